@@ -1,0 +1,1 @@
+"""TerrainFit's mathematics: arrays in, arrays out, with no QGIS, Qt or GDAL."""

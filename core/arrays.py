@@ -1,0 +1,101 @@
+"""Small array idioms and argument checks."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .errors import InputError
+
+Array = NDArray[Any]
+
+#: Elements in a work array that, with its temporaries, stays in a core's cache.
+CACHE_ELEMENTS = 1 << 15
+#: Larger numbers overflow when squared twice, and are nodata markers rather than measurements.
+LARGEST_NUMBER = 1e30
+
+
+def as_points(name: str, points: ArrayLike, dimensions: tuple[int, ...] = (2, 3)) -> Array:
+    """``points`` as finite floats, a row each, or an error that names the argument."""
+    array = np.asarray(points, dtype=float)
+    if array.ndim != 2 or array.shape[1] not in dimensions:
+        shapes = " or ".join(f"(n, {count})" for count in dimensions)
+        raise InputError(f"{name} must have shape {shapes}, not {array.shape}.")
+    usable = np.abs(array) < LARGEST_NUMBER
+    if not usable.all():
+        row = int(np.argmin(usable.all(axis=1)))
+        raise InputError(f"{name} must be finite, but row {row} is {array[row].tolist()}.")
+    return array
+
+
+def require_positive(name: str, value: float | None, or_zero: bool = False) -> None:
+    """Refuse a setting that is given and is not a positive number."""
+    if value is not None and not (0 < value < LARGEST_NUMBER or (or_zero and value == 0)):
+        least = "0 or more" if or_zero else "greater than 0"
+        raise InputError(f"{name} must be a number {least}, not {value:g}.")
+
+
+def slices(count: int, size: int) -> Iterator[slice]:
+    """Consecutive slices of at most ``size`` that cover ``count`` items."""
+    size = max(1, size)
+    return (slice(start, min(start + size, count)) for start in range(0, count, size))
+
+
+def expand(counts: Array, first: Array | int = 0) -> tuple[Array, Array]:
+    """Unroll runs: each item's run, and its number counted from that run's ``first``."""
+    run = np.repeat(np.arange(len(counts)), counts)
+    return run, np.arange(len(run)) - (np.cumsum(counts) - counts - first)[run]
+
+
+def run_starts(*keys: Array) -> Array:
+    """Where each run of equal consecutive keys begins."""
+    changed = np.zeros(len(keys[0]), bool)
+    changed[:1] = True
+    for key in keys:
+        changed[1:] |= key[1:] != key[:-1]
+    return np.flatnonzero(changed)
+
+
+def groups(*keys: Array) -> list[Array]:
+    """The indices of the items that share their keys, group by group in key order."""
+    if len(keys[0]) == 0:
+        return []
+    order = np.lexsort(keys[::-1])
+    return np.split(order, run_starts(*(key[order] for key in keys))[1:])
+
+
+def least_per_group(score: Array, *keys: Array) -> Array:
+    """The index of the lowest score in each group, in key order; the first wins a tie."""
+    order = np.lexsort((score, *keys[::-1]))
+    return order[run_starts(*(key[order] for key in keys))]
+
+
+def bounds(points: Array) -> tuple[Array, Array]:
+    """The lowest and highest corner of the points' box."""
+    # Column by column: NumPy reduces along a long first axis ten times slower.
+    columns = points.T
+    return np.array([c.min() for c in columns]), np.array([c.max() for c in columns])
+
+
+def cross(u: Array, v: Array) -> Array:
+    """The z component of u × v."""
+    return u[..., 0] * v[..., 1] - u[..., 1] * v[..., 0]
+
+
+def dot(u: Array, v: Array) -> Array:
+    """The dot product along the last axis."""
+    return np.einsum("...i,...i->...", u, v)
+
+
+def norm(u: Array) -> Array:
+    """The length along the last axis."""
+    return np.sqrt(dot(u, u))
+
+
+def ratio(top: Array, bottom: Array, otherwise: float = 0.0) -> Array:
+    """``top / bottom``, and ``otherwise`` where ``bottom`` is zero."""
+    result = np.full(np.broadcast(top, bottom).shape, otherwise)
+    return np.divide(top, bottom, out=result, where=bottom != 0)

@@ -1,0 +1,1 @@
+"""Plane geometry on whole arrays: searching, noding, triangulating and scan conversion."""

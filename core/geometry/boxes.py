@@ -1,0 +1,72 @@
+"""Spatial search: which boxes overlap, and compact groups of points."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..arrays import Array, groups
+
+
+def quick_tree(points: Array, leaf_size: int = 16) -> cKDTree:
+    """A k-d tree built by midpoint splits, twice as quickly as a balanced one."""
+    return cKDTree(points, leaf_size, balanced_tree=False, compact_nodes=False)
+
+
+def compact_groups(points: Array, size: int) -> list[Array]:
+    """Indices of the points in groups of about ``size`` or fewer that lie close together."""
+    if len(points) == 0:
+        return []
+    tree = quick_tree(points, size)
+    found, nodes = [], [tree.tree]
+    while nodes:
+        node = nodes.pop()
+        if node.lesser is None or node.children <= size:
+            found.append(tree.indices[node.start_idx : node.end_idx])
+        else:
+            nodes += [node.greater, node.lesser]
+    return found
+
+
+class BoxIndex:
+    """Finds overlaps among axis-aligned boxes of any mix of sizes; a point is a box too."""
+
+    def __init__(self, low: Array, high: Array | None = None) -> None:
+        self.low, self.high = low, low if high is None else high
+        # One tree per size class, so that a few huge boxes do not widen every search.
+        half = np.maximum.reduce(list((self.high - low).T)) / 2
+        size_class = np.where(half > 0, np.frexp(half)[1], -9999)
+        centres = (low + self.high) / 2
+        self._classes = [
+            (members, quick_tree(centres[members]), half[members].max())
+            for members in groups(size_class)
+        ]
+        self._rounding = 4 * np.spacing(np.abs(centres).max(initial=0))
+
+    def pairs(self, other: BoxIndex) -> tuple[Array, Array]:
+        """Indices into this index and into ``other`` of all boxes that overlap or touch."""
+        ours, theirs = [np.empty(0, int)], [np.empty(0, int)]
+        for members, tree, half in self._classes:
+            for other_members, other_tree, other_half in other._classes:
+                reach = (half + other_half) * (1 + 1e-12) + self._rounding
+                near = tree.sparse_distance_matrix(other_tree, reach, np.inf, output_type="ndarray")
+                i, j = members[near["i"]], other_members[near["j"]]
+                for axis in range(self.low.shape[1]):
+                    meet = self.low[i, axis] <= other.high[j, axis]
+                    meet &= other.low[j, axis] <= self.high[i, axis]
+                    i, j = i[meet], j[meet]
+                ours.append(i)
+                theirs.append(j)
+        return np.concatenate(ours), np.concatenate(theirs)
+
+
+def touching(low: Array, high: Array, box: tuple[Array, Array]) -> Array:
+    """Indices of the plane boxes that touch one ``box``."""
+    (xmin, ymin), (xmax, ymax) = box
+    found = np.flatnonzero((low[:, 1] <= ymax) & (high[:, 1] >= ymin))
+    return found[(low[found, 0] <= xmax) & (high[found, 0] >= xmin)]
+
+
+def gaps(low: Array, high: Array, other_low: Array, other_high: Array) -> Array:
+    """The gap between boxes along each axis; zero where they overlap."""
+    return np.maximum(np.maximum(low - other_high, other_low - high), 0.0)

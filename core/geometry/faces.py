@@ -1,0 +1,71 @@
+"""Surface meshes' faces: rows of vertex indices, padded with -1 to the widest face."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ..arrays import Array, expand, groups
+from .polygons import inside_rings
+from .segments import chain_segments
+from .triangles import signed_areas
+from .triangulation import triangulate
+
+
+def pad_faces(sizes: Array, vertices: Array) -> Array:
+    """Faces from their sizes and all their vertices in a row."""
+    faces = np.full((len(sizes), int(sizes.max(initial=3))), -1)
+    faces[expand(sizes)] = vertices
+    return faces
+
+
+def stack_faces(blocks: Sequence[Array]) -> Array:
+    width = max(block.shape[1] for block in blocks)
+    return np.vstack(
+        [np.pad(b, ((0, 0), (0, width - b.shape[1])), constant_values=-1) for b in blocks]
+    )
+
+
+def by_size(faces: Array) -> Iterator[tuple[Array, Array]]:
+    """For each size of face, the indices of those faces and their unpadded rows."""
+    sizes = (faces >= 0).sum(axis=1)
+    for members in groups(sizes):
+        yield members, faces[members, : sizes[members[0]]]
+
+
+def split_faces(points: Array, faces: Array) -> tuple[Array, Array]:
+    """Triangles that cover the faces in plan and turn the same way, and the face of each."""
+    triangles, parents = [np.empty((0, 3), int)], [np.empty(0, int)]
+    for members, rows in by_size(faces):
+        size = rows.shape[1]
+        fans = [
+            np.roll(rows, -shift, axis=1)[:, [[0, i, i + 1] for i in range(1, size - 1)]]
+            for shift in (0, 1)
+        ]
+        areas = signed_areas(points[fans[0].reshape(-1, 3), :2]).reshape(len(rows), -1)
+        folded = ~((areas > 0).all(axis=1) | (areas < 0).all(axis=1))
+        chosen = np.where(folded[:, None, None], fans[1], fans[0])
+        if size <= 4:  # one of a quadrilateral's two diagonals always lies inside it
+            triangles.append(chosen.reshape(-1, 3))
+            parents.append(np.repeat(members, size - 2))
+            continue
+        pieces = list(chosen)
+        for index in np.flatnonzero(folded):
+            pieces[index] = _split_concave(
+                points, rows[index], areas[index].sum() < 0, pieces[index]
+            )
+        triangles += pieces
+        parents.append(np.repeat(members, [len(piece) for piece in pieces]))
+    order = np.argsort(np.concatenate(parents), kind="stable")
+    return np.vstack(triangles)[order], np.concatenate(parents)[order]
+
+
+def _split_concave(points: Array, face: Array, clockwise: bool, fan: Array) -> Array:
+    closed = np.append(face, face[0])
+    ring = points[closed, :2]
+    mesh = triangulate(ring, chain_segments([len(ring)]))
+    inside = mesh.triangles[inside_rings(mesh.points[mesh.triangles].mean(axis=1), [ring])]
+    if len(mesh.points) > len(ring) or len(inside) == 0:  # it crosses itself or has no area
+        return fan
+    return closed[inside[:, ::-1] if clockwise else inside]

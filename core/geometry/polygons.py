@@ -1,0 +1,145 @@
+"""Polygons as lists of rings, outer ring first; the only module that uses Shapely."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from shapely.geometry import LineString, Point, Polygon
+from shapely.ops import unary_union
+from shapely.validation import explain_validity, make_valid
+
+from ..arrays import Array, cross, expand, slices
+from ..work import SILENT, Progress
+from .segments import chain_segments, project
+from .triangles import Triangles
+from .triangulation import triangulate
+
+Rings = list[Array]
+_ARC_STEPS = 16  # a quarter circle; the chords then stay within 0.12% of the radius
+
+
+def without_repeats(chain: Array) -> Array:
+    """The chain without vertices that repeat the one before in plan."""
+    moved = np.ones(len(chain), bool)
+    moved[1:] = (chain[1:, :2] != chain[:-1, :2]).any(axis=1)
+    return chain[moved]
+
+
+def tidy_polygons(polygons: Sequence[Rings]) -> tuple[list[Rings], list[str]]:
+    """Valid 3D polygons with closed rings and the inside on their left, and what was repaired."""
+    tidy: list[Rings] = []
+    repairs: list[str] = []
+    for polygon in polygons:
+        rings = [without_repeats(ring) for ring in polygon]
+        if sum(map(len, rings)) < sum(map(len, polygon)):
+            repairs.append("a doubled vertex was dropped")
+        rings = [without_repeats(np.vstack([ring, ring[:1]])) for ring in rings]
+        if not rings or len(rings[0]) < 4:
+            repairs.append("a part without area was dropped")
+            continue
+        if min(map(len, rings)) < 4:
+            repairs.append("a hole without area was dropped")
+            rings = [ring for ring in rings if len(ring) >= 4]
+        shape = Polygon(rings[0][:, :2], [hole[:, :2] for hole in rings[1:]])
+        verdict = explain_validity(shape)
+        if verdict == "Valid Geometry":
+            tidy.append(_oriented(rings))
+        else:
+            repairs.append(f"its outline was repaired ({verdict.split('[')[0].lower()})")
+            for part in _polygons_of(make_valid(shape)):
+                tidy.append(_oriented([_with_heights(ring, rings) for ring in part]))
+    return tidy, list(dict.fromkeys(repairs))
+
+
+def widen(lines: Sequence[Array], radius: float, scale: Array) -> list[Rings]:
+    """The area within ``radius`` of the lines, where a map unit is ``scale`` long."""
+    origin = lines[0][0, :2]
+    local = [(line[:, :2] - origin) * scale for line in lines]
+    shapes = [LineString(line) if len(line) > 1 else Point(line[0]) for line in local]
+    area = unary_union([shape.buffer(radius, _ARC_STEPS) for shape in shapes])
+    return [_oriented([ring / scale + origin for ring in part]) for part in _polygons_of(area)]
+
+
+def crosses_itself(line: Array) -> bool:
+    return len(line) > 3 and not LineString(line[:, :2]).is_simple
+
+
+def triangulate_polygon(rings: Rings, scale: Array, progress: Progress = SILENT) -> Array:
+    """The (n, 3, 3) corners of the constrained triangles inside a tidy polygon."""
+    if len(rings) == 1 and _is_flat_and_convex(rings[0]):
+        fan = np.arange(1, len(rings[0]) - 2)
+        return rings[0][np.column_stack([0 * fan, fan, fan + 1])]
+    vertices = np.vstack(rings)
+    segments = chain_segments([len(ring) for ring in rings])
+    origin = vertices[0, :2]
+    mesh = triangulate((vertices[:, :2] - origin) * scale, segments, progress=progress.quiet())
+    points = np.column_stack([mesh.points / scale + origin, np.zeros(len(mesh.points))])
+    vertex, height = mesh.along_segments(segments, vertices[:, 2])
+    points[vertex, 2] = height
+    points[: len(vertices)] = vertices
+    corners = points[mesh.triangles]
+    return corners[inside_rings(corners[..., :2].mean(axis=1), rings)]
+
+
+def cover(polygons: Sequence[Rings], progress: Progress = SILENT) -> Triangles:
+    """Triangles that cover tidy polygons, for testing points and cells against them."""
+    parts = [triangulate_polygon(rings, np.ones(2), progress) for rings in polygons]
+    return Triangles(np.concatenate([np.empty((0, 3, 3)), *parts])[..., :2])
+
+
+def inside_rings(points: Array, rings: Rings) -> Array:
+    """Which points the rings enclose, by the even–odd rule."""
+    start = np.vstack([ring[:-1, :2] for ring in rings])
+    end = np.vstack([ring[1:, :2] for ring in rings])
+    order = np.argsort(points[:, 1])
+    first, last = (
+        np.searchsorted(points[order, 1], extreme(start[:, 1], end[:, 1]))
+        for extreme in (np.minimum, np.maximum)
+    )
+    crossings = np.zeros(len(points), int)
+    for part in slices(len(start), 2_000_000 // max(1, int((last - first).max()))):
+        edge, place = expand(last[part] - first[part], first[part])
+        a, b, point = start[part][edge], end[part][edge], order[place]
+        ahead = cross(b - a, points[point] - a) * (b[:, 1] - a[:, 1]) > 0
+        crossings += np.bincount(point[ahead], minlength=len(points))
+    return crossings % 2 == 1
+
+
+def _is_flat_and_convex(ring: Array) -> bool:
+    steps = np.diff(ring[:, :2], axis=0)
+    turns = cross(steps[:-1], steps[1:])
+    few = len(ring) <= 9  # a wide fan of slivers is slow to search
+    level = (ring[:, 2] == ring[0, 2]).all()
+    return bool(few and level and (turns > 0).all() and cross(steps[-1], steps[0]) > 0)
+
+
+def _oriented(rings: Rings) -> Rings:
+    """Rings with the inside on their left, each starting at its westernmost vertex."""
+    result = []
+    for number, ring in enumerate(rings):
+        local = ring[:, :2] - ring[0, :2]
+        if (cross(local[:-1], local[1:]).sum() > 0) != (number == 0):
+            ring = ring[::-1]
+        first = int(np.lexsort((ring[:-1, 1], ring[:-1, 0]))[0])
+        result.append(np.vstack([ring[first:-1], ring[: first + 1]]))
+    return result
+
+
+def _polygons_of(shape: Any) -> list[Rings]:
+    if shape.geom_type == "Polygon" and not shape.is_empty:
+        return [[np.array(ring.coords) for ring in (shape.exterior, *shape.interiors)]]
+    return [rings for part in getattr(shape, "geoms", ()) for rings in _polygons_of(part)]
+
+
+def _with_heights(ring: Array, drawn: Rings) -> Array:
+    """Give a repaired ring the heights of the nearest drawn edges."""
+    start, end = np.vstack([r[:-1] for r in drawn]), np.vstack([r[1:] for r in drawn])
+    heights = np.empty(len(ring))
+    for part in slices(len(ring), 200_000 // len(start)):
+        fraction, distance = project(ring[part, None, :2], start[:, :2], end[:, :2])
+        edge = distance.argmin(axis=1)
+        along = fraction[np.arange(len(edge)), edge]
+        heights[part] = start[edge, 2] + along * (end[edge, 2] - start[edge, 2])
+    return np.column_stack([ring[:, :2], heights])

@@ -1,0 +1,85 @@
+"""A constrained Delaunay triangulation from SciPy's unconstrained one."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+from scipy.sparse import csr_matrix
+from scipy.spatial import Delaunay, QhullError, cKDTree
+
+from ..arrays import CACHE_ELEMENTS, Array, slices
+from ..work import Progress, abandonable
+from .flips import ROUNDING, EditableTriangulation, apex_table, in_circle
+
+
+def constrained_delaunay(points: Array, segments: Array, progress: Progress) -> Array:
+    """Triangulate a noded graph whose last four points are an anticlockwise frame."""
+    triangles = _sound_triangles(points, progress)
+    apexes = apex_table(triangles, len(points))
+    mesh = EditableTriangulation(points, triangles, apexes)
+    mesh.restore_delaunay(_illegal_edges(points, apexes))
+
+    present = np.diff(apexes.indptr) > 0
+    if not present.all():
+        placed, absent = np.flatnonzero(present), np.flatnonzero(~present)
+        absent = np.random.default_rng(0).permutation(absent)
+        while len(absent):
+            # Doubling batches keep each walk short, however few vertices Qhull placed.
+            batch, absent = absent[: len(placed)], absent[len(placed) :]
+            nearest = placed[cKDTree(points[placed]).query(points[batch])[1]]
+            for vertex, near in zip(batch.tolist(), nearest.tolist()):
+                progress.check()
+                mesh.insert_vertex(vertex, near)
+            placed = np.concatenate([placed, batch])
+
+    if len(segments):
+        mesh.fix(zip(*segments.T.tolist()))
+        edited = mesh.touched()[segments].any(axis=1)
+        for start, end in segments[edited | (_lookup(apexes, *segments.T) < 0)].tolist():
+            progress.check()
+            mesh.force_edge(start, end)
+    return mesh.triangles()
+
+
+def _sound_triangles(points: Array, progress: Progress) -> Array:
+    """A valid triangulation of the frame and of as many points as Qhull gets right.
+
+    Qhull rounds: it drops points that are very close together, and can return
+    flat or folded triangles. Their corners are left out, to be inserted exactly.
+    """
+    frame = np.arange(len(points) - 4, len(points))
+    chosen = np.arange(len(points))
+    for _ in range(4):
+        progress.check()
+        try:
+            qhull = partial(Delaunay, points[chosen], qhull_options="Qbb Qz Q12")
+            triangles = chosen[abandonable(qhull, progress).simplices]
+        except QhullError:
+            break
+        (ax, bx, cx), (ay, by, cy) = (axis[triangles.T] for axis in points.T)
+        left, right = (bx - ax) * (cy - ay), (by - ay) * (cx - ax)
+        unsound = left - right <= ROUNDING * (np.abs(left) + np.abs(right))
+        if not unsound.any():
+            used = np.count_nonzero(np.bincount(triangles.ravel()))
+            if len(triangles) == 2 * used - 6:  # Euler's count for a hull of four
+                return triangles
+            break
+        chosen = np.union1d(np.setdiff1d(chosen, triangles[unsound]), frame)
+    return frame[np.array([[0, 1, 2], [0, 2, 3]])]
+
+
+def _lookup(apexes: csr_matrix, first: Array, second: Array) -> Array:
+    return np.asarray(apexes[first, second]).ravel() - 1
+
+
+def _illegal_edges(points: Array, apexes: csr_matrix) -> list[tuple[int, int]]:
+    entries = apexes.tocoo()
+    forward = entries.row < entries.col
+    a, b, c = entries.row[forward], entries.col[forward], entries.data[forward] - 1
+    d = _lookup(apexes, b, a)
+    x, y = np.ascontiguousarray(points.T)
+    illegal = d >= 0
+    for part in slices(len(a), CACHE_ELEMENTS // 4):
+        illegal[part] &= in_circle(*((x[v[part]], y[v[part]]) for v in (a, b, c, d)))
+    return list(zip(a[illegal].tolist(), b[illegal].tolist()))

@@ -1,0 +1,185 @@
+"""Regular grids and rectangular windows of them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import Array, bounds, require_positive
+from .errors import InputError
+
+MOST_CELLS = 4_000_000_000
+BLOCK_SIZE = 512
+#: Positions closer than this many cells count as equal.
+CELL_TOLERANCE = 1e-6
+
+
+class Window(NamedTuple):
+    """A rectangle of cells."""
+
+    row: int
+    column: int
+    height: int
+    width: int
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.height, self.width
+
+    @property
+    def slices(self) -> tuple[slice, slice]:
+        return slice(self.row, self.row + self.height), slice(self.column, self.column + self.width)
+
+    def blocks(self, size: int = BLOCK_SIZE) -> list[Window]:
+        """Square tiles that cover the window, row by row."""
+        bottom, right = self.row + self.height, self.column + self.width
+        return [
+            Window(row, column, min(size, bottom - row), min(size, right - column))
+            for row in range(self.row, bottom, size)
+            for column in range(self.column, right, size)
+        ]
+
+    def overlap(self, other: Window) -> Window:
+        """The cells in both windows, which may be none."""
+        row, column = max(self.row, other.row), max(self.column, other.column)
+        bottom = min(self.row + self.height, other.row + other.height)
+        right = min(self.column + self.width, other.column + other.width)
+        return Window(row, column, max(0, bottom - row), max(0, right - column))
+
+    def around(self, marked: Array, other: Window | None = None) -> Window | None:
+        """The smallest window that holds this one's ``marked`` cells, and ``other``."""
+        rows, columns = np.flatnonzero(marked.any(axis=1)), np.flatnonzero(marked.any(axis=0))
+        if len(rows) == 0:
+            return other
+        top, left = self.row + int(rows[0]), self.column + int(columns[0])
+        bottom, right = self.row + int(rows[-1]) + 1, self.column + int(columns[-1]) + 1
+        if other is not None:
+            top, bottom = min(top, other.row), max(bottom, other.row + other.height)
+            left, right = min(left, other.column), max(right, other.column + other.width)
+        return Window(top, left, bottom - top, right - left)
+
+    def within(self, outer: Window) -> tuple[slice, slice]:
+        """Where this window lies in an array that holds ``outer``."""
+        return self._replace(row=self.row - outer.row, column=self.column - outer.column).slices
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Cells placed on the map by a GDAL geotransform, which may rotate or flip them.
+
+    *Cell coordinates* are (column, row), with whole numbers at the cells' centres.
+    """
+
+    transform: tuple[float, ...]
+    height: int
+    width: int
+
+    def __post_init__(self) -> None:
+        if not (np.isfinite(self.transform).all() and self.cell_area > 0):
+            raise InputError(
+                f"The geotransform {self.transform} has no area; georeference the raster again."
+            )
+
+    @classmethod
+    def covering(cls, extent: tuple[float, ...], pixel_size: float) -> Grid:
+        """Cells of exactly ``pixel_size`` from the upper left of (xmin, ymin, xmax, ymax)."""
+        require_positive("The pixel size", pixel_size)
+        xmin, ymin, xmax, ymax = extent
+        width, height = (
+            max(1.0, float(np.ceil(side / pixel_size - CELL_TOLERANCE)))
+            for side in (xmax - xmin, ymax - ymin)
+        )
+        check_size(height, width)
+        return cls((xmin, pixel_size, 0.0, ymax, 0.0, -pixel_size), int(height), int(width))
+
+    @property
+    def whole(self) -> Window:
+        return Window(0, 0, self.height, self.width)
+
+    @property
+    def axes(self) -> Array:
+        """The map step of one column and of one row, a row each."""
+        _, a, b, _, c, d = self.transform
+        return np.array([[a, c], [b, d]], float)
+
+    @property
+    def cell_area(self) -> float:
+        _, a, b, _, c, d = self.transform
+        return abs(a * d - b * c)
+
+    @property
+    def is_upright(self) -> bool:
+        """Whether columns run along x and rows along y, in either direction."""
+        return self.transform[2] == 0 and self.transform[4] == 0
+
+    def to_map(self, cells: Array) -> Array:
+        """Map positions of cell coordinates."""
+        x0, a, b, y0, c, d = self.transform
+        column, row = cells[..., 0] + 0.5, cells[..., 1] + 0.5
+        return np.stack([x0 + (a * column + b * row), y0 + (c * column + d * row)], axis=-1)
+
+    def to_cells(self, points: Array) -> Array:
+        """Cell coordinates of map positions."""
+        x0, a, b, y0, c, d = self.transform
+        x, y, area = points[..., 0] - x0, points[..., 1] - y0, a * d - b * c
+        return np.stack([(d * x - b * y) / area - 0.5, (a * y - c * x) / area - 0.5], axis=-1)
+
+    def cell_of(self, points: Array) -> Array:
+        """The cell that holds each point; on a border, the one to the east or south."""
+        south_east = np.array([1.0, -0.7]) @ np.linalg.inv(self.axes)
+        cells = self.to_cells(points) + CELL_TOLERANCE * np.sign(south_east)
+        return np.floor(np.clip(cells + 0.5, -2.0, 2.0**40)).astype(np.int64)
+
+    def centres(self, window: Window) -> Array:
+        """The map positions of a window's cells, with shape (height, width, 2)."""
+        rows, columns = np.mgrid[window.slices]
+        return self.to_map(np.stack([columns, rows], axis=-1))
+
+    def lines(self, window: Window) -> tuple[Array, Array]:
+        """The x of each column and the y of each row of an upright grid's window."""
+        x0, a, _, y0, _, d = self.transform
+        columns = np.arange(window.width) + (window.column + 0.5)
+        rows = np.arange(window.height) + (window.row + 0.5)
+        return x0 + a * columns, y0 + d * rows
+
+    def corners(self, window: Window) -> Array:
+        """The four outer corners of a window, on the map."""
+        unit = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
+        return self.to_map(unit * (window.width, window.height) + (window.column, window.row) - 0.5)
+
+    def box(self, window: Window) -> tuple[Array, Array]:
+        """The lowest and highest map coordinates in a window."""
+        return bounds(self.corners(window))
+
+    def window_over(self, low: Array, high: Array) -> Window:
+        """The cells that a map box touches; the window may be empty or overhang the grid."""
+        corners = np.array([low, high, (low[0], high[1]), (high[0], low[1])])
+        first, last = bounds(self.to_cells(corners) + 0.5)
+        column, row = (math.floor(value + CELL_TOLERANCE) for value in first)
+        right, bottom = (math.ceil(value - CELL_TOLERANCE) for value in last)
+        return Window(row, column, bottom - row, right - column)
+
+    def clip(self, window: Window, margin: int = 0) -> Window:
+        """The part of a window, grown by ``margin`` cells, that lies on the grid."""
+        row, column, height, width = window
+        grown = Window(row - margin, column - margin, height + 2 * margin, width + 2 * margin)
+        return self.whole.overlap(grown)
+
+    def crop(self, window: Window, step: float = 1) -> Grid:
+        """A window as a grid of its own, with cells ``step`` times as large."""
+        _, a, b, _, c, d = (value * step for value in self.transform)
+        x0, y0 = self.corners(window)[0].tolist()
+        height, width = (max(1, int(side / step)) for side in window.shape)
+        return Grid((x0, a, b, y0, c, d), height, width)
+
+
+def check_size(height: float, width: float, limit: int = MOST_CELLS) -> None:
+    """Refuse a grid too large to make."""
+    if not height * width <= limit or max(height, width) >= 2**31:
+        raise InputError(
+            f"The grid would have {width:,.0f} × {height:,.0f} = {height * width:,.0f} cells, "
+            f"and the limit is {limit:,}; use a larger pixel size or a smaller extent."
+        )

@@ -1,0 +1,43 @@
+"""How long a map unit is on the ground."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.interpolate import RectBivariateSpline
+
+from .arrays import Array, require_positive
+
+
+class Metric:
+    """Map units that are ``factor`` height units long, everywhere and in every direction."""
+
+    is_uniform = True
+
+    def __init__(self, factor: float = 1.0) -> None:
+        require_positive("factor", factor)
+        self._factor = factor
+
+    def scale(self, points: Array) -> Array:
+        """Ground length of a map unit along x and along y, at each point."""
+        return np.broadcast_to(np.float64(self._factor), points.shape)
+
+
+class VaryingMetric(Metric):
+    """A scale that changes over the map, as in degrees or Web Mercator.
+
+    ``scales[i, j]`` is the pair of scales at (``xs[i]``, ``ys[j]``), on at least
+    4 × 4 ascending lines. Beyond them the scale of the nearest edge applies.
+    """
+
+    is_uniform = False
+
+    def __init__(self, xs: Array, ys: Array, scales: Array) -> None:
+        self._splines = [RectBivariateSpline(xs, ys, scales[..., axis]) for axis in (0, 1)]
+        self._least = scales.min()
+
+    def scale(self, points: Array) -> Array:
+        x, y = points[..., 0], points[..., 1]
+        return np.maximum(np.stack([spline.ev(x, y) for spline in self._splines], -1), self._least)
+
+
+PLAIN = Metric()

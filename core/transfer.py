@@ -1,0 +1,149 @@
+"""Bilinear transfer between scattered markers and the nodes of a grid."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arrays import Array, as_points, bounds, groups, ratio
+from .errors import InputError
+from .grid import BLOCK_SIZE, CELL_TOLERANCE, Grid, Window
+from .work import SILENT, Progress
+
+
+class BilinearWeights:
+    """The four nodes around each marker and their weights, for any field and either way.
+
+    Grid lines may be uneven, and ascend or descend. Fields at the nodes have shape
+    (len(ys), len(xs), ...) and fields at the markers (n, ...); NaN means no value.
+    """
+
+    def __init__(self, markers: ArrayLike, xs: ArrayLike, ys: ArrayLike) -> None:
+        points = as_points("markers", markers, (2,))
+        column, along_x, width = _bisect("xs", xs, points[:, 0])
+        row, along_y, height = _bisect("ys", ys, points[:, 1])
+        self.shape = height, width
+        self._nodes = (row[:, None] * width + column[None]).reshape(4, -1)
+        self._weights = (along_y[:, None] * along_x[None]).reshape(4, -1)
+        near_x, near_y = along_x >= 0.5 - 1e-12, along_y >= 0.5 - 1e-12
+        self._within_half = (near_y[:, None] & near_x[None]).reshape(4, -1)
+
+    def to_nodes(self, values: ArrayLike, exclusive: bool = False) -> Array:
+        """Σ S·w / Σ w over the markers within one spacing of each node, or within half."""
+        fields = np.asarray(values, dtype=float)
+        if len(fields) != self._nodes.shape[1]:
+            raise InputError(f"values must have {self._nodes.shape[1]} rows, not {len(fields)}.")
+        weights = self._weights * self._within_half if exclusive else self._weights
+        total = self._gather(weights)
+        result = []
+        for field in fields.reshape(len(fields), int(np.prod(fields.shape[1:]))).T:
+            known = np.isfinite(field)
+            reach = total if known.all() else self._gather(weights * known)
+            result.append(ratio(self._gather(weights * np.where(known, field, 0)), reach, np.nan))
+        return np.stack(result, axis=-1).reshape(self.shape + fields.shape[1:])
+
+    def node_weights(self, exclusive: bool = False) -> Array:
+        """Σ w at each node."""
+        return self._gather(self._weights * self._within_half if exclusive else self._weights)
+
+    def to_markers(self, values: ArrayLike, fill_gaps: bool = False) -> Array:
+        """Bilinear values at the markers; NaN outside the outermost grid lines.
+
+        A marker that needs a NaN node is NaN, unless ``fill_gaps`` shares that
+        node's weight among the others.
+        """
+        fields = np.asarray(values)
+        if fields.shape[:2] != self.shape:
+            raise InputError(f"values must start with shape {self.shape}, not {fields.shape}.")
+        corners = fields.reshape(-1, *fields.shape[2:])[self._nodes].astype(float)
+        weights = self._weights.reshape(self._weights.shape + (1,) * (fields.ndim - 2))
+        known = np.isfinite(corners)
+        total = (weights * known).sum(axis=0)
+        result = ratio((weights * np.where(known, corners, 0)).sum(axis=0), total, np.nan)
+        needed = weights.sum(axis=0) if fill_gaps else total
+        return np.where(needed > 1 - 1e-9, result, np.nan)
+
+    def _gather(self, amounts: Array) -> Array:
+        size = self.shape[0] * self.shape[1]
+        return np.bincount(self._nodes.ravel(), amounts.ravel(), size).reshape(self.shape)
+
+
+def _bisect(name: str, lines: ArrayLike, positions: Array) -> tuple[Array, Array, int]:
+    """The lines either side of each position, their weights, and the number of lines."""
+    axis = np.asarray(lines, dtype=float)
+    if axis.ndim == 1 and len(axis) > 1 and axis[0] > axis[-1]:
+        axis, positions = -axis, -positions
+    if axis.ndim != 1 or len(axis) < 2 or not (np.diff(axis) > 0).all():
+        raise InputError(f"{name} must be two or more numbers that only rise or only fall.")
+    before = np.clip(np.searchsorted(axis, positions, side="right") - 1, 0, len(axis) - 2)
+    past = (positions - axis[before]) / (axis[before + 1] - axis[before])
+    weights = np.stack([1 - past, past])
+    # Beyond the last line a marker still reaches that line, for one spacing.
+    weights = np.where(weights > 1, np.maximum(2 - weights, 0), np.maximum(weights, 0))
+    return np.stack([before, before + 1]), weights, len(axis)
+
+
+def window_weights(cells: Array, window: Window) -> BilinearWeights:
+    """Weights between markers, in cell coordinates, and a window grown by one cell all round."""
+    whole = np.rint(cells)
+    # Rounding must not let a marker on one node reach the next.
+    cells = np.where(np.abs(cells - whole) < CELL_TOLERANCE / 10, whole, cells)
+    xs = np.arange(window.column - 1, window.column + window.width + 1)
+    ys = np.arange(window.row - 1, window.row + window.height + 1)
+    return BilinearWeights(cells, xs, ys)
+
+
+def sample_raster(
+    grid: Grid,
+    read: Callable[[Window], Array],
+    points: Array,
+    progress: Progress = SILENT,
+    fill_gaps: bool = False,
+    bands: tuple[int, ...] = (),
+) -> Array:
+    """Bilinear values of a raster, reading only the blocks that hold points.
+
+    In the outer half cell the edge's value holds. Points off the raster or in a
+    nodata cell get NaN; so do those beside one, unless ``fill_gaps`` is set.
+    ``bands`` is the shape of one cell's value.
+    """
+    result = np.full((len(points), *bands), np.nan)
+    last = np.array([grid.width - 1, grid.height - 1])
+    cells = grid.to_cells(points)
+    on = np.flatnonzero((np.abs(cells - last / 2) <= last / 2 + 0.5 + CELL_TOLERANCE).all(axis=1))
+    cells, home = np.clip(cells[on], 0, last), np.clip(grid.cell_of(points[on]), 0, last)
+    blocks = groups(home[:, 1] // BLOCK_SIZE, home[:, 0] // BLOCK_SIZE)
+    for done, members in enumerate(blocks):
+        progress.advance(done / len(blocks))
+        first, final = bounds(home[members])
+        (column, row), (width, height) = first.tolist(), (final - first + 1).tolist()
+        window = grid.clip(Window(row, column, height, width), margin=1)
+        values = np.pad(read(window), [(1, 1), (1, 1)] + [(0, 0)] * len(bands), mode="edge")
+        sampled = window_weights(cells[members], window).to_markers(values, fill_gaps)
+        own = values[home[members, 1] - window.row + 1, home[members, 0] - window.column + 1]
+        result[on[members]] = np.where(np.isfinite(own), sampled, np.nan)
+    return result
+
+
+def spread_to_raster(
+    grid: Grid, points: Array, values: Array, exclusive: bool, progress: Progress = SILENT
+) -> Iterator[tuple[Window, Array, Array]]:
+    """Markers' (n, fields) values at a raster's cell centres: each block, its values and Σ w."""
+    cells = grid.to_cells(points)
+    order = np.argsort(cells[:, 1], kind="stable")
+    cells, values = cells[order], values[order]
+    blocks = grid.whole.blocks()
+    for done, window in enumerate(blocks):
+        progress.advance(done / len(blocks))
+        first, last = np.searchsorted(cells[:, 1], (window.row - 1, window.row + window.height))
+        offset = cells[first:last, 0] - window.column
+        near = first + np.flatnonzero((offset > -1) & (offset < window.width))
+        weights = window_weights(cells[near], window)
+        inner = (slice(1, -1), slice(1, -1))
+        yield (
+            window,
+            weights.to_nodes(values[near], exclusive)[inner],
+            weights.node_weights(exclusive)[inner],
+        )

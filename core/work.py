@@ -1,0 +1,138 @@
+"""Progress, cancelling and threads, written once for every job."""
+
+from __future__ import annotations
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+import numpy as np
+
+from .arrays import Array, slices
+from .blas import single_threaded_blas
+from .errors import Cancelled
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_MOST_THREADS = 8  # more only queue for the interpreter lock, and each holds a block in memory
+_worker = threading.local()
+
+
+def _ignore(_: object) -> None:
+    return None
+
+
+@dataclass(frozen=True)
+class Progress:
+    """Where long work reports to, and how it learns that it should stop."""
+
+    on_fraction: Callable[[float], None] = _ignore
+    info: Callable[[str], None] = _ignore
+    warn: Callable[[str], None] = _ignore
+    is_cancelled: Callable[[], bool] = lambda: False
+
+    def check(self) -> None:
+        """Raise `Cancelled` if the user has asked to stop."""
+        if self.is_cancelled():
+            raise Cancelled("Cancelled; nothing was written.")
+
+    def advance(self, fraction: float) -> None:
+        """Report how much is done, from 0 to 1."""
+        self.check()
+        self.on_fraction(fraction)
+
+    def part(self, start: float, end: float) -> Progress:
+        """The progress of a step that takes this one from ``start`` to ``end``."""
+        return replace(self, on_fraction=lambda f: self.on_fraction(start + f * (end - start)))
+
+    def quiet(self) -> Progress:
+        """A progress that can be cancelled but reports nothing."""
+        return Progress(is_cancelled=self.is_cancelled)
+
+
+SILENT = Progress()
+
+
+def thread_count() -> int:
+    """The ``TERRAINFIT_THREADS`` environment variable, or else one thread a core."""
+    asked = os.environ.get("TERRAINFIT_THREADS", "")
+    return max(1, int(asked)) if asked.isdigit() else min(os.cpu_count() or 1, _MOST_THREADS)
+
+
+def checkpoint() -> None:
+    """Inside a task of `in_parallel`, stop if the work was cancelled."""
+    getattr(_worker, "progress", SILENT).check()
+
+
+def in_parallel(
+    task: Callable[[Item], Result],
+    items: Iterable[Item],
+    progress: Progress = SILENT,
+    count: int | None = None,
+) -> Iterator[Result]:
+    """Yield ``task(item)`` for each item, in order, working on all cores.
+
+    Items are drawn on the calling thread, and only a few ahead, so they may be
+    read from a file as they are needed. ``count`` is required for a generator.
+    """
+    if count is None:
+        items = list(items)
+        count = len(items)
+    if hasattr(_worker, "progress"):  # already on a worker: the cores are busy
+        for item in items:
+            checkpoint()
+            yield task(item)
+        return
+
+    def run(item: Item) -> Result:
+        _worker.progress = progress
+        progress.check()
+        return task(item)
+
+    threads = thread_count()
+    pending: deque[Future[Result]] = deque()
+    with single_threaded_blas(), ThreadPoolExecutor(threads) as pool:
+        try:
+            for drawn, item in enumerate(items):
+                pending.append(pool.submit(run, item))
+                if len(pending) > 2 * threads:
+                    progress.advance((drawn - 2 * threads) / count)
+                    yield pending.popleft().result()
+            while pending:
+                progress.advance(1 - len(pending) / count)
+                yield pending.popleft().result()
+        finally:
+            for future in pending:
+                future.cancel()
+    progress.advance(1.0)
+
+
+def abandonable(task: Callable[[], Result], progress: Progress) -> Result:
+    """Run a library call that cannot be interrupted; on cancelling, leave it to end by itself."""
+    outcome: Future[Result] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(task())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    thread = threading.Thread(target=run)
+    thread.start()
+    while thread.is_alive():
+        thread.join(0.1)
+        progress.check()
+    return outcome.result()
+
+
+def in_chunks(
+    task: Callable[[Array], Array], rows: Array, size: int, progress: Progress = SILENT
+) -> Array:
+    """``task(rows)``, computed ``size`` rows at a time on all cores."""
+    parts: Sequence[Array] = [rows[part] for part in slices(len(rows), size)] or [rows]
+    return np.concatenate(list(in_parallel(task, parts, progress)))
