@@ -1,0 +1,84 @@
+"""What the three blends have in common."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..geometry.boxes import BoxIndex, touching
+from ..grid import Grid, Window
+
+#: Corrections below this are zero. A hill falls under it well inside its reach of 6·k·|a|.
+NEGLIGIBLE = 1e-10
+
+
+class Change(NamedTuple):
+    """The correction C at some places, and which of them, by flat index, miss their slopes."""
+
+    amount: Array
+    unmet: Array = np.empty(0, int)
+
+
+class Blender(ABC):
+    """The correction outside the targets."""
+
+    @abstractmethod
+    def at(self, points: Array, ground: Array) -> Change:
+        """The correction at (n, 2) points whose ground heights are given."""
+
+    @abstractmethod
+    def on(self, grid: Grid, window: Window, ground: Array) -> Change | None:
+        """The correction on a window's cells, or None if nothing reaches it."""
+
+    @abstractmethod
+    def reaches(self, low: Array, high: Array, lowest: Array, highest: Array) -> Array:
+        """Which map boxes, with ground between these heights, may be changed."""
+
+
+def hill_radius(correction: Array, spread: Array) -> Array:
+    """The distance at which a·exp(−d² / spread²) becomes negligible."""
+    return spread * np.sqrt(np.log(np.maximum(np.abs(correction) / NEGLIGIBLE, 1.0)).clip(0, 36))
+
+
+def decay(exponent: Array) -> Array:
+    """exp(exponent), in place, kept clear of subnormal numbers, which are very slow."""
+    return np.exp(np.maximum(exponent, -150.0, out=exponent), out=exponent)
+
+
+def without_negligible(amount: Array) -> Array:
+    amount *= np.abs(amount) >= NEGLIGIBLE
+    return amount
+
+
+class Hills(Blender):
+    """A blend of the hills f = a·exp(−d² / (k·a)²), one for each sample of the rim."""
+
+    def __init__(self, points: Array, correction: Array, k: Array, scale: Array) -> None:
+        self.points, self.correction, self.scale = points, correction, scale
+        self.spread = k * np.abs(correction)
+        #: The exponent of each hill, per squared map unit along x and along y.
+        self.falloff = -((scale / np.maximum(self.spread, 1e-30)[:, None]) ** 2)
+        margin = hill_radius(correction, self.spread)[:, None] / scale
+        # Boxes around a few neighbouring hills each: enough to tell what is out of reach.
+        hills = np.flatnonzero(margin[:, 0] > 0)
+        apart = np.abs(np.diff(points[hills], axis=0)) > margin[hills[1:]]
+        starts = np.union1d(np.arange(0, len(hills), 32), np.flatnonzero(apart.any(axis=1)) + 1)
+        self.low = np.minimum.reduceat((points - margin)[hills], starts)
+        self.high = np.maximum.reduceat((points + margin)[hills], starts)
+
+    def reaches(self, low: Array, high: Array, lowest: Array, highest: Array) -> Array:
+        reached = np.zeros(len(low), bool)
+        reached[BoxIndex(low, high).pairs(BoxIndex(self.low, self.high))[0]] = True
+        return reached
+
+    def reached_part(self, grid: Grid, window: Window) -> Window | None:
+        """The smallest part of the window that holds all that the hills reach in it."""
+        near = touching(self.low, self.high, grid.box(window))
+        if len(near) == 0:
+            return None
+        over = grid.window_over(self.low[near].min(axis=0), self.high[near].max(axis=0))
+        part = window.overlap(over)
+        return part if min(part.shape) > 0 else None

@@ -1,0 +1,101 @@
+"""Applies a correction to a DEM, block by block."""
+
+from __future__ import annotations
+
+from collections.abc import Generator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..grid import BLOCK_SIZE, Grid, Window
+from ..metric import PLAIN, Metric
+from ..work import SILENT, Progress, in_parallel
+from .correction import PARTLY_OFF, Correction
+from .ledger import Entry, Ledger
+from .tally import Tally
+from .targets import Blend, Target
+from .terrain import RasterTerrain
+
+
+class CorrectedBlock(NamedTuple):
+    window: Window
+    before: Array
+    after: Array  #: in the same type; ``before`` itself if nothing reaches the block
+
+
+def correct_blocks(
+    correction: Correction,
+    windows: Sequence[Window] | None = None,
+    per_target: bool = False,
+    progress: Progress = SILENT,
+) -> tuple[Generator[CorrectedBlock, None, None], Tally]:
+    """The corrected blocks in order, and a tally that is complete once they have been drawn.
+
+    ``per_target`` also shares the volumes out among the targets, which takes longer.
+    """
+    terrain = correction.terrain
+    assert isinstance(terrain, RasterTerrain)
+    blocks = terrain.grid.whole.blocks() if windows is None else windows
+    ledger = Ledger(correction)
+
+    def correct(block: tuple[Window, Array]) -> tuple[CorrectedBlock, Entry]:
+        return _correct_block(correction, terrain, *block, per_target)
+
+    def stream() -> Generator[CorrectedBlock, None, None]:
+        read = ((window, terrain.read(window)) for window in blocks)
+        for block, entry in in_parallel(correct, read, progress, len(blocks)):
+            ledger.add(entry)
+            yield block
+
+    return stream(), ledger.tally
+
+
+def correct_array(
+    heights: Array,
+    grid: Grid,
+    targets: Sequence[Target],
+    blend: Blend = Blend.SMOOTH,
+    *,
+    metric: Metric = PLAIN,
+    max_correction: float | None = None,
+    block_size: int = BLOCK_SIZE,
+    progress: Progress = SILENT,
+) -> tuple[Array, Tally]:
+    """Correct a DEM held in memory, with NaN for nodata; returns a new array and the tally."""
+    terrain = RasterTerrain.from_array(np.asarray(heights), grid, metric)
+    correction = Correction(terrain, targets, blend, max_correction, progress.part(0, 0.3))
+    windows = grid.whole.blocks(block_size)
+    blocks, tally = correct_blocks(correction, windows, True, progress.part(0.3, 1))
+    result = np.empty_like(terrain.read(grid.whole))
+    for block in blocks:
+        result[block.window.slices] = block.after
+    return result, tally
+
+
+def _correct_block(
+    correction: Correction, terrain: RasterTerrain, window: Window, before: Array, per_target: bool
+) -> tuple[CorrectedBlock, Entry]:
+    entry, blender = Entry(), correction.blender
+    claims = correction.cover.on(window)
+    change = None if blender is None else blender.on(terrain.grid, window, before)
+    if change is None and len(claims.place) == 0:
+        return CorrectedBlock(window, before, before), entry
+
+    ground = before.ravel()
+    fitted = correction.combine(ground, change, claims)
+    after = fitted.heights.astype(before.dtype, copy=False)
+    entry.check(correction, fitted, after, lambda cells: terrain.places(window, cells))
+    over_nodata = np.unique(claims.target[np.isnan(ground[claims.place])])
+    entry.notes += [(index, PARTLY_OFF) for index in over_nodata.tolist()]
+
+    changed = np.flatnonzero(np.abs(after - ground) > 0)
+    volume = (after[changed].astype(float) - ground[changed]) * terrain.cell_areas(window, changed)
+    cut, fill = np.maximum(-volume, 0), np.maximum(volume, 0)
+    entry.cut, entry.fill = float(cut.sum()), float(fill.sum())
+    if per_target:
+        target = fitted.owner[changed]
+        outside = target < 0
+        target[outside] = correction.nearest_target(terrain.places(window, changed[outside]))
+        entry.share_out(target, cut, fill)
+    return CorrectedBlock(window, before, after.reshape(window.shape)), entry
