@@ -1,0 +1,167 @@
+"""Short ways to declare parameters, each with its line of help."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from qgis.core import (
+    QgsProcessing,
+    QgsProcessingOutputNumber,
+    QgsProcessingParameterBand,
+    QgsProcessingParameterBoolean,
+    QgsProcessingParameterEnum,
+    QgsProcessingParameterExtent,
+    QgsProcessingParameterFeatureSink,
+    QgsProcessingParameterFeatureSource,
+    QgsProcessingParameterField,
+    QgsProcessingParameterFile,
+    QgsProcessingParameterFileDestination,
+    QgsProcessingParameterMeshLayer,
+    QgsProcessingParameterNumber,
+    QgsProcessingParameterRasterDestination,
+    QgsProcessingParameterRasterLayer,
+    QgsProcessingParameterString,
+    QgsPropertyDefinition,
+)
+from qgis.core import QgsProcessingParameterDefinition as Parameter
+
+POINTS = QgsProcessing.SourceType.TypeVectorPoint
+LINES = QgsProcessing.SourceType.TypeVectorLine
+POLYGONS = QgsProcessing.SourceType.TypeVectorPolygon
+ANY_GEOMETRY = QgsProcessing.SourceType.TypeVectorAnyGeometry
+TABLE = QgsProcessing.SourceType.TypeVector
+
+
+def _helped(parameter: Parameter, help_text: str) -> Parameter:
+    parameter.setHelp(help_text)
+    return parameter
+
+
+def advanced(*parameters: Parameter) -> list[Parameter]:
+    for parameter in parameters:
+        parameter.setFlags(parameter.flags() | Parameter.Flag.FlagAdvanced)
+    return list(parameters)
+
+
+def per_feature(parameter: Parameter, layer: str) -> Parameter:
+    """Let a field or an expression set a number for each feature."""
+    template = QgsPropertyDefinition.StandardPropertyTemplate.DoublePositive
+    parameter.setIsDynamic(True)
+    parameter.setDynamicPropertyDefinition(
+        QgsPropertyDefinition(parameter.name(), parameter.description(), template)
+    )
+    parameter.setDynamicLayerParameterName(layer)
+    return parameter
+
+
+def features(
+    name: str, label: str, help_text: str, *types: Any, optional: bool = False
+) -> Parameter:
+    return _helped(
+        QgsProcessingParameterFeatureSource(name, label, list(types), optional=optional), help_text
+    )
+
+
+def field(name: str, label: str, help_text: str, layer: str, many: bool = False) -> Parameter:
+    """An optional field of any type, since numbers often arrive as text."""
+    parameter = QgsProcessingParameterField(
+        name, label, parentLayerParameterName=layer, allowMultiple=many, optional=True
+    )
+    return _helped(parameter, help_text)
+
+
+def raster(name: str, label: str, help_text: str, optional: bool = False) -> Parameter:
+    return _helped(QgsProcessingParameterRasterLayer(name, label, optional=optional), help_text)
+
+
+def band(name: str, label: str, help_text: str, layer: str, many: bool = False) -> Parameter:
+    # Optional even with a default, which QGIS 3.22 would otherwise ignore.
+    parameter = QgsProcessingParameterBand(name, label, None if many else 1, layer, True, many)
+    return _helped(parameter, help_text)
+
+
+def mesh(name: str, label: str, help_text: str, optional: bool = False) -> Parameter:
+    return _helped(QgsProcessingParameterMeshLayer(name, label, optional=optional), help_text)
+
+
+def file(name: str, label: str, help_text: str, formats: str, optional: bool = False) -> Parameter:
+    return _helped(
+        QgsProcessingParameterFile(name, label, optional=optional, fileFilter=formats), help_text
+    )
+
+
+def extent(name: str, label: str, help_text: str) -> Parameter:
+    return _helped(QgsProcessingParameterExtent(name, label, optional=True), help_text)
+
+
+def number(
+    name: str, label: str, help_text: str, default: float | None = None, least: float | None = 0
+) -> Parameter:
+    """A real number; optional if it has no default."""
+    kind = QgsProcessingParameterNumber.Type.Double
+    parameter = QgsProcessingParameterNumber(name, label, kind, default, default is None)
+    if least is not None:
+        parameter.setMinimum(least)
+    return _helped(parameter, help_text)
+
+
+def count(
+    name: str, label: str, help_text: str, default: int | None = None, least: int = 1
+) -> Parameter:
+    """A whole number; optional if it has no default."""
+    kind = QgsProcessingParameterNumber.Type.Integer
+    return _helped(
+        QgsProcessingParameterNumber(name, label, kind, default, default is None, least), help_text
+    )
+
+
+def choice(
+    name: str, label: str, help_text: str, options: Sequence[str], default: int | list[int] = 0
+) -> Parameter:
+    """One of the options, or several if the default is a list."""
+    many = isinstance(default, list)
+    return _helped(QgsProcessingParameterEnum(name, label, list(options), many, default), help_text)
+
+
+def switch(name: str, label: str, help_text: str, default: bool = False) -> Parameter:
+    return _helped(QgsProcessingParameterBoolean(name, label, default), help_text)
+
+
+def text(name: str, label: str, help_text: str, default: str | None = None) -> Parameter:
+    return _helped(
+        QgsProcessingParameterString(name, label, default, optional=default is None), help_text
+    )
+
+
+def raster_output(name: str, label: str, help_text: str, optional: bool = False) -> Parameter:
+    return _helped(
+        QgsProcessingParameterRasterDestination(name, label, None, optional, not optional),
+        help_text,
+    )
+
+
+def feature_output(
+    name: str, label: str, help_text: str, kind: Any, optional: bool = False
+) -> Parameter:
+    return _helped(
+        QgsProcessingParameterFeatureSink(name, label, kind, None, optional, not optional),
+        help_text,
+    )
+
+
+def file_output(
+    name: str, label: str, help_text: str, formats: str, optional: bool = False
+) -> Parameter:
+    return _helped(
+        QgsProcessingParameterFileDestination(name, label, formats, None, optional, not optional),
+        help_text,
+    )
+
+
+def report(help_text: str) -> Parameter:
+    return file_output("REPORT", "Report", help_text, "HTML files (*.html)", optional=True)
+
+
+def numbers(**labels: str) -> list[QgsProcessingOutputNumber]:
+    return [QgsProcessingOutputNumber(name, label) for name, label in labels.items()]

@@ -1,0 +1,1 @@
+"""A made-up building site, and two models that run on it."""

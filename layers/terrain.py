@@ -1,0 +1,15 @@
+"""A raster layer as the terrain of a correction."""
+
+from __future__ import annotations
+
+from ..core.correction import RasterTerrain
+from ..core.work import Progress
+from .crs import Crs, believable, ground_metric
+from .rasters import RasterReader
+
+
+def raster_terrain(dem: RasterReader, z_unit: int, progress: Progress) -> tuple[RasterTerrain, Crs]:
+    """The terrain, and the CRS that its targets must be in."""
+    box = dem.grid.box(dem.grid.whole)
+    crs = believable(dem.source.crs, box, dem.source.name, progress)
+    return RasterTerrain(dem.grid, dem.read, ground_metric(crs, box, z_unit, progress)), crs

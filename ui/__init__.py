@@ -1,0 +1,1 @@
+"""What users see: the menu, icons, layer styles, reports and the preview panel."""

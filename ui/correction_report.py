@@ -1,0 +1,78 @@
+"""The report of a terrain correction."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from ..core.arrays import Array
+from ..core.correction import Correction, Tally
+from ..core.grid import Grid, Window
+from ..core.metric import Metric
+from ..layers.rasters import RasterReader, RasterSource
+from .page import Page
+from .pictures import hillshade, to_png
+
+PICTURE_SIZE = 900
+_MOST_ROWS = 2000
+
+
+def before_and_after(before: Array, after: Array, grid: Grid, metric: Metric) -> dict[str, bytes]:
+    return {
+        "Before": to_png(hillshade(before, grid, metric)),
+        "After": to_png(hillshade(after, grid, metric)),
+        "Cut (red) and fill (blue)": to_png(hillshade(after, grid, metric, after - before)),
+    }
+
+
+def raster_pictures(
+    dem: RasterReader, corrected: Path, changed: Window, metric: Metric
+) -> dict[str, bytes]:
+    window = dem.grid.clip(changed, margin=10 + max(changed.shape) // 10)
+    grid = dem.grid.crop(window, max(1.0, max(window.shape) / PICTURE_SIZE))
+    result = RasterReader(RasterSource(corrected.name, str(corrected), dem.source.crs))
+    before, after = (reader.read(window, grid.whole.shape) for reader in (dem, result))
+    return before_and_after(before, after, grid, metric)
+
+
+def write_correction_report(
+    path: Path,
+    terrain_name: str,
+    correction: Correction,
+    tally: Tally,
+    pictures: dict[str, bytes],
+    warnings: Sequence[str],
+) -> None:
+    page = Page(f"Terrain correction of {terrain_name}")
+    page.pictures(pictures)
+    page.heading("Totals")
+    page.figures(
+        {
+            "Blend": correction.blend.name.replace("_", " ").capitalize(),
+            "Cut": tally.cut,
+            "Fill": tally.fill,
+            "Fill less cut": tally.fill - tally.cut,
+            "Largest miss of a target's height": tally.max_residual,
+            "Targets applied": len(tally.outcomes) - tally.skipped,
+            "Targets skipped": tally.skipped,
+        }
+    )
+    page.paragraph("Volumes are in the cube of the height unit.")
+    page.warnings(warnings)
+    if tally.conflicts:
+        page.heading("Conflicts")
+        page.table(
+            ("Overridden", "Winner", "Largest difference"), tally.named_conflicts()[:_MOST_ROWS]
+        )
+    page.heading("Targets")
+    rows = [
+        (o.target.name, "skipped" if o.skipped else "applied", o.correction, o.cut, o.fill, remark)
+        for o, remark in zip(tally.outcomes, tally.remarks())
+    ]
+    if max(len(rows), len(tally.conflicts)) > _MOST_ROWS:
+        page.paragraph(f"Tables stop at {_MOST_ROWS:,} rows; the target table output has them all.")
+        rows.sort(key=lambda row: not row[-1])
+    page.table(
+        ("Target", "Status", "Largest correction", "Cut", "Fill", "Remarks"), rows[:_MOST_ROWS]
+    )
+    page.save(path)

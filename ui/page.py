@@ -1,0 +1,79 @@
+"""A self-contained HTML report. All text is escaped here, and nowhere else."""
+
+from __future__ import annotations
+
+from base64 import b64encode
+from collections.abc import Iterable, Mapping, Sequence
+from html import escape
+from pathlib import Path
+
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #222; max-width: 72em; margin: 2em auto;
+       padding: 0 1em }
+h1 { font-size: 1.6em } h2 { font-size: 1.2em; margin-top: 1.8em }
+table { border-collapse: collapse }
+th, td { padding: .25em .8em; border-bottom: 1px solid #ddd; text-align: left }
+.number { text-align: right; font-variant-numeric: tabular-nums; white-space: nowrap }
+.pictures { display: flex; flex-wrap: wrap; gap: 1em }
+figure { flex: 1 1 20em; margin: 0 } img { width: 100% } figcaption { color: #555 }
+"""
+
+
+class Page:
+    def __init__(self, title: str) -> None:
+        self._title = escape(title)
+        self._body: list[str] = []
+
+    def heading(self, text: str) -> None:
+        self._body.append(f"<h2>{escape(text)}</h2>")
+
+    def paragraph(self, text: str) -> None:
+        self._body.append(f"<p>{escape(text)}</p>")
+
+    def warnings(self, warnings: Sequence[str]) -> None:
+        self.heading("Warnings")
+        items = "".join(f"<li>{escape(warning)}</li>" for warning in warnings)
+        self._body.append(f"<ul>{items}</ul>" if items else "<p>None.</p>")
+
+    def table(self, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+        body = list(rows)
+        numeric = [
+            any(isinstance(row[i], (int, float)) for row in body) for i in range(len(header))
+        ]
+
+        def line(tag: str, cells: Sequence[object]) -> str:
+            opening = (
+                f'<{tag} class="number">' if is_number else f"<{tag}>" for is_number in numeric
+            )
+            return "".join(f"{o}{_text(cell)}</{tag}>" for o, cell in zip(opening, cells))
+
+        lines = [line("th", header), *(line("td", row) for row in body)]
+        self._body.append(
+            "<table>" + "\n".join(f"<tr>{cells}</tr>" for cells in lines) + "</table>"
+        )
+
+    def figures(self, figures: Mapping[str, object]) -> None:
+        self.table(("Figure", "Value"), figures.items())
+
+    def pictures(self, pictures: Mapping[str, bytes]) -> None:
+        """PNG images side by side, by caption."""
+        figures = (
+            f'<figure><img alt="{escape(caption)}" src="data:image/png;base64,'
+            f'{b64encode(png).decode()}"><figcaption>{escape(caption)}</figcaption></figure>'
+            for caption, png in pictures.items()
+        )
+        self._body.append(f'<div class="pictures">{"".join(figures)}</div>')
+
+    def save(self, path: Path) -> None:
+        head = f'<meta charset="utf-8"><title>{self._title}</title><style>{_STYLE}</style>'
+        body = "\n".join([f"<h1>{self._title}</h1>", *self._body])
+        html = f'<!DOCTYPE html>\n<html lang="en"><head>{head}</head>\n<body>{body}</body></html>\n'
+        path.write_text(html, encoding="utf-8", errors="replace")
+
+
+def _text(value: object) -> str:
+    if value is None or value != value:
+        return "–"
+    if isinstance(value, float):
+        return f"{value:,.1f}" if abs(value) >= 1000 else f"{value:.4g}"
+    return f"{value:,}" if isinstance(value, int) else escape(str(value))

@@ -1,0 +1,41 @@
+"""Hillshades as images."""
+
+from __future__ import annotations
+
+import numpy as np
+from qgis.PyQt.QtCore import QBuffer, QIODevice
+from qgis.PyQt.QtGui import QImage, QTransform
+
+from ..core.arrays import Array
+from ..core.grid import Grid
+from ..core.metric import Metric
+from .styles import CUT_COLOUR, FILL_COLOUR
+
+_SUN = np.array([-0.5, 0.5, np.sqrt(0.5)])  # north-west, 45° up
+
+
+def hillshade(heights: Array, grid: Grid, metric: Metric, change: Array | None = None) -> QImage:
+    """Shaded relief with north up, tinted by the cut and fill in ``change`` if that is given."""
+    steps = grid.axes * metric.scale(grid.corners(grid.whole).mean(axis=0))
+    per_row, per_column = (rise[1:-1, 1:-1] for rise in np.gradient(np.pad(heights, 1, "edge")))
+    (a, b), (c, d) = np.linalg.inv(steps)
+    east, north = a * per_column + b * per_row, c * per_column + d * per_row
+    light = (_SUN[2] - east * _SUN[0] - north * _SUN[1]) / np.sqrt(1 + east**2 + north**2)
+    grey = np.clip(np.nan_to_num(light, nan=_SUN[2]) * 1.1, 0, 1)[..., None]
+    colour = np.full((*heights.shape, 3), 255.0)
+    if change is not None:
+        depth = np.nan_to_num(change)[..., None]
+        strength = 0.75 * np.sqrt(np.abs(depth) / (np.abs(depth).max() or 1))
+        colour += strength * (np.where(depth < 0, CUT_COLOUR, FILL_COLOUR) - colour)
+    alpha = 255 * np.isfinite(heights)[..., None]
+    pixels = np.concatenate([colour * grey, alpha], axis=2).astype(np.uint8).tobytes()
+    image = QImage(pixels, grid.width, grid.height, 4 * grid.width, QImage.Format.Format_RGBA8888)
+    (xx, xy), (yx, yy) = (steps / np.hypot(*steps.T).min()).tolist()
+    return image.copy().transformed(QTransform(xx, -xy, yx, -yy, 0, 0))
+
+
+def to_png(image: QImage) -> bytes:
+    buffer = QBuffer()
+    buffer.open(QIODevice.OpenModeFlag.WriteOnly)
+    image.save(buffer, "PNG")
+    return bytes(buffer.data())
