@@ -63,6 +63,8 @@ def groups(*keys: Array) -> list[Array]:
     """The indices of the items that share their keys, group by group in key order."""
     if len(keys[0]) == 0:
         return []
+    if all(key.min() == key.max() for key in keys):
+        return [np.arange(len(keys[0]))]
     order = np.lexsort(keys[::-1])
     return np.split(order, run_starts(*(key[order] for key in keys))[1:])
 
@@ -71,6 +73,15 @@ def least_per_group(score: Array, *keys: Array) -> Array:
     """The index of the lowest score in each group, in key order; the first wins a tie."""
     order = np.lexsort((score, *keys[::-1]))
     return order[run_starts(*(key[order] for key in keys))]
+
+
+def distinct_rows(rows: Array) -> tuple[Array, Array]:
+    """The different rows in order, and which of them each given row is."""
+    order = np.lexsort(rows.T[::-1])
+    starts = run_starts(*rows[order].T)
+    index = np.empty(len(rows), int)
+    index[order] = expand(np.diff(starts, append=len(rows)))[0]
+    return rows[order[starts]], index
 
 
 def bounds(points: Array) -> tuple[Array, Array]:

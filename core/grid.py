@@ -133,6 +133,12 @@ class Grid:
         cells = self.to_cells(points) + CELL_TOLERANCE * np.sign(south_east)
         return np.floor(np.clip(cells + 0.5, -2.0, 2.0**40)).astype(np.int64)
 
+    def covers(self, points: Array) -> Array:
+        """Which points lie on the grid, its outer edges included."""
+        size = np.array([self.width, self.height])
+        offset = np.abs(self.to_cells(points) - (size - 1) / 2)
+        return (offset <= size / 2 + CELL_TOLERANCE).all(axis=-1)
+
     def centres(self, window: Window) -> Array:
         """The map positions of a window's cells, with shape (height, width, 2)."""
         rows, columns = np.mgrid[window.slices]

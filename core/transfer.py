@@ -111,9 +111,8 @@ def sample_raster(
     """
     result = np.full((len(points), *bands), np.nan)
     last = np.array([grid.width - 1, grid.height - 1])
-    cells = grid.to_cells(points)
-    on = np.flatnonzero((np.abs(cells - last / 2) <= last / 2 + 0.5 + CELL_TOLERANCE).all(axis=1))
-    cells, home = np.clip(cells[on], 0, last), np.clip(grid.cell_of(points[on]), 0, last)
+    on = np.flatnonzero(grid.covers(points))
+    cells, home = (np.clip(find(points[on]), 0, last) for find in (grid.to_cells, grid.cell_of))
     blocks = groups(home[:, 1] // BLOCK_SIZE, home[:, 0] // BLOCK_SIZE)
     for done, members in enumerate(blocks):
         progress.advance(done / len(blocks))

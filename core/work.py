@@ -43,8 +43,8 @@ class Progress:
 
     def advance(self, fraction: float) -> None:
         """Report how much is done, from 0 to 1."""
-        self.check()
         self.on_fraction(fraction)
+        self.check()
 
     def part(self, start: float, end: float) -> Progress:
         """The progress of a step that takes this one from ``start`` to ``end``."""
@@ -91,8 +91,18 @@ def in_parallel(
 
     def run(item: Item) -> Result:
         _worker.progress = progress
-        progress.check()
-        return task(item)
+        try:
+            progress.check()
+            return task(item)
+        finally:
+            del _worker.progress
+
+    if count == 1:  # not worth a thread
+        with single_threaded_blas():
+            results = [run(item) for item in items]
+        yield from results
+        progress.advance(1.0)
+        return
 
     threads = thread_count()
     pending: deque[Future[Result]] = deque()

@@ -2,6 +2,7 @@
 
 import importlib.util
 import os
+import shutil
 import sys
 from pathlib import Path
 
@@ -38,3 +39,10 @@ def backend(request, monkeypatch):
         pytest.importorskip("triangle")
     monkeypatch.setenv("TERRAINFIT_TRIANGULATOR", request.param)
     return request.param
+
+
+@pytest.fixture(scope="session")
+def block_mesh():
+    if not shutil.which("blockMesh"):
+        pytest.skip("OpenFOAM is not installed")
+    return importlib.import_module("meshes").block_mesh

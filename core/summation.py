@@ -1,0 +1,208 @@
+"""Sums Σ wᵢ·φ(|x − cᵢ|) at many places, far faster than term by term.
+
+A kernel is smooth away from its centre. So the places are halved again and again;
+in each box the centres that are far from it are summed only at Chebyshev nodes and
+interpolated, and the near ones are left to the halves. Each interpolation is checked
+against the true sum at the box's corners and faces, and is not used if it misses.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from itertools import product
+
+import numpy as np
+
+from .arrays import CACHE_ELEMENTS, Array, bounds, dot, slices
+from .geometry.boxes import compact_groups, gaps
+from .work import SILENT, Progress, checkpoint, in_parallel
+
+#: Maps squared distances to φ, and may overwrite its argument.
+Profile = Callable[[Array], Array]
+#: A field's values on a tensor grid of Chebyshev nodes, and that grid's box.
+_Far = tuple[Array, Array, Array]
+
+_DIRECT_PAIRS = 300_000  # fewer are quicker to sum than to split
+
+
+def squared_distances(points: Array, centres: Array) -> Array:
+    """(..., m, n) squared distances, exact to rounding."""
+    result = (points[..., :, None, 0] - centres[..., None, :, 0]) ** 2
+    for axis in range(1, points.shape[-1]):
+        result += (points[..., :, None, axis] - centres[..., None, :, axis]) ** 2
+    return result
+
+
+def direct_sum(profile: Profile, points: Array, centres: Array, weights: Array) -> Array:
+    """The sum term by term, at points that lie close together; weights are (n, fields)."""
+    result = np.zeros((len(points), weights.shape[1]))
+    if len(points) == 0:
+        return result
+    # |x − c|² as one matrix product, about an origin among the points to keep its digits.
+    origin = points[len(points) // 2]
+    x, c = points - origin, centres - origin
+    left = np.column_stack([x, dot(x, x), np.ones(len(x))])
+    right = np.vstack([-2 * c.T, np.ones(len(c)), dot(c, c)])
+    for columns in slices(len(c), 1024):
+        block, own = np.ascontiguousarray(right[:, columns]), weights[columns]
+        checkpoint()
+        for rows in slices(len(x), 2 * CACHE_ELEMENTS // len(own)):
+            squared = left[rows] @ block
+            result[rows] += profile(np.abs(squared, out=squared)) @ own
+    return result
+
+
+def lattice_sum(profile: Profile, xs: Array, ys: Array, centres: Array, weights: Array) -> Array:
+    """The sum term by term on a plane grid, as (rows, columns, fields)."""
+    result = np.zeros((len(ys), len(xs), weights.shape[1]))
+    for part in slices(len(centres), 2 * CACHE_ELEMENTS // len(xs)):
+        checkpoint()
+        across, down = (xs[:, None] - centres[part, 0]) ** 2, (ys[:, None] - centres[part, 1]) ** 2
+        for rows in slices(len(ys), 2 * CACHE_ELEMENTS // across.size):
+            terms = profile(down[rows, None] + across).reshape(-1, across.shape[1])
+            result[rows] += (terms @ weights[part]).reshape(-1, len(xs), weights.shape[1])
+    return result
+
+
+class KernelSum:
+    """Weights are (n, fields). Each interpolation may miss by ``absolute`` plus
+    ``relative`` times the first field, which must then be positive."""
+
+    def __init__(
+        self,
+        profile: Profile,
+        centres: Array,
+        weights: Array,
+        absolute: float = 0.0,
+        relative: float = 0.0,
+    ) -> None:
+        self._profile, self._centres, self._weights = profile, centres, weights
+        self._absolute, self._relative = absolute, relative
+        plane = centres.shape[1] == 2
+        #: Nodes along each axis, and how many box lengths away a far centre is.
+        self._order, self._separation = (18, 0.75) if plane else (10, 0.9)
+
+    def at(self, points: Array, progress: Progress = SILENT) -> Array:
+        result = np.zeros((len(points), self._weights.shape[1]))
+        every = np.arange(len(self._centres))
+
+        def region(members: Array) -> None:
+            self._scattered(points, members, every, None, result)
+
+        for _ in in_parallel(region, compact_groups(points, 1 << 17), progress):
+            pass
+        return result
+
+    def on(self, xs: Array, ys: Array) -> Array:
+        """The sum on a plane grid, as (rows, columns, fields)."""
+        return self._lattice(xs, ys, np.arange(len(self._centres)), None)
+
+    def _lattice(self, xs: Array, ys: Array, sources: Array, far: _Far | None) -> Array:
+        low, high = np.array([xs.min(), ys.min()]), np.array([xs.max(), ys.max()])
+        sources, far, is_leaf = self._absorb(low, high, len(xs) * len(ys), sources, far)
+        if is_leaf:
+            result = lattice_sum(
+                self._profile, xs, ys, self._centres[sources], self._weights[sources]
+            )
+            return result if far is None else result + _resample(far, (xs, ys)).swapaxes(0, 1)
+        if high[0] - low[0] > high[1] - low[1]:
+            return np.hstack(
+                [self._lattice(half, ys, sources, far) for half in np.array_split(xs, 2)]
+            )
+        return np.vstack([self._lattice(xs, half, sources, far) for half in np.array_split(ys, 2)])
+
+    def _scattered(
+        self, points: Array, members: Array, sources: Array, far: _Far | None, result: Array
+    ) -> None:
+        own = points[members]
+        low, high = bounds(own)
+        sources, far, is_leaf = self._absorb(low, high, len(own), sources, far)
+        axis = int(np.argmax(high - low))
+        below = own[:, axis] < (low[axis] + high[axis]) / 2
+        if is_leaf or not below.any():
+            result[members] = direct_sum(
+                self._profile, own, self._centres[sources], self._weights[sources]
+            )
+            if far is not None:
+                result[members] += _interpolate(far, own)
+        else:
+            for half in (members[below], members[~below]):
+                self._scattered(points, half, sources, far, result)
+
+    def _absorb(
+        self, low: Array, high: Array, count: int, sources: Array, far: _Far | None
+    ) -> tuple[Array, _Far | None, bool]:
+        """Move the sources that are far from a box into its far field, and say whether to stop."""
+        unit = _chebyshev(self._order)
+        lines = [a + (b - a) * (unit if b > a else unit[:1]) for a, b in zip(low, high)]
+        shape = [len(line) for line in lines]
+        nodes = int(np.prod(shape))
+        if count < 1.5 * nodes or count * len(sources) < _DIRECT_PAIRS:
+            return sources, far, True
+        centres = self._centres[sources]
+        gap = gaps(centres, centres, low, high)
+        distant = dot(gap, gap) > (self._separation * (high - low).max()) ** 2
+        if distant.any():
+            checks = low + (high - low) * _check_places(len(low))
+            places = np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).reshape(nodes, -1)
+            values = direct_sum(
+                self._profile,
+                np.vstack([places, checks]),
+                centres[distant],
+                self._weights[sources[distant]],
+            )
+            field, true = values[:nodes].reshape(*shape, -1), values[nodes:]
+            miss = np.abs(_interpolate((field, low, high), checks) - true)
+            if (miss <= self._absolute + self._relative * true[:, :1]).all():
+                far = (field if far is None else field + _resample(far, lines), low, high)
+                sources = sources[~distant]
+        return sources, far, count < 3 * nodes or count * len(sources) < _DIRECT_PAIRS
+
+
+@cache
+def _chebyshev(order: int) -> Array:
+    """Chebyshev nodes on [0, 1]."""
+    return (1 - np.cos(np.pi * (np.arange(order) + 0.5) / order)) / 2
+
+
+@cache
+def _check_places(dimensions: int) -> Array:
+    return np.array(list(product((0, 0.5, 1), repeat=dimensions)))
+
+
+@cache
+def _to_coefficients(order: int) -> Array:
+    return np.linalg.inv(np.cos(np.arccos(2 * _chebyshev(order) - 1)[:, None] * np.arange(order)))
+
+
+def _basis(positions: Array, low: float, high: float, order: int) -> Array:
+    """The weight of each node in the value at each position."""
+    if order == 1:
+        return np.ones((len(positions), 1))
+    angle = np.arccos(np.clip(2 * (positions - low) / (high - low) - 1, -1, 1))
+    return np.cos(angle[:, None] * np.arange(order)) @ _to_coefficients(order)
+
+
+def _resample(far: _Far, lines: Sequence[Array]) -> Array:
+    """A far field on another tensor grid."""
+    values, low, high = far
+    for axis, line in enumerate(lines):
+        basis = _basis(line, low[axis], high[axis], values.shape[axis])
+        values = np.moveaxis(np.tensordot(basis, values, (1, axis)), 0, axis)
+    return values
+
+
+def _interpolate(far: _Far, points: Array) -> Array:
+    """A far field at scattered points."""
+    values, low, high = far
+    result = np.empty((len(points), values.shape[-1]))
+    for part in slices(len(points), 512):
+        first, *others = (
+            _basis(*arguments) for arguments in zip(points[part].T, low, high, values.shape)
+        )
+        partial = first @ values.reshape(len(values), -1)
+        for basis in others:
+            partial = (basis[:, None] @ partial.reshape(*basis.shape, -1))[:, 0]
+        result[part] = partial
+    return result

@@ -1,0 +1,183 @@
+"""An RBF for any number of points: exact fits on overlapping patches, smoothly blended.
+
+Space is halved until a box, with a margin, holds no more points than one patch takes.
+Each patch passes through every point where it has weight, so the blend does too.
+"""
+
+from __future__ import annotations
+
+from itertools import product
+
+import numpy as np
+
+from ..arrays import CACHE_ELEMENTS, Array, bounds, dot, least_per_group, norm, slices
+from ..geometry.boxes import BoxIndex, quick_tree, touching
+from ..grid import Grid, Window
+from ..summation import lattice_sum, squared_distances
+from ..work import Progress, checkpoint, in_chunks, in_parallel
+from .interpolant import Interpolant
+from .rbf import DenseRbf, Rbf
+
+# In half-sides of a patch's box: where its weight ends, and how far it holds every point.
+_SUPPORT, _COMPLETE = 1.25, 1.6
+_COARSEST = 1500  # points in the single system at the top of the pyramid
+
+
+def fit_patches(
+    rbf: Rbf, points: Array, values: Array, smoothing: float, progress: Progress
+) -> Patches:
+    """Patches whose gaps are bridged by a surface through thinned points.
+
+    Across a lake or between ship tracks, neighbouring patches would see different
+    shores and disagree. Samples of the coarser surface give them common ground.
+    """
+    thinned, cell = _thin(points)
+    if len(thinned) <= _COARSEST:
+        coarse: Interpolant = DenseRbf(rbf, points[thinned], values[thinned], smoothing, progress)
+    else:
+        coarse = fit_patches(
+            rbf, points[thinned], values[thinned], smoothing, progress.part(0, 0.25)
+        )
+    bridges = _gap_places(points, cell * (0.55 if points.shape[1] == 2 else 1), progress)
+    heights = in_chunks(coarse.at, bridges, 4096, progress.quiet())
+    return Patches(
+        rbf,
+        np.vstack([points, bridges]),
+        np.append(values, heights),
+        smoothing,
+        progress.part(0.25, 1),
+    )
+
+
+def _thin(points: Array) -> tuple[Array, float]:
+    """At most a third of the points, one to a cell of a grid, and the size of that cell."""
+    probes = points[:: max(1, len(points) // 500)]
+    cell = float(np.median(quick_tree(points).query(probes, [14])[0]))
+    kept, low = np.arange(len(points)), bounds(points)[0]
+    while True:
+        # The odd offset keeps gridded points off the cells' borders and out of ties.
+        index, within = np.divmod((points[kept] - low) / cell + 0.318, 1)
+        kept = kept[least_per_group(norm(within - (0.53, 0.47, 0.51)[: len(low)]), *index.T)]
+        if len(kept) <= len(points) / 3:
+            return np.sort(kept), cell
+        cell *= 1.5
+
+
+def _gap_places(points: Array, least: float, progress: Progress) -> Array:
+    """Places in and around the data, spaced in proportion to their distance from it."""
+    tree, (low, high) = quick_tree(points), bounds(points)
+    side = least * 2 ** np.ceil(np.log2(2.5 * (high - low).max() / least))
+    centres, found = ((low + high) / 2)[None], []
+    clearance = 2.0 if len(low) == 2 else 1.3
+    while side > 0.99 * least:
+        progress.check()
+        nearest, crowd = tree.query(centres, [1, 16], workers=-1)[0].T
+        is_empty = nearest > clearance * side
+        found.append(centres[is_empty])
+        centres, side = (
+            _children(centres[~is_empty & (crowd < (clearance + 2) * side)], side / 4),
+            side / 2,
+        )
+    return np.vstack(found)
+
+
+def _children(centres: Array, offset: float) -> Array:
+    corners = np.array(list(product((-1, 1), repeat=centres.shape[1])))
+    return (centres[:, None] + offset * corners).reshape(-1, centres.shape[1])
+
+
+class Patches(Interpolant):
+    def __init__(
+        self, rbf: Rbf, points: Array, values: Array, smoothing: float, progress: Progress
+    ) -> None:
+        self._rbf, self._points = rbf, points
+        self._tree = quick_tree(points)
+        self._count = min(len(points), 128 if points.shape[1] == 2 else 256)
+        self._centres, self._halves, self._members = self._subdivide(progress)
+        reach = _SUPPORT * self._halves[:, None]
+        self._low, self._high = self._centres - reach, self._centres + reach
+        self._index = BoxIndex(self._low, self._high)
+        self._weights = np.empty(self._members.shape)
+        self._polynomials = np.empty((len(self), rbf.terms(points[0]).size))
+
+        def solve(some: slice) -> float:
+            own = self._members[some]
+            self._weights[some], self._polynomials[some], miss = rbf.solve(
+                points[own] - self._centres[some, None], values[own], smoothing
+            )
+            return miss
+
+        self.miss = max(in_parallel(solve, slices(len(self), 8), progress))
+
+    def __len__(self) -> int:
+        return len(self._centres)
+
+    def _subdivide(self, progress: Progress) -> tuple[Array, Array, Array]:
+        """The boxes' centres and half-sides, and the points nearest to each."""
+        points, count = self._points, self._count
+        low, high = bounds(points)
+        # Size the root so that halving lands just inside the limit at the usual density.
+        probes = points[:: max(1, len(points) // 500)]
+        usual = np.quantile(self._tree.query(probes, [count], p=np.inf)[0], 0.03) / _COMPLETE
+        half = usual * 2 ** np.ceil(np.log2((high - low).max() / 2 / usual))
+        centres = ((low + high) / 2)[None]
+        self._root = centres[0] - half, centres[0] + half
+        found = []
+        while len(centres):
+            progress.check()
+            distance, nearest = self._tree.query(centres, count, p=np.inf, workers=-1)
+            done = distance[:, -1] > _COMPLETE * half
+            found.append((centres[done], np.full(done.sum(), half), nearest[done].astype(np.int32)))
+            half /= 2
+            centres = _children(centres[~done], half)
+        all_centres, halves, members = map(np.concatenate, zip(*found))
+        return all_centres, halves, members
+
+    def at(self, points: Array) -> Array:
+        held = np.clip(points, *self._root)
+        patch, point = self._index.pairs(BoxIndex(held))
+        share = _taper((held[point] - self._centres[patch]) / self._halves[patch, None]).prod(
+            axis=1
+        )
+        value = np.empty(len(patch))
+        for part in slices(len(patch), CACHE_ELEMENTS // self._count):
+            checkpoint()
+            own, places = patch[part], points[point[part]]
+            squared = squared_distances(places[:, None], self._points[self._members[own]])[:, 0]
+            value[part] = dot(self._rbf.profile(squared), self._weights[own])
+            value[part] += dot(self._rbf.terms(places - self._centres[own]), self._polynomials[own])
+        return np.bincount(point, share * value, len(points)) / np.bincount(
+            point, share, len(points)
+        )
+
+    def on(self, grid: Grid, window: Window) -> Array:
+        xs, ys = grid.lines(window)
+        held_x, held_y = (np.clip(line, a, b) for line, a, b in zip((xs, ys), *self._root))
+        box = np.array([held_x.min(), held_y.min()]), np.array([held_x.max(), held_y.max()])
+        near = touching(self._low, self._high, box)
+        if len(near) * 12 > window.height * window.width:  # too few cells each to be worth a loop
+            return super().on(grid, window)
+        total, shares = np.zeros((2, *window.shape))
+        for patch in near.tolist():
+            (x, y), half = self._centres[patch], self._halves[patch]
+            along_x, along_y = _taper((held_x - x) / half), _taper((held_y - y) / half)
+            columns, rows = np.flatnonzero(along_x), np.flatnonzero(along_y)
+            if len(columns) == 0 or len(rows) == 0:
+                continue
+            across, down = slice(columns[0], columns[-1] + 1), slice(rows[0], rows[-1] + 1)
+            centres = self._points[self._members[patch]]
+            value = lattice_sum(
+                self._rbf.profile, xs[across], ys[down], centres, self._weights[patch, :, None]
+            )[..., 0]
+            constant, per_x, per_y = [*self._polynomials[patch], 0, 0, 0][:3]
+            value += (constant + per_x * (xs[across] - x)) + per_y * (ys[down, None] - y)
+            share = along_y[down, None] * along_x[across]
+            total[down, across] += share * value
+            shares[down, across] += share
+        return total / shares
+
+
+def _taper(offset: Array) -> Array:
+    """1 well inside a box and 0 outside its support, with two continuous derivatives."""
+    t = np.clip((_SUPPORT - np.abs(offset)) / (2 * (_SUPPORT - 1)), 0, 1)
+    return t**3 * (10 + t * (6 * t - 15))

@@ -1,0 +1,260 @@
+"""Measurements made ready for any method: one value to a place, in a local frame."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array, as_points, bounds, expand, norm, run_starts
+from ..errors import InputError, name_some
+from ..geometry.noding import node
+from ..geometry.segments import chain_segments, edge_keys, key_edges, lerp, project
+from ..work import SILENT, Progress
+
+ALWAYS_KEPT = -1  #: the group of breaklines, which cross-validation never holds out
+_MOST_ADDED = 2_000_000
+
+
+class Duplicates(IntEnum):
+    """Which value a place gets when it is given more than once."""
+
+    MEAN = 0
+    LOWEST = 1
+    HIGHEST = 2
+    ERROR = 3
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Local coordinates: centred on the data, and in units of their mean spacing."""
+
+    origin: Array
+    scale: Array
+    spacing: float
+
+    @classmethod
+    def around(cls, points: Array, aspect: float) -> Frame:
+        low, high = bounds(points)
+        stretch = np.array([aspect, 1.0, 1.0])[: points.shape[1]]
+        sides = (high - low) * stretch
+        # (area / n)^(1/2), over those axes along which the points spread at all.
+        sides = sides[sides > sides.max() / len(points)]
+        spacing = float((sides.prod() / len(points)) ** (1 / len(sides))) if len(sides) else 1.0
+        return cls((low + high) / 2, stretch / spacing, spacing)
+
+    def to_local(self, points: Array) -> Array:
+        return (points - self.origin) * self.scale
+
+    def to_map(self, points: Array) -> Array:
+        return points / self.scale + self.origin
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Distinct places, sorted so that the order they came in makes no difference."""
+
+    places: Array  #: as given
+    values: Array
+    segments: Array  #: index pairs along lines; they do not cross
+    group: Array  #: samples of one group are held out together
+    source: Array  #: the number of the point or line that each came from
+    name_of: Callable[[int], str]
+    frame: Frame
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @cached_property
+    def points(self) -> Array:
+        """The places in the local frame."""
+        return self.frame.to_local(self.places)
+
+    @cached_property
+    def is_flat(self) -> bool:
+        """Whether the points lie on one line, or in space on one plane."""
+        if len(self) <= self.points.shape[1]:
+            return True
+        centred = self.points - self.points.mean(axis=0)
+        spread = np.linalg.eigvalsh(centred.T @ centred)
+        return bool(spread[0] <= 1e-13 * spread[-1])
+
+    def where(self, keep: Array) -> Samples:
+        """The samples that a mask keeps, in the same frame."""
+        segments = (np.cumsum(keep) - 1)[self.segments[keep[self.segments].all(axis=1)]]
+        return replace(
+            self,
+            places=self.places[keep],
+            values=self.values[keep],
+            segments=segments,
+            group=self.group[keep],
+            source=self.source[keep],
+        )
+
+    def densified(self) -> Samples:
+        """With more samples along the lines, for methods that know only points."""
+        if len(self.segments) == 0:
+            return self
+        first, second = self.segments.T
+        length = norm(self.points[second] - self.points[first])
+        low, high = bounds(self.points)
+        # No coarser than half the points' spacing; finer if the points are few.
+        step = max(min(0.5, (high - low).max() / 128), length.sum() / _MOST_ADDED)
+        is_contour = self.group[first] != ALWAYS_KEPT
+        if is_contour.any():  # a third of the gap between contours is close enough
+            gap = (high - low).prod() / length[is_contour].sum()
+            step = np.where(is_contour, max(step, min(gap / 3, (high - low).max() / 32)), step)
+        counts = np.maximum(np.ceil(length / step - 1e-6), 1).astype(int)
+        segment, number = expand(counts - 1, 1)
+        rows = np.column_stack([self.places, self.values])
+        rows = np.vstack(
+            [rows, lerp(rows[first[segment]], rows[second[segment]], number / counts[segment])]
+        )
+        parent = np.append(np.arange(len(self)), first[segment])
+        return replace(
+            self,
+            places=rows[:, :-1],
+            values=rows[:, -1],
+            segments=self.segments[:0],
+            group=self.group[parent],
+            source=self.source[parent],
+        )
+
+
+def gather_samples(
+    points: ArrayLike,
+    values: ArrayLike,
+    *,
+    contours: Sequence[ArrayLike] = (),
+    breaklines: Sequence[ArrayLike] = (),
+    duplicates: Duplicates = Duplicates.MEAN,
+    aspect: float = 1.0,
+    name_of: Callable[[int], str] = "input {}".format,
+    progress: Progress = SILENT,
+) -> Samples:
+    """Gather (n, 2) or (n, 3) points with their values, and lines of (x, y, value) vertices.
+
+    Lines are noded where they meet, and win over points that lie on them. ``aspect``
+    is the length of a unit of x in units of y. ``name_of`` names a point, contour or
+    breakline, numbered on in that order, for messages.
+    """
+    places, measured = as_points("points", points), np.asarray(values, dtype=float)
+    if measured.shape != (len(places),):
+        raise InputError(f"values must have shape ({len(places)},), not {measured.shape}.")
+    lines = [as_points("lines", line, (3,)) for line in (*contours, *breaklines)]
+    if lines and places.shape[1] == 3:
+        raise InputError("Lines cannot be used in 3D; use points, or interpolate in plan.")
+    rows = np.vstack(
+        [np.column_stack([places, as_points("values", measured[:, None], (1,))]), *lines]
+    )
+    if len(rows) == 0:
+        raise InputError("There are no points; give at least one.")
+    sizes = np.array([len(line) for line in lines], int)
+    source = np.append(np.arange(len(places)), len(places) + expand(sizes)[0])
+    segments = chain_segments(sizes) + len(places)
+
+    frame = Frame.around(rows[:, :-1], aspect)
+    local = frame.to_local(rows[:, :-1])
+    rounding = 8 * np.spacing(np.abs(rows[:, :-1]).max()) * frame.scale.max()
+    graph = node(local, segments, max(rounding, 1e-10 * np.abs(local).max()), progress)
+
+    # Every reading of a value at a vertex: as given, and wherever a line passes through one.
+    met, (start, end) = graph.segments.ravel(), segments[np.repeat(graph.parent, 2)].T
+    passing = (met != graph.kept[start]) & (met != graph.kept[end])
+    _, once = np.unique(edge_keys(met, len(graph.points) + start)[passing], return_index=True)
+    met, start, end = (index[passing][once] for index in (met, start, end))
+    along = project(graph.points[met], local[start], local[end])[0]
+    vertex = np.append(graph.kept[: len(rows)], met)
+    value = np.append(rows[:, -1], lerp(rows[start], rows[end], along)[:, -1])
+    source = np.append(source, source[start])
+    everywhere = np.vstack([rows[:, :-1], frame.to_map(graph.points[len(rows) :])])
+
+    readings = _Readings(vertex, value, source, len(places), everywhere, name_of)
+    vertex, value, source = readings.settle(Duplicates(duplicates), progress)
+    order = np.lexsort(everywhere[vertex].T[::-1])
+    vertex, value, source = vertex[order], value[order], source[order]
+    index = np.zeros(len(everywhere), int)
+    index[vertex] = np.arange(len(vertex))
+    group = np.where(source < len(places), np.arange(len(vertex)), len(vertex) + source)
+    group[source >= len(places) + len(contours)] = ALWAYS_KEPT
+    edges = key_edges(np.unique(edge_keys(*index[graph.segments].T)))
+    distinct = everywhere[vertex]
+    return Samples(distinct, value, edges, group, source, name_of, Frame.around(distinct, aspect))
+
+
+class _Readings:
+    """All the values read at each vertex, to be settled into one."""
+
+    def __init__(
+        self,
+        vertex: Array,
+        value: Array,
+        source: Array,
+        point_count: int,
+        places: Array,
+        name_of: Callable[[int], str],
+    ) -> None:
+        order = np.argsort(vertex, kind="stable")
+        self._vertex, self._value, self._source = vertex[order], value[order], source[order]
+        self._on_line = self._source >= point_count
+        self._starts = run_starts(self._vertex)
+        self._counts = np.diff(self._starts, append=len(vertex))
+        self._places, self._name_of = places, name_of
+
+    def settle(self, policy: Duplicates, progress: Progress) -> tuple[Array, Array, Array]:
+        """Each vertex once, with its value and where that came from."""
+        value, starts = self._value, self._starts
+        if len(starts) == len(value):
+            return self._vertex, value, self._source
+        on_line = np.logical_or.reduceat(self._on_line, starts)
+        spread = np.maximum.reduceat(value, starts) - np.minimum.reduceat(value, starts)
+        differ = spread > 1e-9 * np.abs(value).max()
+        repeated = np.flatnonzero((self._counts > 1) & ~on_line)
+        clashing = np.flatnonzero(differ & on_line)
+        if policy == Duplicates.ERROR and len(repeated) + len(clashing):
+            shared = np.append(repeated, clashing)
+            raise InputError(
+                f"{len(shared):,} places are given more than once ({self._describe(shared)}); "
+                "remove the repeats, or let duplicates take the mean, lowest or highest value."
+            )
+        taken = f"the {policy.name.lower()} value was used"
+        if len(repeated):
+            unequal = repeated[differ[repeated]]
+            merged = int((self._counts[repeated] - 1).sum())
+            counted = f"{merged:,} duplicate points were merged at {len(repeated):,} places"
+            if len(unequal):
+                progress.warn(
+                    f"{counted}; at {len(unequal):,} the values differ, and {taken}: "
+                    f"{self._describe(unequal)}."
+                )
+            else:
+                progress.info(f"{counted}; their values agree.")
+        if len(clashing):
+            progress.warn(
+                f"Lines cross or touch with differing heights at {len(clashing):,} places, where "
+                f"lines win over points and {taken}: {self._describe(clashing)}."
+            )
+
+        counts = self._on_line == np.repeat(on_line, self._counts)
+        if policy == Duplicates.LOWEST:
+            settled = np.minimum.reduceat(np.where(counts, value, np.inf), starts)
+        elif policy == Duplicates.HIGHEST:
+            settled = np.maximum.reduceat(np.where(counts, value, -np.inf), starts)
+        else:
+            settled = np.add.reduceat(value * counts, starts) / np.add.reduceat(
+                1.0 * counts, starts
+            )
+        return self._vertex[starts], settled, np.maximum.reduceat(self._source, starts)
+
+    def _describe(self, shared: Array) -> str:
+        examples = []
+        for run in shared[:3]:
+            own = slice(self._starts[run], self._starts[run] + self._counts[run])
+            names = list(dict.fromkeys(self._name_of(int(s)) for s in self._source[own][:20]))
+            place = ", ".join(f"{x:.10g}" for x in self._places[self._vertex[own][0]])
+            examples.append(f"{name_some(names, 3, ' and ')} at ({place})")
+        return "; ".join(examples) + ("; …" if len(shared) > 3 else "")
