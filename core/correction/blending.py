@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..geometry.boxes import BoxIndex, touching
+from ..arrays import Array, norm
+from ..geometry.boxes import BoxIndex, gaps, touching
 from ..grid import Grid, Window
 
 #: Corrections below this are zero. A hill falls under it well inside its reach of 6·k·|a|.
@@ -68,11 +68,15 @@ class Hills(Blender):
         starts = np.union1d(np.arange(0, len(hills), 32), np.flatnonzero(apart.any(axis=1)) + 1)
         self.low = np.minimum.reduceat((points - margin)[hills], starts)
         self.high = np.maximum.reduceat((points + margin)[hills], starts)
+        self._margin = np.maximum.reduceat(margin[hills], starts)
+        self._core = [
+            extreme.reduceat(points[hills], starts) for extreme in (np.minimum, np.maximum)
+        ]
 
     def reaches(self, low: Array, high: Array, lowest: Array, highest: Array) -> Array:
-        reached = np.zeros(len(low), bool)
-        reached[BoxIndex(low, high).pairs(BoxIndex(self.low, self.high))[0]] = True
-        return reached
+        box, near = BoxIndex(low, high).pairs(BoxIndex(self.low, self.high))
+        gap = gaps(low[box], high[box], self._core[0][near], self._core[1][near])
+        return np.bincount(box, norm(gap / self._margin[near]) <= 1, len(low)) > 0
 
     def reached_part(self, grid: Grid, window: Window) -> Window | None:
         """The smallest part of the window that holds all that the hills reach in it."""

@@ -9,12 +9,11 @@ import numpy as np
 from ..arrays import Array, dot, expand, least_per_group, norm
 from ..errors import InputError
 from ..geometry.boxes import compact_groups
-from ..geometry.segments import face_edge_keys, key_edges, lerp
+from ..geometry.segments import edge_keys, face_edge_keys, key_edges, lerp
 from ..geometry.triangles import Triangles
-from ..geometry.triangulation import triangulate
+from ..geometry.triangulation import Triangulation, triangulate
 from ..work import Progress, in_chunks
 from .correction import Correction
-from .targets import HEIGHT_TOLERANCE
 from .terrain import TinTerrain
 
 MOST_VERTICES = 3_000_000
@@ -31,38 +30,34 @@ class Refined(NamedTuple):
     ground: Array
     heights: Array
     triangles: Array  #: anticlockwise
-    parent: Array  #: the terrain's triangle that each lies in
+    parent: Array  #: the given triangle that each lies in
     steps: Array  #: places where the surface jumps, so that no subdivision can follow it
 
 
 def refine(
     correction: Correction,
     terrain: TinTerrain,
-    region: Array,
+    inside: Array,
+    outside: Array,
     creases: Array,
     tolerance: float,
     progress: Progress,
 ) -> Refined:
-    """Subdivide the terrain's triangles in ``region``, splitting no edge shared with the rest.
+    """Subdivide the triangles ``inside``, splitting no edge that they share with those ``outside``.
 
     Each round triangulates afresh with all old edges as constraints, so neighbours
     always match and the ground stays a plane in every triangle.
     """
-    used, local = np.unique(terrain.triangles[region], return_inverse=True)
-    local = local.reshape(-1, 3)
-    keys = face_edge_keys(terrain.triangles)
-    outside = np.ones(len(keys), bool)
-    outside[region] = False
-    shared = np.unique(face_edge_keys(local)[np.isin(keys[region], keys[outside])])
-    edges = key_edges(np.unique(face_edge_keys(local)))
-    frozen_edges = np.isin(np.unique(face_edge_keys(local)), shared)
+    used, keys = np.unique(inside), np.unique(face_edge_keys(inside))
+    edges = np.searchsorted(used, key_edges(keys))
+    frozen = np.append(np.isin(keys, face_edge_keys(outside)), np.zeros(len(creases), bool))
 
     origin = terrain.box[0]
     scale = terrain.metric.scale(terrain.corners.mean(axis=0))
     points = np.vstack([terrain.vertices[used, :2], creases.reshape(-1, 2)])
     constraints = np.vstack([edges, len(used) + np.arange(2 * len(creases)).reshape(-1, 2)])
-    parents = Triangles(terrain.vertices[terrain.triangles[region], :2])
-    surface = _Surface(correction, progress.quiet())
+    parents = Triangles(terrain.vertices[inside, :2])
+    surface = _Surface(correction, terrain.vertices[used], progress.quiet())
     shortest = terrain.resolution / 4
     passed = np.empty(0, np.uint64)
     probes = None
@@ -88,36 +83,42 @@ def refine(
         failing = fresh[error > _SAFETY * tolerance]
         passed = np.delete(names, failing)
 
-        sides = face_edge_keys(triangles[failing])
-        length = norm(
-            np.roll(mesh.points[triangles[failing]], -1, axis=1) - mesh.points[triangles[failing]]
-        )
-        is_frozen = np.append(frozen_edges, np.zeros(len(creases), bool))[mesh.parent]
-        length[np.isin(sides, face_edge_keys(mesh.segments[is_frozen]))] = 0
-        # Halving a sliver's short side would only crowd vertices together.
-        split = (length > shortest) & (length > 0.4 * length.max(axis=1, keepdims=True))
-        if not split.any():
+        middles = _split_places(mesh, triangles[failing], frozen, shortest) / scale + origin
+        if len(middles) == 0:
             break
-        points = np.vstack([points, points[key_edges(np.unique(sides[split]))].mean(axis=1)])
+        points = np.vstack([points, middles])
         if len(points) > MOST_VERTICES:
             raise InputError(
                 f"A tolerance of {tolerance:g} needs more than {MOST_VERTICES:,} vertices, which "
                 "is the limit; use a larger tolerance."
             )
 
-    _refuse_walls(terrain, used, mesh.kept[: len(used)])
     points = points[: len(ground)]
     original = np.append(used, np.full(len(points) - len(used), -1))
     steps = points[triangles[fresh[error > tolerance]]].mean(axis=1)
-    return Refined(points, original, ground, heights, triangles, region[parent], steps)
+    return Refined(points, original, ground, heights, triangles, parent, steps)
+
+
+def _split_places(mesh: Triangulation, failing: Array, frozen: Array, shortest: float) -> Array:
+    """The midpoints of the failing triangles' edges, less those that would only make slivers."""
+    sides, corners = face_edge_keys(failing), mesh.points[failing]
+    length = norm(np.roll(corners, -1, axis=1) - corners)
+    length[np.isin(sides, edge_keys(*mesh.segments[frozen[mesh.parent]].T))] = 0
+    split = (length > shortest) & (length > 0.4 * length.max(axis=1, keepdims=True))
+    keys, first = np.unique(sides[split], return_index=True)
+    middles = mesh.points[key_edges(keys)].mean(axis=1)
+    # The long edges of a fan have almost the same midpoint: one of them will do.
+    cell = 2.0 ** np.floor(np.log2(length[split][first] / 4))
+    is_free = ~np.isin(keys, edge_keys(*mesh.segments.T))
+    return middles[least_per_group(is_free, cell, *np.floor(middles / cell[:, None]).T)]
 
 
 class _Surface:
     """The continuous corrected surface, remembering its values at the vertices so far."""
 
-    def __init__(self, correction: Correction, progress: Progress) -> None:
+    def __init__(self, correction: Correction, known: Array, progress: Progress) -> None:
         self._correction, self._progress = correction, progress
-        self._ground = self._heights = np.empty(0)
+        self._ground, self._heights = known[:, 2], self._above(known[:, :2], known[:, 2])
 
     def of_vertices(self, points: Array) -> tuple[Array, Array]:
         new = points[len(self._ground) :]
@@ -170,14 +171,3 @@ def _names(triangles: Array) -> Array:
     """A number for each triangle that stays the same from round to round."""
     a, b, c = triangles.astype(np.uint64).T
     return (a * np.uint64(MOST_VERTICES + 1) + b) * np.uint64(MOST_VERTICES + 1) + c
-
-
-def _refuse_walls(terrain: TinTerrain, used: Array, kept: Array) -> None:
-    heights = terrain.vertices[used, 2]
-    wall = np.flatnonzero(np.abs(heights - heights[kept]) > HEIGHT_TOLERANCE)
-    if len(wall):
-        x, y = terrain.vertices[used[wall[0]], :2]
-        raise InputError(
-            f"The mesh has two vertices with different heights at ({x:.10g}, {y:.10g}), near a "
-            "target; merge them or move them apart, as a terrain has one height at each place."
-        )

@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import CACHE_ELEMENTS, Array, bounds, expand, groups, ratio, run_starts, slices
+from ..arrays import CACHE_ELEMENTS, Array, bounds, expand, groups, run_starts, slices
 from ..geometry.boxes import compact_groups, gaps, quick_tree, touching
 from ..grid import Grid, Window
 from ..work import checkpoint
@@ -20,6 +20,8 @@ from .rim import Rim
 
 _WIDTHS = 5.5  # a Gaussian is left out beyond this many widths, where it is 7e-14
 _FEWEST_PER_CHAIN = 16
+# Far below any real weight, and far above the floor at which `decay` leaves distant ones.
+_NO_WEIGHT = 1e-44
 
 
 class SmoothBlend(Hills):
@@ -83,7 +85,7 @@ class SmoothBlend(Hills):
                 exponent = (x - self._centre[0, chosen]) ** 2 * self._fade[0][:, None, chosen]
                 exponent += (y - self._centre[1, chosen]) ** 2 * self._fade[1][:, None, chosen]
                 sums += (decay(exponent) @ self._weight[:, chosen, None])[..., 0]
-            amount[members] = ratio(sums[1], sums[0])
+            amount[members] = sums[1] / (sums[0] + _NO_WEIGHT)
         return Change(without_negligible(amount))
 
     def on(self, grid: Grid, window: Window, ground: Array) -> Change | None:
@@ -120,7 +122,7 @@ class SmoothBlend(Hills):
                 )
                 down *= self._weight[:, None, terms]
                 sums[:, top:bottom, left:right] += down @ across.transpose(0, 2, 1)
-        return sums[1] / np.maximum(sums[0], 1e-300)
+        return sums[1] / (sums[0] + _NO_WEIGHT)
 
 
 def _terms(rim: Rim, span: Array, resolution: float) -> tuple[Array, Array, Array]:

@@ -18,6 +18,7 @@ from ..work import SILENT, Progress, in_parallel
 from .correction import Correction
 from .creases import creases
 from .ledger import Entry, Ledger
+from .mending import Mended, mend
 from .refinement import Refined, refine
 from .tally import Tally
 from .targets import Blend, Target
@@ -33,7 +34,7 @@ _STEP = (
 @dataclass(frozen=True)
 class CorrectedMesh:
     vertices: Array  #: the given ones in their order, then the new ones
-    faces: Array  #: padded with -1; each given face's first piece keeps its place
+    faces: Array  #: padded with -1; the given faces or their first pieces in order, then the rest
     parent: Array  #: the given face that each face is, or is part of
     tally: Tally
     correction: Correction  #: the continuous surface that the mesh follows
@@ -67,11 +68,28 @@ def correct_mesh(
 
     applied = [shape for shape, is_on in zip(correction.shapes, correction.applied) if is_on]
     lines = creases(applied, terrain)
-    region = np.flatnonzero(np.isin(face, face[_in_reach(correction, terrain, lines)]))
-    refined = refine(correction, terrain, region, lines, tolerance, progress.part(0.15, 0.9))
+    region = np.bincount(face, _in_reach(correction, terrain, lines)) > 0
+    mended = mend(points, polygons, region, terrain.snap)
+    triangles = mended.vertex[triangles]
+    inside, outside = mended.region[face], ~(mended.region | mended.flawed)[face]
+    refined = refine(
+        correction,
+        terrain,
+        triangles[inside],
+        triangles[outside],
+        lines,
+        tolerance,
+        progress.part(0.15, 0.9),
+    )
     tally = _tally(correction, refined, progress.part(0.9, 1))
-    new_vertices, new_faces, parent = _assemble(terrain, polygons, face, refined)
-    return CorrectedMesh(new_vertices, new_faces, parent, tally, correction)
+    _report_repairs(points, mended, progress)
+
+    turn = np.bincount(face, signed_areas(terrain.plan.corners))
+    clockwise = np.where(mended.flawed, turn.sum(), turn) < 0
+    merged, index = _merge_vertices(points, mended, refined)
+    pieces, parent = index[refined.triangles], face[inside][refined.parent]
+    pieces[clockwise[parent]] = pieces[clockwise[parent], ::-1]
+    return CorrectedMesh(merged, *_merge_faces(mended, pieces, parent), tally, correction)
 
 
 def _in_reach(correction: Correction, terrain: TinTerrain, lines: Array) -> Array:
@@ -87,33 +105,41 @@ def _in_reach(correction: Correction, terrain: TinTerrain, lines: Array) -> Arra
     return reached
 
 
-def _assemble(
-    terrain: TinTerrain, faces: Array, face: Array, refined: Refined
-) -> tuple[Array, Array, Array]:
-    """Put the refined region back, restoring the faces that it did not split."""
-    used = np.unique(refined.triangles)
-    new = used[refined.original[used] < 0]
-    index = refined.original.copy()
-    index[new] = len(terrain.vertices) + np.arange(len(new))
-    vertices = np.vstack([terrain.vertices, np.c_[refined.points[new], refined.heights[new]]])
-    # The ground is interpolated, so only copy heights that changed: the rest stay exact.
-    known = np.flatnonzero(refined.original >= 0)
-    moved = known[refined.heights[known] != refined.ground[known]]
-    vertices[refined.original[moved], 2] = refined.heights[moved]
+def _report_repairs(points: Array, mended: Mended, progress: Progress) -> None:
+    welded = np.count_nonzero(mended.vertex != np.arange(len(points)))
+    if welded or mended.flawed.any():
+        step = np.abs(points[mended.vertex, 2] - points[:, 2]).max()
+        progress.warn(
+            f"The mesh was repaired near the targets: {welded:,} vertices were merged with "
+            f"others at the same place, whose heights differ by up to {step:.4g}, and "
+            f"{mended.flawed.sum():,} faces that had no area or overlapped were replaced."
+        )
 
-    pieces, parent = index[refined.triangles], face[refined.parent]
-    clockwise = signed_areas(terrain.plan.corners[refined.parent]) < 0
-    pieces[clockwise] = pieces[clockwise, ::-1]
-    foreign = ~(pieces[:, :, None] == faces[parent][:, None, :]).any(axis=2).all(axis=1)
-    split = np.bincount(parent, foreign, len(faces)) > 0
-    pieces, parent = pieces[split[parent]], parent[split[parent]]
-    order = np.argsort(parent, kind="stable")
-    pieces, parent = pieces[order], parent[order]
-    first = np.diff(parent, prepend=-1) > 0
-    result = stack_faces([faces, pieces[~first]])
-    result[parent[first]] = -1
-    result[parent[first], :3] = pieces[first]
-    return vertices, result, np.append(np.arange(len(faces)), parent[~first])
+
+def _merge_vertices(points: Array, mended: Mended, refined: Refined) -> tuple[Array, Array]:
+    """The old vertices followed by the new, and where each refined point is among them."""
+    used = np.unique(refined.triangles)
+    new, old = used[refined.original[used] < 0], refined.original >= 0
+    index = refined.original.copy()
+    index[new] = len(points) + np.arange(len(new))
+    vertices = np.vstack([points, np.c_[refined.points[new], refined.heights[new]]])
+    vertices[index[old], 2] = refined.heights[old]
+    vertices[: len(points), 2] = vertices[mended.vertex, 2]
+    return vertices, index
+
+
+def _merge_faces(mended: Mended, pieces: Array, parent: Array) -> tuple[Array, Array]:
+    """Put the pieces in, except where they only make up a face that was not split."""
+    faces = mended.faces
+    own = (pieces[:, :, None] == faces[parent][:, None, :]).any(axis=2).all(axis=1)
+    is_whole = np.bincount(parent, own, len(faces)) == (faces >= 0).sum(axis=1) - 2
+    is_whole &= np.bincount(parent, ~own, len(faces)) == 0
+    kept = np.flatnonzero((is_whole | ~mended.region) & ~mended.flawed)
+    needed = ~np.isin(parent, kept)
+    faces, parent = stack_faces([faces[kept], pieces[needed]]), np.append(kept, parent[needed])
+    first = np.unique(parent, return_index=True)[1]
+    order = np.append(first, np.setdiff1d(np.arange(len(parent)), first))
+    return faces[order], parent[order]
 
 
 def _tally(correction: Correction, refined: Refined, progress: Progress) -> Tally:

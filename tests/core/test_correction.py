@@ -72,6 +72,13 @@ def test_nothing_changes_beyond_six_k_a(blend):
     assert (out[(from_pad > 48) & (np.hypot(X - 20.5, Y - 20.5) > 12)] == 0).all()
 
 
+def test_nothing_changes_between_many_low_targets():
+    spots = np.random.default_rng(0).integers(0, 160, (12, 2)) + 0.5
+    line = Target.line([(0, 0, 0.2), (160, 160, 0.2)])
+    out = correct(FLAT, [line, *(Target.point(*spot, 0.2) for spot in spots)])
+    assert (out[ndimage.distance_transform_edt(out != 0.2) > 4.8] == 0).all()
+
+
 @every_blend
 def test_inside_is_the_targets_surface_and_holes_and_bays_are_outside(blend):
     outer = [(40, 40), (100, 40), (100, 70), (70, 70), (70, 110), (40, 110)]

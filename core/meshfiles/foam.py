@@ -1,0 +1,115 @@
+"""An OpenFOAM case's constant/polyMesh, named by a .foam file in the case's folder."""
+
+from __future__ import annotations
+
+import re
+import shutil
+from pathlib import Path
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..mesh import Faces, Mesh, split_by_size
+from .base import MeshFile, MeshFileError
+from .foamlists import FoamFile
+
+_MESH = Path("constant", "polyMesh")
+_COMMENT = re.compile(rb"//[^\n]*|/\*.*?\*/", re.DOTALL)
+
+
+class FoamCase(MeshFile):
+    def _read(self) -> None:
+        folder = self.path.parent / _MESH
+        if not folder.is_dir():
+            raise InputError(
+                f"There is no {_MESH.as_posix()} beside “{self.path}”; put the .foam file in the "
+                "case's folder, and run reconstructParMesh if the case is decomposed."
+            )
+        self.files += [file for file in folder.rglob("*") if file.is_file()]
+        self._points_file = FoamFile(folder / "points", self.progress)
+        points = self._points_file.points()
+        self.progress.advance(0.2)
+
+        file = FoamFile(folder / "faces", self.progress)
+        sizes, starts, nodes = file.faces()
+        if len(sizes) == 0:
+            raise file.error(file.offset, "there are no faces")
+        self.progress.advance(0.7)
+        owner, neighbour = (
+            self._cells(folder / name, len(sizes)) for name in ("owner", "neighbour")
+        )
+        blocks = []
+        for members, rows in split_by_size(sizes, starts, nodes):
+            if rows.min() < 0 or rows.max() >= len(points):
+                face = members[((rows < 0) | (rows >= len(points))).any(axis=1)][0]
+                raise MeshFileError(file.path, f"entry {face:,}", "no such point")
+            blocks.append(Faces(rows, owner[members], neighbour[members]))
+        self.mesh = Mesh(points, blocks, int(max(owner.max(), neighbour.max())) + 1, is_volume=True)
+        for name, patch in self._patches(FoamFile(folder / "boundary", self.progress), len(sizes)):
+            found = (
+                split_by_size(sizes[patch], starts[patch], nodes)
+                if patch.stop > patch.start
+                else ()
+            )
+            self.mesh.boundaries[name] = [rows for _, rows in found]
+
+    def _cells(self, path: Path, face_count: int) -> Array:
+        """A cell for each face; -1 for the neighbour of a boundary face."""
+        file = FoamFile(path, self.progress)
+        cells, is_owner = file.labels(face_count), path.name == "owner"
+        if len(cells) > face_count or (is_owner and len(cells) < face_count):
+            raise file.error(
+                file.offset, f"there are {len(cells):,} entries for {face_count:,} faces"
+            )
+        file.require((cells >= (0 if is_owner else -1)) & (cells < face_count), "no such cell")
+        return np.pad(cells.astype(int), (0, face_count - len(cells)), constant_values=-1)
+
+    @staticmethod
+    def _patches(file: FoamFile, face_count: int) -> list[tuple[str, slice]]:
+        file.is_binary = False  # a dictionary is text in either format
+        text = _COMMENT.sub(lambda comment: b" " * len(comment[0]), file.content)
+        promised = re.compile(rb"\s*(\d{1,9})\s*\(").match(text, file.offset)
+        patches, depth, name, opened = [], 0, "", 0
+        for token in re.compile(rb"([^\s(){};]+)\s*\{|\}").finditer(text, file.offset):
+            depth += 1 if token[1] else -1
+            if token[1] and depth == 1:
+                name, opened = token[1].decode(errors="replace").strip('"'), token.end()
+            elif not token[1] and depth == 0:
+                body = text[opened : token.start()]
+                found = [
+                    re.search(rb"\b%s\s+(\d{1,18})\s*;" % key, body)
+                    for key in (b"startFace", b"nFaces")
+                ]
+                numbers = [int(match[1]) for match in found if match]
+                if len(numbers) < 2 or sum(numbers) > face_count:
+                    raise file.error(opened, f"the patch “{name[:40]}” has no valid range of faces")
+                patches.append((name, slice(numbers[0], sum(numbers))))
+        if promised is None or int(promised[1]) != len(patches):
+            raise file.error(len(text), "the list of patches is incomplete")
+        return patches
+
+    def save(self, path: Path, points: Array) -> None:
+        source, folder = self.path.parent / _MESH, path.parent / _MESH
+        if folder.resolve() == source.resolve():
+            raise InputError(f"“{path}” is in the input case's own folder; choose another folder.")
+        for file in self.files[1:]:
+            if file.name not in ("points", "points.gz"):
+                self.progress.check()
+                _copy(file, folder / file.relative_to(source))
+        (folder / self._points_file.path.name).write_bytes(self._points_file.with_points(points))
+        path.touch()
+
+    def copy_setup(self, folder: Path, existing: Path) -> None:
+        """Copy the case's dictionaries and initial fields, except those that ``existing`` has."""
+        case = self.path.parent
+        for file in (f for name in ("system", "constant", "0") for f in (case / name).rglob("*")):
+            place = file.relative_to(case)
+            if file.is_file() and _MESH not in place.parents and not (existing / place).exists():
+                self.progress.check()
+                _copy(file, folder / place)
+
+
+def _copy(source: Path, target: Path) -> None:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    shutil.copyfile(source, target)

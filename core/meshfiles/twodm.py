@@ -1,0 +1,182 @@
+"""The 2DM format of SMS, TUFLOW, BASEMENT and SRH-2D."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import chain, count
+from pathlib import Path
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..geometry.segments import project
+from ..mesh import Mesh
+from ..work import Progress
+from .base import SurfaceFile, read_bytes
+from .text import Lines, faces_as_text, rows_as_text, write_lines
+
+_CARDS = {3: "E3T", 4: "E4Q"}
+
+
+class TwoDmFile(SurfaceFile):
+    def _read(self) -> None:
+        self._lines = lines = Lines(self.path, read_bytes(self.path), self.progress)
+        cards: dict[str, list[int]] = defaultdict(list)
+        for number, line in enumerate(lines.text):
+            cards[[*line[:40].split(None, 1), ""][0].upper()].append(number)
+        self._cards = {
+            card: np.array(cards[card], int)
+            for card in ("ND", "NS", "E2L", "E3L", *_CARDS.values())
+        }
+        for card in ("E6T", "E8Q", "E9Q"):
+            if cards[card]:
+                raise lines.error(
+                    cards[card][0],
+                    "quadratic elements are not supported",
+                    "convert them to linear ones",
+                )
+        self._face_lines = np.union1d(cards["E3T"], cards["E4Q"]).astype(int)
+        if not cards["MESH2D"]:
+            raise lines.error(0, "the file does not start with MESH2D")
+        if not cards["ND"] or len(self._face_lines) == 0:
+            raise lines.error(len(lines.text) - 1, "the file ends without nodes or elements")
+
+        self._node_lines = self._cards["ND"]
+        self._ids = lines.numbers(self._node_lines, [1], int)[:, 0]
+        self._by_id = np.argsort(self._ids, kind="stable")
+        lines.require(
+            self._node_lines[self._by_id[1:]],
+            np.diff(self._ids[self._by_id]) > 0,
+            "the node's id is used twice",
+        )
+        self._faces = np.full((len(self._face_lines), 4 if cards["E4Q"] else 3), -1)
+        for size, card in _CARDS.items():
+            rows = self._cards[card]
+            if len(rows):
+                nodes = self._indices(rows, lines.numbers(rows, range(2, 2 + size), int))
+                self._faces[np.searchsorted(self._face_lines, rows), :size] = nodes
+        self._element_ids = lines.numbers(
+            np.r_[self._face_lines, self._cards["E2L"], self._cards["E3L"]], [1], int
+        )[:, 0]
+        self.mesh = Mesh.from_polygons(lines.numbers(self._node_lines, [2, 3, 4]), self._faces)
+        self._strings = list(self._node_strings())
+        for number, (_, nodes, label) in enumerate(self._strings, 1):
+            edges = np.column_stack([nodes, np.append(nodes[1:], nodes[-1])])
+            self.mesh.boundaries.setdefault(label.strip("\"'") or str(number), []).append(
+                edges[: max(1, len(nodes) - 1)]
+            )
+        if self.path.with_suffix(".prj").is_file():
+            self.files.append(self.path.with_suffix(".prj"))
+            self.crs = read_bytes(self.files[-1]).decode("utf-8-sig", "replace").strip()
+
+    def _indices(self, rows: Array, ids: Array) -> Array:
+        found = self._by_id[
+            np.searchsorted(self._ids, ids, sorter=self._by_id).clip(0, len(self._ids) - 1)
+        ]
+        self._lines.require(rows, self._ids[found] == ids, "no such node")
+        return found
+
+    def _node_strings(self) -> Iterator[tuple[list[int], Array, str]]:
+        """Each string's lines, nodes, and whatever follows its last, negative, id."""
+        rows: list[int] = []
+        nodes: list[Array] = []
+        for row in self._cards["NS"].tolist():
+            words = self._lines.text[row].split()[1:]
+            length = next(
+                (i + 1 for i, word in enumerate(words) if word.startswith("-")), len(words)
+            )
+            ids = self._lines.numbers(np.array([row]), range(1, max(length, 1) + 1), int)
+            rows.append(row)
+            nodes.append(self._indices(np.array([row]), np.abs(ids))[0])
+            if ids[0, -1] < 0:
+                yield rows, np.concatenate(nodes), " ".join(words[length:])
+                rows, nodes = [], []
+        if rows:
+            raise self._lines.error(rows[-1], "the node string has no end")
+
+    @classmethod
+    def create(cls, path: Path, points: Array, faces: Array, crs: str, progress: Progress) -> None:
+        if (faces[:, 4:] >= 0).any():
+            raise InputError("2DM cannot hold faces of more than four sides; write a .ply.")
+        numbered = enumerate(faces_as_text(np.where(faces < 0, -1, faces + 1)), 1)
+        elements = (f"{_CARDS[size]} {number} {nodes} 1" for number, (size, nodes) in numbered)
+        write_lines(
+            path,
+            chain(["MESH2D"], elements, _node_cards(np.arange(len(points)) + 1, points)),
+            progress,
+        )
+        _write_crs(path, crs)
+
+    def save(self, path: Path, points: Array) -> None:
+        self.save_subdivided(path, points, self._faces, np.arange(len(self._faces)))
+
+    def save_subdivided(self, path: Path, points: Array, faces: Array, parent: Array) -> None:
+        lines, old_nodes = self._lines, len(self._ids)
+        text: list[str | None] = list(
+            lines.with_points(self._node_lines, 2, self.mesh.points, points[:old_nodes])
+        )
+        ids = np.append(self._ids, self._ids.max() + 1 + np.arange(len(points) - old_nodes))
+        added = {int(self._node_lines[-1]): list(_node_cards(ids[old_nodes:], points[old_nodes:]))}
+
+        is_first = np.zeros(len(faces), bool)
+        is_first[np.unique(parent, return_index=True)[1]] = True
+        pieces = np.flatnonzero((faces != self._faces[parent]).any(axis=1))
+        for row in np.delete(self._face_lines, parent):
+            text[row] = None
+        new_faces = added.setdefault(int(self._face_lines[-1]), [])
+        free_ids = count(int(self._element_ids.max()) + 1)
+        for piece, (size, nodes) in zip(
+            pieces.tolist(), faces_as_text(np.where(faces < 0, -1, ids[faces])[pieces])
+        ):
+            row = self._face_lines[parent[piece]]
+            card, number, *words = lines.text[row].split()
+            materials = words[3 if card.upper() == "E3T" else 4 :]
+            if is_first[piece]:
+                text[row] = " ".join([_CARDS[size], number, nodes, *materials])
+            else:
+                new_faces.append(" ".join([_CARDS[size], str(next(free_ids)), nodes, *materials]))
+
+        for rows, string, label in self._strings if len(pieces) else ():
+            longer = self._through_new_nodes(string, points, faces, parent)
+            if len(longer) > len(string):
+                words = [*map(str, ids[longer[:-1]]), f"-{ids[longer[-1]]} {label}".strip()]
+                added[rows[-1]] = [
+                    "NS " + " ".join(words[i : i + 10]) for i in range(0, len(words), 10)
+                ]
+                for row in rows:
+                    text[row] = None
+        merged = (
+            line
+            for row, old in enumerate(text)
+            for line in (old, *added.get(row, ()))
+            if line is not None
+        )
+        write_lines(path, merged, self.progress, lines.newline)
+        _write_crs(path, self.crs)
+
+    def _through_new_nodes(
+        self, string: Array, points: Array, faces: Array, parent: Array
+    ) -> list[int]:
+        """A node string with the nodes that now split its edges, so that it still runs on edges."""
+        around = np.flatnonzero(np.isin(self._faces, string).sum(axis=1) >= 2)
+        nearby = np.flatnonzero(np.isin(parent, around))
+        result = [int(string[0])]
+        for start, end in zip(string.tolist(), string[1:].tolist()):
+            own = self._faces[parent[nearby]]
+            nodes = np.unique(faces[nearby[(own == start).any(axis=1) & (own == end).any(axis=1)]])
+            nodes = nodes[nodes >= len(self._ids)]
+            along, aside = project(points[nodes, :2], points[start, :2], points[end, :2])
+            on_edge = aside < 1e-5 * np.hypot(*(points[end, :2] - points[start, :2]))
+            result += [*nodes[on_edge][np.argsort(along[on_edge])].tolist(), end]
+        return result
+
+
+def _node_cards(ids: Array, points: Array) -> Iterator[str]:
+    return (f"ND {row}" for row in rows_as_text(ids, *points.T))
+
+
+def _write_crs(path: Path, crs: str) -> None:
+    if crs:  # the format has no place for one
+        path.with_suffix(".prj").write_text(crs, encoding="utf-8")
