@@ -106,6 +106,7 @@ class Algorithm(QgsProcessingAlgorithm):
                 run = Run(self, parameters, context, feedback)
                 self._inputs = run.describe_inputs()
                 self.gather(run)
+                self._early_warnings = run.warnings
             except TerrainFitError as error:
                 self._problem = str(error)
         return True
@@ -118,6 +119,7 @@ class Algorithm(QgsProcessingAlgorithm):
         from .run import Run
 
         run = Run(self, parameters, context, feedback)
+        run.warnings += self._early_warnings
         with _plain_errors(run):
             run.outputs.reserve(self._inputs)
             results = self.execute(run)

@@ -19,6 +19,7 @@ from qgis.core import (
     QgsProcessingParameterFileDestination,
     QgsProcessingParameterMeshLayer,
     QgsProcessingParameterNumber,
+    QgsProcessingParameterPoint,
     QgsProcessingParameterRasterDestination,
     QgsProcessingParameterRasterLayer,
     QgsProcessingParameterString,
@@ -31,6 +32,12 @@ LINES = QgsProcessing.SourceType.TypeVectorLine
 POLYGONS = QgsProcessing.SourceType.TypeVectorPolygon
 ANY_GEOMETRY = QgsProcessing.SourceType.TypeVectorAnyGeometry
 TABLE = QgsProcessing.SourceType.TypeVector
+SURFACE_MESHES = "PLY (*.ply);;2DM (*.2dm)"
+# "All files" comes first, or QGIS's dialog would add the first format's extension to any other.
+ALL_MESHES = (
+    "All files (*.*);;SU2 (*.su2);;OpenFOAM (*.foam);;VTK (*.vtk *.vtu);;Gmsh (*.msh);;"
+    + SURFACE_MESHES
+)
 
 
 def _helped(parameter: Parameter, help_text: str) -> Parameter:
@@ -93,6 +100,10 @@ def file(name: str, label: str, help_text: str, formats: str, optional: bool = F
 
 def extent(name: str, label: str, help_text: str) -> Parameter:
     return _helped(QgsProcessingParameterExtent(name, label, optional=True), help_text)
+
+
+def point(name: str, label: str, help_text: str) -> Parameter:
+    return _helped(QgsProcessingParameterPoint(name, label, optional=True), help_text)
 
 
 def number(

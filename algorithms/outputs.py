@@ -25,13 +25,15 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
+from ..core.arrays import Array
 from ..core.errors import InputError, TerrainFitError
 from ..core.work import Progress
-from ..layers.compat import is_null
+from ..layers.compat import is_null, make_fields
 from ..layers.crs import Crs
 from ..layers.gdal_errors import gdal_errors
+from ..layers.meshes import LoadedMesh
 from ..layers.staging import WRITE_REMEDY, Staging
-from ..ui.styles import on_loading
+from ..ui.styles import on_loading, wireframe
 
 _DATABASE = re.compile(r"[A-Za-z]\w+:")  # "memory:", "ogr:", "postgres:", but not "C:"
 _OGR_TABLE = re.compile(r"ogr:dbname='(?P<path>.*)' table=\"(?P<table>[^\"]*)\"")
@@ -88,6 +90,25 @@ class Outputs:
         """Where to write a file output for now."""
         return self.staging.path_for(self._files[name])
 
+    def prepare_mesh(self, name: str, mesh: LoadedMesh) -> None:
+        """Check the format of a mesh output; a temporary file takes the input's."""
+        path = self._files[name]
+        if Path(QgsProcessingUtils.tempFolder()) in path.parents and path.suffix != mesh.suffix:
+            self._files[name] = path.with_suffix(mesh.suffix)
+            self._results[name] = str(self._files[name])
+            self.staging.reserve(self._files[name])
+        mesh.check_destination(self._files[name])
+
+    def write_mesh(
+        self,
+        name: str,
+        mesh: LoadedMesh,
+        points: Array,
+        subdivision: tuple[Array, Array] | None = None,
+    ) -> None:
+        mesh.save(self.path(name), self._files[name], points, subdivision)
+        self.show_mesh(name, mesh.crs)
+
     def write_features(
         self,
         name: str,
@@ -113,8 +134,9 @@ class Outputs:
         try:
             written = self._fill(sink, features, path.name, self._progress)
         finally:
-            del sink  # closes the file
-        # The last write happens on closing, where QGIS reports no failure.
+            # The last write happens on closing, where only GDAL knows of a failure.
+            with gdal_errors(f"“{path.name}” cannot be written", WRITE_REMEDY):
+                del sink
         if written and QgsVectorLayer(str(path), "", "ogr").featureCount() not in (written, -1):
             raise _unwritable(path.name, "it is incomplete")
 
@@ -151,17 +173,26 @@ class Outputs:
 
         self._after_writing.append(register)
 
-    def load_as_layer(self, name: str) -> None:
-        """Have QGIS Desktop open a file output, which it would not do for a mesh."""
-        definition = self._algorithm.parameterDefinition(name)
-        project = self._context.project()
-        if project is not None:
+    def show_mesh(self, name: str, crs: Crs) -> None:
+        """Have QGIS open a mesh, which it does not do for file outputs by itself."""
+        project, label = (
+            self._context.project(),
+            self._algorithm.parameterDefinition(name).description(),
+        )
+        # A step of a model gets no project layer: its result may be only a stepping stone.
+        in_model = self._context.expressionContext().indexOfScope("algorithm_inputs") >= 0
+        if (
+            project is not None
+            and not in_model
+            and self._files[name].suffix.lower() in (".ply", ".2dm")
+        ):
             details = QgsProcessingContext.LayerDetails(
-                definition.description(), project, name, QgsProcessingUtils.LayerHint.Mesh
+                label, project, name, QgsProcessingUtils.LayerHint.Mesh
             )
             self._after_writing.append(
                 lambda: self._context.addLayerToLoadOnCompletion(self._results[name], details)
             )
+            self.style(name, lambda layer: wireframe(layer, crs))
 
     def commit(self) -> dict[str, str]:
         for write in self._database_writes:
@@ -179,6 +210,15 @@ def feature(geometry: QgsGeometry | None, *attributes: Any) -> QgsFeature:
         made.setGeometry(geometry)
     made.setAttributes([None if value != value else value for value in attributes])
     return made
+
+
+def extended(fields: QgsFields, names: Sequence[str], progress: Progress) -> QgsFields:
+    """The fields plus real ones of these names, numbered as QGIS does if a name is taken."""
+    combined = QgsProcessingUtils.combineFields(fields, make_fields(**dict.fromkeys(names, float)))
+    for asked, given in zip(names, combined.names()[len(fields) :]):
+        if asked != given:
+            progress.warn(f"There is a field “{asked}” already, so the new one is “{given}”.")
+    return combined
 
 
 def _unwritable(name: str, reason: str) -> TerrainFitError:

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import re
+from pathlib import Path
 from typing import Any
 
+import numpy as np
 from qgis.core import (
     QgsMapLayer,
+    QgsMeshLayer,
     QgsProcessingAlgorithm,
     QgsProcessingContext,
     QgsProcessingFeatureSourceDefinition,
@@ -18,7 +21,10 @@ from qgis.core import (
 from ..core.errors import InputError
 from ..core.work import Progress
 from ..layers.compat import is_null
+from ..layers.crs import Box, Crs
+from ..layers.delimited import dropped_rows
 from ..layers.features import Features
+from ..layers.meshes import LoadedMesh, MeshSource, mesh_path
 from ..layers.rasters import RasterReader, RasterSource
 from .outputs import InputFile, Outputs
 
@@ -37,6 +43,7 @@ class Run:
         self._feedback = feedback or QgsProcessingFeedback()
         #: Every warning so far, for the report.
         self.warnings: list[str] = []
+        self._features: dict[str, Features] = {}
         self.progress = Progress(
             lambda fraction: self._feedback.setProgress(100 * fraction),
             self._feedback.pushInfo,
@@ -88,21 +95,56 @@ class Run:
         renamed = hasattr(self.algorithm, "parameterAsStrings")  # in QGIS 3.32
         return list(self._ask("Strings" if renamed else "Fields", name)) if self.has(name) else []
 
+    def words(self, name: str) -> list[str]:
+        """A list, or text that commas or semicolons divide."""
+        value = self.parameters.get(name)
+        items = value if isinstance(value, (list, tuple)) else re.split("[,;]", self.text(name))
+        return [word for item in items if (word := str(item).strip())]
+
+    def point(self, name: str, crs: Crs) -> tuple[float, float]:
+        """In ``crs``; (0, 0) if none was given."""
+        if not self.has(name):
+            return 0.0, 0.0
+        point = self.algorithm.parameterAsPoint(self.parameters, name, self.context, crs)
+        return point.x(), point.y()
+
+    def extent(self, name: str, crs: Crs) -> Box:
+        box = self.algorithm.parameterAsExtent(self.parameters, name, self.context, crs)
+        low, high = np.array([[box.xMinimum(), box.yMinimum()], [box.xMaximum(), box.yMaximum()]])
+        if not ((high > low).any() and np.isfinite([low, high]).all()):
+            raise InputError("The extent has no size; give a larger one, or leave it empty.")
+        return low, high
+
     def features(self, name: str) -> Features:
-        source = self._loaded(name, self._ask("Source", name))
-        # QGIS names a layer given by path after its file, which may hold many.
-        table = re.search(r"\|layername=([^|]+)", str(self.parameters.get(name)))
-        return Features(
-            source, self.context.transformContext(), self.progress, table[1] if table else ""
-        )
+        if name not in self._features:
+            source = self._loaded(name, self._ask("Source", name))
+            # QGIS names a layer given by path after its file, which may hold many.
+            table = re.search(r"\|layername=([^|]+)", str(self.parameters.get(name)))
+            self._features[name] = Features(
+                source, self.context.transformContext(), self.progress, table[1] if table else ""
+            )
+        return self._features[name]
 
     def raster_source(self, name: str) -> RasterSource:
         """Call from ``gather``."""
         return RasterSource.of(self._loaded(name, self._ask("RasterLayer", name)))
 
-    def mesh_layer(self, name: str) -> Any:
-        """Call from ``gather``."""
-        return self._loaded(name, self._ask("MeshLayer", name))
+    def mesh_source(self) -> MeshSource:
+        """The mesh in INPUT or INPUT_FILE. Call from ``gather``."""
+        if self.has("INPUT") == self.has("INPUT_FILE"):
+            raise InputError("Give the mesh once: either as a layer or as a file.")
+        if self.has("INPUT"):
+            return MeshSource.of(self._loaded("INPUT", self._ask("MeshLayer", "INPUT")))
+        return self.mesh_file("INPUT_FILE")
+
+    def mesh_file(self, name: str) -> MeshSource:
+        path = Path(self._ask("File", name))
+        return MeshSource(path.name, path)
+
+    def open_mesh(self, source: MeshSource, progress: Progress) -> LoadedMesh:
+        loaded = source.load(progress)
+        self.outputs.staging.protect(loaded.file.files if loaded.file else ())
+        return loaded
 
     def open_raster(self, source: RasterSource, band: int = 1, exact: bool = False) -> RasterReader:
         reader = RasterReader(source, band, exact)
@@ -110,7 +152,7 @@ class Run:
         return reader
 
     def describe_inputs(self) -> list[InputFile]:
-        """The files behind all inputs, which no output may replace."""
+        """The files behind all inputs, which no output may replace. Call on the main thread."""
         files = []
         for definition in self.algorithm.parameterDefinitions():
             name = definition.name()
@@ -118,7 +160,11 @@ class Run:
                 files.append(InputFile(self._ask("File", name)))
             elif self.has(name) and definition.type() in _LAYER_TYPES:
                 layer = self.layer(name)
-                if layer is not None:
+                if isinstance(layer, QgsMeshLayer):
+                    files.append(InputFile(str(mesh_path(layer))))
+                elif layer is not None:
+                    if warning := dropped_rows(layer):
+                        self.progress.warn(warning)
                     uri = QgsProviderRegistry.instance().decodeUri(
                         layer.providerType(), layer.source()
                     )

@@ -150,7 +150,8 @@ class Features:
             for reason, ids in self.skipped.items()
         ]
         count = sum(map(len, self.skipped.values()))
-        return f"skipped {count:,} feature{'s' * (count != 1)} of “{self.name}”: {name_some(reasons, 5)}"
+        noun = "feature" if count == 1 else "features"
+        return f"skipped {count:,} {noun} of “{self.name}”: {name_some(reasons, 5)}"
 
     def report(self, anything_left: bool = True) -> None:
         """Warn of what was skipped, or refuse the layer if that was everything."""

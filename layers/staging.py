@@ -15,6 +15,8 @@ WRITE_REMEDY = "choose a folder that exists, can be written to and has free spac
 #: Files beside an earlier output that would misdescribe the new one.
 _STALE_ENDINGS = (".aux.xml", ".ovr", ".msk", "-wal", "-shm")
 _STALE_SUFFIXES = {".shp": (".prj", ".qix", ".qpj"), ".2dm": (".prj",), ".asc": (".prj",)}
+#: An OpenFOAM mesh is a folder, replaced as a whole.
+_MESH_FOLDER = "polyMesh"
 
 
 class Staging:
@@ -68,9 +70,8 @@ class Staging:
             stale += map(
                 destination.with_suffix, _STALE_SUFFIXES.get(destination.suffix.lower(), ())
             )
-            # A gzipped file and a plain one of the same name are one file to their readers.
-            stale += [p.with_suffix("") if p.suffix == ".gz" else Path(f"{p}.gz")
-                      for p in staged if p.parent != destination.parent]  # fmt: skip
+            for unit in {place.parent for place in staged if place.parent.name == _MESH_FOLDER}:
+                stale += unit.rglob("*")
             for number, old in enumerate(dict.fromkeys([*staged, *stale]) if staged else ()):
                 if old.is_file():
                     self._refuse_input(old)

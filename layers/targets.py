@@ -66,7 +66,11 @@ def read_targets(
         own = {key: s for key, s in settings.items() if key != "width" or layer.kind == Kind.LINE}
         values = _Overrides(own, layer)
         share = progress.part(number / len(layers), (number + 1) / len(layers))
-        for feature in features.each(share):
+        # A selection comes in no particular order, and the later feature must win.
+        for feature in sorted(
+            features.each(share), key=lambda feature: (feature.id() < 0, abs(feature.id()))
+        ):
+            progress.check()
             if parts := features.parts(feature, reprojection, height):
                 name = features.label(feature.id())
                 target = Target(

@@ -5,9 +5,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..core.arrays import Array
-from ..core.correction import Correction, Tally
+import numpy as np
+
+from ..core.arrays import Array, bounds
+from ..core.correction import CorrectedMesh, Correction, Tally
+from ..core.geometry.faces import split_faces
+from ..core.geometry.triangles import Triangles
 from ..core.grid import Grid, Window
+from ..core.mesh import Mesh
 from ..core.metric import Metric
 from ..layers.rasters import RasterReader, RasterSource
 from .page import Page
@@ -33,6 +38,28 @@ def raster_pictures(
     result = RasterReader(RasterSource(corrected.name, str(corrected), dem.source.crs))
     before, after = (reader.read(window, grid.whole.shape) for reader in (dem, result))
     return before_and_after(before, after, grid, metric)
+
+
+def mesh_pictures(original: Mesh, corrected: CorrectedMesh) -> dict[str, bytes]:
+    vertices, count = corrected.vertices, len(original.points)
+    changed = np.append(
+        np.abs(vertices[:count, 2] - original.points[:, 2]) > 1e-3, [True] * (len(vertices) - count)
+    )
+    low, high = bounds(vertices[changed.astype(bool) if changed.sum() > 2 else slice(None), :2])
+    margin = (high - low).max() / 10
+    grid = Grid.covering((*(low - margin), *(high + margin)), 12 * margin / PICTURE_SIZE)
+    before, after = (
+        rasterise(points, split_faces(points, faces)[0], grid)
+        for points, faces in ((original.points, original.polygons()), (vertices, corrected.faces))
+    )
+    return before_and_after(before, after, grid, corrected.correction.terrain.metric)
+
+
+def rasterise(points: Array, triangles: Array, grid: Grid) -> Array:
+    scan = Triangles(points[triangles, :2]).scan(grid, grid.whole)
+    heights = np.full(grid.whole.shape, np.nan)
+    heights[scan.row, scan.column] = scan.interpolate(points[triangles[scan.triangles], 2])
+    return heights
 
 
 def write_correction_report(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from qgis.core import (
@@ -13,19 +13,24 @@ from qgis.core import (
     QgsFillSymbol,
     QgsGradientColorRamp,
     QgsGradientStop,
+    QgsGraduatedSymbolRenderer,
     QgsHillshadeRenderer,
     QgsMapLayer,
+    QgsMeshLayer,
     QgsProcessingContext,
     QgsProcessingLayerPostProcessorInterface,
     QgsRasterLayer,
     QgsRasterShader,
     QgsRendererCategory,
+    QgsRendererRange,
     QgsSingleBandPseudoColorRenderer,
+    QgsSymbol,
     QgsVectorLayer,
 )
 from qgis.PyQt.QtGui import QColor
 
 CUT_COLOUR, FILL_COLOUR = (202, 60, 40), (33, 102, 172)
+_VIRIDIS = ((68, 1, 84), (59, 82, 139), (33, 145, 140), (94, 201, 98), (253, 231, 37))
 _METRES_PER_DEGREE = 111_120
 
 
@@ -65,23 +70,63 @@ def shaded_relief(layer: QgsRasterLayer) -> None:
 def cut_and_fill(layer: QgsRasterLayer, deepest: float) -> None:
     """Red cut and blue fill, fading to nothing at zero."""
     limit = deepest or 1.0
-    stops = [QgsGradientStop(0.5, QColor(247, 247, 247, 0))]
-    ramp = QgsGradientColorRamp(QColor(*CUT_COLOUR), QColor(*FILL_COLOUR), False, stops)
-    colours = QgsColorRampShader(-limit, limit, ramp)
-    colours.setColorRampItemList(
+    _pseudocolour(
+        layer, -limit, limit, [(*CUT_COLOUR, 255), (247, 247, 247, 0), (*FILL_COLOUR, 255)]
+    )
+
+
+def value_ramp(layer: QgsRasterLayer) -> None:
+    low, high = layer.dataProvider().cumulativeCut(1, 0.0, 1.0, layer.extent(), 250_000)
+    _pseudocolour(layer, low, high, _VIRIDIS)
+
+
+def _pseudocolour(
+    layer: QgsRasterLayer, low: float, high: float, colours: Sequence[tuple[int, ...]]
+) -> None:
+    shares = [number / (len(colours) - 1) for number in range(len(colours))]
+    stops = [QgsGradientStop(share, QColor(*colour)) for share, colour in zip(shares, colours)]
+    ramp = QgsColorRampShader(
+        low, high, QgsGradientColorRamp(stops[0].color, stops[-1].color, False, stops[1:-1])
+    )
+    values = [low + share * (high - low) for share in shares]
+    ramp.setColorRampItemList(
         [
-            QgsColorRampShader.ColorRampItem(
-                share * limit, ramp.color((share + 1) / 2), f"{share * limit:.3g}"
-            )
-            for share in (-1, 0, 1)
+            QgsColorRampShader.ColorRampItem(value, QColor(*colour), f"{value:.4g}")
+            for value, colour in zip(values, colours)
         ]
     )
-    shader = QgsRasterShader(-limit, limit)
-    shader.setRasterShaderFunction(colours)
+    shader = QgsRasterShader(low, high)
+    shader.setRasterShaderFunction(ramp)
     renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), 1, shader)
-    renderer.setClassificationMin(-limit)
-    renderer.setClassificationMax(limit)
+    renderer.setClassificationMin(low)
+    renderer.setClassificationMax(high)
     layer.setRenderer(renderer)
+
+
+def cell_quality(layer: QgsVectorLayer) -> None:
+    ranges = []
+    for number, colour in enumerate(_VIRIDIS):
+        symbol = QgsSymbol.defaultSymbol(layer.geometryType())
+        symbol.setColor(QColor(*colour))
+        symbol.symbolLayer(0).setStrokeColor(QColor(0, 0, 0, 30))
+        low, high = number / len(_VIRIDIS), (number + 1) / len(_VIRIDIS)
+        ranges.append(QgsRendererRange(low, high, symbol, f"{low:.1f} to {high:.1f}"))
+    # A shapefile shortens the field's name.
+    field = next(name for name in layer.fields().names() if name.startswith("orthogonal"))
+    layer.setRenderer(QgsGraduatedSymbolRenderer(field, ranges))
+
+
+def wireframe(layer: QgsMeshLayer, crs: Any) -> None:
+    """Show the mesh's edges over its heights, and give it the CRS that a 2DM cannot store."""
+    if crs.isValid() and not layer.crs().isValid():
+        layer.setCrs(crs)
+    settings = layer.rendererSettings()
+    edges = settings.nativeMeshSettings()
+    edges.setEnabled(True)
+    edges.setColor(QColor(30, 30, 30, 110))
+    edges.setLineWidth(0.1)
+    settings.setNativeMeshSettings(edges)
+    layer.setRendererSettings(settings)
 
 
 def outline(colour: tuple[int, int, int], opacity: int = 50) -> QgsFillSymbol:

@@ -1,0 +1,49 @@
+"""Notices the rows of a text file that QGIS drops without a word."""
+
+from __future__ import annotations
+
+import codecs
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from qgis.core import QgsProviderRegistry, QgsVectorLayer
+from qgis.PyQt.QtCore import QUrl, QUrlQuery
+
+_DIGIT = re.compile(r"\d")
+
+
+def dropped_rows(layer: QgsVectorLayer) -> str:
+    """A warning if a delimited text layer has fewer features than its file has rows, or ""."""
+    if layer.providerType() != "delimitedtext" or layer.subsetString():
+        return ""
+    options = dict(QUrlQuery(QUrl(layer.source())).queryItems())
+    path = Path(QgsProviderRegistry.instance().decodeUri("delimitedtext", layer.source())["path"])
+    skipped = options.get("skipLines", "0")
+    preamble = (int(skipped) if skipped.isdigit() else 0) + (
+        options.get("useHeader", "").lower() != "no"
+    )
+    try:
+        with path.open("rb") as raw:
+            is_wide = raw.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+        with path.open(encoding="utf-16" if is_wide else "latin-1", errors="replace") as file:
+            rows = [_DIGIT.search(line) is not None for line in _records(file)]
+    except OSError:
+        return ""
+    lost = sum(rows[preamble:]) - layer.dataProvider().featureCount()
+    if lost <= 0:
+        return ""
+    return (
+        f"QGIS dropped {lost:,} rows of “{path.name}”, as it could not read their coordinates; "
+        "load the file again with the right decimal separator and delimiter."
+    )
+
+
+def _records(lines: Iterable[str]) -> Iterator[str]:
+    """The lines, joined where a quoted field runs over several."""
+    record = ""
+    for line in lines:
+        record += line
+        if record.count('"') % 2 == 0 or len(record) > 100_000:
+            yield record
+            record = ""

@@ -1,0 +1,210 @@
+"""Whatever goes wrong, on every algorithm: inputs stay, and outputs are whole or absent."""
+
+import os
+import resource
+from pathlib import Path
+
+import numpy as np
+import pytest
+from meshes import aerofoil_su2, box, su2_text
+from qgis.core import QgsApplication, QgsVectorFileWriter, QgsVectorLayer
+from support import Log, layer, line, points, refusal, run, write_raster
+
+from terrainfit.algorithms.provider import ALGORITHMS
+
+every_algorithm = pytest.mark.parametrize("job", [a.ID for a in ALGORITHMS], indirect=True)
+
+
+@pytest.fixture
+def job(request, tmp_path):
+    """An algorithm, valid inputs as files with accents and spaces in their path, and its OUTPUT."""
+    folder, rng = tmp_path / "données à tester", np.random.default_rng(0)
+    (folder / "out").mkdir(parents=True)
+    dem = write_raster(folder / "relief é.tif", rng.normal(10, 0.1, (60, 60)))
+    survey, shifts = str(folder / "levé.gpkg"), str(folder / "décalage.gpkg")
+    spots = points(np.c_[rng.uniform(5, 55, (30, 2)), rng.normal(11, 0.3, 30)])
+    for source, path in ((spots, survey), (layer("LineString", [line((9, 9), (10, 9))]), shifts)):
+        options = QgsVectorFileWriter.SaveVectorOptions()
+        QgsVectorFileWriter.writeAsVectorFormatV3(source, path, source.transformContext(), options)
+    (folder / "aile.su2").write_text(aerofoil_su2())
+    (folder / "boîte.su2").write_text(su2_text(*box(range(9), range(9), [0, 5, 30]), 12))
+    name = request.param
+    tin = (
+        run("buildtin", INPUT=survey, OUTPUT=folder / "réseau.ply").OUTPUT
+        if name == "correctmesh"
+        else None
+    )
+    inputs, suffix = {
+        "correctterrain": ({"INPUT": dem, "POINTS": survey}, "tif"),
+        "correctmesh": ({"INPUT": tin, "POINTS": survey, "RELATIVE": True, "TOLERANCE": 3}, "ply"),
+        "surfacefrompoints": ({"INPUT": survey, "TEMPLATE": dem}, "tif"),
+        "interpolateatpoints": ({"INPUT": survey, "LOCATIONS": survey}, "gpkg"),
+        "comparemethods": ({"INPUT": survey, "METHODS": [0, 3]}, "gpkg"),
+        "buildtin": ({"INPUT": survey}, "ply"),
+        "pointstogrid": ({"INPUT": survey, "TEMPLATE": dem}, "tif"),
+        "gridtopoints": ({"INPUT": survey, "RASTER": dem}, "gpkg"),
+        "deformmesh": (
+            {"INPUT_FILE": folder / "aile.su2", "BOUNDARY": "airfoil", "ROTATION": 5},
+            "su2",
+        ),
+        "deformlayer": ({"INPUT": survey, "CONTROL": shifts}, "gpkg"),
+        "fitmeshtoterrain": ({"INPUT_FILE": folder / "boîte.su2", "DEM": dem}, "su2"),
+        "meshquality": ({"INPUT_FILE": folder / "aile.su2"}, "gpkg"),
+    }[name]
+    return name, inputs, folder / "out" / f"résultat 1.{suffix}"
+
+
+def contents(folder):
+    files = (
+        path for path in folder.rglob("*") if not path.name.endswith(("-wal", "-shm", ".aux.xml"))
+    )
+    return {path.name: path.is_file() and path.read_bytes() for path in files}
+
+
+@every_algorithm
+def test_inputs_are_never_changed(job):
+    name, inputs, output = job
+    before = contents(output.parents[1])
+    assert Path(run(name, **inputs, OUTPUT=output).OUTPUT) == output
+    after = contents(output.parents[1])
+    assert after.pop(output.name) and after == before
+    for source in (
+        Path(v) for v in inputs.values() if isinstance(v, (str, Path)) and Path(v).is_file()
+    ):
+        if source.suffix == output.suffix:
+            link = output.with_stem("link")
+            link.unlink(missing_ok=True)
+            link.symlink_to(source)
+            for alias in (source, link):
+                assert "would replace the input" in refusal(name, **inputs, OUTPUT=alias)
+            assert source.read_bytes() == before[source.name]
+
+
+class CancelAt(Log):
+    def __init__(self, percent):
+        super().__init__()
+        self.percent, self.reports_after = percent, 0
+
+    def setProgress(self, percent):
+        self.reports_after += self.isCanceled()
+        if percent >= self.percent:
+            self.cancel()
+
+
+@every_algorithm
+def test_cancelling_leaves_an_earlier_file_alone(job):
+    name, inputs, output = job
+    output.write_bytes(b"earlier")
+    for percent in (0, 30, 60, 90, 100):
+        feedback = CancelAt(percent)
+        assert "Cancelled" in refusal(name, **inputs, OUTPUT=output, feedback=feedback)
+        assert contents(output.parent) == {output.name: b"earlier"} and feedback.reports_after == 0
+
+
+@every_algorithm
+def test_an_unwritable_place_is_refused(job):
+    name, inputs, output = job
+    for folder in (output.parent / "missing", Path("/proc")):  # read-only even for root
+        assert "cannot be written" in refusal(name, **inputs, OUTPUT=folder / output.name)
+    output.mkdir()
+    assert "not a file" in refusal(name, **inputs, OUTPUT=output)
+
+
+@every_algorithm
+@pytest.mark.parametrize("share", [0.1, 0.95])
+def test_a_full_disk_leaves_an_earlier_file_alone(job, share):
+    name, inputs, output = job
+    run(name, **inputs, OUTPUT=output)
+    earlier, limits = contents(output.parent), resource.getrlimit(resource.RLIMIT_FSIZE)
+    opened = {k: QgsVectorLayer(v) if str(v).endswith("gpkg") else v for k, v in inputs.items()}
+    resource.setrlimit(resource.RLIMIT_FSIZE, (int(share * output.stat().st_size), limits[1]))
+    try:
+        message = refusal(name, **opened, OUTPUT=output)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert "free space" in message and contents(output.parent) == earlier
+
+
+def test_a_table_is_added_to_a_geopackage_but_never_over_an_input(tmp_path):
+    package = run(
+        "deformlayer",
+        INPUT=points([(1, 1, 1)]),
+        CONTROL=layer("LineString", [line((0, 0), (1, 0))]),
+        OUTPUT=tmp_path / "a.gpkg",
+    ).OUTPUT
+    settings = {"INPUT": package, "RASTER": write_raster(tmp_path / "r.tif", np.ones((5, 5)))}
+    table = f"ogr:dbname='{package}' table=\"{{}}\" (geom)"
+    assert "would replace the input" in refusal(
+        "gridtopoints", **settings, OUTPUT=table.format("a")
+    )
+    run("gridtopoints", **settings, OUTPUT=table.format("b"))
+    assert [QgsVectorLayer(f"{package}|layername={n}").featureCount() for n in "ab"] == [1, 1]
+
+
+@pytest.mark.parametrize("name", ["surfacefrompoints", "pointstogrid"])
+@pytest.mark.parametrize("extent", [None, "0,1000,0,1000"])
+def test_a_trillion_cells_are_refused_under_a_memory_cap(name, extent):
+    in_use = int(Path("/proc/self/statm").read_text().split()[0]) * os.sysconf("SC_PAGE_SIZE")
+    limits = resource.getrlimit(resource.RLIMIT_AS)
+    resource.setrlimit(resource.RLIMIT_AS, (in_use + 2**29, limits[1]))
+    try:
+        message = refusal(
+            name, INPUT=points([(0, 0, 1), (1000, 1000, 2)]), PIXEL_SIZE=1e-3, EXTENT=extent
+        )
+    finally:
+        resource.setrlimit(resource.RLIMIT_AS, limits)
+    assert "1,000,000,000,000 cells" in message and "4,000,000,000" in message
+
+
+@pytest.mark.parametrize(
+    "job",
+    [
+        "correctterrain",
+        "correctmesh",
+        "comparemethods",
+        "deformmesh",
+        "fitmeshtoterrain",
+        "meshquality",
+    ],
+    indirect=True,
+)
+def test_markup_stays_text_in_reports_and_the_log(job):
+    name, inputs, output = job
+    attack, feedback = "<script>alert(1)", Log()
+    if "INPUT_FILE" in inputs:
+        inputs["INPUT_FILE"] = inputs["INPUT_FILE"].rename(output.with_name(f"{attack}.su2"))
+    else:
+        rows = [
+            (f"Point ({20 + 3 * i} {25 + i * i % 7})", z) for i, z in enumerate([*"123456", attack])
+        ]
+        role, field = ("INPUT", "Z_FIELD") if name == "comparemethods" else ("POINTS", "POINTS_Z")
+        inputs.update({role: layer("Point", rows, "z:string", name=attack), field: "z"})
+    report = Path(
+        run(
+            name, **inputs, OUTPUT=output, REPORT=output.with_name("r.html"), feedback=feedback
+        ).REPORT
+    )
+    assert "&lt;script&gt;" in report.read_text()
+    assert "<script" not in report.read_text() + feedback.htmlLog()
+
+
+@pytest.mark.parametrize("job", ["deformmesh", "fitmeshtoterrain", "meshquality"], indirect=True)
+def test_damaged_mesh_files_are_named_and_windows_ones_work(job):
+    name, inputs, output = job
+    file = inputs["INPUT_FILE"]
+    text = file.read_text()
+    for damaged in (text[: len(text) // 2], text.replace("NPOIN= ", "NPOIN= 1000000000")):
+        file.write_text(damaged)
+        assert f"{file.name}”, line " in refusal(name, **inputs, OUTPUT=output)
+    file.write_text(text, "utf-8-sig", newline="\r\n")
+    assert run(name, **inputs, OUTPUT=output).INVERTED_CELLS == 0
+
+
+def test_a_missing_package_is_named(monkeypatch):
+    algorithm = QgsApplication.processingRegistry().createAlgorithmById("terrainfit:buildtin")
+    assert algorithm.canExecute()[0]
+    monkeypatch.setattr(
+        "terrainfit.ui.requirements.find_spec", lambda module: None if module == "scipy" else module
+    )
+    assert algorithm.canExecute()[0] is False and "python3-scipy" in algorithm.canExecute()[1]
+    assert "python3-scipy" in refusal("buildtin", INPUT=points([(0, 0, 0)]))
