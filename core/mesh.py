@@ -13,7 +13,7 @@ from .geometry.faces import by_size, stack_faces
 from .geometry.segments import face_edge_keys, key_edges
 
 #: The outward faces of each solid, with its corners numbered as in VTK.
-SOLIDS = {
+SOLIDS: dict[str, list[tuple[int, ...]]] = {
     "tetra": [(0, 2, 1), (0, 1, 3), (1, 2, 3), (2, 0, 3)],
     "pyramid": [(0, 3, 2, 1), (0, 1, 4), (1, 2, 4), (2, 3, 4), (3, 0, 4)],
     "wedge": [(0, 1, 2), (3, 5, 4), (0, 3, 4, 1), (1, 4, 5, 2), (2, 5, 3, 0)],

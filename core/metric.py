@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.interpolate import RectBivariateSpline
 
 from .arrays import Array, require_positive
 
@@ -32,6 +31,8 @@ class VaryingMetric(Metric):
     is_uniform = False
 
     def __init__(self, xs: Array, ys: Array, scales: Array) -> None:
+        from scipy.interpolate import RectBivariateSpline  # slow to import, and rarely needed
+
         self._splines = [RectBivariateSpline(xs, ys, scales[..., axis]) for axis in (0, 1)]
         self._least = scales.min()
 

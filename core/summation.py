@@ -16,7 +16,7 @@ import numpy as np
 
 from .arrays import CACHE_ELEMENTS, Array, bounds, dot, slices
 from .geometry.boxes import compact_groups, gaps
-from .work import SILENT, Progress, checkpoint, in_parallel
+from .work import SILENT, Progress, checkpoint, for_each
 
 #: Maps squared distances to φ, and may overwrite its argument.
 Profile = Callable[[Array], Array]
@@ -90,8 +90,7 @@ class KernelSum:
         def region(members: Array) -> None:
             self._scattered(points, members, every, None, result)
 
-        for _ in in_parallel(region, compact_groups(points, 1 << 17), progress):
-            pass
+        for_each(region, compact_groups(points, 1 << 17), progress)
         return result
 
     def on(self, xs: Array, ys: Array) -> Array:

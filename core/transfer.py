@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .arrays import Array, as_points, bounds, groups, ratio
 from .errors import InputError
 from .grid import BLOCK_SIZE, CELL_TOLERANCE, Grid, Window
-from .work import SILENT, Progress
+from .work import SILENT, Progress, checkpoint, for_each
 
 
 class BilinearWeights:
@@ -113,9 +113,11 @@ def sample_raster(
     last = np.array([grid.width - 1, grid.height - 1])
     on = np.flatnonzero(grid.covers(points))
     cells, home = (np.clip(find(points[on]), 0, last) for find in (grid.to_cells, grid.cell_of))
-    blocks = groups(home[:, 1] // BLOCK_SIZE, home[:, 0] // BLOCK_SIZE)
-    for done, members in enumerate(blocks):
-        progress.advance(done / len(blocks))
+    tile = home // (BLOCK_SIZE // 2)
+
+    strip = int(np.clip(40_000 // grid.width, 1, 4))  # rows of tiles that stay in a reader's cache
+
+    def sample(members: Array) -> None:
         first, final = bounds(home[members])
         (column, row), (width, height) = first.tolist(), (final - first + 1).tolist()
         window = grid.clip(Window(row, column, height, width), margin=1)
@@ -123,6 +125,13 @@ def sample_raster(
         sampled = window_weights(cells[members], window).to_markers(values, fill_gaps)
         own = values[home[members, 1] - window.row + 1, home[members, 0] - window.column + 1]
         result[on[members]] = np.where(np.isfinite(own), sampled, np.nan)
+
+    def sample_strip(members: Array) -> None:
+        for own in groups(tile[members, 0], tile[members, 1]):
+            checkpoint()
+            sample(members[own])
+
+    for_each(sample_strip, groups(tile[:, 1] // strip), progress)
     return result
 
 

@@ -70,19 +70,11 @@ def checkpoint() -> None:
 
 
 def in_parallel(
-    task: Callable[[Item], Result],
-    items: Iterable[Item],
-    progress: Progress = SILENT,
-    count: int | None = None,
+    task: Callable[[Item], Result], items: Iterable[Item], progress: Progress = SILENT
 ) -> Iterator[Result]:
-    """Yield ``task(item)`` for each item, in order, working on all cores.
-
-    Items are drawn on the calling thread, and only a few ahead, so they may be
-    read from a file as they are needed. ``count`` is required for a generator.
-    """
-    if count is None:
-        items = list(items)
-        count = len(items)
+    """Yield ``task(item)`` for each item, in order, using all cores and never far ahead."""
+    items = list(items)
+    count = len(items)
     if hasattr(_worker, "progress"):  # already on a worker: the cores are busy
         for item in items:
             checkpoint()
@@ -120,6 +112,13 @@ def in_parallel(
             for future in pending:
                 future.cancel()
     progress.advance(1.0)
+
+
+def for_each(
+    task: Callable[[Item], None], items: Iterable[Item], progress: Progress = SILENT
+) -> None:
+    """Run a task that stores its own results on every item, on all cores."""
+    deque(in_parallel(task, items, progress), maxlen=0)
 
 
 def abandonable(task: Callable[[], Result], progress: Progress) -> Result:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from queue import SimpleQueue
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,11 @@ from qgis.core import QgsProviderRegistry, QgsRasterLayer
 from ..core.arrays import Array
 from ..core.errors import InputError
 from ..core.grid import BLOCK_SIZE, Grid, Window, check_size
+from ..core.work import thread_count
 from .crs import Crs
 from .gdal_errors import gdal_errors
+
+_CACHED_CELLS = 24_000_000
 
 
 @dataclass(frozen=True)
@@ -50,7 +54,7 @@ class RasterReader:
 
     def __init__(self, source: RasterSource, band: int = 1, exact: bool = False) -> None:
         """``exact`` reads every type as Float64, for values that are not written back."""
-        self.source = source
+        self.source, self._number = source, band
         with self._errors():
             self._dataset = gdal.Open(source.path)
             self.band_count = self._dataset.RasterCount
@@ -70,7 +74,15 @@ class RasterReader:
         self._declared = self._band.GetNoDataValue()
         self._has_mask = not self._band.GetMaskFlags() & (gdal.GMF_ALL_VALID | gdal.GMF_NODATA)
         self._hidden = source.extra_nodata[band - 1] if source.extra_nodata else ()
-        self._cached_from = 0
+        # Tiles decode side by side. Strips and VRT sources are shared by neighbouring windows.
+        is_tiled = (
+            self._dataset.GetDriver().ShortName == "GTiff"
+            and self._band.GetBlockSize()[0] <= BLOCK_SIZE
+        )
+        self._rows_cached = max(BLOCK_SIZE, _CACHED_CELLS // self.grid.width // thread_count())
+        self._handles: SimpleQueue[tuple[Any, int]] = SimpleQueue()
+        for dataset in [self._dataset] + [None] * (is_tiled * (thread_count() - 1)):
+            self._handles.put((dataset, 0))
 
     @property
     def nodata(self) -> float | None:
@@ -80,16 +92,22 @@ class RasterReader:
         return float(self._declared)
 
     def read(self, window: Window, shape: tuple[int, int] | None = None) -> Array:
-        """A window's values, thinned to ``shape`` if one is given."""
+        """A window's values, thinned to ``shape`` if one is given; any thread may ask."""
         height, width = shape or window.shape
         region = (window.column, window.row, window.width, window.height, width, height)
-        with self._errors():
-            if abs(window.row - self._cached_from) >= BLOCK_SIZE:
-                # GDAL would keep every block read, up to a twentieth of all memory.
-                self._dataset.FlushCache()
-                self._cached_from = window.row - window.row % BLOCK_SIZE
-            raw = self._band.ReadAsArray(*region)
-            mask = self._band.GetMaskBand().ReadAsArray(*region) if self._has_mask else None
+        dataset, cached_from = self._handles.get()
+        try:
+            with self._errors():
+                dataset = dataset or gdal.Open(self.source.path)
+                if abs(window.row - cached_from) >= self._rows_cached:
+                    # GDAL would keep every block read, up to a twentieth of all memory.
+                    dataset.FlushCache()
+                    cached_from = window.row - window.row % BLOCK_SIZE
+                band = dataset.GetRasterBand(self._number)
+                raw = band.ReadAsArray(*region)
+                mask = band.GetMaskBand().ReadAsArray(*region) if self._has_mask else None
+        finally:
+            self._handles.put((dataset, cached_from))
         missing = ~np.isfinite(raw)
         if mask is not None:
             missing |= mask == 0

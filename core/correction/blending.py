@@ -13,6 +13,7 @@ from ..grid import Grid, Window
 
 #: Corrections below this are zero. A hill falls under it well inside its reach of 6·k·|a|.
 NEGLIGIBLE = 1e-10
+_TILE = 16
 
 
 class Change(NamedTuple):
@@ -38,9 +39,11 @@ class Blender(ABC):
         """Which map boxes, with ground between these heights, may be changed."""
 
 
-def hill_radius(correction: Array, spread: Array) -> Array:
-    """The distance at which a·exp(−d² / spread²) becomes negligible."""
-    return spread * np.sqrt(np.log(np.maximum(np.abs(correction) / NEGLIGIBLE, 1.0)).clip(0, 36))
+def hill_radius(correction: Array, spread: Array | float, floor: float = NEGLIGIBLE) -> Array:
+    """The distance at which a·exp(−d² / spread²) falls below ``floor``."""
+    return spread * np.sqrt(
+        np.log(np.maximum(np.abs(correction) / max(floor, NEGLIGIBLE), 1.0)).clip(0, 36)
+    )
 
 
 def decay(exponent: Array) -> Array:
@@ -69,6 +72,7 @@ class Hills(Blender):
         self.low = np.minimum.reduceat((points - margin)[hills], starts)
         self.high = np.maximum.reduceat((points + margin)[hills], starts)
         self._margin = np.maximum.reduceat(margin[hills], starts)
+        self._tallest = np.maximum.reduceat(np.abs(correction[hills]), starts)
         self._core = [
             extreme.reduceat(points[hills], starts) for extreme in (np.minimum, np.maximum)
         ]
@@ -78,11 +82,34 @@ class Hills(Blender):
         gap = gaps(low[box], high[box], self._core[0][near], self._core[1][near])
         return np.bincount(box, norm(gap / self._margin[near]) <= 1, len(low)) > 0
 
-    def reached_part(self, grid: Grid, window: Window) -> Window | None:
-        """The smallest part of the window that holds all that the hills reach in it."""
+    def reached_cells(self, grid: Grid, window: Window, ground: Array) -> Array | None:
+        """A mask, in coarse tiles, of the cells that may change; None if there are none."""
         near = touching(self.low, self.high, grid.box(window))
         if len(near) == 0:
             return None
-        over = grid.window_over(self.low[near].min(axis=0), self.high[near].max(axis=0))
-        part = window.overlap(over)
-        return part if min(part.shape) > 0 else None
+        # The last stretch of a hill is too low to change a Float32 height at all.
+        unseen = float(np.spacing(np.fmin.reduce(np.abs(ground), axis=None, initial=1e30))) / 16
+        margin = (
+            self._margin[near]
+            * (
+                hill_radius(self._tallest[near], 1.0, unseen)
+                / hill_radius(self._tallest[near], 1.0)
+            )[:, None]
+        )
+        rows, columns = (np.arange(side.start, side.stop, _TILE) for side in window.slices)
+        centres = grid.to_map(np.stack(np.meshgrid(columns, rows), axis=-1) + (_TILE - 1) / 2)
+        half, distance = (
+            np.abs(grid.axes).sum(axis=0) * _TILE / 2,
+            np.zeros((*centres.shape[:2], len(near))),
+        )
+        for axis in (0, 1):
+            place, low, high = centres[..., axis, None], *(core[near, axis] for core in self._core)
+            distance += (
+                gaps(place, place, low - half[axis], high + half[axis]) / (margin[:, axis] + 1e-30)
+            ) ** 2
+        tiles = (distance <= 1).any(axis=2)
+        return (
+            tiles.repeat(_TILE, 1).repeat(_TILE, 0)[: window.height, : window.width]
+            if tiles.any()
+            else None
+        )

@@ -39,12 +39,11 @@ def correct_blocks(
     blocks = terrain.grid.whole.blocks() if windows is None else windows
     ledger = Ledger(correction)
 
-    def correct(block: tuple[Window, Array]) -> tuple[CorrectedBlock, Entry]:
-        return _correct_block(correction, terrain, *block, per_target)
+    def correct(window: Window) -> tuple[CorrectedBlock, Entry]:
+        return _correct_block(correction, terrain, window, terrain.read(window), per_target)
 
     def stream() -> Generator[CorrectedBlock, None, None]:
-        read = ((window, terrain.read(window)) for window in blocks)
-        for block, entry in in_parallel(correct, read, progress, len(blocks)):
+        for block, entry in in_parallel(correct, blocks, progress):
             ledger.add(entry)
             yield block
 

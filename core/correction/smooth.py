@@ -89,15 +89,15 @@ class SmoothBlend(Hills):
         return Change(without_negligible(amount))
 
     def on(self, grid: Grid, window: Window, ground: Array) -> Change | None:
-        part = self.reached_part(grid, window)
+        reached = self.reached_cells(grid, window, ground)
+        part = None if reached is None else window.around(reached)
         if part is None:
             return None
         amount = np.zeros(window.shape)
         if grid.is_upright:
             amount[part.within(window)] = without_negligible(self._by_products(grid, part))
         else:
-            points = grid.centres(part).reshape(-1, 2)
-            amount[part.within(window)] = self.at(points, ground).amount.reshape(part.shape)
+            amount[reached] = self.at(grid.centres(window)[reached], ground).amount
         return Change(amount)
 
     def _by_products(self, grid: Grid, window: Window) -> Array:

@@ -17,7 +17,7 @@ from ..work import SILENT, Progress, in_chunks
 
 
 class RasterTerrain:
-    """A DEM of any size; ``read`` returns a window's heights, with NaN for nodata."""
+    """A DEM of any size; ``read`` gives a window's heights, NaN for nodata, on any thread."""
 
     def __init__(self, grid: Grid, read: Callable[[Window], Array], metric: Metric = PLAIN) -> None:
         self.grid, self.read, self.metric = grid, read, metric

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import CACHE_ELEMENTS, Array, dot, slices
+from ..arrays import CACHE_ELEMENTS, Array, dot, norm, slices
 from ..geometry.boxes import touching
-from ..geometry.triangles import Triangles
+from ..geometry.triangles import Scan, Triangles
 from ..geometry.triangulation import triangulate
 from ..grid import Grid, Window
-from ..work import Progress
-from .blending import Change, Hills, decay, hill_radius, without_negligible
+from ..work import Progress, checkpoint
+from .blending import Change, Hills, decay, without_negligible
 from .rim import Rim
 
 
@@ -36,66 +36,66 @@ class TriangulatedBlend(Hills):
         #: Anticlockwise vertex indices into ``points``: the rim, the four corners, crossings.
         self.triangles = mesh.triangles
         self._plan = Triangles(points[mesh.triangles])
-        #: A terrain corner's f is the sum of the hills of its three nearest samples.
-        self._corner_hills = {
-            len(rim) + number: np.argsort(
-                dot(*[(rim.points - corner) * stretch] * 2), kind="stable"
-            )[:3]
-            for number, corner in enumerate(corners)
-        }
-
-        # A triangle matters only where a hill of one of its corners reaches.
-        margin = hill_radius(self.correction, self.spread)[:, None] / self.scale
-        low, high = points - margin, points + margin
-        for corner, hills in self._corner_hills.items():
-            low[corner], high[corner] = low[hills].min(axis=0), high[hills].max(axis=0)
-        self._low = np.maximum(np.minimum.reduce(low[mesh.triangles.T]), self._plan.low)
-        self._high = np.minimum(np.maximum.reduce(high[mesh.triangles.T]), self._plan.high)
+        # A corner's f is the sum of its three nearest hills. Other vertices have one, and two
+        # of no height, which a corner supplies.
+        self._hills = np.full((len(points), 3), len(rim))
+        self._hills[:, 0] = np.arange(len(points))
+        for number, corner in enumerate(corners):
+            distance = norm((rim.points - corner) * stretch)
+            nearest = np.argpartition(distance, min(2, len(rim) - 1))[:3]
+            self._hills[len(rim) + number, : len(nearest)] = nearest
+        self._has_corner = ((mesh.triangles >= len(rim)) & (mesh.triangles < given)).any(axis=1)
 
     def at(self, points: Array, ground: Array) -> Change:
         amount = np.zeros(len(points))
         reached = np.flatnonzero(self.reaches(points, points, ground, ground))
         triangle, weights = self._plan.locate(points[reached])
         reached, weights, triangle = (a[triangle >= 0] for a in (reached, weights, triangle))
-        x, y = points[reached].T
-        for corner in range(3):
-            amount[reached] += weights[:, corner] * self._f(self.triangles[triangle, corner], x, y)
+        hills = self._hills[self.triangles[triangle]]
+        exponent = dot((points[reached, None, None] - self.points[hills]) ** 2, self.falloff[hills])
+        amount[reached] = dot(weights, dot(decay(exponent), self.correction[hills]))
         return Change(without_negligible(amount))
 
     def on(self, grid: Grid, window: Window, ground: Array) -> Change | None:
-        part = self.reached_part(grid, window)
-        if part is None:
+        reached = self.reached_cells(grid, window, ground)
+        if reached is None:
             return None
         amount = np.zeros(window.shape)
-        inner = amount[part.within(window)]
-        near = touching(self._low, self._high, grid.box(part))
-        for chunk in slices(len(near), 512):
-            scan = self._plan.scan(grid, part, near[chunk])
-            vertices = self.triangles[scan.triangles]
-            for cells in slices(len(scan.which), CACHE_ELEMENTS):
-                some = scan._replace(
-                    which=scan.which[cells], row=scan.row[cells], column=scan.column[cells]
+        near = self._plan.near(grid.box(window))
+        for chosen, depth in (
+            (near[~self._has_corner[near]], 1),
+            (near[self._has_corner[near]], 3),
+        ):
+            for chunk in slices(len(chosen), 1024):
+                checkpoint()
+                scan = self._plan.scan(grid, window, chosen[chunk], reached)
+                amount[scan.row, scan.column] = self._on_cells(scan, grid, window, depth)
+        return Change(without_negligible(amount))
+
+    def _on_cells(self, scan: Scan, grid: Grid, window: Window, depth: int) -> Array:
+        """The same sum as `at`, from one table of numbers for each hill of each triangle."""
+        hills = self._hills[self.triangles[scan.triangles], :depth]
+        centres = self.points[hills] - grid.to_map(np.array([window.column, window.row]))
+        tables = []
+        for corner, slot in np.ndindex(3, depth):
+            hill = hills[:, corner, slot]
+            plane = scan.planes(np.eye(3)[corner] * self.correction[hill, None])
+            tables.append(np.vstack([centres[:, corner, slot].T, self.falloff[hill].T, plane]))
+        result = np.zeros(len(scan.which))
+        (a, c), (b, d) = grid.axes
+        for cells in slices(len(result), CACHE_ELEMENTS // 2):
+            column, row = scan.column[cells].astype(float), scan.row[cells].astype(float)
+            x, y = a * column + b * row, c * column + d * row
+            for table in tables:
+                dx, dy, along_x, along_y, level, per_column, per_row = table.take(
+                    scan.which[cells], axis=1, mode="clip"
                 )
-                x, y = grid.to_map(
-                    np.column_stack([some.column + part.column, some.row + part.row])
-                ).T
-                f = [self._f(vertices[:, corner][some.which], x, y) for corner in range(3)]
-                total = f[0].copy()
-                for corner in (1, 2):
-                    weight = some.interpolate(np.broadcast_to(np.eye(3)[corner], vertices.shape))
-                    total += weight.clip(0, 1) * (f[corner] - f[0])
-                inner[some.row, some.column] = without_negligible(total)
-        return Change(amount)
-
-    def _f(self, vertex: Array, x: Array, y: Array) -> Array:
-        result = self._hill(vertex, x, y)
-        for corner, hills in self._corner_hills.items():
-            own = np.flatnonzero(vertex == corner)
-            if len(own):
-                result[own] = sum(self._hill(hill, x[own], y[own]) for hill in hills)
+                dx -= x
+                dy -= y
+                along_x *= np.square(dx, out=dx)
+                along_x += along_y * np.square(dy, out=dy)
+                level += per_column * column
+                level += per_row * row
+                level *= decay(along_x)
+                result[cells] += level
         return result
-
-    def _hill(self, vertex: Array, x: Array, y: Array) -> Array:
-        exponent = (x - self.points[:, 0][vertex]) ** 2 * self.falloff[:, 0][vertex]
-        exponent += (y - self.points[:, 1][vertex]) ** 2 * self.falloff[:, 1][vertex]
-        return decay(exponent) * self.correction[vertex]

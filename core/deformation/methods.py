@@ -17,7 +17,7 @@ from ..arrays import Array, as_points, bounds, dot, norm, require_positive
 from ..errors import InputError
 from ..geometry.boxes import compact_groups, quick_tree
 from ..geometry.noding import earliest_twin
-from ..work import SILENT, Progress, abandonable, in_parallel
+from ..work import SILENT, Progress, abandonable, for_each
 from .sequencing import sequence
 from .wendland import Kernel, LocalSupports, Norm
 
@@ -43,8 +43,7 @@ class Field:
         def move(members: Array) -> None:
             result[members] = self._block(self.deformation.to_local(places[members]))
 
-        for _ in in_parallel(move, compact_groups(places, _BLOCK), progress):
-            pass
+        for_each(move, compact_groups(places, _BLOCK), progress)
         return result
 
     def _block(self, points: Array) -> Array:

@@ -35,7 +35,9 @@ class BoxIndex:
         self.low, self.high = low, low if high is None else high
         # One tree per size class, so that a few huge boxes do not widen every search.
         half = np.maximum.reduce(list((self.high - low).T)) / 2
-        size_class = np.where(half > 0, np.frexp(half)[1], -9999)
+        size_class = np.where(
+            half > 0, np.frexp(half / (half.max(initial=0) * 1.001 or 1))[1], -9999
+        )
         centres = (low + self.high) / 2
         self._classes = [
             (members, quick_tree(centres[members]), half[members].max())
@@ -43,17 +45,26 @@ class BoxIndex:
         ]
         self._rounding = 4 * np.spacing(np.abs(centres).max(initial=0))
 
-    def pairs(self, other: BoxIndex) -> tuple[Array, Array]:
-        """Indices into this index and into ``other`` of all boxes that overlap or touch."""
+    def pairs(self, other: BoxIndex | None = None) -> tuple[Array, Array]:
+        """Indices into this index and into ``other`` of all boxes that overlap or touch.
+
+        Without ``other``, each pair within this index, once.
+        """
         ours, theirs = [np.empty(0, int)], [np.empty(0, int)]
-        for members, tree, half in self._classes:
-            for other_members, other_tree, other_half in other._classes:
+        second = other or self
+        for number, (members, tree, half) in enumerate(self._classes):
+            for other_members, other_tree, other_half in second._classes[0 if other else number :]:
                 reach = (half + other_half) * (1 + 1e-12) + self._rounding
-                near = tree.sparse_distance_matrix(other_tree, reach, np.inf, output_type="ndarray")
-                i, j = members[near["i"]], other_members[near["j"]]
+                if tree is other_tree:
+                    i, j = members[tree.query_pairs(reach, np.inf, output_type="ndarray").T]
+                else:
+                    near = tree.sparse_distance_matrix(
+                        other_tree, reach, np.inf, output_type="ndarray"
+                    )
+                    i, j = members[near["i"]], other_members[near["j"]]
                 for axis in range(self.low.shape[1]):
-                    meet = self.low[i, axis] <= other.high[j, axis]
-                    meet &= other.low[j, axis] <= self.high[i, axis]
+                    meet = self.low[:, axis][i] <= second.high[:, axis][j]
+                    meet &= second.low[:, axis][j] <= self.high[:, axis][i]
                     i, j = i[meet], j[meet]
                 ours.append(i)
                 theirs.append(j)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ..arrays import Array, cross, least_per_group, norm
 from ..errors import InputError
-from ..work import Progress
+from ..work import Progress, in_parallel
 from .boxes import BoxIndex, quick_tree
 from .segments import edge_keys, index_segments, key_edges, lerp, project
 
@@ -74,9 +75,15 @@ def _settle(points: Array, segments: Array, tolerance: float, progress: Progress
         start, end = points[segments[:, 0]], points[segments[:, 1]]
         longest = 2 * norm(end - start).sum() / (len(segments) + 20 * np.sqrt(len(points)))
         index, owner = index_segments(start, end, longest, tolerance)
-        segment, vertex = _touches(points, kept, segments, index, owner, tolerance)
+        searches = (
+            partial(_touches, points, kept, segments, index, owner, tolerance),
+            partial(_crossings, points, segments, index, owner),
+        )
+        (segment, vertex), crossed = in_parallel(
+            lambda search: search(), searches, progress.quiet()
+        )
         if len(segment) == 0:
-            segment, crossings = _crossings(points, segments, index, owner)
+            segment, crossings = crossed
             if len(segment) == 0:
                 return Graph(points, kept, segments, parent, tolerance)
             vertex = np.tile(len(points) + np.arange(len(crossings)), 2)
@@ -108,8 +115,7 @@ def _crossings(
     points: Array, segments: Array, index: BoxIndex, owner: Array
 ) -> tuple[Array, Array]:
     """The crossing points, after the segments they split: first ones, then second ones."""
-    first, second = (owner[piece] for piece in index.pairs(index))
-    first, second = first[first < second], second[first < second]
+    first, second = (owner[piece] for piece in index.pairs())
     apart = np.logical_and.reduce(
         [segments[first, i] != segments[second, j] for i in (0, 1) for j in (0, 1)]
     )

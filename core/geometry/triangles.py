@@ -26,16 +26,23 @@ class Scan(NamedTuple):
     row: Array
     column: Array
 
-    def interpolate(self, values: Array) -> Array:
-        """At each cell found, the linear blend of its triangle's three corner ``values``."""
+    def planes(self, values: Array) -> Array:
+        """The level, rise per column and rise per row through each triangle's corner values."""
         origin = self.corners[:, 0]
         u, v = self.corners[:, 1] - origin, self.corners[:, 2] - origin
         rise_u, rise_v, area = values[:, 1] - values[:, 0], values[:, 2] - values[:, 0], cross(u, v)
         per_column = ratio(rise_u * v[:, 1] - rise_v * u[:, 1], area)
         per_row = ratio(rise_v * u[:, 0] - rise_u * v[:, 0], area)
-        result = (self.column - origin[:, 0][self.which]) * per_column[self.which]
-        result += (self.row - origin[:, 1][self.which]) * per_row[self.which]
-        result += values[:, 0][self.which]
+        return np.stack(
+            [values[:, 0] - per_column * origin[:, 0] - per_row * origin[:, 1], per_column, per_row]
+        )
+
+    def interpolate(self, values: Array) -> Array:
+        """At each cell found, the linear blend of its triangle's three corner ``values``."""
+        level, per_column, per_row = self.planes(values)
+        result = self.column * per_column[self.which]
+        result += self.row * per_row[self.which]
+        result += level[self.which]
         return result
 
 
@@ -46,12 +53,23 @@ class Triangles:
         self.corners = corners
         by_corner = list(corners.transpose(1, 0, 2))
         self.low, self.high = np.minimum.reduce(by_corner), np.maximum.reduce(by_corner)
+        self._band = (np.nan, np.nan), np.empty(0, int), np.empty(0), np.empty(0)
         #: A point this near to a triangle is on it.
         self.tolerance = 16 * float(np.spacing(np.abs(corners).max(initial=1e-300)))
 
     @cached_property
     def index(self) -> BoxIndex:
         return BoxIndex(self.low - self.tolerance, self.high + self.tolerance)
+
+    def near(self, box: tuple[Array, Array]) -> Array:
+        """The triangles whose boxes touch this one."""
+        (xmin, ymin), (xmax, ymax) = box
+        band, found, west, east = self._band
+        if band != (ymin, ymax):  # blocks come row by row, so the last band usually serves
+            found = np.flatnonzero((self.low[:, 1] <= ymax) & (self.high[:, 1] >= ymin))
+            west, east = self.low[found, 0], self.high[found, 0]
+            self._band = (ymin, ymax), found, west, east
+        return found[(west <= xmax) & (east >= xmin)]
 
     def holding(self, points: Array, margin: float = 0.0) -> tuple[Array, Array, Array]:
         """Each point within ``margin`` of each triangle: point, triangle, barycentric weights."""
@@ -74,14 +92,19 @@ class Triangles:
         found[point[best]], blend[point[best]] = triangle[best], weights[best]
         return found, blend
 
-    def scan(self, grid: Grid, window: Window, among: Array | None = None) -> Scan:
-        """Scan-convert the triangles, or those ``among`` them, onto a window."""
-        near = touching(self.low, self.high, grid.box(window)) if among is None else among
+    def scan(
+        self, grid: Grid, window: Window, among: Array | None = None, wanted: Array | None = None
+    ) -> Scan:
+        """Scan-convert the triangles, or those ``among`` them, onto a window's ``wanted`` cells."""
+        near = self.near(grid.box(window)) if among is None else among
         corners = grid.to_cells(self.corners[near]) - (window.column, window.row)
         whole = np.rint(corners)
         corners = np.where(np.abs(corners - whole) < CELL_TOLERANCE, whole, corners)
         which, row, first, count = _spans(corners, window)
         span, column = expand(count, first)
+        if wanted is not None:
+            keep = np.flatnonzero(wanted.ravel()[(row * window.width)[span] + column])
+            span, column = span[keep], column[keep]
         return Scan(near, corners, which[span], row[span], column)
 
 
@@ -106,8 +129,13 @@ def _spans(corners: Array, window: Window) -> tuple[Array, Array, Array, Array]:
 
     half, step = expand(rows)
     down = step.astype(float)
-    first = np.maximum(np.ceil(left[half] + left_slope[half] * down), 0)
-    count = np.minimum(np.floor(right[half] + right_slope[half] * down), window.width) - first
+    first, count = left_slope[half], right_slope[half]
+    for side, start in ((first, left), (count, right)):  # in place: spans are many
+        side *= down
+        side += start[half]
+    np.maximum(np.ceil(first, out=first), 0, out=first)
+    np.minimum(np.floor(count, out=count), window.width, out=count)
+    count -= first
     filled = np.flatnonzero(count > 0)
     half = half[filled]
     which = np.tile(np.arange(len(corners)), 2)[half]

@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..geometry.boxes import compact_groups, quick_tree
 from ..geometry.triangles import Triangles
 from ..grid import Grid, Window
-from ..work import SILENT, Progress, checkpoint, in_parallel
+from ..work import SILENT, Progress, checkpoint, for_each, in_parallel
 from .interpolant import Interpolant
 from .methods import build
 from .samples import Samples
@@ -61,8 +61,7 @@ class Surface:
             values = np.full(len(own), np.nan) if first is None else first.at(own)
             result[members] = self._complete(values, lambda lacking: own[lacking])
 
-        for _ in in_parallel(evaluate, compact_groups(local, _CHUNK), progress):
-            pass
+        for_each(evaluate, compact_groups(local, _CHUNK), progress)
         return result
 
     def on(self, grid: Grid, window: Window, boundary: Triangles | None = None) -> Array:
