@@ -104,9 +104,9 @@ class Algorithm(QgsProcessingAlgorithm):
 
             try:
                 run = Run(self, parameters, context, feedback)
-                self._inputs = run.describe_inputs()
+                run.find_input_files()
                 self.gather(run)
-                self._early_warnings = run.warnings
+                self._prepared = run.files, run.warnings
             except TerrainFitError as error:
                 self._problem = str(error)
         return True
@@ -119,9 +119,9 @@ class Algorithm(QgsProcessingAlgorithm):
         from .run import Run
 
         run = Run(self, parameters, context, feedback)
-        run.warnings += self._early_warnings
+        run.files, run.warnings = self._prepared
         with _plain_errors(run):
-            run.outputs.reserve(self._inputs)
+            run.outputs.reserve(list(run.files.values()))
             results = self.execute(run)
             run.progress.advance(1.0)
             return {**results, **run.outputs.commit()}

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-from osgeo import ogr
+from osgeo import gdal, ogr
 from qgis.core import (
     QgsFeature,
     QgsFeatureSink,
@@ -28,6 +29,7 @@ from qgis.core import (
 from ..core.arrays import Array
 from ..core.errors import InputError, TerrainFitError
 from ..core.work import Progress
+from ..layers.bulk import LayerFile
 from ..layers.compat import is_null, make_fields
 from ..layers.crs import Crs
 from ..layers.gdal_errors import gdal_errors
@@ -37,11 +39,6 @@ from ..ui.styles import on_loading, wireframe
 
 _DATABASE = re.compile(r"[A-Za-z]\w+:")  # "memory:", "ogr:", "postgres:", but not "C:"
 _OGR_TABLE = re.compile(r"ogr:dbname='(?P<path>.*)' table=\"(?P<table>[^\"]*)\"")
-
-
-class InputFile(NamedTuple):
-    path: str
-    table: str = ""
 
 
 class Outputs:
@@ -60,7 +57,7 @@ class Outputs:
         self._database_writes: list[Callable[[], None]] = []
         self._after_writing: list[Callable[[], None]] = []
 
-    def reserve(self, inputs: Sequence[InputFile]) -> None:
+    def reserve(self, inputs: Sequence[LayerFile]) -> None:
         """Check every destination that was asked for."""
         self.staging.protect(given.path for given in inputs)
         for definition in self._algorithm.destinationParameterDefinitions():
@@ -126,9 +123,10 @@ class Outputs:
             return
         path = self.path(name)
         try:
-            sink, _ = QgsProcessingUtils.createFeatureSink(
-                str(path), self._context, fields, geometry_type, crs
-            )
+            with _large_sqlite_cache():
+                sink, _ = QgsProcessingUtils.createFeatureSink(
+                    str(path), self._context, fields, geometry_type, crs
+                )
         except QgsProcessingException as error:
             raise _unwritable(path.name, str(error).rpartition(": ")[2]) from None
         try:
@@ -154,7 +152,7 @@ class Outputs:
     ) -> int:
         remaining, written = iter(features), 0
         try:
-            while batch := list(islice(remaining, 2048)):
+            while batch := list(islice(remaining, 200)):
                 progress.check()
                 if not sink.addFeatures(batch, QgsFeatureSink.Flag.FastInsert):
                     raise _unwritable(name, sink.lastError())
@@ -221,11 +219,22 @@ def extended(fields: QgsFields, names: Sequence[str], progress: Progress) -> Qgs
     return combined
 
 
+@contextmanager
+def _large_sqlite_cache() -> Iterator[None]:
+    """With SQLite's usual 2 MB, indexing a large GeoPackage takes longer than all the rest."""
+    previous = gdal.GetThreadLocalConfigOption("OGR_SQLITE_CACHE", None)
+    gdal.SetThreadLocalConfigOption("OGR_SQLITE_CACHE", "256")
+    try:
+        yield
+    finally:
+        gdal.SetThreadLocalConfigOption("OGR_SQLITE_CACHE", previous)
+
+
 def _unwritable(name: str, reason: str) -> TerrainFitError:
     return TerrainFitError(f"“{name}” cannot be written ({reason.strip()}); {WRITE_REMEDY}.")
 
 
-def _refuse_input_table(destination: str, inputs: Sequence[InputFile]) -> None:
+def _refuse_input_table(destination: str, inputs: Sequence[LayerFile]) -> None:
     match = _OGR_TABLE.match(destination)
     if match is None or not os.path.exists(match["path"]):
         return

@@ -8,27 +8,26 @@ from typing import Any
 
 import numpy as np
 from qgis.core import (
-    QgsMapLayer,
     QgsMeshLayer,
     QgsProcessingAlgorithm,
     QgsProcessingContext,
     QgsProcessingFeatureSourceDefinition,
     QgsProcessingFeedback,
     QgsProcessingUtils,
-    QgsProviderRegistry,
 )
 
 from ..core.errors import InputError
 from ..core.work import Progress
+from ..layers.bulk import LayerFile
 from ..layers.compat import is_null
 from ..layers.crs import Box, Crs
 from ..layers.delimited import dropped_rows
 from ..layers.features import Features
 from ..layers.meshes import LoadedMesh, MeshSource, mesh_path
 from ..layers.rasters import RasterReader, RasterSource
-from .outputs import InputFile, Outputs
+from .outputs import Outputs
 
-_LAYER_TYPES = ("source", "raster", "mesh")
+_LAYER_TYPES = {"source": "VectorLayer", "raster": "RasterLayer", "mesh": "MeshLayer"}
 
 
 class Run:
@@ -43,6 +42,7 @@ class Run:
         self._feedback = feedback or QgsProcessingFeedback()
         #: Every warning so far, for the report.
         self.warnings: list[str] = []
+        self.files: dict[str, LayerFile] = {}
         self._features: dict[str, Features] = {}
         self.progress = Progress(
             lambda fraction: self._feedback.setProgress(100 * fraction),
@@ -121,7 +121,11 @@ class Run:
             # QGIS names a layer given by path after its file, which may hold many.
             table = re.search(r"\|layername=([^|]+)", str(self.parameters.get(name)))
             self._features[name] = Features(
-                source, self.context.transformContext(), self.progress, table[1] if table else ""
+                source,
+                self.context.transformContext(),
+                self.progress,
+                table[1] if table else "",
+                self.files.get(name),
             )
         return self._features[name]
 
@@ -151,37 +155,29 @@ class Run:
         self.outputs.staging.protect(reader.files)
         return reader
 
-    def describe_inputs(self) -> list[InputFile]:
-        """The files behind all inputs, which no output may replace. Call on the main thread."""
-        files = []
+    def find_input_files(self) -> None:
+        """Note the file behind each input, which no output may replace. Main thread only."""
         for definition in self.algorithm.parameterDefinitions():
-            name = definition.name()
-            if self.has(name) and definition.type() == "file":
-                files.append(InputFile(self._ask("File", name)))
-            elif self.has(name) and definition.type() in _LAYER_TYPES:
-                layer = self.layer(name)
-                if isinstance(layer, QgsMeshLayer):
-                    files.append(InputFile(str(mesh_path(layer))))
-                elif layer is not None:
-                    if warning := dropped_rows(layer):
-                        self.progress.warn(warning)
-                    uri = QgsProviderRegistry.instance().decodeUri(
-                        layer.providerType(), layer.source()
-                    )
-                    files.append(
-                        InputFile(uri.get("path") or layer.source(), uri.get("layerName") or "")
-                    )
-        return files
-
-    def layer(self, name: str) -> QgsMapLayer | None:
-        value = self.parameters.get(name)
-        if isinstance(value, QgsProcessingFeatureSourceDefinition):
-            source = value.source.valueAsString(self.context.expressionContext())[0]
-            return QgsProcessingUtils.mapLayerFromString(source, self.context)
-        kind = self.algorithm.parameterDefinition(name).type()
-        return self._ask(
-            {"source": "VectorLayer", "raster": "RasterLayer", "mesh": "MeshLayer"}[kind], name
-        )
+            name, kind = definition.name(), definition.type()
+            if not self.has(name) or kind not in (*_LAYER_TYPES, "file"):
+                continue
+            value = self.parameters[name]
+            is_narrowed = isinstance(value, QgsProcessingFeatureSourceDefinition)
+            if kind == "file":
+                self.files[name] = LayerFile(self._ask("File", name))
+                continue
+            if is_narrowed:
+                source = value.source.valueAsString(self.context.expressionContext())[0]
+                layer = QgsProcessingUtils.mapLayerFromString(source, self.context)
+            else:
+                layer = self._ask(_LAYER_TYPES[kind], name)
+            if isinstance(layer, QgsMeshLayer):
+                self.files[name] = LayerFile(str(mesh_path(layer)))
+            elif layer is not None:
+                file = LayerFile.of(layer)
+                self.files[name] = file._replace(is_plain=file.is_plain and not is_narrowed)
+                if warning := dropped_rows(layer):
+                    self.progress.warn(warning)
 
     def _loaded(self, name: str, layer: Any) -> Any:
         if layer is None:

@@ -3,22 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from itertools import islice
+from itertools import chain, count
 
 import numpy as np
 from qgis.core import QgsFeature, QgsWkbTypes
 
-from ..core.arrays import LARGEST_NUMBER, Array, ratio
+from ..core.arrays import Array, run_starts
 from ..core.errors import name_some
 from ..core.work import Progress
 from ..layers import wkb
 from ..layers.crs import Reprojection
 from ..layers.features import Features
-from ..layers.points import feature_positions
+from ..layers.points import read_points, reprojected
 from .outputs import extended
 from .run import Run
-
-_BATCH = 100_000
 
 
 def write_sampled(
@@ -32,28 +30,32 @@ def write_sampled(
     set_z: bool = False,
 ) -> None:
     """Write OUTPUT. ``sample`` gives a column for each name; the first may become Z."""
-    without_value: list[int] = []
+    table = reprojected(
+        read_points(layer, [], progress.part(0, 0.2), dimensions == 3), layer, reprojection
+    )
+    values = sample(table.places[:, :dimensions])
+    starts = run_starts(table.ids)
+    means = np.add.reduceat(values, starts) / np.diff(starts, append=len(values))[:, None]
+    cells = means.astype(object)
+    cells[np.isnan(means)] = None
+    ids, first_new = table.ids[starts], len(layer.source.fields())
+    lacking = table.ids[starts][np.isnan(means).any(axis=1)].tolist()
+    without_value = sorted({*lacking, *chain.from_iterable(layer.skipped.values())})
 
     def sampled() -> Iterator[QgsFeature]:
-        remaining = layer.each(progress)
-        while batch := list(islice(remaining, _BATCH)):
-            places, owner = feature_positions(batch)
-            places = reprojection.points(places)[:, :dimensions]
-            known = (np.abs(places) < LARGEST_NUMBER).all(axis=1)
-            values = np.full((len(places), len(names)), np.nan)
-            values[known] = sample(places[known])
-            sums = np.column_stack([np.bincount(owner, own, len(batch)) for own in values.T])
-            means = ratio(sums, np.bincount(owner, minlength=len(batch))[:, None], np.nan)
-            without_value.extend(batch[i].id() for i in np.flatnonzero(np.isnan(means).any(axis=1)))
+        row_of, ends = dict(zip(ids.tolist(), count())), [*starts[1:].tolist(), len(values)]
+        columns = list(enumerate(cells.T.tolist(), first_new))
+        for feature in layer.each(progress.part(0.4, 1)):
+            row = row_of.get(feature.id())
+            feature.resizeAttributes(first_new + len(names))
+            if row is not None:
+                for index, column in columns:
+                    feature.setAttribute(index, column[row])
             if set_z:
-                starts = np.searchsorted(owner, np.arange(1, len(batch)))
-                for feature, heights in zip(batch, np.split(values[:, 0], starts)):
-                    _set_z(feature, heights)
-            rows = means.astype(object)
-            rows[np.isnan(means)] = None
-            for feature, row in zip(batch, rows.tolist()):
-                feature.setAttributes(feature.attributes() + row)
-                yield feature
+                _set_z(
+                    feature, values[:0, 0] if row is None else values[starts[row] : ends[row], 0]
+                )
+            yield feature
 
     source = layer.source
     kind = QgsWkbTypes.addZ(source.wkbType()) if set_z else source.wkbType()
@@ -73,7 +75,8 @@ def _set_z(feature: QgsFeature, heights: Array) -> None:
         return
     geometry.get().addZValue(np.nan)
     blob = bytearray(geometry.asWkb().data())
-    for (_, values, _), height in zip(wkb.coordinates(blob), heights.tolist()):
+    placed = (values for _, values, _ in wkb.coordinates(blob) if np.isfinite(values[:, :2]).all())
+    for values, height in zip(placed, heights.tolist()):
         if not np.isnan(height):
             values[:, 2] = height
     feature.setGeometry(wkb.from_wkb(blob))

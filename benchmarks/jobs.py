@@ -110,7 +110,7 @@ def direct_lift(case, lifted, every, output):
     )
     length = np.linalg.norm(np.ptp(points, axis=0)) / 2
     alpha = 5 / length * np.abs(rises - np.average(rises, weights=areas)).max()
-    chosen = np.flatnonzero((points[:, 2] > 0) & (points[:, 2] < height))[::every]
+    chosen = np.flatnonzero((points[:, 2] > 1e-6) & (points[:, 2] < height - 1e-6))[::every]
     columns, axes = np.c_[areas, areas * rises], np.ascontiguousarray(sources.T)
 
     def block(places):

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from .arrays import Array, groups
 from .geometry.faces import by_size, stack_faces
@@ -76,7 +77,7 @@ class Mesh:
 def split_by_size(sizes: Array, starts: Array, nodes: Array) -> Iterator[tuple[Array, Array]]:
     """From runs in ``nodes``: for each length, the runs' numbers and their rows."""
     for members in groups(sizes):
-        yield members, nodes[starts[members, None] + np.arange(sizes[members[0]])]
+        yield members, sliding_window_view(nodes, sizes[members[0]])[starts[members]]
 
 
 def _in_space(points: Array) -> Array:

@@ -13,6 +13,7 @@ from functools import cache
 from itertools import product
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebvander
 
 from .arrays import CACHE_ELEMENTS, Array, bounds, dot, slices
 from .geometry.boxes import compact_groups, gaps
@@ -23,7 +24,7 @@ Profile = Callable[[Array], Array]
 #: A field's values on a tensor grid of Chebyshev nodes, and that grid's box.
 _Far = tuple[Array, Array, Array]
 
-_DIRECT_PAIRS = 300_000  # fewer are quicker to sum than to split
+_DIRECT_PAIRS = 900_000  # fewer are quicker to sum than to split
 
 
 def squared_distances(points: Array, centres: Array) -> Array:
@@ -49,7 +50,9 @@ def direct_sum(profile: Profile, points: Array, centres: Array, weights: Array) 
         checkpoint()
         for rows in slices(len(x), 2 * CACHE_ELEMENTS // len(own)):
             squared = left[rows] @ block
-            result[rows] += profile(np.abs(squared, out=squared)) @ own
+            terms = profile(np.abs(squared, out=squared))
+            own = own.astype(terms.dtype, copy=False)
+            result[rows] += terms @ own
     return result
 
 
@@ -81,7 +84,7 @@ class KernelSum:
         self._absolute, self._relative = absolute, relative
         plane = centres.shape[1] == 2
         #: Nodes along each axis, and how many box lengths away a far centre is.
-        self._order, self._separation = (18, 0.75) if plane else (10, 0.9)
+        self._order, self._separation = (18, 0.75) if plane else (9, 0.7)
 
     def at(self, points: Array, progress: Progress = SILENT) -> Array:
         result = np.zeros((len(points), self._weights.shape[1]))
@@ -129,22 +132,39 @@ class KernelSum:
             for half in (members[below], members[~below]):
                 self._scattered(points, half, sources, far, result)
 
+    def _nodes_for(self, side: float, longest: float) -> int:
+        """A shorter side is further from the sources in its own lengths, so it needs fewer."""
+        if side <= 0:
+            return 1
+        rate, full_rate = np.arcsinh([2 * self._separation * longest / side, 2 * self._separation])
+        return max(2, min(self._order, int(self._order * full_rate / rate + 1.3)))
+
     def _absorb(
         self, low: Array, high: Array, count: int, sources: Array, far: _Far | None
     ) -> tuple[Array, _Far | None, bool]:
         """Move the sources that are far from a box into its far field, and say whether to stop."""
-        unit = _chebyshev(self._order)
-        lines = [a + (b - a) * (unit if b > a else unit[:1]) for a, b in zip(low, high)]
+        longest = (high - low).max()
+        lines = [
+            a + (b - a) * _chebyshev(self._nodes_for(b - a, longest)) for a, b in zip(low, high)
+        ]
         shape = [len(line) for line in lines]
         nodes = int(np.prod(shape))
         if count < 1.5 * nodes or count * len(sources) < _DIRECT_PAIRS:
             return sources, far, True
         centres = self._centres[sources]
         gap = gaps(centres, centres, low, high)
-        distant = dot(gap, gap) > (self._separation * (high - low).max()) ** 2
-        if distant.any():
-            checks = low + (high - low) * _check_places(len(low))
-            places = np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).reshape(nodes, -1)
+        checks = low + (high - low) * _check_places(len(low))
+        allowed: Array | float = self._absolute
+        if self._relative:
+            total = direct_sum(self._profile, checks, centres, self._weights[sources, :1])
+            total += 0 if far is None else _interpolate(far, checks)[:, :1]
+            # A check right beside a source would allow any error at all.
+            allowed += self._relative * np.minimum(total, np.median(total))
+        places = np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).reshape(nodes, -1)
+        for caution in (1, 1.5):
+            distant = dot(gap, gap) > (caution * self._separation * longest) ** 2
+            if not distant.any():
+                break
             values = direct_sum(
                 self._profile,
                 np.vstack([places, checks]),
@@ -152,10 +172,10 @@ class KernelSum:
                 self._weights[sources[distant]],
             )
             field, true = values[:nodes].reshape(*shape, -1), values[nodes:]
-            miss = np.abs(_interpolate((field, low, high), checks) - true)
-            if (miss <= self._absolute + self._relative * true[:, :1]).all():
+            if (np.abs(_interpolate((field, low, high), checks) - true) <= allowed).all():
                 far = (field if far is None else field + _resample(far, lines), low, high)
                 sources = sources[~distant]
+                break
         return sources, far, count < 3 * nodes or count * len(sources) < _DIRECT_PAIRS
 
 
@@ -179,17 +199,21 @@ def _basis(positions: Array, low: float, high: float, order: int) -> Array:
     """The weight of each node in the value at each position."""
     if order == 1:
         return np.ones((len(positions), 1))
-    angle = np.arccos(np.clip(2 * (positions - low) / (high - low) - 1, -1, 1))
+    unit = 2 * (positions - low) / (high - low) - 1
+    if len(unit) > 200:  # the recurrence is quicker than cosines
+        return chebvander(unit, order - 1) @ _to_coefficients(order)
+    angle = np.arccos(np.minimum(np.maximum(unit, -1), 1))
     return np.cos(angle[:, None] * np.arange(order)) @ _to_coefficients(order)
 
 
 def _resample(far: _Far, lines: Sequence[Array]) -> Array:
     """A far field on another tensor grid."""
     values, low, high = far
-    for axis, line in enumerate(lines):
-        basis = _basis(line, low[axis], high[axis], values.shape[axis])
-        values = np.moveaxis(np.tensordot(basis, values, (1, axis)), 0, axis)
-    return values
+    shape = [len(line) for line in lines]
+    for axis, line in enumerate(lines):  # each product moves its axis to the end
+        order = far[0].shape[axis]
+        values = values.reshape(order, -1).T @ _basis(line, low[axis], high[axis], order).T
+    return np.moveaxis(values.reshape(-1, *shape), 0, -1)
 
 
 def _interpolate(far: _Far, points: Array) -> Array:

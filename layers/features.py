@@ -17,6 +17,7 @@ from qgis.core import (
 from ..core.arrays import LARGEST_NUMBER, Array
 from ..core.errors import InputError, name_some
 from ..core.work import Progress
+from .bulk import LayerFile
 from .crs import Box, Crs, Reprojection, believable
 from .numbers import to_number, why_no_number
 from .wkb import parts_of
@@ -40,9 +41,10 @@ class Features:
         transforms: QgsCoordinateTransformContext,
         progress: Progress,
         name: str = "",
+        file: LayerFile | None = None,
     ) -> None:
         self.source, self.name, self.progress = source, name or str(source.sourceName()), progress
-        self._transforms = transforms
+        self._transforms, self.file = transforms, file
         self.crs = source.sourceCrs()
         if self.crs.isGeographic() and not (extent := source.sourceExtent()).isNull():
             corners = (extent.xMinimum(), extent.yMinimum()), (extent.xMaximum(), extent.yMaximum())

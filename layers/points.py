@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from qgis.core import QgsFeature
 
 from ..core.arrays import LARGEST_NUMBER, Array
 from ..core.work import Progress
+from .bulk import read_in_bulk
 from .crs import Reprojection
 from .features import BAD_COORDINATES, NO_GEOMETRY, NO_Z, Features
 from .numbers import to_number, why_no_number
@@ -47,10 +47,6 @@ def positions(blobs: Sequence[bytes]) -> tuple[Array, Array]:
     return found[:, :3], found[:, 3].astype(int)
 
 
-def feature_positions(features: Sequence[QgsFeature]) -> tuple[Array, Array]:
-    return positions([feature.geometry().asWkb().data() for feature in features])
-
-
 def read_points(
     features: Features,
     fields: Sequence[int],
@@ -59,18 +55,17 @@ def read_points(
     need_values: bool = True,
 ) -> PointTable:
     """The usable points, with the numbers in these fields; the others are noted as skipped."""
-    ids, blobs, cells = [], [], []
-    for feature in features.each(progress, fields):
-        ids.append(feature.id())
-        blobs.append(feature.geometry().asWkb().data())
-        for index in fields:
-            cells.append(feature.attribute(index))
+    names = [features.source.fields().at(index).name() for index in fields]
+    cells: list[Any] = []
+    bulk = read_in_bulk(features.file, names, features.source.featureCount(), progress)
+    ids, blobs, values = bulk or _one_by_one(features, fields, cells, progress)
     places, row = positions(blobs)
-    values = _as_numbers(cells, features, ids).reshape(len(ids), len(fields))
-    table = PointTable(places, values[row], np.array(ids, np.int64)[row])
+    table = PointTable(
+        places, np.where(np.abs(values) < LARGEST_NUMBER, values, np.nan)[row], ids[row]
+    )
 
     for index in np.flatnonzero(np.bincount(row, minlength=len(ids)) == 0).tolist():
-        features.skip(ids[index], NO_GEOMETRY)
+        features.skip(int(ids[index]), NO_GEOMETRY)
     known = np.abs(places) < LARGEST_NUMBER
     placed, has_z = known[:, 0] & known[:, 1], known[:, 2] | (not need_z)
     has_values = ~np.isnan(table.values).any(axis=1) | (not need_values)
@@ -79,19 +74,27 @@ def read_points(
         reason = NO_Z if placed[index] else BAD_COORDINATES
         if placed[index] and has_z[index]:
             cell = row[index] * len(fields) + int(np.isnan(table.values[index]).argmax())
-            reason = why_no_number(cells[cell], "value")
-        features.skip(ids[row[index]], reason)
+            reason = why_no_number(cells[cell] if cells else None, "value")
+        features.skip(int(ids[row[index]]), reason)
     return table.where(placed & has_z & has_values)
 
 
-def _as_numbers(cells: list[Any], features: Features, ids: list[int]) -> Array:
-    if set(map(type, cells)) <= {float, int}:
-        values = np.array(cells, float)
-        return np.where(np.abs(values) < LARGEST_NUMBER, values, np.nan)
-    width = len(cells) // len(ids)
-    return np.array(
-        [to_number(cell, features.label(ids[i // width])) for i, cell in enumerate(cells)]
-    )
+def _one_by_one(
+    features: Features, fields: Sequence[int], cells: list[Any], progress: Progress
+) -> tuple[Array, list[bytes], Array]:
+    """Ids, WKB and numbers; ``cells`` is filled with the attributes as they are."""
+    ids, blobs = [], []
+    for feature in features.each(progress, fields):
+        ids.append(feature.id())
+        blobs.append(feature.geometry().asWkb().data())
+        for index in fields:
+            cells.append(feature.attribute(index))
+    numbers = cells
+    if not set(map(type, cells)) <= {float, int}:
+        numbers = [
+            to_number(cell, features.label(ids[i // len(fields)])) for i, cell in enumerate(cells)
+        ]
+    return np.array(ids, np.int64), blobs, np.array(numbers, float).reshape(len(ids), len(fields))
 
 
 def reprojected(table: PointTable, features: Features, reprojection: Reprojection) -> PointTable:

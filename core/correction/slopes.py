@@ -192,9 +192,7 @@ class SideSlopes(Blender):
             f.reduce(f.reduce(padded.reshape(rows, side, columns, side), axis=1), axis=2)
             for f in (np.fmin, np.fmax)
         )
-        first = grid.to_map(
-            np.indices((columns, rows)).T * side + (window.column, window.row)
-        )
+        first = grid.to_map(np.indices((columns, rows)).T * side + (window.column, window.row))
         inner = np.indices((_REGION, _REGION, _TILE, _TILE)).reshape(4, _REGION**2, -1)
         offsets = (
             np.stack([inner[1] * _TILE + inner[3], inner[0] * _TILE + inner[2]], -1) @ grid.axes

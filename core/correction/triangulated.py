@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import CACHE_ELEMENTS, Array, dot, norm, slices
-from ..geometry.boxes import touching
 from ..geometry.triangles import Scan, Triangles
 from ..geometry.triangulation import triangulate
 from ..grid import Grid, Window

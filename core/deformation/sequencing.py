@@ -71,6 +71,7 @@ def _sequence_band(
     """
     floor = _BAND * largest
     candidates = np.flatnonzero(separation >= floor)
+    candidates = candidates[np.argsort(-separation[candidates], kind="stable")]
     places = metric.points[candidates]
     tree = quick_tree(places)
     distance, neighbour = tree.query(places, _LISTED, distance_upper_bound=largest, workers=-1)
@@ -80,12 +81,16 @@ def _sequence_band(
         candidates[neighbour[listed]], places[np.nonzero(listed)[0]], distance[listed]
     )
     counts, current = listed.sum(axis=1).tolist(), separation[candidates].tolist()
-    heap = list(zip((-separation[candidates]).tolist(), range(len(candidates))))
-    heapq.heapify(heap)
+    # Candidates come in their first order; only those that have since dropped need a heap.
+    first, arrived = [*(-separation[candidates]).tolist(), np.inf], 0
+    heap: list[tuple[float, int]] = []
 
     taken, radii = [], []
-    while heap:
-        key, i = heapq.heappop(heap)
+    while heap or arrived < len(current):
+        if heap and heap[0][0] < first[arrived]:
+            key, i = heapq.heappop(heap)
+        else:
+            key, i, arrived = first[arrived], arrived, arrived + 1
         if current[i] < -key:
             if current[i] >= floor:
                 heapq.heappush(heap, (-current[i], i))

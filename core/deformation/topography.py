@@ -168,19 +168,27 @@ def _through_space(
     deviation = np.abs(rises - mean).max()
     if deviation <= 1e-13 * (abs(mean) + length):
         return np.full(len(places), mean)
-    near_body = (5 * deviation / length) ** 5
+    near_body = float(5 * deviation / length) ** 5
+
+    # Single precision is three times quicker, and as good as the far field that large sums use.
+    is_large = len(places) * len(sources) > 1e8
 
     def weight(squared: Array) -> Array:
-        squared += 1e-40
-        inverse = np.reciprocal(squared, out=squared)
+        squared = np.add(
+            squared, 1e-13 if is_large else 1e-40, dtype=np.float32 if is_large else float
+        )
+        inverse = np.divide(1, squared, out=squared)
         result = np.sqrt(inverse)
         result *= inverse
-        inverse *= near_body
-        inverse += 1
+        inverse *= near_body / (1 + near_body)
+        inverse += 1 / (1 + near_body)
         result *= inverse
         return result
 
-    columns = np.column_stack([areas, areas * (rises - mean) / deviation])
+    columns = (
+        np.column_stack([np.ones(len(rises)), (rises - mean) / deviation])
+        * (areas / areas.max())[:, None]
+    )
     origin = sources.mean(axis=0)
     sums = KernelSum(weight, (sources - origin) / length, columns, relative=2e-6).at(
         (places - origin) / length, progress

@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-from functools import partial
-
 import numpy as np
 from scipy.sparse import csr_matrix
-from scipy.spatial import Delaunay, QhullError, cKDTree
+from scipy.spatial import QhullError, cKDTree
 
 from ..arrays import CACHE_ELEMENTS, Array, slices
-from ..work import Progress, abandonable
+from ..work import Progress
 from .flips import ROUNDING, EditableTriangulation, apex_table, in_circle
+from .strips import delaunay
 
 
 def constrained_delaunay(points: Array, segments: Array, progress: Progress) -> Array:
     """Triangulate a noded graph whose last four points are an anticlockwise frame."""
-    triangles = _sound_triangles(points, progress)
-    apexes = apex_table(triangles, len(points))
+    triangles, apexes = _sound_triangles(points, progress)
     mesh = EditableTriangulation(points, triangles, apexes)
     mesh.restore_delaunay(_illegal_edges(points, apexes))
 
@@ -42,7 +40,7 @@ def constrained_delaunay(points: Array, segments: Array, progress: Progress) -> 
     return mesh.triangles()
 
 
-def _sound_triangles(points: Array, progress: Progress) -> Array:
+def _sound_triangles(points: Array, progress: Progress) -> tuple[Array, csr_matrix]:
     """A valid triangulation of the frame and of as many points as Qhull gets right.
 
     Qhull rounds: it drops points that are very close together, and can return
@@ -50,11 +48,10 @@ def _sound_triangles(points: Array, progress: Progress) -> Array:
     """
     frame = np.arange(len(points) - 4, len(points))
     chosen = np.arange(len(points))
-    for _ in range(4):
-        progress.check()
+    in_strips = True
+    for _ in range(5):
         try:
-            qhull = partial(Delaunay, points[chosen], qhull_options="Qbb Qz Q12")
-            triangles = chosen[abandonable(qhull, progress).simplices]
+            triangles = chosen[delaunay(points[chosen], progress, in_strips)]
         except QhullError:
             break
         (ax, bx, cx), (ay, by, cy) = (axis[triangles.T] for axis in points.T)
@@ -62,11 +59,16 @@ def _sound_triangles(points: Array, progress: Progress) -> Array:
         unsound = left - right <= ROUNDING * (np.abs(left) + np.abs(right))
         if not unsound.any():
             used = np.count_nonzero(np.bincount(triangles.ravel()))
-            if len(triangles) == 2 * used - 6:  # Euler's count for a hull of four
-                return triangles
-            break
+            apexes = apex_table(triangles, len(points))
+            # Euler's count for a hull of four, with no edge run twice the same way.
+            if len(triangles) == 2 * used - 6 and apexes.nnz == triangles.size:
+                return triangles, apexes
+            if not in_strips:
+                break
+            in_strips = False
         chosen = np.union1d(np.setdiff1d(chosen, triangles[unsound]), frame)
-    return frame[np.array([[0, 1, 2], [0, 2, 3]])]
+    triangles = frame[np.array([[0, 1, 2], [0, 2, 3]])]
+    return triangles, apex_table(triangles, len(points))
 
 
 def _lookup(apexes: csr_matrix, first: Array, second: Array) -> Array:

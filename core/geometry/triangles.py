@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array, cross, expand, least_per_group, norm, ratio
 from ..grid import CELL_TOLERANCE, Grid, Window
-from .boxes import BoxIndex, touching
+from .boxes import BoxIndex
 
 
 def signed_areas(corners: Array) -> Array:

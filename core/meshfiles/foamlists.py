@@ -108,8 +108,8 @@ class FoamFile:
             parts = [b"\n"]
             for part in slices(len(points), 50_000):
                 self._progress.check()
-                rows = points[part]
-                parts.append(("(%r %r %r)\n" * len(rows) % tuple(rows.ravel().tolist())).encode())
+                rows = np.column_stack([_as_text(axis) for axis in points[part].T])
+                parts.append(("(%s %s %s)\n" * len(rows) % tuple(rows.ravel().tolist())).encode())
         content = b"".join([self.content[: self._span[0]], *parts, self.content[self._span[1] :]])
         return gzip.compress(content, 1, mtime=0) if self.path.suffix == ".gz" else content
 
@@ -158,7 +158,8 @@ class FoamFile:
         tail = len(self.content) if tail < 0 else tail
         end = (self.content.rfind if nested else self.content.find)(b")", start, tail)
         text = self.content[start:end]
-        if end < 0 or (nested and text.count(b"(") != text.count(b")")):
+        # Cut off after an entry, a nested list would end in that entry's bracket.
+        if end < 0 or (nested and text[-64:].rstrip()[-1:] not in (b")", b"")):
             raise self.error(tail, "the list is cut short")
         if stray := text.translate(None, _NUMBER_BYTES):
             raise self.error(start + text.index(stray[:1]), "expected a number")
@@ -185,6 +186,12 @@ class FoamFile:
                 line = self.content.count(b"\n", 0, start) + text.count(b"\n", 0, at) + bad + 1
                 raise MeshFileError(self.path, f"line {line:,}", "expected a number")
         return np.concatenate(parts)
+
+
+def _as_text(values: Array) -> Array:
+    """Every digit of each value. A structured mesh repeats its x and y, so each is written once."""
+    distinct, index = np.unique(values, return_inverse=True)
+    return np.array(list(map(repr, distinct.tolist())), object)[index]
 
 
 def _all_numbers(line: bytes, kind: type) -> bool:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, ratio, slices
+from ..arrays import CACHE_ELEMENTS, Array, distinct_rows, norm, ratio, slices
 from ..geometry.boxes import compact_groups, quick_tree
 from ..work import checkpoint
 from .interpolant import Interpolant
@@ -15,6 +15,7 @@ from .interpolant import Interpolant
 _MOST_LEVERAGE = 3 + 1e-9
 #: Offsets below this many mean spacings are zero, so rounding cannot change a quadrant.
 _ON_AXIS = 1e-7
+_FAR = np.int64(2**63 - 64)
 #: The signs of x and y in each quadrant, and whether its x or its y may be zero.
 _QUADRANTS = ((1, 1, False), (-1, 1, True), (-1, -1, False), (1, -1, True))
 
@@ -36,10 +37,15 @@ class Chugh(Interpolant):
     def at(self, points: Array) -> Array:
         result = np.full(len(points), np.nan)
         inside = np.flatnonzero(self._surrounded(points))
-        result[inside] = self._mean_plane(points[inside], self._nearest_by_quadrant(points[inside]))
-        distance, nearest = self._tree.query(points, distance_upper_bound=2 * _ON_AXIS)
-        on_sample = np.isfinite(distance)
-        result[on_sample] = self._values[nearest[on_sample]]
+        index = self._nearest_by_quadrant(points[inside])
+        result[inside] = self._mean_plane(points[inside], index)
+        # A place on a sample has it in no quadrant, but takes its value.
+        beside = np.searchsorted(self._sorted_x, points[:, 0] - 2 * _ON_AXIS).clip(
+            max=len(self._x) - 1
+        )
+        maybe = np.flatnonzero(np.abs(self._sorted_x[beside] - points[:, 0]) < 2 * _ON_AXIS)
+        distance, nearest = self._tree.query(points[maybe], distance_upper_bound=2 * _ON_AXIS)
+        result[maybe[np.isfinite(distance)]] = self._values[nearest[np.isfinite(distance)]]
         return result
 
     def _surrounded(self, points: Array) -> Array:
@@ -54,21 +60,33 @@ class Chugh(Interpolant):
         """(4, n) sample indices: from ever more neighbours, and at last from a full search."""
         found = np.full((4, len(points)), -1)
         waiting = np.arange(len(points))
-        for count in (11, 32):
-            if len(waiting) == 0:
-                break
-            index = self._tree.query(points[waiting], min(count, len(self._x)))[1]
-            dx, dy = self._x[index] - points[waiting, :1], self._y[index] - points[waiting, 1:]
-            rows = np.arange(len(waiting))
-            for quadrant in range(4):
-                within = _in_quadrant(quadrant, dx, dy)
-                first = within.argmax(axis=1)
-                found[quadrant, waiting] = np.where(within[rows, first], index[rows, first], -1)
-            waiting = waiting[(found[:, waiting] < 0).any(axis=0)]
+        for count, cell in ((18, 0.5), (48, 0.5), (32, 1e-9)):
+            if len(waiting):
+                found[:, waiting] = self._among_neighbours(points[waiting], count, cell)
+                waiting = waiting[(found[:, waiting] < 0).any(axis=0)]
         for quadrant in range(4):
             lacking = waiting[found[quadrant, waiting] < 0]
             for part in slices(len(lacking), 256):
                 found[quadrant, lacking[part]] = self._search(quadrant, points[lacking[part]])
+        return found
+
+    def _among_neighbours(self, points: Array, count: int, cell: float) -> Array:
+        """Places in one small ``cell`` share a list of neighbours; -1 where that proves nothing."""
+        cells, own = distinct_rows(np.rint(points / cell))
+        distance, index = self._tree.query(cells * cell, min(count, len(self._x)))
+        sure = (distance[own, -1] - norm(points - cells[own] * cell)).clip(0) ** 2
+        x, y = self._x[index].T, self._y[index].T
+        found = np.empty((4, len(points)), int)
+        slots = np.arange(len(x))[:, None]
+        for part in slices(len(points), CACHE_ELEMENTS // count):
+            dx, dy = x.take(own[part], 1) - points[part, 0], y.take(own[part], 1) - points[part, 1]
+            # With the slot in the lowest bits of the squared distance, a minimum names it too.
+            keys = (dx * dx + dy * dy).view(np.int64) & ~63 | slots
+            for quadrant in range(4):
+                best = (keys | ~_in_quadrant(quadrant, dx, dy) * _FAR).min(axis=0)
+                found[quadrant, part] = np.where(
+                    best < sure[part].view(np.int64), index[own[part], best & 63], -1
+                )
         return found
 
     @cached_property

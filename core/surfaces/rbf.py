@@ -23,6 +23,7 @@ class Rbf:
 
     profile: Profile
     degree: int
+    gain: float = 1.0  #: how many times the published φ the profile is
 
     def terms(self, points: Array) -> Array:
         """The polynomial's terms at (..., d) points."""
@@ -41,7 +42,7 @@ class Rbf:
                     squared_distances(points[some, rows], points[some])
                 )
         system[:, :count, count:], system[:, count:, :count] = terms, terms.swapaxes(1, 2)
-        system[:, np.arange(count), np.arange(count)] += smoothing
+        system[:, np.arange(count), np.arange(count)] += smoothing * self.gain
         target[:, :count, 0] = values
         try:
             solution = np.linalg.solve(system, target)
@@ -52,10 +53,10 @@ class Rbf:
 
 
 def _thin_plate(squared: Array) -> Array:
+    """Twice r²·log r, which saves a pass; `Rbf.gain` allows for it."""
     squared += 1e-300
     result = np.log(squared)
     result *= squared
-    result *= 0.5
     return result
 
 
@@ -64,7 +65,7 @@ def _cubic(squared: Array) -> Array:
     return squared
 
 
-THIN_PLATE = Rbf(_thin_plate, 1)
+THIN_PLATE = Rbf(_thin_plate, 1, gain=2.0)
 POLYHARMONIC = Rbf(_cubic, 1)
 
 

@@ -60,7 +60,7 @@ class Shepard(Interpolant):
     def _weight(self, squared: Array) -> Array:
         squared += _TOUCHING**3
         if self._power == 2:
-            return np.reciprocal(squared, out=squared)
+            return np.divide(1, squared, out=squared)
         return np.power(squared, -self._power / 2, out=squared)
 
     def _mean(self, sums: Array) -> Array:

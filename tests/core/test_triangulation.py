@@ -36,6 +36,20 @@ def test_both_back_ends_agree_even_on_a_grid(seed, monkeypatch):
     np.testing.assert_array_equal(triangulate(*case).triangles, first.triangles)
 
 
+@pytest.mark.parametrize("layout", ["random", "gridded", "clustered"])
+def test_strips_give_the_triangles_of_the_whole(layout, monkeypatch):
+    pytest.importorskip("triangle")
+    rng = np.random.default_rng(0)
+    points = {
+        "random": rng.random((30_000, 2)),
+        "gridded": np.indices((150, 150)).reshape(2, -1).T * 0.1,
+        "clustered": rng.normal(size=(30_000, 2)) ** 3,
+    }[layout]
+    whole = triangulate(points).triangles
+    monkeypatch.setenv("TERRAINFIT_TRIANGULATOR", "scipy")
+    np.testing.assert_array_equal(triangulate(points).triangles, whole)
+
+
 def test_points_far_closer_than_the_extent_are_all_kept(backend):
     cluster = np.random.default_rng(1).random((300, 2)) * 0.01
     mesh = triangulate(np.vstack([cluster, [(-1e6, 0), (1e6, -1e6), (0, 1e6)]]))

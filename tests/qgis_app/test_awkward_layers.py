@@ -10,6 +10,7 @@ from qgis.core import (
     QgsProcessingException,
     QgsProcessingFeatureSourceDefinition,
     QgsProject,
+    QgsVectorFileWriter,
     QgsVectorLayer,
 )
 from support import (
@@ -28,6 +29,8 @@ from support import (
 )
 
 from terrainfit.core.meshfiles import read_mesh
+from terrainfit.core.work import SILENT
+from terrainfit.layers.bulk import LayerFile, read_in_bulk
 
 CORRECTIONS = ["correctterrain", "correctmesh"]
 SURFACES = ["surfacefrompoints", "interpolateatpoints", "comparemethods", "buildtin"]
@@ -276,6 +279,34 @@ def test_a_scaled_south_up_int16_vrt_gives_real_heights(tmp_path, name):
             run(name, INPUT_FILE=tmp_path / "b.su2", DEM=dem, EXACT_GROUND=True).OUTPUT
         ).mesh.points[[0, 2], 2]
     np.testing.assert_allclose(heights, [50, 52])
+
+
+@pytest.mark.parametrize("suffix", ["gpkg", "shp", "fgb"])
+def test_files_read_in_bulk_give_what_qgis_shows(outcome, tmp_path, suffix):
+    rows = [(f"Point ({x} {y})", "a", z, 1) for x, y, z in [*SPOTS, (20, 9, None), (9, 20, 50)]]
+    source = layer(
+        "Point", rows + [(None, "b", 3, 1)] * (suffix != "fgb"), "a:string z:double n:int"
+    )
+    QgsVectorFileWriter.writeAsVectorFormat(
+        source,
+        str(tmp_path / f"p.{suffix}"),
+        "utf-8",
+        source.crs(),
+        QgsVectorFileWriter.driverForExtension(suffix),
+    )
+    file = QgsVectorLayer(str(tmp_path / f"p.{suffix}"), "p")
+    assert read_in_bulk(LayerFile.of(file), ["z"], file.featureCount(), SILENT) is not None
+    numbers, result = outcome("buildtin", file, "z")
+    np.testing.assert_array_equal(numbers, outcome("buildtin", source, "z")[0])
+    blank = next(f.id() for f in file.getFeatures() if not f["z"])
+    assert f"feature {blank}, as it has no value" in result.warnings
+    file.setSubsetString("z < 20")
+    assert outcome("buildtin", file, "z")[0].max() == 13
+    file.setSubsetString("")
+    if file.startEditing():  # unsaved edits count
+        file.changeAttributeValue(blank, file.fields().indexOf("z"), 99)
+        assert outcome("buildtin", file, "z")[0].max() == 99
+        file.rollBack()
 
 
 CLEAN = "x,y,z\n" + "".join(f"{x},{y},{z}\n" for x, y, z in [*SPOTS, (20, 9, 11)])

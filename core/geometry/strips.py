@@ -1,0 +1,58 @@
+"""SciPy's Delaunay triangulation in strips, which is several times quicker on many points."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.spatial import Delaunay
+
+from ..arrays import Array, cross, dot, norm, ratio
+from ..work import Progress, abandonable, in_parallel
+from .boxes import quick_tree
+
+_POINTS_PER_STRIP = 7000
+
+
+def delaunay(points: Array, progress: Progress, in_strips: bool = True) -> Array:
+    """Triangles over points whose last four are a frame. Qhull rounds, so check the result.
+
+    A strip's triangle is final if its circle stays within the strip. The corners of
+    all others are triangulated once more, together, to close the seams.
+    """
+    inner, frame = np.arange(len(points) - 4), np.arange(len(points) - 4, len(points))
+    count = min(len(inner) // _POINTS_PER_STRIP, int(np.sqrt(len(inner)) / 25))
+    if count < 2 or not in_strips:
+        return abandonable(lambda: _qhull(points, np.arange(len(points))), progress)
+    axis = int(np.ptp(points[inner, 1]) > 1.5 * np.ptp(points[inner, 0]))
+    strips = np.array_split(np.argsort(points[inner, axis], kind="stable"), count)
+    cuts = np.array([-np.inf, *(points[strip[0], axis] for strip in strips[1:]), np.inf])
+
+    def is_final(triangles: Array) -> Array:
+        centre, radius = _circles(points[triangles])
+        west, east = np.searchsorted(cuts, [centre[:, axis] - radius, centre[:, axis] + radius])
+        return (west == east) & (np.maximum.reduce(list(triangles.T)) < len(inner))
+
+    def work(strip: Array) -> tuple[Array, Array]:
+        triangles = _qhull(points, np.append(strip, frame))
+        final = is_final(triangles)
+        return triangles[final], triangles[~final].ravel()
+
+    finals, loose = zip(*in_parallel(work, strips, progress.quiet()))
+    on_seam = np.bincount(np.concatenate(loose), minlength=len(points)) > 0
+    seams = abandonable(lambda: _qhull(points, np.flatnonzero(on_seam)), progress)
+    seams = seams[~is_final(seams)]
+    if not on_seam.all():  # some triangles span what the strips have covered
+        centre, radius = _circles(points[seams])
+        seams = seams[quick_tree(points[~on_seam]).query(centre)[0] > radius]
+    return np.vstack([*finals, seams])
+
+
+def _qhull(points: Array, chosen: Array) -> Array:
+    return chosen[Delaunay(points[chosen], qhull_options="Qbb Qz Q12").simplices]
+
+
+def _circles(corners: Array) -> tuple[Array, Array]:
+    """The centres and radii of the circles through (n, 3, 2) corners."""
+    u, v = corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]
+    chord = u * dot(v, v)[:, None] - v * dot(u, u)[:, None]
+    offset = ratio(chord[:, ::-1] * (-1, 1), 2 * cross(u, v)[:, None], 1e9)
+    return corners[:, 0] + offset, norm(offset)

@@ -1,0 +1,84 @@
+"""Reads a plain point file in one go, ten times quicker than feature by feature."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from osgeo import ogr
+from qgis.core import QgsMapLayer, QgsProviderRegistry
+
+from ..core.arrays import Array
+from ..core.errors import Cancelled, TerrainFitError
+from ..core.work import Progress
+from .gdal_errors import gdal_errors
+
+
+class LayerFile(NamedTuple):
+    """The file behind a layer."""
+
+    path: str
+    table: str = ""
+    is_plain: bool = False  #: whether the layer shows exactly what the file holds
+
+    @classmethod
+    def of(cls, layer: QgsMapLayer) -> LayerFile:
+        uri = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
+        path, table = uri.get("path") or layer.source(), uri.get("layerName") or ""
+        is_plain = (
+            layer.providerType() == "ogr"
+            and layer.source() in (path, f"{path}|layername={table}")
+            and Path(path).suffix.lower() in (".gpkg", ".shp", ".fgb")
+            and not (layer.isEditable() or layer.subsetString())
+        )
+        return cls(path, table, is_plain)
+
+
+def read_in_bulk(
+    file: LayerFile | None, names: Sequence[str], count: int, progress: Progress
+) -> tuple[Array, list[bytes], Array] | None:
+    """The ids, WKB and numeric fields of all ``count`` features, or None if QGIS must read them."""
+    if (
+        file is None
+        or not file.is_plain
+        or count <= 0
+        or not hasattr(ogr.Layer, "GetArrowStreamAsNumPy")
+    ):
+        return None
+    try:
+        with gdal_errors():
+            store = ogr.Open(file.path)
+            layer = store.GetLayerByName(file.table) if file.table else store.GetLayer(0)
+            kinds = {field.GetName(): field.GetType() for field in layer.schema}
+            if any(
+                kinds.get(name) not in (ogr.OFTReal, ogr.OFTInteger, ogr.OFTInteger64)
+                for name in names
+            ):
+                return None
+            layer.SetIgnoredFields([name for name in kinds if name not in names])
+            found = _read(layer, names, count, progress)
+    except Cancelled:
+        raise
+    except (TerrainFitError, KeyError, ValueError):  # QGIS will say what is wrong, if anything is
+        return None
+    return found if len(found[0]) == count else None
+
+
+def _read(
+    layer: Any, names: Sequence[str], count: int, progress: Progress
+) -> tuple[Array, list[bytes], Array]:
+    ids, values = [np.empty(0, np.int64)], [np.empty((len(names), 0))]
+    blobs: list[bytes] = []
+    for batch in layer.GetArrowStreamAsNumPy():
+        progress.advance(min(1.0, len(blobs) / count))
+        ids.append(np.array(batch[layer.GetFIDColumn() or "OGC_FID"]))
+        shapes = batch[layer.GetGeometryColumn() or "wkb_geometry"]
+        own = shapes.tolist()
+        blobs += (
+            own if set(map(type, own)) == {bytes} else [b"" if s is None else bytes(s) for s in own]
+        )
+        columns = [np.ma.filled(batch[name].astype(float), np.nan) for name in names]
+        values.append(np.array(columns).reshape(len(names), len(own)))
+    return np.concatenate(ids), blobs, np.hstack(values).T
