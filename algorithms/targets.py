@@ -145,8 +145,7 @@ def read_targets(run: Run, crs: Crs, box: Box) -> TargetSet:
                 run.parameters, run.context, features.source
             )
             layers.append(targets.TargetLayer(features, kind, run.text(f"{name}_Z"), scope))
-    names = {"width": "LINE_WIDTH", "k": "K", "cut_slope": "CUT_SLOPE", "fill_slope": "FILL_SLOPE"}
-    settings = {key: _setting(run, name) for key, name in names.items()}
+    settings = {key: _setting(run, name) for key, name in targets.SETTING_PARAMETERS.items()}
     level, relative = Level(run.choice("POLYGONS_LEVEL")), run.switch("RELATIVE")
     return targets.read_targets(
         layers, settings, level, relative, crs, box, run.progress.part(0, 0.05)

@@ -16,6 +16,14 @@ from .crs import Box, Crs
 from .features import Features
 from .numbers import to_number
 
+#: The `Target` fields that a `Setting` may set, and their Processing parameters.
+SETTING_PARAMETERS = {
+    "width": "LINE_WIDTH",
+    "k": "K",
+    "cut_slope": "CUT_SLOPE",
+    "fill_slope": "FILL_SLOPE",
+}
+
 
 @dataclass(frozen=True)
 class Setting:

@@ -16,9 +16,8 @@ _SUN = np.array([-0.5, 0.5, np.sqrt(0.5)])  # north-west, 45° up
 
 def hillshade(heights: Array, grid: Grid, metric: Metric, change: Array | None = None) -> QImage:
     """Shaded relief with north up, tinted by the cut and fill in ``change`` if that is given."""
-    steps = grid.axes * metric.scale(grid.corners(grid.whole).mean(axis=0))
     per_row, per_column = (rise[1:-1, 1:-1] for rise in np.gradient(np.pad(heights, 1, "edge")))
-    (a, b), (c, d) = np.linalg.inv(steps)
+    (a, b), (c, d) = np.linalg.inv(_ground_steps(grid, metric))
     east, north = a * per_column + b * per_row, c * per_column + d * per_row
     light = (_SUN[2] - east * _SUN[0] - north * _SUN[1]) / np.sqrt(1 + east**2 + north**2)
     grey = np.clip(np.nan_to_num(light, nan=_SUN[2]) * 1.1, 0, 1)[..., None]
@@ -30,8 +29,18 @@ def hillshade(heights: Array, grid: Grid, metric: Metric, change: Array | None =
     alpha = 255 * np.isfinite(heights)[..., None]
     pixels = np.concatenate([colour * grey, alpha], axis=2).astype(np.uint8).tobytes()
     image = QImage(pixels, grid.width, grid.height, 4 * grid.width, QImage.Format.Format_RGBA8888)
-    (xx, xy), (yx, yy) = (steps / np.hypot(*steps.T).min()).tolist()
-    return image.copy().transformed(QTransform(xx, -xy, yx, -yy, 0, 0))
+    return image.copy().transformed(north_up(grid, metric))
+
+
+def north_up(grid: Grid, metric: Metric) -> QTransform:
+    """Turns and stretches a picture of a grid's cells to their shape on the ground."""
+    steps = _ground_steps(grid, metric)
+    (xx, xy), (yx, yy) = (steps / np.hypot(*steps.T).max()).tolist()
+    return QTransform(xx, -xy, yx, -yy, 0, 0)
+
+
+def _ground_steps(grid: Grid, metric: Metric) -> Array:
+    return grid.axes * metric.scale(grid.corners(grid.whole).mean(axis=0))
 
 
 def to_png(image: QImage) -> bytes:

@@ -1,0 +1,69 @@
+"""Writes docs/algorithms.md from the provider. Run it through scripts/docs."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+from typing import Any
+
+from qgis.core import QgsApplication, QgsProcessingParameterDefinition
+
+from ..algorithms.provider import ALGORITHMS
+
+TARGET = Path(__file__).resolve().parents[1] / "docs" / "algorithms.md"
+_KINDS = {
+    "source": "features",
+    "sink": "features",
+    "rasterDestination": "raster",
+    "fileDestination": "file",
+}
+
+
+def reference() -> str:
+    lines = [
+        "# Algorithm reference",
+        "",
+        "Generated from the provider by `scripts/docs`. Names in brackets are optional, and",
+        "an asterisk marks those under Advanced. Options are passed by their number.",
+        "",
+    ]
+    lines += [f"- [{kind.TITLE}](#{kind.TITLE.lower().replace(' ', '-')})" for kind in ALGORITHMS]
+    for kind in ALGORITHMS:
+        algorithm = kind().create()
+        text = re.sub("</?b>", "**", algorithm.shortHelpString()).replace("\n", "\n\n")
+        lines += ["", f"## {kind.TITLE}", "", f"`terrainfit:{kind.ID}`", "", text, ""]
+        lines += ["| Parameter | Type | Default | Meaning |", "|---|---|---|---|"]
+        lines += map(_row, algorithm.parameterDefinitions())
+        values = [
+            output
+            for output in algorithm.outputDefinitions()
+            if algorithm.parameterDefinition(output.name()) is None
+        ]
+        if values:
+            lines += ["", "| Result | Meaning |", "|---|---|"]
+            lines += [f"| `{output.name()}` | {output.description()} |" for output in values]
+    return "\n".join(lines) + "\n"
+
+
+def _row(parameter: Any) -> str:
+    flags, name, default = parameter.flags(), f"`{parameter.name()}`", parameter.defaultValue()
+    name = f"[{name}]" if flags & QgsProcessingParameterDefinition.Flag.FlagOptional else name
+    name += "\\*" if flags & QgsProcessingParameterDefinition.Flag.FlagAdvanced else ""
+    kind = _KINDS.get(parameter.type(), parameter.type())
+    kind = (
+        f"{kind} output"
+        if parameter.isDestination()
+        else kind + ", data-defined" * parameter.isDynamic()
+    )
+    meaning = f"**{parameter.description()}.** {parameter.help()}"
+    if parameter.type() == "enum":
+        meaning += "<br>" + " · ".join(
+            f"{i} {option}" for i, option in enumerate(parameter.options())
+        )
+    shown = "" if default is None else "all" if isinstance(default, list) else str(default).lower()
+    return f"| {name} | {kind} | {shown} | {meaning} |"
+
+
+if __name__ == "__main__":
+    application = QgsApplication([], False)
+    TARGET.write_text(reference(), encoding="utf-8")

@@ -1,0 +1,97 @@
+"""The TerrainFit menu and toolbar button."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from html import escape
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from qgis.core import QgsApplication, QgsProcessingModelAlgorithm, QgsProject
+from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtGui import QIcon
+from qgis.PyQt.QtWidgets import QAction
+
+from ..core.errors import TerrainFitError
+from .icons import icon_path
+from .requirements import missing_packages
+
+if TYPE_CHECKING:
+    from .preview.panel import PreviewPanel
+
+_TITLE = "&TerrainFit"
+MODELS = {
+    "Survey to contours": Path(__file__).parents[1] / "examples" / "survey_to_contours.model3",
+    "Survey to corrected mesh": Path(__file__).parents[1] / "examples" / "survey_to_mesh.model3",
+}
+
+
+class Menu:
+    def __init__(self, iface: Any) -> None:
+        self._iface = iface
+        self.panel: PreviewPanel | None = None
+        self.actions: list[QAction] = []
+        self._add("Preview terrain correction", self.show_panel).setIcon(QIcon(icon_path()))
+        self._add("Open example project", self.open_example)
+        for title, path in MODELS.items():
+            self._add(f"Example model: {title.lower()}…", partial(self.open_model, path))
+        iface.addToolBarIcon(self.actions[0])
+
+    def remove(self) -> None:
+        self._iface.removeToolBarIcon(self.actions[0])
+        for action in self.actions:
+            self._iface.removePluginMenu(_TITLE, action)
+            action.deleteLater()
+        if self.panel is not None:
+            self.panel.shut_down()
+            self._iface.removeDockWidget(self.panel)
+            self.panel.setParent(None)
+            self.panel.deleteLater()
+
+    def show_panel(self) -> PreviewPanel:
+        from .preview.panel import PreviewPanel
+
+        if self.panel is None:
+            self.panel = PreviewPanel(self._iface.mainWindow())
+            self._iface.addDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, self.panel)
+        self.panel.setUserVisible(True)
+        return self.panel
+
+    def open_example(self) -> None:
+        from .example import write_example_project
+
+        path = write_example_project(
+            Path(QgsApplication.qgisSettingsDirPath(), "terrainfit-example")
+        )
+        # newProject asks about unsaved work, and lets the user think again.
+        if self._iface.newProject(True) and self._iface.addProject(str(path)):
+            form = self.show_panel().form
+            for name, layer in zip(form.layers, ("Ground", "Pads", "Road", "Spots")):
+                form.layers[name].setLayer(
+                    next(iter(QgsProject.instance().mapLayersByName(layer)), None)
+                )
+            form.line_width.setValue(8)
+
+    def open_model(self, path: Path) -> None:
+        import processing  # QGIS's own plugin, which may load after this one
+
+        model = QgsProcessingModelAlgorithm()
+        model.fromFile(str(path))
+        model.setProvider(QgsApplication.processingRegistry().providerById("model"))
+        processing.execAlgorithmDialog(model)
+
+    def _add(self, text: str, command: Callable[[], object]) -> QAction:
+        def guarded(*_: object) -> None:
+            try:
+                if advice := missing_packages():
+                    raise TerrainFitError(advice)
+                command()
+            except (TerrainFitError, OSError) as error:
+                self._iface.messageBar().pushWarning("TerrainFit", escape(str(error)))
+
+        action = QAction(text, self._iface.mainWindow())
+        action.triggered.connect(guarded)
+        self._iface.addPluginToMenu(_TITLE, action)
+        self.actions.append(action)
+        return action

@@ -1,0 +1,1 @@
+"""The panel that previews a terrain correction while its targets are edited."""
