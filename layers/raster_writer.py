@@ -87,6 +87,9 @@ class RasterWriter:
         with self.errors():
             self.dataset.FlushCache()
             self.dataset = None
+            # GDAL does not notice when the disk fills during its last write.
+            if _data_end(gdal.Open(str(self.path))) > self.path.stat().st_size:
+                raise RuntimeError("the file is cut short")
 
     def errors(self) -> AbstractContextManager[None]:
         return gdal_errors(f"“{self.path.name}” cannot be written", WRITE_REMEDY)
@@ -125,7 +128,22 @@ def writing_raster(
             gdal.GetDriverByName(driver).CreateCopy(
                 str(path), gdal.Open(str(working)), callback=lambda *_: not progress.is_cancelled()
             ).FlushCache()
+            gdal.Open(str(path)).ReadAsArray(0, grid.height - 1, grid.width, 1)  # is it all there?
         shutil.rmtree(working.parent)
+
+
+def _data_end(raster: gdal.Dataset) -> int:
+    """Where a GeoTIFF says that its last tile ends."""
+    band = raster.GetRasterBand(raster.RasterCount)
+    width, height = band.GetBlockSize()
+    tiles = np.ndindex(-(-raster.RasterXSize // width), -(-raster.RasterYSize // height))
+    return max(
+        sum(
+            int(band.GetMetadataItem(f"BLOCK_{item}_{x}_{y}", "TIFF") or 0)
+            for item in ("OFFSET", "SIZE")
+        )
+        for x, y in tiles
+    )
 
 
 def _driver_for(path: Path, dtype: DTypeLike) -> str:

@@ -40,7 +40,14 @@ def write_mesh_report(
 
     def distribution(axes: Any) -> None:
         for state, score in scores.items():
-            axes.hist(score[np.isfinite(score)], 50, (0, 1), histtype="step", log=True, label=state)
+            axes.hist(
+                score[np.isfinite(score)],
+                bins=50,
+                range=(0, 1),
+                histtype="step",
+                log=True,
+                label=state,
+            )
         axes.set(xlabel="Orthogonality", ylabel="Nodes")
         axes.figure.set_size_inches(10, 3.5)
         if len(scores) > 1:

@@ -117,7 +117,7 @@ class _Faces:
                 np.maximum.reduceat(least, starts), np.diff(starts, append=len(patch))
             )
             for rows, chosen in _batches(
-                patch[most >= surely], edge[most >= surely], result.shape[1]
+                patch[most >= surely], edge[most >= surely], patches.x.shape[1]
             ):
                 result[rows] = np.maximum(
                     result[rows], self.under(patches.x[rows], patches.y[rows], chosen)[0]
@@ -128,7 +128,7 @@ class _Faces:
         """The steepest that any face rises above ``limit``, per unit of distance from its edge."""
         patch, edge, _, _ = self.candidates(patches, limit.min(axis=1), edges)
         result = np.zeros(limit.shape)
-        for rows, chosen in _batches(patch, edge, result.shape[1]):
+        for rows, chosen in _batches(patch, edge, patches.x.shape[1]):
             for nearest in (False, True):
                 height, distance = self.under(patches.x[rows], patches.y[rows], chosen, nearest)
                 result[rows] = np.maximum(result[rows], (height - limit[rows]) / (distance + 1e-12))

@@ -43,7 +43,7 @@ class TriangulatedBlend(Hills):
             distance = norm((rim.points - corner) * stretch)
             nearest = np.argpartition(distance, min(2, len(rim) - 1))[:3]
             self._hills[len(rim) + number, : len(nearest)] = nearest
-        self._has_corner = ((mesh.triangles >= len(rim)) & (mesh.triangles < given)).any(axis=1)
+        self._has_corner = np.isin(mesh.triangles, range(len(rim), given)).sum(axis=1) > 0
 
     def at(self, points: Array, ground: Array) -> Change:
         amount = np.zeros(len(points))

@@ -108,7 +108,7 @@ def with_fixed(control: Control, fixed: Array, in_space: bool, progress: Progres
     shared = np.isin(place[count:], place[:count])
     if moving := np.isin(place[count:], place[:count][control.moves.any(axis=1)]).sum():
         progress.warn(f"{moving:,} nodes are on both a moving and a fixed boundary; they move.")
-    padding = ((0, np.count_nonzero(~shared)), (0, 0))
+    padding = ((0, int((~shared).sum())), (0, 0))
     normals = None if control.normals is None else np.pad(control.normals, padding)
     return Control(
         np.vstack([control.places, fixed[~shared]]), np.pad(control.moves, padding), normals

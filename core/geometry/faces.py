@@ -44,7 +44,7 @@ def split_faces(points: Array, faces: Array) -> tuple[Array, Array]:
             for shift in (0, 1)
         ]
         areas = signed_areas(points[fans[0].reshape(-1, 3), :2]).reshape(len(rows), -1)
-        folded = ~((areas > 0).all(axis=1) | (areas < 0).all(axis=1))
+        folded = (areas.min(axis=1) <= 0) & (areas.max(axis=1) >= 0)
         chosen = np.where(folded[:, None, None], fans[1], fans[0])
         if size <= 4:  # one of a quadrilateral's two diagonals always lies inside it
             triangles.append(chosen.reshape(-1, 3))

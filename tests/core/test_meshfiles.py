@@ -67,7 +67,9 @@ def sample(request, tmp_path):
         )
     if name in MESHIO:
         meshio = pytest.importorskip("meshio")
-        mesh = meshio.Mesh(points, [("hexahedron", cells)], cell_data={"zone": [np.arange(4.0)]})
+        # Under NumPy 2, meshio writes Gmsh's ASCII data in a form that it cannot read.
+        zones = {} if name == "ascii4.msh" else {"zone": [np.arange(4.0)]}
+        mesh = meshio.Mesh(points, [("hexahedron", cells)], cell_data=zones)
         if "2.msh" in name:
             tags = {"gmsh:physical": [[1] * 4, [2]], "gmsh:geometrical": [[1] * 4, [1]]}
             blocks = [("hexahedron", cells), ("quad", cells[:1, :4])]

@@ -74,7 +74,7 @@ def test_a_pad_a_road_and_a_point(data, name, blend):
     )
     assert abs(corrected(spot[:, :2])[0] - spot[0, 2]) < 1e-3
     on_road = np.array(
-        [spine.interpolate(t, True).coords[0][:2] for t in rng.random(300)]
+        [spine.interpolate(t, normalized=True).coords[0][:2] for t in rng.random(300)]
     ) + rng.uniform(-2.8, 2.8, (300, 2))
     wanted = [spine.interpolate(spine.project(Point(p))).z for p in on_road]
     assert np.abs(corrected(on_road) - wanted).max() < 1e-3
