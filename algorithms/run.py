@@ -44,13 +44,19 @@ class Run:
         self.warnings: list[str] = []
         self.files: dict[str, LayerFile] = {}
         self._features: dict[str, Features] = {}
+        self._is_cancelled = False
         self.progress = Progress(
             lambda fraction: self._feedback.setProgress(100 * fraction),
             self._feedback.pushInfo,
             self._warn,
-            self._feedback.isCanceled,
+            self._cancelled,
         )
         self.outputs = Outputs(algorithm, parameters, context, self.progress)
+
+    def _cancelled(self) -> bool:
+        # Remembered, since abandoned work may ask again after QGIS has deleted the feedback.
+        self._is_cancelled = self._is_cancelled or self._feedback.isCanceled()
+        return self._is_cancelled
 
     def _warn(self, message: str) -> None:
         self.warnings.append(message)

@@ -9,14 +9,15 @@ import numpy as np
 from ..arrays import Array, dot, expand, least_per_group, norm
 from ..errors import InputError
 from ..geometry.boxes import compact_groups
-from ..geometry.segments import edge_keys, face_edge_keys, key_edges, lerp
+from ..geometry.segments import face_edge_keys, key_edges, lerp
 from ..geometry.triangles import Triangles
-from ..geometry.triangulation import Triangulation, triangulate
 from ..work import Progress, in_chunks
 from .correction import Correction
+from .draft import Draft
 from .terrain import TinTerrain
 
 MOST_VERTICES = 3_000_000
+_MOST_ROUNDS = 60
 _MOST_PROBES = 400_000
 # Errors are only sampled, so aim lower than the tolerance.
 _SAFETY = 0.6
@@ -43,74 +44,34 @@ def refine(
     tolerance: float,
     progress: Progress,
 ) -> Refined:
-    """Subdivide the triangles ``inside``, splitting no edge that they share with those ``outside``.
-
-    Each round triangulates afresh with all old edges as constraints, so neighbours
-    always match and the ground stays a plane in every triangle.
-    """
-    used, keys = np.unique(inside), np.unique(face_edge_keys(inside))
-    edges = np.searchsorted(used, key_edges(keys))
-    frozen = np.append(np.isin(keys, face_edge_keys(outside)), np.zeros(len(creases), bool))
-
-    origin = terrain.box[0]
-    scale = terrain.metric.scale(terrain.corners.mean(axis=0))
-    points = np.vstack([terrain.vertices[used, :2], creases.reshape(-1, 2)])
-    constraints = np.vstack([edges, len(used) + np.arange(2 * len(creases)).reshape(-1, 2)])
-    parents = Triangles(terrain.vertices[inside, :2])
+    """Subdivide the triangles ``inside``, splitting no edge shared with those ``outside``."""
+    used = np.unique(inside)
+    bordering = outside[np.isin(outside, used).sum(axis=1) >= 2]
+    frozen = np.isin(face_edge_keys(inside), face_edge_keys(bordering))
+    draft = Draft(terrain, used, np.searchsorted(used, inside), frozen, creases, progress.quiet())
     surface = _Surface(correction, terrain.vertices[used], progress.quiet())
-    shortest = terrain.resolution / 4
-    passed = np.empty(0, np.uint64)
-    probes = None
+    ends = draft.points[key_edges(np.unique(face_edge_keys(draft.triangles)))]
+    probes = surface.probes(ends, norm((ends[:, 1] - ends[:, 0]) * draft.scale), terrain.resolution)
+    error = np.full(len(draft.triangles), np.nan)
 
-    for number in range(60):
+    for number in range(_MOST_ROUNDS + 1):
         progress.advance(1 - 0.8**number)
-        mesh = triangulate(
-            (points - origin) * scale, constraints, terrain.snap * scale.max() / 2, progress
-        )
-        points = np.vstack([points, mesh.points[len(points) :] / scale + origin])
-        parent, _ = parents.locate(points[mesh.triangles].mean(axis=1))
-        triangles, parent = mesh.triangles[parent >= 0], parent[parent >= 0]
-        ground, heights = surface.of_vertices(points)
-        if probes is None:
-            ends = points[key_edges(np.unique(face_edge_keys(triangles)))]
-            probes = surface.probes(
-                ends, norm((ends[:, 1] - ends[:, 0]) * scale), terrain.resolution
-            )
-
-        names = _names(triangles)
-        fresh = np.flatnonzero(~np.isin(names, passed))
-        error = surface.errors(points, ground, heights, triangles[fresh], probes)
-        failing = fresh[error > _SAFETY * tolerance]
-        passed = np.delete(names, failing)
-
-        middles = _split_places(mesh, triangles[failing], frozen, shortest) / scale + origin
-        if len(middles) == 0:
+        ground, heights = surface.of_vertices(draft.points)
+        fresh = np.isnan(error)
+        error[fresh] = surface.errors(draft.points, ground, heights, draft.triangles[fresh], probes)
+        edges = draft.edges_to_split(error > _SAFETY * tolerance, terrain.resolution / 4)
+        if len(edges) == 0 or number == _MOST_ROUNDS:
             break
-        points = np.vstack([points, middles])
-        if len(points) > MOST_VERTICES:
+        if len(draft.points) + len(edges) > MOST_VERTICES:
             raise InputError(
                 f"A tolerance of {tolerance:g} needs more than {MOST_VERTICES:,} vertices, which "
                 "is the limit; use a larger tolerance."
             )
+        error = np.append(error, np.nan)[draft.split(edges)]
 
-    points = points[: len(ground)]
-    original = np.append(used, np.full(len(points) - len(used), -1))
-    steps = points[triangles[fresh[error > tolerance]]].mean(axis=1)
-    return Refined(points, original, ground, heights, triangles, parent, steps)
-
-
-def _split_places(mesh: Triangulation, failing: Array, frozen: Array, shortest: float) -> Array:
-    """The midpoints of the failing triangles' edges, less those that would only make slivers."""
-    sides, corners = face_edge_keys(failing), mesh.points[failing]
-    length = norm(np.roll(corners, -1, axis=1) - corners)
-    length[np.isin(sides, edge_keys(*mesh.segments[frozen[mesh.parent]].T))] = 0
-    split = (length > shortest) & (length > 0.4 * length.max(axis=1, keepdims=True))
-    keys, first = np.unique(sides[split], return_index=True)
-    middles = mesh.points[key_edges(keys)].mean(axis=1)
-    # The long edges of a fan have almost the same midpoint: one of them will do.
-    cell = 2.0 ** np.floor(np.log2(length[split][first] / 4))
-    is_free = ~np.isin(keys, edge_keys(*mesh.segments.T))
-    return middles[least_per_group(is_free, cell, *np.floor(middles / cell[:, None]).T)]
+    original = np.append(used, np.full(len(draft.points) - len(used), -1))
+    steps = draft.points[draft.triangles[error > tolerance]].mean(axis=1)
+    return Refined(draft.points, original, ground, heights, draft.triangles, draft.parent, steps)
 
 
 class _Surface:
@@ -165,9 +126,3 @@ class _Surface:
             lambda r: fit(r[:, :2], r[:, 2]).heights, rows, 8192, self._progress
         )
         return heights
-
-
-def _names(triangles: Array) -> Array:
-    """A number for each triangle that stays the same from round to round."""
-    a, b, c = triangles.astype(np.uint64).T
-    return (a * np.uint64(MOST_VERTICES + 1) + b) * np.uint64(MOST_VERTICES + 1) + c

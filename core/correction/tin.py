@@ -14,7 +14,7 @@ from ..geometry.faces import split_faces, stack_faces
 from ..geometry.segments import index_segments
 from ..geometry.triangles import signed_areas
 from ..metric import PLAIN, Metric
-from ..work import SILENT, Progress, in_parallel
+from ..work import SILENT, Progress, abandonable, in_parallel
 from .correction import Correction
 from .creases import creases
 from .ledger import Entry, Ledger
@@ -61,15 +61,16 @@ def correct_mesh(
         raise InputError("The mesh has no faces; give a mesh of triangles or polygons.")
     if polygons[:, :3].min() < 0 or polygons.max() >= len(points):
         raise InputError(f"faces must index the {len(points)} vertices.")
-    triangles, face = split_faces(points, polygons)
+    triangles, face = abandonable(lambda: split_faces(points, polygons), progress)
     steepest = min((min(t.k / 4, t.cut_slope, t.fill_slope) for t in targets), default=1.0)
     terrain = TinTerrain(points, triangles, tolerance * min(1.0, steepest), metric)
     correction = Correction(terrain, targets, blend, max_correction, progress.part(0, 0.15))
 
     applied = [shape for shape, is_on in zip(correction.shapes, correction.applied) if is_on]
     lines = creases(applied, terrain)
-    region = np.bincount(face, _in_reach(correction, terrain, lines)) > 0
-    mended = mend(points, polygons, region, terrain.snap)
+    reached = abandonable(lambda: _in_reach(correction, terrain, lines), progress)
+    region = np.bincount(face, reached) > 0
+    mended = abandonable(lambda: mend(points, polygons, region, terrain.snap), progress)
     triangles = mended.vertex[triangles]
     inside, outside = mended.region[face], ~(mended.region | mended.flawed)[face]
     refined = refine(

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import Delaunay
 
 from ..arrays import Array, cross, dot, norm, ratio
-from ..work import Progress, abandonable, in_parallel
+from ..work import Progress, in_parallel
 from .boxes import quick_tree
 
 _POINTS_PER_STRIP = 7000
@@ -21,7 +21,7 @@ def delaunay(points: Array, progress: Progress, in_strips: bool = True) -> Array
     inner, frame = np.arange(len(points) - 4), np.arange(len(points) - 4, len(points))
     count = min(len(inner) // _POINTS_PER_STRIP, int(np.sqrt(len(inner)) / 25))
     if count < 2 or not in_strips:
-        return abandonable(lambda: _qhull(points, np.arange(len(points))), progress)
+        return _qhull(points, np.arange(len(points)))
     axis = int(np.ptp(points[inner, 1]) > 1.5 * np.ptp(points[inner, 0]))
     strips = np.array_split(np.argsort(points[inner, axis], kind="stable"), count)
     cuts = np.array([-np.inf, *(points[strip[0], axis] for strip in strips[1:]), np.inf])
@@ -38,7 +38,7 @@ def delaunay(points: Array, progress: Progress, in_strips: bool = True) -> Array
 
     finals, loose = zip(*in_parallel(work, strips, progress.quiet()))
     on_seam = np.bincount(np.concatenate(loose), minlength=len(points)) > 0
-    seams = abandonable(lambda: _qhull(points, np.flatnonzero(on_seam)), progress)
+    seams = _qhull(points, np.flatnonzero(on_seam))
     seams = seams[~is_final(seams)]
     if not on_seam.all():  # some triangles span what the strips have covered
         centre, radius = _circles(points[seams])

@@ -9,6 +9,7 @@ from __future__ import annotations
 import os
 import threading
 from dataclasses import dataclass
+from functools import partial
 from importlib import import_module
 from types import ModuleType
 
@@ -18,7 +19,7 @@ from scipy.spatial import ConvexHull, QhullError
 
 from ..arrays import Array, as_points, bounds
 from ..errors import InputError
-from ..work import SILENT, Progress
+from ..work import SILENT, Progress, abandonable
 from .noding import node
 from .recovery import constrained_delaunay
 from .segments import edge_keys, key_edges, project
@@ -72,6 +73,13 @@ def triangulate(
         none = np.empty(0, int)
         return Triangulation(given, none, none.reshape(0, 3), constraints, none, tolerance)
 
+    work = partial(_triangulate, given, constraints, tolerance, progress.quiet())
+    return abandonable(work, progress) if len(given) > 20_000 else work()
+
+
+def _triangulate(
+    given: Array, constraints: Array, tolerance: float, progress: Progress
+) -> Triangulation:
     low, high = bounds(given)
     origin, size = (low + high) / 2, float((high - low).max()) or 1.0
     rounding = 8 * float(np.spacing(np.abs([low, high]).max()))

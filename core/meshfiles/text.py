@@ -26,6 +26,7 @@ class Lines:
             text = content.decode("utf-16", "replace")
         else:
             text = content.decode("utf-8-sig", "surrogateescape")
+        progress.check()
         self.newline = "\r\n" if "\r\n" in text[:4096] else "\n"
         self.text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\n\x1a").split("\n")
 

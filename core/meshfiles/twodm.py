@@ -25,6 +25,8 @@ class TwoDmFile(SurfaceFile):
         self._lines = lines = Lines(self.path, read_bytes(self.path), self.progress)
         cards: dict[str, list[int]] = defaultdict(list)
         for number, line in enumerate(lines.text):
+            if number % 65536 == 0:
+                self.progress.check()
             cards[[*line[:40].split(None, 1), ""][0].upper()].append(number)
         self._cards = {
             card: np.array(cards[card], int)

@@ -14,7 +14,7 @@ from ..arrays import Array, as_points, bounds, expand, norm, run_starts
 from ..errors import InputError, name_some
 from ..geometry.noding import node
 from ..geometry.segments import chain_segments, edge_keys, key_edges, lerp, project
-from ..work import SILENT, Progress
+from ..work import SILENT, Progress, abandonable
 
 ALWAYS_KEPT = -1  #: the group of breaklines, which cross-validation never holds out
 _MOST_ADDED = 2_000_000
@@ -160,7 +160,8 @@ def gather_samples(
     frame = Frame.around(rows[:, :-1], aspect)
     local = frame.to_local(rows[:, :-1])
     rounding = 8 * np.spacing(np.abs(rows[:, :-1]).max()) * frame.scale.max()
-    graph = node(local, segments, max(rounding, 1e-10 * np.abs(local).max()), progress)
+    tolerance = max(rounding, 1e-10 * np.abs(local).max())
+    graph = abandonable(lambda: node(local, segments, tolerance, progress.quiet()), progress)
 
     # Every reading of a value at a vertex: as given, and wherever a line passes through one.
     met, (start, end) = graph.segments.ravel(), segments[np.repeat(graph.parent, 2)].T
@@ -175,6 +176,7 @@ def gather_samples(
 
     readings = _Readings(vertex, value, source, len(places), everywhere, name_of)
     vertex, value, source = readings.settle(Duplicates(duplicates), progress)
+    progress.advance(0.8)
     order = np.lexsort(everywhere[vertex].T[::-1])
     vertex, value, source = vertex[order], value[order], source[order]
     index = np.zeros(len(everywhere), int)
