@@ -91,7 +91,8 @@ class Cover:
     def at(self, points: Array, surely: bool = False) -> Claims:
         """The claims on points; ``surely`` leaves out the very edge of a wide line."""
         point, facet, weights = self._facets.holding(points, self._snap)
-        heights = dot(weights, self._facet_heights[facet])
+        corners = self._facet_heights[facet]
+        heights = corners[:, 0] + dot(weights, corners - corners[:, :1])  # exact if level
         piece, near = self._pieces.pairs(BoxIndex(points))
         reach = self._radius * (1 - _OUTLINE_SLACK if surely else 1 + 1e-9)
         reach = reach + self._snap * self._scale.max(axis=1)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array, least_per_group, norm
 from ..geometry.segments import edge_keys, face_edge_keys, key_edges
-from ..geometry.triangles import Triangles
+from ..geometry.triangles import Triangles, signed_areas
 from ..geometry.triangulation import triangulate
 from ..work import Progress, in_chunks
 from .terrain import TinTerrain
@@ -31,7 +31,7 @@ class Draft:
 
         ``frozen`` marks the sides of each triangle that must never be split.
         """
-        self._origin, self._progress = terrain.box[0], progress
+        self.vertices, self._origin, self._progress = vertices, terrain.box[0], progress
         self.scale = terrain.metric.scale(terrain.corners.mean(axis=0))
         self._snap = terrain.snap * float(self.scale.max()) / 2
         self.points = np.vstack([terrain.vertices[vertices, :2], creases.reshape(-1, 2)])
@@ -43,12 +43,17 @@ class Draft:
         #: The triangles, and which of the given ones each lies in.
         self.triangles, self.parent, pieces, _ = self._triangulate(every, constraints, triangles)
         self._kept = np.unique(pieces)
+        #: Frozen edges that something crosses, as pairs of the terrain's vertices.
+        self.broken = vertices[key_edges(self._frozen[~_among(self._frozen, self._kept)])]
 
     def edges_to_split(self, failing: Array, shortest: float) -> Array:
         """The keys of the failing triangles' edges, less those that would only make slivers."""
         sides = face_edge_keys(self.triangles[failing])
         corners = (self.points[self.triangles[failing]] - self._origin) * self.scale
-        length = norm(np.roll(corners, -1, axis=1) - corners) * ~_among(sides, self._frozen)
+        length, frozen = norm(np.roll(corners, -1, axis=1) - corners), _among(sides, self._frozen)
+        # Over an edge that cannot split, halving the other two would flatten a triangle for ever.
+        has_room = 2 * signed_areas(corners) >= shortest * (length * frozen).max(axis=1, initial=0)
+        length *= ~frozen & has_room[:, None]
         split = (length > shortest) & (length > 0.4 * length.max(axis=1, keepdims=True))
         keys, first = np.unique(sides[split], return_index=True)
         middles = ((np.roll(corners, -1, axis=1) + corners) / 2)[split][first]

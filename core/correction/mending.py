@@ -52,7 +52,12 @@ def mend(points: Array, faces: Array, region: Array, snap: float) -> Mended:
         if (grown == region).all():
             break
         region = grown
-    vertex = np.where(vertices_of(region)[twin], twin, np.arange(len(points)))
+    # Welding one corner of a pinched face but not the others could leave it doubled.
+    has_twins = np.bincount(twin, minlength=len(points) + 1) > 1
+    chosen = vertices_of(region) & has_twins
+    while (more := vertices_of(vanishes & chosen[welded].any(axis=1)) & has_twins & ~chosen).any():
+        chosen |= more
+    vertex = np.where(chosen[twin], twin, np.arange(len(points)))
     faces = np.where(present, vertex[faces], -1)
     gone = vanishes & (faces[:, :3] == np.roll(faces[:, :3], 1, axis=1)).any(axis=1)
     return Mended(vertex, faces, region & ~gone, gone | (folded & region))

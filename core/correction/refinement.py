@@ -1,4 +1,4 @@
-"""Inserts targets into part of a TIN, and subdivides it until it follows the correction."""
+"""Finds the triangles of a TIN that miss the corrected surface, and subdivides them."""
 
 from __future__ import annotations
 
@@ -35,30 +35,34 @@ class Refined(NamedTuple):
     steps: Array  #: places where the surface jumps, so that no subdivision can follow it
 
 
-def refine(
+def too_coarse(
     correction: Correction,
     terrain: TinTerrain,
-    inside: Array,
-    outside: Array,
-    creases: Array,
+    triangles: Array,
     tolerance: float,
     progress: Progress,
+) -> tuple[Array, Array]:
+    """Which of the terrain's triangles miss the surface, and every vertex's corrected height."""
+    used = np.unique(triangles)
+    points, local = terrain.vertices[used, :2], np.searchsorted(used, triangles)
+    surface = _Surface(correction, terrain, used, local, progress)
+    heights = terrain.vertices[:, 2].copy()
+    heights[used] = surface.heights
+    return surface.errors(points, local) > _SAFETY * tolerance, heights
+
+
+def refine(
+    correction: Correction, terrain: TinTerrain, draft: Draft, tolerance: float, progress: Progress
 ) -> Refined:
-    """Subdivide the triangles ``inside``, splitting no edge shared with those ``outside``."""
-    used = np.unique(inside)
-    bordering = outside[np.isin(outside, used).sum(axis=1) >= 2]
-    frozen = np.isin(face_edge_keys(inside), face_edge_keys(bordering))
-    draft = Draft(terrain, used, np.searchsorted(used, inside), frozen, creases, progress.quiet())
-    surface = _Surface(correction, terrain.vertices[used], progress.quiet())
-    ends = draft.points[key_edges(np.unique(face_edge_keys(draft.triangles)))]
-    probes = surface.probes(ends, norm((ends[:, 1] - ends[:, 0]) * draft.scale), terrain.resolution)
+    """Subdivide a draft until it is within ``tolerance`` of the surface."""
+    used = draft.vertices
+    surface = _Surface(correction, terrain, used, draft.triangles, progress.quiet(), draft.points)
     error = np.full(len(draft.triangles), np.nan)
 
     for number in range(_MOST_ROUNDS + 1):
         progress.advance(1 - 0.8**number)
-        ground, heights = surface.of_vertices(draft.points)
         fresh = np.isnan(error)
-        error[fresh] = surface.errors(draft.points, ground, heights, draft.triangles[fresh], probes)
+        error[fresh] = surface.errors(draft.points, draft.triangles[fresh])
         edges = draft.edges_to_split(error > _SAFETY * tolerance, terrain.resolution / 4)
         if len(edges) == 0 or number == _MOST_ROUNDS:
             break
@@ -71,24 +75,42 @@ def refine(
 
     original = np.append(used, np.full(len(draft.points) - len(used), -1))
     steps = draft.points[draft.triangles[error > tolerance]].mean(axis=1)
-    return Refined(draft.points, original, ground, heights, draft.triangles, draft.parent, steps)
+    return Refined(
+        draft.points,
+        original,
+        surface.ground,
+        surface.heights,
+        draft.triangles,
+        draft.parent,
+        steps,
+    )
 
 
 class _Surface:
     """The continuous corrected surface, remembering its values at the vertices so far."""
 
-    def __init__(self, correction: Correction, known: Array, progress: Progress) -> None:
+    def __init__(
+        self,
+        correction: Correction,
+        terrain: TinTerrain,
+        used: Array,
+        triangles: Array,
+        progress: Progress,
+        points: Array | None = None,
+    ) -> None:
+        """``triangles`` index ``points``, which start with the terrain's ``used`` vertices."""
         self._correction, self._progress = correction, progress
-        self._ground, self._heights = known[:, 2], self._above(known[:, :2], known[:, 2])
+        known = terrain.vertices[used]
+        self.ground, self.heights = known[:, 2], self._above(known[:, :2], known[:, 2])
+        ends = (known[:, :2] if points is None else points)[
+            key_edges(np.unique(face_edge_keys(triangles)))
+        ]
+        lengths = norm(
+            (ends[:, 1] - ends[:, 0]) * terrain.metric.scale(terrain.corners.mean(axis=0))
+        )
+        self._probes = self._along_edges(ends, lengths, terrain.resolution)
 
-    def of_vertices(self, points: Array) -> tuple[Array, Array]:
-        new = points[len(self._ground) :]
-        ground = self._correction.terrain.heights(new, self._progress)
-        self._ground = np.append(self._ground, ground)
-        self._heights = np.append(self._heights, self._above(new, ground))
-        return self._ground, self._heights
-
-    def probes(self, ends: Array, lengths: Array, resolution: float) -> Array:
+    def _along_edges(self, ends: Array, lengths: Array, resolution: float) -> Array:
         """Changed places along long edges: a hill that misses every midpoint still crosses one."""
         spacing = max(4 * resolution, lengths.sum() / _MOST_PROBES)
         counts = np.where(lengths > 2 * spacing, lengths // spacing, 0).astype(int)
@@ -98,10 +120,12 @@ class _Surface:
         heights = self._above(places, ground)
         return np.column_stack([places, heights])[np.abs(heights - ground) > resolution / 100]
 
-    def errors(
-        self, points: Array, ground: Array, heights: Array, triangles: Array, probes: Array
-    ) -> Array:
+    def errors(self, points: Array, triangles: Array) -> Array:
         """The most that each flat triangle is found to miss the surface by."""
+        new = points[len(self.ground) :]
+        under = self._correction.terrain.heights(new, self._progress)
+        ground = self.ground = np.append(self.ground, under)
+        heights = self.heights = np.append(self.heights, self._above(new, under))
         places = (_TESTS @ points[triangles]).reshape(-1, 2)
         true = self._above(places, (ground[triangles] @ _TESTS.T).ravel()).reshape(-1, len(_TESTS))
         error = np.abs(true - heights[triangles] @ _TESTS.T).max(axis=1, initial=0)
@@ -112,7 +136,7 @@ class _Surface:
             miss = np.abs(dot(weights, heights[triangles[triangle]]) - rows[point, 2])
             return np.column_stack([triangle, miss])[least_per_group(-miss, triangle)]
 
-        found = in_chunks(probe, probes, 5000, self._progress)
+        found = in_chunks(probe, self._probes, 5000, self._progress)
         np.maximum.at(error, found[:, 0].astype(int), found[:, 1])
         return error
 

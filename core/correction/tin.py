@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,15 +12,16 @@ from numpy.typing import ArrayLike
 from ..arrays import Array, as_points, norm, ratio, require_positive, slices
 from ..errors import InputError
 from ..geometry.faces import split_faces, stack_faces
-from ..geometry.segments import index_segments
+from ..geometry.segments import face_edge_keys, index_segments
 from ..geometry.triangles import signed_areas
 from ..metric import PLAIN, Metric
 from ..work import SILENT, Progress, abandonable, in_parallel
 from .correction import Correction
 from .creases import creases
+from .draft import Draft
 from .ledger import Entry, Ledger
 from .mending import Mended, mend
-from .refinement import Refined, refine
+from .refinement import Refined, refine, too_coarse
 from .tally import Tally
 from .targets import Blend, Target
 from .terrain import TinTerrain
@@ -68,42 +70,64 @@ def correct_mesh(
 
     applied = [shape for shape, is_on in zip(correction.shapes, correction.applied) if is_on]
     lines = creases(applied, terrain)
-    reached = abandonable(lambda: _in_reach(correction, terrain, lines), progress)
-    region = np.bincount(face, reached) > 0
-    mended = abandonable(lambda: mend(points, polygons, region, terrain.snap), progress)
-    triangles = mended.vertex[triangles]
-    inside, outside = mended.region[face], ~(mended.region | mended.flawed)[face]
-    refined = refine(
-        correction,
-        terrain,
-        triangles[inside],
-        triangles[outside],
-        lines,
-        tolerance,
-        progress.part(0.15, 0.9),
+    crossed, reached = abandonable(lambda: _in_reach(correction, terrain, lines), progress)
+    coarse, heights = too_coarse(
+        correction, terrain, triangles[reached], tolerance, progress.quiet()
     )
-    tally = _tally(correction, refined, progress.part(0.9, 1))
+    crossed[np.flatnonzero(reached)[coarse]] = True
+    progress.advance(0.3)
+    mended, draft = _draft_around(terrain, polygons, face, triangles[crossed], lines, progress)
+    refined = refine(correction, terrain, draft, tolerance, progress.part(0.35, 0.9))
     _report_repairs(points, mended, progress)
 
+    welded = np.unique(mended.vertex[mended.vertex != np.arange(len(points))])
+    heights[welded] = correction.fit(points[welded, :2], points[welded, 2]).heights
+    inside = mended.region[face]
+    merged, ground, index = _merge_vertices(points, heights, mended, refined)
+    pieces, parent = index[refined.triangles], face[inside][refined.parent]
+    moved = np.vstack([pieces, mended.vertex[triangles[reached & ~inside]]])
+    tally = _tally(correction, merged, ground, moved, refined.steps, progress.part(0.9, 1))
     turn = np.bincount(face, signed_areas(terrain.plan.corners))
     clockwise = np.where(mended.flawed, turn.sum(), turn) < 0
-    merged, index = _merge_vertices(points, mended, refined)
-    pieces, parent = index[refined.triangles], face[inside][refined.parent]
     pieces[clockwise[parent]] = pieces[clockwise[parent], ::-1]
     return CorrectedMesh(merged, *_merge_faces(mended, pieces, parent), tally, correction)
 
 
-def _in_reach(correction: Correction, terrain: TinTerrain, lines: Array) -> Array:
+def _in_reach(correction: Correction, terrain: TinTerrain, lines: Array) -> tuple[Array, Array]:
+    """Which triangles the creases may cross, and which may change at all."""
     plan, heights = terrain.plan, terrain.vertices[terrain.triangles, 2]
-    reached = np.zeros(len(heights), bool)
+    typical = float(np.median(norm(plan.high - plan.low))) + terrain.resolution
+    crossing, _ = index_segments(lines[:, 0], lines[:, 1], typical, 4 * terrain.snap)
+    crossed = np.bincount(plan.index.pairs(crossing)[0], minlength=len(heights)) > 0
+    reached = crossed.copy()
     if correction.blender is not None:
-        reached = correction.blender.reaches(plan.low, plan.high, heights.min(1), heights.max(1))
-    typical = float(np.median(norm(plan.high - plan.low)))
-    crossing, _ = index_segments(lines[:, 0], lines[:, 1], 4 * typical, 4 * terrain.snap)
-    reached[plan.index.pairs(crossing)[0]] = True
+        reached |= correction.blender.reaches(plan.low, plan.high, heights.min(1), heights.max(1))
     claims = correction.cover.at(plan.corners.mean(axis=1))
     reached[claims.place[correction.applied[claims.target]]] = True
-    return reached
+    return crossed, reached
+
+
+def _draft_around(
+    terrain: TinTerrain, faces: Array, face: Array, seeds: Array, lines: Array, progress: Progress
+) -> tuple[Mended, Draft]:
+    """The faces at the ``seeds``' vertices, with the creases in and an edge that needs no split."""
+    region = np.zeros(len(faces), bool)
+    while True:
+        region |= np.isin(faces, seeds).any(axis=1)
+        mended = abandonable(partial(mend, terrain.vertices, faces, region, terrain.snap), progress)
+        triangles = mended.vertex[terrain.triangles]
+        inside, outside = (
+            triangles[mended.region[face]],
+            triangles[~(mended.region | mended.flawed)[face]],
+        )
+        used = np.unique(inside)
+        bordering = outside[np.isin(outside, used).sum(axis=1) >= 2]
+        frozen = np.isin(face_edge_keys(inside), face_edge_keys(bordering))
+        draft = Draft(terrain, used, np.searchsorted(used, inside), frozen, lines, progress.quiet())
+        # Where faces overlap, one inside can cross the edge of one outside.
+        seeds = np.flatnonzero(np.isin(mended.vertex, draft.broken))
+        if region[np.isin(faces, seeds).any(axis=1)].all():
+            return mended, draft
 
 
 def _report_repairs(points: Array, mended: Mended, progress: Progress) -> None:
@@ -117,16 +141,17 @@ def _report_repairs(points: Array, mended: Mended, progress: Progress) -> None:
         )
 
 
-def _merge_vertices(points: Array, mended: Mended, refined: Refined) -> tuple[Array, Array]:
-    """The old vertices followed by the new, and where each refined point is among them."""
+def _merge_vertices(
+    points: Array, heights: Array, mended: Mended, refined: Refined
+) -> tuple[Array, Array, Array]:
+    """The old vertices and then the new, the ground under them, and where each refined point is."""
     used = np.unique(refined.triangles)
-    new, old = used[refined.original[used] < 0], refined.original >= 0
+    new = used[refined.original[used] < 0]
     index = refined.original.copy()
     index[new] = len(points) + np.arange(len(new))
-    vertices = np.vstack([points, np.c_[refined.points[new], refined.heights[new]]])
-    vertices[index[old], 2] = refined.heights[old]
-    vertices[: len(points), 2] = vertices[mended.vertex, 2]
-    return vertices, index
+    plan = np.vstack([points[:, :2], refined.points[new]])
+    vertices = np.column_stack([plan, np.append(heights[mended.vertex], refined.heights[new])])
+    return vertices, np.append(points[mended.vertex, 2], refined.ground[new]), index
 
 
 def _merge_faces(mended: Mended, pieces: Array, parent: Array) -> tuple[Array, Array]:
@@ -143,29 +168,38 @@ def _merge_faces(mended: Mended, pieces: Array, parent: Array) -> tuple[Array, A
     return faces[order], parent[order]
 
 
-def _tally(correction: Correction, refined: Refined, progress: Progress) -> Tally:
-    ledger, used = Ledger(correction), np.unique(refined.triangles)
+def _tally(
+    correction: Correction,
+    vertices: Array,
+    ground: Array,
+    triangles: Array,
+    steps: Array,
+    progress: Progress,
+) -> Tally:
+    ledger, used = Ledger(correction), np.unique(triangles)
 
     def check(part: slice) -> Entry:
-        entry, points = Entry(), refined.points[used[part]]
-        fitted = correction.fit(points, refined.ground[used[part]])
-        entry.check(correction, fitted, refined.heights[used[part]], lambda some: points[some])
+        entry, points = Entry(), vertices[used[part], :2]
+        fitted = correction.combine(ground[used[part]], None, correction.cover.at(points))
+        if correction.blend == Blend.SIDE_SLOPES:  # only these can be unmet
+            fitted = correction.fit(points, ground[used[part]])
+        entry.check(correction, fitted, vertices[used[part], 2], lambda some: points[some])
         return entry
 
     for entry in in_parallel(check, slices(len(used), 8192), progress):
         ledger.add(entry)
 
-    corners = refined.points[refined.triangles]
+    corners = vertices[triangles, :2]
     centres = corners.mean(axis=1)
     area = np.abs(signed_areas(corners)) * correction.terrain.metric.scale(centres).prod(axis=1)
-    depth = (refined.heights - refined.ground)[refined.triangles]
+    depth = (vertices[:, 2] - ground)[triangles]
     cut, fill = area * _mean_above_zero(-depth), area * _mean_above_zero(depth)
     target, claims = correction.nearest_target(centres), correction.cover.at(centres)
     claims = claims.where(correction.applied[claims.target])
     target[claims.place] = claims.target
     entry = Entry(float(cut.sum()), float(fill.sum()))
     entry.share_out(target, cut, fill)
-    entry.notes += [(int(i), _STEP) for i in np.unique(correction.nearest_target(refined.steps))]
+    entry.notes += [(int(i), _STEP) for i in np.unique(correction.nearest_target(steps))]
     ledger.add(entry)
     return ledger.tally
 

@@ -149,6 +149,13 @@ def test_tangled_targets_on_the_meshs_own_lines_leave_it_sound(blend, seed, back
     assert np.isfinite(result.vertices).all() and result.vertices[14, 2] == 1
 
 
+def test_a_target_that_covers_the_whole_mesh_needs_no_new_face():
+    cover = Target.polygon([(-9, -9, 7), (500, -9, 7), (500, 500, 7), (-9, 500, 7)])
+    result = correct_mesh(*SQUARE, [cover])
+    assert (result.vertices[:, 2] == 7).all() and (result.faces == SQUARE[1]).all()
+    assert result.tally.fill == pytest.approx(160_000 * (7 - 17 / 6))
+
+
 def test_rounded_coordinates_are_mended_near_the_targets_and_reported():
     rng, warnings = np.random.default_rng(0), []
     plan = np.vstack([rng.uniform(1, 59, (900, 2)), [(0, 0), (60, 0), (60, 60), (0, 60)]])
