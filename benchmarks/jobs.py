@@ -119,7 +119,7 @@ def direct_lift(case, lifted, every, output):
         return sums[:, 1] / sums[:, 0]
 
     def work():
-        start, spread = time.perf_counter(), in_chunks(block, points[chosen], 4)
+        start, spread = time.perf_counter(), in_chunks(block, points[chosen], 16)
         seconds, share = time.perf_counter() - start, points[chosen, 2] / height
         floor = rise[ground.nodes][chosen % len(ground.nodes)]
         np.save(output, [rise[chosen], floor + share * (spread - floor)])

@@ -48,7 +48,7 @@ def direct_sum(profile: Profile, points: Array, centres: Array, weights: Array) 
     for columns in slices(len(c), 1024):
         block, own = np.ascontiguousarray(right[:, columns]), weights[columns]
         checkpoint()
-        for rows in slices(len(x), 2 * CACHE_ELEMENTS // len(own)):
+        for rows in slices(len(x), 4 * CACHE_ELEMENTS // len(own)):
             squared = left[rows] @ block
             terms = profile(np.abs(squared, out=squared))
             own = own.astype(terms.dtype, copy=False)
@@ -176,7 +176,7 @@ class KernelSum:
                 far = (field if far is None else field + _resample(far, lines), low, high)
                 sources = sources[~distant]
                 break
-        return sources, far, count < 3 * nodes or count * len(sources) < _DIRECT_PAIRS
+        return sources, far, count < 4 * nodes or count * len(sources) < _DIRECT_PAIRS
 
 
 @cache
@@ -220,7 +220,7 @@ def _interpolate(far: _Far, points: Array) -> Array:
     """A far field at scattered points."""
     values, low, high = far
     result = np.empty((len(points), values.shape[-1]))
-    for part in slices(len(points), 512):
+    for part in slices(len(points), 2048):
         first, *others = (
             _basis(*arguments) for arguments in zip(points[part].T, low, high, values.shape)
         )

@@ -83,7 +83,7 @@ class Features:
             raise InputError(
                 f"“{self.name}” has no field “{name}”; choose one of its own "
                 f"({present or 'none'}), "
-                "or check the delimiter and encoding that it was loaded with."
+                "or check the delimiter, encoding and header row that it was loaded with."
             )
         return int(index)
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import LARGEST_NUMBER, Array, slices
-from ..work import Progress
+from ..work import Progress, in_parallel
 from .base import MeshFileError, read_bytes
 
 _GAP = rb"(?:\s|//[^\n]*\n|/\*(?:[^*]|\*(?!/))*\*/)*"
@@ -167,25 +167,30 @@ class FoamFile:
         return text
 
     def _numbers(self, text: bytes, kind: type, start: int) -> Array:
-        parts: list[Array] = [np.empty(0, kind)]
-        at = 0
-        while at < len(text):
+        cuts = [0]
+        while cuts[-1] < len(text):
+            cuts.append(text.find(b"\n", cuts[-1] + _CHUNK) + 1 or len(text))
+
+        def parse(span: tuple[int, int]) -> Array:
             self._progress.check()
-            end = text.find(b"\n", at + _CHUNK) + 1 or len(text)
-            # A closing marker shows whether NumPy read to the end: older versions only warn.
-            chunk = text[at:end].translate(_BRACKETS_TO_SPACES) + b" 7654321"
-            with warnings.catch_warnings(), suppress(ValueError):
-                warnings.simplefilter("ignore")
-                values: Array = np.fromstring(chunk, kind, sep=" ")
+            chunk = text[slice(*span)].translate(_BRACKETS_TO_SPACES)
+            with suppress(ValueError):
+                # A closing marker shows whether NumPy read to the end: older versions only warn.
+                values: Array = np.fromstring(chunk + b" 7654321", kind, sep=" ")
                 if len(values) and values[-1] == 7654321:
-                    parts.append(values[:-1])
-                    at = end
-            if at != end:
-                lines = text[at:end].translate(_BRACKETS_TO_SPACES).split(b"\n")
-                bad = next((i for i, line in enumerate(lines) if not _all_numbers(line, kind)), 0)
-                line = self.content.count(b"\n", 0, start) + text.count(b"\n", 0, at) + bad + 1
-                raise MeshFileError(self.path, f"line {line:,}", "expected a number")
-        return np.concatenate(parts)
+                    return values[:-1]
+            bad = next(
+                (i for i, line in enumerate(chunk.split(b"\n")) if not _all_numbers(line, kind)), 0
+            )
+            line = self.content.count(b"\n", 0, start) + text.count(b"\n", 0, span[0]) + bad + 1
+            raise MeshFileError(self.path, f"line {line:,}", "expected a number")
+
+        spans = list(zip(cuts, cuts[1:]))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DeprecationWarning)
+            # NumPy needs the interpreter lock for every float, so only labels gain from threads.
+            parts = map(parse, spans) if kind is float else in_parallel(parse, spans)
+            return np.concatenate([np.empty(0, kind), *parts])
 
 
 def _as_text(values: Array) -> Array:

@@ -1,5 +1,7 @@
 """A real QGIS with the provider registered."""
 
+import gc
+
 import pytest
 
 pytest.importorskip("qgis.core", reason="QGIS is not installed for this Python")
@@ -15,6 +17,7 @@ def plugin(qgis_app, qgis_processing):
     instance.initProcessing()
     yield instance
     instance.unload()
+    gc.collect()  # a layer that outlives QGIS crashes the interpreter as it exits
 
 
 @pytest.fixture(autouse=True)
