@@ -35,7 +35,7 @@ class CorrectMesh(Algorithm):
                 "TOLERANCE",
                 "Tolerance",
                 "How far the mesh may be from the exact corrected surface, in the unit of the "
-                "heights. Halving it about doubles the new faces.",
+                "heights. A smaller one makes more faces.",
                 0.4572,
             ),
             declare.file_output(

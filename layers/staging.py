@@ -29,7 +29,9 @@ class Staging:
 
     def protect(self, inputs: Iterable[str | Path]) -> None:
         """Refuse to replace these files."""
-        self._inputs.update(Path(path).resolve() for path in inputs if os.path.isfile(path))
+        files = [Path(path) for path in inputs if os.path.isfile(path)]
+        files += [file.with_suffix(".prj") for file in files]  # a 2DM output has one too
+        self._inputs.update(file.resolve() for file in files if file.is_file())
         for destination in self._folders:
             self._refuse_input(destination)
 

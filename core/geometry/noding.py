@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
-from ..arrays import Array, cross, least_per_group, norm
+from ..arrays import Array, cross, dot, least_per_group, norm
 from ..errors import InputError
 from ..work import Progress, in_parallel
 from .boxes import BoxIndex, quick_tree
@@ -31,6 +31,18 @@ class Graph(NamedTuple):
 
 def earliest_twin(points: Array, tolerance: float) -> Array:
     """For each point, the lowest index among the points within ``tolerance`` of it."""
+    # Along a slanting direction, most points are already too far from their neighbours.
+    slant = np.array([0.7548776662, 0.5698402910, 0.3247179572])[: points.shape[1]]
+    along = dot(points - points[0], slant)
+    order = np.argsort(along)
+    is_close = np.diff(along[order]) <= 1.1 * tolerance + 8 * np.spacing(np.abs(along).max())
+    suspects, twin = np.union1d(order[1:][is_close], order[:-1][is_close]), np.arange(len(points))
+    if len(suspects):
+        twin[suspects] = suspects[_cluster(points[suspects], tolerance)]
+    return twin
+
+
+def _cluster(points: Array, tolerance: float) -> Array:
     order = np.lexsort(points.T[::-1])
     ordered = points[order]
     fresh = np.ones(len(points), bool)

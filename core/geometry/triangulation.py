@@ -140,4 +140,4 @@ def _framed_triangles(points: Array, edges: Array, progress: Progress) -> Array:
 def _in_standard_order(triangles: Array) -> Array:
     first = triangles.argmin(axis=1)[:, None]
     triangles = np.take_along_axis(triangles, (first + np.arange(3)) % 3, axis=1)
-    return triangles[np.argsort(edge_keys(triangles[:, 0], triangles[:, 1]))]
+    return triangles.take(np.argsort(edge_keys(triangles[:, 0], triangles[:, 1])), axis=0)

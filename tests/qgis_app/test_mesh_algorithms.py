@@ -75,6 +75,13 @@ def test_a_mesh_keeps_its_crs_and_can_change_format(tmp_path):
     )
 
 
+def test_a_hill_on_a_mesh_in_degrees_has_its_true_volume():
+    tin = run("buildtin", INPUT=points(square(250, 60, 0.01, 0), crs="EPSG:4326")).OUTPUT
+    hill = points([(-109.9952, 60.005, 10)], crs="EPSG:4326")
+    result = run("correctmesh", INPUT=tin, POINTS=hill, TOLERANCE=0.02)
+    assert pytest.approx(np.pi * 10 * 40**2, rel=0.02) == result.FILL_VOLUME
+
+
 def test_any_qgis_mesh_layer_can_be_corrected():
     source = "0, 0\n50, 0\n50, 50\n0, 50\n---\n0, 1, 2, 3"
     result = run(

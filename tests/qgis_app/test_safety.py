@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from meshes import aerofoil_su2, box, su2_text
 from qgis.core import QgsApplication, QgsVectorFileWriter, QgsVectorLayer
-from support import Log, layer, line, points, refusal, run, write_raster
+from support import Log, layer, line, points, read_raster, refusal, run, write_raster
 
 from terrainfit.algorithms.provider import ALGORITHMS
 
@@ -78,6 +78,25 @@ def test_inputs_are_never_changed(job):
             for alias in (source, link):
                 assert "would replace the input" in refusal(name, **inputs, OUTPUT=alias)
             assert source.read_bytes() == before[source.name]
+
+
+@every_algorithm
+def test_the_thread_count_makes_no_difference(job, monkeypatch):
+    name, inputs, output = job
+    found = []
+    for threads in "13":
+        monkeypatch.setenv("TERRAINFIT_THREADS", threads)
+        run(name, **inputs, OUTPUT=output)
+        if output.suffix == ".gpkg":
+            rows = QgsVectorLayer(str(output)).getFeatures()
+            found.append([(row.attributes(), row.geometry().asWkt()) for row in rows])
+        else:
+            found.append(
+                read_raster(output).values.tobytes()
+                if output.suffix == ".tif"
+                else output.read_bytes()
+            )
+    assert found[0] and found[0] == found[1]
 
 
 class CancelAt(Log):
