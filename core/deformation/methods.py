@@ -108,7 +108,8 @@ class Deformation(ABC):
 
         def factorise() -> tuple[Array, Array]:
             matrix = self.kernel.matrix(centres, centres)
-            matrix[np.diag_indices_from(matrix)] += smoothing
+            # A shift the size of the rounding keeps a crowded system's weights from being noise.
+            matrix[np.diag_indices_from(matrix)] += smoothing + 1e-17 * len(centres)
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", LinAlgWarning)  # fit() says so in plainer words
                 return lu_factor(matrix.T, overwrite_a=True)
