@@ -1,6 +1,7 @@
 """One timed job, run in a process of its own so that its peak memory is its own.
 
-Each job prepares itself and returns the work to be timed.
+Each job prepares itself and returns the work to be timed. Work that is only part of the job
+returns the seconds that the rest would take.
 """
 
 import json
@@ -13,7 +14,7 @@ import time
 import numpy as np
 
 
-def algorithm(name, parameters, triangulator=""):
+def algorithm(name, parameters, triangulator="", scaled_by=1):
     from qgis.core import QgsApplication
 
     os.environ["TERRAINFIT_TRIANGULATOR"] = triangulator
@@ -28,7 +29,13 @@ def algorithm(name, parameters, triangulator=""):
     Processing.initialize()
     algorithm.plugin = terrainfit.classFactory(None)
     algorithm.plugin.initProcessing()
-    return lambda: processing.run(name, parameters)
+
+    def work():
+        start = time.perf_counter()
+        algorithm.results = processing.run(name, parameters)
+        return (scaled_by - 1) * (time.perf_counter() - start)
+
+    return work
 
 
 def command(*arguments):
@@ -133,11 +140,12 @@ if __name__ == "__main__":
     work = globals()[job](*arguments)
     start = time.perf_counter()
     extra = work()
-    seconds = time.perf_counter() - start + (extra if isinstance(extra, float) else 0)
+    spent = time.perf_counter() - start
+    seconds = spent + (extra if isinstance(extra, float) else 0)
     # A new process inherits its parent's ru_maxrss, but not its VmHWM.
     with open("/proc/self/status") as status:
         peak = next(int(line.split()[1]) for line in status if line.startswith("VmHWM"))
     if job == "command":
         peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
-    print("\n" + json.dumps([seconds, peak * 1024]), flush=True)
+    print("\n" + json.dumps([seconds, peak * 1024, spent]), flush=True)
     os._exit(0)

@@ -13,6 +13,7 @@ from .errors import InputError
 
 MOST_CELLS = 4_000_000_000
 BLOCK_SIZE = 512
+TILE_SIZE = 256  # as a GeoTIFF usually stores them
 #: Positions closer than this many cells count as equal.
 CELL_TOLERANCE = 1e-6
 

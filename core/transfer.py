@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .arrays import Array, as_points, bounds, groups, ratio
 from .errors import InputError
-from .grid import BLOCK_SIZE, CELL_TOLERANCE, Grid, Window
+from .grid import CELL_TOLERANCE, TILE_SIZE, Grid, Window
 from .work import SILENT, Progress, checkpoint, for_each
 
 
@@ -113,7 +113,7 @@ def sample_raster(
     last = np.array([grid.width - 1, grid.height - 1])
     on = np.flatnonzero(grid.covers(points))
     cells, home = (np.clip(find(points[on]), 0, last) for find in (grid.to_cells, grid.cell_of))
-    tile = home // (BLOCK_SIZE // 2)
+    tile = home // TILE_SIZE
 
     strip = int(np.clip(40_000 // grid.width, 1, 4))  # rows of tiles that stay in a reader's cache
 

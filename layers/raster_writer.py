@@ -33,7 +33,7 @@ def creation_options(compress: bool = True) -> list[str]:
 
 
 class RasterWriter:
-    """A GeoTIFF that takes windows row by row; NaN is stored as its nodata value."""
+    """A GeoTIFF that is written block by block; NaN is stored as its nodata value."""
 
     def __init__(
         self,
@@ -45,7 +45,7 @@ class RasterWriter:
         band_names: Sequence[str] = ("",),
         options: Sequence[str] | None = None,
     ) -> None:
-        self.path, self._dtype, self._row = path, np.dtype(dtype), 0
+        self.path, self._dtype = path, np.dtype(dtype)
         is_float = self._dtype.kind == "f"
         self._nodata = storable(nodata, dtype) if is_float and nodata is not None else None
         #: Cells whose value was nudged, because it equalled the nodata value.
@@ -78,10 +78,10 @@ class RasterWriter:
                 values[clash] += 1e-6 * max(1.0, abs(float(self._nodata)))
             values[np.isnan(values)] = self._nodata
         with self.errors():
-            if window.row != self._row:
-                self.dataset.FlushCache()  # so that memory does not grow with the raster
-                self._row = window.row
-            self.dataset.GetRasterBand(band).WriteArray(values, window.column, window.row)
+            target = self.dataset.GetRasterBand(band)
+            target.WriteArray(values, window.column, window.row)
+            # GDAL's threads then compress these tiles while the next are computed.
+            target.FlushCache()
 
     def close(self) -> None:
         with self.errors():

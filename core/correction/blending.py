@@ -46,6 +46,11 @@ def hill_radius(correction: Array, spread: Array | float, floor: float = NEGLIGI
     )
 
 
+def unseen(ground: Array) -> float:
+    """A correction too small to change any of these heights in their own type."""
+    return float(np.spacing(np.fmin.reduce(np.abs(ground), axis=None, initial=1e30))) / 16
+
+
 def decay(exponent: Array) -> Array:
     """exp(exponent), in place, kept clear of subnormal numbers, which are very slow."""
     return np.exp(np.maximum(exponent, -150.0, out=exponent), out=exponent)
@@ -87,15 +92,9 @@ class Hills(Blender):
         near = touching(self.low, self.high, grid.box(window))
         if len(near) == 0:
             return None
-        # The last stretch of a hill is too low to change a Float32 height at all.
-        unseen = float(np.spacing(np.fmin.reduce(np.abs(ground), axis=None, initial=1e30))) / 16
-        margin = (
-            self._margin[near]
-            * (
-                hill_radius(self._tallest[near], 1.0, unseen)
-                / hill_radius(self._tallest[near], 1.0)
-            )[:, None]
-        )
+        tallest = self._tallest[near]
+        seen = hill_radius(tallest, 1.0, unseen(ground)) / hill_radius(tallest, 1.0)
+        margin = self._margin[near] * seen[:, None]
         rows, columns = (np.arange(side.start, side.stop, _TILE) for side in window.slices)
         centres = grid.to_map(np.stack(np.meshgrid(columns, rows), axis=-1) + (_TILE - 1) / 2)
         half, distance = (

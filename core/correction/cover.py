@@ -101,6 +101,18 @@ class Cover:
             self._nearest_spine(near, points[near], piece, reach),
         )
 
+    def meets_others(self, low: Array, high: Array, target: Array) -> Array:
+        """Which boxes may hold a place that `at` gives to another than their own ``target``."""
+        boxes = BoxIndex(low - self._snap, high + self._snap)
+        meets = np.zeros(len(low), bool)
+        for index, owner in (
+            (self._facets.index, self._facet_target),
+            (self._pieces, self._piece_target),
+        ):
+            box, found = boxes.pairs(index)
+            meets[box[owner[found] != target[box]]] = True
+        return meets
+
     def on(self, window: Window) -> Claims:
         """The claims on a raster window's cells, by flat index."""
         assert isinstance(self._terrain, RasterTerrain)

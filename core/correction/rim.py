@@ -7,9 +7,9 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from ..arrays import Array, expand, least_per_group, norm, ratio, slices
+from ..arrays import Array, expand, least_per_group, norm, ratio, run_starts, slices
 from ..geometry import segments
-from ..work import Progress, in_parallel
+from ..work import Progress, for_each, in_parallel
 from .cover import Cover, stack
 from .shapes import Shape, follow_edges
 from .terrain import RasterTerrain, Terrain
@@ -76,17 +76,21 @@ def sample_rim(shapes: Sequence[Shape], cover: Cover, terrain: Terrain, progress
 def exposed(rim: Rim, cover: Cover, usable: Array, progress: Progress) -> Array:
     """Which samples border free ground, rather than lie under or inside a ``usable`` target."""
 
-    def test(part: slice) -> Array:
-        points, step, target = rim.points[part], rim.outward[part], rim.target[part]
-        free = np.ones(len(points), bool)
-        inner, outer = cover.at(points - step), cover.at(points + step, surely=True)
-        free[inner.place[usable[inner.target] & (inner.target > target[inner.place])]] = False
-        free[outer.place[usable[outer.target] & (outer.target != target[outer.place])]] = False
-        return free
+    starts = np.union1d(run_starts(rim.chain), np.arange(0, len(rim), 32))
+    slack = 2 * np.abs(rim.outward).max(initial=0)
+    low, high = (extreme.reduceat(rim.points, starts) for extreme in (np.minimum, np.maximum))
+    crowded = cover.meets_others(low - slack, high + slack, rim.target[starts])
+    suspects = np.flatnonzero(np.repeat(crowded, np.diff(starts, append=len(rim))))
+    free = np.ones(len(rim), bool)
 
-    free = np.concatenate(
-        [np.empty(0, bool), *in_parallel(test, slices(len(rim), 30_000), progress)]
-    )
+    def test(part: slice) -> None:
+        own = suspects[part]
+        points, step, target = rim.points[own], rim.outward[own], rim.target[own]
+        inner, outer = cover.at(points - step), cover.at(points + step, surely=True)
+        free[own[inner.place[usable[inner.target] & (inner.target > target[inner.place])]]] = False
+        free[own[outer.place[usable[outer.target] & (outer.target != target[outer.place])]]] = False
+
+    for_each(test, slices(len(suspects), 30_000), progress)
     lone = np.flatnonzero(free & ~rim.outward.any(axis=1))
     free[lone] = False
     rank = rim.target[lone] * len(rim) + lone

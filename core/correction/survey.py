@@ -62,7 +62,7 @@ def _on_raster(
         if len(claims.place):
             # A centre on the border of two facets is claimed twice, but is one cell.
             claims = claims.where(least_per_group(claims.height, claims.target, claims.place))
-            ground = terrain.read(window).ravel()[claims.place]
+            ground = terrain.read_ahead(window).ravel()[claims.place]
             yield claims, ground, terrain.cell_areas(window, claims.place)
 
 

@@ -12,15 +12,27 @@ from ..errors import InputError
 from ..geometry.triangles import Triangles
 from ..grid import Grid, Window
 from ..metric import PLAIN, Metric
+from ..tiles import TileStore
 from ..transfer import sample_raster
 from ..work import SILENT, Progress, in_chunks
 
 
 class RasterTerrain:
-    """A DEM of any size; ``read`` gives a window's heights, NaN for nodata, on any thread."""
+    """A DEM of any size; ``read`` gives a window's heights, NaN for nodata, on any thread.
 
-    def __init__(self, grid: Grid, read: Callable[[Window], Array], metric: Metric = PLAIN) -> None:
-        self.grid, self.read, self.metric = grid, read, metric
+    Up to ``kept_bytes`` of the ground around the targets is read only once.
+    """
+
+    def __init__(
+        self,
+        grid: Grid,
+        read: Callable[[Window], Array],
+        metric: Metric = PLAIN,
+        kept_bytes: int = 0,
+    ) -> None:
+        store = TileStore(grid, read, kept_bytes)
+        self.grid, self.metric = grid, metric
+        self.read, self.read_ahead = store.read, store.read_ahead
         self.corners = grid.corners(grid.whole)
         self.box = bounds(self.corners)
         #: How closely edges are followed, on the ground: the shorter side of a cell.
@@ -35,7 +47,7 @@ class RasterTerrain:
 
     def heights(self, points: Array, progress: Progress = SILENT) -> Array:
         """Bilinear heights; NaN off the DEM and over nodata."""
-        return sample_raster(self.grid, self.read, points, progress, fill_gaps=True)
+        return sample_raster(self.grid, self.read_ahead, points, progress, fill_gaps=True)
 
     def cell_areas(self, window: Window, cells: Array) -> Array:
         """The ground areas of a window's cells, given by flat index."""

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ..arrays import CACHE_ELEMENTS, Array, dot, norm, slices
-from ..geometry.triangles import Scan, Triangles
+from ..geometry.boxes import touching
+from ..geometry.scanning import Scan, near_corners, scan
+from ..geometry.triangles import Triangles
 from ..geometry.triangulation import triangulate
 from ..grid import Grid, Window
 from ..work import Progress, checkpoint
-from .blending import Change, Hills, decay, without_negligible
+from .blending import Change, Hills, decay, hill_radius, unseen, without_negligible
 from .rim import Rim
 
 
@@ -27,14 +31,14 @@ class TriangulatedBlend(Hills):
         # Where edges cross, the new vertex takes its values from the later edge.
         values = np.column_stack([rim.correction, k, scale])
         values = np.vstack([values, np.tile([0.0, 1.0, 1.0, 1.0], (len(points) - len(rim), 1))])
-        for column in values.T:
-            vertex, along = mesh.along_segments(links, column)
-            column[vertex[vertex >= given]] = along[vertex >= given]
+        vertex, along = mesh.along_segments(links, values, given)
+        values[vertex] = along
         super().__init__(points, values[:, 0], values[:, 1], values[:, 2:])
 
         #: Anticlockwise vertex indices into ``points``: the rim, the four corners, crossings.
         self.triangles = mesh.triangles
         self._plan = Triangles(points[mesh.triangles])
+        self._map_spread = self.spread / np.minimum(*self.scale.T)
         # A corner's f is the sum of its three nearest hills. Other vertices have one, and two
         # of no height, which a corner supplies.
         self._hills = np.full((len(points), 3), len(rim))
@@ -56,38 +60,58 @@ class TriangulatedBlend(Hills):
         return Change(without_negligible(amount))
 
     def on(self, grid: Grid, window: Window, ground: Array) -> Change | None:
-        reached = self.reached_cells(grid, window, ground)
-        if reached is None:
+        box = grid.box(window)
+        if len(touching(self.low, self.high, box)) == 0:
             return None
-        amount = np.zeros(window.shape)
-        near = self._plan.near(grid.box(window))
-        for chosen, depth in (
-            (near[~self._has_corner[near]], 1),
-            (near[self._has_corner[near]], 3),
-        ):
-            for chunk in slices(len(chosen), 1024):
-                checkpoint()
-                scan = self._plan.scan(grid, window, chosen[chunk], reached)
-                amount[scan.row, scan.column] = self._on_cells(scan, grid, window, depth)
+        amount, near = np.zeros(window.shape), self._plan.near(box)
+        for found in self._scan_ends(near[~self._has_corner[near]], grid, window, ground):
+            amount[found.row, found.column] = self._on_cells(found, grid, window, 1)
+        for found in self._scan_reached(near[self._has_corner[near]], grid, window, ground):
+            amount[found.row, found.column] = self._on_cells(found, grid, window, 3)
         return Change(without_negligible(amount))
 
-    def _on_cells(self, scan: Scan, grid: Grid, window: Window, depth: int) -> Array:
+    def _scan_ends(self, near: Array, grid: Grid, window: Window, ground: Array) -> Iterator[Scan]:
+        """Triangles between targets are long and thin, and flat but for the hills at their ends."""
+        corners, hills = self._plan.corners[near], self.triangles[near]
+        shortest_step = np.linalg.svd(grid.axes, compute_uv=False)[-1]
+        reach = hill_radius(self.correction[hills], self._map_spread[hills], unseen(ground))
+        owner, boxes = near_corners(grid.to_cells(corners), reach / shortest_step)
+        first = np.array([window.column, window.row])
+        inside = touching(boxes[0], boxes[1], (first - 1, first + window.shape[::-1]))
+        for chunk in slices(len(inside), 2048):
+            checkpoint()
+            chosen = owner[inside[chunk]]
+            yield scan(near[chosen], corners[chosen], grid, window, boxes[:, inside[chunk]])
+
+    def _scan_reached(
+        self, near: Array, grid: Grid, window: Window, ground: Array
+    ) -> Iterator[Scan]:
+        """The terrain's corners borrow hills that stand anywhere, so all is scanned."""
+        reached = self.reached_cells(grid, window, ground) if len(near) else None
+        if reached is None:
+            return
+        for chunk in slices(len(near), 1024):
+            checkpoint()
+            found = scan(near[chunk], self._plan.corners[near[chunk]], grid, window)
+            yield found.where(np.flatnonzero(reached[found.row, found.column]))
+
+    def _on_cells(self, found: Scan, grid: Grid, window: Window, depth: int) -> Array:
         """The same sum as `at`, from one table of numbers for each hill of each triangle."""
-        hills = self._hills[self.triangles[scan.triangles], :depth]
+        hills = self._hills[self.triangles[found.triangles], :depth]
         centres = self.points[hills] - grid.to_map(np.array([window.column, window.row]))
         tables = []
         for corner, slot in np.ndindex(3, depth):
             hill = hills[:, corner, slot]
-            plane = scan.planes(np.eye(3)[corner] * self.correction[hill, None])
+            plane = found.planes(np.eye(3)[corner] * self.correction[hill, None])
             tables.append(np.vstack([centres[:, corner, slot].T, self.falloff[hill].T, plane]))
-        result = np.zeros(len(scan.which))
+        result = np.zeros(len(found.which))
         (a, c), (b, d) = grid.axes
         for cells in slices(len(result), CACHE_ELEMENTS // 2):
-            column, row = scan.column[cells].astype(float), scan.row[cells].astype(float)
+            column, row = found.column[cells].astype(float), found.row[cells].astype(float)
             x, y = a * column + b * row, c * column + d * row
             for table in tables:
                 dx, dy, along_x, along_y, level, per_column, per_row = table.take(
-                    scan.which[cells], axis=1, mode="clip"
+                    found.which[cells], axis=1, mode="clip"
                 )
                 dx -= x
                 dy -= y

@@ -6,6 +6,7 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -188,14 +189,7 @@ class Multiscale(Deformation):
         if len(self._rest) == 0:
             return base
         left_over = moves[self._rest] - base(self._given[self._distinct[self._rest]], progress)
-        weights = self._substitute(left_over).T
-
-        def detail(points: Array) -> Array:
-            point, centre, value = self._supports.influences(points)
-            return np.column_stack(
-                [np.bincount(point, value * w[centre], len(points)) for w in weights]
-            )
-
+        detail = partial(self._supports.sum, weights=self._substitute(left_over))
         return Field(self, base.centres, base.weights, float(self._radii.max()), detail)
 
 

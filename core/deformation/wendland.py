@@ -7,8 +7,10 @@ from enum import IntEnum
 import numpy as np
 
 from ..arrays import CACHE_ELEMENTS, Array, bounds, dot, groups, norm, ratio, slices
-from ..geometry.boxes import gaps, quick_tree
+from ..geometry.boxes import compact_groups, gaps, quick_tree
 from ..summation import direct_sum, squared_distances
+
+_MOST_SUMMED_DENSELY = 250  # supports on a group of points; past this, searching is quicker
 
 
 class Kernel(IntEnum):
@@ -78,8 +80,11 @@ class LocalSupports:
 
     def __init__(self, metric: Norm, centres: Array, radii: Array, kernel: Kernel) -> None:
         self._norm, self._centres, self._radii, self._kernel = metric, centres, radii, kernel
+        self._places = metric.points[centres]
+        self._tree = quick_tree(self._places)
+        self._widest = radii.max(initial=0)
         self._classes = [
-            (members, quick_tree(metric.points[centres[members]]), radii[members].max())
+            (members, quick_tree(self._places[members]), radii[members].max())
             for members in groups(np.floor(2 * np.log2(radii)))
         ]
 
@@ -95,3 +100,31 @@ class LocalSupports:
             found.append((point, centre, self._kernel.of(distance / self._radii[centre])))
         point, centre, value = map(np.concatenate, zip(*found))
         return point, centre, value
+
+    def sum(self, points: Array, weights: Array) -> Array:
+        """Σ w·φ at points that lie close together; weights are (centres, fields)."""
+        low, high = bounds(points)
+        around = self._tree.query_ball_point((low + high) / 2, norm(high - low) / 2 + self._widest)
+        around = self._reaching(np.sort(np.array(around, int)), points)
+        result, sparse = np.zeros((len(points), weights.shape[1])), []
+        for members in compact_groups(points, 512) if len(around) else ():
+            own = points[members]
+            near = self._reaching(around, own)
+            if len(near) > _MOST_SUMMED_DENSELY:
+                sparse.append(members)
+            elif len(near):
+                distance = np.sqrt(squared_distances(self._places[near], own))
+                distance = self._norm.stretch(self._centres[near, None], own, distance)
+                distance /= self._radii[near, None]
+                result[members] = self._kernel.of(distance).T @ weights[near]
+        if sparse:
+            members = np.concatenate(sparse)
+            point, centre, value = self.influences(points[members])
+            for field, column in enumerate(weights.T):
+                result[members, field] = np.bincount(point, value * column[centre], len(members))
+        return result
+
+    def _reaching(self, among: Array, points: Array) -> Array:
+        """Those centres whose support touches the points' box."""
+        places = self._places[among]
+        return among[norm(gaps(places, places, *bounds(points))) < self._radii[among]]

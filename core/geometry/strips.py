@@ -5,11 +5,13 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import Delaunay
 
-from ..arrays import Array, cross, dot, norm, ratio
+from ..arrays import Array, bounds, cross, dot, norm, ratio
 from ..work import Progress, in_parallel
 from .boxes import quick_tree
 
 _POINTS_PER_STRIP = 7000
+# Q5 and Q8 leave out Qhull's own account of its rounding, which takes a third of its time.
+_QHULL_OPTIONS = "Qbb Qz Q12 Q5 Q8"
 
 
 def delaunay(points: Array, progress: Progress, in_strips: bool = True) -> Array:
@@ -19,8 +21,8 @@ def delaunay(points: Array, progress: Progress, in_strips: bool = True) -> Array
     all others are triangulated once more, together, to close the seams.
     """
     inner, frame = np.arange(len(points) - 4), np.arange(len(points) - 4, len(points))
-    count = min(len(inner) // _POINTS_PER_STRIP, int(np.sqrt(len(inner)) / 25))
-    if count < 2 or not in_strips:
+    count = _strip_count(points[inner]) if in_strips else 1
+    if count < 2:
         return _qhull(points, np.arange(len(points)))
     axis = int(np.ptp(points[inner, 1]) > 1.5 * np.ptp(points[inner, 0]))
     strips = np.array_split(np.argsort(points[inner, axis], kind="stable"), count)
@@ -46,8 +48,20 @@ def delaunay(points: Array, progress: Progress, in_strips: bool = True) -> Array
     return np.vstack([*finals, seams])
 
 
+def _strip_count(points: Array) -> int:
+    """As many strips as leave each far wider than the gaps between the points."""
+    most = min(len(points) // _POINTS_PER_STRIP, int(np.sqrt(len(points)) / 25))
+    if most <= 2:
+        return most
+    low, high = bounds(points)
+    cells = np.floor(ratio(points - low, high - low) * (8 * most - 0.5)).astype(int)
+    filled = np.count_nonzero(np.bincount(cells @ (1, 8 * most))) / (8 * most) ** 2
+    # Points along lines leave wide gaps, and narrow strips of them would be all seam.
+    return most if filled > 0.3 else max(2, most // 8)
+
+
 def _qhull(points: Array, chosen: Array) -> Array:
-    return chosen[Delaunay(points[chosen], qhull_options="Qbb Qz Q12").simplices]
+    return chosen[Delaunay(points[chosen], qhull_options=_QHULL_OPTIONS).simplices]
 
 
 def _circles(corners: Array) -> tuple[Array, Array]:

@@ -43,15 +43,16 @@ class Triangulation:
     parent: Array  #: the given segment that each piece belongs to
     tolerance: float  #: points closer than this were merged
 
-    def along_segments(self, segments: Array, values: Array) -> tuple[Array, Array]:
+    def along_segments(self, segments: Array, values: Array, first: int = 0) -> tuple[Array, Array]:
         """The vertex at each end of each piece, and the value its own segment has there.
 
         ``segments`` are those that were given, and ``values`` belong to the given points.
+        Vertices before number ``first`` are left out.
         """
-        vertex = self.segments.ravel()
-        start, end = segments[np.repeat(self.parent, 2)].T
+        ends = np.flatnonzero(self.segments >= first)
+        vertex, (start, end) = self.segments.ravel()[ends], segments[self.parent[ends // 2]].T
         fraction, _ = project(self.points[vertex], self.points[start], self.points[end])
-        return vertex, values[start] * (1 - fraction) + values[end] * fraction
+        return vertex, (values[start].T * (1 - fraction) + values[end].T * fraction).T
 
 
 def triangulate(
