@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from typing import Any
 
 from qgis.core import (
-    QgsProcessing,
     QgsProcessingOutputNumber,
     QgsProcessingParameterBand,
     QgsProcessingParameterBoolean,
@@ -27,11 +26,10 @@ from qgis.core import (
 )
 from qgis.core import QgsProcessingParameterDefinition as Parameter
 
-POINTS = QgsProcessing.SourceType.TypeVectorPoint
-LINES = QgsProcessing.SourceType.TypeVectorLine
-POLYGONS = QgsProcessing.SourceType.TypeVectorPolygon
-ANY_GEOMETRY = QgsProcessing.SourceType.TypeVectorAnyGeometry
-TABLE = QgsProcessing.SourceType.TypeVector
+from ..layers import compat
+
+POINTS, LINES, POLYGONS = compat.POINTS, compat.LINES, compat.POLYGONS
+ANY_GEOMETRY, TABLE = compat.ANY_GEOMETRY, compat.TABLE
 SURFACE_MESHES = "PLY (*.ply);;2DM (*.2dm)"
 # "All files" comes first, or QGIS's dialog would add the first format's extension to any other.
 ALL_MESHES = (
@@ -47,7 +45,7 @@ def _helped(parameter: Parameter, help_text: str) -> Parameter:
 
 def advanced(*parameters: Parameter) -> list[Parameter]:
     for parameter in parameters:
-        parameter.setFlags(parameter.flags() | Parameter.Flag.FlagAdvanced)
+        parameter.setFlags(parameter.flags() | compat.ADVANCED)
     return list(parameters)
 
 

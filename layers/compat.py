@@ -4,17 +4,44 @@ from __future__ import annotations
 
 from typing import Any
 
-from qgis.core import Qgis, QgsField, QgsFields
+from qgis.core import (
+    Qgis,
+    QgsCoordinateReferenceSystem,
+    QgsField,
+    QgsFields,
+    QgsProcessing,
+    QgsProcessingFeatureSource,
+    QgsProcessingParameterDefinition,
+)
 from qgis.PyQt.QtCore import QMetaType, QVariant
+
+if Qgis.versionInt() >= 33800:
+    POINTS = Qgis.ProcessingSourceType.VectorPoint
+    LINES = Qgis.ProcessingSourceType.VectorLine
+    POLYGONS = Qgis.ProcessingSourceType.VectorPolygon
+    ANY_GEOMETRY = Qgis.ProcessingSourceType.VectorAnyGeometry
+    TABLE = Qgis.ProcessingSourceType.Vector
+    ADVANCED = Qgis.ProcessingParameterFlag.Advanced
+    OPTIONAL = Qgis.ProcessingParameterFlag.Optional
+    INVALID_GEOMETRIES_TOO = Qgis.ProcessingFeatureSourceFlag.SkipGeometryValidityChecks
+    GDAL_WKT = Qgis.CrsWktVariant.PreferredGdal
+    _FIELD_TYPES = QMetaType.Type.Double, QMetaType.Type.LongLong, QMetaType.Type.QString
+else:
+    POINTS = QgsProcessing.SourceType.TypeVectorPoint
+    LINES = QgsProcessing.SourceType.TypeVectorLine
+    POLYGONS = QgsProcessing.SourceType.TypeVectorPolygon
+    ANY_GEOMETRY = QgsProcessing.SourceType.TypeVectorAnyGeometry
+    TABLE = QgsProcessing.SourceType.TypeVector
+    ADVANCED = QgsProcessingParameterDefinition.Flag.FlagAdvanced
+    OPTIONAL = QgsProcessingParameterDefinition.Flag.FlagOptional
+    INVALID_GEOMETRIES_TOO = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
+    GDAL_WKT = QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED_GDAL
+    _FIELD_TYPES = QVariant.Type.Double, QVariant.Type.LongLong, QVariant.Type.String
 
 
 def make_field(name: str, kind: type) -> QgsField:
     """A field for ``float``, ``int`` or ``str`` values."""
-    if Qgis.QGIS_VERSION_INT >= 33800:
-        types, text = QMetaType.Type, QMetaType.Type.QString
-    else:
-        types, text = QVariant.Type, QVariant.Type.String
-    return QgsField(name, {float: types.Double, int: types.LongLong, str: text}[kind])
+    return QgsField(name, _FIELD_TYPES[(float, int, str).index(kind)])
 
 
 def make_fields(**kinds: type) -> QgsFields:

@@ -17,6 +17,7 @@ from qgis.core import (
 from ..core.arrays import Array, norm, slices
 from ..core.metric import Metric, VaryingMetric
 from ..core.work import Progress
+from .compat import GDAL_WKT
 from .gdal_errors import gdal_errors
 from .wkb import parts_of
 
@@ -28,7 +29,7 @@ _TRUE_ENOUGH = 0.005
 
 
 def to_wkt(crs: Crs) -> str:
-    return crs.toWkt(Crs.WktVariant.WKT_PREFERRED_GDAL) if crs.isValid() else ""
+    return crs.toWkt(GDAL_WKT) if crs.isValid() else ""
 
 
 def believable(crs: Crs, box: Box, name: str, progress: Progress) -> Crs:

@@ -18,6 +18,7 @@ from ..core.arrays import LARGEST_NUMBER, Array
 from ..core.errors import InputError, name_some
 from ..core.work import Progress
 from .bulk import LayerFile
+from .compat import INVALID_GEOMETRIES_TOO
 from .crs import Box, Crs, Reprojection, believable
 from .numbers import to_number, why_no_number
 from .wkb import parts_of
@@ -26,9 +27,9 @@ NO_GEOMETRY = "it has no geometry"
 BAD_COORDINATES = "its coordinates are not finite, or cannot be reprojected"
 NO_Z = "its Z is missing"
 _GEOMETRY_NAMES = {
-    QgsWkbTypes.GeometryType.PointGeometry: "points",
-    QgsWkbTypes.GeometryType.LineGeometry: "lines",
-    QgsWkbTypes.GeometryType.PolygonGeometry: "polygons",
+    QgsWkbTypes.geometryType(QgsWkbTypes.Type.Point): "points",
+    QgsWkbTypes.geometryType(QgsWkbTypes.Type.LineString): "lines",
+    QgsWkbTypes.geometryType(QgsWkbTypes.Type.Polygon): "polygons",
 }
 
 
@@ -106,8 +107,7 @@ class Features:
         if attributes is not None:
             request.setSubsetOfAttributes(list(attributes))
         if isinstance(self.source, QgsProcessingFeatureSource):
-            unchecked = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
-            features = self.source.getFeatures(request, unchecked)
+            features = self.source.getFeatures(request, INVALID_GEOMETRIES_TOO)
         else:
             features = self.source.getFeatures(request)
         total = max(1, self.source.featureCount())

@@ -6,9 +6,10 @@ import re
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsApplication, QgsProcessingParameterDefinition
+from qgis.core import QgsApplication
 
 from ..algorithms.provider import ALGORITHMS
+from ..layers.compat import ADVANCED, OPTIONAL
 
 TARGET = Path(__file__).resolve().parents[1] / "docs" / "algorithms.md"
 _KINDS = {
@@ -47,8 +48,8 @@ def reference() -> str:
 
 def _row(parameter: Any) -> str:
     flags, name, default = parameter.flags(), f"`{parameter.name()}`", parameter.defaultValue()
-    name = f"[{name}]" if flags & QgsProcessingParameterDefinition.Flag.FlagOptional else name
-    name += "\\*" if flags & QgsProcessingParameterDefinition.Flag.FlagAdvanced else ""
+    name = f"[{name}]" if flags & OPTIONAL else name
+    name += "\\*" if flags & ADVANCED else ""
     kind = _KINDS.get(parameter.type(), parameter.type())
     kind = (
         f"{kind} output"

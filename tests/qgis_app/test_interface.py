@@ -7,9 +7,10 @@ import json
 from pathlib import Path
 
 import pytest
-from qgis.core import QgsApplication, QgsProcessingParameterDefinition
+from qgis.core import QgsApplication
 from support import ROOT
 
+from terrainfit.layers.compat import OPTIONAL
 from terrainfit.scripts.make_reference import TARGET, reference
 
 RECORD = json.loads(Path(__file__).with_name("interface.json").read_text("utf-8"))
@@ -22,7 +23,7 @@ def algorithms():
 def describe(algorithm):
     described = {output.name(): [output.type()] for output in algorithm.outputDefinitions()}
     for parameter in algorithm.parameterDefinitions():
-        optional = bool(parameter.flags() & QgsProcessingParameterDefinition.Flag.FlagOptional)
+        optional = bool(parameter.flags() & OPTIONAL)
         options = parameter.options() if parameter.type() == "enum" else []
         described[parameter.name()] = [
             parameter.type(),
