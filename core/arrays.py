@@ -16,6 +16,8 @@ Array = NDArray[Any]
 CACHE_ELEMENTS = 1 << 15
 #: Larger numbers overflow when squared twice, and are nodata markers rather than measurements.
 LARGEST_NUMBER = 1e30
+#: Numbers that data sets often hold where they mean "unknown".
+STAND_INS = (-99999, -32768, -32767, -9999, -1000, -999, -99, 999, 9999, 32767, 99999)
 
 
 def as_points(name: str, points: ArrayLike, dimensions: tuple[int, ...] = (2, 3)) -> Array:

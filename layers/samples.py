@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..core.arrays import Array, bounds
+from ..core.arrays import STAND_INS, Array, bounds
 from ..core.errors import InputError, name_some
 from ..core.geometry.polygons import Rings, tidy_polygons
 from ..core.surfaces import Duplicates, Samples, gather_samples
@@ -14,8 +14,6 @@ from ..core.work import Progress
 from .crs import Box, Crs, Reprojection, plan_aspect
 from .features import Features
 from .points import read_points, reprojected
-
-_STAND_INS = (-99999, -32768, -32767, -9999, -1000, -999, 999, 9999, 32767, 99999)
 
 
 def read_samples(
@@ -107,7 +105,7 @@ def warn_of_stand_ins(
 ) -> None:
     """Name the features whose value is a usual code for "unknown", far from all the others."""
     every = np.concatenate([values, *(line[:, 2] for line in lines)])
-    coded = np.isin(every, _STAND_INS)
+    coded = np.isin(every, STAND_INS)
     others = every[~coded & np.isfinite(every)] if coded.any() else every[:0]
     if len(others):
         low, high = others.min(), others.max()

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import cKDTree
 
-from ..arrays import Array, as_points, groups, require_positive
+from ..arrays import STAND_INS, Array, as_points, groups, require_positive
 from ..errors import InputError, name_some
 from ..work import SILENT, Progress, in_chunks
 from .blending import Blender, Change
@@ -33,7 +33,6 @@ _SUSPECT = (
     "the height looks like a stand-in for “unknown”, far from the ground; "
     "correct it, or set the maximum correction to skip such targets"
 )
-_STAND_INS = (0, -99, 999, -999, -1000, 9999, -9999, 32767, -32767, -32768, 99999, -99999)
 
 
 class Fitted(NamedTuple):
@@ -201,7 +200,7 @@ def _looks_unknown(target: Target, correction: float) -> bool:
         return False
     heights = np.concatenate([chain[:, 2] for part in target.parts for chain in part])
     return abs(correction) > 500 or (
-        not target.relative and bool(np.isin(heights, _STAND_INS).any())
+        not target.relative and bool(np.isin(heights, (0, *STAND_INS)).any())
     )
 
 

@@ -80,13 +80,25 @@ class Cover:
         start, end = (segments.lerp(start, end, t)[on] for t in (enter, leave))
         length = norm((end - start)[:, :2] * self._scale[target[on]])
         span, self._start, self._end = segments.divide(start, end, length / (3 * search[on]))
-        self._piece_target, margin = target[on][span], margin[on][span]
-        self._low = np.minimum(self._start, self._end)[:, :2] - margin
-        self._high = np.maximum(self._start, self._end)[:, :2] + margin
+        self._piece_target, self._search_margin = target[on][span], margin[on][span]
+        held = self._radius * (1 + _OUTLINE_SLACK) + self._snap * self._scale.max(axis=1)
+        self._low, self._high = self._piece_boxes((held[:, None] / self._scale)[self._piece_target])
+
+    def _piece_boxes(self, margin: Array) -> tuple[Array, Array]:
+        start, end = self._start[:, :2], self._end[:, :2]
+        return np.minimum(start, end) - margin, np.maximum(start, end) + margin
 
     @cached_property
     def _pieces(self) -> BoxIndex:
         return BoxIndex(self._low, self._high)
+
+    @cached_property
+    def _pieces_by_target(self) -> tuple[BoxIndex, float]:
+        """An index with each target on a storey of its own, and the height of a storey."""
+        low, high = self._piece_boxes(self._search_margin)
+        storey = 2 * float((high - low).max(initial=1))
+        level = self._piece_target * storey
+        return BoxIndex(np.column_stack([low, level]), np.column_stack([high, level])), storey
 
     def at(self, points: Array, surely: bool = False) -> Claims:
         """The claims on points; ``surely`` leaves out the very edge of a wide line."""
@@ -152,11 +164,12 @@ class Cover:
         """The vertices' heights, each NaN replaced by the nearest height on its target's spine."""
         heights = vertices[:, 2].copy()
         wanted = np.flatnonzero(np.isnan(heights))
-        piece, near = self._pieces.pairs(BoxIndex(vertices[wanted, :2]))
-        own = self._piece_target[piece] == target[wanted[near]]
-        place = wanted[near[own]]
+        index, storey = self._pieces_by_target
+        places = np.column_stack([vertices[wanted, :2], target[wanted] * storey])
+        piece, near = index.pairs(BoxIndex(places))
+        place = wanted[near]
         anywhere = np.full(len(self._radius), np.inf)
-        found = self._nearest_spine(place, vertices[place, :2], piece[own], anywhere)
+        found = self._nearest_spine(place, vertices[place, :2], piece, anywhere)
         heights[found.place] = found.height
         return heights
 

@@ -68,7 +68,7 @@ class TriangulatedBlend(Hills):
             amount[found.row, found.column] = self._on_cells(found, grid, window, 1)
         for found in self._scan_reached(near[self._has_corner[near]], grid, window, ground):
             amount[found.row, found.column] = self._on_cells(found, grid, window, 3)
-        return Change(without_negligible(amount))
+        return Change(amount)
 
     def _scan_ends(self, near: Array, grid: Grid, window: Window, ground: Array) -> Iterator[Scan]:
         """Triangles between targets are long and thin, and flat but for the hills at their ends."""
@@ -121,4 +121,4 @@ class TriangulatedBlend(Hills):
                 level += per_row * row
                 level *= decay(along_x)
                 result[cells] += level
-        return result
+        return without_negligible(result)

@@ -10,8 +10,8 @@ from ..work import Progress, in_parallel
 from .boxes import quick_tree
 
 _POINTS_PER_STRIP = 7000
-# Q5 and Q8 leave out Qhull's own account of its rounding, which takes a third of its time.
-_QHULL_OPTIONS = "Qbb Qz Q12 Q5 Q8"
+# Q7 works depth first, which stays in the cache. Q5 and Q8 skip checks that our caller makes.
+_QHULL_OPTIONS = "Qbb Qz Q12 Q7 Q5 Q8"
 
 
 def delaunay(points: Array, progress: Progress, in_strips: bool = True) -> Array:

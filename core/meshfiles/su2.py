@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array, groups
 from ..errors import InputError
+from ..geometry.faces import stack_faces
 from ..mesh import Mesh
 from .base import MeshFile, read_bytes
 from .text import Lines, write_lines
@@ -35,10 +36,9 @@ class Su2File(MeshFile):
         if self._dimension == 3:
             self.mesh = Mesh.from_solids(points, cells)
         else:
-            polygons = np.full((len(tables["NELEM"]), 4), -1)
-            for _, nodes, numbers in cells:
-                polygons[numbers, : nodes.shape[1]] = nodes
-            self.mesh = Mesh.from_polygons(points, polygons)
+            _, blocks, numbers = zip(*cells)
+            order = np.argsort(np.concatenate(numbers))
+            self.mesh = Mesh.from_polygons(points, stack_faces(blocks)[order])
         for name, rows in markers:
             facets = self._elements(rows, self._dimension - 1, len(points))
             self.mesh.boundaries.setdefault(name, []).extend(nodes for _, nodes, _ in facets)

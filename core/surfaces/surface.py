@@ -82,15 +82,11 @@ class Surface:
             result[inner] = (
                 first.on(local, part) if grid.is_upright else Interpolant.on(first, local, part)
             )
-        if boundary is None:
-            self._complete(
-                result.ravel(), lambda lacking: local.centres(window).reshape(-1, 2)[lacking]
-            )
-        else:
-            result[wanted] = self._complete(
-                result[wanted], lambda lacking: local.centres(window)[wanted][lacking]
-            )
-            result[~wanted] = np.nan
+        result[~wanted] = np.nan
+        flat, chosen = result.ravel(), slice(None) if boundary is None else wanted.ravel()
+        flat[chosen] = self._complete(
+            flat[chosen], lambda lacking: local.centres(window).reshape(-1, 2)[chosen][lacking]
+        )
         return result
 
     def blocks(

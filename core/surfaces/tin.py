@@ -25,8 +25,8 @@ class Tin(Interpolant):
         self.rounding = 4 * float(np.spacing(np.abs(samples.places).max()) * frame.scale.max())
         mesh = triangulate(samples.points, samples.segments, self.rounding, progress)
         values = np.append(samples.values, np.zeros(len(mesh.points) - len(samples)))
-        vertex, along = mesh.along_segments(samples.segments, samples.values)
-        values[vertex[vertex >= len(samples)]] = along[vertex >= len(samples)]
+        vertex, along = mesh.along_segments(samples.segments, samples.values, len(samples))
+        values[vertex] = along
         self.mesh, self.values = mesh, values
         self._plan = Triangles(mesh.points[mesh.triangles])
 

@@ -17,6 +17,7 @@ from terrainfit.core.correction import (
 )
 from terrainfit.core.errors import InputError
 from terrainfit.core.grid import Grid, Window
+from terrainfit.core.metric import VaryingMetric
 
 GRID = Grid((0, 1, 0, 160, 0, -1), 160, 160)
 X, Y = GRID.centres(GRID.whole).transpose(2, 0, 1)
@@ -181,6 +182,23 @@ def test_points_and_windows_give_the_same_surface(blend):
     correction = Correction(RasterTerrain.from_array(ROUGH, GRID), targets, blend)
     at_centres = correction(np.c_[X.ravel(), Y.ravel()]).reshape(X.shape)
     np.testing.assert_allclose(at_centres, correct(ROUGH, targets, blend), atol=1e-8)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_scanning_only_the_ends_of_long_triangles_loses_nothing(seed):
+    rng = np.random.default_rng(seed)
+    a, b, c, d = np.array([1.2, 0, 0, -0.7]) + seed * rng.uniform(-0.1, 0.1, 4)
+    grid, lines = Grid((0, a, b, 0, c, d), 160, 160), np.linspace(-300, 300, 4)
+    metric = VaryingMetric(lines, lines, np.tile(rng.uniform(0.6, 1.5, 2), (4, 4, 1)))
+    places = grid.to_map(rng.uniform(15, 145, (8, 2)))
+    targets = [pad(*place, 5, rng.uniform(-1, 1)) for place in places]
+    terrain = RasterTerrain.from_array(FLAT, grid, metric)
+    wanted = Correction(terrain, targets, Blend.TRIANGULATED)(
+        grid.centres(grid.whole).reshape(-1, 2)
+    )
+    found = correct(FLAT, targets, Blend.TRIANGULATED, grid, metric=metric, block_size=50)
+    assert 0.1 < (wanted == 0).mean() < 0.9
+    np.testing.assert_allclose(found.ravel(), wanted, atol=1e-9)
 
 
 @pytest.mark.parametrize("blend", [Blend.SMOOTH, Blend.SIDE_SLOPES])

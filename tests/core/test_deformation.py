@@ -15,6 +15,7 @@ from terrainfit.core.deformation import (
     methods,
     orthogonality,
     topography,
+    wendland,
 )
 from terrainfit.core.deformation.motion import boundary_normals, rigid_motion
 from terrainfit.core.errors import InputError
@@ -40,10 +41,12 @@ def farthest_first(points, first):
     return order, np.array(radii)
 
 
+@pytest.mark.parametrize("densely", [0, 1000])
 @pytest.mark.parametrize("dimensions", [2, 3])
 @pytest.mark.parametrize("kernel", list(Kernel))
-def test_multiscale_is_the_papers_block_triangular_system(kernel, dimensions):
-    surface, volume = cloud(300, 0, dimensions), cloud(500, 1, dimensions) * 4 - 1.5
+def test_multiscale_is_the_papers_block_triangular_system(kernel, dimensions, densely, monkeypatch):
+    monkeypatch.setattr(wendland, "_MOST_SUMMED_DENSELY", densely)
+    surface, volume = cloud(300, 0, dimensions), cloud(5000, 1, dimensions) * 4 - 1.5
     moves = np.sin(5 * surface)
     prepared = Multiscale(surface, 1.2, kernel, base_points=20)
     order, radii = farthest_first(surface, prepared.order[0])

@@ -36,14 +36,16 @@ def test_both_back_ends_agree_even_on_a_grid(seed, monkeypatch):
     np.testing.assert_array_equal(triangulate(*case).triangles, first.triangles)
 
 
-@pytest.mark.parametrize("layout", ["random", "gridded", "clustered"])
+@pytest.mark.parametrize("layout", ["random", "gridded", "clustered", "rings"])
 def test_strips_give_the_triangles_of_the_whole(layout, monkeypatch):
     pytest.importorskip("triangle")
     rng = np.random.default_rng(0)
+    circle = np.exp(2j * np.pi * rng.random((1000, 1))).view(float) * (1, 0.5)
     points = {
         "random": rng.random((30_000, 2)),
         "gridded": np.indices((150, 150)).reshape(2, -1).T * 0.1,
         "clustered": rng.normal(size=(30_000, 2)) ** 3,
+        "rings": (rng.random((30, 1, 2)) + 0.01 * circle).reshape(-1, 2),
     }[layout]
     whole = triangulate(points).triangles
     monkeypatch.setenv("TERRAINFIT_TRIANGULATOR", "scipy")

@@ -1,6 +1,7 @@
 """Awkward layers, on every algorithm that reads their kind."""
 
 import numpy as np
+import processing
 import pytest
 from meshes import box, su2_text
 from osgeo import gdal
@@ -10,7 +11,6 @@ from qgis.core import (
     QgsProcessingException,
     QgsProcessingFeatureSourceDefinition,
     QgsProject,
-    QgsVectorFileWriter,
     QgsVectorLayer,
 )
 from support import (
@@ -287,12 +287,8 @@ def test_files_read_in_bulk_give_what_qgis_shows(outcome, tmp_path, suffix):
     source = layer(
         "Point", rows + [(None, "b", 3, 1)] * (suffix != "fgb"), "a:string z:double n:int"
     )
-    QgsVectorFileWriter.writeAsVectorFormat(
-        source,
-        str(tmp_path / f"p.{suffix}"),
-        "utf-8",
-        source.crs(),
-        QgsVectorFileWriter.driverForExtension(suffix),
+    processing.run(
+        "native:savefeatures", {"INPUT": source, "OUTPUT": str(tmp_path / f"p.{suffix}")}
     )
     file = QgsVectorLayer(str(tmp_path / f"p.{suffix}"), "p")
     assert read_in_bulk(LayerFile.of(file), ["z"], file.featureCount(), SILENT) is not None
