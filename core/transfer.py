@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .arrays import Array, as_points, bounds, groups, ratio
 from .errors import InputError
-from .grid import CELL_TOLERANCE, TILE_SIZE, Grid, Window
+from .grid import BLOCK_SIZE, CELL_TOLERANCE, TILE_SIZE, Grid, Window
 from .work import SILENT, Progress, checkpoint, for_each
 
 
@@ -115,8 +115,6 @@ def sample_raster(
     cells, home = (np.clip(find(points[on]), 0, last) for find in (grid.to_cells, grid.cell_of))
     tile = home // TILE_SIZE
 
-    strip = int(np.clip(40_000 // grid.width, 1, 4))  # rows of tiles that stay in a reader's cache
-
     def sample(members: Array) -> None:
         first, final = bounds(home[members])
         (column, row), (width, height) = first.tolist(), (final - first + 1).tolist()
@@ -126,12 +124,14 @@ def sample_raster(
         own = values[home[members, 1] - window.row + 1, home[members, 0] - window.column + 1]
         result[on[members]] = np.where(np.isfinite(own), sampled, np.nan)
 
-    def sample_strip(members: Array) -> None:
+    def sample_stretch(members: Array) -> None:
         for own in groups(tile[members, 0], tile[members, 1]):
             checkpoint()
             sample(members[own])
 
-    for_each(sample_strip, groups(tile[:, 1] // strip), progress)
+    # All threads move down the raster together, as a reader caches only a band of rows.
+    stretches = groups(home[:, 1] // BLOCK_SIZE, home[:, 0] // (4 * BLOCK_SIZE))
+    for_each(sample_stretch, stretches, progress)
     return result
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from queue import SimpleQueue
+from queue import LifoQueue
 from typing import Any
 
 import numpy as np
@@ -79,9 +79,10 @@ class RasterReader:
             self._dataset.GetDriver().ShortName == "GTiff"
             and self._band.GetBlockSize()[0] <= BLOCK_SIZE
         )
-        self._rows_cached = max(BLOCK_SIZE, _CACHED_CELLS // self.grid.width // thread_count())
-        self._handles: SimpleQueue[tuple[Any, int]] = SimpleQueue()
-        for dataset in [self._dataset] + [None] * (is_tiled * (thread_count() - 1)):
+        self._rows_cached = max(2 * BLOCK_SIZE, 0 if is_tiled else _CACHED_CELLS // self.grid.width)
+        # Last in, first out: a thread gets back the handle that has its tiles cached.
+        self._handles: LifoQueue[tuple[Any, int]] = LifoQueue()
+        for dataset in [None] * (is_tiled * (thread_count() - 1)) + [self._dataset]:
             self._handles.put((dataset, 0))
 
     @property
@@ -99,7 +100,9 @@ class RasterReader:
         try:
             with self._errors():
                 dataset = dataset or gdal.Open(self.source.path)
-                if abs(window.row - cached_from) >= self._rows_cached:
+                # Going back up counts for less: that may be only a thread that lags behind.
+                moved = max(window.row - cached_from, cached_from - window.row - BLOCK_SIZE)
+                if moved >= self._rows_cached:
                     # GDAL would keep every block read, up to a twentieth of all memory.
                     dataset.FlushCache()
                     cached_from = window.row - window.row % BLOCK_SIZE

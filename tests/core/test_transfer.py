@@ -60,6 +60,18 @@ def test_blocks_leave_no_seams():
     )
 
 
+def test_sampling_moves_down_the_raster_so_that_strips_are_decoded_once(monkeypatch):
+    monkeypatch.setenv("TERRAINFIT_THREADS", "1")
+    grid, rows = Grid((0, 1, 0, 0, 0, 1), 3000, 5000), []
+
+    def read(window):
+        rows.append(window.row)
+        return np.zeros(window.shape)
+
+    sample_raster(grid, read, np.random.default_rng(0).random((300, 2)) * (5000, 3000))
+    assert len(rows) > 100 and (np.maximum.accumulate(rows) - rows).max() <= 512
+
+
 def test_grid_lines_must_be_in_order():
     with pytest.raises(InputError, match="xs"):
         BilinearWeights(MARKERS, [0, 2, 1], YS)
