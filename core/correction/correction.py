@@ -191,7 +191,8 @@ class Correction:
         if self.blend == Blend.SIDE_SLOPES:
             return SideSlopes(rim, cut, fill, scale)
         if self.blend == Blend.TRIANGULATED:
-            return TriangulatedBlend(rim, k, scale, terrain.corners, progress)
+            convex = np.array([shape.is_convex_polygon for shape in self.shapes])[rim.target]
+            return TriangulatedBlend(rim, k, scale, convex, terrain.corners, progress)
         return SmoothBlend(rim, k, scale, terrain.resolution)
 
 

@@ -11,7 +11,9 @@ from ..arrays import Array
 from ..grid import BLOCK_SIZE, Grid, Window
 from ..metric import PLAIN, Metric
 from ..work import SILENT, Progress, in_parallel
+from .blending import Change
 from .correction import PARTLY_OFF, Correction
+from .cover import Claims
 from .ledger import Entry, Ledger
 from .tally import Tally
 from .targets import Blend, Target
@@ -81,20 +83,39 @@ def _correct_block(
     if change is None and len(claims.place) == 0:
         return CorrectedBlock(window, before, before), entry
 
-    ground = before.ravel()
+    cells, change, claims = _on_touched_cells(before.size, change, claims)
+    ground = before.ravel()[cells]
     fitted = correction.combine(ground, change, claims)
-    after = fitted.heights.astype(before.dtype, copy=False)
-    entry.check(correction, fitted, after, lambda cells: terrain.places(window, cells))
+    stored = fitted.heights.astype(before.dtype, copy=False)
+    entry.check(correction, fitted, stored, lambda some: terrain.places(window, cells[some]))
     over_nodata = np.unique(claims.target[np.isnan(ground[claims.place])])
     entry.notes += [(index, PARTLY_OFF) for index in over_nodata.tolist()]
 
-    changed = np.flatnonzero(np.abs(after - ground) > 0)
-    volume = (after[changed].astype(float) - ground[changed]) * terrain.cell_areas(window, changed)
+    changed = np.flatnonzero(np.abs(stored - ground) > 0)
+    depth = stored[changed].astype(float) - ground[changed]
+    volume = depth * terrain.cell_areas(window, cells[changed])
     cut, fill = np.maximum(-volume, 0), np.maximum(volume, 0)
     entry.cut, entry.fill = float(cut.sum()), float(fill.sum())
     if per_target:
         target = fitted.owner[changed]
         outside = target < 0
-        target[outside] = correction.nearest_target(terrain.places(window, changed[outside]))
+        target[outside] = correction.nearest_target(terrain.places(window, cells[changed[outside]]))
         entry.share_out(target, cut, fill)
-    return CorrectedBlock(window, before, after.reshape(window.shape)), entry
+    after = before.copy()
+    after.ravel()[cells] = stored
+    return CorrectedBlock(window, before, after), entry
+
+
+def _on_touched_cells(
+    size: int, change: Change | None, claims: Claims
+) -> tuple[Array, Change | None, Claims]:
+    """The cells of a block that anything touches, and the change and claims among just those."""
+    touched = np.zeros(size, bool)
+    if change is not None:
+        touched = change.amount.ravel() != 0
+        touched[change.unmet] = True
+    touched[claims.place] = True
+    cells = np.flatnonzero(touched)
+    if change is not None:
+        change = Change(change.amount.ravel()[cells], np.searchsorted(cells, change.unmet))
+    return cells, change, claims._replace(place=np.searchsorted(cells, claims.place))

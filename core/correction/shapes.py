@@ -11,6 +11,7 @@ from ..errors import InputError
 from ..geometry import segments
 from ..geometry.polygons import (
     crosses_itself,
+    is_convex,
     tidy_polygons,
     triangulate_polygon,
     widen,
@@ -41,6 +42,12 @@ class Shape:
     @property
     def radius(self) -> float:
         return self.target.width / 2 if self.target.kind == Kind.LINE else 0.0
+
+    @property
+    def is_convex_polygon(self) -> bool:
+        """Whether it covers all that lies between the samples of its rim."""
+        is_one_ring = bool(self.facets) and len(self.outlines) == 1 and not self.cells
+        return is_one_ring and is_convex(self.outlines[0])
 
 
 def shape_of(target: Target, terrain: Terrain, progress: Progress) -> Shape:

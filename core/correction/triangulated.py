@@ -19,8 +19,9 @@ from .rim import Rim
 
 class TriangulatedBlend(Hills):
     def __init__(
-        self, rim: Rim, k: Array, scale: Array, corners: Array, progress: Progress
+        self, rim: Rim, k: Array, scale: Array, convex: Array, corners: Array, progress: Progress
     ) -> None:
+        """``convex`` marks the samples of convex polygons, which hide the triangles inside them."""
         links, stretch = rim.links(), scale.mean(axis=0)
         mesh = triangulate(
             (np.vstack([rim.points, corners]) - corners[0]) * stretch, links, 0, progress
@@ -35,9 +36,12 @@ class TriangulatedBlend(Hills):
         values[vertex] = along
         super().__init__(points, values[:, 0], values[:, 1], values[:, 2:])
 
+        hider = np.full(len(points), -1)
+        hider[: len(rim)][convex] = rim.target[convex]
+        first, second, third = hider[mesh.triangles.T]
         #: Anticlockwise vertex indices into ``points``: the rim, the four corners, crossings.
-        self.triangles = mesh.triangles
-        self._plan = Triangles(points[mesh.triangles])
+        self.triangles = mesh.triangles[(first < 0) | (first != second) | (first != third)]
+        self._plan = Triangles(points[self.triangles])
         self._map_spread = self.spread / np.minimum(*self.scale.T)
         # A corner's f is the sum of its three nearest hills. Other vertices have one, and two
         # of no height, which a corner supplies.
@@ -47,7 +51,7 @@ class TriangulatedBlend(Hills):
             distance = norm((rim.points - corner) * stretch)
             nearest = np.argpartition(distance, min(2, len(rim) - 1))[:3]
             self._hills[len(rim) + number, : len(nearest)] = nearest
-        self._has_corner = np.isin(mesh.triangles, range(len(rim), given)).sum(axis=1) > 0
+        self._has_corner = ((len(rim) <= self.triangles.T) & (given > self.triangles.T)).any(axis=0)
 
     def at(self, points: Array, ground: Array) -> Change:
         amount = np.zeros(len(points))
@@ -72,16 +76,16 @@ class TriangulatedBlend(Hills):
 
     def _scan_ends(self, near: Array, grid: Grid, window: Window, ground: Array) -> Iterator[Scan]:
         """Triangles between targets are long and thin, and flat but for the hills at their ends."""
-        corners, hills = self._plan.corners[near], self.triangles[near]
+        corners, hills = grid.to_cells(self._plan.corners[near]), self.triangles[near]
         shortest_step = np.linalg.svd(grid.axes, compute_uv=False)[-1]
         reach = hill_radius(self.correction[hills], self._map_spread[hills], unseen(ground))
-        owner, boxes = near_corners(grid.to_cells(corners), reach / shortest_step)
+        owner, boxes = near_corners(corners, reach / shortest_step)
         first = np.array([window.column, window.row])
         inside = touching(boxes[0], boxes[1], (first - 1, first + window.shape[::-1]))
         for chunk in slices(len(inside), 2048):
             checkpoint()
             chosen = owner[inside[chunk]]
-            yield scan(near[chosen], corners[chosen], grid, window, boxes[:, inside[chunk]])
+            yield scan(near[chosen], corners[chosen], window, boxes[:, inside[chunk]])
 
     def _scan_reached(
         self, near: Array, grid: Grid, window: Window, ground: Array
@@ -92,7 +96,7 @@ class TriangulatedBlend(Hills):
             return
         for chunk in slices(len(near), 1024):
             checkpoint()
-            found = scan(near[chunk], self._plan.corners[near[chunk]], grid, window)
+            found = scan(near[chunk], grid.to_cells(self._plan.corners[near[chunk]]), window)
             yield found.where(np.flatnonzero(reached[found.row, found.column]))
 
     def _on_cells(self, found: Scan, grid: Grid, window: Window, depth: int) -> Array:

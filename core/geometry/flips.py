@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import random
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -59,7 +59,7 @@ class EditableTriangulation:
         self._points, self._triangles, self._apexes = points, triangles, apexes
         self._fans: dict[int, dict[int, int]] = {}
         self._places: dict[int, list[float]] = {}
-        self._fixed: set[Edge] = set()
+        self._fixed: set[int] = set()
         self._random = random.Random(0)
 
     def touched(self) -> Array:
@@ -80,9 +80,9 @@ class EditableTriangulation:
         untouched = ~np.logical_or.reduce([touched[corner] for corner in self._triangles.T])
         return np.vstack([self._triangles[untouched], np.array(edited, int).reshape(-1, 3)])
 
-    def fix(self, edges: Iterable[Edge]) -> None:
-        """Protect edges, given lower index first, from `restore_delaunay`."""
-        self._fixed.update(edges)
+    def fix(self, keys: Array) -> None:
+        """Protect the edges with these `edge_keys` from `restore_delaunay`."""
+        self._fixed.update(keys.tolist())
 
     def insert_vertex(self, vertex: int, near: int) -> None:
         """Add a point that lies inside the triangulation, searching from vertex ``near``."""
@@ -149,7 +149,7 @@ class EditableTriangulation:
         while suspects:
             a, b = suspects.pop()
             c, d = self._fan(a).get(b), self._fan(b).get(a)
-            if c is None or d is None or (min(a, b), max(a, b)) in self._fixed:
+            if c is None or d is None or min(a, b) << 32 | max(a, b) in self._fixed:
                 continue
             if in_circle(self._place(a), self._place(b), self._place(c), self._place(d)):
                 self._flip(a, b, c, d)

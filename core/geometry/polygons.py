@@ -68,7 +68,7 @@ def crosses_itself(line: Array) -> bool:
 
 def triangulate_polygon(rings: Rings, scale: Array, progress: Progress = SILENT) -> Array:
     """The (n, 3, 3) corners of the constrained triangles inside a tidy polygon."""
-    if len(rings) == 1 and _is_flat_and_convex(rings[0]):
+    if len(rings) == 1 and _makes_a_fan(rings[0]):
         fan = np.arange(1, len(rings[0]) - 2)
         return rings[0][np.column_stack([0 * fan, fan, fan + 1])]
     vertices = np.vstack(rings)
@@ -107,12 +107,15 @@ def inside_rings(points: Array, rings: Rings) -> Array:
     return crossings % 2 == 1
 
 
-def _is_flat_and_convex(ring: Array) -> bool:
+def is_convex(ring: Array) -> bool:
+    """Whether a tidy outer ring turns left at every vertex."""
     steps = np.diff(ring[:, :2], axis=0)
-    turns = cross(steps[:-1], steps[1:])
+    return bool((cross(steps[:-1], steps[1:]) > 0).all() and cross(steps[-1], steps[0]) > 0)
+
+
+def _makes_a_fan(ring: Array) -> bool:
     few = len(ring) <= 9  # a wide fan of slivers is slow to search
-    level = (ring[:, 2] == ring[0, 2]).all()
-    return bool(few and level and (turns > 0).all() and cross(steps[-1], steps[0]) > 0)
+    return few and bool((ring[:, 2] == ring[0, 2]).all()) and is_convex(ring)
 
 
 def _oriented(rings: Rings) -> Rings:

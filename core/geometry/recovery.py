@@ -9,6 +9,7 @@ from scipy.spatial import QhullError, cKDTree
 from ..arrays import CACHE_ELEMENTS, Array, slices
 from ..work import Progress
 from .flips import ROUNDING, EditableTriangulation, apex_table, in_circle
+from .segments import edge_keys
 from .strips import delaunay
 
 
@@ -32,7 +33,7 @@ def constrained_delaunay(points: Array, segments: Array, progress: Progress) -> 
             placed = np.concatenate([placed, batch])
 
     if len(segments):
-        mesh.fix(zip(*segments.T.tolist()))
+        mesh.fix(edge_keys(*segments.T))
         edited = mesh.touched()[segments].any(axis=1)
         for start, end in segments[edited | (_lookup(apexes, *segments.T) < 0)].tolist():
             progress.check()

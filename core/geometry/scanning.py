@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array, cross, expand, ratio
-from ..grid import CELL_TOLERANCE, Grid, Window
+from ..grid import CELL_TOLERANCE, Window
 
 
 class Scan(NamedTuple):
@@ -42,15 +42,13 @@ class Scan(NamedTuple):
         return result
 
 
-def scan(
-    triangles: Array, corners: Array, grid: Grid, window: Window, boxes: Array | None = None
-) -> Scan:
+def scan(triangles: Array, corners: Array, window: Window, boxes: Array | None = None) -> Scan:
     """Scan the ``triangles`` with these (n, 3, 2) corners, each only within its box if given.
 
-    ``boxes`` holds their lowest and their highest cell coordinates, with shape (2, n, 2).
+    All is in cell coordinates. ``boxes`` has the lowest and highest ones, with shape (2, n, 2).
     """
     origin, size = (window.column, window.row), (window.width, window.height)
-    corners = grid.to_cells(corners) - origin
+    corners = corners - origin
     whole = np.rint(corners)
     corners = np.where(np.abs(corners - whole) < CELL_TOLERANCE, whole, corners)
     if boxes is None:
@@ -65,8 +63,8 @@ def scan(
 
 def _spans(corners: Array, start: Array, stop: Array) -> tuple[Array, Array, Array, Array]:
     """Runs of cells along rows: each one's triangle, row, first column and length."""
-    order = np.argsort(corners[..., 1], axis=1)
-    (x0, x1, x2), (y0, y1, y2) = (np.take_along_axis(corners[..., i], order, 1).T for i in (0, 1))
+    order = 2 * np.argsort(corners[..., 1], axis=1).T + 6 * np.arange(len(corners))
+    (x0, x1, x2), (y0, y1, y2) = corners.take(order), corners.take(order + 1)
     long_slope = ratio(x2 - x0, y2 - y0)
     # The middle corner cuts each triangle into two halves with straight sides.
     cut = x0 + long_slope * (y1 - y0)

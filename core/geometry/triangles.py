@@ -66,4 +66,4 @@ class Triangles:
     def scan(self, grid: Grid, window: Window) -> Scan:
         """The cells of a window whose centres lie in or on the triangles."""
         near = self.near(grid.box(window))
-        return scan(near, self.corners[near], grid, window)
+        return scan(near, grid.to_cells(self.corners[near]), window)

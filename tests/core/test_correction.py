@@ -15,6 +15,7 @@ from terrainfit.core.correction import (
     Target,
     correct_array,
 )
+from terrainfit.core.correction.shapes import Shape
 from terrainfit.core.errors import InputError
 from terrainfit.core.grid import Grid, Window
 from terrainfit.core.metric import VaryingMetric
@@ -281,6 +282,16 @@ def test_triangulated_agrees_with_a_plain_loop(backend):
         assert height == pytest.approx(
             sum(w * f(v, x, y) for w, v in zip(weights, vertices)), abs=1e-9
         )
+
+
+def test_leaving_out_the_triangles_under_convex_pads_changes_nothing(monkeypatch):
+    bay = [(20, 20, 2), (60, 20, 2), (60, 50, 2), (40, 30, 2), (20, 50, 2)]
+    courtyard = Target.polygon(ring(100, 20, 40, 3), [ring(110, 30, 20, 3)])
+    sliver = Target.polygon([(10.6, 140.6, 2), (19.4, 140.6, 2), (15, 141.4, 2)])
+    targets = [*site(3), Target.polygon(bay), courtyard, sliver, pad(60, 60, 30, -2)]
+    found = correct(ROUGH, targets, Blend.TRIANGULATED)
+    monkeypatch.setattr(Shape, "is_convex_polygon", False)
+    np.testing.assert_allclose(found, correct(ROUGH, targets, Blend.TRIANGULATED), atol=2e-10)
 
 
 def test_both_triangulators_give_the_same_surface(monkeypatch):
