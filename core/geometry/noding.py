@@ -16,6 +16,7 @@ from .boxes import BoxIndex, quick_tree
 from .segments import edge_keys, index_segments, key_edges, lerp, project
 
 _ROUNDS = 24
+_WORTH_THREADS = 2000
 _MOST_CROSSINGS = 5_000_000
 
 
@@ -91,8 +92,10 @@ def _settle(points: Array, segments: Array, tolerance: float, progress: Progress
             partial(_touches, points, kept, segments, index, owner, tolerance),
             partial(_crossings, points, segments, index, owner),
         )
-        (segment, vertex), crossed = in_parallel(
-            lambda search: search(), searches, progress.quiet()
+        (segment, vertex), crossed = (
+            in_parallel(lambda search: search(), searches, progress.quiet())
+            if len(points) + len(segments) > _WORTH_THREADS
+            else (search() for search in searches)
         )
         if len(segment) == 0:
             segment, crossings = crossed
