@@ -57,12 +57,15 @@ def direct_sum(profile: Profile, points: Array, centres: Array, weights: Array) 
 
 
 def lattice_sum(profile: Profile, xs: Array, ys: Array, centres: Array, weights: Array) -> Array:
-    """The sum term by term on a plane grid, as (rows, columns, fields)."""
+    """The sum term by term on a plane grid, as (rows, columns, fields), in the weights' type."""
     result = np.zeros((len(ys), len(xs), weights.shape[1]))
     for part in slices(len(centres), 2 * CACHE_ELEMENTS // len(xs)):
         checkpoint()
-        across, down = (xs[:, None] - centres[part, 0]) ** 2, (ys[:, None] - centres[part, 1]) ** 2
-        for rows in slices(len(ys), 2 * CACHE_ELEMENTS // across.size):
+        across, down = (
+            ((line[:, None] - centres[part, axis]) ** 2).astype(weights.dtype, copy=False)
+            for axis, line in enumerate((xs, ys))
+        )
+        for rows in slices(len(ys), 16 * CACHE_ELEMENTS // across.nbytes):
             terms = profile(down[rows, None] + across).reshape(-1, across.shape[1])
             result[rows] += (terms @ weights[part]).reshape(-1, len(xs), weights.shape[1])
     return result

@@ -97,7 +97,8 @@ class FoamCase(MeshFile):
             if file.name not in ("points", "points.gz"):
                 self.progress.check()
                 _copy(file, folder / file.relative_to(source))
-        (folder / self._points_file.path.name).write_bytes(self._points_file.with_points(points))
+        content = self._points_file.with_points(points, self.mesh.points)
+        (folder / self._points_file.path.name).write_bytes(content)
         path.touch()
 
     def copy_setup(self, folder: Path, existing: Path) -> None:

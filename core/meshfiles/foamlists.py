@@ -14,13 +14,17 @@ import numpy as np
 from ..arrays import LARGEST_NUMBER, Array, slices
 from ..work import Progress, in_parallel
 from .base import MeshFileError, read_bytes
+from .decimals import bracketed_rows
 
 _GAP = rb"(?:\s|//[^\n]*\n|/\*(?:[^*]|\*(?!/))*\*/)*"
 _HEADER = re.compile(rb"FoamFile\s*\{([^}]{0,4000})\}")
 _OPENING = re.compile(_GAP + rb"(\d{1,20})\s*([({]?)")
-_NUMBER_BYTES = b"0123456789+-.eE() \t\r\n"
-_BRACKETS_TO_SPACES = bytes.maketrans(b"()", b"  ")
-_CHUNK = 1 << 22
+#: Turns ")" into a space, and whatever has no place in a list of numbers into "?".
+_ONLY_NUMBERS = bytes(
+    byte if byte in b"0123456789+-.eE( \t\r\n" else ord("? "[byte == ord(")")])
+    for byte in range(256)
+)
+_CHUNK = 1 << 19
 _MOST_INFLATION = 200  # real meshes shrink about fivefold
 
 
@@ -89,7 +93,7 @@ class FoamFile:
         else:
             count, _ = self._open(len(self.content))
             start = self.offset
-            nodes = self._numbers(self._text().replace(b"(", b" -1 "), np.int64, start)
+            nodes = self._numbers(self._text(), np.int64, opening=b" -1 ")
             starts = np.flatnonzero(nodes < 0) + 1
             if len(starts) != count:
                 raise self.error(
@@ -100,16 +104,19 @@ class FoamFile:
         self.require(sizes >= 3, "a face needs three nodes")
         return sizes, starts, nodes
 
-    def with_points(self, points: Array) -> bytes:
-        """The file with the list just read replaced."""
+    def with_points(self, points: Array, old: Array) -> bytes:
+        """The file with the list just read, the ``old`` points, replaced."""
         if self.is_binary:
             parts = [points.astype(self._scalar).tobytes()]
         else:
-            parts = [b"\n"]
-            for part in slices(len(points), 50_000):
-                self._progress.check()
-                rows = np.column_stack([_as_text(axis) for axis in points[part].T])
-                parts.append(("(%s %s %s)\n" * len(rows) % tuple(rows.ravel().tolist())).encode())
+
+            def spell(part: slice) -> bytes:
+                return bracketed_rows(points[part], points[part] != old[part])
+
+            parts = [
+                b"\n",
+                *in_parallel(spell, slices(len(points), 30_000), self._progress.quiet()),
+            ]
         content = b"".join([self.content[: self._span[0]], *parts, self.content[self._span[1] :]])
         return gzip.compress(content, 1, mtime=0) if self.path.suffix == ".gz" else content
 
@@ -141,9 +148,7 @@ class FoamFile:
                 raise self.error(min(end, len(self.content)), "the list is cut short")
             self._span, self.offset = (start, end), end + 1
             return np.frombuffer(self.content, kind, count * width, start)
-        values = self._numbers(
-            self._text(nested=width > 1), float if width > 1 else np.int64, start
-        )
+        values = self._numbers(self._text(nested=width > 1), float if width > 1 else np.int64)
         if len(values) != count * width:
             raise self.error(
                 self.offset,
@@ -151,52 +156,49 @@ class FoamFile:
             )
         return values
 
-    def _text(self, nested: bool = True) -> bytes:
-        """The inside of the list just opened; a nested one is the last in its file."""
+    def _text(self, nested: bool = True) -> tuple[int, int]:
+        """Where the inside of the list just opened lies; a nested one is the last in its file."""
         start = self.offset
         tail = self.content.find(b"/", start)
         tail = len(self.content) if tail < 0 else tail
         end = (self.content.rfind if nested else self.content.find)(b")", start, tail)
-        text = self.content[start:end]
         # Cut off after an entry, a nested list would end in that entry's bracket.
-        if end < 0 or (nested and text[-64:].rstrip()[-1:] not in (b")", b"")):
+        last = self.content[max(start, end - 64) : end].rstrip()[-1:]
+        if end < 0 or (nested and last not in (b")", b"")):
             raise self.error(tail, "the list is cut short")
-        if stray := text.translate(None, _NUMBER_BYTES):
-            raise self.error(start + text.index(stray[:1]), "expected a number")
         self._span, self.offset = (start, end), end + 1
-        return text
+        return self._span
 
-    def _numbers(self, text: bytes, kind: type, start: int) -> Array:
-        cuts = [0]
-        while cuts[-1] < len(text):
-            cuts.append(text.find(b"\n", cuts[-1] + _CHUNK) + 1 or len(text))
+    def _numbers(self, text: tuple[int, int], kind: type, opening: bytes = b"") -> Array:
+        """The numbers in that part of the file, where each "(" may stand for ``opening``."""
+        cuts, end = [text[0]], text[1]
+        while cuts[-1] < end:
+            cuts.append(self.content.find(b"\n", cuts[-1] + _CHUNK, end) + 1 or end)
 
         def parse(span: tuple[int, int]) -> Array:
             self._progress.check()
-            chunk = text[slice(*span)].translate(_BRACKETS_TO_SPACES)
+            chunk = self.content[slice(*span)].translate(_ONLY_NUMBERS)
+            if b"?" in chunk:
+                raise self.error(span[0] + chunk.index(b"?"), "expected a number")
+            chunk = chunk.replace(b"(", opening or b" ")
             with suppress(ValueError):
                 # A closing marker shows whether NumPy read to the end: older versions only warn.
                 values: Array = np.fromstring(chunk + b" 7654321", kind, sep=" ")
                 if len(values) and values[-1] == 7654321:
-                    return values[:-1]
+                    is_small = kind is not float and -(2**31) < values.min() <= values.max() < 2**31
+                    return values[:-1].astype(np.int32) if is_small else values[:-1]
             bad = next(
                 (i for i, line in enumerate(chunk.split(b"\n")) if not _all_numbers(line, kind)), 0
             )
-            line = self.content.count(b"\n", 0, start) + text.count(b"\n", 0, span[0]) + bad + 1
+            line = self.content.count(b"\n", 0, span[0]) + bad + 1
             raise MeshFileError(self.path, f"line {line:,}", "expected a number")
 
         spans = list(zip(cuts, cuts[1:]))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DeprecationWarning)
             # NumPy needs the interpreter lock for every float, so only labels gain from threads.
-            parts = map(parse, spans) if kind is float else in_parallel(parse, spans)
-            return np.concatenate([np.empty(0, kind), *parts])
-
-
-def _as_text(values: Array) -> Array:
-    """Every digit of each value. A structured mesh repeats its x and y, so each is written once."""
-    distinct, index = np.unique(values, return_inverse=True)
-    return np.array(list(map(repr, distinct.tolist())), object)[index]
+            parts = list(map(parse, spans) if kind is float else in_parallel(parse, spans))
+        return np.concatenate(parts) if parts else np.empty(0, kind)
 
 
 def _all_numbers(line: bytes, kind: type) -> bool:

@@ -20,6 +20,7 @@ from .rbf import DenseRbf, Rbf
 
 # In half-sides of a patch's box: where its weight ends, and how far it holds every point.
 _SUPPORT, _COMPLETE = 1.25, 1.6
+_ROUNDING = 5e-7  # of the values' range: what single precision may cost a grid
 _COARSEST = 1500  # points in the single system at the top of the pyramid
 
 
@@ -91,7 +92,7 @@ class Patches(Interpolant):
         self, rbf: Rbf, points: Array, values: Array, smoothing: float, progress: Progress
     ) -> None:
         self._rbf, self._points = rbf, points
-        self._tree = quick_tree(points)
+        self._tree, self._allowed = quick_tree(points), _ROUNDING * np.ptp(values)
         self._count = min(len(points), 128 if points.shape[1] == 2 else 256)
         self._centres, self._halves, self._members = self._subdivide(progress)
         reach = _SUPPORT * self._halves[:, None]
@@ -158,17 +159,17 @@ class Patches(Interpolant):
         if len(near) * 12 > window.height * window.width:  # too few cells each to be worth a loop
             return super().on(grid, window)
         total, shares = np.zeros((2, *window.shape))
-        for patch in near.tolist():
-            (x, y), half = self._centres[patch], self._halves[patch]
-            along_x, along_y = _taper((held_x - x) / half), _taper((held_y - y) / half)
+        tapers = (
+            _taper((held - self._centres[near, axis, None]) / self._halves[near, None])
+            for axis, held in enumerate((held_x, held_y))
+        )
+        for patch, along_x, along_y in zip(near.tolist(), *tapers):
+            x, y = self._centres[patch]
             columns, rows = np.flatnonzero(along_x), np.flatnonzero(along_y)
             if len(columns) == 0 or len(rows) == 0:
                 continue
             across, down = slice(columns[0], columns[-1] + 1), slice(rows[0], rows[-1] + 1)
-            centres = self._points[self._members[patch]]
-            value = lattice_sum(
-                self._rbf.profile, xs[across], ys[down], centres, self._weights[patch, :, None]
-            )[..., 0]
+            value = self._on_lattice(patch, xs[across], ys[down])
             constant, per_x, per_y = [*self._polynomials[patch], 0, 0, 0][:3]
             value += (constant + per_x * (xs[across] - x)) + per_y * (ys[down, None] - y)
             share = along_y[down, None] * along_x[across]
@@ -176,8 +177,19 @@ class Patches(Interpolant):
             shares[down, across] += share
         return total / shares
 
+    def _on_lattice(self, patch: int, xs: Array, ys: Array) -> Array:
+        """A patch's kernels, in single precision where that is as good: it is much quicker."""
+        centres, weights = self._points[self._members[patch]], self._weights[patch]
+        if self._rbf.degree == 1:  # these kernels are largest at the farthest centre
+            ends = np.array([[xs[0], ys[0]], [xs[-1], ys[-1]]])
+            farthest = np.abs(ends[:, None] - centres).max(axis=(0, 1))
+            largest = self._rbf.profile(np.array([farthest @ farthest + 2]))[0]
+            if largest < 1e9 and 2e-7 * largest * norm(weights) < self._allowed < 1e20:
+                weights = weights.astype(np.float32)
+        return lattice_sum(self._rbf.profile, xs, ys, centres, weights[:, None])[..., 0]
+
 
 def _taper(offset: Array) -> Array:
     """1 well inside a box and 0 outside its support, with two continuous derivatives."""
     t = np.clip((_SUPPORT - np.abs(offset)) / (2 * (_SUPPORT - 1)), 0, 1)
-    return t**3 * (10 + t * (6 * t - 15))
+    return t * t * t * (10 + t * (6 * t - 15))

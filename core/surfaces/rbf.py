@@ -54,7 +54,7 @@ class Rbf:
 
 def _thin_plate(squared: Array) -> Array:
     """Twice r²·log r, which saves a pass; `Rbf.gain` allows for it."""
-    squared += 1e-300
+    squared += 1e-300 if squared.dtype == float else 1e-30
     result = np.log(squared)
     result *= squared
     return result

@@ -11,6 +11,7 @@ from terrainfit.core.correction import Target, correct_mesh
 from terrainfit.core.deformation import cell_sizes
 from terrainfit.core.errors import InputError
 from terrainfit.core.meshfiles import read_mesh
+from terrainfit.core.meshfiles.decimals import bracketed_rows
 
 TWO_DM = """MESH2D
 MESHNAME "Überlauf"
@@ -253,3 +254,16 @@ def test_a_subdivided_ply_keeps_its_properties(sample, tmp_path):
     assert {row[3] for row in rows[: len(mesh.points)]} == {"10", "20", "30", "40", "50"}
     zones = np.array([int(row[-1]) for row in rows[len(mesh.points) :]])
     assert cell_sizes(mesh, mesh.points)[zones == -7].sum() == pytest.approx(1600)
+
+
+def test_quickly_spelt_coordinates_read_back_exactly():
+    rng = np.random.default_rng(0)
+    powers = 2.0 ** np.arange(-3, 57)
+    edges = np.concatenate([powers, np.nextafter(powers, 0), -np.nextafter(powers, np.inf)])
+    spread = rng.normal(size=30_000) * 10.0 ** rng.integers(-20, 20, 30_000)
+    points = np.concatenate([edges, spread, rng.uniform(-20, 20, 30_000)]).reshape(-1, 3)
+    lines = bracketed_rows(points, rng.random(points.shape) < 0.9).decode().splitlines()
+    assert [list(map(float, line[1:-1].split(" "))) for line in lines] == points.tolist()
+    assert bracketed_rows(np.array([[20.1, 0, 20.5]]), np.array([[False, True, True]])) == (
+        b"(20.1 0.0 20.500000000000000)\n"
+    )

@@ -247,6 +247,17 @@ def test_the_far_field_stays_within_1e_5_of_the_direct_sum(method):
     assert_close(surface.to_array(grid)[tuple(some)], direct, 1e-5)
 
 
+@pytest.mark.parametrize("method", [Method.THIN_PLATE, Method.POLYHARMONIC])
+@pytest.mark.parametrize("noise", [0, 1e-3, 0.1, 10])
+def test_single_precision_in_patches_stays_within_1e_5(method, noise, monkeypatch):
+    monkeypatch.setattr(methods, "EXACT_LIMIT", 200)
+    points = np.vstack([scatter(1500), scatter(20) + 1e-3])
+    values = hills(points) + np.random.default_rng(0).normal(0, noise, len(points))
+    surface, grid = fit(method, points, values), Grid((-20, 1, 0, 120, 0, -1), 140, 140)
+    direct = surface(grid.centres(grid.whole).reshape(-1, 2))
+    assert np.abs(surface.to_array(grid).ravel() - direct).max() < 1e-5 * np.ptp(values)
+
+
 def test_the_fallback_chain_is_counted():
     surface = fit(Method.TIN)
     outside = np.isnan(LinearNDInterpolator(POINTS, VALUES)(PLACES))
