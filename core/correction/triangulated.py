@@ -51,7 +51,9 @@ class TriangulatedBlend(Hills):
             distance = norm((rim.points - corner) * stretch)
             nearest = np.argpartition(distance, min(2, len(rim) - 1))[:3]
             self._hills[len(rim) + number, : len(nearest)] = nearest
-        self._has_corner = ((len(rim) <= self.triangles.T) & (given > self.triangles.T)).any(axis=0)
+        is_corner = np.zeros(len(points), bool)
+        is_corner[len(rim) : given] = True
+        self._has_corner = is_corner[self.triangles.T].any(axis=0)
 
     def at(self, points: Array, ground: Array) -> Change:
         amount = np.zeros(len(points))
