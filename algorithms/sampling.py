@@ -39,7 +39,7 @@ def write_sampled(
     cells = means.astype(object)
     cells[np.isnan(means)] = None
     ids, first_new = table.ids[starts], len(layer.source.fields())
-    lacking = table.ids[starts][np.isnan(means).any(axis=1)].tolist()
+    lacking = ids[np.isnan(means).any(axis=1)].tolist()
     without_value = sorted({*lacking, *chain.from_iterable(layer.skipped.values())})
 
     def sampled() -> Iterator[QgsFeature]:

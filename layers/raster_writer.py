@@ -25,11 +25,9 @@ from .staging import WRITE_REMEDY
 NODATA = float(np.finfo(np.float32).min)
 
 
-def creation_options(compress: bool = True) -> list[str]:
-    options = ["TILED=YES", "BIGTIFF=IF_SAFER", "INTERLEAVE=BAND"]
-    if compress:
-        options += ["COMPRESS=DEFLATE", "PREDICTOR=3", "ZLEVEL=1", f"NUM_THREADS={thread_count()}"]
-    return options
+def creation_options() -> list[str]:
+    layout = ["TILED=YES", "BIGTIFF=IF_SAFER", "INTERLEAVE=BAND"]
+    return [*layout, "COMPRESS=DEFLATE", "PREDICTOR=3", "ZLEVEL=1", f"NUM_THREADS={thread_count()}"]
 
 
 class RasterWriter:

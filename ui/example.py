@@ -17,8 +17,6 @@ from ..core.errors import TerrainFitError
 from ..examples.site import make_site
 from . import styles
 
-_ORANGE = (226, 113, 29)
-
 
 def write_example_project(folder: Path) -> Path:
     """Make the site and a project of it, unless these are there with the user's own edits."""
@@ -26,7 +24,7 @@ def write_example_project(folder: Path) -> Path:
     if all(file.exists() for file in (path, folder / "ground.tif", folder / "site.gpkg")):
         return path
     make_site(folder)
-    project, orange = QgsProject(), ",".join(map(str, _ORANGE))
+    project, orange = QgsProject(), ",".join(map(str, styles.ORANGE))
     ground = QgsRasterLayer(str(folder / "ground.tif"), "Ground")
     styles.shaded_relief(ground)
     project.addMapLayer(ground)
@@ -35,7 +33,7 @@ def write_example_project(folder: Path) -> Path:
             {"color": "40,40,40", "size": "0.8", "outline_style": "no"}
         ),
         "Shifts": QgsLineSymbol.createSimple({"color": "120,60,160", "width": "0.7"}),
-        "Pads": styles.outline(_ORANGE),
+        "Pads": styles.outline(styles.ORANGE),
         "Road": QgsLineSymbol.createSimple({"color": orange, "width": "0.7"}),
         "Spots": QgsMarkerSymbol.createSimple({"color": orange, "outline_color": "white"}),
     }

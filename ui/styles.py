@@ -30,6 +30,7 @@ from qgis.core import (
 from qgis.PyQt.QtGui import QColor
 
 CUT_COLOUR, FILL_COLOUR = (202, 60, 40), (33, 102, 172)
+ORANGE = (226, 113, 29)
 _VIRIDIS = ((68, 1, 84), (59, 82, 139), (33, 145, 140), (94, 201, 98), (253, 231, 37))
 _METRES_PER_DEGREE = 111_120
 

@@ -19,11 +19,9 @@ from .decimals import bracketed_rows
 _GAP = rb"(?:\s|//[^\n]*\n|/\*(?:[^*]|\*(?!/))*\*/)*"
 _HEADER = re.compile(rb"FoamFile\s*\{([^}]{0,4000})\}")
 _OPENING = re.compile(_GAP + rb"(\d{1,20})\s*([({]?)")
+_STRAYS = bytes(set(range(256)) - set(b"0123456789+-.eE() \t\r\n"))
 #: Turns ")" into a space, and whatever has no place in a list of numbers into "?".
-_ONLY_NUMBERS = bytes(
-    byte if byte in b"0123456789+-.eE( \t\r\n" else ord("? "[byte == ord(")")])
-    for byte in range(256)
-)
+_ONLY_NUMBERS = bytes.maketrans(b")" + _STRAYS, b" " + b"?" * len(_STRAYS))
 _CHUNK = 1 << 19
 _MOST_INFLATION = 200  # real meshes shrink about fivefold
 
@@ -93,7 +91,7 @@ class FoamFile:
         else:
             count, _ = self._open(len(self.content))
             start = self.offset
-            nodes = self._numbers(self._text(), np.int64, opening=b" -1 ")
+            nodes = self._numbers(np.int64, nested=True, opening=b" -1 ")
             starts = np.flatnonzero(nodes < 0) + 1
             if len(starts) != count:
                 raise self.error(
@@ -148,7 +146,7 @@ class FoamFile:
                 raise self.error(min(end, len(self.content)), "the list is cut short")
             self._span, self.offset = (start, end), end + 1
             return np.frombuffer(self.content, kind, count * width, start)
-        values = self._numbers(self._text(nested=width > 1), float if width > 1 else np.int64)
+        values = self._numbers(float if width > 1 else np.int64, nested=width > 1)
         if len(values) != count * width:
             raise self.error(
                 self.offset,
@@ -156,8 +154,8 @@ class FoamFile:
             )
         return values
 
-    def _text(self, nested: bool = True) -> tuple[int, int]:
-        """Where the inside of the list just opened lies; a nested one is the last in its file."""
+    def _pass_list(self, nested: bool) -> tuple[int, int]:
+        """Move past the open list, and give its span; a nested one is the last in its file."""
         start = self.offset
         tail = self.content.find(b"/", start)
         tail = len(self.content) if tail < 0 else tail
@@ -169,9 +167,10 @@ class FoamFile:
         self._span, self.offset = (start, end), end + 1
         return self._span
 
-    def _numbers(self, text: tuple[int, int], kind: type, opening: bytes = b"") -> Array:
-        """The numbers in that part of the file, where each "(" may stand for ``opening``."""
-        cuts, end = [text[0]], text[1]
+    def _numbers(self, kind: type, nested: bool, opening: bytes = b" ") -> Array:
+        """The numbers in the list just opened, with each "(" read as ``opening``."""
+        start, end = self._pass_list(nested)
+        cuts = [start]
         while cuts[-1] < end:
             cuts.append(self.content.find(b"\n", cuts[-1] + _CHUNK, end) + 1 or end)
 
@@ -180,7 +179,7 @@ class FoamFile:
             chunk = self.content[slice(*span)].translate(_ONLY_NUMBERS)
             if b"?" in chunk:
                 raise self.error(span[0] + chunk.index(b"?"), "expected a number")
-            chunk = chunk.replace(b"(", opening or b" ")
+            chunk = chunk.replace(b"(", opening)
             with suppress(ValueError):
                 # A closing marker shows whether NumPy read to the end: older versions only warn.
                 values: Array = np.fromstring(chunk + b" 7654321", kind, sep=" ")

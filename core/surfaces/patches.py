@@ -184,7 +184,9 @@ class Patches(Interpolant):
             ends = np.array([[xs[0], ys[0]], [xs[-1], ys[-1]]])
             farthest = np.abs(ends[:, None] - centres).max(axis=(0, 1))
             largest = self._rbf.profile(np.array([farthest @ farthest + 2]))[0]
-            if largest < 1e9 and 2e-7 * largest * norm(weights) < self._allowed < 1e20:
+            rounding = 2e-7 * largest * norm(weights)  # a few units in Float32's last place
+            cannot_overflow = largest < 1e9 and self._allowed < 1e20
+            if cannot_overflow and rounding < self._allowed:
                 weights = weights.astype(np.float32)
         return lattice_sum(self._rbf.profile, xs, ys, centres, weights[:, None])[..., 0]
 

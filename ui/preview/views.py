@@ -19,9 +19,7 @@ from qgis.PyQt.QtWidgets import QSizePolicy, QWidget
 from ...core.arrays import Array
 from ...core.correction.preview import Preview
 from ..pictures import north_up
-from ..styles import CUT_COLOUR, FILL_COLOUR
-
-_SECTION_COLOUR = QColor(226, 113, 29)
+from ..styles import CUT_COLOUR, FILL_COLOUR, ORANGE
 
 
 class HillshadeView(QWidget):
@@ -54,7 +52,7 @@ class HillshadeView(QWidget):
         with QPainter(self) as painter:
             painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
             painter.drawImage(fit.mapRect(QRectF(image.rect())), image)
-            painter.setPen(QPen(_SECTION_COLOUR, 1.5, Qt.PenStyle.DashLine))
+            painter.setPen(QPen(QColor(*ORANGE), 1.5, Qt.PenStyle.DashLine))
             painter.drawLine(
                 cells.map(QLineF(0, self.row + 0.5, preview.grid.width, self.row + 0.5))
             )
