@@ -55,14 +55,14 @@ class GridToPoints(Algorithm):
         import numpy as np
 
         from ..core.transfer import sample_raster
-        from ..layers.crs import believable
+        from ..layers.crs import checked_crs
         from .sampling import write_sampled
 
         layer, first = run.features("INPUT").require("points"), run.open_raster(self._source)
         bands = list(dict.fromkeys(run.counts("BANDS") or range(1, first.band_count + 1)))
         readers = [run.open_raster(self._source, band, exact=True) for band in bands]
         box = first.grid.box(first.grid.whole)
-        crs = believable(self._source.crs, box, self._source.name, run.progress)
+        crs = checked_crs(self._source.crs, box, self._source.name, run.progress)
 
         def read(window: Window) -> Array:
             return np.stack([reader.read(window) for reader in readers], axis=-1)

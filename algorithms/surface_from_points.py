@@ -55,7 +55,7 @@ class SurfaceFromPoints(Algorithm):
 
     def execute(self, run: Run) -> Results:
         from ..core.arrays import bounds
-        from ..core.geometry.polygons import cover
+        from ..core.geometry.areas import cover
         from ..core.surfaces import fit_surface
         from ..layers.raster_writer import writing_raster
 

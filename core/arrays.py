@@ -11,13 +11,16 @@ from numpy.typing import ArrayLike, NDArray
 from .errors import InputError
 
 Array = NDArray[Any]
+Floats = NDArray[np.floating[Any]]
+Indices = NDArray[np.signedinteger[Any]]
+Mask = NDArray[np.bool_]
 
 #: Elements in a work array that, with its temporaries, stays in a core's cache.
 CACHE_ELEMENTS = 1 << 15
 #: Larger numbers overflow when squared twice, and are nodata markers rather than measurements.
 LARGEST_NUMBER = 1e30
 #: Numbers that data sets often hold where they mean "unknown".
-STAND_INS = (-99999, -32768, -32767, -9999, -1000, -999, -99, 999, 9999, 32767, 99999)
+NODATA_SENTINELS = (-99999, -32768, -32767, -9999, -1000, -999, -99, 999, 9999, 32767, 99999)
 
 
 def as_points(name: str, points: ArrayLike, dimensions: tuple[int, ...] = (2, 3)) -> Array:
@@ -82,6 +85,39 @@ def least_per_group(score: Array, *keys: Array) -> Array:
     return order[run_starts(*(key[order] for key in keys))]
 
 
+def greatest_per_group(values: Array, group: Indices, count: int, empty: float = 0.0) -> Floats:
+    """The largest value in each of ``count`` groups, and ``empty`` where that is larger."""
+    greatest = np.full(count, empty, float)
+    if len(group):
+        order = np.argsort(group, kind="stable")
+        starts = run_starts(group[order])
+        largest = np.fmax.reduceat(values[order], starts)
+        greatest[group[order[starts]]] = np.fmax(largest, empty)
+    return greatest
+
+
+def marked(indices: Indices, count: int) -> Mask:
+    """Which of ``count`` items are among these indices."""
+    found = np.zeros(count, bool)
+    found[indices] = True
+    return found
+
+
+def positions_in(ordered: Array, keys: Array) -> Indices:
+    """Where each key stands in a sorted array, or -1 if it is absent."""
+    if len(ordered) == 0:
+        return np.full(np.shape(keys), -1)
+    position = np.minimum(np.searchsorted(ordered, keys), len(ordered) - 1)
+    return np.where(ordered[position] == keys, position, -1)
+
+
+def as_heights(values: ArrayLike) -> Floats:
+    """Floats with NaN for every masked value; floating types are kept."""
+    array = np.asanyarray(values)
+    floats = array if array.dtype.kind == "f" else array.astype(float)
+    return np.asarray(np.ma.filled(floats, np.nan))
+
+
 def distinct_rows(rows: Array) -> tuple[Array, Array]:
     """The different rows in order, and which of them each given row is."""
     order = np.lexsort(rows.T[::-1])
@@ -115,5 +151,5 @@ def norm(u: Array) -> Array:
 
 def ratio(top: Array, bottom: Array, otherwise: float = 0.0) -> Array:
     """``top / bottom``, and ``otherwise`` where ``bottom`` is zero."""
-    result = np.full(np.broadcast(top, bottom).shape, otherwise)
+    result = np.full(np.broadcast(top, bottom).shape, otherwise, float)
     return np.divide(top, bottom, out=result, where=bottom != 0)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Array, bounds, require_positive
+from .arrays import Array, Floats, Indices, bounds, expand, require_positive
 from .errors import InputError
 
 MOST_CELLS = 4_000_000_000
@@ -144,6 +144,39 @@ class Grid:
         """The map positions of a window's cells, with shape (height, width, 2)."""
         rows, columns = np.mgrid[window.slices]
         return self.to_map(np.stack([columns, rows], axis=-1))
+
+    def centres_of(self, window: Window, cells: Indices) -> Floats:
+        """The map positions of some of a window's cells, given by flat index."""
+        row, column = np.divmod(cells, window.width)
+        return self.to_map(np.column_stack([column + window.column, row + window.row]))
+
+    def cell_boxes(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+        """The lowest and highest cell coordinates in each of some map boxes."""
+        corners = [np.column_stack([x[:, 0], y[:, 1]]) for x in (low, high) for y in (low, high)]
+        cells = self.to_cells(np.array(corners))
+        return cells.min(axis=0), cells.max(axis=0)
+
+    def blocks_touching(self, low: Floats, high: Floats, size: int = BLOCK_SIZE) -> list[Window]:
+        """Those of ``whole.blocks(size)`` that any of some map boxes touches."""
+        across, down = -(-self.width // size), -(-self.height // size)
+        least, most = self.cell_boxes(low, high)
+        first = np.clip((least - 0.5) // size, 0, (across, down)).astype(np.int64)
+        span = np.clip((most + 1.5) // size + 1, 0, (across, down)).astype(np.int64) - first
+        box, number = expand(span[:, 0] * span[:, 1])
+        row, column = np.divmod(number, span[box, 0])
+        blocks = np.unique((first[box, 1] + row) * across + first[box, 0] + column).tolist()
+        return [
+            self.clip(Window(b // across * size, b % across * size, size, size)) for b in blocks
+        ]
+
+    def alignment(self, other: Grid) -> Window | None:
+        """This grid as a window of ``other``, if their cells coincide."""
+        unit = np.array([[0, 0], [self.width, 0], [0, self.height]])
+        shift = other.to_cells(self.to_map(unit)) - unit
+        column, row = np.rint(shift[0]).tolist()
+        if np.abs(shift - (column, row)).max() > CELL_TOLERANCE:
+            return None
+        return Window(int(row), int(column), self.height, self.width)
 
     def lines(self, window: Window) -> tuple[Array, Array]:
         """The x of each column and the y of each row of an upright grid's window."""

@@ -5,16 +5,25 @@ from __future__ import annotations
 import numpy as np
 
 from .arrays import Array, require_positive
+from .units import METRE, Unit
 
 
 class Metric:
-    """Map units that are ``factor`` height units long, everywhere and in every direction."""
+    """Map units that are equally long everywhere and in every direction.
+
+    Parameters
+    ----------
+    factor
+        The length of a map unit, in the unit of the heights.
+    unit
+        The unit of the heights, in which lengths and volumes are reported.
+    """
 
     is_uniform = True
 
-    def __init__(self, factor: float = 1.0) -> None:
+    def __init__(self, factor: float = 1.0, unit: Unit = METRE) -> None:
         require_positive("factor", factor)
-        self._factor = factor
+        self._factor, self.unit = factor, unit
 
     def scale(self, points: Array) -> Array:
         """Ground length of a map unit along x and along y, at each point."""
@@ -30,11 +39,11 @@ class VaryingMetric(Metric):
 
     is_uniform = False
 
-    def __init__(self, xs: Array, ys: Array, scales: Array) -> None:
+    def __init__(self, xs: Array, ys: Array, scales: Array, unit: Unit = METRE) -> None:
         from scipy.interpolate import RectBivariateSpline  # slow to import, and rarely needed
 
         self._splines = [RectBivariateSpline(xs, ys, scales[..., axis]) for axis in (0, 1)]
-        self._least = scales.min()
+        self._least, self.unit = scales.min(), unit
 
     def scale(self, points: Array) -> Array:
         x, y = points[..., 0], points[..., 1]

@@ -121,7 +121,7 @@ def for_each(
     deque(in_parallel(task, items, progress), maxlen=0)
 
 
-def abandonable(task: Callable[[], Result], progress: Progress) -> Result:
+def run_cancellably(task: Callable[[], Result], progress: Progress) -> Result:
     """Run a library call that cannot be interrupted; on cancelling, leave it to end by itself."""
     outcome: Future[Result] = Future()
 

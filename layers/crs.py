@@ -32,7 +32,7 @@ def to_wkt(crs: Crs) -> str:
     return crs.toWkt(GDAL_WKT) if crs.isValid() else ""
 
 
-def believable(crs: Crs, box: Box, name: str, progress: Progress) -> Crs:
+def checked_crs(crs: Crs, box: Box, name: str, progress: Progress) -> Crs:
     """The layer's CRS, or none if it says degrees and the coordinates cannot be."""
     (xmin, ymin), (xmax, ymax) = box
     if crs.isGeographic() and (max(-ymin, ymax) > 95 or max(-xmin, xmax) > 725):

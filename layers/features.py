@@ -19,7 +19,7 @@ from ..core.errors import InputError, name_some
 from ..core.work import Progress
 from .bulk import LayerFile
 from .compat import INVALID_GEOMETRIES_TOO
-from .crs import Box, Crs, Reprojection, believable
+from .crs import Box, Crs, Reprojection, checked_crs
 from .numbers import to_number, why_no_number
 from .wkb import parts_of
 
@@ -49,7 +49,7 @@ class Features:
         self.crs = source.sourceCrs()
         if self.crs.isGeographic() and not (extent := source.sourceExtent()).isNull():
             corners = (extent.xMinimum(), extent.yMinimum()), (extent.xMaximum(), extent.yMaximum())
-            self.crs = believable(
+            self.crs = checked_crs(
                 self.crs, (np.array(corners[0]), np.array(corners[1])), self.name, progress
             )
         self.has_z = QgsWkbTypes.hasZ(source.wkbType())

@@ -15,7 +15,7 @@ from ..core.mesh import Mesh
 from ..core.meshfiles import SURFACE_FORMATS, MeshFile, SurfaceFile, read_mesh, surface_format
 from ..core.meshfiles.foam import FoamCase
 from ..core.work import Progress
-from .crs import Crs, believable, to_wkt
+from .crs import Crs, checked_crs, to_wkt
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class MeshSource:
         return LoadedMesh(
             self.name,
             mesh,
-            believable(crs, bounds(mesh.points[:, :2]), self.name, progress),
+            checked_crs(crs, bounds(mesh.points[:, :2]), self.name, progress),
             file,
             progress,
         )

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..core.arrays import STAND_INS, Array, bounds
+from ..core.arrays import NODATA_SENTINELS, Array, bounds
 from ..core.errors import InputError, name_some
 from ..core.geometry.polygons import Rings, tidy_polygons
 from ..core.surfaces import Duplicates, Samples, gather_samples
@@ -105,7 +105,7 @@ def warn_of_stand_ins(
 ) -> None:
     """Name the features whose value is a usual code for "unknown", far from all the others."""
     every = np.concatenate([values, *(line[:, 2] for line in lines)])
-    coded = np.isin(every, STAND_INS)
+    coded = np.isin(every, NODATA_SENTINELS)
     others = every[~coded & np.isfinite(every)] if coded.any() else every[:0]
     if len(others):
         low, high = others.min(), others.max()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ..core.correction import RasterTerrain
 from ..core.work import Progress
-from .crs import Crs, believable, ground_metric
+from .crs import Crs, checked_crs, ground_metric
 from .rasters import RasterReader
 
 _KEPT_BYTES = 200_000_000
@@ -13,6 +13,6 @@ _KEPT_BYTES = 200_000_000
 def raster_terrain(dem: RasterReader, z_unit: int, progress: Progress) -> tuple[RasterTerrain, Crs]:
     """The terrain, and the CRS that its targets must be in."""
     box = dem.grid.box(dem.grid.whole)
-    crs = believable(dem.source.crs, box, dem.source.name, progress)
+    crs = checked_crs(dem.source.crs, box, dem.source.name, progress)
     metric = ground_metric(crs, box, z_unit, progress)
     return RasterTerrain(dem.grid, dem.read, metric, _KEPT_BYTES), crs

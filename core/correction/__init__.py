@@ -1,11 +1,12 @@
-"""Dynamic terrain correction: fit a DEM or a TIN to target polygons, lines and points."""
+"""Dynamic terrain correction: fit a DEM or a TIN to target polygons, lines, points and surfaces."""
 
+from ..options import Blend, Kind, Level, Mode
 from .correction import Correction
-from .raster import CorrectedBlock, correct_array, correct_blocks
-from .tally import Outcome, Tally
-from .targets import Blend, Kind, Level, Target
-from .terrain import RasterTerrain, TinTerrain
-from .tin import CorrectedMesh, correct_mesh
+from .mesh import CorrectedMesh, TinTerrain, correct_mesh
+from .quantities import Outcome, Tally
+from .raster import CorrectedBlock, RasterTerrain, correct_array, correct_blocks
+from .targets import Target
+from .work_area import WorkArea
 
 __all__ = [
     "Blend",
@@ -14,11 +15,13 @@ __all__ = [
     "Correction",
     "Kind",
     "Level",
+    "Mode",
     "Outcome",
     "RasterTerrain",
     "Tally",
     "Target",
     "TinTerrain",
+    "WorkArea",
     "correct_array",
     "correct_blocks",
     "correct_mesh",

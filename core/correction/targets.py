@@ -2,80 +2,144 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from enum import IntEnum
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, as_points, require_positive
+from ..arrays import Floats, Indices, as_points, require_positive
+from ..errors import InputError
+from ..geometry.faces import split_faces
+from ..options import SETTINGS, Choice, Kind, Level, Mode
+from ..raster import Raster
 
 #: Heights closer than this agree.
 HEIGHT_TOLERANCE = 1e-3
 
 
-class Blend(IntEnum):
-    """How the ground gets from a target's edge back to the terrain."""
-
-    SMOOTH = 0
-    TRIANGULATED = 1
-    SIDE_SLOPES = 2
-
-
-class Kind(IntEnum):
-    """A target's geometry; where targets overlap, the higher value wins."""
-
-    POLYGON = 0
-    LINE = 1
-    POINT = 2
-
-
-class Level(IntEnum):
-    """Where a polygon's height comes from."""
-
-    GIVEN = 0
-    MEAN_GROUND = 1
-    LOWEST_GROUND = 2
-    HIGHEST_GROUND = 3
-
-
 @dataclass(frozen=True, eq=False)
 class Target:
-    """A polygon, line or point with heights. Lengths are in the unit of the heights."""
+    """A polygon, line, point or design surface with heights.
+
+    Lengths are in the unit of the heights. The class methods make one of each kind.
+
+    Attributes
+    ----------
+    kind
+        Points win over lines, lines over polygons, and polygons over surfaces.
+    parts
+        For each part, (n, 3) arrays: its rings with the outer one first, its line or its point.
+    name
+        How messages refer to it.
+    width
+        A line's full width.
+    k
+        The slope constant: a hill of height a spreads over k·a.
+    cut_slope, fill_slope
+        The side slopes' run per unit of rise.
+    level
+        Where a polygon's heights come from.
+    relative
+        Whether its heights are offsets from the ground, or from that level.
+    mode
+        Whether it may cut, fill or both.
+    max_reach
+        Nothing changes further than this from its edge.
+    blend_width
+        The least spread of its hills.
+    surface
+        A design surface's (n, 3, 3) triangles, or its raster.
+
+    Examples
+    --------
+    >>> pad = Target.polygon([(0, 0, 5), (20, 0, 5), (20, 20, 5)], fill_slope=2, name="Pad")
+    >>> pad.kind.name, pad.cut_slope
+    ('POLYGON', 2.0)
+    """
 
     kind: Kind
-    parts: Sequence[Sequence[Array]]  #: per part, (n, 3) arrays: its rings, its line or its point
-    name: str = "A target"  #: how messages refer to it
-    width: float = 0.0  #: a line's full width
-    k: float = 4.0  #: slope constant: a hill of height a spreads over k·a
-    cut_slope: float = 2.0  #: run per unit of rise
+    parts: Sequence[Sequence[Floats]]
+    name: str = "A target"
+    width: float = 0.0
+    k: float = 4.0
+    cut_slope: float = 2.0
     fill_slope: float = 3.0
     level: Level = Level.GIVEN
-    relative: bool = False  #: whether heights are offsets from the ground
+    relative: bool = False
+    mode: Mode = Mode.CUT_AND_FILL
+    max_reach: float = math.inf
+    blend_width: float = 0.0
+    surface: Floats | Raster | None = None
 
     def __post_init__(self) -> None:
-        require_positive(f"{self.name}: the width", self.width, or_zero=True)
-        require_positive(f"{self.name}: the slope constant k", self.k)
-        require_positive(f"{self.name}: the cut slope", self.cut_slope)
-        require_positive(f"{self.name}: the fill slope", self.fill_slope)
+        for setting in SETTINGS:
+            value = getattr(self, setting.field)
+            if value == setting.default or isinstance(value, str):
+                continue
+            subject = f"{self.name}: the {setting.in_a_sentence}"
+            if not isinstance(setting.default, Choice):
+                require_positive(subject, value, setting.may_be_zero)
+            elif value not in list(type(setting.default)):
+                last = len(type(setting.default)) - 1
+                raise InputError(f"{subject} must be a whole number from 0 to {last}, not {value}.")
         label = f"{self.name}: vertices"
         parts = [[as_points(label, chain, (3,)) for chain in part] for part in self.parts]
-        object.__setattr__(self, "parts", [part for part in parts if part and len(part[0])])
+        drawn = [[chain for chain in part if len(chain)] for part in parts if part and len(part[0])]
+        object.__setattr__(self, "parts", drawn)
 
     @classmethod
     def point(cls, x: float, y: float, z: float, **settings: Any) -> Target:
+        """A spot height. ``settings`` are any of the class's attributes."""
         return cls(Kind.POINT, [[as_points("point", [(x, y, z)])]], **settings)
 
     @classmethod
     def line(cls, vertices: ArrayLike, **settings: Any) -> Target:
+        """A road, ditch or crest along (n, 3) ``vertices``."""
         return cls(Kind.LINE, [[as_points("vertices", vertices)]], **settings)
 
     @classmethod
     def polygon(cls, ring: ArrayLike, holes: Sequence[ArrayLike] = (), **settings: Any) -> Target:
+        """A pad within an (n, 3) ``ring``, less any ``holes``; rings need not be closed."""
         return cls(Kind.POLYGON, [[as_points("ring", r) for r in (ring, *holes)]], **settings)
+
+    @classmethod
+    def mesh(cls, vertices: ArrayLike, faces: ArrayLike, **settings: Any) -> Target:
+        """A design surface of (n, 3) ``vertices``, and ``faces`` that are padded with -1."""
+        points, polygons = as_mesh(vertices, faces)
+        return cls(Kind.SURFACE, [], surface=points[split_faces(points, polygons)[0]], **settings)
+
+    @classmethod
+    def raster(cls, heights: Raster, **settings: Any) -> Target:
+        """A design surface that covers the cells of a raster which have data."""
+        return cls(Kind.SURFACE, [], surface=heights, **settings)
 
     @property
     def is_levelled(self) -> bool:
         """Whether the ground under it sets its height."""
         return self.kind == Kind.POLYGON and self.level != Level.GIVEN
+
+
+class Note(NamedTuple):
+    """Something that the user must know about a target, given by its index."""
+
+    target: int
+    text: str
+    figures: str = ""
+
+
+def notes_for(targets: Indices, text: str) -> list[Note]:
+    """The same note, once for each of these targets."""
+    return [Note(target, text) for target in np.unique(targets).tolist()]
+
+
+def as_mesh(vertices: ArrayLike, faces: ArrayLike) -> tuple[Floats, Indices]:
+    """A surface mesh's vertices and padded faces, or an error that says what is wrong."""
+    points, polygons = as_points("vertices", vertices, (3,)), np.asarray(faces, dtype=np.int64)
+    if polygons.ndim != 2 or polygons.shape[1] < 3 or len(polygons) == 0:
+        raise InputError("The mesh has no faces; give a mesh of triangles or polygons.")
+    if polygons[:, :3].min() < 0 or polygons.max() >= len(points):
+        raise InputError(f"faces must index the {len(points)} vertices.")
+    return points, polygons

@@ -1,89 +1,92 @@
-"""The ground before correction: a raster read block by block, or a TIN."""
+"""What the stages of a correction may ask of the ground, whichever kind it is."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Union
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, NamedTuple
 
-import numpy as np
+from ..arrays import Floats, Indices, Mask
+from ..geometry.chains import Chains
+from ..grid import Grid
+from ..metric import Metric
+from ..raster import Raster
+from ..work import SILENT, Progress
 
-from ..arrays import Array, bounds, dot, norm
-from ..errors import InputError
-from ..geometry.triangles import Triangles
-from ..grid import Grid, Window
-from ..metric import PLAIN, Metric
-from ..tiles import TileStore
-from ..transfer import sample_raster
-from ..work import SILENT, Progress, in_chunks
+if TYPE_CHECKING:
+    from .design.index import TargetIndex
+    from .design.sampling import Samples
 
 
-class RasterTerrain:
-    """A DEM of any size; ``read`` gives a window's heights, NaN for nodata, on any thread.
+class Readings(NamedTuple):
+    """Places inside targets, for zonal statistics: the integral of f is Σ f·area."""
 
-    Up to ``kept_bytes`` of the ground around the targets is read only once.
+    points: Floats
+    target: Indices
+    height: Floats
+    ground: Floats
+    area: Floats
+
+
+class Terrain(ABC):
+    """The ground before correction.
+
+    Attributes
+    ----------
+    metric
+        The ground length of a map unit.
+    box, corners
+        Its lowest and highest map coordinates, and its four outer corners.
+    resolution
+        How closely edges are followed, on the ground.
+    cell_size
+        The narrowest thing that it can show, on the ground; zero for a mesh.
+    cell_diagonal
+        The furthest that a line lies from a place at which it acts, or the resolution.
+    snap
+        Places closer than this on the map are the same place.
     """
 
-    def __init__(
-        self,
-        grid: Grid,
-        read: Callable[[Window], Array],
-        metric: Metric = PLAIN,
-        kept_bytes: int = 0,
-    ) -> None:
-        store = TileStore(grid, read, kept_bytes)
-        self.grid, self.metric = grid, metric
-        self.read, self.read_ahead = store.read, store.read_ahead
-        self.corners = grid.corners(grid.whole)
-        self.box = bounds(self.corners)
-        #: How closely edges are followed, on the ground: the shorter side of a cell.
-        self.resolution = float(norm(grid.axes * metric.scale(self.corners.mean(axis=0))).min())
+    metric: Metric
+    box: tuple[Floats, Floats]
+    corners: Floats
+    resolution: float
+    cell_size: float
+    cell_diagonal: float
+    snap: float
 
-    @classmethod
-    def from_array(cls, heights: Array, grid: Grid, metric: Metric = PLAIN) -> RasterTerrain:
-        if heights.shape != grid.whole.shape:
-            raise InputError(f"heights must have shape {grid.whole.shape}, not {heights.shape}.")
-        floats = heights if heights.dtype.kind == "f" else heights.astype(float)
-        return cls(grid, lambda window: floats[window.slices], metric)
+    @abstractmethod
+    def heights(self, points: Floats, progress: Progress = SILENT) -> Floats:
+        """The ground at (n, 2) points; NaN where there is none."""
 
-    def heights(self, points: Array, progress: Progress = SILENT) -> Array:
-        """Bilinear heights; NaN off the DEM and over nodata."""
-        return sample_raster(self.grid, self.read_ahead, points, progress, fill_gaps=True)
+    @abstractmethod
+    def covers(self, points: Floats) -> Mask:
+        """Which (n, 2) points lie on it, voids included."""
 
-    def cell_areas(self, window: Window, cells: Array) -> Array:
-        """The ground areas of a window's cells, given by flat index."""
-        if self.metric.is_uniform:
-            scale = self.metric.scale(self.corners[0])
-            return np.broadcast_to(self.grid.cell_area * scale.prod(), cells.shape)
-        return self.grid.cell_area * self.metric.scale(self.places(window, cells)).prod(axis=1)
+    @abstractmethod
+    def place(self, points: Floats) -> Floats:
+        """Where each of some (n, 2) points acts."""
 
-    def places(self, window: Window, cells: Array) -> Array:
-        """The map positions of a window's cells, given by flat index."""
-        row, column = np.divmod(cells, window.width)
-        return self.grid.to_map(np.column_stack([column + window.column, row + window.row]))
+    @abstractmethod
+    def is_too_thin(self, width: Floats, scale: Floats) -> Mask:
+        """Which lines of these widths would have gaps if only their areas counted."""
 
+    @abstractmethod
+    def trace(self, lines: Chains, scale: Floats) -> Samples:
+        """The places at which thin lines and points act; ``scale`` is by owner."""
 
-class TinTerrain:
-    """Triangles over (n, 3) vertices, whose targets' edges are followed at ``resolution``."""
+    @abstractmethod
+    def would_miss(self, facets: Floats, group: Indices) -> Indices:
+        """For each group of (n, 3, 3) triangles that would leave no mark, its fattest one."""
 
-    def __init__(
-        self, vertices: Array, triangles: Array, resolution: float, metric: Metric = PLAIN
-    ) -> None:
-        self.vertices, self.triangles = vertices, triangles
-        self.resolution, self.metric = resolution, metric
-        self.plan = Triangles(vertices[triangles, :2])
-        self.box = (low, high) = bounds(self.plan.low)[0], bounds(self.plan.high)[1]
-        self.corners = np.array([low, (high[0], low[1]), high, (low[0], high[1])])
-        #: Places closer than this on the map are the same place.
-        self.snap = 1e-5 * min(1.0, resolution) / float(metric.scale(low).max())
+    @abstractmethod
+    def grid_for(self, surface: Grid) -> Grid | None:
+        """The grid on which a design raster is applied; None if it lies elsewhere."""
 
-    def heights(self, points: Array, progress: Progress = SILENT) -> Array:
-        """Linear heights; NaN off the mesh."""
+    @abstractmethod
+    def readings(self, index: TargetIndex, progress: Progress) -> Iterator[Readings]:
+        """The ground inside the targets, part by part."""
 
-        def interpolate(chunk: Array) -> Array:
-            triangle, weights = self.plan.locate(chunk, self.snap)
-            return dot(weights, self.vertices[self.triangles[triangle], 2])
-
-        return in_chunks(interpolate, points, 20_000, progress)
-
-
-Terrain = Union[RasterTerrain, TinTerrain]
+    @abstractmethod
+    def lattices(self, typical_reach: float) -> Iterator[tuple[Raster, int]]:
+        """Ever coarser grids on which to follow side slopes, each with the most nodes to try."""

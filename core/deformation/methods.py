@@ -18,7 +18,7 @@ from ..arrays import Array, as_points, bounds, dot, norm, require_positive
 from ..errors import InputError
 from ..geometry.boxes import compact_groups, quick_tree
 from ..geometry.noding import earliest_twin
-from ..work import SILENT, Progress, abandonable, for_each
+from ..work import SILENT, Progress, for_each, run_cancellably
 from .sequencing import sequence
 from .wendland import Kernel, LocalSupports, Norm
 
@@ -115,7 +115,7 @@ class Deformation(ABC):
                 warnings.simplefilter("ignore", LinAlgWarning)  # fit() says so in plainer words
                 return lu_factor(matrix.T, overwrite_a=True)
 
-        factors = abandonable(factorise, progress)
+        factors = run_cancellably(factorise, progress)
         return lambda moves: lu_solve(factors, moves, check_finite=False)
 
     def _base_size(self, asked: int | None) -> int:
@@ -178,7 +178,7 @@ class Multiscale(Deformation):
             below, size = row > column, len(self._rest)
             lower = csc_matrix((value[below], (row[below], column[below])), (size, size))
             # In natural order and without pivoting, this is plain forward substitution.
-            self._substitute = abandonable(
+            self._substitute = run_cancellably(
                 lambda: splu((lower + (1 + smoothing) * identity(size)).tocsc(), "NATURAL", 0.0),
                 progress,
             ).solve

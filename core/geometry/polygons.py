@@ -10,11 +10,10 @@ from shapely.geometry import LineString, Point, Polygon
 from shapely.ops import unary_union
 from shapely.validation import explain_validity, make_valid
 
-from ..arrays import Array, cross, expand, slices
+from ..arrays import Array, Floats, cross, expand, groups, slices
 from ..work import SILENT, Progress
-from .segments import chain_segments, project
-from .triangles import Triangles
-from .triangulation import triangulate
+from .chains import Chains
+from .segments import project
 
 Rings = list[Array]
 _ARC_STEPS = 16  # a quarter circle; the chords then stay within 0.12% of the radius
@@ -53,40 +52,33 @@ def tidy_polygons(polygons: Sequence[Rings]) -> tuple[list[Rings], list[str]]:
     return tidy, list(dict.fromkeys(repairs))
 
 
-def widen(lines: Sequence[Array], radius: float, scale: Array) -> list[Rings]:
-    """The area within ``radius`` of the lines, where a map unit is ``scale`` long."""
-    origin = lines[0][0, :2]
-    local = [(line[:, :2] - origin) * scale for line in lines]
-    shapes = [LineString(line) if len(line) > 1 else Point(line[0]) for line in local]
-    area = unary_union([shape.buffer(radius, _ARC_STEPS) for shape in shapes])
-    return [_oriented([ring / scale + origin for ring in part]) for part in _polygons_of(area)]
+def widen(lines: Chains, radius: Floats, scale: Floats, progress: Progress = SILENT) -> Chains:
+    """The outlines of all that lies within ``radius`` of each owner's lines, in plan.
+
+    ``radius`` and ``scale``, the ground length of a map unit along x and y, are by owner.
+    """
+    rings, owners, drawn = [], [], lines.split()
+    for own in groups(lines.owner):
+        progress.advance(own[0] / len(lines))
+        owner, origin = lines.owner[own[0]], drawn[own[0]][0, :2]
+        local = [(drawn[line][:, :2] - origin) * scale[owner] for line in own]
+        shapes = [LineString(line) if len(line) > 1 else Point(line[0]) for line in local]
+        strips = [shape.buffer(radius[owner], _ARC_STEPS) for shape in shapes]
+        for part in _polygons_of(unary_union(strips) if len(strips) > 1 else strips[0]):
+            rings += _oriented([ring / scale[owner] + origin for ring in part])
+            owners += [owner] * len(part)
+    return _in_plan(rings, owners)
+
+
+def union_outline(polygons: Sequence[Rings]) -> Chains:
+    """The outline of all that some tidy polygons cover, in plan."""
+    shapes = [Polygon(rings[0][:, :2], [hole[:, :2] for hole in rings[1:]]) for rings in polygons]
+    rings = [ring for part in _polygons_of(unary_union(shapes)) for ring in _oriented(part)]
+    return _in_plan(rings, [0] * len(rings))
 
 
 def crosses_itself(line: Array) -> bool:
     return len(line) > 3 and not LineString(line[:, :2]).is_simple
-
-
-def triangulate_polygon(rings: Rings, scale: Array, progress: Progress = SILENT) -> Array:
-    """The (n, 3, 3) corners of the constrained triangles inside a tidy polygon."""
-    if len(rings) == 1 and _makes_a_fan(rings[0]):
-        fan = np.arange(1, len(rings[0]) - 2)
-        return rings[0][np.column_stack([0 * fan, fan, fan + 1])]
-    vertices = np.vstack(rings)
-    segments = chain_segments([len(ring) for ring in rings])
-    origin = vertices[0, :2]
-    mesh = triangulate((vertices[:, :2] - origin) * scale, segments, progress=progress.quiet())
-    points = np.column_stack([mesh.points / scale + origin, np.zeros(len(mesh.points))])
-    vertex, height = mesh.along_segments(segments, vertices[:, 2])
-    points[vertex, 2] = height
-    points[: len(vertices)] = vertices
-    corners = points[mesh.triangles]
-    return corners[inside_rings(corners[..., :2].mean(axis=1), rings)]
-
-
-def cover(polygons: Sequence[Rings], progress: Progress = SILENT) -> Triangles:
-    """Triangles that cover tidy polygons, for testing points and cells against them."""
-    parts = [triangulate_polygon(rings, np.ones(2), progress) for rings in polygons]
-    return Triangles(np.concatenate([np.empty((0, 3, 3)), *parts])[..., :2])
 
 
 def inside_rings(points: Array, rings: Rings) -> Array:
@@ -107,15 +99,10 @@ def inside_rings(points: Array, rings: Rings) -> Array:
     return crossings % 2 == 1
 
 
-def is_convex(ring: Array) -> bool:
-    """Whether a tidy outer ring turns left at every vertex."""
-    steps = np.diff(ring[:, :2], axis=0)
-    return bool((cross(steps[:-1], steps[1:]) > 0).all() and cross(steps[-1], steps[0]) > 0)
-
-
-def _makes_a_fan(ring: Array) -> bool:
-    few = len(ring) <= 9  # a wide fan of slivers is slow to search
-    return few and bool((ring[:, 2] == ring[0, 2]).all()) and is_convex(ring)
+def _in_plan(rings: Rings, owners: Sequence[int]) -> Chains:
+    plan = np.concatenate([np.empty((0, 2)), *rings])
+    sizes = np.array([len(ring) for ring in rings], np.int64)
+    return Chains(np.pad(plan, ((0, 0), (0, 1))), sizes, np.array(owners, np.int64))
 
 
 def _oriented(rings: Rings) -> Rings:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, cross, least_per_group, norm
+from ..arrays import Array, cross, least_per_group, norm, ratio
 from ..grid import Grid, Window
 from .boxes import BoxIndex
 from .scanning import Scan, scan
@@ -15,6 +15,20 @@ from .scanning import Scan, scan
 def signed_areas(corners: Array) -> Array:
     """The areas of (n, 3, 2) triangles, positive if anticlockwise."""
     return cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]) / 2
+
+
+def inradii(corners: Array) -> Array:
+    """The radii of the circles inscribed in (n, 3, 2) triangles."""
+    perimeters = norm(np.roll(corners, -1, axis=1) - corners).sum(axis=1)
+    return ratio(2 * np.abs(signed_areas(corners)), perimeters)
+
+
+def mean_above_zero(values: Array) -> Array:
+    """The mean of max(v, 0) over triangles in which v is linear between three corner values."""
+    low, middle, high = np.sort(values, axis=1).T
+    peak = ratio(np.maximum(high, 0) ** 3, 3 * (high - middle) * (high - low))
+    pit = ratio(np.maximum(-low, 0) ** 3, 3 * (middle - low) * (high - low))
+    return np.where(middle <= 0, peak, values.mean(axis=1) + pit)
 
 
 class Triangles:

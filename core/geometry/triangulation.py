@@ -19,7 +19,7 @@ from scipy.spatial import ConvexHull, QhullError
 
 from ..arrays import Array, as_points, bounds
 from ..errors import InputError
-from ..work import SILENT, Progress, abandonable
+from ..work import SILENT, Progress, run_cancellably
 from .noding import node
 from .recovery import constrained_delaunay
 from .segments import edge_keys, key_edges, project
@@ -75,7 +75,7 @@ def triangulate(
         return Triangulation(given, none, none.reshape(0, 3), constraints, none, tolerance)
 
     work = partial(_triangulate, given, constraints, tolerance, progress.quiet())
-    return abandonable(work, progress) if len(given) > 20_000 else work()
+    return run_cancellably(work, progress) if len(given) > 20_000 else work()
 
 
 def _triangulate(

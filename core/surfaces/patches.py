@@ -14,7 +14,7 @@ from ..arrays import CACHE_ELEMENTS, Array, bounds, dot, least_per_group, norm, 
 from ..geometry.boxes import BoxIndex, quick_tree, touching
 from ..grid import Grid, Window
 from ..summation import lattice_sum, squared_distances
-from ..work import Progress, abandonable, checkpoint, in_chunks, in_parallel
+from ..work import Progress, checkpoint, in_chunks, in_parallel, run_cancellably
 from .interpolant import Interpolant
 from .rbf import DenseRbf, Rbf
 
@@ -32,7 +32,7 @@ def fit_patches(
     Across a lake or between ship tracks, neighbouring patches would see different
     shores and disagree. Samples of the coarser surface give them common ground.
     """
-    thinned, cell = abandonable(lambda: _thin(points), progress)
+    thinned, cell = run_cancellably(lambda: _thin(points), progress)
     if len(thinned) <= _COARSEST:
         coarse: Interpolant = DenseRbf(rbf, points[thinned], values[thinned], smoothing, progress)
     else:

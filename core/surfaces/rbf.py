@@ -13,7 +13,7 @@ from ..arrays import CACHE_ELEMENTS, Array, bounds, norm, slices
 from ..geometry.boxes import compact_groups, quick_tree
 from ..grid import Grid, Window
 from ..summation import KernelSum, Profile, direct_sum, squared_distances
-from ..work import Progress, abandonable
+from ..work import Progress, run_cancellably
 from .interpolant import Interpolant
 
 
@@ -95,7 +95,7 @@ class DenseRbf(Interpolant):
     def __init__(
         self, rbf: Rbf, points: Array, values: Array, smoothing: float, progress: Progress
     ) -> None:
-        weights, polynomial, self.miss = abandonable(
+        weights, polynomial, self.miss = run_cancellably(
             lambda: rbf.solve(points[None], values[None], smoothing), progress
         )
         self._rbf, self._polynomial = rbf, polynomial[0]
@@ -122,7 +122,7 @@ class SparseRbf(Interpolant):
         entries = (self._profile(pairs["v"] ** 2), (pairs["i"], pairs["j"]))
         system = (coo_matrix(entries) + smoothing * identity(len(points))).tocsc()
         try:
-            factors = abandonable(
+            factors = run_cancellably(
                 lambda: splu(system, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}),
                 progress,
             )

@@ -14,7 +14,7 @@ from ..arrays import Array, as_points, bounds, expand, norm, run_starts
 from ..errors import InputError, name_some
 from ..geometry.noding import node
 from ..geometry.segments import chain_segments, edge_keys, key_edges, lerp, project
-from ..work import SILENT, Progress, abandonable
+from ..work import SILENT, Progress, run_cancellably
 
 ALWAYS_KEPT = -1  #: the group of breaklines, which cross-validation never holds out
 _MOST_ADDED = 2_000_000
@@ -161,7 +161,7 @@ def gather_samples(
     local = frame.to_local(rows[:, :-1])
     rounding = 8 * np.spacing(np.abs(rows[:, :-1]).max()) * frame.scale.max()
     tolerance = max(rounding, 1e-10 * np.abs(local).max())
-    graph = abandonable(lambda: node(local, segments, tolerance, progress.quiet()), progress)
+    graph = run_cancellably(lambda: node(local, segments, tolerance, progress.quiet()), progress)
 
     # Every reading of a value at a vertex: as given, and wherever a line passes through one.
     met, (start, end) = graph.segments.ravel(), segments[np.repeat(graph.parent, 2)].T

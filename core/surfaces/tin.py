@@ -8,7 +8,8 @@ import numpy as np
 
 from ..arrays import Array, dot
 from ..errors import InputError
-from ..geometry.polygons import Rings, cover
+from ..geometry.areas import cover
+from ..geometry.polygons import Rings
 from ..geometry.segments import chain_segments, face_edge_keys, key_edges
 from ..geometry.triangles import Triangles
 from ..geometry.triangulation import triangulate

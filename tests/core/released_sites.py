@@ -31,11 +31,16 @@ def result(blend, seed):
     targets = [
         Target.polygon(bay, k=3),
         Target.polygon(yard[0], yard[1:], level=Level.MEAN_GROUND),
-        Target.polygon(drawn((10, 110), (40, 110), (40, 135), (10, 135)) - (0, 0, 50), relative=True),
+        Target.polygon(
+            drawn((10, 110), (40, 110), (40, 135), (10, 135)) - (0, 0, 50), relative=True
+        ),
         Target.polygon(drawn((30, 120), (60, 120), (45, 160))),
-        Target.line(drawn((5, 70), (60, 80), (100, 65), (150, 90)), width=7),
+        Target.line(
+            drawn((5, 70), (60, 80), (100, 65), (150, 90)) * (1, 1, 0) + (0, 0, 51), width=7
+        ),
+        Target.line(drawn((5, 95), (50, 92)), width=5),
         Target.line(drawn((80, 100), (100, 130)) - (0, 0, 52), width=4, relative=True),
-        Target.line(drawn((110, 100), (130, 120), (115, 140)), k=6),
+        Target.line(drawn((110, 100), (130, 120)), k=6),
         Target.point(*drawn((65, 100))[0]),
     ]
     out, tally = correct_array(ground, grid, targets, blend, metric=Metric(1 + seed / 4))

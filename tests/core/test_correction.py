@@ -15,7 +15,7 @@ from terrainfit.core.correction import (
     Target,
     correct_array,
 )
-from terrainfit.core.correction.shapes import Shape
+from terrainfit.core.correction.design import areas
 from terrainfit.core.errors import InputError
 from terrainfit.core.grid import Grid, Window
 from terrainfit.core.metric import VaryingMetric
@@ -98,6 +98,10 @@ def test_a_wide_line_is_level_across(blend):
     centre = LineString(vertices)
     out = correct(ROUGH, [Target.line(vertices, width=9)], blend)
     inside = where(lambda point: centre.distance(point) <= 4.5)
+    assert (
+        np.abs(np.diff(np.where(inside, out, np.nan), axis=0))[inside[1:] & inside[:-1]].max() < 0.1
+    )
+    inside &= (np.hypot(X - 80, Y - 50) > 7) | (X > 80)  # inside the bend, the sections fan out
     wanted = [centre.interpolate(centre.project(Point(p))).z for p in zip(X[inside], Y[inside])]
     np.testing.assert_allclose(out[inside], wanted, atol=1e-9)
 
@@ -145,7 +149,7 @@ def test_a_hidden_target_has_no_effect(blend):
         np.testing.assert_allclose(correct(ROUGH, [hidden, pad(50, 50, 40, 4)], blend), alone)
 
 
-@every_blend
+@pytest.mark.parametrize("blend", [Blend.SMOOTH, Blend.TRIANGULATED, Blend.SIDE_SLOPES])
 def test_long_edges_follow_the_ground_and_leave_no_wall(blend):
     valley = -6 * np.exp(-(((X - 80) / 15) ** 2))
     out = correct(valley, [pad(20, 60, 120, 0)], blend)
@@ -290,7 +294,10 @@ def test_leaving_out_the_triangles_under_convex_pads_changes_nothing(monkeypatch
     sliver = Target.polygon([(10.6, 140.6, 2), (19.4, 140.6, 2), (15, 141.4, 2)])
     targets = [*site(3), Target.polygon(bay), courtyard, sliver, pad(60, 60, 30, -2)]
     found = correct(ROUGH, targets, Blend.TRIANGULATED)
-    monkeypatch.setattr(Shape, "is_convex_polygon", False)
+    tidy = areas.tidy_areas
+    monkeypatch.setattr(
+        areas, "tidy_areas", lambda *a: (t := tidy(*a))._replace(is_convex=t.is_convex & False)
+    )
     np.testing.assert_allclose(found, correct(ROUGH, targets, Blend.TRIANGULATED), atol=2e-10)
 
 

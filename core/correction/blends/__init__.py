@@ -1,0 +1,49 @@
+"""The ways from a target's edge back to the terrain. A new one is a file, and a row here."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from ...options import Blend
+from ...work import Progress
+from ..design import Design
+from ..targets import Target
+from .base import Blender
+from .none import NoBlend
+from .side_slopes import SideSlopes
+from .smooth import SmoothBlend
+from .triangulated import TriangulatedBlend
+
+__all__ = ["BLENDS", "BlendTraits", "Blender", "NoBlend"]
+
+
+class BlendTraits(NamedTuple):
+    """What the other stages need to know of a blend.
+
+    Attributes
+    ----------
+    build
+        Makes it.
+    run
+        The shortest run per unit of rise that it gives a target, which sets a mesh's resolution.
+    fades
+        Whether it fades out towards a limit, rather than end there in a wall.
+    steps
+        Whether it leaves a step at the targets' edges.
+    """
+
+    build: Callable[[Design, Progress], Blender]
+    run: Callable[[Target], float]
+    fades: bool = False
+    steps: bool = False
+
+
+BLENDS = {
+    Blend.SMOOTH: BlendTraits(SmoothBlend, lambda target: target.k / 4, fades=True),
+    Blend.TRIANGULATED: BlendTraits(TriangulatedBlend, lambda target: target.k / 4, fades=True),
+    Blend.SIDE_SLOPES: BlendTraits(
+        SideSlopes, lambda target: min(target.cut_slope, target.fill_slope)
+    ),
+    Blend.NONE: BlendTraits(NoBlend, lambda target: 1.0, steps=True),
+}

@@ -1,0 +1,69 @@
+"""What every blend offers: the correction C outside the targets."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ...arrays import Floats, Indices, Mask
+from ...geometry.boxes import BoxIndex, quick_tree
+from ...grid import Grid, Window
+from ..design import Design
+from ..targets import Note
+
+#: Corrections below this are zero. A hill falls under it well inside its reach of 6·k·|a|.
+NEGLIGIBLE = 1e-10
+
+
+class Blender(ABC):
+    """A blend, built from a design that has free edges.
+
+    Attributes
+    ----------
+    low, high
+        The corners of map boxes over all that it may change.
+    notes
+        What it could not do as asked.
+    """
+
+    low: Floats
+    high: Floats
+    notes: Sequence[Note] = ()
+
+    def __init__(self, design: Design) -> None:
+        self.design = design
+
+    @abstractmethod
+    def at_points(self, points: Floats, ground: Floats) -> Floats:
+        """The correction at (n, 2) points whose ground heights are given."""
+
+    @abstractmethod
+    def on_window(self, grid: Grid, window: Window, ground: Floats) -> Floats | None:
+        """The correction on a window's cells, or None if nothing reaches it."""
+
+    def reaches(self, low: Floats, high: Floats) -> Mask:
+        """Which of some map boxes it may change."""
+        box, _ = BoxIndex(low, high).pairs(BoxIndex(self.low, self.high))
+        return np.bincount(box, minlength=len(low)) > 0
+
+    def target_at(self, points: Floats) -> Indices:
+        """The target to which the earthworks at each point count: the one with the nearest edge."""
+        edges = self.design.edges
+        if len(edges) == 0:
+            return np.full(len(points), np.argmax(self.design.screening.is_applied))
+        return edges.target[self.nearest_edge(points)[1]]
+
+    def nearest_edge(self, points: Floats) -> tuple[Floats, Indices]:
+        """The ground distance to the nearest edge sample, and that sample."""
+        scale, tree = self._edge_tree
+        return tree.query(points * scale)
+
+    @cached_property
+    def _edge_tree(self) -> tuple[Floats, cKDTree]:
+        points = self.design.edges.points
+        scale = self.design.terrain.metric.scale(points.mean(axis=0))
+        return scale, quick_tree(points * scale)

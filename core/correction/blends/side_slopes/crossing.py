@@ -1,0 +1,81 @@
+"""The surface where cut and fill faces cannot both be met.
+
+It passes between them and leans to the nearer edge, so that it still meets every target.
+It never leaves the range that the faces span on their own, so no further ground changes.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from ....arrays import Floats, Indices, Mask, ratio
+from .faces import CUT, FILL, Faces, OnFace
+from .spreading import Score, Scores, Winners, sliding
+
+#: The questions asked of the faces, in order.
+DEPTH, EXPOSED, PULL = range(3)
+#: Finds the best score of one sign's faces for one question, at the marked places.
+Search = Callable[[int, int, Score, Mask], Winners]
+
+
+class Crossing(NamedTuple):
+    """The correction at each place, how far the faces cross there, and whose they are."""
+
+    amount: Floats
+    gap: Floats
+    stretch: Mapping[int, Indices]
+
+
+def resolve(
+    faces: Mapping[int, Faces],
+    x: Floats,
+    y: Floats,
+    ground: Floats,
+    depth: Mapping[int, Floats],
+    search: Search,
+) -> Crossing:
+    """Join the fill and the cut at some places, given the ``depth`` of each on its own."""
+    span = depth[FILL] + depth[CUT]
+
+    def over_ground(sign: int, place: Indices, stretch: Indices, square: bool = False) -> OnFace:
+        face = faces[sign].at_points(x[place], y[place], stretch, square)
+        return face._replace(height=face.height - sign * ground[place])
+
+    def exposed(sign: int) -> Winners:
+        """A cut can lay bare a fill face that ran under the old ground, and the reverse."""
+
+        def score(place: Indices, stretch: Indices) -> Scores:
+            face = over_ground(sign, place, stretch)
+            return Scores(stretch, face.height + depth[-sign][place], face.distance, face.foot)
+
+        return search(sign, EXPOSED, sliding(score, faces[sign].stretches), depth[-sign] > 0)
+
+    # The least and the most that the faces allow, each times its sign.
+    limit = {}
+    for sign in (FILL, CUT):
+        laid_bare = np.where(depth[sign] > 0, span, np.minimum(exposed(sign).value, span))
+        limit[sign] = laid_bare - depth[-sign]
+    gap = limit[FILL] + limit[CUT]
+
+    def pull(sign: int) -> Winners:
+        """How steeply a face rises above the opposite limit: without bound at its own edge."""
+
+        def score(place: Indices, stretch: Indices) -> Scores:
+            # Along an edge that is steeper than its face, only the square face meets the edge.
+            steepest = np.zeros(len(place))
+            for square in (False, True):
+                face = over_ground(sign, place, stretch, square)
+                excess = np.minimum(face.height + limit[-sign][place], gap[place])
+                steepest = np.maximum(steepest, excess / (face.run + 1e-12))
+            # Around a corner two stretches pull alike, and rounding must not choose.
+            steepest *= 1 + 1e-6 * (face.foot > 0.5)
+            return Scores(stretch, steepest, face.distance, face.foot)
+
+        return search(sign, PULL, score, gap > 0)
+
+    up, down = pull(FILL), pull(CUT)
+    share = ratio(up.value, up.value + down.value, 0.5)
+    return Crossing(share * gap - limit[CUT], gap, {FILL: up.stretch, CUT: down.stretch})

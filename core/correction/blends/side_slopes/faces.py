@@ -1,0 +1,142 @@
+"""The faces that hang from straight stretches of edge.
+
+Distances are to the stretches themselves, not to samples of them, so the faces are exact.
+A cut is a fill upside down: with every height multiplied by its sign, one formula serves both.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ....arrays import Floats, Indices, marked, norm, ratio
+from ....geometry.chains import join_segments
+from ....options import Mode
+from ...design import Design
+
+FILL, CUT = 1, -1
+_STRAIGHT = 1e-7  # radians
+
+
+class Stretches(NamedTuple):
+    """The straight runs of the free edges; a lone sample is one without length.
+
+    Attributes
+    ----------
+    first, last
+        The edge samples at the ends of each.
+    links, of_link
+        Pairs of neighbouring samples, a lone one paired with itself, and the stretch of each.
+    before, after
+        The stretches that join each at its ends, or -1.
+    """
+
+    first: Indices
+    last: Indices
+    links: Indices
+    of_link: Indices
+    before: Indices
+    after: Indices
+
+
+def straight_stretches(design: Design) -> Stretches:
+    """Join the links between edge samples for as long as they go straight on."""
+    edges = design.edges
+    links = edges.links()
+    lone = np.flatnonzero(~marked(links.ravel(), len(edges)))
+    links = np.vstack([links, np.column_stack([lone, lone])])
+    start, end = links.T
+    places = np.column_stack([edges.samples.vertices, edges.height])
+    step = places[end] - places[start]
+    step[:, :2] *= design.layout.scale[edges.target[start]]
+    heading = ratio(step, norm(step)[:, None])
+    opens = np.ones(len(links), bool)
+    opens[1:] = (start[1:] != end[:-1]) | (edges.target[start[1:]] != edges.target[start[:-1]])
+    opens[1:] |= norm(np.diff(heading, axis=0)) > _STRAIGHT
+    first, last = start[opens], end[np.roll(opens, -1)]
+
+    after = join_segments(first[:, None], last[:, None]).successors()
+    before = np.full(len(after), -1)
+    before[after[after >= 0]] = np.flatnonzero(after >= 0)
+    return Stretches(first, last, links, np.cumsum(opens) - 1, before, after)
+
+
+class OnFace(NamedTuple):
+    """Faces at some points.
+
+    Attributes
+    ----------
+    height
+        Times the faces' sign; −∞ beyond the maximum reach.
+    distance, run
+        From the nearest place on the stretch, and from the place that the face hangs from.
+    foot
+        Where on the stretch the face hangs from; at most 0 or at least 1 at its ends.
+    """
+
+    height: Floats
+    distance: Floats
+    run: Floats
+    foot: Floats
+
+
+class Faces:
+    """The fill or the cut faces of all stretches: the highest z − d/slope along each.
+
+    Parameters
+    ----------
+    heights
+        Of the edge samples.
+    sign
+        `FILL` or `CUT`.
+
+    Attributes
+    ----------
+    target, slope
+        Those of each stretch.
+    may_change_ground
+        Which stretches belong to targets whose mode allows such a face.
+    """
+
+    def __init__(self, design: Design, stretches: Stretches, heights: Floats, sign: int) -> None:
+        layout, edges = design.layout, design.edges
+        self.sign, self.stretches = sign, stretches
+        self.target = target = edges.target[stretches.first]
+        self.slope = layout.setting("fill_slope" if sign == FILL else "cut_slope")[target]
+        forbidding = Mode.CUT_ONLY if sign == FILL else Mode.FILL_ONLY
+        self.may_change_ground = layout.setting("mode")[target] != forbidding
+        reach = layout.setting("max_reach")[target]
+        self._reach = reach * (1 + 1e-9) if np.isfinite(reach).any() else None
+
+        start, end = edges.points[stretches.first], edges.points[stretches.last]
+        scale = design.terrain.metric.scale((start + end) / 2)
+        step = (end - start) * scale
+        length = norm(step)
+        heading = np.where(length[:, None] > 0, ratio(step, length[:, None]), (1, 0))
+        level = sign * heights[stretches.first]
+        grade = ratio(sign * heights[stretches.last] - level, length)
+        # Under a sloping edge the face hangs from a place uphill of the nearest one.
+        steepness = np.clip(grade * self.slope, -1 + 1e-12, 1 - 1e-12)
+        lead = steepness / np.sqrt(1 - steepness**2)
+        along, aside = heading * scale, heading[:, ::-1] * (1, -1) * scale
+        self._table = np.vstack(
+            [start.T, along.T, aside.T, length, level, grade, lead, 1 / self.slope]
+        )
+
+    def at_points(self, x: Floats, y: Floats, stretch: Indices, square: bool = False) -> OnFace:
+        """Each ``stretch``'s face at its point; if ``square``, hung from the nearest place."""
+        x0, y0, along_x, along_y, aside_x, aside_y, length, level, grade, lead, fall = (
+            self._table.take(stretch, axis=1)
+        )
+        dx, dy = x - x0, y - y0
+        along = dx * along_x + dy * along_y
+        aside = np.abs(dx * aside_x + dy * aside_y)
+        wanted = along if square else along + aside * lead
+        foot = np.clip(wanted, 0, length)
+        run = np.sqrt((along - foot) ** 2 + aside**2)
+        height = level + foot * grade - fall * run
+        distance = np.sqrt((along - np.clip(along, 0, length)) ** 2 + aside**2)
+        if self._reach is not None:
+            height[distance > self._reach[stretch]] = -np.inf
+        return OnFace(height, distance, run, wanted / (length + 1e-30))

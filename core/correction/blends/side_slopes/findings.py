@@ -1,0 +1,69 @@
+"""Warnings about side slopes that could not be built as drawn."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ....arrays import greatest_per_group, marked
+from ...design import Design
+from ...targets import HEIGHT_TOLERANCE, Note
+from .crossing import Crossing
+from .daylighting import Daylighted
+from .faces import FILL, Faces
+
+_REMEDY = "use a steeper {} slope, or set a maximum reach (MAX_REACH) to end it in a wall"
+_CUT_SHORT = (
+    "its {0} slope reaches a void or the edge of the terrain before it meets the ground, so the "
+    f"volume is incomplete; extend the terrain, {_REMEDY.format('{0}')}"
+)
+_RUNS_AWAY = f"its {{0}} slope runs away over ground as steep as itself; {_REMEDY.format('{0}')}"
+_CROSS = (
+    "its side slopes cross those of a neighbour or of its own edge, so the ground between is "
+    "steeper than asked; use steeper slopes, or move the targets apart or closer in height"
+)
+# A face has run away once it is this much deeper than at the edge, which only a steeper
+# hillside can cause, or this many times as long as it would be on level ground.
+_DEEPER, _LONGER = 1.5, 6
+_ROUGHNESS = 0.25  # metres of depth that are a bump, and no hillside
+
+
+def runaway_notes(design: Design, faces: Mapping[int, Faces], nodes: Daylighted) -> list[Note]:
+    """Name the targets whose faces never meet the ground, or only far away."""
+    count, edges, unit = len(design.layout), design.edges, design.terrain.metric.unit
+    notes = []
+    for sign, own in faces.items():
+        depth, stretch = nodes.winners[sign]
+        node = np.flatnonzero(depth > HEIGHT_TOLERANCE)
+        depth, stretch, target = depth[node], stretch[node], own.target[stretch[node]]
+        x, y = nodes.grid.to_map(nodes.cells[node]).T
+        distance = own.at_points(x, y, stretch).distance
+        deepest, furthest = (greatest_per_group(v, target, count) for v in (depth, distance))
+
+        at_edge = greatest_per_group(sign * edges.correction, edges.target, count)
+        at_edge += _ROUGHNESS / unit.metres
+        level_reach = at_edge * greatest_per_group(own.slope, own.target, count) + nodes.pace
+        runs_away = (deepest > _DEEPER * at_edge) | (furthest > _LONGER * level_reach)
+        runs_away &= furthest < design.layout.setting("max_reach") - 2 * nodes.pace
+        # A shallower face ends within the last cell.
+        is_deep = depth > 0.75 * nodes.pace / own.slope[stretch]
+        is_cut_short = marked(target[nodes.is_cut_short[node] & is_deep], count)
+        for index in np.flatnonzero(runs_away | is_cut_short).tolist():
+            text = (_CUT_SHORT if is_cut_short[index] else _RUNS_AWAY).format(
+                "fill" if sign == FILL else "cut"
+            )
+            figures = f"{unit.length(furthest[index])} out, {unit.length(deepest[index])} deep"
+            notes.append(Note(index, text, figures))
+    return notes
+
+
+def crossing_notes(design: Design, faces: Mapping[int, Faces], crossing: Crossing) -> list[Note]:
+    """Name the targets whose faces cannot be met together with another's."""
+    count, unit = len(design.layout), design.terrain.metric.unit
+    worst = np.zeros(count)
+    for sign, stretch in crossing.stretch.items():
+        node = np.flatnonzero((crossing.gap > HEIGHT_TOLERANCE) & (stretch >= 0))
+        target = faces[sign].target[stretch[node]]
+        worst = np.maximum(worst, greatest_per_group(crossing.gap[node], target, count))
+    return [Note(i, _CROSS, f"by {unit.length(worst[i])}") for i in np.flatnonzero(worst).tolist()]

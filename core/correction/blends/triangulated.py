@@ -1,0 +1,135 @@
+"""The triangulated blend (Latham 2005): C = Σ wᵢ·fᵢ over the corners of each triangle."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...arrays import CACHE_ELEMENTS, Floats, Indices, dot, norm, slices
+from ...geometry.boxes import touching
+from ...geometry.scanning import Scan, near_corners, scan
+from ...geometry.triangles import Triangles
+from ...geometry.triangulation import triangulate
+from ...grid import Grid, Window
+from ...work import Progress, checkpoint
+from ..design import Design
+from .hills import Hills, decay, hill_radius, precision_floor, spreads, without_negligible
+
+
+class TriangulatedBlend(Hills):
+    """The edge samples and the terrain's four corners, triangulated with the edges kept."""
+
+    def __init__(self, design: Design, progress: Progress) -> None:
+        edges, corners = design.edges, design.terrain.corners
+        scale = design.terrain.metric.scale(edges.points)
+        links, stretch = edges.links(), scale.mean(axis=0)
+        given = np.vstack([edges.points, corners])
+        mesh = triangulate((given - corners[0]) * stretch, links, 0, progress)
+        points = np.vstack([given, mesh.points[len(given) :] / stretch + corners[0]])
+
+        # Where edges cross, the new vertex takes its values from the later edge.
+        values = np.tile([0.0, 0.0, 1.0, 1.0], (len(points), 1))
+        values[: len(edges)] = np.column_stack([edges.correction, spreads(design), scale])
+        vertex, along = mesh.along_segments(links, values, len(given))
+        values[vertex] = along
+        super().__init__(design, points, values[:, 0], values[:, 1], values[:, 2:])
+
+        # A convex polygon hides the triangles between its own samples.
+        convex = design.layout.facets.is_convex[edges.target] & edges.samples.outward.any(axis=1)
+        hider = np.full(len(points), -1)
+        hider[: len(edges)][convex] = edges.target[convex]
+        first, second, third = hider[mesh.triangles.T]
+        # These index ``points``: the edge samples, the four corners, then crossings.
+        self.triangles = mesh.triangles[(first < 0) | (first != second) | (first != third)]
+        self._plan = Triangles(points[self.triangles])
+        self._map_spread = self.spread / np.minimum(*self.scale.T)
+        # A corner's f is the sum of its three nearest hills. Other vertices have one, and two
+        # of no height, which a corner supplies.
+        self._hills = np.full((len(points), 3), len(edges))
+        self._hills[:, 0] = np.arange(len(points))
+        for number, corner in enumerate(corners):
+            distance = norm((edges.points - corner) * stretch)
+            nearest = np.argpartition(distance, min(2, len(edges) - 1))[:3]
+            self._hills[len(edges) + number, : len(nearest)] = nearest
+        is_corner = np.zeros(len(points), bool)
+        is_corner[len(edges) : len(given)] = True
+        self._has_corner = is_corner[self.triangles.T].any(axis=0)
+
+    def at_points(self, points: Floats, ground: Floats) -> Floats:
+        amount = np.zeros(len(points))
+        reached = np.flatnonzero(self.reaches(points, points))
+        triangle, weights = self._plan.locate(points[reached])
+        reached, weights, triangle = (a[triangle >= 0] for a in (reached, weights, triangle))
+        hills = self._hills[self.triangles[triangle]]
+        exponent = dot((points[reached, None, None] - self.points[hills]) ** 2, self.falloff[hills])
+        amount[reached] = dot(weights, dot(decay(exponent), self.correction[hills]))
+        return without_negligible(amount)
+
+    def on_window(self, grid: Grid, window: Window, ground: Floats) -> Floats | None:
+        box = grid.box(window)
+        if len(touching(self.low, self.high, box)) == 0:
+            return None
+        amount, near = np.zeros(window.shape), self._plan.near(box)
+        for found in self._scan_ends(near[~self._has_corner[near]], grid, window, ground):
+            amount[found.row, found.column] = self._on_cells(found, grid, window, 1)
+        for found in self._scan_reached(near[self._has_corner[near]], grid, window, ground):
+            amount[found.row, found.column] = self._on_cells(found, grid, window, 3)
+        return amount
+
+    def _scan_ends(
+        self, near: Indices, grid: Grid, window: Window, ground: Floats
+    ) -> Iterator[Scan]:
+        """Triangles between targets are long and thin, and flat but for the hills at their ends."""
+        corners, hills = grid.to_cells(self._plan.corners[near]), self.triangles[near]
+        shortest_step = np.linalg.svd(grid.axes, compute_uv=False)[-1]
+        reach = hill_radius(
+            self.correction[hills], self._map_spread[hills], precision_floor(ground)
+        )
+        owner, boxes = near_corners(corners, reach / shortest_step)
+        first = np.array([window.column, window.row])
+        inside = touching(boxes[0], boxes[1], (first - 1, first + window.shape[::-1]))
+        for chunk in slices(len(inside), 2048):
+            checkpoint()
+            chosen = owner[inside[chunk]]
+            yield scan(near[chosen], corners[chosen], window, boxes[:, inside[chunk]])
+
+    def _scan_reached(
+        self, near: Indices, grid: Grid, window: Window, ground: Floats
+    ) -> Iterator[Scan]:
+        """The terrain's corners borrow hills that stand anywhere, so all is scanned."""
+        reached = self.reached_cells(grid, window, ground) if len(near) else None
+        if reached is None:
+            return
+        for chunk in slices(len(near), 1024):
+            checkpoint()
+            found = scan(near[chunk], grid.to_cells(self._plan.corners[near[chunk]]), window)
+            yield found.where(np.flatnonzero(reached[found.row, found.column]))
+
+    def _on_cells(self, found: Scan, grid: Grid, window: Window, depth: int) -> Floats:
+        """The same sum as `at_points`, from one table of numbers for each hill of each triangle."""
+        hills = self._hills[self.triangles[found.triangles], :depth]
+        centres = self.points[hills] - grid.to_map(np.array([window.column, window.row]))
+        tables = []
+        for corner, slot in np.ndindex(3, depth):
+            hill = hills[:, corner, slot]
+            plane = found.planes(np.eye(3)[corner] * self.correction[hill, None])
+            tables.append(np.vstack([centres[:, corner, slot].T, self.falloff[hill].T, plane]))
+        result = np.zeros(len(found.which))
+        (a, c), (b, d) = grid.axes
+        for cells in slices(len(result), CACHE_ELEMENTS // 2):
+            column, row = found.column[cells].astype(float), found.row[cells].astype(float)
+            x, y = a * column + b * row, c * column + d * row
+            for table in tables:
+                dx, dy, along_x, along_y, level, per_column, per_row = table.take(
+                    found.which[cells], axis=1, mode="clip"
+                )
+                dx -= x
+                dy -= y
+                along_x *= np.square(dx, out=dx)
+                along_x += along_y * np.square(dy, out=dy)
+                level += per_column * column
+                level += per_row * row
+                level *= decay(along_x)
+                result[cells] += level
+        return without_negligible(result)

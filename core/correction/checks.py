@@ -1,0 +1,143 @@
+"""Checks a result against the targets: does it meet them, and do they agree with each other?"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Indices, greatest_per_group, least_per_group, slices
+from ..options import Kind
+from ..work import Progress, in_parallel
+from .design import Design, Hits
+from .targets import HEIGHT_TOLERANCE
+
+#: Barycentric places in each facet: its centre, and near each corner and each side.
+_IN_FACET = np.vstack([np.ones(3) / 3, 0.05 + 0.85 * np.eye(3), 0.475 - 0.425 * np.eye(3)])
+_EVERY_NTH_EDGE_SAMPLE = 8
+_RASTER_LINES = 64
+_NUDGES = np.array([(1, 0.618), (-1, -0.618), (-0.618, 1), (0.618, -1)])
+
+
+class CheckPoints:
+    """Places all over the targets' own geometry, at which a result is read back.
+
+    The heights wanted there are found point by point, and not by the scan conversion or the
+    triangulation that made the result.
+
+    Attributes
+    ----------
+    points
+        (n, 2); on a raster, the centres of cells.
+    heights
+        What the result should be at each.
+    """
+
+    def __init__(self, design: Design, progress: Progress) -> None:
+        self._design, terrain = design, design.terrain
+        spots = design.layout.points
+        is_point = design.layout.kind[spots.owner] == Kind.POINT
+        # A point is excused only by another at the very same place, not by one in its cell.
+        vertices, target = spots.vertices[is_point], spots.owner[is_point]
+        own = least_per_group(-np.arange(len(target)), *vertices[:, :2].T)
+        points = terrain.place(np.vstack([vertices[own, :2], _all_over(design)]))
+        ground = terrain.heights(points, progress)
+        target_of, height = self._wanted(points, ground, progress.quiet())
+        spot = design.true_hits(Hits(np.arange(len(own)), target[own], vertices[own, 2]), ground)
+        target_of[spot.place], height[spot.place] = spot.target, spot.height
+
+        is_kept = (target_of >= 0) & (np.isfinite(ground) | terrain.covers(points))
+        if design.work_area is not None:
+            is_kept &= design.work_area.holds(points)
+        self.points, self._ground = points[is_kept], ground[is_kept]
+        self._target, self.heights = target_of[is_kept], height[is_kept]
+
+    def residuals(self, found: Floats) -> Floats:
+        """For each target, the most that the heights ``found`` at the points miss it by."""
+        residual = np.abs(found - self.heights)
+        # On the very border between two targets, either height is right.
+        doubtful = np.flatnonzero(residual > HEIGHT_TOLERANCE / 10)
+        doubtful = doubtful[~self._design.index.is_traced[self._target[doubtful]]]
+        for nudge in _nudges(self._design, 1e-5) if len(doubtful) else ():
+            _, other = self._wanted(
+                self.points[doubtful] + nudge, self._ground[doubtful], Progress()
+            )
+            is_step = np.abs(other - self.heights[doubtful]) > HEIGHT_TOLERANCE
+            residual[doubtful[is_step]] = np.fmin(
+                residual[doubtful], np.abs(found[doubtful] - other)
+            )[is_step]
+        residual[np.isnan(residual)] = np.inf
+        return greatest_per_group(residual, self._target, len(self._design.layout))
+
+    def _wanted(self, points: Floats, ground: Floats, progress: Progress) -> tuple[Indices, Floats]:
+        design = self._design
+        target, height = np.full(len(points), -1), np.full(len(points), np.nan)
+
+        def hits_in(part: slice) -> Hits:
+            hits = design.true_hits(design.index.at_points(points[part]), ground[part])
+            return hits._replace(place=hits.place + part.start)
+
+        for hits in in_parallel(hits_in, slices(len(points), 20_000), progress):
+            target[hits.place], height[hits.place] = hits.target, hits.height
+        return target, height
+
+
+def _all_over(design: Design) -> Floats:
+    layout, edges = design.layout, design.edges.samples.where(np.s_[::_EVERY_NTH_EDGE_SAMPLE])
+    lines = layout.centrelines
+    found = [
+        (_IN_FACET @ layout.facets.corners[..., :2]).reshape(-1, 2),
+        lines.vertices[:, :2],
+        (lines.vertices[lines.links, :2] + lines.vertices[lines.links + 1, :2]) / 2,
+        edges.vertices[:, :2] - 500 * edges.outward,  # half a cell or more inside
+    ]
+    for raster in layout.rasters.values():
+        across, down = (
+            np.linspace(0, side - 1, _RASTER_LINES) for side in raster.grid.whole.shape[::-1]
+        )
+        found.append(raster.grid.to_map(np.stack(np.meshgrid(across, down), -1)).reshape(-1, 2))
+    return np.vstack(found)
+
+
+def _nudges(design: Design, share: float) -> Floats:
+    """Steps of this share of the resolution, in directions that no edge is likely to have."""
+    terrain = design.terrain
+    step = share * terrain.resolution / terrain.metric.scale(terrain.corners.mean(axis=0))
+    return _NUDGES * (step + 4 * terrain.snap)
+
+
+class Conflicts(NamedTuple):
+    """Rows of a target that is overridden, the winner, and the most that their heights differ."""
+
+    loser: Indices
+    winner: Indices
+    gap: Floats
+
+
+def conflicts_among(
+    design: Design, hits: Hits, ground: Floats, places: Callable[[Indices], Floats]
+) -> Conflicts:
+    """The overlaps that disagree, among true ``hits``; ``places`` gives their map positions."""
+    place, found = _disagreements(hits, len(ground))
+    is_certain = design.index.is_traced[found.loser] | design.index.is_traced[found.winner]
+    # Touching is not overlapping: areas must still disagree a tiny step away.
+    doubtful = np.unique(place[~is_certain])
+    rows = [Conflicts._make(column[is_certain] for column in found)]
+    if len(doubtful):
+        beside = design.index.on_geometry(places(doubtful) + _nudges(design, 1e-4)[0])
+        rows.append(_disagreements(design.true_hits(beside, ground[doubtful]), len(doubtful))[1])
+    loser, winner, gap = map(np.concatenate, zip(*rows))
+    worst = least_per_group(-gap, loser, winner)
+    return Conflicts(loser[worst], winner[worst], gap[worst])
+
+
+def _disagreements(hits: Hits, count: int) -> tuple[Indices, Conflicts]:
+    winning = np.empty(count, np.int64)
+    winning[hits.place] = np.arange(len(hits.place))
+    lost = np.flatnonzero(winning[hits.place] != np.arange(len(hits.place)))
+    won = winning[hits.place[lost]]
+    gap = np.abs(hits.height[lost] - hits.height[won])
+    is_real = gap > HEIGHT_TOLERANCE
+    lost, won = lost[is_real], won[is_real]
+    return hits.place[lost], Conflicts(hits.target[lost], hits.target[won], gap[is_real])

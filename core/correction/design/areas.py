@@ -1,0 +1,153 @@
+"""Polygons and mesh surfaces as facets. Those that share edges make one design surface."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
+
+from ...arrays import Floats, Indices, Mask, distinct_rows, marked, norm, positions_in
+from ...geometry.areas import tidy_areas, triangulate_areas
+from ...geometry.chains import Chains, join_segments
+from ...geometry.triangles import Triangles, signed_areas
+from ...options import Kind
+from ...work import Progress
+from ..targets import Note
+from ..terrain import Terrain
+
+
+class Facets(NamedTuple):
+    """Flat triangles, and the rings of the polygons that they fill.
+
+    Attributes
+    ----------
+    corners
+        (n, 3, 3).
+    target, polygon
+        The target and the polygon of each triangle.
+    rings
+        Owned by their targets, with the inside on their left.
+    is_shared
+        For each vertex of the rings, whether another polygon lies along the edge that leaves it.
+    is_convex
+        Which targets are one convex ring.
+    surface
+        A number for each target, the same for all that shared edges connect.
+    """
+
+    corners: Floats
+    target: Indices
+    polygon: Indices
+    rings: Chains
+    is_shared: Mask
+    is_convex: Mask
+    surface: Indices
+
+    def only(self, chosen: Mask) -> Facets:
+        """Those of some targets."""
+        own = chosen[self.target]
+        return Facets(
+            self.corners[own],
+            self.target[own],
+            self.polygon[own],
+            self.rings.take(chosen[self.rings.owner]),
+            self.is_shared[chosen[self.rings.vertex_owner]],
+            self.is_convex,
+            self.surface,
+        )
+
+    def with_heights(self, heights: Callable[[Floats, Indices], Floats]) -> Facets:
+        """The same in plan, with heights that are a function of (n, 3) vertices and targets."""
+        corners = self.corners.copy()
+        corners[..., 2] = heights(corners.reshape(-1, 3), self.target.repeat(3)).reshape(-1, 3)
+        rings = self.rings.with_heights(heights(self.rings.vertices, self.rings.vertex_owner))
+        return self._replace(corners=corners, rings=rings)
+
+    def outlines(self) -> tuple[Chains, Indices]:
+        """The edges that no two polygons share, joined up, and the target at each vertex."""
+        rings = self.rings
+        free = rings.links[~self.is_shared[rings.links]]
+        ring = rings.chain[free]
+        is_last = free + 2 == (rings.starts + rings.sizes)[ring]
+        following = positions_in(free, np.where(is_last, rings.starts[ring], free + 1))
+        start, end, target = rings.vertices[free], rings.vertices[free + 1], rings.owner[ring]
+        paths = join_segments(start, end, following)
+        return paths.chains(start, end, target), paths.at_vertices(target, target)
+
+
+class LaidAreas(NamedTuple):
+    """The facets, points for those that the terrain would miss, and what to say of them."""
+
+    facets: Facets
+    stand_ins: Chains
+    narrow: Indices
+    notes: list[Note]
+
+
+def lay_areas(
+    rings: Chains, part: Indices, kind: Indices, scale: Floats, terrain: Terrain, progress: Progress
+) -> LaidAreas:
+    """Repair and triangulate ``rings``, which belong to targets and to the polygons ``part``."""
+    _, first, part = np.unique(part, return_index=True, return_inverse=True)
+    part_target = rings.owner[first]
+    areas = tidy_areas(Chains(rings.vertices, rings.sizes, part), progress)
+    target = part_target[areas.source]
+    corners, polygon = triangulate_areas(areas, scale[target], progress)
+    is_shared, neighbours = _shared_edges(areas.rings)
+    surface = _connected(neighbours, len(target))
+
+    count = len(scale)
+    is_convex = marked(target[areas.is_convex], count) & (np.bincount(target, minlength=count) == 1)
+    owned = Chains(areas.rings.vertices, areas.rings.sizes, target[areas.rings.owner])
+    joined = _connected(target[neighbours], count)
+    facets = Facets(corners, target[polygon], polygon, owned, is_shared, is_convex, joined)
+    notes = [Note(int(part_target[source]), repair) for source, repair in areas.repairs]
+    width = _widths(facets, surface[polygon], surface[areas.rings.vertex_owner], scale)
+    narrow = target[width[surface] < terrain.cell_size]
+    return LaidAreas(facets, _stand_ins(facets, surface[polygon], kind, terrain), narrow, notes)
+
+
+def _shared_edges(rings: Chains) -> tuple[Mask, Indices]:
+    """Which edges have a twin that runs the other way, and the (2, n) polygons on either side."""
+    is_shared, first = np.zeros(len(rings.vertices), bool), rings.links
+    place = distinct_rows(rings.vertices[:, :2])[1].astype(np.int64)
+    forward, backward = place[first] << 32 | place[first + 1], place[first + 1] << 32 | place[first]
+    order = np.argsort(forward)
+    twin = positions_in(forward[order], backward)
+    is_shared[first] = twin >= 0
+    polygon = rings.vertex_owner[first]
+    return is_shared, np.array([polygon[twin >= 0], polygon[order[twin[twin >= 0]]]])
+
+
+def _connected(pairs: Indices, count: int) -> Indices:
+    graph = coo_matrix((np.ones(pairs.shape[1]), tuple(pairs)), (count + 1, count + 1))
+    return connected_components(graph, directed=False)[1][:count]
+
+
+def _widths(facets: Facets, of_facet: Indices, of_vertex: Indices, scale: Floats) -> Floats:
+    """The short side of a rectangle with each surface's area and perimeter."""
+    rings, count = facets.rings, int(of_vertex.max(initial=-1)) + 1
+    areas = np.abs(signed_areas(facets.corners[..., :2])) * scale[facets.target].prod(axis=1)
+    free = rings.links[~facets.is_shared[rings.links]]
+    steps = (rings.vertices[free + 1] - rings.vertices[free])[:, :2]
+    lengths = norm(steps * scale[rings.vertex_owner[free]])
+    area, perimeter = (
+        np.bincount(of_facet, areas, count),
+        np.bincount(of_vertex[free], lengths, count),
+    )
+    excess = perimeter**2 - 16 * area
+    return np.where(excess > 0, (perimeter - np.sqrt(excess.clip(0))) / 4, np.sqrt(area))
+
+
+def _stand_ins(facets: Facets, surface: Indices, kind: Indices, terrain: Terrain) -> Chains:
+    """A point in each surface that the terrain would miss, unless a polygon holds that place."""
+    chosen = terrain.would_miss(facets.corners, surface)
+    centres = facets.corners[chosen].mean(axis=1)
+    if len(chosen):
+        polygons = Triangles(facets.corners[kind[facets.target] == Kind.POLYGON, :, :2])
+        is_free = ~marked(polygons.holding(terrain.place(centres[:, :2]))[0], len(chosen))
+        chosen, centres = chosen[is_free], centres[is_free]
+    return Chains.of_equal_size(centres[:, None], facets.target[chosen])

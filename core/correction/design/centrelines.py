@@ -1,0 +1,102 @@
+"""Finds the lines that hold a place, and their heights there."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from ...arrays import Floats, Indices, expand, least_per_group
+from ...geometry import segments
+from ...geometry.boxes import BoxIndex, touching
+from ...grid import Grid, Window
+from ..terrain import Terrain
+from .hits import Hits
+from .layout import Layout
+
+#: Shapely's outline of a wide line strays from the true one by up to this share of the radius.
+OUTLINE_SLACK = 0.02
+
+
+class LineIndex:
+    """The centrelines near the terrain, cut into pieces that are short enough to search by box."""
+
+    def __init__(self, layout: Layout, terrain: Terrain) -> None:
+        self._runs = runs = layout.alignments
+        self._radius, self._snap = layout.radius, terrain.snap * layout.scale.max(axis=1)
+        every = np.arange(len(runs.length))
+        start, end = runs.start, runs.to_map(every, runs.length, 0.0)
+        # The centre of a cell that a thin line crosses must find that line too.
+        search = np.maximum(self._radius * (1 + OUTLINE_SLACK), terrain.cell_diagonal)[runs.target]
+        margin = search[:, None] / runs.scale
+        low, high = terrain.box
+        enter, leave = segments.clip(start, end, low - 2 * margin, high + 2 * margin)
+        near = np.flatnonzero(enter <= leave)
+        start, end = (segments.lerp(start, end, fraction)[near] for fraction in (enter, leave))
+        counts = ((leave - enter) * runs.length / (3 * search))[near]
+        span, self._start, self._end = segments.divide(start, end, counts)
+        self._run, self._search_margin = near[span], margin[near[span]]
+        self.target = runs.target[self._run]
+        held = self._radius * (1 + OUTLINE_SLACK) + self._snap
+        self.low, self.high = self._boxes((held[:, None] / layout.scale)[self.target])
+
+    @cached_property
+    def boxes(self) -> BoxIndex:
+        """An index of all that the pieces may hold."""
+        return BoxIndex(self.low, self.high)
+
+    def at_points(self, points: Floats, surely: bool = False) -> Hits:
+        """The lines that hold (n, 2) points; ``surely`` leaves out the very edge of each."""
+        piece, point = self.boxes.pairs(BoxIndex(points))
+        reach = self._radius * (1 - OUTLINE_SLACK if surely else 1 + 1e-9) + self._snap
+        return self._nearest(point, points[point], piece, reach)
+
+    def on_window(self, grid: Grid, window: Window) -> Hits:
+        """The wide lines that hold the centres of a window's cells."""
+        near = touching(self.low, self.high, grid.box(window))
+        near = near[self._radius[self.target[near]] > 0]
+        origin, size = (window.column, window.row), (window.width, window.height)
+        least, most = grid.cell_boxes(self.low[near], self.high[near])
+        first = np.clip(np.ceil(least - origin), 0, size).astype(np.int64)
+        span = np.clip(np.floor(most - origin) + 1, 0, size).astype(np.int64) - first
+        piece, number = expand(span[:, 0] * span[:, 1])
+        down, along = np.divmod(number, span[piece, 0])
+        cell = (first[piece, 1] + down) * window.width + first[piece, 0] + along
+        centres = grid.centres_of(window, cell)
+        return self._nearest(cell, centres, near[piece], self._radius * (1 + 1e-9))
+
+    def heights(self, points: Floats, target: Indices) -> Floats:
+        """The height of each ``target`` at a point that is on or just beside it; else NaN."""
+        index, storey = self._by_target
+        piece, point = index.pairs(BoxIndex(np.column_stack([points, target * storey])))
+        found = self._nearest(point, points[point], piece, np.full(len(self._radius), np.inf))
+        heights = np.full(len(points), np.nan)
+        heights[found.place] = found.height
+        return heights
+
+    @cached_property
+    def _by_target(self) -> tuple[BoxIndex, float]:
+        """An index with each target on a storey of its own, and the height of a storey."""
+        low, high = self._boxes(self._search_margin)
+        storey = 2 * float((high - low).max(initial=1))
+        level = self.target * storey
+        return BoxIndex(np.column_stack([low, level]), np.column_stack([high, level])), storey
+
+    def _boxes(self, margin: Floats) -> tuple[Floats, Floats]:
+        return np.minimum(self._start, self._end) - margin, np.maximum(
+            self._start, self._end
+        ) + margin
+
+    def _nearest(self, place: Indices, points: Floats, piece: Indices, reach: Floats) -> Hits:
+        """For each place and target, the height on the nearest candidate piece within reach."""
+        runs, run, target = self._runs, self._run[piece], self.target[piece]
+        along, left = runs.from_map(run, points)
+        distance = np.hypot(along - np.clip(along, 0, runs.length[run]), left)
+        held = np.flatnonzero(distance <= reach[target])
+        # Between equally near runs, rounding must not choose: the later one wins.
+        score = distance[held] * (1 - 1e-7 * run[held] / max(1, len(runs.length)))
+        held = held[
+            least_per_group(score, place[held].astype(np.int64) * len(reach) + target[held])
+        ]
+        heights = runs.height_at(runs.station_at(run[held], along[held], left[held]))
+        return Hits(place[held], target[held], heights)

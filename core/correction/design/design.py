@@ -1,0 +1,116 @@
+"""Builds the design surface: lay out, settle heights, screen, and find the free edges."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...arrays import Array, Floats, Indices, Mask
+from ...options import Mode
+from ...work import Progress
+from ..targets import Note, Target
+from ..terrain import Terrain
+from ..work_area import WorkArea
+from .edges import Edges, exposed, sample_edges
+from .heights import settle_heights
+from .hits import Hits
+from .index import TargetIndex
+from .layout import Layout, lay_out
+from .screening import Screening, screen
+
+
+@dataclass(frozen=True)
+class Design:
+    """The targets that apply, as one surface.
+
+    Attributes
+    ----------
+    edges
+        Only those that border free ground within the work area.
+    screening
+        What became of every target, applied or not.
+    notes
+        What was repaired or found doubtful.
+    """
+
+    terrain: Terrain
+    index: TargetIndex
+    edges: Edges
+    screening: Screening
+    notes: Sequence[Note]
+    work_area: WorkArea | None
+    fill_voids: bool
+
+    @property
+    def layout(self) -> Layout:
+        """The geometry of the targets that apply."""
+        return self.index.layout
+
+    def at_edges(self, setting: str) -> Array:
+        """An attribute of `Target`, for each edge sample."""
+        return self.layout.setting(setting)[self.edges.target]
+
+    def true_hits(self, hits: Hits, ground: Floats) -> Hits:
+        """The index's hits with the heights that the result must have; ``ground`` is by place."""
+        under = ground[hits.place]
+        design = _above_zero(hits.height, under, self.layout.follows_ground[hits.target])
+        height = _allowed(design, under, self.mode[hits.target])
+        is_possible = np.isfinite(height) & (self.fill_voids | np.isfinite(under))
+        return hits._replace(height=height).where(is_possible)
+
+    @cached_property
+    def mode(self) -> Indices:
+        """Each target's `Mode`."""
+        return self.layout.setting("mode")
+
+
+def build_design(
+    targets: Sequence[Target],
+    terrain: Terrain,
+    max_correction: float | None,
+    work_area: WorkArea | None,
+    fill_voids: bool,
+    progress: Progress,
+) -> Design:
+    """Turn ``targets``, weakest first, into a design surface on the terrain."""
+    index, edges = _draft(targets, np.ones(len(targets), bool), terrain, progress.part(0, 0.6))
+    layout = index.layout
+    screening = screen(layout, edges, terrain, max_correction, fill_voids, progress.part(0.6, 0.7))
+    if (layout.is_present & ~screening.is_applied).any():
+        # Without the skipped targets, their neighbours have other free edges.
+        index, edges = _draft(targets, screening.is_applied, terrain, progress.part(0.7, 0.9))
+    edges = edges.where(np.isfinite(edges.correction))
+    if work_area is not None:
+        edges = edges.where(work_area.holds(edges.points))
+    edges = edges.where(exposed(edges.samples, index, progress.part(0.9, 1)))
+    notes = [*layout.notes, *screening.notes]
+    return Design(terrain, index, edges, screening, notes, work_area, fill_voids)
+
+
+def _draft(
+    targets: Sequence[Target], used: Mask, terrain: Terrain, progress: Progress
+) -> tuple[TargetIndex, Edges]:
+    """The ``used`` targets with their heights settled, and all their edges, free or not."""
+    layout = lay_out(targets, used, terrain, progress.part(0, 0.3))
+    layout = settle_heights(layout, terrain, progress.part(0.3, 0.5))
+    index = TargetIndex(layout, terrain, progress)
+    samples = sample_edges(index, terrain, progress.part(0.5, 0.6))
+    ground = terrain.heights(samples.vertices[:, :2], progress.part(0.6, 1))
+    design = _above_zero(samples.vertices[:, 2], ground, layout.follows_ground[samples.target])
+    height = _allowed(design, ground, layout.setting("mode")[samples.target])
+    return index, Edges(samples.with_heights(design), ground, height)
+
+
+def _above_zero(height: Floats, ground: Floats, follows_ground: Mask) -> Floats:
+    return np.where(follows_ground, height + ground, height) if follows_ground.any() else height
+
+
+def _allowed(height: Floats, ground: Floats, mode: Indices) -> Floats:
+    """The heights, or the ground where a target's mode forbids the move."""
+    if not mode.any():
+        return height
+    is_forbidden = np.where(height > ground, mode == Mode.CUT_ONLY, mode == Mode.FILL_ONLY)
+    return np.where(is_forbidden & np.isfinite(ground), ground, height)

@@ -1,0 +1,99 @@
+"""Settles the heights that come from the ground: polygons' levels and lines' offsets."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ...arrays import Floats, Mask, marked
+from ...geometry import segments
+from ...geometry.chains import Chains
+from ...options import Kind, Level
+from ...work import Progress
+from ..targets import notes_for
+from ..terrain import Terrain
+from .layout import Layout
+from .sampling import densified
+from .zonal import zonal_statistics
+
+#: Gives the chosen polygons their heights, to which those they had are added as offsets.
+#: It leaves out any that it cannot settle.
+LevelRule = Callable[[Layout, Mask, Terrain, Progress], Layout]
+
+
+def _level_at(
+    statistic: str, layout: Layout, chosen: Mask, terrain: Terrain, progress: Progress
+) -> Layout:
+    level = getattr(zonal_statistics(layout, chosen, terrain, progress), statistic)
+    rise = np.nan_to_num(level)
+    layout = layout.with_area_heights(lambda vertices, target: vertices[:, 2] + rise[target])
+    layout = replace(layout, level=np.where(chosen, level, layout.level))
+    return layout.only(~chosen | np.isfinite(level))
+
+
+LEVELS: dict[Level, LevelRule] = {
+    Level.GIVEN: lambda layout, *_: layout,
+    Level.MEAN_GROUND: partial(_level_at, "mean"),
+    Level.LOWEST_GROUND: partial(_level_at, "lowest"),
+    Level.HIGHEST_GROUND: partial(_level_at, "highest"),
+}
+
+
+def settle_heights(layout: Layout, terrain: Terrain, progress: Progress) -> Layout:
+    """The layout with every height final, but for those that follow the ground."""
+    is_polygon = layout.is_present & (layout.kind == Kind.POLYGON)
+    level = layout.setting("level")
+    for rule in np.unique(level[is_polygon]):
+        layout = LEVELS[Level(rule)](layout, is_polygon & (level == rule), terrain, progress)
+    return _drape_wide_lines(layout, terrain, progress.quiet())
+
+
+def _drape_wide_lines(layout: Layout, terrain: Terrain, progress: Progress) -> Layout:
+    """Turn wide lines' offsets into heights along their centrelines, so they stay level across."""
+    lines = layout.centrelines
+    is_chosen = (layout.follows_ground & (layout.radius > 0))[lines.owner]
+    if not is_chosen.any():
+        return layout
+    dense = densified(lines.take(is_chosen), layout.scale, terrain)
+    ground = ground_along(dense, layout.scale, terrain, progress)
+    lacks_ground = marked(dense.vertex_owner[np.isnan(ground)], len(layout))
+    draped = dense.with_heights(dense.vertices[:, 2] + ground).take(~lacks_ground[dense.owner])
+    kept = lines.take(~is_chosen | lacks_ground[lines.owner])
+    uneven = "its centreline has no ground, so it is not level across"
+    return replace(
+        layout,
+        centrelines=Chains.joined(kept, simplified(draped, layout.scale)),
+        follows_ground=layout.follows_ground & ~marked(draped.owner, len(layout)),
+        notes=[*layout.notes, *notes_for(np.flatnonzero(lacks_ground), uneven)],
+    )
+
+
+def ground_along(lines: Chains, scale: Floats, terrain: Terrain, progress: Progress) -> Floats:
+    """The ground at the lines' vertices, bridging gaps; NaN along a line that has none."""
+    ground = terrain.heights(lines.vertices[:, :2], progress)
+    is_known, every = np.isfinite(ground), np.arange(len(ground))
+    first = lines.starts[lines.chain]
+    last = first + lines.sizes[lines.chain] - 1
+    before = np.maximum.accumulate(np.where(is_known, every, first))
+    after = np.minimum.accumulate(np.where(is_known, every, last)[::-1])[::-1]
+    before, after = (
+        np.where(is_known[before], before, after),
+        np.where(is_known[after], after, before),
+    )
+    chainage = lines.chainages(scale)
+    gap = chainage[after] - chainage[before]
+    share = (chainage - chainage[before]) / np.where(gap == 0, np.inf, gap)
+    return ground[before] + share * (ground[after] - ground[before])
+
+
+def simplified(lines: Chains, scale: Floats) -> Chains:
+    """The lines without the vertices at which they go straight on."""
+    on_ground = (
+        lines.vertices * np.pad(scale, ((0, 0), (0, 1)), constant_values=1)[lines.vertex_owner]
+    )
+    is_kept = segments.bends(on_ground)
+    is_kept[lines.starts] = is_kept[lines.starts + lines.sizes - 1] = True
+    return lines.keeping(is_kept)

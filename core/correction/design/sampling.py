@@ -1,0 +1,139 @@
+"""Follows lines and rings at the terrain's resolution."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats, Indices, Mask, expand, norm, ratio
+from ...errors import InputError
+from ...geometry import segments
+from ...geometry.chains import Chains
+from ..terrain import Terrain
+
+_MOST_SAMPLES = 20_000_000
+_PROBE = 1e-3  # of the resolution: past rounding, and short of any neighbour worth blending to
+
+
+class Samples(NamedTuple):
+    """Places in order along chains.
+
+    Attributes
+    ----------
+    vertices
+        (n, 3), with the chain's own height.
+    target
+        The target whose edge it is on.
+    chain, number, chain_size
+        Its chain, its place along that, and the chain's length, counting samples left out.
+    length
+        How much edge it stands for, in units of the resolution.
+    outward
+        A tiny step out of the area that the chain bounds; zero if it bounds none.
+    is_closed
+        Whether its chain is a ring.
+    """
+
+    vertices: Floats
+    target: Indices
+    chain: Indices
+    number: Indices
+    chain_size: Indices
+    length: Floats
+    outward: Floats
+    is_closed: Mask
+
+    def where(self, keep: Mask | Indices | slice) -> Samples:
+        """Some of the samples."""
+        return Samples._make(column[keep] for column in self)
+
+    def with_heights(self, heights: Floats) -> Samples:
+        """The same samples in plan."""
+        return self._replace(vertices=np.column_stack([self.vertices[:, :2], heights]))
+
+    @classmethod
+    def joined(cls, *parts: Samples) -> Samples:
+        """The samples of all parts, with their chains kept apart."""
+        before = np.cumsum([0, *(part.chain.max(initial=0) + 1 for part in parts)])
+        renumbered = [part._replace(chain=part.chain + n) for part, n in zip(parts, before)]
+        return cls._make(np.concatenate(column) for column in zip(*renumbered))
+
+
+def follow(
+    chains: Chains, target: Indices, scale: Floats, terrain: Terrain, bound_areas: bool
+) -> Samples:
+    """Sample chains where they are over the terrain's box.
+
+    ``target`` is by vertex and ``scale`` by target. If the chains ``bound_areas``, those lie
+    on their left.
+    """
+    last = chains.starts + chains.sizes - 1
+    is_closed = (chains.vertices[last] == chains.vertices[chains.starts]).all(axis=1)
+    is_closed &= bound_areas
+    # An edge without length gives an open chain its last sample.
+    first = np.sort(np.append(chains.links, last[~is_closed]))
+    chain = chains.chain[first]
+    start, end = chains.vertices[first], chains.vertices[np.minimum(first + 1, last[chain])]
+    own_scale = scale[target[first]]
+    edge, step, counts = steps_along(start, end, own_scale, terrain)
+
+    chain_size = np.bincount(chain, counts, len(chains))
+    before = np.cumsum(counts) - counts - (np.cumsum(chain_size) - chain_size)[chain]
+    previous = np.arange(len(first)) - 1
+    previous[before == 0] += np.bincount(chain, minlength=len(chains))[chain[before == 0]]
+    direction = (end - start)[:, :2] * own_scale
+    spacing = norm(direction) / counts / terrain.resolution
+    length = np.where(step == 0, (spacing + spacing[previous])[edge] / 2, spacing[edge])
+    length[chain_size[chain[edge]] == 1] = 1.0
+
+    normal = ratio(direction[:, ::-1] * (1, -1), norm(direction)[:, None])
+    # At a corner, step along the bisector: either edge's normal can run along the other edge.
+    normal = np.where((step == 0)[:, None], (normal + normal[previous])[edge], normal[edge])
+    return Samples(
+        segments.lerp(start[edge], end[edge], step / counts[edge]),
+        target[first[edge]],
+        chain[edge],
+        (before[edge] + step).astype(np.int64),
+        chain_size[chain[edge]].astype(np.int64),
+        length,
+        normal * (bound_areas * _PROBE * terrain.resolution) / own_scale[edge],
+        is_closed[chain[edge]],
+    )
+
+
+def steps_along(
+    start: Floats, end: Floats, scale: Floats, terrain: Terrain
+) -> tuple[Indices, Indices, Floats]:
+    """Steps at the terrain's resolution along edges, only where these are over its box.
+
+    Returns each step's edge and its number along that edge, and how many steps
+    each whole edge has, so that the steps do not depend on the terrain's extent.
+    """
+    lengths = norm((end - start)[:, :2] * scale)
+    counts = np.maximum(np.ceil(lengths / terrain.resolution - 1e-6), 1)
+    enter, leave = segments.clip(start[:, :2], end[:, :2], *terrain.box)
+    first = np.clip(np.floor(enter * counts) - 1, 0, counts)
+    taken = np.where(enter <= leave, np.minimum(np.ceil(leave * counts) + 2, counts) - first, 0)
+    if taken.sum() > _MOST_SAMPLES or counts.sum() > 2**52:
+        raise InputError(
+            f"Following the targets' edges takes {counts.sum():,.0f} samples, and the limit is "
+            f"{_MOST_SAMPLES:,}; correct fewer targets at a time, or use a coarser terrain "
+            "or tolerance."
+        )
+    edge, step = expand(taken.astype(np.int64), first.astype(np.int64))
+    return edge, step, counts
+
+
+def densified(lines: Chains, scale: Floats, terrain: Terrain) -> Chains:
+    """The lines with further vertices, at the terrain's resolution where they are over its box."""
+    first = lines.links
+    own_scale = scale[lines.vertex_owner[first]]
+    edge, step, counts = steps_along(
+        lines.vertices[first], lines.vertices[first + 1], own_scale, terrain
+    )
+    edge, step = edge[step > 0], step[step > 0]
+    start = first[edge]
+    added = segments.lerp(lines.vertices[start], lines.vertices[start + 1], step / counts[edge])
+    sizes = lines.sizes + np.bincount(lines.chain[start], minlength=len(lines))
+    return Chains(np.insert(lines.vertices, start + 1, added, axis=0), sizes, lines.owner)

@@ -1,0 +1,132 @@
+"""Decides which targets can be applied, and what each asks of the ground."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import NODATA_SENTINELS, Floats, Indices, Mask, greatest_per_group, marked
+from ...errors import InputError, name_some
+from ...options import Kind, Mode
+from ...work import Progress
+from ..targets import HEIGHT_TOLERANCE, Note, Target, notes_for
+from ..terrain import Terrain
+from .edges import Edges
+from .layout import Layout
+from .zonal import zonal_statistics
+
+OFF_TERRAIN = "it is off the terrain or over nodata"
+_NO_AREA = "it has no area"
+_TOO_FAR = "it asks for more than the maximum correction"
+_PARTLY_OFF = "partly off the terrain or over nodata; the rest was applied"
+_TIGHT_BEND = (
+    "it bends more tightly than its width allows, which leaves a step on the inside; "
+    "ease the bend, or remove vertices close to it"
+)
+_SUSPECT = (
+    "the height looks like a stand-in for “unknown”, far from the ground; "
+    "correct it, or set the maximum correction to skip such targets"
+)
+_DOUBTFUL_CORRECTION, _INCREDIBLE_CORRECTION = 10, 500
+
+
+class Screening(NamedTuple):
+    """For each target: why it is skipped, or ""; and the largest z − T that it asks for."""
+
+    skipped: list[str]
+    correction: Floats
+    notes: list[Note]
+
+    @property
+    def is_applied(self) -> Mask:
+        """Which targets are not skipped."""
+        return np.array([not reason for reason in self.skipped])
+
+
+def screen(
+    layout: Layout,
+    edges: Edges,
+    terrain: Terrain,
+    max_correction: float | None,
+    fill_voids: bool,
+    progress: Progress,
+) -> Screening:
+    """Judge the targets by all their ``edges``, and by their insides where that is not enough."""
+    count, facets = len(layout), layout.facets
+    centres = facets.corners.mean(axis=1)
+    under = terrain.heights(centres[:, :2], progress.quiet())
+    target = np.append(edges.target, facets.target)
+    rise = np.append(
+        edges.samples.vertices[:, 2] - edges.ground,
+        centres[:, 2] - under * ~layout.follows_ground[facets.target] + 0 * under,
+    )
+    cut, fill = (greatest_per_group(sign * rise, target, count, -np.inf) for sign in (-1, 1))
+    has_ground = np.isfinite(fill)
+
+    wanted = layout.is_present & (~has_ground | (max_correction is not None))
+    inside = zonal_statistics(layout, wanted, terrain, progress)
+    has_ground |= np.isfinite(inside.highest)
+    mode = layout.setting("mode")
+    cut = np.fmax(cut, inside.deepest_cut).clip(0) * (mode != Mode.FILL_ONLY)
+    fill = np.fmax(fill, inside.highest_fill).clip(0) * (mode != Mode.CUT_ONLY)
+    correction = np.where(cut >= fill, -cut, fill) + 0.0
+
+    skipped = np.full(count, "", object)
+    skipped[np.abs(correction) > (np.inf if max_correction is None else max_correction)] = _TOO_FAR
+    fills_a_void = fill_voids & inside.is_on_terrain & ~layout.follows_ground
+    skipped[~(has_ground | fills_a_void)] = OFF_TERRAIN
+    was_repaired = marked(np.array([note.target for note in layout.notes], np.int64), count)
+    is_area = (layout.kind <= Kind.POLYGON) & np.array([not t.is_levelled for t in layout.targets])
+    skipped[was_repaired & is_area & ~layout.is_present] = _NO_AREA
+    if (skipped != "").all():
+        raise InputError(_why_nothing_applies(layout.targets, skipped.tolist(), terrain))
+
+    doubtful = np.flatnonzero(np.abs(correction) >= _DOUBTFUL_CORRECTION).tolist()
+    notes = [
+        Note(i, _SUSPECT) for i in doubtful if _looks_unknown(layout.targets[i], correction[i])
+    ]
+    lacks_ground = edges.target[np.isnan(edges.ground)] if not fill_voids else edges.target[:0]
+    notes += notes_for(np.append(lacks_ground, _overhanging(layout, terrain)), _PARTLY_OFF)
+    notes += notes_for(_too_tightly_bent(layout), _TIGHT_BEND)
+    return Screening(skipped.tolist(), correction, notes)
+
+
+def _too_tightly_bent(layout: Layout) -> Indices:
+    """The sloping lines in which a whole run is lost between the bends at its ends."""
+    runs = layout.alignments
+    every, radius = np.arange(len(runs.length)), layout.radius[runs.target]
+    lost = np.max([np.add(*runs.shortfalls(every, side * radius)) for side in (-1, 1)], axis=0)
+    rise = runs.height_at(runs.chainage + runs.length) - runs.height_at(runs.chainage)
+    return runs.target[(lost > runs.length) & (np.abs(rise) > 10 * HEIGHT_TOLERANCE)]
+
+
+def _overhanging(layout: Layout, terrain: Terrain) -> Indices:
+    drawn = (layout.facets.rings, layout.centrelines, layout.points)
+    plan = np.concatenate([chains.vertices[:, :2] for chains in drawn])
+    owner = np.concatenate([chains.vertex_owner for chains in drawn])
+    return owner[((plan < terrain.box[0]) | (plan > terrain.box[1])).any(axis=1)]
+
+
+def _looks_unknown(target: Target, correction: float) -> bool:
+    if target.is_levelled:
+        return False
+    heights = np.concatenate([[], *(chain[:, 2] for part in target.parts for chain in part)])
+    has_sentinel = not target.relative and bool(np.isin(heights, (0, *NODATA_SENTINELS)).any())
+    return has_sentinel or abs(correction) > _INCREDIBLE_CORRECTION
+
+
+def _why_nothing_applies(targets: Sequence[Target], skipped: list[str], terrain: Terrain) -> str:
+    names = name_some([target.name for target in targets], 3)
+    if _TOO_FAR in skipped:
+        return (
+            f"Every target on the terrain asks for more than the maximum correction ({names}); "
+            "check their heights or raise the limit."
+        )
+    (xmin, ymin), (xmax, ymax) = terrain.box
+    voids = ", or set FILL_VOIDS to write over nodata" if terrain.cell_size else ""
+    return (
+        f"No target lies on the terrain's data ({names}), which spans x {xmin:.10g} to "
+        f"{xmax:.10g} and y {ymin:.10g} to {ymax:.10g}; check the layers' geometry and CRS{voids}."
+    )

@@ -1,0 +1,54 @@
+"""Zonal statistics: the ground under whole targets."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats, Mask, greatest_per_group, ratio
+from ...work import Progress
+from ..terrain import Terrain
+from .index import TargetIndex
+from .layout import Layout
+
+
+class ZonalStatistics(NamedTuple):
+    """For each target, over the part of it that has ground; NaN if there is none.
+
+    Attributes
+    ----------
+    mean, lowest, highest
+        The ground's heights.
+    deepest_cut, highest_fill
+        The most that the target lies under and over the ground; either may be negative.
+    is_on_terrain
+        Whether it holds any of the terrain at all, voids included.
+    """
+
+    mean: Floats
+    lowest: Floats
+    highest: Floats
+    deepest_cut: Floats
+    highest_fill: Floats
+    is_on_terrain: Mask
+
+
+def zonal_statistics(
+    layout: Layout, chosen: Mask, terrain: Terrain, progress: Progress
+) -> ZonalStatistics:
+    """Measure the ground under the ``chosen`` targets."""
+    count = len(layout)
+    area, volume = np.zeros((2, count))
+    greatest, is_on_terrain = np.full((4, count), -np.inf), np.zeros(count, bool)
+    index = TargetIndex(layout.only(chosen), terrain, progress) if chosen.any() else None
+    for readings in terrain.readings(index, progress) if index else ():
+        is_on_terrain[readings.target] = True
+        _, target, height, ground, share = (c[np.isfinite(readings.ground)] for c in readings)
+        area += np.bincount(target, share, count)
+        volume += np.bincount(target, share * ground, count)
+        rise = height - ground * ~layout.follows_ground[target]
+        for row, values in zip(greatest, (-ground, ground, -rise, rise)):
+            np.maximum(row, greatest_per_group(values, target, count, -np.inf), out=row)
+    depth, highest, cut, fill = np.where(np.isinf(greatest), np.nan, greatest)
+    return ZonalStatistics(ratio(volume, area, np.nan), -depth, highest, cut, fill, is_on_terrain)

@@ -1,0 +1,62 @@
+"""The quantities of a corrected mesh."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...arrays import Floats, Indices, slices
+from ...geometry.triangles import mean_above_zero, signed_areas
+from ...work import Progress, in_parallel
+from ..checks import CheckPoints, conflicts_among
+from ..correction import Correction
+from ..quantities import BlockTotals, Tally, open_tally
+from ..targets import notes_for
+from .terrain import TinTerrain
+
+_STEP = (
+    "the surface has a step at or near it, which the mesh cannot follow to the tolerance; "
+    "make the heights agree where targets meet"
+)
+
+
+def measure(
+    correction: Correction,
+    vertices: Floats,
+    ground: Floats,
+    triangles: Indices,
+    steps: Floats,
+    tolerance: float,
+    progress: Progress,
+) -> Tally:
+    """Integrate the change exactly over the ``triangles`` that may have moved, and check them.
+
+    ``ground`` is the old height under each vertex, and ``steps`` are places that miss the surface.
+    """
+    design, metric = correction.design, correction.terrain.metric
+    tally = open_tally(correction, progress.quiet())
+
+    def totals(part: slice) -> BlockTotals:
+        own = triangles[part]
+        corners, depth = vertices[own, :2], vertices[own, 2] - ground[own]
+        centres = corners.mean(axis=1)
+        area = np.abs(signed_areas(corners)) * metric.scale(centres).prod(axis=1)
+        used = np.unique(own)
+        places = np.vstack([centres, vertices[used, :2]])
+        under = np.append(ground[own].mean(axis=1), ground[used])
+        hits = design.true_hits(design.index.at_points(places), under)
+        conflicts = conflicts_among(design, hits, under, lambda some: places[some])
+        cut, fill = area * mean_above_zero(-depth), area * mean_above_zero(depth)
+        return BlockTotals.of(correction.targets_at(centres), cut, fill, conflicts, ())
+
+    for part in in_parallel(totals, slices(len(triangles), 8192), progress):
+        tally.add(part)
+    # A wall is a step that was asked for, and has been reported.
+    stepped = correction.targets_at(steps)
+    tally.note(n for n in notes_for(stepped, _STEP) if not tally.outcomes[n.target].wall_length)
+
+    checks = CheckPoints(design, progress.quiet())
+    result = TinTerrain(vertices, triangles, correction.terrain.resolution, metric)
+    tally.set_residuals(
+        checks.residuals(result.heights(checks.points, progress.quiet())), tolerance
+    )
+    return tally

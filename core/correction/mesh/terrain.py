@@ -1,0 +1,116 @@
+"""A TIN as the ground of a correction."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from ...arrays import Floats, Indices, Mask, bounds, dot, least_per_group, norm
+from ...geometry.boxes import BoxIndex
+from ...geometry.chains import Chains
+from ...geometry.segments import face_edge_keys, key_edges
+from ...geometry.triangles import Triangles, signed_areas
+from ...geometry.triangulation import triangulate
+from ...grid import Grid, Window
+from ...metric import PLAIN, Metric
+from ...raster import Raster
+from ...work import SILENT, Progress, in_chunks
+from ..design.index import TargetIndex
+from ..design.sampling import Samples, follow
+from ..terrain import Readings, Terrain
+
+_NODES_ALONG_A_FACE = 40
+_MOST_LATTICE_NODES = 6_000_000
+_MOST_LATTICE_SIDE = 100_000
+
+
+class TinTerrain(Terrain):
+    """Triangles over (n, 3) vertices, on which targets' edges are followed at ``resolution``.
+
+    Attributes
+    ----------
+    plan
+        The triangles, for searching.
+    """
+
+    cell_size = 0.0
+
+    def __init__(
+        self, vertices: Floats, triangles: Indices, resolution: float, metric: Metric = PLAIN
+    ) -> None:
+        self.vertices, self.triangles = vertices, triangles
+        self.resolution = self.cell_diagonal = resolution
+        self.metric, self.plan = metric, Triangles(vertices[triangles, :2])
+        self.box = (low, high) = bounds(self.plan.low)[0], bounds(self.plan.high)[1]
+        self.corners = np.array([low, (high[0], low[1]), high, (low[0], high[1])])
+        self._map_unit = float(metric.scale(low).max())
+        #: The mesh's own vertices are welded within this, and may stray that far from a target's.
+        self.weld = 1e-5 * min(1.0, resolution) / self._map_unit
+        self.snap = 4 * self.weld
+
+    def heights(self, points: Floats, progress: Progress = SILENT) -> Floats:
+        def interpolate(chunk: Floats) -> Floats:
+            triangle, weights = self.plan.locate(chunk, self.weld)
+            return dot(weights, self.vertices[self.triangles[triangle], 2])
+
+        return in_chunks(interpolate, points, 20_000, progress)
+
+    def on_window(self, grid: Grid, window: Window) -> Floats:
+        """The heights at the centres of a window's cells; NaN off the mesh."""
+        scan, heights = self.plan.scan(grid, window), np.full(window.shape, np.nan)
+        corners = self.vertices[self.triangles[scan.triangles], 2]
+        heights[scan.row, scan.column] = scan.interpolate(corners)
+        return heights
+
+    def covers(self, points: Floats) -> Mask:
+        return np.isfinite(self.heights(points))
+
+    def place(self, points: Floats) -> Floats:
+        return points
+
+    def is_too_thin(self, width: Floats, scale: Floats) -> Mask:
+        return width == 0
+
+    def trace(self, lines: Chains, scale: Floats) -> Samples:
+        return follow(lines, lines.vertex_owner, scale, self, bound_areas=False)
+
+    def would_miss(self, facets: Floats, group: Indices) -> Indices:
+        return np.empty(0, np.int64)
+
+    def grid_for(self, surface: Grid) -> Grid | None:
+        window = surface.clip(surface.window_over(*self.box), margin=1)
+        return surface.crop(window) if window.height and window.width else None
+
+    def readings(self, index: TargetIndex, progress: Progress) -> Iterator[Readings]:
+        """Overlay the outlines on the mesh: the ground is then a plane in every triangle."""
+        near = np.unique(self.plan.index.pairs(BoxIndex(*index.boxes[:2]))[0])
+        used, local = np.unique(self.triangles[near], return_inverse=True)
+        edges = key_edges(np.unique(face_edge_keys(local.reshape(-1, 3))))
+        rings = Chains.joined(index.layout.facets.rings, index.layout.verges, index.raster_outlines)
+        links = np.column_stack([rings.links, rings.links + 1]) + len(used)
+        points = np.vstack([self.vertices[used, :2], rings.vertices[:, :2]])
+        overlay = triangulate(points, np.vstack([edges, links]), self.weld, progress.quiet())
+
+        corners = overlay.points[overlay.triangles]
+        places = np.vstack([corners.mean(axis=1), overlay.points])
+        area = np.append(np.abs(signed_areas(corners)), np.zeros(len(overlay.points)))
+        hits = index.at_points(places)
+        hits = hits.where(least_per_group(hits.height, hits.target, hits.place))
+        places, area = places[hits.place], area[hits.place]
+        area *= self.metric.scale(places).prod(axis=1)
+        ground = self.heights(places, progress.quiet())
+        yield Readings._make(
+            c[np.isfinite(ground)] for c in (places, hits.target, hits.height, ground, area)
+        )
+
+    def lattices(self, typical_reach: float) -> Iterator[tuple[Raster, int]]:
+        low, high = self.box
+        spacing = max(2 * self.resolution, typical_reach / _NODES_ALONG_A_FACE) / self._map_unit
+        spacing = max(spacing, float(norm(high - low)) / _MOST_LATTICE_SIDE)
+        while True:
+            width, height = np.ceil((high - low) / spacing).astype(int).tolist()
+            grid = Grid((low[0], spacing, 0, low[1], 0, spacing), height, width)
+            yield Raster(grid, partial(self.on_window, grid)), _MOST_LATTICE_NODES
+            spacing *= 3

@@ -1,0 +1,218 @@
+"""What a correction did, in total and to each target."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Indices
+from ..errors import name_some
+from ..units import METRE, Unit
+from ..work import Progress
+from .checks import Conflicts
+from .correction import Correction
+from .targets import HEIGHT_TOLERANCE, Note, Target
+from .walls import measure_walls
+
+_WALL = "it ends in a wall, at its maximum reach or the edge of the work area"
+_MISSED = (
+    "the result misses its height; use smaller cells or a smaller tolerance, or move it away "
+    "from targets of another height"
+)
+
+
+@dataclass
+class Outcome:
+    """What became of one target. Lengths and volumes are in the `Tally`'s unit.
+
+    Attributes
+    ----------
+    skipped
+        Why it was not applied, if so.
+    notes, figures
+        What the user must know, and for some of those notes the measurements.
+    level
+        The height it was levelled at.
+    correction
+        The largest z − T that it asks for, with its sign.
+    residual
+        The most that the result, read back at its geometry, misses it by where it wins.
+    cut, fill
+        Its volumes, with those of its side slopes or of the hills nearest to it.
+    wall_length, wall_height
+        Of the walls in which it ends at a limit; the height is the greatest.
+    """
+
+    target: Target
+    skipped: str = ""
+    notes: list[str] = field(default_factory=list)
+    level: float | None = None
+    correction: float = 0.0
+    residual: float = 0.0
+    cut: float = 0.0
+    fill: float = 0.0
+    wall_length: float = 0.0
+    wall_height: float = 0.0
+    figures: dict[str, str] = field(default_factory=dict)
+
+    def with_figures(self, text: str, note: str) -> str:
+        """``text``, followed by the measurements of a note if it has any."""
+        return f"{text} ({self.figures[note]})" if note in self.figures else text
+
+
+@dataclass
+class Tally:
+    """The totals of a correction.
+
+    Attributes
+    ----------
+    outcomes
+        One for each target, weakest first.
+    cut, fill
+        Both positive, in the cube of ``unit``.
+    conflicts
+        For the indices of a losing and a winning outcome, the most that their heights differ.
+    """
+
+    outcomes: Sequence[Outcome]
+    cut: float = 0.0
+    fill: float = 0.0
+    conflicts: dict[tuple[int, int], float] = field(default_factory=dict)
+    unit: Unit = METRE
+
+    @property
+    def max_residual(self) -> float:
+        """The most that the result misses any target by."""
+        return max((outcome.residual for outcome in self.outcomes), default=0.0)
+
+    @property
+    def skipped(self) -> int:
+        """How many targets were not applied."""
+        return sum(bool(outcome.skipped) for outcome in self.outcomes)
+
+    def warnings(self) -> list[str]:
+        """A sentence for each kind of remark, naming the targets it concerns."""
+        names: dict[str, list[str]] = {}
+        for outcome in self.outcomes:
+            for remark in [f"skipped, as {outcome.skipped}"] if outcome.skipped else outcome.notes:
+                names.setdefault(remark, []).append(
+                    outcome.with_figures(outcome.target.name, remark)
+                )
+        lines = [f"{name_some(concerned)}: {remark}." for remark, concerned in names.items()]
+        if self.conflicts:
+            pairs = [
+                f"{a} under {b} by {self.unit.length(gap)}" for a, b, gap in self.named_conflicts()
+            ]
+            lines.append(f"Overlapping targets disagree in height: {name_some(pairs)}.")
+        return lines
+
+    def remarks(self) -> list[str]:
+        """All there is to say about each outcome, on one line."""
+        remarks = [
+            [o.skipped] if o.skipped else [o.with_figures(note, note) for note in o.notes]
+            for o in self.outcomes
+        ]
+        for (loser, winner), gap in self.conflicts.items():
+            name = self.outcomes[winner].target.name
+            remarks[loser].append(f"{name} overrides it by {self.unit.length(gap)}")
+        return [name_some(own) for own in remarks]
+
+    def named_conflicts(self) -> list[tuple[str, str, float]]:
+        """Loser, winner and their difference, worst first."""
+        names = [outcome.target.name for outcome in self.outcomes]
+        rows = [(names[a], names[b], gap) for (a, b), gap in self.conflicts.items()]
+        return sorted(rows, key=lambda row: -row[2])
+
+    def add(self, part: BlockTotals) -> None:
+        """Count in what one part of the terrain adds."""
+        self.cut += float(part.cut.sum())
+        self.fill += float(part.fill.sum())
+        for index, cut, fill in zip(part.target.tolist(), part.cut.tolist(), part.fill.tolist()):
+            if index >= 0:
+                self.outcomes[index].cut += cut
+                self.outcomes[index].fill += fill
+        for loser, winner, gap in zip(*(column.tolist() for column in part.conflicts)):
+            self.conflicts[loser, winner] = max(gap, self.conflicts.get((loser, winner), 0.0))
+        self.note(part.notes)
+
+    def note(self, notes: Iterable[Note]) -> None:
+        """Hand notes to their targets, each only once."""
+        for index, text, figures in notes:
+            outcome = self.outcomes[index]
+            if text not in outcome.notes:
+                outcome.notes.append(text)
+            if figures:
+                outcome.figures[text] = figures
+
+    def set_residuals(self, residuals: Floats, allowed: float = HEIGHT_TOLERANCE) -> None:
+        """Record what reading the result back has found, and warn of more than is ``allowed``."""
+        for outcome, residual in zip(self.outcomes, residuals.tolist()):
+            outcome.residual = residual
+        missed = np.flatnonzero(residuals > allowed).tolist()
+        self.note(Note(i, _MISSED, f"by {self.unit.length(residuals[i])}") for i in missed)
+
+
+class BlockTotals(NamedTuple):
+    """What one part of the terrain adds to the tally; a target of -1 is nobody's share."""
+
+    target: Indices
+    cut: Floats
+    fill: Floats
+    conflicts: Conflicts
+    notes: Sequence[Note] = ()
+
+    @classmethod
+    def of(
+        cls,
+        target: Indices | None,
+        cut: Floats,
+        fill: Floats,
+        conflicts: Conflicts,
+        notes: Sequence[Note],
+    ) -> BlockTotals:
+        """Add up the volumes of cells or triangles, by ``target`` if that is given."""
+        if target is None:
+            return cls(
+                np.array([-1]), cut.sum(keepdims=True), fill.sum(keepdims=True), conflicts, notes
+            )
+        cuts, fills = np.bincount(target, cut), np.bincount(target, fill)
+        present = np.flatnonzero(cuts + fills)
+        return cls(
+            present, cuts[present].astype(float), fills[present].astype(float), conflicts, notes
+        )
+
+
+def open_tally(correction: Correction, progress: Progress) -> Tally:
+    """A tally with all that is known before any volume is measured."""
+    design, unit = correction.design, correction.terrain.metric.unit
+    walls, screening = measure_walls(correction, progress), design.screening
+    numbers = (design.layout.level, screening.correction, walls.length, walls.height)
+    outcomes = [
+        Outcome(
+            target,
+            skipped,
+            [],
+            None if math.isnan(level) else level,
+            asked,
+            wall_length=length,
+            wall_height=height,
+        )
+        for target, skipped, level, asked, length, height in zip(
+            correction.targets, screening.skipped, *(column.tolist() for column in numbers)
+        )
+    ]
+    tally = Tally(outcomes, unit=unit)
+    tally.note([*design.notes, *correction.blender.notes])
+    tally.note(
+        Note(
+            i,
+            _WALL,
+            f"{unit.length(walls.length[i])} long, up to {unit.length(walls.height[i])} high",
+        )
+        for i in np.flatnonzero(walls.length).tolist()
+    )
+    return tally

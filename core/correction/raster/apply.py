@@ -1,0 +1,219 @@
+"""Applies a correction to a DEM, block by block."""
+
+from __future__ import annotations
+
+from collections.abc import Generator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...arrays import Floats, Indices, Mask
+from ...errors import InputError
+from ...geometry.boxes import touching
+from ...grid import BLOCK_SIZE, Grid, Window
+from ...metric import PLAIN, Metric
+from ...options import Blend
+from ...work import SILENT, Progress, in_parallel
+from ..checks import CheckPoints, conflicts_among
+from ..correction import Correction, Fitted
+from ..daylight import DaylightLines, is_earthworks, trace_daylight
+from ..quantities import BlockTotals, Tally, open_tally
+from ..targets import Target, notes_for
+from ..work_area import WorkArea
+from .terrain import RasterTerrain
+
+_OVER_VOID = (
+    "it covers nodata, which stays so; set FILL_VOIDS to write there, if it has heights of its own"
+)
+#: The two triangles between the centres of four cells, as (row, column) from the first.
+_HALVES = np.array([[(0, 0), (0, 1), (1, 1)], [(0, 0), (1, 1), (1, 0)]])
+
+
+class CorrectedBlock(NamedTuple):
+    """A window's heights, in one type; ``after`` is ``before`` itself if nothing reaches it."""
+
+    window: Window
+    before: Floats
+    after: Floats
+
+
+def correct_blocks(
+    correction: Correction,
+    windows: Sequence[Window] | None = None,
+    per_target: bool = False,
+    progress: Progress = SILENT,
+    checks: CheckPoints | None = None,
+) -> tuple[Generator[CorrectedBlock, None, None], Tally]:
+    """Correct a DEM that need not fit in memory.
+
+    Parameters
+    ----------
+    correction
+        One that was built on a `RasterTerrain`.
+    windows
+        The blocks to correct; by default, all.
+    per_target
+        Whether to share the volumes out among the targets, which takes longer.
+    checks
+        Where the blocks are read back, if the caller has made these already.
+
+    Returns
+    -------
+    blocks
+        The corrected blocks, in order.
+    tally
+        Complete once all blocks have been drawn.
+    """
+    terrain = raster_terrain_of(correction)
+    tally = open_tally(correction, progress.quiet())
+    points = checks or CheckPoints(correction.design, progress.quiet())
+    cells, found = terrain.grid.cell_of(points.points), points.heights.copy()
+
+    def correct(window: Window) -> tuple[CorrectedBlock, BlockTotals | None]:
+        before = terrain.read(window)
+        touched = correction.on_window(terrain.grid, window, before)
+        after, totals = before, None
+        if touched is not None:
+            after = before.copy()
+            after.ravel()[touched[0]] = touched[1].heights
+            totals = _totals(correction, window, before, after, *touched, per_target)
+        first = np.array([window.column, window.row])
+        own = touching(cells, cells, (first, first + window.shape[::-1] - 1))
+        found[own] = after[cells[own, 1] - window.row, cells[own, 0] - window.column]
+        return CorrectedBlock(window, before, after), totals
+
+    def stream() -> Generator[CorrectedBlock, None, None]:
+        blocks = terrain.grid.whole.blocks() if windows is None else windows
+        for block, totals in in_parallel(correct, blocks, progress):
+            if totals is not None:
+                tally.add(totals)
+            yield block
+        tally.set_residuals(points.residuals(found))
+
+    return stream(), tally
+
+
+def correct_array(
+    heights: ArrayLike,
+    grid: Grid,
+    targets: Sequence[Target],
+    blend: Blend = Blend.SMOOTH,
+    *,
+    metric: Metric = PLAIN,
+    max_correction: float | None = None,
+    work_area: WorkArea | None = None,
+    fill_voids: bool = False,
+    block_size: int = BLOCK_SIZE,
+    progress: Progress = SILENT,
+) -> tuple[Floats, Tally]:
+    """Correct a DEM held in memory.
+
+    Parameters
+    ----------
+    heights
+        Of the ``grid``'s shape, with NaN or a mask for nodata. They are not changed.
+    targets, blend, max_correction, work_area, fill_voids
+        As for `Correction`.
+    metric
+        The ground length of a map unit, if that is not the unit of the heights.
+
+    Returns
+    -------
+    corrected
+        A new array, with NaN for nodata.
+    tally
+        The volumes, and what became of each target.
+
+    Examples
+    --------
+    >>> pad = Target.polygon([(20, 20, 1), (40, 20, 1), (40, 40, 1), (20, 40, 1)])
+    >>> grid = Grid.covering((0, 0, 60, 60), 0.5)
+    >>> corrected, tally = correct_array(np.zeros((120, 120)), grid, [pad], Blend.SIDE_SLOPES)
+    >>> tally.unit.volume(tally.fill)
+    '529 m³'
+    """
+    terrain = RasterTerrain.from_array(heights, grid, metric)
+    correction = Correction(
+        terrain,
+        targets,
+        blend,
+        max_correction,
+        progress.part(0, 0.3),
+        work_area=work_area,
+        fill_voids=fill_voids,
+    )
+    windows = grid.whole.blocks(block_size)
+    blocks, tally = correct_blocks(correction, windows, True, progress.part(0.3, 1))
+    result = np.empty_like(terrain.read(grid.whole))
+    for block in blocks:
+        result[block.window.slices] = block.after
+    return result, tally
+
+
+def daylight_lines(correction: Correction, progress: Progress = SILENT) -> DaylightLines:
+    """The lines at which a correction of a DEM meets the untouched ground."""
+    terrain = raster_terrain_of(correction)
+    grid = terrain.grid
+
+    def crossed(block: Window) -> tuple[Floats, Mask]:
+        window = grid.clip(block._replace(height=block.height + 1, width=block.width + 1))
+        ground, is_inside = terrain.raster.read(window), np.zeros(window.shape, bool)
+        if (touched := correction.on_window(grid, window, ground)) is not None:
+            cells, fitted = touched
+            is_inside.ravel()[cells] = is_earthworks(correction, fitted, ground.ravel()[cells])
+        first = is_inside[:-1, :-1]
+        is_mixed = (
+            (first != is_inside[1:, :-1])
+            | (first != is_inside[:-1, 1:])
+            | (first != is_inside[1:, 1:])
+        )
+        row, column = (np.argwhere(is_mixed)[:, None, None] + _HALVES).reshape(-1, 3, 2).T
+        has_ground = np.isfinite(ground[row, column]).all(axis=0)
+        row, column = row.T[has_ground], column.T[has_ground]
+        return grid.to_map(np.stack([column + window.column, row + window.row], -1)), is_inside[
+            row, column
+        ]
+
+    low, high = correction.boxes
+    margin = np.abs(grid.axes).sum(axis=0)
+    found = in_parallel(
+        crossed, grid.blocks_touching(low - margin, high + margin), progress.part(0, 0.3)
+    )
+    corners, is_inside = map(np.concatenate, zip(*found))
+    return trace_daylight(correction, corners, is_inside, progress.part(0.3, 1))
+
+
+def raster_terrain_of(correction: Correction) -> RasterTerrain:
+    """The DEM that a correction was built on."""
+    if not isinstance(correction.terrain, RasterTerrain):
+        raise InputError("The correction must be built on a RasterTerrain.")
+    return correction.terrain
+
+
+def _totals(
+    correction: Correction,
+    window: Window,
+    before: Floats,
+    after: Floats,
+    cells: Indices,
+    fitted: Fitted,
+    per_target: bool,
+) -> BlockTotals:
+    """The volumes as stored: the change of each cell times its ground area."""
+    terrain = raster_terrain_of(correction)
+
+    def places(some: Indices) -> Floats:
+        return terrain.grid.centres_of(window, cells[some])
+
+    ground = before.ravel()[cells]
+    depth = after.ravel()[cells].astype(float) - ground
+    changed = np.flatnonzero(np.abs(depth) > 0)
+    volume = depth[changed] * terrain.cell_areas(window, cells[changed])
+    target = None
+    if per_target:
+        target = fitted.owner[changed]
+        target[target < 0] = correction.blender.target_at(places(changed[target < 0]))
+    conflicts = conflicts_among(correction.design, fitted.hits, ground, places)
+    notes = notes_for(fitted.over_voids, _OVER_VOID)
+    return BlockTotals.of(target, (-volume).clip(0), volume.clip(0), conflicts, notes)

@@ -1,0 +1,133 @@
+"""A DEM as the ground of a correction."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...arrays import Floats, Indices, Mask, as_heights, bounds, least_per_group, norm
+from ...geometry.chains import Chains
+from ...geometry.triangles import Triangles, inradii
+from ...grid import TILE_SIZE, Grid, Window
+from ...metric import PLAIN, Metric
+from ...raster import Raster
+from ...tiles import TileStore
+from ...work import SILENT, Progress, in_parallel
+from ..design.index import TargetIndex
+from ..design.sampling import Samples
+from ..terrain import Readings, Terrain
+from .cells import crossed_cells
+
+_MOST_SLOPE_CELLS = 100_000_000
+_HOLDS_A_CENTRE = 0.71  # cells: any circle of this radius does
+
+
+class RasterTerrain(Terrain):
+    """A DEM of any size.
+
+    Parameters
+    ----------
+    grid
+        Where its cells lie.
+    read
+        Gives a window's heights, NaN or masked for nodata. Any thread may call it.
+    metric
+        The ground length of a map unit, if that is not the unit of the heights.
+    kept_bytes
+        Up to this much of the ground around the targets is read only once.
+
+    Attributes
+    ----------
+    raster
+        The ground, for reading what will be needed again.
+    """
+
+    snap = 0.0
+
+    def __init__(
+        self,
+        grid: Grid,
+        read: Callable[[Window], Floats],
+        metric: Metric = PLAIN,
+        kept_bytes: int = 0,
+    ) -> None:
+        store = TileStore(grid, lambda window: as_heights(read(window)), kept_bytes)
+        self.grid, self.metric = grid, metric
+        self.read, self.raster = store.read, Raster(grid, store.read_ahead)
+        self.corners = grid.corners(grid.whole)
+        self.box = bounds(self.corners)
+        sides = norm(grid.axes * metric.scale(self.corners.mean(axis=0)))
+        self.resolution = float(sides.min())
+        self.cell_size = self.resolution * (1 - 1e-6)
+        if not metric.is_uniform:  # rounded down, so that cropping the DEM does not change it
+            self.resolution = 2 ** (math.floor(2 * math.log2(self.resolution)) / 2)
+        self.cell_diagonal = float(norm(grid.axes * metric.scale(self.corners).max(axis=0)).sum())
+
+    @classmethod
+    def from_array(cls, heights: ArrayLike, grid: Grid, metric: Metric = PLAIN) -> RasterTerrain:
+        """A DEM in memory, with NaN or a mask for nodata."""
+        return cls(grid, Raster.from_array(heights, grid).read, metric)
+
+    def heights(self, points: Floats, progress: Progress = SILENT) -> Floats:
+        return self.raster.at_points(points, progress)
+
+    def covers(self, points: Floats) -> Mask:
+        return self.grid.covers(points)
+
+    def place(self, points: Floats) -> Floats:
+        return self.grid.to_map(self.grid.cell_of(points))
+
+    def is_too_thin(self, width: Floats, scale: Floats) -> Mask:
+        return width < norm(self.grid.axes * scale[:, None]).sum(axis=1)
+
+    def trace(self, lines: Chains, scale: Floats) -> Samples:
+        return crossed_cells(lines, self.grid)
+
+    def would_miss(self, facets: Floats, group: Indices) -> Indices:
+        inradius = inradii(self.grid.to_cells(facets[..., :2]))
+        fattest = least_per_group(-inradius, group)
+        doubtful = fattest[inradius[fattest] <= _HOLDS_A_CENTRE]
+        own = np.flatnonzero(np.isin(group, group[doubtful]))
+        plan = Triangles(facets[own, :, :2])
+        for window in self.grid.blocks_touching(plan.low, plan.high):
+            scan = plan.scan(self.grid, window)
+            doubtful = doubtful[~np.isin(group[doubtful], group[own[scan.triangles[scan.which]]])]
+        return doubtful
+
+    def grid_for(self, surface: Grid) -> Grid | None:
+        window = self.grid.clip(self.grid.window_over(*surface.box(surface.whole)))
+        return self.grid.crop(window) if window.height and window.width else None
+
+    def readings(self, index: TargetIndex, progress: Progress) -> Iterator[Readings]:
+        def read(window: Window) -> Readings:
+            hits = index.on_window(self.grid, window)
+            # A centre on the border of two facets is hit twice, but is one cell.
+            hits = hits.where(np.unique(hits.target << 32 | hits.place, return_index=True)[1])
+            ground = (
+                self.raster.read(window).ravel()[hits.place] if len(hits.place) else hits.height
+            )
+            points = self.grid.centres_of(window, hits.place)
+            return Readings(
+                points,
+                hits.target,
+                hits.height,
+                ground.astype(float),
+                self.cell_areas(window, hits.place),
+            )
+
+        return in_parallel(read, self.grid.blocks_touching(*index.boxes[:2], TILE_SIZE), progress)
+
+    def lattices(self, typical_reach: float) -> Iterator[tuple[Raster, int]]:
+        yield self.raster, _MOST_SLOPE_CELLS
+
+    def cell_areas(self, window: Window, cells: Indices) -> Floats:
+        """The ground areas of a window's cells, given by flat index."""
+        if self.metric.is_uniform:
+            scale = self.metric.scale(self.corners[0])
+            return np.broadcast_to(self.grid.cell_area * scale.prod(), cells.shape)
+        return self.grid.cell_area * self.metric.scale(self.grid.centres_of(window, cells)).prod(
+            axis=1
+        )

@@ -1,0 +1,172 @@
+"""The choices and per-target settings of a terrain correction.
+
+The dialogs are declared from these before NumPy is known to exist, so this module needs none.
+"""
+
+from __future__ import annotations
+
+import math
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+
+class Choice(IntEnum):
+    """An option of a list; saved models hold its number, so options are only ever appended."""
+
+    label: str
+
+    def __new__(cls, value: int, label: str = "") -> Any:
+        option = int.__new__(cls, value)
+        option._value_, option.label = value, label
+        return option
+
+    @classmethod
+    def labels(cls) -> list[str]:
+        """What the options are called, in order."""
+        return [option.label for option in cls]
+
+
+class Kind(IntEnum):
+    """A target's geometry; where targets overlap, the higher value wins."""
+
+    POLYGON = 0
+    LINE = 1
+    POINT = 2
+    SURFACE = -1
+
+
+class Blend(Choice):
+    """How the ground gets from a target's edge back to the terrain."""
+
+    SMOOTH = 0, "Smooth"
+    TRIANGULATED = 1, "Triangulated"
+    SIDE_SLOPES = 2, "Side slopes"
+    NONE = 3, "No blend"
+
+
+class Level(Choice):
+    """Where a polygon's heights come from."""
+
+    GIVEN = 0, "The given heights"
+    MEAN_GROUND = 1, "Level at the mean ground"
+    LOWEST_GROUND = 2, "Level at the lowest ground"
+    HIGHEST_GROUND = 3, "Level at the highest ground"
+
+
+class Mode(Choice):
+    """Which way a target may move the ground, inside and around it."""
+
+    CUT_AND_FILL = 0, "Cut and fill"
+    CUT_ONLY = 1, "Cut only"
+    FILL_ONLY = 2, "Fill only"
+
+
+class Setting(NamedTuple):
+    """A setting that may differ from target to target.
+
+    Attributes
+    ----------
+    field, parameter
+        Its name in `Target`, and in the algorithms.
+    default
+        A number, infinite for "no limit"; an option of a `Choice`; or text.
+    kind
+        The only kind of target that it concerns, if there is one.
+    blends
+        The only blends that it concerns, if there are any.
+    """
+
+    field: str
+    parameter: str
+    label: str
+    help: str
+    default: Any
+    kind: Kind | None = None
+    blends: tuple[Blend, ...] = ()
+    may_be_zero: bool = False
+    is_advanced: bool = False
+
+    @property
+    def in_a_sentence(self) -> str:
+        """The label as messages use it."""
+        return self.label[0].lower() + self.label[1:]
+
+
+_HILLS, _SLOPES = (Blend.SMOOTH, Blend.TRIANGULATED), (Blend.SIDE_SLOPES,)
+
+#: A row here and a field of `Target` are all that a new setting needs to reach the dialogs.
+SETTINGS = (
+    Setting(
+        "level",
+        "POLYGONS_LEVEL",
+        "Polygon level",
+        "Levelling to the ground under each polygon needs no heights. With offsets, these are "
+        "added to that level.",
+        Level.GIVEN,
+        Kind.POLYGON,
+    ),
+    Setting(
+        "width",
+        "LINE_WIDTH",
+        "Line width",
+        "The full width, level across and with round ends, in the unit of the heights.",
+        0,
+        Kind.LINE,
+        may_be_zero=True,
+    ),
+    Setting(
+        "k",
+        "K",
+        "Slope constant k",
+        "For the smooth and triangulated blends. Larger is gentler: the steepest slope is "
+        "about 1 in k.",
+        4,
+        blends=_HILLS,
+    ),
+    Setting(
+        "cut_slope",
+        "CUT_SLOPE",
+        "Cut slope",
+        "For side slopes: run per unit of rise where ground is removed.",
+        2,
+        blends=_SLOPES,
+    ),
+    Setting(
+        "fill_slope",
+        "FILL_SLOPE",
+        "Fill slope",
+        "For side slopes: run per unit of rise where ground is added.",
+        3,
+        blends=_SLOPES,
+    ),
+    Setting(
+        "mode",
+        "MODE",
+        "Mode",
+        "A cut-only target never raises the ground, inside or around it, and a fill-only one "
+        "never lowers it.",
+        Mode.CUT_AND_FILL,
+        is_advanced=True,
+    ),
+    Setting(
+        "max_reach",
+        "MAX_REACH",
+        "Maximum reach",
+        "Nothing changes further than this from a target's edge. Hills fade out there, and side "
+        "slopes end in a wall, which is measured.",
+        math.inf,
+        may_be_zero=True,
+        is_advanced=True,
+    ),
+    Setting(
+        "blend_width",
+        "BLEND_WIDTH",
+        "Blend width",
+        "For the smooth and triangulated blends: the least spread of a hill. It hides a small "
+        "offset along the seam of a surface.",
+        0,
+        blends=_HILLS,
+        may_be_zero=True,
+        is_advanced=True,
+    ),
+)

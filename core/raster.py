@@ -1,0 +1,72 @@
+"""Heights on a grid of any size, read a window at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arrays import Floats, as_heights
+from .errors import InputError
+from .grid import Grid, Window
+from .transfer import sample_raster
+from .work import SILENT, Progress
+
+
+@dataclass(frozen=True)
+class Raster:
+    """A grid, and a function that gives the heights in any window of it.
+
+    Attributes
+    ----------
+    grid
+        Where the cells lie.
+    read
+        Gives an array of a window's shape, with NaN for nodata. Any thread may call it.
+
+    Examples
+    --------
+    >>> ramp = Raster.from_array([[0, 2], [0, 2]], Grid.covering((0, 0, 2, 2), 1))
+    >>> ramp.at_points(np.array([[1.0, 1.0], [5.0, 5.0]])).tolist()
+    [1.0, nan]
+    """
+
+    grid: Grid
+    read: Callable[[Window], Floats]
+
+    @classmethod
+    def from_array(cls, heights: ArrayLike, grid: Grid) -> Raster:
+        """A raster in memory; NaN and masked values are nodata."""
+        values = as_heights(heights)
+        if values.shape != grid.whole.shape:
+            raise InputError(f"heights must have shape {grid.whole.shape}, not {values.shape}.")
+        return cls(grid, lambda window: values[window.slices])
+
+    def at_points(self, points: Floats, progress: Progress = SILENT) -> Floats:
+        """Bilinear heights at (n, 2) points; NaN off the grid and in nodata cells."""
+        return sample_raster(self.grid, self.read, points, progress, fill_gaps=True)
+
+    def padded(self, window: Window) -> Floats:
+        """The heights in a window that may overhang the grid, with NaN there."""
+        values, inside = np.full(window.shape, np.nan), self.grid.clip(window)
+        if inside.height and inside.width:
+            values[inside.within(window)] = self.read(inside)
+        return values
+
+    def resampled(self, grid: Grid, to_own: Callable[[Floats], Floats] | None = None) -> Raster:
+        """The bilinear heights at another grid's cell centres, worked out as they are read.
+
+        ``to_own`` takes (n, 2) points from that grid's coordinate system to this one's.
+        """
+        shift = None if to_own else grid.alignment(self.grid)
+
+        def read(window: Window) -> Floats:
+            if shift is not None:
+                row, column = window.row + shift.row, window.column + shift.column
+                return self.padded(Window(row, column, *window.shape))
+            centres = grid.centres(window).reshape(-1, 2)
+            return self.at_points(to_own(centres) if to_own else centres).reshape(window.shape)
+
+        return Raster(grid, read)

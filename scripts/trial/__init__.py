@@ -1,0 +1,1 @@
+"""The field trial: random designs on real ground, checked for what must always hold."""
