@@ -6,18 +6,19 @@ from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
 from ..ui.icons import icon_path
-from .build_tin import BuildTin
-from .compare_methods import CompareMethods
-from .correct_mesh import CorrectMesh
-from .correct_terrain import CorrectTerrain
-from .deform_layer import DeformLayer
-from .deform_mesh import DeformMesh
-from .fit_mesh_to_terrain import FitMeshToTerrain
-from .grid_to_points import GridToPoints
-from .interpolate_at_points import InterpolateAtPoints
-from .mesh_quality import MeshQuality
-from .points_to_grid import PointsToGrid
-from .surface_from_points import SurfaceFromPoints
+from .correction.correct_mesh import CorrectMesh
+from .correction.correct_terrain import CorrectTerrain
+from .exchange.import_points import ImportPoints
+from .meshes.deform_layer import DeformLayer
+from .meshes.deform_mesh import DeformMesh
+from .meshes.fit_mesh_to_terrain import FitMeshToTerrain
+from .meshes.mesh_quality import MeshQuality
+from .surfaces.build_tin import BuildTin
+from .surfaces.compare_methods import CompareMethods
+from .surfaces.interpolate_at_points import InterpolateAtPoints
+from .surfaces.surface_from_points import SurfaceFromPoints
+from .transfer.grid_to_points import GridToPoints
+from .transfer.points_to_grid import PointsToGrid
 
 ALGORITHMS = (
     CorrectTerrain,
@@ -32,6 +33,7 @@ ALGORITHMS = (
     DeformLayer,
     FitMeshToTerrain,
     MeshQuality,
+    ImportPoints,
 )
 
 

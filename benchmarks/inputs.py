@@ -9,7 +9,7 @@ import numpy as np
 from osgeo import gdal, ogr, osr
 from scipy.ndimage import gaussian_filter
 
-from terrainfit.layers.raster_writer import creation_options
+from terrainfit.layers.writing.rasters import creation_options
 
 FOLDER = Path(os.environ["TERRAINFIT_BENCHMARKS"])
 WEST, SOUTH = 500_000, 5_000_000

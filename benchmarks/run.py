@@ -14,7 +14,7 @@ from osgeo import gdal, ogr
 from race import HEADER, agree, missed, race
 from scipy.ndimage import map_coordinates
 
-from terrainfit.layers.raster_writer import creation_options
+from terrainfit.layers.writing.rasters import creation_options
 
 OURS, THEIRS, OUR_ARRAY, THEIR_ARRAY = (
     str(FOLDER / name) for name in ("ours.tif", "theirs.tif", "ours.npy", "theirs.npy")

@@ -54,9 +54,9 @@ def expand(counts: Array, first: Array | int = 0) -> tuple[Array, Array]:
     ends = np.cumsum(counts)
     total = int(ends[-1]) if len(ends) else 0
     # Counting the ends passed is twice as quick as np.repeat when runs are short.
-    run = np.bincount(ends.astype(int, copy=False), minlength=total + 1)[:total].cumsum()
+    run = np.bincount(ends.astype(np.int64, copy=False), minlength=total + 1)[:total].cumsum()
     number = np.arange(total)
-    number -= (ends - counts - first).astype(int, copy=False)[run]
+    number -= (ends - counts - first).astype(np.int64, copy=False)[run]
     return run, number
 
 
@@ -122,7 +122,7 @@ def distinct_rows(rows: Array) -> tuple[Array, Array]:
     """The different rows in order, and which of them each given row is."""
     order = np.lexsort(rows.T[::-1])
     starts = run_starts(*rows[order].T)
-    index = np.empty(len(rows), int)
+    index = np.empty(len(rows), np.int64)
     index[order] = expand(np.diff(starts, append=len(rows)))[0]
     return rows[order[starts]], index
 

@@ -87,6 +87,15 @@ class Setting(NamedTuple):
     is_advanced: bool = False
 
     @property
+    def is_optional(self) -> bool:
+        """Whether it may be left empty, which gives its default without a word."""
+        return (
+            self.is_advanced
+            and not isinstance(self.default, Choice)
+            and self.default in (0, math.inf, "")
+        )
+
+    @property
     def in_a_sentence(self) -> str:
         """The label as messages use it."""
         return self.label[0].lower() + self.label[1:]

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from osgeo import ogr
-from qgis.core import QgsMapLayer, QgsProviderRegistry
+from qgis.core import QgsProviderRegistry
 
 from ..core.arrays import Array
 from ..core.errors import Cancelled, TerrainFitError
@@ -17,14 +17,25 @@ from .gdal_errors import gdal_errors
 
 
 class LayerFile(NamedTuple):
-    """The file behind a layer."""
+    """The file behind a layer.
+
+    Attributes
+    ----------
+    is_plain
+        Whether the layer shows exactly what the file holds.
+    is_mixed
+        Whether it may hold other kinds of geometry than the layer admits to.
+    """
 
     path: str
     table: str = ""
-    is_plain: bool = False  #: whether the layer shows exactly what the file holds
+    is_plain: bool = False
+    is_mixed: bool = False
+    is_raster: bool = False
 
     @classmethod
-    def of(cls, layer: QgsMapLayer) -> LayerFile:
+    def of(cls, layer: Any) -> LayerFile:
+        """Call on the main thread."""
         uri = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
         path, table = uri.get("path") or layer.source(), uri.get("layerName") or ""
         is_plain = (
@@ -33,7 +44,19 @@ class LayerFile(NamedTuple):
             and Path(path).suffix.lower() in (".gpkg", ".shp", ".fgb")
             and not (layer.isEditable() or layer.subsetString())
         )
-        return cls(path, table, is_plain)
+        is_whole = layer.providerType() == "ogr" and "geometrytype=" not in layer.source()
+        is_mixed = is_whole and _has_any_geometry(path, table)
+        return cls(path, table, is_plain and not is_mixed, is_mixed, layer.providerType() == "gdal")
+
+
+def _has_any_geometry(path: str, table: str) -> bool:
+    if Path(path).suffix.lower() in (".shp", ".csv"):
+        return False
+    with gdal_errors(ignore=True):
+        store = ogr.Open(path)
+        layer = store.GetLayerByName(table) if table else store.GetLayer(0)
+        return ogr.GT_Flatten(layer.GetGeomType()) in (ogr.wkbUnknown, ogr.wkbGeometryCollection)
+    return False
 
 
 def read_in_bulk(

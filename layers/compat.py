@@ -1,8 +1,8 @@
-"""What differs between QGIS 3.22 and 4."""
+"""What differs between QGIS 3.22 and 4, and the two exceptions that its type stubs lack."""
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from qgis.core import (
     Qgis,
@@ -12,15 +12,19 @@ from qgis.core import (
     QgsProcessing,
     QgsProcessingFeatureSource,
     QgsProcessingParameterDefinition,
+    QgsWkbTypes,
 )
+from qgis.core import QgsCsException as QgsCsException  # type: ignore[attr-defined]
+from qgis.core import QgsProcessingException as QgsProcessingException  # type: ignore[attr-defined]
 from qgis.PyQt.QtCore import QMetaType, QVariant
 
-if Qgis.versionInt() >= 33800:
+if TYPE_CHECKING or Qgis.versionInt() >= 33800:
     POINTS = Qgis.ProcessingSourceType.VectorPoint
     LINES = Qgis.ProcessingSourceType.VectorLine
     POLYGONS = Qgis.ProcessingSourceType.VectorPolygon
     ANY_GEOMETRY = Qgis.ProcessingSourceType.VectorAnyGeometry
     TABLE = Qgis.ProcessingSourceType.Vector
+    RASTER, MESH = Qgis.ProcessingSourceType.Raster, Qgis.ProcessingSourceType.Mesh
     ADVANCED = Qgis.ProcessingParameterFlag.Advanced
     OPTIONAL = Qgis.ProcessingParameterFlag.Optional
     INVALID_GEOMETRIES_TOO = Qgis.ProcessingFeatureSourceFlag.SkipGeometryValidityChecks
@@ -32,11 +36,16 @@ else:
     POLYGONS = QgsProcessing.SourceType.TypeVectorPolygon
     ANY_GEOMETRY = QgsProcessing.SourceType.TypeVectorAnyGeometry
     TABLE = QgsProcessing.SourceType.TypeVector
+    RASTER, MESH = QgsProcessing.SourceType.TypeRaster, QgsProcessing.SourceType.TypeMesh
     ADVANCED = QgsProcessingParameterDefinition.Flag.FlagAdvanced
     OPTIONAL = QgsProcessingParameterDefinition.Flag.FlagOptional
     INVALID_GEOMETRIES_TOO = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
     GDAL_WKT = QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED_GDAL
     _FIELD_TYPES = QVariant.Type.Double, QVariant.Type.LongLong, QVariant.Type.String
+
+POINT, POINT_Z = QgsWkbTypes.Type.Point, QgsWkbTypes.Type.PointZ
+LINE_Z = QgsWkbTypes.Type.LineStringZ
+POLYGON, POLYGON_Z = QgsWkbTypes.Type.Polygon, QgsWkbTypes.Type.PolygonZ
 
 
 def make_field(name: str, kind: type) -> QgsField:
@@ -45,6 +54,7 @@ def make_field(name: str, kind: type) -> QgsField:
 
 
 def make_fields(**kinds: type) -> QgsFields:
+    """Fields by name."""
     fields = QgsFields()
     for name, kind in kinds.items():
         fields.append(make_field(name, kind))
@@ -52,4 +62,5 @@ def make_fields(**kinds: type) -> QgsFields:
 
 
 def is_null(value: Any) -> bool:
+    """Whether an attribute is NULL, which is a ``QVariant`` in Qt 5."""
     return value is None or (isinstance(value, QVariant) and value.isNull())

@@ -9,6 +9,7 @@ from ..core.deformation.motion import Control
 from ..core.errors import InputError
 from ..core.work import Progress
 from .crs import Box, Crs
+from .entities import LINES, POINTS
 from .features import BAD_COORDINATES, NO_GEOMETRY, Features
 from .points import read_points
 from .wkb import parts_of
@@ -23,14 +24,14 @@ def read_control(
     in_space: bool = False,
 ) -> Control:
     """Lines from old to new position, or points with the ``fields`` DX, DY and perhaps DZ."""
-    layer.require("points", "lines")
+    layer = layer.by_kind(LINES, POINTS)[0]
     if in_space and not layer.has_z:
         raise InputError(
             f"“{layer.name}” has no Z, which a volume mesh needs; use 3D control points or lines."
         )
     starts, ends, ids = (
         _from_points(layer, fields, progress)
-        if layer.kind == "points"
+        if layer.kind == POINTS
         else _from_lines(layer, progress)
     )
     reprojection = layer.into(crs, near)
@@ -77,4 +78,4 @@ def _from_lines(layer: Features, progress: Progress) -> tuple[Array, Array, Arra
     ends = np.array(vectors).reshape(-1, 2, 3)
     if not layer.has_z:
         ends[..., 2] = 0
-    return ends[:, 0], ends[:, 1], np.array(ids, int)
+    return ends[:, 0], ends[:, 1], np.array(ids, np.int64)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 from osgeo import osr
 from qgis.core import QgsCoordinateReferenceSystem as Crs
 from qgis.core import (
     QgsCoordinateTransform,
     QgsCoordinateTransformContext,
-    QgsCsException,
     QgsGeometry,
     QgsLineString,
     QgsPointXY,
@@ -16,24 +17,30 @@ from qgis.core import (
 
 from ..core.arrays import Array, norm, slices
 from ..core.metric import Metric, VaryingMetric
+from ..core.units import Unit
 from ..core.work import Progress
-from .compat import GDAL_WKT
+from .compat import GDAL_WKT, QgsCsException
 from .gdal_errors import gdal_errors
 from .wkb import parts_of
 
 Box = tuple[Array, Array]
 
-_METRES_PER_Z_UNIT = (None, 1.0, 0.3048)  # in the order of the Z_UNIT parameter
 #: Up to this scale error, as in UTM and national grids, grid distances are ground distances.
 _TRUE_ENOUGH = 0.005
+#: What a GeoPackage holds when it was saved without a CRS.
+_PLACEHOLDER = re.compile("Undefined[ _](geographic|cartesian)?[ _]?SRS", re.IGNORECASE)
+_DATE_LINE_JUMP = 270  # degrees between two vertices that are neighbours the short way round
 
 
 def to_wkt(crs: Crs) -> str:
+    """The CRS as GDAL wants it, or "" for none."""
     return crs.toWkt(GDAL_WKT) if crs.isValid() else ""
 
 
 def checked_crs(crs: Crs, box: Box, name: str, progress: Progress) -> Crs:
-    """The layer's CRS, or none if it says degrees and the coordinates cannot be."""
+    """The layer's CRS; none if it is a placeholder, or says degrees that cannot be so."""
+    if crs.isValid() and _PLACEHOLDER.search(to_wkt(crs)[:60]):
+        return Crs()
     (xmin, ymin), (xmax, ymax) = box
     if crs.isGeographic() and (max(-ymin, ymax) > 95 or max(-xmin, xmax) > 725):
         progress.warn(
@@ -81,11 +88,19 @@ class Reprojection:
         """A line or ring, kept in one piece across the date line."""
         result = self._project(vertices)
         if self._longitude is not None and np.isfinite(result[:, 0]).all():
-            if self._transform is not None:
+            jumps = np.abs(np.diff(result[:, 0]))
+            # As drawn, a box around the whole world has jumps too.
+            if self._transform is not None or self._is_torn(result[:, 0], jumps):
                 result[:, 0] = np.unwrap(result[:, 0], period=360)
             middle = (result[:, 0].min() + result[:, 0].max()) / 2
             result[:, 0] -= 360 * np.round((middle - self._longitude) / 360.000001)
         return result
+
+    def _is_torn(self, longitudes: Array, jumps: Array) -> bool:
+        if not _DATE_LINE_JUMP < jumps.max(initial=0) < 360 or self._longitude is None:
+            return False
+        joined = np.unwrap(longitudes, period=360)
+        return bool(abs((joined.mean() - self._longitude + 180) % 360 - 180) < 90)
 
     def _project(self, points: Array) -> Array:
         result = points.copy()
@@ -96,7 +111,6 @@ class Reprojection:
         return result
 
     def _project_batch(self, points: Array) -> Array:
-        assert self._transform is not None
         try:
             if len(points) == 1:
                 point = self._transform.transform(QgsPointXY(*points[0]))
@@ -112,21 +126,21 @@ class Reprojection:
         return np.where(np.isfinite(result), result, np.nan)
 
 
-def metres_per_height_unit(crs: Crs, z_unit: int) -> float:
-    chosen = _METRES_PER_Z_UNIT[z_unit]
-    if chosen is not None or not crs.isValid():
-        return chosen or 1.0
-    reference = _reference(crs)
-    if reference.IsCompound():
-        return float(reference.GetTargetLinearUnits("VERT_CS"))
-    return 1.0 if crs.isGeographic() else float(reference.GetLinearUnits())
+def across_date_line(longitudes: Array) -> Box | None:
+    """A box around longitudes that lie closest together across the date line, if they do."""
+    ordered = np.unique(longitudes[np.isfinite(longitudes)])
+    gaps = np.diff(ordered)
+    if gaps.max(initial=0) <= 180:
+        return None
+    east = int(gaps.argmax())
+    return np.array([ordered[east + 1], -90.0]), np.array([ordered[east] + 360, 90.0])
 
 
-def ground_metric(crs: Crs, box: Box, z_unit: int, progress: Progress) -> Metric:
-    """The ground length of a map unit over ``box``, in the unit of the heights."""
+def ground_metric(crs: Crs, box: Box, unit: Unit, progress: Progress) -> Metric:
+    """The ground length of a map unit over ``box``, in the ``unit`` of the heights."""
     if not crs.isValid():
-        return Metric()
-    reference, height_unit = _reference(crs), metres_per_height_unit(crs, z_unit)
+        return Metric(unit=unit)
+    reference, height_unit = spatial_reference(crs), unit.metres
     nominal = float(reference.GetLinearUnits())
     if reference.IsGeographic() or reference.IsProjected():
         margin = 1e-3 * (box[1] - box[0]).max() + 1e-6
@@ -136,20 +150,21 @@ def ground_metric(crs: Crs, box: Box, z_unit: int, progress: Progress) -> Metric
         if reference.IsGeographic() or distorted:
             progress.info("Distances and volumes are measured on the ellipsoid.")
             scales = np.where(np.isfinite(scales), scales, scales[16, 16])
-            return VaryingMetric(xs, ys, scales / height_unit)
+            return VaryingMetric(xs, ys, scales / height_unit, unit)
     factor = nominal / height_unit
-    return Metric(1.0 if abs(factor - 1) < 1e-5 else factor)  # the two feet differ by 2e-6
+    return Metric(1.0 if abs(factor - 1) < 1e-5 else factor, unit)  # the two feet differ by 2e-6
 
 
 def plan_aspect(crs: Crs, box: Box) -> float:
     """The ground length of a unit of x over that of a unit of y: 1, except in degrees."""
     if not crs.isGeographic():
         return 1.0
-    along_x, along_y = _metres_per_unit(_reference(crs), (box[0] + box[1]) / 2)
+    along_x, along_y = _metres_per_unit(spatial_reference(crs), (box[0] + box[1]) / 2)
     return float(along_x / along_y)
 
 
-def _reference(crs: Crs) -> osr.SpatialReference:
+def spatial_reference(crs: Crs) -> osr.SpatialReference:
+    """The CRS for GDAL, with x before y."""
     with gdal_errors(f"The CRS {crs.authid()} cannot be used", "assign another"):
         reference = osr.SpatialReference(to_wkt(crs))
     reference.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
@@ -167,9 +182,12 @@ def _metres_per_unit(reference: osr.SpatialReference, points: Array) -> Array:
             found = inverse.TransformPoints(probes.reshape(-1, 2).tolist())
             probes = np.array(found)[:, :2].reshape(probes.shape)
     angles = np.where(np.isfinite(probes), probes, np.nan) * geographic.GetAngularUnits()
-    latitude = np.clip(angles[..., :1, 1], -1.57, 1.57)
+    longitude, latitude = angles[..., 0], angles[..., 1]
+    if reference.IsGeographic():  # the probes must not pass over a pole
+        latitude = latitude - latitude[..., :1] + np.clip(latitude[..., :1], -1.57, 1.57)
+    # Chords through space, since at a pole a short step can change the longitude by any amount.
     major, minor = geographic.GetSemiMajor(), geographic.GetSemiMinor()
     root = np.hypot(major * np.cos(latitude), minor * np.sin(latitude))
-    radii = np.stack([major**2 / root * np.cos(latitude), (major * minor) ** 2 / root**3], axis=-1)
-    moved = (angles[..., 1:, :] - angles[..., :1, :] + np.pi) % (2 * np.pi) - np.pi
-    return norm(moved * radii) / step
+    from_axis, up = major**2 * np.cos(latitude) / root, minor**2 * np.sin(latitude) / root
+    places = np.stack([from_axis * np.cos(longitude), from_axis * np.sin(longitude), up], axis=-1)
+    return norm(places[..., 1:, :] - places[..., :1, :]) / step

@@ -7,15 +7,19 @@ import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from qgis.core import QgsProviderRegistry, QgsVectorLayer
+from qgis.core import QgsMapLayer, QgsProviderRegistry, QgsVectorLayer
 from qgis.PyQt.QtCore import QUrl, QUrlQuery
 
 _DIGIT = re.compile(r"\d")
 
 
-def dropped_rows(layer: QgsVectorLayer) -> str:
+def dropped_rows(layer: QgsMapLayer) -> str:
     """A warning if a delimited text layer has fewer features than its file has rows, or ""."""
-    if layer.providerType() != "delimitedtext" or layer.subsetString():
+    if (
+        not isinstance(layer, QgsVectorLayer)
+        or layer.providerType() != "delimitedtext"
+        or layer.subsetString()
+    ):
         return ""
     options = dict(QUrlQuery(QUrl(layer.source())).queryItems())
     path = Path(QgsProviderRegistry.instance().decodeUri("delimitedtext", layer.source())["path"])

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,7 @@ from qgis.core import (
     QgsFeature,
     QgsFeatureRequest,
     QgsProcessingFeatureSource,
+    QgsRectangle,
     QgsWkbTypes,
 )
 
@@ -19,22 +22,37 @@ from ..core.errors import InputError, name_some
 from ..core.work import Progress
 from .bulk import LayerFile
 from .compat import INVALID_GEOMETRIES_TOO
-from .crs import Box, Crs, Reprojection, checked_crs
+from .crs import Box, Crs, Reprojection, across_date_line, checked_crs
+from .entities import (
+    CLOSED_LINES,
+    LABELS,
+    LINES,
+    POLYGONS,
+    Entity,
+    as_polygon,
+    is_drawing,
+    kind_of,
+    sort_entities,
+)
 from .numbers import to_number, why_no_number
+from .sources import Source
 from .wkb import parts_of
 
 NO_GEOMETRY = "it has no geometry"
 BAD_COORDINATES = "its coordinates are not finite, or cannot be reprojected"
 NO_Z = "its Z is missing"
-_GEOMETRY_NAMES = {
-    QgsWkbTypes.geometryType(QgsWkbTypes.Type.Point): "points",
-    QgsWkbTypes.geometryType(QgsWkbTypes.Type.LineString): "lines",
-    QgsWkbTypes.geometryType(QgsWkbTypes.Type.Polygon): "polygons",
-}
 
 
 class Features:
-    """A feature source under the name that messages give it."""
+    """A feature source under the name that messages give it.
+
+    Attributes
+    ----------
+    kind
+        "points", "lines", "polygons", or "" for a table or a mixed layer.
+    skipped
+        The ids of the features left out, by reason.
+    """
 
     def __init__(
         self,
@@ -46,38 +64,105 @@ class Features:
     ) -> None:
         self.source, self.name, self.progress = source, name or str(source.sourceName()), progress
         self._transforms, self.file = transforms, file
-        self.crs = source.sourceCrs()
-        if self.crs.isGeographic() and not (extent := source.sourceExtent()).isNull():
-            corners = (extent.xMinimum(), extent.yMinimum()), (extent.xMaximum(), extent.yMaximum())
-            self.crs = checked_crs(
-                self.crs, (np.array(corners[0]), np.array(corners[1])), self.name, progress
-            )
-        self.has_z = QgsWkbTypes.hasZ(source.wkbType())
-        #: "points", "lines", "polygons", or "" for a table or a mixed layer.
-        self.kind = _GEOMETRY_NAMES.get(QgsWkbTypes.geometryType(source.wkbType()), "")
-        #: The ids of the features left out, by reason.
+        extent = source.sourceExtent() if source.sourceCrs().isGeographic() else QgsRectangle()
+        corners = (extent.xMinimum(), extent.yMinimum()), (extent.xMaximum(), extent.yMaximum())
+        self._box = (
+            (np.zeros(2), np.zeros(2))
+            if extent.isNull()
+            else (np.array(corners[0]), np.array(corners[1]))
+        )
+        self.crs = checked_crs(source.sourceCrs(), self._box, self.name, progress)
+        self.has_z, self.kind = QgsWkbTypes.hasZ(source.wkbType()), kind_of(source.wkbType())
         self.skipped: dict[str, list[int]] = {}
 
-    def require(self, *kinds: str) -> Features:
-        """Refuse a layer of another geometry type."""
+    def require_geometry(self) -> None:
+        """Refuse a table."""
         if self.source.wkbType() == QgsWkbTypes.Type.NoGeometry:
             raise InputError(
-                f"“{self.name}” is a table without geometry; load it with Add Delimited Text "
-                "Layer, choosing its encoding, delimiter and X and Y fields."
+                f"“{self.name}” is a table without geometry; read it with Import points, or load "
+                "it with Add Delimited Text Layer."
             )
-        if self.kind and self.kind not in kinds:
-            raise InputError(
-                f"“{self.name}” holds {self.kind}; choose a layer of {' or '.join(kinds)}."
+
+    def require(self, kind: str) -> Features:
+        """The features of one kind; for the layers that hold no others, these same ones."""
+        return self.by_kind(kind)[0]
+
+    def by_kind(self, *kinds: str, rings_are_lines: bool = True) -> list[Features]:
+        """The features of each of these kinds that it holds; refuses a layer with none.
+
+        A closed line is a polygon. In a mixed layer it is a line too only if ``rings_are_lines``,
+        or if there are no other lines.
+        """
+        self.require_geometry()
+        is_mixed = not self.kind or (self.file is not None and self.file.is_mixed)
+        from_drawing = is_drawing(self.source.fields())
+        if self.kind in kinds and not is_mixed and not from_drawing:
+            return [self]
+        entities = sort_entities(self.each(self.progress.quiet()), from_drawing)
+        present = Counter(entity.kind for entity in entities)
+        rings_are_lines |= not is_mixed or LINES not in present
+        taken = {"": kinds[0], **{kind: kind for kind in kinds}}
+        if (rings_are_lines and LINES in kinds) or POLYGONS in kinds:
+            taken[CLOSED_LINES] = LINES if LINES in kinds else POLYGONS
+        counted = {kind: f"{count:,} {kind}" for kind, count in present.items() if kind}
+        if (counted or self.kind not in (*kinds, "")) and not taken.keys() & counted.keys():
+            held = " and ".join(counted) or self.kind
+            raise InputError(f"“{self.name}” holds {held}; choose a layer of {' or '.join(kinds)}.")
+        if left_out := [text for kind, text in counted.items() if kind not in taken]:
+            tell = self.progress.info if is_mixed and LABELS not in present else self.progress.warn
+            tell(
+                f"“{self.name}” gives its {' and '.join(kinds)}; {' and '.join(left_out)} were "
+                "left out."
             )
-        return self
+        views = [
+            self._view(kind, [e for e in entities if taken.get(e.kind) == kind]) for kind in kinds
+        ]
+        return [view for view in views if view.source.featureCount()] or views[:1]
+
+    def _view(self, kind: str, entities: Sequence[Entity]) -> Features:
+        features = [
+            as_polygon(e.feature) if (e.kind, kind) == (CLOSED_LINES, POLYGONS) else e.feature
+            for e in entities
+        ]
+        types = {feature.geometry().wkbType() for feature in features if feature.hasGeometry()}
+        view, source = copy(self), self.source
+        view.kind, view.has_z, view.file = kind, any(map(QgsWkbTypes.hasZ, types)), None
+        geometry_type = next(iter(types), source.wkbType())
+        geometry_type = (
+            QgsWkbTypes.multiType(geometry_type)
+            if any(map(QgsWkbTypes.isMultiType, types))
+            else geometry_type
+        )
+        geometry_type = QgsWkbTypes.addZ(geometry_type) if view.has_z else geometry_type
+        described = self.name, source.sourceCrs(), source.sourceExtent(), source.fields()
+        view.source = Source(
+            *described, geometry_type, len(features), lambda _: map(QgsFeature, features)
+        )
+        return view
 
     def label(self, feature_id: int) -> str:
+        """How messages name one of its features."""
         return f"“{self.name}” feature {feature_id}"
 
     def into(self, crs: Crs, near: Box | None = None) -> Reprojection:
+        """Takes its coordinates into ``crs``, with longitudes close to the box ``near``."""
+        if (
+            near is None
+            and crs.isGeographic()
+            and (crs != self.crs or self._box[1][0] - self._box[0][0] > 180)
+        ):
+            plain = Reprojection(self.name, self.crs, crs, self._transforms, self.progress.quiet())
+            chains = [
+                c
+                for f in self.each(self.progress.quiet(), [])
+                for part in parts_of(f.geometry())
+                for c in part
+            ]
+            near = across_date_line(plain.points(np.vstack([np.empty((0, 3)), *chains]))[:, 0])
         return Reprojection(self.name, self.crs, crs, self._transforms, self.progress, near)
 
     def field_index(self, name: str) -> int:
+        """The index of a field; refuses a layer without it."""
         fields = self.source.fields()
         if (index := fields.lookupField(name)) < 0:
             present = name_some([f"“{field[:40]}”" for field in fields.names()], separator=", ")
@@ -144,9 +229,10 @@ class Features:
         return []
 
     def skip(self, feature_id: int, reason: str) -> None:
+        """Note that a feature is left out."""
         self.skipped.setdefault(reason, []).append(feature_id)
 
-    def skipped_summary(self) -> str:
+    def _skipped_summary(self) -> str:
         reasons = [
             f"feature {name_some(ids, separator=', ')}, as {reason}"
             for reason, ids in self.skipped.items()
@@ -160,11 +246,12 @@ class Features:
         if not anything_left:
             raise InputError(self.why_empty())
         if self.skipped:
-            self.progress.warn(f"S{self.skipped_summary()[1:]}.")
+            self.progress.warn(f"S{self._skipped_summary()[1:]}.")
 
     def why_empty(self) -> str:
+        """The message for a layer with nothing to use."""
         if self.skipped:
-            return f"Nothing is left to use ({self.skipped_summary()}); correct these features."
+            return f"Nothing is left to use ({self._skipped_summary()}); correct these features."
         return (
             f"“{self.name}” has no features; check its filter and selection or, for a text "
             "file, its delimiter, decimal separator and encoding."

@@ -11,6 +11,17 @@ from ..core.errors import TerrainFitError
 
 
 @contextmanager
+def gdal_option(name: str, value: str) -> Iterator[None]:
+    """Set one of GDAL's options, for this thread and this block alone."""
+    previous = gdal.GetThreadLocalConfigOption(name, None)
+    gdal.SetThreadLocalConfigOption(name, value)
+    try:
+        yield
+    finally:
+        gdal.SetThreadLocalConfigOption(name, previous)
+
+
+@contextmanager
 def gdal_errors(problem: str = "", remedy: str = "", ignore: bool = False) -> Iterator[None]:
     """Raise “problem (GDAL's reason); remedy.” if anything in the block fails."""
     reasons: list[str] = []
@@ -27,7 +38,7 @@ def gdal_errors(problem: str = "", remedy: str = "", ignore: bool = False) -> It
         except RuntimeError as error:
             reasons.append(str(error))
         except AttributeError:  # the None that a failed call returns
-            if not reasons:
+            if not (reasons or ignore):
                 raise
         finally:
             gdal.PopErrorHandler()

@@ -4,18 +4,20 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from qgis.core import QgsMesh, QgsMeshLayer
+from qgis.core import QgsMesh, QgsMeshLayer, QgsProviderRegistry
 
 from ..core.arrays import Array, as_points, bounds
-from ..core.errors import InputError
+from ..core.errors import InputError, TerrainFitError
 from ..core.geometry.faces import pad_faces
 from ..core.mesh import Mesh
 from ..core.meshfiles import SURFACE_FORMATS, MeshFile, SurfaceFile, read_mesh, surface_format
 from ..core.meshfiles.foam import FoamCase
 from ..core.work import Progress
 from .crs import Crs, checked_crs, to_wkt
+from .writing.staging import WRITE_REMEDY
 
 
 @dataclass(frozen=True)
@@ -56,8 +58,7 @@ class MeshSource:
 
     def _convert(self, progress: Progress) -> Mesh:
         copy, vertices, faces = self.copy, [], []
-        assert copy is not None
-        if copy.faceCount() == 0:
+        if copy is None or copy.faceCount() == 0:
             raise InputError(f"“{self.name}” has no faces; choose a mesh of triangles or polygons.")
         for index in range(max(copy.vertexCount(), copy.faceCount())):
             if index % 4096 == 0:
@@ -137,7 +138,17 @@ def mesh_path(layer: QgsMeshLayer) -> Path:
     return Path(source.split('"')[1] if source.count('"') >= 2 else source)
 
 
+def check_mesh_written(path: Path, vertex_count: int) -> None:
+    """Open a mesh as QGIS would, and see that all its vertices are there."""
+    provider: Any = QgsProviderRegistry.instance().createProvider("mdal", str(path))
+    if provider is not None and provider.vertexCount() != vertex_count:
+        raise TerrainFitError(
+            f"“{path.name}” cannot be written (QGIS cannot read it back); {WRITE_REMEDY}."
+        )
+
+
 def create_mesh(path: Path, points: Array, faces: Array, crs: Crs, progress: Progress) -> None:
+    """Write a new PLY or 2DM."""
     surface_format(path).create(path, points, faces, _crs_text(crs, path), progress)
 
 

@@ -44,7 +44,7 @@ def positions(blobs: Sequence[bytes]) -> tuple[Array, Array]:
         for x, y, *rest in values.tolist()
     ]
     found = np.array(rows).reshape(-1, 4)
-    return found[:, :3], found[:, 3].astype(int)
+    return found[:, :3], found[:, 3].astype(np.int64)
 
 
 def read_points(

@@ -6,39 +6,60 @@ from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from queue import LifoQueue
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from osgeo import gdal
+from osgeo import gdal, osr
 from qgis.core import QgsProviderRegistry, QgsRasterLayer
 
 from ..core.arrays import Array
 from ..core.errors import InputError
 from ..core.grid import BLOCK_SIZE, Grid, Window, check_size
-from ..core.work import thread_count
-from .crs import Crs
-from .gdal_errors import gdal_errors
+from ..core.work import Progress, thread_count
+from .crs import Crs, spatial_reference, to_wkt
+from .gdal_errors import gdal_errors, gdal_option
+from .nodata import Nodata
 
 _CACHED_CELLS = 24_000_000
 
 
+class Description(NamedTuple):
+    """What a raster says of its values, beyond their grid: its CRS, unit and AREA_OR_POINT."""
+
+    wkt: str
+    unit: str = ""
+    area_or_point: str = ""
+
+
 @dataclass(frozen=True)
 class RasterSource:
-    """What is needed of a layer to read it on any thread."""
+    """What is needed of a layer to read it on any thread.
+
+    Attributes
+    ----------
+    extra_nodata
+        Per band, the ranges of values that the layer's properties add to its nodata.
+    unticked
+        The bands whose own nodata value those properties turn off.
+    is_ours
+        Whether TerrainFit has just written it, so that all its nodata is declared.
+    """
 
     name: str
     path: str
     crs: Crs
-    #: Per band, the ranges of values that the layer's properties add to its nodata.
     extra_nodata: Sequence[Sequence[tuple[float, float]]] = ()
+    unticked: Sequence[int] = ()
+    is_ours: bool = False
 
     @classmethod
     def of(cls, layer: QgsRasterLayer) -> RasterSource:
+        """Call on the main thread."""
         if layer.providerType() != "gdal":
             raise InputError(
                 f"“{layer.name()}” is not a raster file; export it to a GeoTIFF and use that."
             )
-        provider = layer.dataProvider()
+        provider: Any = layer.dataProvider()
         ranges = [
             [(hidden.min(), hidden.max()) for hidden in provider.userNoDataValues(band + 1)]
             for band in range(layer.bandCount())
@@ -46,7 +67,13 @@ class RasterSource:
         path = layer.source()
         if "|" in path:  # QGIS's own open options
             path = QgsProviderRegistry.instance().decodeUri("gdal", path)["path"]
-        return cls(layer.name(), path, layer.crs(), ranges)
+        bands = range(1, layer.bandCount() + 1)
+        unticked = [
+            b
+            for b in bands
+            if provider.sourceHasNoDataValue(b) and not provider.useSourceNoDataValue(b)
+        ]
+        return cls(layer.name(), path, layer.crs(), ranges, unticked)
 
 
 class RasterReader:
@@ -54,9 +81,11 @@ class RasterReader:
 
     def __init__(self, source: RasterSource, band: int = 1, exact: bool = False) -> None:
         """``exact`` reads every type as Float64, for values that are not written back."""
-        self.source, self._number = source, band
-        with self._errors():
+        self.source, self._number, self._was_read = source, band, False
+        with self._errors(), gdal_option("GTIFF_REPORT_COMPD_CS", "YES"):
             self._dataset = gdal.Open(source.path)
+            #: The CRS in the file, with any vertical part.
+            self.file_wkt = str(self._dataset.GetProjection() or "")
             self.band_count = self._dataset.RasterCount
             #: Every file that the raster is made of, such as a VRT's tiles.
             self.files = self._dataset.GetFileList() or []
@@ -65,15 +94,26 @@ class RasterReader:
         self._band = self._dataset.GetRasterBand(band)
         if gdal.DataTypeIsComplex(self._band.DataType):
             raise InputError(f"“{source.name}” holds complex numbers; choose a band of real ones.")
+        transform = self._dataset.GetGeoTransform(can_return_null=True)
+        if transform in (None, (0, 1, 0, 0, 0, 1)) and (
+            self._dataset.GetGCPCount() or self._dataset.GetMetadata("RPC")
+        ):
+            raise InputError(
+                f"“{source.name}” is placed only by control points, and has no grid of its own; "
+                "run Warp (reproject) on it, and use the result."
+            )
         # Without a geotransform, QGIS hangs a raster downwards from the origin.
-        transform = self._dataset.GetGeoTransform(can_return_null=True) or (0, 1, 0, 0, 0, -1)
+        transform = transform or (0, 1, 0, 0, 0, -1)
         self.grid = Grid(transform, self._dataset.RasterYSize, self._dataset.RasterXSize)
         check_size(self.grid.height, self.grid.width, limit=10**11)
         self.dtype = np.float64 if exact or self._band.DataType == gdal.GDT_Float64 else np.float32
         self._scale, self._offset = self._band.GetScale() or 1.0, self._band.GetOffset() or 0.0
-        self._declared = self._band.GetNoDataValue()
-        self._has_mask = not self._band.GetMaskFlags() & (gdal.GMF_ALL_VALID | gdal.GMF_NODATA)
-        self._hidden = source.extra_nodata[band - 1] if source.extra_nodata else ()
+        hidden = source.extra_nodata[band - 1] if source.extra_nodata else ()
+        self._rule = Nodata(self._band, band not in source.unticked, not source.is_ours, hidden)
+        area_or_point = self._dataset.GetMetadataItem("AREA_OR_POINT") or ""
+        self.description = Description(
+            self._full_wkt(), self._band.GetUnitType() or "", area_or_point
+        )
         # Tiles decode side by side. Strips and VRT sources are shared by neighbouring windows.
         is_tiled = (
             self._dataset.GetDriver().ShortName == "GTiff"
@@ -87,10 +127,25 @@ class RasterReader:
 
     @property
     def nodata(self) -> float | None:
-        """The nodata value for a copy: the same one, or NaN where a mask stood in for it."""
-        if self._declared is None:
-            return np.nan if self._has_mask or self._hidden else None
-        return float(self._declared)
+        """The value that the file declares, if that is in use."""
+        return self._rule.declared
+
+    def report(self, progress: Progress) -> None:
+        """Say what was taken as nodata. Call once it has been read."""
+        if not self._was_read:
+            return
+        rule, name = self._rule, self.source.name
+        declared = "no nodata value" if rule.declared is None else f"{rule.declared:g} as nodata"
+        progress.info(
+            f"“{name}” declares {declared}{', and its layer hides more' * bool(rule.hidden)}."
+        )
+        if rule.undeclared:
+            values = " and ".join(f"{value:g}" for value in sorted(rule.undeclared)[:3])
+            progress.warn(
+                f"“{name}” holds {values} without declaring it as nodata; those cells were taken "
+                "as "
+                "nodata all the same. Set the raster's nodata value to confirm that."
+            )
 
     def read(self, window: Window, shape: tuple[int, int] | None = None) -> Array:
         """A window's values, thinned to ``shape`` if one is given; any thread may ask."""
@@ -108,21 +163,15 @@ class RasterReader:
                     cached_from = window.row - window.row % BLOCK_SIZE
                 band = dataset.GetRasterBand(self._number)
                 raw = band.ReadAsArray(*region)
-                mask = band.GetMaskBand().ReadAsArray(*region) if self._has_mask else None
+                mask = band.GetMaskBand().ReadAsArray(*region) if self._rule.needs_mask else None
         finally:
             self._handles.put((dataset, cached_from))
-        missing = ~np.isfinite(raw)
-        if mask is not None:
-            missing |= mask == 0
-        if self._declared is not None:
-            missing |= raw == (
-                storable(self._declared, raw.dtype) if raw.dtype.kind == "f" else self._declared
-            )
+        missing, self._was_read = self._rule.missing(raw, mask), True
         if (self._scale, self._offset) != (1, 0):
             raw = np.where(missing, 0, raw) * np.float64(self._scale) + self._offset
         values = raw.astype(self.dtype, copy=False)
-        for least, most in self._hidden:  # an open end is NaN
-            missing |= ~((values < least) | (values > most))
+        if self._rule.hidden:
+            missing |= self._rule.hides(values)
         if missing.any():
             values[missing] = np.nan
         return values
@@ -130,8 +179,15 @@ class RasterReader:
     def _errors(self) -> AbstractContextManager[None]:
         return gdal_errors(f"“{self.source.name}” cannot be read", "check or replace the file")
 
-
-def storable(value: float, dtype: Any) -> Any:
-    """The nearest number of a floating type."""
-    limit = float(np.finfo(dtype).max)
-    return np.array(np.clip(value, -limit, limit) if np.isfinite(value) else value, dtype)[()]
+    def _full_wkt(self) -> str:
+        """The file's CRS with its vertical part, unless the user has assigned another."""
+        crs, reference = self.source.crs, osr.SpatialReference(self.file_wkt)
+        if not reference.IsCompound():
+            return to_wkt(crs)
+        reference.StripVertical()
+        reference.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
+        return (
+            self.file_wkt
+            if not crs.isValid() or reference.IsSame(spatial_reference(crs))
+            else to_wkt(crs)
+        )

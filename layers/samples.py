@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..core.arrays import NODATA_SENTINELS, Array, bounds
+from ..core.arrays import NODATA_SENTINELS, Array, bounds, norm
 from ..core.errors import InputError, name_some
 from ..core.geometry.polygons import Rings, tidy_polygons
 from ..core.surfaces import Duplicates, Samples, gather_samples
 from ..core.work import Progress
 from .crs import Box, Crs, Reprojection, plan_aspect
+from .entities import LINES, POINTS, POLYGONS
 from .features import Features
 from .points import read_points, reprojected
+
+_STRAY = 100  # times as far from the middle as nine in ten of the points
 
 
 def read_samples(
@@ -27,25 +30,33 @@ def read_samples(
     near: Box | None = None,
     in_space: bool = False,
 ) -> Samples:
-    """Samples in ``crs``, from a ``source`` of points or contours."""
-    index = source.require(*(("points",) if in_space else ("points", "lines"))).height_index(field)
-    break_index = breaklines.require("lines").height_index(breakline_field) if breaklines else None
-    if in_space and not (source.has_z and field):
+    """Samples in ``crs``, from a ``source`` of points, contours or 3D faces, or a mix of them."""
+    layers = source.by_kind(*((POINTS,) if in_space else (POINTS, LINES, POLYGONS)))
+    if len(layers) > 1 and not field:
+        for flat in (layer for layer in layers if not layer.has_z):
+            progress.warn(f"The {flat.kind} of “{flat.name}” have no Z, and were left out.")
+        layers = [layer for layer in layers if layer.has_z] or layers
+    index = layers[0].height_index(field)
+    breaklines = breaklines.require(LINES) if breaklines else None
+    break_index = breaklines.height_index(breakline_field) if breaklines else None
+    if in_space and not (layers[0].has_z and field):
         raise InputError(
             f"In 3D, “{source.name}” needs Z in its geometry and a field with the value; "
             "set Z with Set Z Value, and choose the field."
         )
-    places, values, ids = np.empty((0, 2)), np.empty(0), np.empty(0, int)
+    places, values, ids = np.empty((0, 2)), np.empty(0), np.empty(0, np.int64)
     contours: list[Array] = []
     reprojection = source.into(crs, near)
-    if source.kind == "points":
-        fields = [] if index is None else [index]
-        table = read_points(source, fields, progress.part(0, 0.8), in_space or index is None)
-        table = reprojected(table, source, reprojection)
-        places, ids = table.places[:, : 2 + in_space], table.ids
-        values = table.places[:, 2] if index is None else table.values[:, 0]
-    else:
-        contours, ids = _read_lines(source, index, reprojection, progress.part(0, 0.8))
+    for layer in layers:
+        if layer.kind == POINTS:
+            fields = [] if index is None else [index]
+            table = read_points(layer, fields, progress.part(0, 0.8), in_space or index is None)
+            table = reprojected(table, layer, reprojection)
+            places, ids = table.places[:, : 2 + in_space], table.ids
+            values = table.places[:, 2] if index is None else table.values[:, 0]
+        else:
+            lines, line_ids = _read_lines(layer, index, reprojection, progress.part(0, 0.8))
+            contours, ids = contours + lines, np.append(ids, line_ids)
     source.report(anything_left=len(ids) > 0)
     box = bounds(np.vstack([places[:, :2], *(line[:, :2] for line in contours)]))
 
@@ -62,7 +73,10 @@ def read_samples(
             return source.label(int(ids[number]))
         return breaklines.label(int(break_ids[number - len(ids)]))
 
-    warn_of_stand_ins(values, [*contours, *ridges], name_of, progress)
+    warn_of_sentinels(values, [*contours, *ridges], name_of, progress)
+    warn_of_strays(
+        np.vstack([places[:, :2], *(line[:1, :2] for line in contours)]), name_of, progress
+    )
     if index is None and not values.any() and not any(line[:, 2].any() for line in contours):
         progress.warn(f"Every Z in “{source.name}” is 0; if the heights are in a field, choose it.")
     return gather_samples(
@@ -79,7 +93,8 @@ def read_samples(
 
 def read_boundary(layer: Features, crs: Crs, near: Box, progress: Progress) -> list[Rings]:
     """Valid polygons, each part on its own."""
-    reprojection, polygons = layer.require("polygons").into(crs, near), []
+    layer = layer.require(POLYGONS)
+    reprojection, polygons = layer.into(crs, near), []
     for feature in layer.each(progress.quiet(), []):
         tidy, repairs = tidy_polygons(layer.parts(feature, reprojection, 0.0))
         polygons += tidy
@@ -97,11 +112,25 @@ def _read_lines(
         for part in layer.parts(feature, reprojection, index):
             lines += part
             ids += [feature.id()] * len(part)
-    return lines, np.array(ids, int)
+    return lines, np.array(ids, np.int64)
 
 
-def warn_of_stand_ins(
-    values: Array, lines: list[Array], name_of: Callable[[int], str], progress: Progress
+def warn_of_strays(places: Array, name_of: Callable[[int], str], progress: Progress) -> None:
+    """Name the few features that lie far from all the others, such as one at (0, 0)."""
+    distance = norm(places - np.median(places, axis=0))
+    usual = np.sort(distance)[min(int(0.9 * len(places)), len(places) - 2)]
+    strays = np.flatnonzero(distance > _STRAY * usual).tolist()
+    if len(places) > 3 and usual > 0 and strays:
+        x, y = places[strays[0]]
+        progress.warn(
+            f"{name_some([name_of(number) for number in strays])}: it lies far from all the "
+            "others, at "
+            f"({x:.10g}, {y:.10g}), which stretches the extent; correct it, or filter it out."
+        )
+
+
+def warn_of_sentinels(
+    values: Array, lines: Sequence[Array], name_of: Callable[[int], str], progress: Progress
 ) -> None:
     """Name the features whose value is a usual code for "unknown", far from all the others."""
     every = np.concatenate([values, *(line[:, 2] for line in lines)])

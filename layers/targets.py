@@ -9,33 +9,26 @@ from typing import Any
 
 from qgis.core import QgsExpressionContext, QgsFeature, QgsProperty
 
-from ..core.correction import Kind, Level, Outcome, Tally, Target
+from ..core.correction import Outcome, Tally, Target
 from ..core.errors import InputError, name_some
+from ..core.options import Choice, Kind, Level, Setting
 from ..core.work import Progress
-from .crs import Box, Crs
+from .compat import is_null
+from .entities import LINES, POINTS, POLYGONS
 from .features import Features
 from .numbers import to_number
+from .terrain import Site
 
-#: The `Target` fields that a `Setting` may set, and their Processing parameters.
-SETTING_PARAMETERS = {
-    "width": "LINE_WIDTH",
-    "k": "K",
-    "cut_slope": "CUT_SLOPE",
-    "fill_slope": "FILL_SLOPE",
-}
+_GEOMETRY = {Kind.POLYGON: POLYGONS, Kind.LINE: LINES, Kind.POINT: POINTS}
 
-
-@dataclass(frozen=True)
-class Setting:
-    """A number for all targets, which a field or an expression may override for each."""
-
-    label: str
-    value: float
-    override: QgsProperty | None = None
+#: Each setting's value for all targets, or the field or expression that gives it for each.
+Values = Mapping[Setting, Any]
 
 
 @dataclass(frozen=True)
 class TargetLayer:
+    """A layer of targets, its field of heights if it has one, and its expressions' context."""
+
     features: Features
     kind: Kind
     height_field: str = ""
@@ -44,11 +37,16 @@ class TargetLayer:
 
 @dataclass
 class TargetSet:
-    """The usable targets, and where every feature came from."""
+    """The usable targets, and the layer and feature that each came from."""
 
     targets: list[Target] = field(default_factory=list)
     unreadable: list[Outcome] = field(default_factory=list)
-    origin: dict[Target, tuple[str, int]] = field(default_factory=dict)
+    origin: dict[Target, tuple[str, int | None]] = field(default_factory=dict)
+
+    def add(self, target: Target, layer: str, feature_id: int | None = None) -> None:
+        """Take in a target."""
+        self.targets.append(target)
+        self.origin[target] = layer, feature_id
 
     def complete(self, tally: Tally) -> None:
         """Add the features that never became targets to a finished tally."""
@@ -56,98 +54,128 @@ class TargetSet:
 
 
 def read_targets(
+    found: TargetSet,
     layers: Sequence[TargetLayer],
-    settings: Mapping[str, Setting],
-    level: Level,
+    values: Values,
     relative: bool,
-    crs: Crs,
-    box: Box,
+    site: Site,
     progress: Progress,
-) -> TargetSet:
-    """Read the layers into ``crs``. ``settings`` is keyed by the `Target` field it sets."""
-    if not layers:
-        raise InputError("There are no targets; choose a polygon, line or point layer.")
-    heights = [_height_source(layer, level, relative) for layer in layers]
-    found = TargetSet()
-    for number, (layer, height) in enumerate(zip(layers, heights)):
-        features, reprojection = layer.features, layer.features.into(crs, box)
-        own = {key: s for key, s in settings.items() if key != "width" or layer.kind == Kind.LINE}
-        values = _Overrides(own, layer)
-        share = progress.part(number / len(layers), (number + 1) / len(layers))
+) -> None:
+    """Add the features of the layers to the targets ``found``, in the site's CRS."""
+    if not layers and not found.targets:
+        raise InputError(
+            "There are no targets; choose a polygon, line or point layer, or a surface."
+        )
+    readers = [_LayerReader(layer, values, relative) for layer in layers]
+    for number, reader in enumerate(readers):
+        reader.read(found, site, progress.part(number / len(layers), (number + 1) / len(layers)))
+    if not found.targets:
+        raise InputError(max(readers, key=lambda r: len(r.features.skipped)).features.why_empty())
+
+
+def fixed_settings(values: Values, kind: Kind) -> dict[str, Any]:
+    """The `Target` fields for a target of this kind that has no attributes to read."""
+    return {
+        setting.field: setting.default if isinstance(value, QgsProperty) else value
+        for setting, value in values.items()
+        if setting.kind in (None, kind)
+    }
+
+
+class _LayerReader:
+    """Checks a layer as it is made, so that no layer is read before all are known to be usable."""
+
+    def __init__(self, layer: TargetLayer, values: Values, relative: bool) -> None:
+        self._kind, self._relative = layer.kind, relative
+        self.features = features = layer.features.by_kind(
+            _GEOMETRY[layer.kind], rings_are_lines=False
+        )[0]
+        self._fixed = fixed_settings(values, layer.kind)
+        # A copy for each layer: a property remembers the index of its field.
+        self._properties = {
+            s: _fresh(v)
+            for s, v in values.items()
+            if s.field in self._fixed and isinstance(v, QgsProperty)
+        }
+        self._context = layer.expressions or QgsExpressionContext()
+        self._context.setFields(features.source.fields())
+        self._defaulted: dict[Setting, list[int]] = {}
+
+        may_differ = any(isinstance(setting.default, Level) for setting in self._properties)
+        always_from_ground = _from_ground(self._fixed)
+        has_heights = bool(layer.height_field) or features.has_z
+        self._heights: int | float | None = math.nan
+        if has_heights or not (always_from_ground or may_differ):
+            self._heights = features.height_index(layer.height_field)
+        if always_from_ground and layer.height_field and not relative:
+            features.progress.warn(
+                f"The field “{layer.height_field}” is not used, as “{features.name}” takes its "
+                "heights from the ground; mark the heights as offsets to add it to those."
+            )
+
+    def read(self, found: TargetSet, site: Site, progress: Progress) -> None:
+        features, reprojection = self.features, self.features.into(site.crs, site.box)
         # A selection comes in no particular order, and the later feature must win.
-        for feature in sorted(
-            features.each(share), key=lambda feature: (feature.id() < 0, abs(feature.id()))
-        ):
+        for feature in sorted(features.each(progress), key=lambda f: (f.id() < 0, abs(f.id()))):
             progress.check()
-            if parts := features.parts(feature, reprojection, height):
+            settings, heights = self._settings_of(feature), self._heights
+            if _from_ground(settings) and (not self._relative or heights != heights):
+                heights = 0.0
+            if parts := features.parts(feature, reprojection, heights):
                 name = features.label(feature.id())
-                target = Target(
-                    layer.kind, parts, name, level=level, relative=relative, **values.of(feature)
+                found.add(
+                    Target(self._kind, parts, name, relative=self._relative, **settings),
+                    features.name,
+                    feature.id(),
                 )
-                found.targets.append(target)
-                found.origin[target] = features.name, feature.id()
-        values.report(progress)
+        for setting, ids in self._defaulted.items():
+            used = (
+                setting.default.label.lower()
+                if isinstance(setting.default, Choice)
+                else f"{setting.default:g}"
+            )
+            progress.warn(
+                f"“{features.name}” feature {name_some(ids, separator=', ')}: the data-defined "
+                f"{setting.in_a_sentence} gave no number, so {used} was used."
+            )
         for reason, ids in features.skipped.items():
             for feature_id in ids:
-                target = Target(layer.kind, [], features.label(feature_id))
+                target = Target(self._kind, [], features.label(feature_id))
                 found.unreadable.append(Outcome(target, skipped=reason))
                 found.origin[target] = features.name, feature_id
-    if not found.targets:
-        raise InputError(
-            max(layers, key=lambda layer: len(layer.features.skipped)).features.why_empty()
-        )
-    return found
 
-
-def _height_source(layer: TargetLayer, level: Level, relative: bool) -> int | float | None:
-    features = layer.features.require(f"{layer.kind.name.lower()}s")
-    if layer.kind == Kind.POLYGON and level != Level.GIVEN:
-        if relative and (layer.height_field or features.has_z):
-            return features.height_index(layer.height_field)
-        if layer.height_field:
-            features.progress.warn(
-                f"The field “{layer.height_field}” is not used, as “{features.name}” is levelled "
-                "to the ground; mark the heights as offsets to add it to that level."
-            )
-        return 0.0
-    return features.height_index(layer.height_field)
-
-
-class _Overrides:
-    """Evaluates data-defined settings, and remembers where they gave no number."""
-
-    def __init__(self, settings: Mapping[str, Setting], layer: TargetLayer) -> None:
-        self._settings, self._features = settings, layer.features
-        self._context = layer.expressions or QgsExpressionContext()
-        self._context.setFields(layer.features.source.fields())
-        # A copy for each layer: a property remembers the index of its field.
-        self._overrides = {
-            key: _fresh(s.override) for key, s in settings.items() if s.override is not None
-        }
-        self._defaulted: dict[str, list[int]] = {}
-
-    def of(self, feature: QgsFeature) -> dict[str, Any]:
-        values = {key: setting.value for key, setting in self._settings.items()}
+    def _settings_of(self, feature: QgsFeature) -> dict[str, Any]:
+        if not self._properties:
+            return self._fixed
+        settings = dict(self._fixed)
         self._context.setFeature(feature)
-        for key, override in self._overrides.items():
-            number = to_number(override.value(self._context)[0], self._features.label(feature.id()))
-            if math.isnan(number):
-                self._defaulted.setdefault(key, []).append(feature.id())
-            else:
-                values[key] = number
-        return values
-
-    def report(self, progress: Progress) -> None:
-        for key, ids in self._defaulted.items():
-            setting = self._settings[key]
-            progress.warn(
-                f"“{self._features.name}” feature {name_some(ids, separator=', ')}: the "
-                "data-defined "
-                f"{setting.label} gave no number, so {setting.value:g} was used."
-            )
+        for setting, source in self._properties.items():
+            given = source.value(self._context)[0]
+            value = _as_setting(setting, given, self.features.label(feature.id()))
+            if value is not None:
+                settings[setting.field] = value
+            elif not (setting.is_optional and (is_null(given) or given == "")):
+                self._defaulted.setdefault(setting, []).append(feature.id())
+        return settings
 
 
-def _fresh(override: QgsProperty) -> QgsProperty:
+def _from_ground(settings: Mapping[str, Any]) -> bool:
+    return bool(settings.get("level", Level.GIVEN) != Level.GIVEN)
+
+
+def _as_setting(setting: Setting, given: Any, where: str) -> Any:
+    """What a field or expression gave, as a setting's value; None if it gave nothing usable."""
+    if isinstance(setting.default, str):
+        return None if is_null(given) else str(given)
+    if isinstance(setting.default, Choice) and isinstance(given, str):
+        for option in type(setting.default):
+            if given.strip().lower() in (option.label.lower(), option.name.lower()):
+                return option
+    number = to_number(given, where)
+    return None if math.isnan(number) else number
+
+
+def _fresh(source: QgsProperty) -> QgsProperty:
     copy = QgsProperty()
-    copy.loadVariant(override.toVariant())
+    copy.loadVariant(source.toVariant())
     return copy

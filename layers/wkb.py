@@ -57,14 +57,22 @@ def parts_of(geometry: QgsGeometry) -> list[list[Array]]:
 
 
 def from_wkb(wkb: bytes | bytearray) -> QgsGeometry:
+    """A geometry from well-known binary."""
     geometry = QgsGeometry()
     geometry.fromWkb(bytes(wkb))
     return geometry
 
 
 def point(position: Sequence[float]) -> QgsGeometry:
+    """A point from its two or three coordinates."""
     code = 1001 if len(position) == 3 else 1
     return from_wkb(struct.pack(f"<BI{len(position)}d", 1, code, *position))
+
+
+def line(vertices: Array) -> QgsGeometry:
+    """A line from its (n, 2) or (n, 3) vertices."""
+    header = struct.pack("<BII", 1, 1002 if vertices.shape[1] == 3 else 2, len(vertices))
+    return from_wkb(header + vertices.astype("<f8", copy=False).tobytes())
 
 
 def polygon(corners: Array) -> QgsGeometry:

@@ -55,8 +55,7 @@ def main(folder: Path) -> None:
         for parts in shapes[name]
     ]
     blends = {
-        blend.name.replace("_", " ").capitalize(): correct_array(ground, grid, targets, blend)[0]
-        for blend in Blend
+        blend.label: correct_array(ground, grid, targets, blend)[0] for blend in list(Blend)[:3]
     }
     draw("before-after.png", {"Before": ground, "After": blends["Smooth"]}, 2, 10)
     draw("blends.png", blends, 3, 13)

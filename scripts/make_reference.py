@@ -15,6 +15,7 @@ TARGET = Path(__file__).resolve().parents[1] / "docs" / "algorithms.md"
 _KINDS = {
     "source": "features",
     "sink": "features",
+    "layer": "raster or mesh",
     "rasterDestination": "raster",
     "fileDestination": "file",
 }

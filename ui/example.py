@@ -10,6 +10,7 @@ from qgis.core import (
     QgsProject,
     QgsRasterLayer,
     QgsReferencedRectangle,
+    QgsSingleSymbolRenderer,
     QgsVectorLayer,
 )
 
@@ -39,7 +40,7 @@ def write_example_project(folder: Path) -> Path:
     }
     for name, symbol in symbols.items():
         layer = QgsVectorLayer(f"{folder / 'site.gpkg'}|layername={name.lower()}", name)
-        layer.renderer().setSymbol(symbol)
+        layer.setRenderer(QgsSingleSymbolRenderer(symbol))
         project.addMapLayer(layer, False)
         node = project.layerTreeRoot().insertLayer(0, layer)
         node.setItemVisibilityChecked(name not in ("Survey", "Shifts"))

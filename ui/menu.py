@@ -15,7 +15,7 @@ from qgis.PyQt.QtWidgets import QAction
 
 from ..core.errors import TerrainFitError
 from .icons import icon_path
-from .requirements import missing_packages
+from .requirements import unmet_requirements
 
 if TYPE_CHECKING:
     from .preview.panel import PreviewPanel
@@ -84,7 +84,7 @@ class Menu:
     def _add(self, text: str, command: Callable[[], object]) -> QAction:
         def guarded(*_: object) -> None:
             try:
-                if advice := missing_packages():
+                if advice := unmet_requirements():
                     raise TerrainFitError(advice)
                 command()
             except (TerrainFitError, OSError) as error:

@@ -15,6 +15,7 @@ from qgis.core import (
     QgsGradientStop,
     QgsGraduatedSymbolRenderer,
     QgsHillshadeRenderer,
+    QgsLineSymbol,
     QgsMapLayer,
     QgsMeshLayer,
     QgsProcessingContext,
@@ -133,6 +134,17 @@ def wireframe(layer: QgsMeshLayer, crs: Any) -> None:
 def outline(colour: tuple[int, int, int], opacity: int = 50) -> QgsFillSymbol:
     rgb = ",".join(map(str, colour))
     return QgsFillSymbol.createSimple({"color": f"{rgb},{opacity}", "outline_color": f"{rgb},255"})
+
+
+def daylight(layer: QgsVectorLayer) -> None:
+    """Dashed lines, red along the tops of cut and blue along the toes of fill."""
+    categories = []
+    for kind, colour in (("cut", CUT_COLOUR), ("fill", FILL_COLOUR)):
+        style = {"color": ",".join(map(str, colour)), "width": "0.5", "line_style": "dash"}
+        categories.append(
+            QgsRendererCategory(kind, QgsLineSymbol.createSimple(style), kind.title())
+        )
+    layer.setRenderer(QgsCategorizedSymbolRenderer("kind", categories))
 
 
 def footprint(layer: QgsVectorLayer) -> None:

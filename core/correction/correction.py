@@ -114,7 +114,7 @@ class Correction:
 
     def heights(self, points: Floats, ground: Floats, progress: Progress = SILENT) -> Floats:
         """The corrected heights at any number of points whose ground is known, on all cores."""
-        order = np.concatenate([np.empty(0, int), *compact_groups(points, 128)])
+        order = np.concatenate([np.empty(0, np.int64), *compact_groups(points, 128)])
         rows, heights = np.column_stack([points, ground])[order], np.empty(len(points))
         heights[order] = in_chunks(
             lambda some: self.at_points(some[:, :2], some[:, 2]).heights, rows, _BATCH, progress

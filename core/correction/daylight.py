@@ -69,7 +69,7 @@ def _close_in(
 ) -> tuple[Floats, Floats]:
     """The last place in the earthworks between each pair of points, and the change there."""
     change = np.zeros(len(inner))
-    order = np.concatenate([np.empty(0, int), *compact_groups(inner, 128)])
+    order = np.concatenate([np.empty(0, np.int64), *compact_groups(inner, 128)])
 
     def halve(own: Indices) -> None:
         for _ in range(_HALVINGS):

@@ -13,6 +13,7 @@ from .design import Design
 from .design.sampling import follow
 
 _RUN = 8  # per unit of height, over which a hill fades where there is room
+_NARROWED = 4  # hills are made narrow enough for their reach, so they need less room there
 
 
 class Limits:
@@ -68,7 +69,8 @@ class Limits:
         room = np.full(len(places), 0.0 if self._reaches else np.inf)
         for near in touching(self._low, self._high, bounds(places)) if self._reaches else ():
             reach, tree = self._reaches[near]
-            room = np.maximum(room, reach - tree.query(places, distance_upper_bound=reach)[0])
+            distance = tree.query(places, distance_upper_bound=reach)[0]
+            room = np.maximum(room, _NARROWED * (reach - distance))
         if self._boundary is not None and self._boundary.n:
             distance = self._boundary.query(places, distance_upper_bound=enough + self._half_step)[
                 0

@@ -16,9 +16,14 @@ from ..work import Progress
 from .checks import Conflicts
 from .correction import Correction
 from .targets import HEIGHT_TOLERANCE, Note, Target
-from .walls import measure_walls
+from .walls import hills_at_the_edge, measure_walls
 
 _WALL = "it ends in a wall, at its maximum reach or the edge of the work area"
+_CUT_OFF = (
+    "its hills reach the edge of the terrain, so the volume is incomplete; extend the terrain, "
+    "use a smaller k, or set a maximum reach (MAX_REACH)"
+)
+_NOTABLE, _NOTABLE_SHARE = 0.1, 0.1  # metres, and of the correction
 _MISSED = (
     "the result misses its height; use smaller cells or a smaller tolerance, or move it away "
     "from targets of another height"
@@ -214,5 +219,13 @@ def open_tally(correction: Correction, progress: Progress) -> Tally:
             f"{unit.length(walls.length[i])} long, up to {unit.length(walls.height[i])} high",
         )
         for i in np.flatnonzero(walls.length).tolist()
+    )
+    at_edge = hills_at_the_edge(correction, progress)
+    is_cut_off = at_edge > np.maximum(
+        _NOTABLE_SHARE * np.abs(screening.correction), _NOTABLE / unit.metres
+    )
+    tally.note(
+        Note(i, _CUT_OFF, f"{unit.length(at_edge[i])} there")
+        for i in np.flatnonzero(is_cut_off).tolist()
     )
     return tally

@@ -82,9 +82,13 @@ class Target:
             subject = f"{self.name}: the {setting.in_a_sentence}"
             if not isinstance(setting.default, Choice):
                 require_positive(subject, value, setting.may_be_zero)
-            elif value not in list(type(setting.default)):
+            elif value in list(type(setting.default)):
+                object.__setattr__(self, setting.field, type(setting.default)(value))
+            else:
                 last = len(type(setting.default)) - 1
-                raise InputError(f"{subject} must be a whole number from 0 to {last}, not {value}.")
+                raise InputError(
+                    f"{subject} must be a whole number from 0 to {last}, not {value:g}."
+                )
         label = f"{self.name}: vertices"
         parts = [[as_points(label, chain, (3,)) for chain in part] for part in self.parts]
         drawn = [[chain for chain in part if len(chain)] for part in parts if part and len(part[0])]

@@ -1,4 +1,4 @@
-"""Measures the walls in which earthworks end, at a maximum reach or the work area's edge."""
+"""Measures the earthworks where they are cut off: at a limit, or at the edge of the terrain."""
 
 from __future__ import annotations
 
@@ -18,6 +18,7 @@ from .design.sampling import follow
 from .targets import HEIGHT_TOLERANCE
 
 _HALVINGS = 8
+_PLACES_PER_SIDE = 250
 _CHORD_SLACK = 0.003  # of the reach: the outline's chords lie this near to its arcs
 _STEEPEST = 10  # a rise per unit of run that is still a slope
 
@@ -41,6 +42,9 @@ def measure_walls(correction: Correction, progress: Progress) -> Walls:
     length, height = np.zeros((2, count))
     for outline, scale, reach in limits:
         samples = follow(outline, outline.vertex_owner, scale, terrain, bound_areas=True)
+        if reach.any():  # the reach has an outline on the inside of an edge too
+            held = design.index.on_geometry(samples.vertices[:, :2], surely=True).place
+            samples = samples.where(~marked(held, len(samples.target)))
         slack = _CHORD_SLACK * reach[samples.target] + 1e-3 * terrain.resolution
         across = ratio(
             samples.outward * slack[:, None], norm(samples.outward * scale[samples.target])[:, None]
@@ -54,6 +58,20 @@ def measure_walls(correction: Correction, progress: Progress) -> Walls:
     return Walls(length, height)
 
 
+def hills_at_the_edge(correction: Correction, progress: Progress) -> Floats:
+    """For each target, the height that its hills still have at the terrain's edge."""
+    terrain, count = correction.terrain, len(correction.targets)
+    corners = terrain.corners + 1e-6 * (terrain.corners.mean(axis=0) - terrain.corners)
+    places = np.linspace(corners, np.roll(corners, -1, axis=0), _PLACES_PER_SIDE).reshape(-1, 2)
+    places = places[correction.blender.reaches(places, places) & BLENDS[correction.blend].fades]
+    if len(places) == 0:
+        return np.zeros(count)
+    ground = terrain.heights(places, progress)
+    fitted = correction.at_points(places, ground)
+    heights = np.nan_to_num(np.abs(fitted.heights - ground)) * (fitted.owner < 0)
+    return greatest_per_group(heights, correction.blender.target_at(places), count)
+
+
 def _at_max_reach(design: Design, progress: Progress) -> tuple[Chains, Floats, Floats]:
     """Outlines at the maximum reach from the free edges, and each one's scale and reach."""
     edges, layout = design.edges, design.layout
@@ -61,7 +79,7 @@ def _at_max_reach(design: Design, progress: Progress) -> tuple[Chains, Floats, F
     if np.isinf(reach).all():
         return Chains.of(), np.ones((0, 2)), np.zeros(0)
     edges = edges.where(np.isfinite(reach))
-    reach = np.maximum(reach[np.isfinite(reach)], 1e-4 * design.terrain.resolution)
+    reach = np.maximum(reach[np.isfinite(reach)], 5e-4 * design.terrain.resolution)
     kinds, kind = distinct_rows(np.column_stack([layout.facets.surface[edges.target], reach]))
     scale = np.empty((len(kinds), 2))
     scale[kind] = layout.scale[edges.target]

@@ -52,7 +52,7 @@ class Deformed(NamedTuple):
 def boundary_nodes(mesh: Mesh, names: Sequence[str]) -> Array:
     """The nodes of named boundaries; "outline" is the edge of any surface mesh."""
     blocks = [block.ravel() for name in names for block in _boundary(mesh, name)]
-    return np.unique(np.concatenate([np.empty(0, int), *blocks]))
+    return np.unique(np.concatenate([np.empty(0, np.int64), *blocks]))
 
 
 def _boundary(mesh: Mesh, name: str) -> list[Array]:

@@ -26,7 +26,7 @@ def sequence(metric: Norm, clustered: int = 0, progress: Progress = SILENT) -> t
     """
     points = metric.points
     tree = quick_tree(points)
-    separation, parent = np.full(len(points), np.inf), np.zeros(len(points), int)
+    separation, parent = np.full(len(points), np.inf), np.zeros(len(points), np.int64)
     order: list[int] = []
     radii: list[float] = []
 

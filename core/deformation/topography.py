@@ -35,7 +35,7 @@ class Lifted(NamedTuple):
 def faces_at(mesh: Mesh, height: float) -> Level:
     z = mesh.points[:, 2]
     on_level = np.abs(z - height) <= 1e-7 * np.ptp(z)
-    centres, areas, nodes = [np.empty((0, 3))], [np.empty(0)], [np.empty(0, int)]
+    centres, areas, nodes = [np.empty((0, 3))], [np.empty(0)], [np.empty(0, np.int64)]
     for faces in mesh.faces:
         rows = faces.nodes[on_level[faces.nodes[:, 0]]]
         rows = rows[on_level[rows].all(axis=1)]
@@ -50,7 +50,9 @@ def faces_at(mesh: Mesh, height: float) -> Level:
         areas.append(np.abs(area_vectors(corners.T)[2])[has_area])
         nodes.append(rows.ravel())
     centre = np.vstack(centres)
-    once = np.unique(earliest_twin(centre, 1e-7 * np.ptp(z))) if len(centre) else np.empty(0, int)
+    once = (
+        np.unique(earliest_twin(centre, 1e-7 * np.ptp(z))) if len(centre) else np.empty(0, np.int64)
+    )
     return Level(
         height, centre[once], np.concatenate(areas)[once], np.unique(np.concatenate(nodes))
     )

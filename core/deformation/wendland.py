@@ -91,7 +91,7 @@ class LocalSupports:
     def influences(self, points: Array) -> tuple[Array, Array, Array]:
         """Every point inside every support: the point, the centre's number, and φ."""
         tree = quick_tree(points)
-        found = [(np.empty(0, int), np.empty(0, int), np.empty(0))]
+        found = [(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))]
         for members, centres, radius in self._classes:
             pairs = tree.sparse_distance_matrix(centres, radius, output_type="ndarray")
             pairs = pairs[pairs["v"] < self._radii[members[pairs["j"]]]]
@@ -105,7 +105,7 @@ class LocalSupports:
         """Σ w·φ at points that lie close together; weights are (centres, fields)."""
         low, high = bounds(points)
         around = self._tree.query_ball_point((low + high) / 2, norm(high - low) / 2 + self._widest)
-        around = self._reaching(np.sort(np.array(around, int)), points)
+        around = self._reaching(np.sort(np.array(around, np.int64)), points)
         result, sparse = np.zeros((len(points), weights.shape[1])), []
         for members in compact_groups(points, 512) if len(around) else ():
             own = points[members]

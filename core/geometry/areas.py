@@ -68,7 +68,7 @@ def tidy_areas(rings: Chains, progress: Progress) -> Areas:
     renumbered = np.argsort(order)
     found = Chains.joined(
         Chains(plain.vertices, plain.sizes, renumbered[: len(plain)]),
-        Chains.of(tidy, renumbered[np.array(owner, int)]),
+        Chains.of(tidy, renumbered[np.array(owner, np.int64)]),
     )
     found = found.take(np.argsort(found.owner, kind="stable"))
     return Areas(found, np.array(source, np.int64)[order], order < len(plain), repairs)

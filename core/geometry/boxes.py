@@ -50,7 +50,7 @@ class BoxIndex:
 
         Without ``other``, each pair within this index, once.
         """
-        ours, theirs = [np.empty(0, int)], [np.empty(0, int)]
+        ours, theirs = [np.empty(0, np.int64)], [np.empty(0, np.int64)]
         second = other or self
         for number, (members, tree, half) in enumerate(self._classes):
             for other_members, other_tree, other_half in second._classes[0 if other else number :]:

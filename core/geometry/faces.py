@@ -36,7 +36,7 @@ def by_size(faces: Array) -> Iterator[tuple[Array, Array]]:
 
 def split_faces(points: Array, faces: Array) -> tuple[Array, Array]:
     """Triangles that cover the faces in plan and turn the same way, and the face of each."""
-    triangles, parents = [np.empty((0, 3), int)], [np.empty(0, int)]
+    triangles, parents = [np.empty((0, 3), np.int64)], [np.empty(0, np.int64)]
     for members, rows in by_size(faces):
         size = rows.shape[1]
         fans = [

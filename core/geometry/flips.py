@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import random
 from collections import deque
 from collections.abc import Sequence
 from fractions import Fraction
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -60,7 +60,7 @@ class EditableTriangulation:
         self._fans: dict[int, dict[int, int]] = {}
         self._places: dict[int, list[float]] = {}
         self._fixed: set[int] = set()
-        self._random = random.Random(0)
+        self._first_sides = cycle(np.random.default_rng(0).integers(3, size=1009).tolist())
 
     def touched(self) -> Array:
         """Which vertices may have other neighbours than at first."""
@@ -78,7 +78,7 @@ class EditableTriangulation:
             if (a < b or b not in self._fans) and (a < c or c not in self._fans)
         ]
         untouched = ~np.logical_or.reduce([touched[corner] for corner in self._triangles.T])
-        return np.vstack([self._triangles[untouched], np.array(edited, int).reshape(-1, 3)])
+        return np.vstack([self._triangles[untouched], np.array(edited, np.int64).reshape(-1, 3)])
 
     def fix(self, keys: Array) -> None:
         """Protect the edges with these `edge_keys` from `restore_delaunay`."""
@@ -89,7 +89,7 @@ class EditableTriangulation:
         corners = [near, *next(iter(self._fan(near).items()))]
         while True:
             # A random first side keeps the walk from circling.
-            first = self._random.randrange(3)
+            first = next(self._first_sides)
             sides = [(corners[(first + i) % 3], corners[(first + i + 1) % 3]) for i in range(3)]
             turns = [self._turn(a, b, vertex) for a, b in sides]
             beyond = next((side for side, t in zip(sides, turns) if t < 0), None)

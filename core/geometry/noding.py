@@ -55,7 +55,7 @@ def _cluster(points: Array, tolerance: float) -> Array:
         links = coo_matrix((np.ones(len(close)), tuple(close.T)), (len(distinct),) * 2)
         _, cluster = connected_components(links, directed=False)
         distinct = distinct[least_per_group(distinct, cluster)][cluster]
-    twin = np.empty(len(points), int)
+    twin = np.empty(len(points), np.int64)
     twin[order] = distinct[np.cumsum(fresh) - 1]
     return twin
 

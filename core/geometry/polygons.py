@@ -90,7 +90,7 @@ def inside_rings(points: Array, rings: Rings) -> Array:
         np.searchsorted(points[order, 1], extreme(start[:, 1], end[:, 1]))
         for extreme in (np.minimum, np.maximum)
     )
-    crossings = np.zeros(len(points), int)
+    crossings = np.zeros(len(points), np.int64)
     for part in slices(len(start), 2_000_000 // max(1, int((last - first).max()))):
         edge, place = expand(last[part] - first[part], first[part])
         a, b, point = start[part][edge], end[part][edge], order[place]

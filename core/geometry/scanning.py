@@ -71,7 +71,7 @@ def _spans(corners: Array, start: Array, stop: Array) -> tuple[Array, Array, Arr
     cut_row = np.where(y1 == y2, np.floor(y1) + 1, np.ceil(y1))
     top = np.maximum([np.ceil(y0), cut_row], start[:, 1])
     bottom = np.minimum([cut_row, np.floor(y2) + 1], stop[:, 1])
-    rows = np.where(cut != x1, bottom - top, 0).clip(0).astype(int)
+    rows = np.where(cut != x1, bottom - top, 0).clip(0).astype(np.int64)
 
     short_slope = np.stack([ratio(x1 - x0, y1 - y0), ratio(x2 - x1, y2 - y1)])
     left_slope = np.where(cut < x1, long_slope, short_slope)
@@ -92,7 +92,12 @@ def _spans(corners: Array, start: Array, stop: Array) -> tuple[Array, Array, Arr
     which = np.tile(np.arange(len(corners)), 2)[half]
     first = np.maximum(first[filled], start[:, 0][which])
     count = np.maximum(np.minimum(count[filled], stop[:, 0][which]) - first, 0)
-    return which, top.astype(int).take(half) + step[filled], first.astype(int), count.astype(int)
+    return (
+        which,
+        top.astype(np.int64).take(half) + step[filled],
+        first.astype(np.int64),
+        count.astype(np.int64),
+    )
 
 
 def near_corners(cells: Array, reach: Array) -> tuple[Array, Array]:

@@ -12,7 +12,7 @@ from .boxes import BoxIndex
 
 def chain_segments(lengths: Sequence[int] | Array) -> Array:
     """Index pairs that join the vertices of consecutive chains of these lengths."""
-    chain, _ = expand(np.asarray(lengths, int))
+    chain, _ = expand(np.asarray(lengths, np.int64))
     first = np.flatnonzero(chain[1:] == chain[:-1])
     return np.column_stack([first, first + 1])
 
@@ -41,7 +41,7 @@ def clip(start: Array, end: Array, low: Array, high: Array) -> tuple[Array, Arra
 
 def divide(start: Array, end: Array, counts: Array) -> tuple[Array, Array, Array]:
     """Cut segments into ``counts`` equal pieces: each piece's segment, start and end."""
-    counts = np.maximum(counts, 1).astype(int)
+    counts = np.maximum(counts, 1).astype(np.int64)
     segment, piece = expand(counts)
     start, end, counts = start[segment], end[segment], counts[segment]
     return segment, lerp(start, end, piece / counts), lerp(start, end, (piece + 1) / counts)

@@ -54,7 +54,7 @@ def _strip_count(points: Array) -> int:
     if most <= 2:
         return most
     low, high = bounds(points)
-    cells = np.floor(ratio(points - low, high - low) * (8 * most - 0.5)).astype(int)
+    cells = np.floor(ratio(points - low, high - low) * (8 * most - 0.5)).astype(np.int64)
     filled = np.count_nonzero(np.bincount(cells @ (1, 8 * most))) / (8 * most) ** 2
     # Points along lines leave wide gaps, and narrow strips of them would be all seam.
     return most if filled > 0.3 else max(2, most // 8)

@@ -38,7 +38,7 @@ class Triangles:
         self.corners = corners
         by_corner = list(corners.transpose(1, 0, 2))
         self.low, self.high = np.minimum.reduce(by_corner), np.maximum.reduce(by_corner)
-        self._band = (np.nan, np.nan), np.empty(0, int), np.empty(0), np.empty(0)
+        self._band = (np.nan, np.nan), np.empty(0, np.int64), np.empty(0), np.empty(0)
         #: A point this near to a triangle is on it.
         self.tolerance = 16 * float(np.spacing(np.abs(corners).max(initial=1e-300)))
 

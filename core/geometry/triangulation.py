@@ -71,7 +71,7 @@ def triangulate(
     if constraints.size and not 0 <= constraints.min() <= constraints.max() < len(given):
         raise InputError(f"segments must index the {len(given)} points.")
     if len(given) == 0:
-        none = np.empty(0, int)
+        none = np.empty(0, np.int64)
         return Triangulation(given, none, none.reshape(0, 3), constraints, none, tolerance)
 
     work = partial(_triangulate, given, constraints, tolerance, progress.quiet())

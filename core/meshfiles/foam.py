@@ -63,7 +63,7 @@ class FoamCase(MeshFile):
                 file.offset, f"there are {len(cells):,} entries for {face_count:,} faces"
             )
         file.require((cells >= (0 if is_owner else -1)) & (cells < face_count), "no such cell")
-        return np.pad(cells.astype(int), (0, face_count - len(cells)), constant_values=-1)
+        return np.pad(cells.astype(np.int64), (0, face_count - len(cells)), constant_values=-1)
 
     @staticmethod
     def _patches(file: FoamFile, face_count: int) -> list[tuple[str, slice]]:
@@ -85,8 +85,12 @@ class FoamCase(MeshFile):
                 if len(numbers) < 2 or sum(numbers) > face_count:
                     raise file.error(opened, f"the patch “{name[:40]}” has no valid range of faces")
                 patches.append((name, slice(numbers[0], sum(numbers))))
-        if promised is None or int(promised[1]) != len(patches):
-            raise file.error(len(text), "the list of patches is incomplete")
+        if (
+            promised is None
+            or int(promised[1]) != len(patches)
+            or not text.rstrip(b" \t\r\n;\x1a").endswith(b")")
+        ):
+            raise file.error(len(text), "the list of patches is incomplete, or lacks a bracket")
         return patches
 
     def save(self, path: Path, points: Array) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import gzip
 import re
 import warnings
@@ -38,7 +39,21 @@ class FoamFile:
         self.content, self.is_binary = read_bytes(self.path), False
         if self.path == zipped:
             self._inflate()
+        if (
+            self.content[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+            or b"F\0o\0a\0m\0" in self.content[:40_000]
+        ):
+            raise MeshFileError(
+                self.path,
+                "line 1",
+                "it is in UTF-16, which OpenFOAM cannot read",
+                "save it as UTF-8",
+            )
         header = _HEADER.search(self.content, 0, 20_000)
+        start = self.content[: header.end() + 2] if header else b""
+        if b"\r" in start and b"\n" not in start:
+            problem = "its lines end in CR alone, which OpenFOAM cannot read"
+            raise MeshFileError(self.path, "line 1", problem, "save it with LF or CRLF line ends")
         if header is None:
             raise self.error(0, "there is no FoamFile header")
         self._header, self.offset = header[1], header.end()
@@ -85,7 +100,7 @@ class FoamFile:
     def faces(self) -> tuple[Array, Array, Array]:
         """Each face's size and where it starts in the third array, its nodes."""
         if b"faceCompactList" in self._header:
-            offsets, nodes = self.labels(0).astype(int), self.labels(0)
+            offsets, nodes = self.labels(0).astype(np.int64), self.labels(0)
             self.require((offsets >= 0) & (offsets <= len(nodes)), "the offset is out of range")
             sizes, starts = np.diff(offsets), offsets[:-1]
         else:
@@ -121,7 +136,7 @@ class FoamFile:
     def _open(self, most: int) -> tuple[int, bytes]:
         opening = _OPENING.match(self.content, self.offset)
         if opening is None or not (opening[2] or int(opening[1]) == 0):
-            raise self.error(self.offset, "expected the start of a list")
+            raise self.error(self.offset, "expected a count and the opening bracket of a list")
         count, self.offset = int(opening[1]), opening.end()
         if count > max(most, len(self.content) - self.offset):
             raise self.error(
@@ -133,13 +148,13 @@ class FoamFile:
         count, bracket = self._open(most)
         start = self.offset
         if not bracket:
-            return np.empty(0, int)
+            return np.empty(0, np.int64)
         if bracket == b"{":  # one value, repeated
             same = re.compile(rb"\s*(\d{1,18})\s*\}").match(self.content, start)
             if same is None or width > 1:
                 raise self.error(start, "expected one label")
             self.offset = same.end()
-            return np.full(count, int(same[1]))
+            return np.full(count, int(same[1]), np.int64)
         if self.is_binary:
             end = start + count * width * kind.itemsize
             if self.content[end : end + 1] != b")":
@@ -163,13 +178,15 @@ class FoamFile:
         # Cut off after an entry, a nested list would end in that entry's bracket.
         last = self.content[max(start, end - 64) : end].rstrip()[-1:]
         if end < 0 or (nested and last not in (b")", b"")):
-            raise self.error(tail, "the list is cut short")
+            raise self.error(tail, "the list is cut short, or its closing bracket is missing")
         self._span, self.offset = (start, end), end + 1
         return self._span
 
     def _numbers(self, kind: type, nested: bool, opening: bytes = b" ") -> Array:
         """The numbers in the list just opened, with each "(" read as ``opening``."""
         start, end = self._pass_list(nested)
+        if self.content.count(b"(", start, end) != self.content.count(b")", start, end):
+            raise self.error(_unmatched_bracket(self.content, start, end), "a bracket is missing")
         cuts = [start]
         while cuts[-1] < end:
             cuts.append(self.content.find(b"\n", cuts[-1] + _CHUNK, end) + 1 or end)
@@ -198,6 +215,12 @@ class FoamFile:
             # NumPy needs the interpreter lock for every float, so only labels gain from threads.
             parts = list(map(parse, spans) if kind is float else in_parallel(parse, spans))
         return np.concatenate(parts) if parts else np.empty(0, kind)
+
+
+def _unmatched_bracket(content: bytes, start: int, end: int) -> int:
+    """The first place in a list at which opening and closing brackets do not alternate."""
+    brackets = re.compile(rb"\([^()]*\(|\)[^()]*\)").search(content, start, end)
+    return end if brackets is None else brackets.start() + 1
 
 
 def _all_numbers(line: bytes, kind: type) -> bool:

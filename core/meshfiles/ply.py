@@ -65,8 +65,10 @@ class PlyFile(SurfaceFile):
             else:
                 self._elements[name], offset = self._read_binary(table, content, offset)
 
-        vertices, faces = self._elements["vertex"].columns, self._elements["face"].corners
-        assert faces is not None
+        vertices, faces = (
+            self._elements["vertex"].columns,
+            np.asarray(self._elements["face"].corners),
+        )
         with np.errstate(invalid="ignore"):  # a signalling NaN is reported below
             points = np.column_stack([vertices[axis].astype(float) for axis in "xyz"])
         for name, valid, problem in (
@@ -140,12 +142,12 @@ class PlyFile(SurfaceFile):
         if table.list_types is None:
             values = lines.numbers(rows, range(count), allow_nan=True)
         else:
-            sizes = lines.numbers(rows, [0], int)[:, 0]
+            sizes = lines.numbers(rows, [0], np.int64)[:, 0]
             lines.require(
                 rows, (sizes >= 3) & (sizes <= _LARGEST_FACE), "a face needs 3 to 255 corners"
             )
             found = [
-                (own, lines.numbers(rows[own], range(1, sizes[own[0]] + 1), int))
+                (own, lines.numbers(rows[own], range(1, sizes[own[0]] + 1), np.int64))
                 for own in groups(sizes)
             ]
             corners = np.full((len(rows), sizes.max()), -1)
@@ -188,7 +190,7 @@ class PlyFile(SurfaceFile):
                     offset = end + scalars.itemsize
                     nodes += content[start:end]
                     rest += content[end:offset]
-                flat = np.frombuffer(nodes, order + index).astype(int)
+                flat = np.frombuffer(nodes, order + index).astype(np.int64)
                 corners = pad_faces(np.array(sizes), np.where(flat < 0, 2**62, flat))
                 records = np.frombuffer(rest, scalars) if table.types else np.empty(0, scalars)
         except (ValueError, struct.error):

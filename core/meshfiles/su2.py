@@ -88,12 +88,12 @@ class Su2File(MeshFile):
         self, rows: Array, dimension: int, node_count: int
     ) -> list[tuple[str, Array, Array]]:
         lines, blocks = self._lines, []
-        codes = lines.numbers(rows, [0], int)[:, 0]
+        codes = lines.numbers(rows, [0], np.int64)[:, 0]
         allowed = [code for code, element in _ELEMENTS.items() if element[2] == dimension]
         lines.require(rows, np.isin(codes, allowed), f"the element type must be one of {allowed}")
         for members in groups(codes):
             name, size, _ = _ELEMENTS[codes[members[0]]]
-            nodes = lines.numbers(rows[members], range(1, size + 1), int)
+            nodes = lines.numbers(rows[members], range(1, size + 1), np.int64)
             lines.require(rows[members], (nodes >= 0) & (nodes < node_count), "no such node")
             blocks.append((name, nodes, members))
         return blocks

@@ -29,7 +29,7 @@ class TwoDmFile(SurfaceFile):
                 self.progress.check()
             cards[[*line[:40].split(None, 1), ""][0].upper()].append(number)
         self._cards = {
-            card: np.array(cards[card], int)
+            card: np.array(cards[card], np.int64)
             for card in ("ND", "NS", "E2L", "E3L", *_CARDS.values())
         }
         for card in ("E6T", "E8Q", "E9Q"):
@@ -39,14 +39,14 @@ class TwoDmFile(SurfaceFile):
                     "quadratic elements are not supported",
                     "convert them to linear ones",
                 )
-        self._face_lines = np.union1d(cards["E3T"], cards["E4Q"]).astype(int)
+        self._face_lines = np.union1d(cards["E3T"], cards["E4Q"]).astype(np.int64)
         if not cards["MESH2D"]:
             raise lines.error(0, "the file does not start with MESH2D")
         if not cards["ND"] or len(self._face_lines) == 0:
             raise lines.error(len(lines.text) - 1, "the file ends without nodes or elements")
 
         self._node_lines = self._cards["ND"]
-        self._ids = lines.numbers(self._node_lines, [1], int)[:, 0]
+        self._ids = lines.numbers(self._node_lines, [1], np.int64)[:, 0]
         self._by_id = np.argsort(self._ids, kind="stable")
         lines.require(
             self._node_lines[self._by_id[1:]],
@@ -57,10 +57,10 @@ class TwoDmFile(SurfaceFile):
         for size, card in _CARDS.items():
             rows = self._cards[card]
             if len(rows):
-                nodes = self._indices(rows, lines.numbers(rows, range(2, 2 + size), int))
+                nodes = self._indices(rows, lines.numbers(rows, range(2, 2 + size), np.int64))
                 self._faces[np.searchsorted(self._face_lines, rows), :size] = nodes
         self._element_ids = lines.numbers(
-            np.r_[self._face_lines, self._cards["E2L"], self._cards["E3L"]], [1], int
+            np.r_[self._face_lines, self._cards["E2L"], self._cards["E3L"]], [1], np.int64
         )[:, 0]
         self.mesh = Mesh.from_polygons(lines.numbers(self._node_lines, [2, 3, 4]), self._faces)
         self._strings = list(self._node_strings())
@@ -89,7 +89,7 @@ class TwoDmFile(SurfaceFile):
             length = next(
                 (i + 1 for i, word in enumerate(words) if word.startswith("-")), len(words)
             )
-            ids = self._lines.numbers(np.array([row]), range(1, max(length, 1) + 1), int)
+            ids = self._lines.numbers(np.array([row]), range(1, max(length, 1) + 1), np.int64)
             rows.append(row)
             nodes.append(self._indices(np.array([row]), np.abs(ids))[0])
             if ids[0, -1] < 0:

@@ -175,7 +175,7 @@ class MeshioFile(MeshFile):
                 f"the type “{block.type}” is not supported",
                 "convert the mesh",
             )
-        nodes = np.asarray(block.data).astype(int)
+        nodes = np.asarray(block.data).astype(np.int64)
         if nodes.size and not (
             0 <= nodes.min() <= nodes.max() < point_count
             and nodes.shape[1] >= _CORNERS.get(kind, 1)
@@ -202,7 +202,9 @@ class MeshioFile(MeshFile):
             if not name.startswith("gmsh:")
         }
         return {
-            name: np.asarray(members, int) for name, members in sets.items() if members is not None
+            name: np.asarray(members, np.int64)
+            for name, members in sets.items()
+            if members is not None
         }
 
     def save(self, path: Path, points: Array) -> None:

@@ -76,7 +76,7 @@ class Chugh(Interpolant):
         distance, index = self._tree.query(cells * cell, min(count, len(self._x)))
         sure = (distance[own, -1] - norm(points - cells[own] * cell)).clip(0) ** 2
         x, y = self._x[index].T, self._y[index].T
-        found = np.empty((4, len(points)), int)
+        found = np.empty((4, len(points)), np.int64)
         slots = np.arange(len(x))[:, None]
         for part in slices(len(points), CACHE_ELEMENTS // count):
             dx, dy = x.take(own[part], 1) - points[part, 0], y.take(own[part], 1) - points[part, 1]

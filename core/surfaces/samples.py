@@ -108,7 +108,7 @@ class Samples:
         if is_contour.any():  # a third of the gap between contours is close enough
             gap = (high - low).prod() / length[is_contour].sum()
             step = np.where(is_contour, max(step, min(gap / 3, (high - low).max() / 32)), step)
-        counts = np.maximum(np.ceil(length / step - 1e-6), 1).astype(int)
+        counts = np.maximum(np.ceil(length / step - 1e-6), 1).astype(np.int64)
         segment, number = expand(counts - 1, 1)
         rows = np.column_stack([self.places, self.values])
         rows = np.vstack(
@@ -153,7 +153,7 @@ def gather_samples(
     )
     if len(rows) == 0:
         raise InputError("There are no points; give at least one.")
-    sizes = np.array([len(line) for line in lines], int)
+    sizes = np.array([len(line) for line in lines], np.int64)
     source = np.append(np.arange(len(places)), len(places) + expand(sizes)[0])
     segments = chain_segments(sizes) + len(places)
 
@@ -179,7 +179,7 @@ def gather_samples(
     progress.advance(0.8)
     order = np.lexsort(everywhere[vertex].T[::-1])
     vertex, value, source = vertex[order], value[order], source[order]
-    index = np.zeros(len(everywhere), int)
+    index = np.zeros(len(everywhere), np.int64)
     index[vertex] = np.arange(len(vertex))
     group = np.where(source < len(places), np.arange(len(vertex)), len(vertex) + source)
     group[source >= len(places) + len(contours)] = ALWAYS_KEPT

@@ -167,7 +167,7 @@ def modes_and_reaches_hold(run: Run) -> Iterator[str]:
 
 
 def there_is_no_step(run: Run) -> Iterator[str]:
-    """Where the result is steeper than the ground and the slopes, it has no jump of a cell's rise."""
+    """Where the result is steeper than ground and slopes, it has no jump of a cell's rise."""
     if run.blend == Blend.NONE or run.has_warned("ends in a wall") or run.has_warned("tightly"):
         return
     steepest = max(1 / min(t.cut_slope, t.fill_slope, t.k / 1.2) for t in run.targets)
@@ -179,7 +179,8 @@ def there_is_no_step(run: Run) -> Iterator[str]:
         ]
     )
     # Where targets meet, or a thin one fills a whole cell, the step is the user's own.
-    overlap = sum(ndimage.binary_dilation(cells, iterations=2) * 1 for cells, _ in run.holders) > 1
+    near = [ndimage.binary_dilation(cells, iterations=2) for cells, _ in run.holders]
+    overlap = np.sum(near, axis=0) > 1
     # Hills are added to the ground, so within a cell of an edge they keep its roughness.
     relief = np.zeros(run.before.shape)
     if run.blend != Blend.SIDE_SLOPES:
@@ -189,15 +190,13 @@ def there_is_no_step(run: Run) -> Iterator[str]:
         (sides[1], np.s_[:-1], np.s_[1:]),
     ):
         rise, natural = (np.abs(z[first] - z[second]) for z in (run.after, run.before))
-        is_free = ~(run.is_held[first] & run.is_held[second])
+        is_free = ~(run.is_held[first] & run.is_held[second] | overlap[first] | overlap[second])
         is_steep = is_free & (rise > np.maximum(natural, 1.02 * steepest * side) + _MILLIMETRE)
         if run.blend == Blend.SIDE_SLOPES and is_steep.any() and not run.has_warned("cross"):
             yield f"a slope of {(rise[is_steep] / side).max():.3g} has no warning"
-        is_steep &= ~(is_thin | overlap)[first] & ~(is_thin | overlap)[second]
+        is_steep &= ~(is_thin[first] | is_thin[second])
         step = _steps(run.correction, run.centres[first][is_steep], run.centres[second][is_steep])
-        if (
-            step > steepest * side + np.maximum(relief[first], relief[second])[is_steep]
-        ).any():
+        if (step > steepest * side + np.maximum(relief[first], relief[second])[is_steep]).any():
             yield f"there is a step of {step.max():.3g}"
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 from shapely.geometry import LineString, Point, Polygon, box
+from sites import FLAT, GRID, ROUGH, X, Y, correct, pad, ring, steepest
 
 from terrainfit.core.correction import (
     Blend,
@@ -20,19 +21,7 @@ from terrainfit.core.errors import InputError
 from terrainfit.core.grid import Grid, Window
 from terrainfit.core.metric import VaryingMetric
 
-GRID = Grid((0, 1, 0, 160, 0, -1), 160, 160)
-X, Y = GRID.centres(GRID.whole).transpose(2, 0, 1)
-FLAT = np.zeros(X.shape)
-ROUGH = 0.02 * X + ndimage.gaussian_filter(np.random.default_rng(0).normal(0, 6, X.shape), 3)
 every_blend = pytest.mark.parametrize("blend", list(Blend), ids=lambda blend: blend.name)
-
-
-def ring(x, y, side, z):
-    return [(x, y, z), (x + side, y, z), (x + side, y + side, z), (x, y + side, z)]
-
-
-def pad(x, y, side, z, **settings):
-    return Target.polygon(ring(x, y, side, z), **settings)
 
 
 def site(seed):
@@ -45,14 +34,6 @@ def site(seed):
         Target.line([(100 + x[3], 45, z[3]), (110 + x[4], 62, z[3])]),
         Target.point(88 + x[5], 76 + y[5], z[5]),
     ]
-
-
-def correct(ground, targets, blend=Blend.SMOOTH, grid=GRID, **options):
-    return correct_array(ground, grid, targets, blend, **options)[0]
-
-
-def steepest(heights):
-    return np.hypot(*np.gradient(heights)).max()
 
 
 def where(test):

@@ -267,3 +267,26 @@ def test_quickly_spelt_coordinates_read_back_exactly():
     assert bracketed_rows(np.array([[20.1, 0, 20.5]]), np.array([[False, True, True]])) == (
         b"(20.1 0.0 20.500000000000000)\n"
     )
+
+
+@pytest.mark.parametrize("name", ["points", "faces", "owner", "boundary"])
+@pytest.mark.parametrize(
+    ("damage", "cause"),
+    [
+        (lambda text: text.encode("utf-16"), "UTF-16"),
+        (lambda text: text.replace("\n", "\r").encode(), "CR alone"),
+        (lambda text: "".join(text.rpartition(")")[::2]).encode(), "bracket"),
+        (lambda text: text.replace(")\n", "\n", 1).encode(), "bracket"),
+    ],
+)
+def test_an_openfoam_file_that_an_editor_has_spoilt_is_refused_with_the_cause(
+    tmp_path, block_mesh, name, damage, cause
+):
+    case = block_mesh(tmp_path / "case", (3, 3, 3), (3, 3, 3), "ascii")
+    file = case.parent / "constant" / "polyMesh" / name
+    text = file.read_text()
+    if name == "boundary" and cause == "bracket":
+        damage = lambda text: "".join(text.rpartition(")")[::2]).encode()  # noqa: E731
+    file.write_bytes(damage(text))
+    with pytest.raises(InputError, match=f"{name}.*{cause}"):
+        read_mesh(case)

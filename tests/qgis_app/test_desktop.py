@@ -35,7 +35,7 @@ def run_model(title, example, tmp_path):
     import processing
 
     model = QgsProcessingModelAlgorithm()
-    assert model.fromFile(str(MODELS[title])) and model.validate()[0]
+    assert model.fromFile(str(MODELS[title])) and model.validate() == (True, [])
     suffixes = {"Terrain": "tif", "Contours": "gpkg", "Mesh": "ply"}
     outputs = {
         p.name(): str(tmp_path / f"out.{suffixes[p.description()]}")

@@ -40,6 +40,15 @@ def test_ids_parameters_defaults_and_option_order_are_pinned():
     ]
 
 
+def test_calls_and_models_of_the_first_release_still_fit():
+    released = json.loads(Path(__file__).with_name("released.json").read_text("utf-8"))
+    now = {algorithm.name(): describe(algorithm) for algorithm in algorithms()}
+    for name, parameters in released["algorithms"].items():
+        assert {key: now[name][key][: len(was)] for key, was in parameters.items()} == parameters
+        added = (row for key, row in now[name].items() if key not in parameters and len(row) > 1)
+        assert all(is_optional for _, is_optional, *_ in added), name
+
+
 def test_public_core_names_are_pinned():
     for module, names in RECORD["core"].items():
         found = importlib.import_module(f"terrainfit.core.{module}")
@@ -47,7 +56,7 @@ def test_public_core_names_are_pinned():
 
 
 def test_options_are_in_the_order_of_the_cores_enums():
-    from terrainfit.algorithms.surfaces import METHODS
+    from terrainfit.algorithms.surfaces.parameters import METHODS
     from terrainfit.core.surfaces import Method
 
     assert tuple(method.label for method in Method) == METHODS

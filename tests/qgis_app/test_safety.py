@@ -2,6 +2,7 @@
 
 import os
 import resource
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +29,7 @@ def job(request, tmp_path):
         QgsVectorFileWriter.writeAsVectorFormatV3(source, path, source.transformContext(), options)
     (folder / "aile.su2").write_text(aerofoil_su2())
     (folder / "boîte.su2").write_text(su2_text(*box(range(9), range(9), [0, 5, 30]), 12))
+    (folder / "levé.csv").write_text("x,y,z\n1,2,3\n4,5,6\n")
     name = request.param
     tin = (
         run("buildtin", INPUT=survey, OUTPUT=folder / "réseau.ply").OUTPUT
@@ -50,6 +52,7 @@ def job(request, tmp_path):
         "deformlayer": ({"INPUT": survey, "CONTROL": shifts}, "gpkg"),
         "fitmeshtoterrain": ({"INPUT_FILE": folder / "boîte.su2", "DEM": dem}, "su2"),
         "meshquality": ({"INPUT_FILE": folder / "aile.su2"}, "gpkg"),
+        "importpoints": ({"INPUT": folder / "levé.csv"}, "gpkg"),
     }[name]
     return name, inputs, folder / "out" / f"résultat 1.{suffix}"
 
@@ -222,8 +225,48 @@ def test_damaged_mesh_files_are_named_and_windows_ones_work(job):
 def test_a_missing_package_is_named(monkeypatch):
     algorithm = QgsApplication.processingRegistry().createAlgorithmById("terrainfit:buildtin")
     assert algorithm.canExecute()[0]
-    monkeypatch.setattr(
-        "terrainfit.ui.requirements.find_spec", lambda module: None if module == "scipy" else module
-    )
+    monkeypatch.setitem(sys.modules, "scipy", None)
     assert algorithm.canExecute()[0] is False and "python3-scipy" in algorithm.canExecute()[1]
     assert "python3-scipy" in refusal("buildtin", INPUT=points([(0, 0, 0)]))
+
+
+@pytest.mark.parametrize(
+    ("module", "version"), [("numpy", "1.20.1"), ("scipy", "1.5.1"), ("shapely", "1.7.1")]
+)
+@pytest.mark.parametrize("platform", ["win32", "darwin"])
+def test_a_package_that_is_too_old_gets_advice(monkeypatch, module, version, platform):
+    spots = points([(0, 0, 0)])
+    monkeypatch.setattr(f"{module}.__version__", version)
+    monkeypatch.setattr(sys, "platform", platform)
+    message = refusal("buildtin", INPUT=spots)
+    assert f"needs {module}" in message and version in message
+    assert ("macOS" in message) == (platform == "darwin")
+
+
+@every_algorithm
+def test_a_destination_that_windows_holds_open_is_found_before_the_work(job, monkeypatch):
+    name, inputs, output = job
+    run(name, **inputs, OUTPUT=output)
+    earlier, replace, feedback = contents(output.parent), os.replace, CancelAt(200)
+
+    def replace_as_windows_does(source, target):
+        if output in (Path(source), Path(target)):
+            raise PermissionError(13, "it is being used by another process")
+        replace(source, target)
+
+    monkeypatch.setattr(os, "replace", replace_as_windows_does)
+    monkeypatch.setattr(feedback, "setProgress", pytest.fail)
+    assert "close it in QGIS" in refusal(name, **inputs, OUTPUT=output, feedback=feedback)
+    assert contents(output.parent) == earlier
+
+
+def test_outputs_are_staged_in_a_folder_with_ordinary_rights(tmp_path):
+    modes = []
+
+    class Look(Log):
+        def setProgress(self, _):
+            modes.extend(folder.stat().st_mode for folder in tmp_path.glob(".terrainfit-*"))
+
+    run("buildtin", INPUT=points(np.eye(3)), OUTPUT=tmp_path / "tin.ply", feedback=Look())
+    (tmp_path / "plain").mkdir()
+    assert set(modes) == {(tmp_path / "plain").stat().st_mode}

@@ -38,7 +38,7 @@ class Form(QWidget):
     def __init__(self) -> None:
         super().__init__()
         # Options, defaults and help come from the algorithm, so the two cannot drift apart.
-        self._algorithm = QgsApplication.processingRegistry().createAlgorithmById(ALGORITHM)
+        self._algorithm: Any = QgsApplication.processingRegistry().createAlgorithmById(ALGORITHM)
         self.layers: dict[str, QgsMapLayerComboBox] = {}
         self.fields: dict[str, QgsFieldComboBox] = {}
         self.choices: dict[str, QComboBox] = {}

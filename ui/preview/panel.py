@@ -30,7 +30,6 @@ class PreviewPanel(QgsDockWidget):
         self.form, self.hillshade, self.section = Form(), HillshadeView(), SectionView()
         self.totals, self.message = QLabel(), QLabel()
         self.totals.setAlignment(Qt.AlignmentFlag.AlignCenter)
-        self.totals.setToolTip("In the cube of the height unit.")
         self.message.setWordWrap(True)
         self.message.setTextFormat(Qt.TextFormat.PlainText)
         self.button = QPushButton("Open Correct terrain with these settings…")
@@ -116,8 +115,7 @@ class PreviewPanel(QgsDockWidget):
         self.hillshade.shown = result
         tally = result and result[0].tally
         self.totals.setText(
-            f"Cut {tally.cut:,.0f}     Fill {tally.fill:,.0f}     Net "
-            f"{tally.fill - tally.cut:+,.0f}"
+            f"Cut {tally.unit.volume(tally.cut)}     Fill {tally.unit.volume(tally.fill)}"
             if tally
             else ""
         )
@@ -131,8 +129,8 @@ class PreviewPanel(QgsDockWidget):
         self.updated.emit()
 
     def _choose_row(self, row: int) -> None:
-        assert self.hillshade.shown is not None
-        self._section_at = (row + 0.5) / self.hillshade.shown[0].grid.height
+        if self.hillshade.shown is not None:
+            self._section_at = (row + 0.5) / self.hillshade.shown[0].grid.height
         self._draw()
 
     def _draw(self) -> None:

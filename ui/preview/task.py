@@ -9,15 +9,16 @@ from typing import Any
 from qgis.core import QgsProject, QgsTask
 from qgis.PyQt.QtGui import QImage
 
-from ...core.correction import Blend, Correction, Kind, Level
-from ...core.correction.preview import Preview, preview
+from ...core.correction import Blend, Correction, Kind
+from ...core.correction.raster.preview import Preview, preview
 from ...core.errors import TerrainFitError
+from ...core.options import SETTINGS
 from ...core.work import Progress
 from ...layers.features import Features
 from ...layers.rasters import RasterReader, RasterSource
-from ...layers.snapshot import Snapshot
-from ...layers.targets import SETTING_PARAMETERS, Setting, TargetLayer, read_targets
-from ...layers.terrain import raster_terrain
+from ...layers.sources import snapshot
+from ...layers.targets import TargetLayer, TargetSet, read_targets
+from ...layers.terrain import raster_site, raster_terrain
 from ..pictures import hillshade
 
 
@@ -28,15 +29,15 @@ class PreviewTask(QgsTask):
         self, parameters: Mapping[str, Any], when_done: Callable[[PreviewTask], None]
     ) -> None:
         # Hidden from the task bar where QGIS can do that (3.26): previews are many and brief.
-        flags = QgsTask.Flag.CanCancel | getattr(
+        flags: Any = QgsTask.Flag.CanCancel | getattr(
             QgsTask.Flag, "Hidden", QgsTask.Flag.CancelWithoutPrompt
         )
         super().__init__("TerrainFit preview", flags)
         self._parameters, self._when_done = dict(parameters), when_done
         self._dem = RasterSource.of(parameters["INPUT"])
         self._layers = {
-            kind: Snapshot(layer)
-            for kind in Kind
+            kind: snapshot(layer)
+            for kind in (Kind.POLYGON, Kind.LINE, Kind.POINT)
             if (layer := parameters[f"{kind.name}S"]) is not None
         }
         self._transforms = QgsProject.instance().transformContext()
@@ -68,23 +69,17 @@ class PreviewTask(QgsTask):
 
     def _compute(self, progress: Progress) -> Preview:
         values = self._parameters
-        terrain, crs = raster_terrain(RasterReader(self._dem), 0, progress)
+        dem = RasterReader(self._dem)
+        site = raster_site(dem, None, progress)
+        terrain = raster_terrain(dem, site)
         layers = [
             TargetLayer(
-                Features(snapshot, self._transforms, progress), kind, values[f"{kind.name}S_Z"]
+                Features(source, self._transforms, progress), kind, values[f"{kind.name}S_Z"]
             )
-            for kind, snapshot in self._layers.items()
+            for kind, source in self._layers.items()
         ]
-        settings = {key: Setting(name, values[name]) for key, name in SETTING_PARAMETERS.items()}
-        targets = read_targets(
-            layers,
-            settings,
-            Level(values["POLYGONS_LEVEL"]),
-            values["RELATIVE"],
-            crs,
-            terrain.box,
-            progress,
-        )
+        settings, targets = {s: values.get(s.parameter, s.default) for s in SETTINGS}, TargetSet()
+        read_targets(targets, layers, settings, values["RELATIVE"], site, progress)
         result = preview(
             Correction(terrain, targets.targets, Blend(values["METHOD"]), progress=progress),
             progress=progress,

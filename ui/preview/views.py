@@ -17,7 +17,7 @@ from qgis.PyQt.QtGui import (
 from qgis.PyQt.QtWidgets import QSizePolicy, QWidget
 
 from ...core.arrays import Array
-from ...core.correction.preview import Preview
+from ...core.correction.raster.preview import Preview
 from ..pictures import north_up
 from ..styles import CUT_COLOUR, FILL_COLOUR, ORANGE
 

@@ -121,8 +121,8 @@ class SmoothBlend(Hills):
         corners = grid.to_cells(np.stack([self._bundle_low[near], self._bundle_high[near]]))
         corners -= (window.column, window.row)
         size = (window.width, window.height)
-        first = np.clip(np.ceil(corners.min(axis=0)), 0, size).astype(int).tolist()
-        last = np.clip(np.floor(corners.max(axis=0)) + 1, 0, size).astype(int).tolist()
+        first = np.clip(np.ceil(corners.min(axis=0)), 0, size).astype(np.int64).tolist()
+        last = np.clip(np.floor(corners.max(axis=0)) + 1, 0, size).astype(np.int64).tolist()
         sums = np.zeros((2, *window.shape))
         for bundle, (left, top), (right, bottom) in zip(near.tolist(), first, last):
             for start in range(self._ends[bundle], self._ends[bundle + 1], 512):
@@ -141,7 +141,7 @@ class SmoothBlend(Hills):
 
 
 def _terms(samples: Samples, span: Floats, resolution: float) -> _Terms:
-    last_level = np.ceil(np.log2(span / resolution) - 1e-9).astype(int)
+    last_level = np.ceil(np.log2(span / resolution) - 1e-9).astype(np.int64)
     longest_stride = 2 ** np.floor(np.log2(np.maximum(samples.chain_size / _FEWEST_PER_CHAIN, 1)))
     found = []
     for level in range(last_level.max() + 1):
@@ -151,7 +151,9 @@ def _terms(samples: Samples, span: Floats, resolution: float) -> _Terms:
             if len(sample) == 0:
                 continue
             stride = np.clip(2.0 ** (level - 1 - is_last), 1, longest_stride[sample])
-            starts = run_starts(samples.chain[sample], samples.number[sample] // stride.astype(int))
+            starts = run_starts(
+                samples.chain[sample], samples.number[sample] // stride.astype(np.int64)
+            )
             middle = sample[(starts + np.append(starts[1:], len(sample))) // 2]
             weight = np.add.reduceat(samples.length[sample], starts) * 16.0**-level
             weight[samples.chain_size[middle] == 1] *= 2.0**level

@@ -136,7 +136,7 @@ class _Surface:
     def _along_edges(self, ends: Floats, lengths: Floats, resolution: float) -> Floats:
         """Changed places along long edges: a hill that misses every midpoint still crosses one."""
         spacing = max(4 * resolution, lengths.sum() / _MOST_PROBES)
-        counts = np.where(lengths > 2 * spacing, lengths // spacing, 0).astype(int)
+        counts = np.where(lengths > 2 * spacing, lengths // spacing, 0).astype(np.int64)
         edge, step = expand(counts)
         places = lerp(ends[edge, 0], ends[edge, 1], (step + 0.5) / counts[edge])
         ground = self._correction.terrain.heights(places, self._progress)
@@ -160,7 +160,7 @@ class _Surface:
             return np.column_stack([triangle, residual])[least_per_group(-residual, triangle)]
 
         found = in_chunks(probe, self._probes, 5000, self._progress)
-        np.maximum.at(error, found[:, 0].astype(int), found[:, 1])
+        np.maximum.at(error, found[:, 0].astype(np.int64), found[:, 1])
         return error
 
     def _above(self, places: Floats, ground: Floats) -> Floats:

@@ -110,7 +110,7 @@ class TinTerrain(Terrain):
         spacing = max(2 * self.resolution, typical_reach / _NODES_ALONG_A_FACE) / self._map_unit
         spacing = max(spacing, float(norm(high - low)) / _MOST_LATTICE_SIDE)
         while True:
-            width, height = np.ceil((high - low) / spacing).astype(int).tolist()
+            width, height = np.ceil((high - low) / spacing).astype(np.int64).tolist()
             grid = Grid((low[0], spacing, 0, low[1], 0, spacing), height, width)
             yield Raster(grid, partial(self.on_window, grid)), _MOST_LATTICE_NODES
             spacing *= 3

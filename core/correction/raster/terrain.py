@@ -105,7 +105,9 @@ class RasterTerrain(Terrain):
         def read(window: Window) -> Readings:
             hits = index.on_window(self.grid, window)
             # A centre on the border of two facets is hit twice, but is one cell.
-            hits = hits.where(np.unique(hits.target << 32 | hits.place, return_index=True)[1])
+            hits = hits.where(
+                np.unique(hits.target.astype(np.int64) << 32 | hits.place, return_index=True)[1]
+            )
             ground = (
                 self.raster.read(window).ravel()[hits.place] if len(hits.place) else hits.height
             )

@@ -8,12 +8,22 @@ from functools import cached_property
 
 import numpy as np
 
-from ....arrays import CACHE_ELEMENTS, Floats, Indices, Mask, expand, marked, positions_in, slices
+from ....arrays import (
+    CACHE_ELEMENTS,
+    Floats,
+    Indices,
+    Mask,
+    expand,
+    marked,
+    norm,
+    positions_in,
+    slices,
+)
 from ....geometry.segments import project
 from ....grid import CELL_TOLERANCE, Grid
 from ....raster import Raster
 from ....work import Progress, in_parallel
-from ...design import Design
+from ...design import Design, Edges
 from .faces import FILL, Faces, Stretches
 from .lattice import Lattice
 from .spreading import Offers, Score, Scores, Winners, sliding, spread
@@ -76,7 +86,7 @@ def daylight(
     """Spread the cut and the fill faces over a raster's cells, each as if the other were absent."""
     grid, lattice = raster.grid, Lattice(design, raster, most_nodes, progress.quiet())
     seed_keys, seed_stretches = _seeds(
-        grid, design.edges.points, faces[FILL].stretches, progress.part(0, 0.1)
+        grid, design.edges, faces[FILL].stretches, progress.part(0, 0.1)
     )
     seeds = Offers(lattice.nodes(*np.divmod(seed_keys, grid.width)[::-1]), seed_stretches)
     seeds = seeds.where(lattice.is_open(seeds.place))
@@ -134,21 +144,23 @@ def depth_score(
 
 
 def _seeds(
-    grid: Grid, points: Floats, stretches: Stretches, progress: Progress
+    grid: Grid, edges: Edges, stretches: Stretches, progress: Progress
 ) -> tuple[Indices, Indices]:
     """The key of every node within a cell of a stretch, and that stretch, in the keys' order."""
-    cells = grid.to_cells(points)
+    cells, is_trace = grid.to_cells(edges.points), norm(edges.samples.outward) == 0
     ends = cells[stretches.first], cells[stretches.last]
 
     samples = np.append(stretches.links[:, 0], stretches.last)
     of_sample = np.append(stretches.of_link, np.arange(len(stretches.last)))
 
     def beside(part: slice) -> tuple[Indices, Indices]:
-        nodes = np.rint(cells[samples[part]]).astype(np.int64) + _AROUND[:, None]
+        nodes = grid.cell_of(edges.points[samples[part]]) + _AROUND[:, None]
         stretch = of_sample[part]
         distance = project(nodes, ends[0][stretch], ends[1][stretch])[1]
         keys = _keys(grid, nodes)
-        is_near = (distance <= 1 + CELL_TOLERANCE) & (keys >= 0)
+        # A thin line blocks its nearest nodes, so the next ones are beside it however far.
+        is_next = is_trace[samples[part]] & (np.abs(_AROUND).sum(axis=1) == 1)[:, None]
+        is_near = ((distance <= 1 + CELL_TOLERANCE) | is_next) & (keys >= 0)
         return _distinct(keys[is_near], np.broadcast_to(stretch, keys.shape)[is_near])
 
     parts = in_parallel(beside, slices(len(samples), CACHE_ELEMENTS // 4), progress)
@@ -163,4 +175,4 @@ def _distinct(keys: Indices, stretch: Indices) -> tuple[Indices, Indices]:
 def _keys(grid: Grid, cells: Indices) -> Indices:
     column, row = cells[..., 0], cells[..., 1]
     is_on = (column >= 0) & (column < grid.width) & (row >= 0) & (row < grid.height)
-    return np.where(is_on, row * grid.width + column, -1)
+    return np.where(is_on, row.astype(np.int64) * grid.width + column, -1)

@@ -119,6 +119,8 @@ class Faces:
         # Under a sloping edge the face hangs from a place uphill of the nearest one.
         steepness = np.clip(grade * self.slope, -1 + 1e-12, 1 - 1e-12)
         lead = steepness / np.sqrt(1 - steepness**2)
+        # An edge that is steeper than its face has it hang from its upper end alone.
+        lead = np.where(np.abs(grade * self.slope) < 1, lead, np.sign(grade) * 1e30)
         along, aside = heading * scale, heading[:, ::-1] * (1, -1) * scale
         self._table = np.vstack(
             [start.T, along.T, aside.T, length, level, grade, lead, 1 / self.slope]
@@ -132,7 +134,7 @@ class Faces:
         dx, dy = x - x0, y - y0
         along = dx * along_x + dy * along_y
         aside = np.abs(dx * aside_x + dy * aside_y)
-        wanted = along if square else along + aside * lead
+        wanted = along if square else along + (aside + 1e-15) * lead
         foot = np.clip(wanted, 0, length)
         run = np.sqrt((along - foot) ** 2 + aside**2)
         height = level + foot * grade - fall * run

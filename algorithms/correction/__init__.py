@@ -1,0 +1,1 @@
+"""The “Terrain correction” group."""

@@ -1,0 +1,63 @@
+"""terrainfit:correctmesh"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ..framework import Algorithm, Results, Run, declare
+from . import parameters
+
+
+class CorrectMesh(Algorithm):
+    ID = "correctmesh"
+    TITLE = "Correct mesh"
+    GROUP = "correction"
+    TAGS = "tin, mesh, 2dm, ply, flood model, grading, pad, road, levee, cut, fill, refine"
+    SUMMARY = (
+        "Fits a TIN or other surface mesh to target polygons, lines, points and design surfaces."
+    )
+    DETAILS = (
+        "The targets are inserted as vertices and edges, and faces are subdivided until they "
+        "follow the blend to the tolerance. Faces out of reach keep their vertices and shape."
+    )
+    EXAMPLE = (
+        "In the example project, run Build TIN on Survey. Then choose that TIN here, with Pads as "
+        "the polygons and a tolerance of 0.1."
+    )
+
+    def declare(self) -> list[Any]:
+        return [
+            declare.mesh("INPUT", "Mesh", "Its vertices' Z is the terrain."),
+            *parameters.targets(),
+            declare.number(
+                "TOLERANCE",
+                "Tolerance",
+                "How far the mesh may be from the exact corrected surface, in the unit of the "
+                "heights. A smaller one makes more faces.",
+                0.4572,
+            ),
+            declare.file_output(
+                "OUTPUT",
+                "Corrected mesh",
+                "In the input's format, a 2DM keeps its materials and node strings, and a PLY its "
+                "properties.",
+                declare.SURFACE_MESHES,
+            ),
+            *parameters.results(),
+        ]
+
+    def gather(self, run: Run) -> None:
+        self._source, self._surface = run.mesh_source(), parameters.surface_source(run)
+
+    def execute(self, run: Run) -> Results:
+        from . import steps
+
+        loaded = run.open_mesh(self._source, run.progress.part(0, 0.05))
+        run.outputs.prepare_mesh("OUTPUT", loaded)
+        site = steps.site_of_mesh(run, loaded)
+        targets = steps.read_targets(run, site, self._surface)
+        result = steps.correct_tin(run, loaded, site, targets)
+        run.outputs.write_mesh("OUTPUT", loaded, result.vertices, (result.faces, result.parent))
+        results = steps.conclude(run, targets, result.tally)
+        steps.write_mesh_extras(run, loaded, result)
+        return results

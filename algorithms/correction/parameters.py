@@ -1,0 +1,130 @@
+"""The parameters and results that both terrain corrections share."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ...core.options import SETTINGS, Blend, Choice, Kind, Setting
+from ..framework import Run, declare
+
+LAYERS = {Kind.POLYGON: "POLYGONS", Kind.LINE: "LINES", Kind.POINT: "POINTS"}
+_MANDATORY = ("POLYGONS_LEVEL", "LINE_WIDTH", "K", "CUT_SLOPE", "FILL_SLOPE")
+_HEIGHT_HELP = "The field that holds each height. Leave it empty to use the geometry's Z."
+
+
+def targets() -> list[Any]:
+    """The layers of targets with their own settings, then the blend with all other settings."""
+    return [
+        declare.features(
+            "POLYGONS",
+            "Target polygons",
+            "Pads and runways: level, or sloping with their 3D vertices. Holes stay outside. "
+            "Polygons that share edges act as one design surface.",
+            declare.POLYGONS,
+            optional=True,
+        ),
+        declare.field("POLYGONS_Z", "Polygon height field", _HEIGHT_HELP, "POLYGONS"),
+        *_settings_for(Kind.POLYGON),
+        declare.features(
+            "LINES",
+            "Target lines",
+            "Roads, ditches and crests. Lines win over polygons.",
+            declare.LINES,
+            optional=True,
+        ),
+        declare.field("LINES_Z", "Line height field", _HEIGHT_HELP, "LINES"),
+        *_settings_for(Kind.LINE),
+        declare.features(
+            "POINTS",
+            "Target points",
+            "Spot heights. Points win over lines and polygons.",
+            declare.POINTS,
+            optional=True,
+        ),
+        declare.field("POINTS_Z", "Point height field", _HEIGHT_HELP, "POINTS"),
+        declare.surface(
+            "SURFACE",
+            "Design surface",
+            "A raster or mesh in any CRS and resolution, such as a road design or a drone survey. "
+            "All other targets win over it.",
+            optional=True,
+        ),
+        declare.switch(
+            "RELATIVE",
+            "Heights are offsets from the ground",
+            "For every target. For example, −1 lowers a ditch by one unit all along its length.",
+        ),
+        declare.choice(
+            "METHOD",
+            "Blend",
+            "Smooth makes natural hills; triangulated is Latham's original, with creases; side "
+            "slopes are straight faces that end at the daylight line; with no blend only the "
+            "targets change.",
+            Blend.labels(),
+        ),
+        *_settings_for(None),
+        *declare.advanced(
+            declare.features(
+                "WORK_AREA",
+                "Work area",
+                "Nothing changes outside these polygons. Hills fade out there, and side slopes end "
+                "in a wall, which is measured.",
+                declare.POLYGONS,
+                optional=True,
+            ),
+            declare.height_unit("Widths and volumes are in this unit too."),
+            declare.number(
+                "MAX_CORRECTION",
+                "Maximum correction",
+                "Targets that would move the ground further than this are skipped and reported, "
+                "such as those with 9999 for an unknown height.",
+            ),
+        ),
+    ]
+
+
+def results() -> list[Any]:
+    """The optional outputs and the numbers."""
+    return [
+        declare.feature_output(
+            "DAYLIGHT",
+            "Daylight lines",
+            "3D lines where the earthworks meet the untouched ground: toes of fill and tops of "
+            "cut.",
+            declare.LINES,
+            optional=True,
+        ),
+        declare.report(
+            "Hillshades before and after, volumes, and what was skipped or in conflict."
+        ),
+        *declare.numbers(
+            CUT_VOLUME="Cut volume",
+            FILL_VOLUME="Fill volume",
+            MAX_RESIDUAL="Largest miss of a target's height, read back from the output",
+            SKIPPED="Targets skipped",
+        ),
+        *declare.texts(VOLUME_UNIT="Unit of the volumes"),
+    ]
+
+
+def surface_source(run: Run) -> Any:
+    """The design surface, if there is one. Call from ``gather``."""
+    return run.surface_source("SURFACE") if run.has("SURFACE") else None
+
+
+def _settings_for(kind: Kind | None) -> list[Any]:
+    return [_declared(setting) for setting in SETTINGS if setting.kind == kind]
+
+
+def _declared(setting: Setting) -> Any:
+    named, default = (setting.parameter, setting.label, setting.help), setting.default
+    if isinstance(default, Choice):
+        parameter = declare.choice(*named, type(default).labels(), int(default))
+    elif isinstance(default, str):
+        parameter = declare.text(*named)
+    else:
+        parameter = declare.number(*named, None if setting.is_optional else default)
+    declare.per_feature(parameter, LAYERS[setting.kind or Kind.POLYGON])
+    if setting.parameter not in _MANDATORY:
+        declare.added(parameter)
+    return declare.advanced(parameter)[0] if setting.is_advanced else parameter

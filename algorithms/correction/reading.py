@@ -1,0 +1,83 @@
+"""Reads the targets of a terrain correction from its parameters."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import QgsProcessingFeatureSource, QgsProcessingParameters
+
+from ...core.correction import Target, WorkArea
+from ...core.errors import InputError
+from ...core.options import SETTINGS, Choice, Kind, Setting
+from ...layers import targets
+from ...layers.meshes import MeshSource
+from ...layers.rasters import RasterSource
+from ...layers.samples import read_boundary
+from ...layers.terrain import Site, mesh_on_site, raster_on_site
+from ..framework.run import Run
+from .parameters import LAYERS
+
+
+def read_targets(
+    run: Run, site: Site, surface: RasterSource | MeshSource | None
+) -> targets.TargetSet:
+    """The design surface and the features of all three layers."""
+    values, found = {setting: _value(run, setting) for setting in SETTINGS}, targets.TargetSet()
+    if surface is not None:
+        settings = targets.fixed_settings(values, Kind.SURFACE)
+        found.add(
+            _surface(run, surface, site, {**settings, "relative": run.switch("RELATIVE")}),
+            surface.name,
+        )
+    layers = []
+    for kind, name in LAYERS.items():
+        if run.has(name):
+            features = run.features(name)
+            source = (
+                features.source if isinstance(features.source, QgsProcessingFeatureSource) else None
+            )
+            scope = run.algorithm.createExpressionContext(run.parameters, run.context, source)
+            layers.append(targets.TargetLayer(features, kind, run.text(f"{name}_Z"), scope))
+    targets.read_targets(
+        found, layers, values, run.switch("RELATIVE"), site, run.progress.part(0, 0.05)
+    )
+    return found
+
+
+def read_work_area(run: Run, site: Site) -> WorkArea | None:
+    """WORK_AREA, if it is given."""
+    if not run.has("WORK_AREA"):
+        return None
+    return WorkArea(read_boundary(run.features("WORK_AREA"), site.crs, site.box, run.progress))
+
+
+def _surface(
+    run: Run, source: RasterSource | MeshSource, site: Site, settings: dict[str, Any]
+) -> Target:
+    name, transforms = f"“{source.name}”", run.context.transformContext()
+    if isinstance(source, RasterSource):
+        return Target.raster(
+            raster_on_site(run.open_raster(source), site, transforms, run.progress),
+            name=name,
+            **settings,
+        )
+    loaded = run.open_mesh(source, run.progress.part(0, 0))
+    if loaded.mesh.is_volume:
+        raise InputError(f"{name} is a volume mesh; choose a surface.")
+    return Target.mesh(
+        mesh_on_site(loaded, site, transforms, run.progress),
+        loaded.mesh.polygons(),
+        name=name,
+        **settings,
+    )
+
+
+def _value(run: Run, setting: Setting) -> Any:
+    name = setting.parameter
+    if QgsProcessingParameters.isDynamic(run.parameters, name):
+        return run.parameters[name]
+    if isinstance(setting.default, Choice):
+        return type(setting.default)(run.choice(name))
+    if not run.has(name):
+        return setting.default
+    return run.text(name) if isinstance(setting.default, str) else run.number(name)

@@ -1,0 +1,237 @@
+"""Reads, runs and writes a terrain correction."""
+
+from __future__ import annotations
+
+from contextlib import ExitStack
+from typing import Any
+
+import numpy as np
+
+from ...core.correction import CorrectedMesh, Correction, Tally, correct_blocks, correct_mesh
+from ...core.correction.checks import CheckPoints
+from ...core.correction.daylight import DaylightLines
+from ...core.correction.raster import daylight_lines
+from ...core.grid import Window
+from ...core.options import Blend
+from ...core.raster import Raster
+from ...layers import wkb
+from ...layers.compat import LINE_Z, POLYGON, make_fields
+from ...layers.crs import Crs
+from ...layers.meshes import LoadedMesh
+from ...layers.rasters import RasterReader, RasterSource
+from ...layers.targets import TargetSet
+from ...layers.terrain import Site, mesh_site, raster_site, raster_terrain
+from ...layers.writing.footprint import Footprint
+from ...layers.writing.rasters import RasterPlan
+from ...layers.writing.vectors import Schema, feature
+from ...ui import styles
+from ...ui.reports.correction import mesh_pictures, raster_pictures, write_correction_report
+from ..framework.run import Run
+from .reading import read_targets, read_work_area
+
+__all__ = ["read_targets"]
+
+
+def plan_rasters(run: Run, dem: RasterReader) -> Site:
+    """Check the formats of the raster outputs; returns the DEM's site."""
+    plan = RasterPlan(dem.grid, dem.description, dem.dtype)
+    run.outputs.plan_raster("OUTPUT", plan._replace(nodata=dem.nodata))
+    run.outputs.plan_raster("DIFFERENCE", plan)
+    return raster_site(dem, run.height_unit(), run.progress)
+
+
+def site_of_mesh(run: Run, loaded: LoadedMesh) -> Site:
+    """The site of the mesh to correct."""
+    if not loaded.mesh.points[:, 2].any():
+        run.progress.warn(
+            f"Every vertex of “{loaded.name}” is at 0; heights held in a dataset are not read."
+        )
+    return mesh_site(loaded, run.height_unit(), run.progress)
+
+
+def correct_dem(run: Run, dem: RasterReader, site: Site, targets: TargetSet) -> Correction:
+    """Build the correction of a DEM."""
+    return Correction(
+        raster_terrain(dem, site),
+        targets.targets,
+        Blend(run.choice("METHOD")),
+        run.optional_number("MAX_CORRECTION"),
+        run.progress.part(0.05, 0.3),
+        work_area=read_work_area(run, site),
+        fill_voids=run.switch("FILL_VOIDS"),
+    )
+
+
+def correct_tin(run: Run, loaded: LoadedMesh, site: Site, targets: TargetSet) -> CorrectedMesh:
+    """Correct a mesh."""
+    result = correct_mesh(
+        loaded.mesh.points,
+        loaded.mesh.polygons(),
+        targets.targets,
+        Blend(run.choice("METHOD")),
+        tolerance=run.number("TOLERANCE"),
+        metric=site.metric,
+        max_correction=run.optional_number("MAX_CORRECTION"),
+        work_area=read_work_area(run, site),
+        progress=run.progress.part(0.05, 0.9),
+    )
+    run.progress.info(
+        f"The mesh went from {loaded.mesh.cell_count:,} to {len(result.faces):,} faces."
+    )
+    return result
+
+
+def write_rasters(run: Run, dem: RasterReader, correction: Correction) -> tuple[Tally, Window]:
+    """Stream the DEM through the correction; returns the tally and the cells that changed."""
+    outputs, grid = run.outputs, dem.grid
+    per_target = outputs.wanted("TARGET_TABLE") or outputs.wanted("REPORT")
+    checks = CheckPoints(correction.design, run.progress.quiet())
+    blocks, tally = correct_blocks(
+        correction, None, per_target, run.progress.part(0.3, 0.9), checks
+    )
+    changed: Window | None = None
+    deepest = 0.0
+    with ExitStack() as stack:
+        stack.callback(blocks.close)
+        corrected = stack.enter_context(outputs.raster("OUTPUT"))
+        difference = (
+            stack.enter_context(outputs.raster("DIFFERENCE"))
+            if outputs.wanted("DIFFERENCE")
+            else None
+        )
+        footprint = (
+            Footprint(outputs.staging.scratch(), grid, run.number("FOOTPRINT_DEPTH"))
+            if outputs.wanted("FOOTPRINT")
+            else None
+        )
+        for window, before, after in blocks:
+            corrected.write(window, after)
+            if difference is not None:
+                difference.write(window, after - before)
+            if after is not before and (difference or footprint or per_target):
+                change = np.nan_to_num(after - before)
+                deepest = max(deepest, float(np.abs(change).max()))
+                changed = window.around(np.abs(change) > 1e-3, changed)
+                if footprint is not None:
+                    footprint.add(window, change)
+
+    written = Raster(grid, _read_back(run).read)
+    tally.set_residuals(
+        checks.residuals(written.at_points(checks.points, run.progress.part(0.9, 0.93)))
+    )
+    if footprint is not None:
+        polygons = (feature(*row) for row in footprint.polygons(run.progress.part(0.93, 0.95)))
+        outputs.write_features(
+            "FOOTPRINT", Schema(make_fields(kind=str), POLYGON, dem.source.crs), polygons
+        )
+    outputs.style("OUTPUT", styles.shaded_relief)
+    outputs.style("DIFFERENCE", lambda layer: styles.cut_and_fill(layer, deepest))
+    outputs.style("FOOTPRINT", styles.footprint)
+    return tally, changed or grid.whole
+
+
+def conclude(run: Run, targets: TargetSet, tally: Tally) -> dict[str, Any]:
+    """Log a finished tally, and return its numbers."""
+    targets.complete(tally)
+    run.report_rasters()
+    for warning in tally.warnings():
+        run.progress.warn(warning)
+    applied, unit = len(tally.outcomes) - tally.skipped, tally.unit
+    run.progress.info(
+        f"Applied {applied:,} of {len(tally.outcomes):,} targets: cut {unit.volume(tally.cut)}, "
+        f"fill {unit.volume(tally.fill)}; the largest miss is {unit.length(tally.max_residual)}."
+    )
+    return {
+        "CUT_VOLUME": tally.cut,
+        "FILL_VOLUME": tally.fill,
+        "VOLUME_UNIT": unit.cubed,
+        "MAX_RESIDUAL": tally.max_residual,
+        "SKIPPED": tally.skipped,
+    }
+
+
+def write_dem_extras(
+    run: Run,
+    dem: RasterReader,
+    correction: Correction,
+    targets: TargetSet,
+    tally: Tally,
+    changed: Window,
+) -> None:
+    """The table, the daylight lines and the report of a DEM's correction, if they are wanted."""
+    outputs = run.outputs
+    if outputs.wanted("TARGET_TABLE"):
+        _write_table(run, targets, tally)
+    if outputs.wanted("DAYLIGHT"):
+        _write_daylight(
+            run, correction, daylight_lines(correction, run.progress.part(0.95, 1)), dem.source.crs
+        )
+    if outputs.wanted("REPORT"):
+        pictures = raster_pictures(dem, _read_back(run), changed, correction.terrain.metric)
+        write_correction_report(
+            outputs.path("REPORT"), dem.source.name, correction, tally, pictures, run.warnings
+        )
+
+
+def write_mesh_extras(run: Run, loaded: LoadedMesh, result: CorrectedMesh) -> None:
+    """The daylight lines and the report of a mesh's correction, if they are wanted."""
+    outputs = run.outputs
+    if outputs.wanted("DAYLIGHT"):
+        _write_daylight(
+            run, result.correction, result.daylight_lines(run.progress.part(0.9, 1)), loaded.crs
+        )
+    if outputs.wanted("REPORT"):
+        pictures = mesh_pictures(loaded.mesh, result)
+        write_correction_report(
+            outputs.path("REPORT"),
+            loaded.name,
+            result.correction,
+            result.tally,
+            pictures,
+            run.warnings,
+        )
+
+
+def _read_back(run: Run) -> RasterReader:
+    path = run.outputs.path("OUTPUT")
+    return RasterReader(RasterSource(path.name, str(path), Crs(), is_ours=True))
+
+
+def _write_daylight(run: Run, correction: Correction, found: DaylightLines, crs: Crs) -> None:
+    rows = (
+        feature(wkb.line(vertices), correction.targets[target].name, "fill" if is_fill else "cut")
+        for vertices, target, is_fill in zip(found.lines.split(), found.lines.owner, found.is_fill)
+    )
+    run.outputs.write_features(
+        "DAYLIGHT", Schema(make_fields(target=str, kind=str), LINE_Z, crs), rows
+    )
+    run.outputs.style("DAYLIGHT", styles.daylight)
+
+
+def _write_table(run: Run, targets: TargetSet, tally: Tally) -> None:
+    numbers = ("level", "correction", "residual", "cut", "fill")
+    walls = ("wall_length", "wall_height")
+    fields = make_fields(
+        layer=str,
+        feature=int,
+        kind=str,
+        status=str,
+        **dict.fromkeys(numbers, float),
+        notes=str,
+        unit=str,
+        **dict.fromkeys(walls, float),
+    )
+    rows = (
+        feature(
+            None,
+            *targets.origin[outcome.target],
+            outcome.target.kind.name.lower(),
+            "skipped" if outcome.skipped else "applied",
+            *(getattr(outcome, name) for name in numbers),
+            remark,
+            tally.unit.symbol,
+            *(getattr(outcome, name) for name in walls),
+        )
+        for outcome, remark in zip(tally.outcomes, tally.remarks())
+    )
+    run.outputs.write_features("TARGET_TABLE", Schema(fields), rows)

@@ -1,0 +1,13 @@
+"""What all algorithms share: the base class, declarations, parameter values and outputs."""
+
+from typing import TYPE_CHECKING, Any
+
+from . import declare
+from .base import Algorithm, Results
+
+if TYPE_CHECKING:
+    from .run import Run
+else:
+    Run = Any  # the class needs NumPy, and annotations do not
+
+__all__ = ["Algorithm", "Results", "Run", "declare"]

@@ -1,0 +1,169 @@
+"""What every algorithm shares: its description, error handling and whole-or-nothing outputs."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from qgis.core import (
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingFeedback,
+    QgsProcessingOutputDefinition,
+    QgsVectorLayer,
+)
+from qgis.PyQt.QtGui import QIcon
+
+from ...core.errors import TerrainFitError
+from ...layers.compat import QgsProcessingException
+from ...ui.icons import icon_path
+from ...ui.requirements import unmet_requirements
+
+if TYPE_CHECKING:
+    from .run import Run
+
+Results = Any  # a dict by name, spelt so that a Python too old for us still gets advice
+_TEXT_FILES = (".csv", ".txt", ".tsv", ".xyz", ".pts", ".dat", ".asc")
+GROUPS = {
+    "correction": "Terrain correction",
+    "surfaces": "Surfaces",
+    "transfer": "Grid transfer",
+    "meshes": "Mesh deformation",
+    "exchange": "Import and export",
+}
+
+
+class Algorithm(QgsProcessingAlgorithm):
+    """Subclasses fill in the class attributes, `declare` and `execute`."""
+
+    ID: ClassVar[str]
+    TITLE: ClassVar[str]
+    GROUP: ClassVar[str]
+    TAGS: ClassVar[str]
+    SUMMARY: ClassVar[str]  #: one sentence
+    DETAILS: ClassVar[str]
+    EXAMPLE: ClassVar[str]
+
+    def declare(self) -> list[Any]:
+        """The parameters and the outputs that are not files, in the dialog's order."""
+        raise NotImplementedError
+
+    def gather(self, run: Run) -> None:
+        """On the main thread, copy what is needed from layers that are not thread-safe."""
+
+    def execute(self, run: Run) -> Results:
+        """Do the work on a worker thread, and return the outputs that are not files."""
+        raise NotImplementedError
+
+    def name(self) -> str:
+        return self.ID
+
+    def displayName(self) -> str:
+        return self.TITLE
+
+    def groupId(self) -> str:
+        return self.GROUP
+
+    def group(self) -> str:
+        return GROUPS[self.GROUP]
+
+    def tags(self) -> list[str]:
+        return self.TAGS.split(", ")
+
+    def icon(self) -> QIcon:
+        return QIcon(self.svgIconPath())
+
+    def svgIconPath(self) -> str:
+        return icon_path(self.GROUP)
+
+    def shortDescription(self) -> str:
+        return self.SUMMARY
+
+    def shortHelpString(self) -> str:
+        return f"{self.SUMMARY}\n{self.DETAILS}\n<b>Example.</b> {self.EXAMPLE}"
+
+    def createInstance(self) -> Algorithm:
+        return type(self)()
+
+    def canExecute(self) -> tuple[bool, str]:
+        advice = unmet_requirements()
+        return not advice, advice
+
+    def initAlgorithm(self, configuration: Any = None) -> None:
+        for definition in self.declare():
+            if isinstance(definition, QgsProcessingOutputDefinition):
+                self.addOutput(definition)
+            else:
+                self.addParameter(definition)
+
+    def checkParameterValues(
+        self, parameters: Results, context: QgsProcessingContext
+    ) -> tuple[bool, str]:
+        # QGIS would turn away survey files that it cannot read, and TerrainFit can.
+        stand_in = QgsVectorLayer("Point", "survey", "memory")
+        surveys = {
+            name: stand_in
+            for name, value in parameters.items()
+            if (definition := self.parameterDefinition(name))
+            and definition.type() == "source"
+            and is_text_file(value)
+        }
+        return super().checkParameterValues({**parameters, **surveys}, context)
+
+    def prepareAlgorithm(
+        self, parameters: Results, context: QgsProcessingContext, feedback: QgsProcessingFeedback
+    ) -> bool:
+        # QGIS shows a traceback for any exception raised here, so ours wait for the next step.
+        self._problem = unmet_requirements()
+        if not self._problem:
+            from .run import Run
+
+            try:
+                run = Run(self, parameters, context, feedback)
+                run.find_input_files()
+                self.gather(run)
+                self._prepared = run.files, run.warnings
+            except TerrainFitError as error:
+                self._problem = str(error)
+        return True
+
+    def processAlgorithm(
+        self, parameters: Results, context: QgsProcessingContext, feedback: QgsProcessingFeedback
+    ) -> Results:
+        if self._problem:
+            raise QgsProcessingException(self._problem)
+        from .run import Run
+
+        run = Run(self, parameters, context, feedback)
+        run.files, run.warnings = self._prepared
+        with _plain_errors(run):
+            run.outputs.reserve(list(run.files.values()))
+            results = self.execute(run)
+            run.report_rasters()
+            run.progress.advance(1.0)
+            return {**results, **run.outputs.commit()}
+
+
+def is_text_file(value: Any) -> bool:
+    """Whether a parameter's value is the path of a file that may hold a table as text."""
+    return isinstance(value, str) and value.lower().endswith(_TEXT_FILES) and os.path.isfile(value)
+
+
+@contextmanager
+def _plain_errors(run: Run) -> Iterator[None]:
+    """Turn every expected failure into one sentence, and leave nothing half-written."""
+    try:
+        yield
+    except (TerrainFitError, MemoryError, OSError) as error:
+        message = str(error)
+        if run.progress.is_cancelled():
+            message = "Cancelled; nothing was written."
+        elif isinstance(error, MemoryError):
+            message = "There is not enough memory; close other programs, or use less data."
+        elif isinstance(error, OSError):
+            message = f"A file cannot be written or read ({error}); check its folder's free space."
+        raise QgsProcessingException(message) from None
+    finally:
+        run.outputs.staging.clean_up()

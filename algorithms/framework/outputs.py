@@ -1,0 +1,214 @@
+"""The outputs of one run: staged while it works, and handed to QGIS when it succeeds."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Any
+
+from qgis.core import (
+    QgsFeature,
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingUtils,
+)
+
+from ...core.arrays import Floats, Indices
+from ...core.errors import InputError
+from ...core.work import Progress
+from ...layers import compat, entities
+from ...layers.bulk import LayerFile
+from ...layers.crs import Crs
+from ...layers.gdal_errors import gdal_errors
+from ...layers.meshes import LoadedMesh, check_mesh_written
+from ...layers.writing import rasters, vectors
+from ...layers.writing.staging import WRITE_REMEDY, Staging
+from ...ui.styles import on_loading, wireframe
+from .destinations import Destination, find_destination, refuse_input_table
+
+_SINK_KINDS = {compat.TABLE: "", compat.POINTS: entities.POINTS, compat.LINES: entities.LINES}
+
+
+class Outputs:
+    """Every destination that was asked for, by its parameter's name."""
+
+    def __init__(
+        self,
+        algorithm: QgsProcessingAlgorithm,
+        parameters: dict[str, Any],
+        context: QgsProcessingContext,
+        progress: Progress,
+    ) -> None:
+        self._algorithm, self._parameters = algorithm, parameters
+        self._context, self._progress = context, progress
+        self.staging = Staging()
+        self._destinations: dict[str, Destination] = {}
+        self._paths: dict[str, Path] = {}
+        self._plans: dict[str, rasters.RasterPlan] = {}
+        self._unstaged_writes: list[Callable[[], None]] = []
+        self._after_writing: list[Callable[[], None]] = []
+
+    def reserve(self, inputs: Sequence[LayerFile]) -> None:
+        """Check every destination, before any work is spent on it."""
+        self.staging.protect(given.path for given in inputs)
+        definitions: list[Any] = self._algorithm.destinationParameterDefinitions()
+        for definition in definitions:
+            found = find_destination(self._algorithm, definition, self._parameters, self._context)
+            if found is None:
+                continue
+            name, file = definition.name(), found.file
+            if (
+                file
+                and found.table
+                and found.result in (d.result for d in self._destinations.values())
+            ):
+                raise InputError(f"Two outputs are both “{found.result}”; give each its own file.")
+            self._destinations[name] = found
+            if file is not None and found.is_in_place:
+                refuse_input_table(found, inputs)
+                self._paths[name] = self.staging.reserve_update(file) / f"{file.stem}.tif"
+            elif file is not None:
+                self._stage(name, file)
+                if definition.type() == "sink":
+                    kind = _SINK_KINDS.get(definition.dataType(), entities.POLYGONS)
+                    vectors.try_format(file.name, kind, self.staging.scratch(), self._context)
+
+    def wanted(self, name: str) -> bool:
+        """Whether an output was asked for."""
+        return name in self._destinations
+
+    def path(self, name: str) -> Path:
+        """Where a file output is written for now."""
+        return self._paths[name]
+
+    def plan_raster(self, name: str, plan: rasters.RasterPlan) -> None:
+        """Say what a raster will be, if it is wanted, and refuse a format that cannot hold it."""
+        if self.wanted(name):
+            file = self._file(name).name
+            self._plans[name] = rasters.fitted_to_format(
+                plan, file, self.staging.scratch(), self._progress.quiet()
+            )
+
+    def raster(self, name: str) -> AbstractContextManager[rasters.RasterWriter]:
+        """A writer for a raster that was planned."""
+        path, table, file = self._paths[name], self._destinations[name].table, self._file(name)
+        if table:
+            self.staging.update_on_commit(
+                file, lambda: rasters.copy_checked(path, file, Progress(), table)
+            )
+        return rasters.writing_raster(path, self._plans[name], self._progress)
+
+    def prepare_mesh(self, name: str, mesh: LoadedMesh) -> None:
+        """Check the format of a mesh output; a temporary file takes the input's."""
+        file = self._file(name)
+        if Path(QgsProcessingUtils.tempFolder()) in file.parents and file.suffix != mesh.suffix:
+            file = file.with_suffix(mesh.suffix)
+            self._destinations[name] = Destination(str(file), file)
+            self._stage(name, file)
+        mesh.check_destination(file)
+
+    def write_mesh(
+        self,
+        name: str,
+        mesh: LoadedMesh,
+        points: Floats,
+        subdivision: tuple[Indices, Indices] | None = None,
+    ) -> None:
+        """Write a mesh with new points and, if subdivided, new faces and their parents."""
+        mesh.save(self.path(name), self._file(name), points, subdivision)
+        self.show_mesh(name, mesh.crs, len(points))
+
+    def write_features(
+        self, name: str, schema: vectors.Schema, features: Iterable[QgsFeature]
+    ) -> None:
+        """Write a layer; one that cannot be staged is written last, from finished features."""
+        destination = self._destinations[name]
+        if not destination.is_in_place:
+            vectors.write_file(
+                self.path(name),
+                schema,
+                features,
+                destination.options,
+                self._context,
+                self._progress,
+            )
+            return
+        finished = list(features)
+
+        def write() -> None:
+            self._write_in_place(name, schema, finished)
+
+        if destination.file is None:
+            self._unstaged_writes.append(write)
+        else:
+            self.staging.update_on_commit(destination.file, write)
+
+    def style(self, name: str, apply: Callable[[Any], None]) -> None:
+        """Style an output if QGIS is going to load it."""
+        if self.wanted(name):
+            self._after_writing.append(
+                lambda: on_loading(self._context, self._destinations[name].result, apply)
+            )
+
+    def show_mesh(self, name: str, crs: Crs, vertex_count: int) -> None:
+        """Check that QGIS can open a mesh, and have it do so, as it does not for file outputs."""
+        if self._file(name).suffix.lower() not in (".ply", ".2dm"):
+            return
+        check_mesh_written(self.path(name), vertex_count)
+        project, label = (
+            self._context.project(),
+            self._algorithm.parameterDefinition(name).description(),
+        )
+        # A step of a model gets no project layer: its result may be only a stepping stone.
+        in_model = self._context.expressionContext().indexOfScope("algorithm_inputs") >= 0
+        if project is not None and not in_model:
+            details = QgsProcessingContext.LayerDetails(
+                label, project, name, QgsProcessingUtils.LayerHint.Mesh
+            )
+            result = self._destinations[name].result
+            self._after_writing.append(
+                lambda: self._context.addLayerToLoadOnCompletion(result, details)
+            )
+            self.style(name, lambda layer: wireframe(layer, crs))
+
+    def commit(self) -> dict[str, str]:
+        """Put every output in its place; returns the results that name them."""
+        for write in self._unstaged_writes:
+            write()
+        self.staging.commit()
+        for step in self._after_writing:
+            step()
+        return {name: destination.result for name, destination in self._destinations.items()}
+
+    def _file(self, name: str) -> Path:
+        return self._destinations[name].file or Path()
+
+    def _stage(self, name: str, file: Path) -> None:
+        self.staging.reserve(file)
+        self._paths[name] = self.staging.path_for(file)
+
+    def _write_in_place(
+        self, name: str, schema: vectors.Schema, features: list[QgsFeature]
+    ) -> None:
+        destination, label = self._destinations[name], self._file(name).name or name
+        uri = f"{destination.file}" + f"|layername={destination.table}" * bool(destination.table)
+        if destination.file is not None and getattr(destination.sink, "useRemapping", bool)():
+            vectors.append(
+                uri, destination.sink.remappingDefinition(), schema.crs, features, self._context
+            )
+            destination.result = uri
+            return
+        try:
+            sink, destination.result = self._algorithm.parameterAsSink(
+                {**self._parameters, name: destination.sink}, name, self._context, *schema
+            )
+        except compat.QgsProcessingException as error:
+            raise vectors.unwritable(label, str(error).rpartition(": ")[2]) from None
+        try:
+            written = vectors.fill(sink, features, label, Progress())
+        finally:
+            with gdal_errors(f"“{label}” cannot be written", WRITE_REMEDY):
+                del sink
+        if destination.file is not None and written:
+            vectors.check_written(uri, written, schema, Progress())

@@ -1,0 +1,270 @@
+"""One run of an algorithm: its parameter values, its log and its outputs."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from qgis.core import (
+    QgsMeshLayer,
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingFeatureSourceDefinition,
+    QgsProcessingFeedback,
+    QgsProcessingUtils,
+    QgsRasterLayer,
+    QgsWkbTypes,
+)
+
+from ...core.errors import InputError
+from ...core.pointfiles import read_point_file
+from ...core.units import FOOT, METRE, Unit
+from ...core.work import Progress
+from ...layers.bulk import LayerFile
+from ...layers.compat import is_null
+from ...layers.crs import Box, Crs
+from ...layers.delimited import dropped_rows
+from ...layers.features import Features
+from ...layers.meshes import LoadedMesh, MeshSource, mesh_path
+from ...layers.rasters import RasterReader, RasterSource
+from ...layers.sources import point_file_source
+from .base import is_text_file
+from .outputs import Outputs
+
+_LAYER_TYPES = {
+    "source": "VectorLayer",
+    "raster": "RasterLayer",
+    "mesh": "MeshLayer",
+    "layer": "Layer",
+}
+_HEIGHT_UNITS = (None, METRE, FOOT)  # in the order of the options
+
+
+class Run:
+    """Reads parameters by name, as plain values or as layers that are safe on a worker thread.
+
+    Attributes
+    ----------
+    warnings
+        Every warning so far, for the report.
+    files
+        The file behind each input.
+    """
+
+    def __init__(
+        self,
+        algorithm: QgsProcessingAlgorithm,
+        parameters: dict[str, Any],
+        context: QgsProcessingContext,
+        feedback: QgsProcessingFeedback | None,
+    ) -> None:
+        self.algorithm, self.parameters, self.context = algorithm, parameters, context
+        self._feedback = feedback or QgsProcessingFeedback()
+        self.warnings: list[str] = []
+        self.files: dict[str, LayerFile] = {}
+        self._features: dict[str, Features] = {}
+        self._rasters: list[RasterReader] = []
+        self._is_cancelled = False
+        self.progress = Progress(
+            lambda fraction: self._feedback.setProgress(100 * fraction),
+            self._feedback.pushInfo,
+            self._warn,
+            self._cancelled,
+        )
+        self.outputs = Outputs(algorithm, parameters, context, self.progress)
+
+    def _cancelled(self) -> bool:
+        # Remembered, since abandoned work may ask again after QGIS has deleted the feedback.
+        self._is_cancelled = self._is_cancelled or self._feedback.isCanceled()
+        return self._is_cancelled
+
+    def _warn(self, message: str) -> None:
+        self.warnings.append(message)
+        self._feedback.pushWarning(message)
+
+    def _ask(self, kind: str, name: str) -> Any:
+        return getattr(self.algorithm, f"parameterAs{kind}")(self.parameters, name, self.context)
+
+    def has(self, name: str) -> bool:
+        """Whether an optional parameter was given."""
+        value = self.parameters.get(name)
+        return not (is_null(value) or (isinstance(value, (str, list)) and not value))
+
+    def number(self, name: str) -> float:
+        return float(self._ask("Double", name))
+
+    def optional_number(self, name: str) -> float | None:
+        return self.number(name) if self.has(name) else None
+
+    def count(self, name: str) -> int:
+        return int(self._ask("Int", name))
+
+    def optional_count(self, name: str) -> int | None:
+        return self.count(name) if self.has(name) else None
+
+    def counts(self, name: str) -> list[int]:
+        return list(self._ask("Ints", name)) if self.has(name) else []
+
+    def choice(self, name: str) -> int:
+        default = self.algorithm.parameterDefinition(name).defaultValue()
+        return int(self._ask("Enum", name) if self.has(name) else default)
+
+    def choices(self, name: str) -> list[int]:
+        return list(self._ask("Enums", name))
+
+    def switch(self, name: str) -> bool:
+        return bool(self._ask("Boolean", name))
+
+    def text(self, name: str) -> str:
+        return str(self._ask("String", name) or "")
+
+    def field_names(self, name: str) -> list[str]:
+        renamed = hasattr(self.algorithm, "parameterAsStrings")  # in QGIS 3.32
+        return list(self._ask("Strings" if renamed else "Fields", name)) if self.has(name) else []
+
+    def words(self, name: str) -> list[str]:
+        """A list, or text that commas or semicolons divide."""
+        value = self.parameters.get(name)
+        items = value if isinstance(value, (list, tuple)) else re.split("[,;]", self.text(name))
+        return [word for item in items if (word := str(item).strip())]
+
+    def point(self, name: str, crs: Crs) -> tuple[float, float]:
+        """In ``crs``; (0, 0) if none was given."""
+        if not self.has(name):
+            return 0.0, 0.0
+        point = self.algorithm.parameterAsPoint(self.parameters, name, self.context, crs)
+        return point.x(), point.y()
+
+    def extent(self, name: str, crs: Crs) -> Box:
+        box = self.algorithm.parameterAsExtent(self.parameters, name, self.context, crs)
+        low, high = np.array([[box.xMinimum(), box.yMinimum()], [box.xMaximum(), box.yMaximum()]])
+        if not ((high > low).any() and np.isfinite([low, high]).all()):
+            raise InputError("The extent has no size; give a larger one, or leave it empty.")
+        return low, high
+
+    def crs(self, name: str) -> Crs:
+        """An invalid one if none was given."""
+        return self._ask("Crs", name) if self.has(name) else Crs()
+
+    def height_unit(self) -> Unit | None:
+        """The unit chosen in Z_UNIT, or None to let the terrain say."""
+        return _HEIGHT_UNITS[self.choice("Z_UNIT")]
+
+    def features(self, name: str) -> Features:
+        """A feature source; a text file that QGIS finds no geometry in is read as survey points."""
+        if name not in self._features:
+            source, value = self._ask("Source", name), self.parameters.get(name)
+            if is_text_file(value) and (source is None or not _has_shapes(source)):
+                path = Path(str(value))
+                points = read_point_file(path, progress=self.progress.part(0, 0))
+                source, self.files[name] = (
+                    point_file_source(path, points, Crs()),
+                    LayerFile(str(path)),
+                )
+            source = self._loaded(name, source)
+            # QGIS names a layer given by path after its file, which may hold many.
+            table = re.search(r"\|layername=([^|]+)", str(self.parameters.get(name)))
+            self._features[name] = Features(
+                source,
+                self.context.transformContext(),
+                self.progress,
+                table[1] if table else "",
+                self.files.get(name),
+            )
+        return self._features[name]
+
+    def raster_source(self, name: str) -> RasterSource:
+        """Call from ``gather``."""
+        return RasterSource.of(self._loaded(name, self._ask("RasterLayer", name)))
+
+    def surface_source(self, name: str) -> RasterSource | MeshSource:
+        """A raster or a mesh. Call from ``gather``."""
+        layer = self._loaded(name, self._surface_layer(name))
+        if isinstance(layer, QgsMeshLayer):
+            return MeshSource.of(layer)
+        if not isinstance(layer, QgsRasterLayer):
+            raise InputError(
+                f"“{layer.name()}” is neither a raster nor a mesh; give its features as targets, "
+                "or run Build TIN on it."
+            )
+        return RasterSource.of(layer)
+
+    def _surface_layer(self, name: str) -> Any:
+        value, hints = self.parameters[name], QgsProcessingUtils.LayerHint
+        if not isinstance(value, str):
+            return self._ask("Layer", name)
+        # Left to guess, QGIS tries a path as a vector layer first.
+        found = (
+            QgsProcessingUtils.mapLayerFromString(value, self.context, True, hint)
+            for hint in (hints.Raster, hints.Mesh)
+        )
+        return next(filter(None, found), None) or self._ask("Layer", name)
+
+    def mesh_source(self) -> MeshSource:
+        """The mesh in INPUT or INPUT_FILE. Call from ``gather``."""
+        if self.has("INPUT") == self.has("INPUT_FILE"):
+            raise InputError("Give the mesh once: either as a layer or as a file.")
+        if self.has("INPUT"):
+            return MeshSource.of(self._loaded("INPUT", self._ask("MeshLayer", "INPUT")))
+        return self.mesh_file("INPUT_FILE")
+
+    def mesh_file(self, name: str) -> MeshSource:
+        path = Path(self._ask("File", name))
+        return MeshSource(path.name, path)
+
+    def open_mesh(self, source: MeshSource, progress: Progress) -> LoadedMesh:
+        loaded = source.load(progress)
+        self.outputs.staging.protect(loaded.file.files if loaded.file else ())
+        return loaded
+
+    def open_raster(self, source: RasterSource, band: int = 1, exact: bool = False) -> RasterReader:
+        reader = RasterReader(source, band, exact)
+        self.outputs.staging.protect(reader.files)
+        self._rasters.append(reader)
+        return reader
+
+    def report_rasters(self) -> None:
+        """Say, once, what was taken as nodata in the rasters that have been read."""
+        while self._rasters:
+            self._rasters.pop(0).report(self.progress)
+
+    def find_input_files(self) -> None:
+        """Note the file behind each input, which no output may replace. Main thread only."""
+        for definition in self.algorithm.parameterDefinitions():
+            name, kind = definition.name(), definition.type()
+            if not self.has(name) or kind not in (*_LAYER_TYPES, "file"):
+                continue
+            value = self.parameters[name]
+            is_narrowed = isinstance(value, QgsProcessingFeatureSourceDefinition)
+            if kind == "file" or (kind == "source" and is_text_file(value)):
+                self.files[name] = LayerFile(self._ask("File", name) if kind == "file" else value)
+                continue
+            if is_narrowed:
+                source = value.source.valueAsString(self.context.expressionContext())[0]
+                layer = QgsProcessingUtils.mapLayerFromString(source, self.context)
+            elif kind == "layer":
+                layer = self._surface_layer(name)
+            else:
+                layer = self._ask(_LAYER_TYPES[kind], name)
+            if isinstance(layer, QgsMeshLayer):
+                self.files[name] = LayerFile(str(mesh_path(layer)))
+            elif layer is not None:
+                file = LayerFile.of(layer)
+                self.files[name] = file._replace(is_plain=file.is_plain and not is_narrowed)
+                if warning := dropped_rows(layer):
+                    self.progress.warn(warning)
+
+    def _loaded(self, name: str, layer: Any) -> Any:
+        if layer is None:
+            label = self.algorithm.parameterDefinition(name).description()
+            raise InputError(
+                f"{label} ({name}) cannot be loaded from “{self.parameters.get(name)}”; "
+                "check that it exists and opens in QGIS."
+            )
+        return layer
+
+
+def _has_shapes(source: Any) -> bool:
+    return bool(source.wkbType() != QgsWkbTypes.Type.NoGeometry)

@@ -1,0 +1,53 @@
+"""terrainfit:buildtin"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ..framework import Algorithm, Results, Run, declare
+from . import parameters
+
+
+class BuildTin(Algorithm):
+    ID = "buildtin"
+    TITLE = "Build TIN"
+    GROUP = "surfaces"
+    TAGS = "tin, mesh, delaunay, triangulate, breaklines, constrained, 2dm, ply"
+    SUMMARY = "Triangulates points, contours and breaklines into a mesh."
+    DETAILS = (
+        "Every line becomes edges of the mesh. Lines may cross or touch: they are joined there, "
+        "and differing heights are reported."
+    )
+    EXAMPLE = (
+        "In the example project, choose Survey, with Road as the breaklines. The mesh follows the "
+        "road's centre line exactly, and can go on to Correct mesh."
+    )
+
+    def declare(self) -> list[Any]:
+        return [
+            *parameters.samples(),
+            parameters.boundary("The mesh is cut along these polygons, and kept inside them."),
+            declare.file_output(
+                "OUTPUT",
+                "TIN",
+                "A PLY stores its CRS; a 2DM gets a .prj beside it.",
+                declare.SURFACE_MESHES,
+            ),
+            declare.feature_output(
+                "TRIANGLES",
+                "Triangles",
+                "The faces as 3D polygons.",
+                declare.POLYGONS,
+                optional=True,
+            ),
+        ]
+
+    def execute(self, run: Run) -> Results:
+        from . import steps
+
+        crs = run.features("INPUT").crs
+        steps.check_tin_format(run)
+        samples = steps.read_samples(run, 0.3, crs)
+        vertices, triangles = steps.triangulate(run, samples, crs)
+        steps.write_tin(run, vertices, triangles, crs)
+        return {}

@@ -1,0 +1,76 @@
+"""terrainfit:comparemethods"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ..framework import Algorithm, Results, Run, declare
+from . import parameters
+
+
+class CompareMethods(Algorithm):
+    ID = "comparemethods"
+    TITLE = "Compare methods"
+    GROUP = "surfaces"
+    TAGS = "cross-validation, accuracy, rmse, residuals, rank, choose, best, interpolation"
+    SUMMARY = "Ranks the interpolation methods by how well they predict your own data."
+    DETAILS = (
+        "The data are split into folds, and each fold is predicted from the others. Contours are "
+        "held out as whole lines. The split is seeded, so the result repeats."
+    )
+    EXAMPLE = (
+        "In the example project, choose Survey and ask for the report. On this smooth ground the "
+        "splines come first, and inverse distance is far behind."
+    )
+
+    def declare(self) -> list[Any]:
+        methods = parameters.METHODS[:-1]
+        return [
+            *parameters.samples(),
+            declare.choice(
+                "METHODS", "Methods", "The methods to compare.", methods, list(range(len(methods)))
+            ),
+            declare.count(
+                "FOLDS",
+                "Folds",
+                "More folds train on more of the data, and take longer.",
+                5,
+                least=2,
+            ),
+            declare.switch(
+                "TUNE",
+                "Tune each method",
+                "Search for the best smoothing and shape length too, as “Best by cross-validation” "
+                "does.",
+            ),
+            *declare.advanced(
+                declare.count("SEED", "Seed", "Another seed gives another split.", 0, least=0)
+            ),
+            *parameters.settings(),
+            declare.feature_output(
+                "OUTPUT",
+                "Method ranking",
+                "A row for each method, best first. Errors are predicted less measured.",
+                declare.TABLE,
+            ),
+            declare.feature_output(
+                "RESIDUALS",
+                "Residuals",
+                "Each point with the best method's prediction and error.",
+                declare.POINTS,
+                optional=True,
+            ),
+            declare.report("The ranking, predicted against measured, and a map of the residuals."),
+            *declare.numbers(BEST_METHOD="Best method, as an index for METHOD"),
+            *declare.texts(BEST_METHOD_NAME="Best method's name"),
+        ]
+
+    def execute(self, run: Run) -> Results:
+        from . import steps
+
+        candidates = steps.read_candidates(run)
+        source = run.features("INPUT")
+        scores = steps.compare(run, steps.read_samples(run, 0.05, source.crs), candidates)
+        steps.write_comparison(run, scores, source)
+        best = scores[0].settings.method
+        return {"BEST_METHOD": int(best), "BEST_METHOD_NAME": best.label}

@@ -1,0 +1,68 @@
+"""terrainfit:interpolateatpoints"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ...core.errors import InputError
+from ..framework import Algorithm, Results, Run, declare
+from . import parameters
+
+
+class InterpolateAtPoints(Algorithm):
+    ID = "interpolateatpoints"
+    TITLE = "Interpolate at points"
+    GROUP = "surfaces"
+    TAGS = "interpolate, predict, estimate, 3d, pore pressure, borehole, spline, rbf, idw"
+    SUMMARY = "Estimates a value at given locations from scattered measurements, in plan or in 3D."
+    DETAILS = (
+        "In 3D, distance includes Z, so a quantity such as pore pressure can be carried from "
+        "sensors to any depth. TIN and Chugh work only in plan."
+    )
+    EXAMPLE = (
+        "In the example project, choose Survey as the points and Spots as the locations. Each "
+        "spot gets the height of the ground beneath it in a new field."
+    )
+
+    def declare(self) -> list[Any]:
+        return [
+            *parameters.samples(),
+            declare.features(
+                "LOCATIONS",
+                "Locations",
+                "Where to estimate. A multipoint gets the mean over its points.",
+                declare.POINTS,
+            ),
+            parameters.method(),
+            declare.switch(
+                "USE_3D",
+                "Interpolate in 3D",
+                "Both layers need Z, in the unit of X and Y, and the value comes from the field.",
+            ),
+            declare.text(
+                "FIELD_NAME", "New field", "The name of the field for the estimates.", "value"
+            ),
+            *parameters.settings(),
+            declare.feature_output(
+                "OUTPUT",
+                "Interpolated points",
+                "The locations with the new field, NULL where there is no value.",
+                declare.POINTS,
+            ),
+        ]
+
+    def execute(self, run: Run) -> Results:
+        from . import steps
+
+        in_space, crs = run.switch("USE_3D"), run.features("INPUT").crs
+        locations = run.features("LOCATIONS").require("points")
+        if in_space and not locations.has_z:
+            raise InputError(f"In 3D, “{locations.name}” needs Z; set it with Set Z Value.")
+        if in_space and crs.isGeographic():
+            raise InputError(
+                "In 3D, degrees and heights cannot be mixed; reproject the points first."
+            )
+        settings = steps.read_settings(run, run.choice("METHOD"))
+        samples = steps.read_samples(run, 0.15, crs, in_space=in_space)
+        steps.write_estimates(run, steps.fit(run, samples, settings), samples, locations, crs)
+        return {}

@@ -1,0 +1,209 @@
+"""Reads, fits and writes surfaces."""
+
+from __future__ import annotations
+
+from contextlib import closing
+
+from qgis.core import QgsFields
+
+from ...core.arrays import Floats, Indices, bounds
+from ...core.errors import InputError
+from ...core.geometry.areas import cover
+from ...core.geometry.polygons import Rings
+from ...core.grid import Grid
+from ...core.meshfiles import surface_format
+from ...core.surfaces import (
+    Duplicates,
+    Method,
+    Samples,
+    Score,
+    Secondary,
+    Settings,
+    Surface,
+    build_tin,
+    cross_validate,
+    fit_surface,
+)
+from ...layers import samples as reading
+from ...layers import wkb
+from ...layers.compat import POINT, POLYGON_Z, make_fields
+from ...layers.crs import Box, Crs
+from ...layers.features import Features
+from ...layers.meshes import create_mesh
+from ...layers.writing.rasters import RasterPlan
+from ...layers.writing.vectors import Schema, feature
+from ...ui import styles
+from ...ui.reports.comparison import write_comparison_report
+from ..framework.gridding import GridLayout
+from ..framework.run import Run
+from ..framework.sampling import write_sampled
+
+__all__ = ["GridLayout"]
+
+
+def read_samples(
+    run: Run, end: float, crs: Crs, near: Box | None = None, in_space: bool = False
+) -> Samples:
+    """The samples in ``crs``; reading them takes the progress to ``end``."""
+    return reading.read_samples(
+        run.features("INPUT"),
+        run.text("Z_FIELD"),
+        run.features("BREAKLINES") if run.has("BREAKLINES") else None,
+        run.text("BREAKLINES_Z"),
+        Duplicates(run.choice("DUPLICATES")),
+        run.progress.part(0, end),
+        crs,
+        near,
+        in_space,
+    )
+
+
+def read_settings(run: Run, method: int) -> Settings:
+    """A method with the advanced settings."""
+    return Settings(
+        Method(method),
+        Secondary(run.choice("SECONDARY")),
+        run.number("SMOOTHING"),
+        run.number("POWER"),
+        run.optional_count("NEIGHBORS"),
+        run.optional_number("RADIUS"),
+        run.optional_number("SHAPE_LENGTH"),
+        run.switch("ALL_PLANES"),
+    )
+
+
+def read_candidates(run: Run) -> list[Settings]:
+    """The methods to compare."""
+    chosen = sorted(set(run.choices("METHODS")))
+    if not chosen:
+        raise InputError("No method is chosen; choose at least one.")
+    return [read_settings(run, method) for method in chosen]
+
+
+def read_boundary(run: Run, samples: Samples, crs: Crs) -> list[Rings]:
+    """The polygons of BOUNDARY, if it is given."""
+    if not run.has("BOUNDARY"):
+        return []
+    return reading.read_boundary(
+        run.features("BOUNDARY"), crs, bounds(samples.places), run.progress
+    )
+
+
+def fit(run: Run, samples: Samples, settings: Settings) -> Surface:
+    """Fit the surface."""
+    return fit_surface(samples, settings=settings, progress=run.progress.part(0.15, 0.5))
+
+
+def plan_rasters(run: Run, layout: GridLayout, samples: Samples) -> Grid:
+    """The output's grid, once its format is known to hold it."""
+    grid = layout.grid(bounds(samples.places))
+    run.outputs.plan_raster("OUTPUT", RasterPlan(grid, layout.description))
+    return grid
+
+
+def write_surface(run: Run, surface: Surface, grid: Grid, boundary: list[Rings]) -> None:
+    """Grid the surface into OUTPUT."""
+    blocks = surface.blocks(grid, cover(boundary) if boundary else None, run.progress.part(0.5, 1))
+    with closing(blocks), run.outputs.raster("OUTPUT") as raster:
+        for window, values in blocks:
+            raster.write(window, values)
+    surface.report(run.progress)
+    if surface.counts[None] == sum(surface.counts.values()):
+        run.progress.warn("Every cell is nodata; check the extent, the boundary and the radius.")
+    run.outputs.style("OUTPUT", styles.shaded_relief)
+
+
+def write_estimates(
+    run: Run, surface: Surface, samples: Samples, locations: Features, crs: Crs
+) -> None:
+    """Copy the locations into OUTPUT, with the surface's values."""
+
+    def estimate(places: Floats) -> Floats:
+        return surface(places, run.progress.quiet())[:, None]
+
+    names = [run.text("FIELD_NAME").strip() or "value"]
+    reprojection = locations.into(crs, bounds(samples.places[:, :2]))
+    write_sampled(
+        run,
+        locations,
+        reprojection,
+        estimate,
+        names,
+        run.progress.part(0.5, 1),
+        samples.places.shape[1],
+    )
+    surface.report(run.progress, "locations")
+
+
+def check_tin_format(run: Run) -> None:
+    """Refuse an OUTPUT that is no mesh file."""
+    surface_format(run.outputs.path("OUTPUT"))
+
+
+def triangulate(run: Run, samples: Samples, crs: Crs) -> tuple[Floats, Indices]:
+    """The TIN's vertices and triangles."""
+    vertices, triangles = build_tin(samples, read_boundary(run, samples, crs), run.progress)
+    run.progress.info(f"The TIN has {len(vertices):,} vertices and {len(triangles):,} faces.")
+    run.progress.advance(0.6)
+    return vertices, triangles
+
+
+def write_tin(run: Run, vertices: Floats, triangles: Indices, crs: Crs) -> None:
+    """Write the mesh, and its triangles if they are wanted."""
+    create_mesh(run.outputs.path("OUTPUT"), vertices, triangles, crs, run.progress)
+    if run.outputs.wanted("TRIANGLES"):
+        faces = (feature(wkb.polygon(vertices[corners])) for corners in triangles)
+        run.outputs.write_features("TRIANGLES", Schema(QgsFields(), POLYGON_Z, crs), faces)
+    run.outputs.show_mesh("OUTPUT", crs, len(vertices))
+
+
+def compare(run: Run, samples: Samples, candidates: list[Settings]) -> list[Score]:
+    """Cross-validate the methods, and log the ranking."""
+    progress = run.progress.part(0.05, 0.95)
+    scores = cross_validate(
+        samples, candidates, run.count("FOLDS"), run.count("SEED"), run.switch("TUNE"), progress
+    )
+    if scores[0].coverage == 0:
+        advice = "choose a secondary method or a larger radius"
+        raise InputError(scores[0].failure or f"No held-out point could be predicted; {advice}.")
+    for score in scores:
+        label = score.settings.method.label
+        if score.failure:
+            progress.warn(f"{label} is not ranked: {score.failure}")
+        elif score.coverage < 1:
+            progress.warn(
+                f"{label} predicted only {score.coverage:.1%} of the points, so it ranks after "
+                "those that predicted all."
+            )
+        progress.info(f"{label}: RMSE {score.figures['rmse']:.4g}")
+    return scores
+
+
+def write_comparison(run: Run, scores: list[Score], source: Features) -> None:
+    """Write the ranking, and the residuals and the report if they are wanted."""
+    outputs, errors = run.outputs, dict.fromkeys(("rmse", "mae", "max_error", "bias"), float)
+    fields = make_fields(method=str, **errors, method_id=int, coverage=float, settings=str)
+    rows = (
+        feature(
+            None,
+            s.settings.method.label,
+            *s.figures.values(),
+            int(s.settings.method),
+            s.coverage,
+            s.settings.describe(),
+        )
+        for s in scores
+    )
+    outputs.write_features("OUTPUT", Schema(fields), rows)
+    if outputs.wanted("RESIDUALS"):
+        samples, predicted = scores[0].samples, scores[0].predicted
+        residuals = (
+            feature(wkb.point(place), measured, estimate, estimate - measured)
+            for place, measured, estimate in zip(
+                samples.places.tolist(), samples.values.tolist(), predicted.tolist()
+            )
+        )
+        fields = make_fields(measured=float, predicted=float, residual=float)
+        outputs.write_features("RESIDUALS", Schema(fields, POINT, source.crs), residuals)
+    if outputs.wanted("REPORT"):
+        write_comparison_report(outputs.path("REPORT"), source.name, scores, run.warnings)

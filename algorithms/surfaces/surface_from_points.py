@@ -1,0 +1,62 @@
+"""terrainfit:surfacefrompoints"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ..framework import Algorithm, Results, Run, declare
+from . import parameters
+
+_CELLS_ON_LONGER_SIDE = (100, 300, 1000)
+
+
+class SurfaceFromPoints(Algorithm):
+    ID = "surfacefrompoints"
+    TITLE = "Surface from points"
+    GROUP = "surfaces"
+    TAGS = "interpolate, grid, dem, raster, spline, tps, rbf, idw, tin, chugh, contours, survey"
+    SUMMARY = "Makes a raster surface from scattered points or contours, by any of ten methods."
+    DETAILS = (
+        "The default thin-plate spline is smooth, passes through every point, and works from "
+        "three points to millions. The log says which cells needed the secondary method."
+    )
+    EXAMPLE = (
+        "In the example project, choose Survey and a pixel size of 1. The result is close to "
+        "Ground, from which those points were taken."
+    )
+
+    def declare(self) -> list[Any]:
+        return [
+            *parameters.samples(),
+            parameters.method(),
+            declare.choice(
+                "RESOLUTION",
+                "Resolution",
+                "Cells on the longer side, if neither a pixel size nor a raster to align to is "
+                "given.",
+                ("Coarse (100)", "Medium (300)", "Fine (1000)"),
+                1,
+            ),
+            *declare.grid(),
+            parameters.boundary("Cells whose centres lie outside these polygons are nodata."),
+            *parameters.settings(),
+            declare.raster_output(
+                "OUTPUT", "Surface", "Float32, with values at the cells' centres."
+            ),
+        ]
+
+    def gather(self, run: Run) -> None:
+        self._template = run.raster_source("TEMPLATE") if run.has("TEMPLATE") else None
+
+    def execute(self, run: Run) -> Results:
+        from . import steps
+
+        settings = steps.read_settings(run, run.choice("METHOD"))
+        layout = steps.GridLayout(
+            run, self._template, _CELLS_ON_LONGER_SIDE[run.choice("RESOLUTION")]
+        )
+        samples = steps.read_samples(run, 0.15, layout.crs, layout.box)
+        grid = steps.plan_rasters(run, layout, samples)
+        boundary = steps.read_boundary(run, samples, layout.crs)
+        steps.write_surface(run, steps.fit(run, samples, settings), grid, boundary)
+        return {}

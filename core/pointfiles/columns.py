@@ -1,0 +1,97 @@
+"""Works out which columns of a survey file hold the coordinates."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ..errors import InputError
+
+_LETTERS = {
+    "X": "x",
+    "E": "x",
+    "Y": "y",
+    "N": "y",
+    "Z": "z",
+    "H": "z",
+    "P": "point",
+    "D": "description",
+}
+_UNUSED = "-_"
+#: Headings for x and y, from the surest; the last pair is in degrees.
+_PLAN = (
+    (
+        "easting east eastings rechtswert rw ost este",
+        "northing north northings hochwert hw nord norte",
+    ),
+    ("x xcoord coordx pointx xcoordinate", "y ycoord coordy pointy ycoordinate"),
+    ("e", "n"),
+    ("longitude lon long lng", "latitude lat"),
+)
+_HEIGHTS = (
+    "z zcoord coordz pointz zcoordinate elevation elev ele el height altitude alt level rl hohe "
+    "hoehe cota h"
+)
+_UNIT = re.compile(r"\s*[(\[].*[)\]]$|[ _](m|ft|usft|deg)$")
+
+
+class Columns(NamedTuple):
+    """The index of each coordinate's column, with -1 for no z, and every column's name."""
+
+    x: int
+    y: int
+    z: int
+    names: list[str]
+    in_degrees: bool = False
+
+    def describe(self) -> str:
+        """Which columns are used, in words."""
+        used = zip(("x", "y", "z"), self[:3])
+        return ", ".join(f"{axis} from “{self.names[index]}”" for axis, index in used if index >= 0)
+
+
+def from_letters(letters: str, heading: Sequence[str], width: int) -> Columns:
+    """The columns that letters such as PNEZD name, in order."""
+    code = re.sub(r"[\s,;]", "", letters).upper()
+    roles = [_LETTERS.get(letter, "") for letter in code]
+    is_known = all(letter in _LETTERS or letter in _UNUSED for letter in code)
+    if not is_known or roles.count("x") != 1 or roles.count("y") != 1 or roles.count("z") > 1:
+        raise InputError(
+            f"The columns “{letters}” are not understood; give a letter for each, as in PNEZD or "
+            "XYZ: P for the point, E or X, N or Y, Z, D for a description, and - for any other."
+        )
+    names = unique_names([*(heading or roles), *[""] * width][: max(width, len(roles))])
+    return Columns(
+        roles.index("x"), roles.index("y"), roles.index("z") if "z" in roles else -1, names
+    )
+
+
+def from_heading(heading: Sequence[str], filled: Sequence[bool]) -> Columns | None:
+    """The columns that a heading names, among those that are ``filled`` with numbers."""
+    words = [_word(cell) if has_numbers else "" for cell, has_numbers in zip(heading, filled)]
+
+    def find(choices: str) -> int:
+        return next((words.index(word) for word in choices.split() if word in words), -1)
+
+    names = unique_names([*heading, *[""] * (len(filled) - len(heading))])
+    for pair in _PLAN:
+        x, y = map(find, pair)
+        if min(x, y) >= 0:
+            return Columns(x, y, find(_HEIGHTS), names, pair is _PLAN[-1])
+    return None
+
+
+def unique_names(cells: Sequence[str]) -> list[str]:
+    """Field names: an empty heading gets its column's number, and a repeated one a suffix."""
+    names: list[str] = []
+    for number, cell in enumerate(cells, 1):
+        name = cell.lstrip("#/ ") or f"field_{number}"
+        names.append(f"{name}_{number}" if name.lower() in map(str.lower, names) else name)
+    return names
+
+
+def _word(cell: str) -> str:
+    plain = unicodedata.normalize("NFKD", _UNIT.sub("", cell.lower()))
+    return re.sub("[^a-z0-9]", "", plain)

@@ -1,0 +1,100 @@
+"""Copies a finished GeoTIFF into another format, and checks that QGIS reads the same from it."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+from osgeo import gdal
+from qgis.core import QgsRasterFileWriter, QgsRasterLayer
+
+from ...core.errors import InputError
+from ...core.work import Progress
+from ..gdal_errors import gdal_errors
+from .containers import tables_in
+from .staging import WRITE_REMEDY
+
+_ROWS = 256  # compared at a time
+_CELL_SHARE = 1e-3  # by which a format's rounding may move the grid
+
+
+def is_geotiff(path: Path) -> bool:
+    """Whether a file's name makes it a GeoTIFF."""
+    return path.suffix.lower() in (".tif", ".tiff")
+
+
+def convert(geotiff: Path, path: Path, progress: Progress, table: str = "") -> str:
+    """Write ``path`` in the format of its extension, or a ``table`` into it; returns its source."""
+    name = QgsRasterFileWriter.driverForExtension(path.suffix)
+    driver = gdal.GetDriverByName(name) if name and name != "VRT" else None
+    if driver is None:
+        raise InputError(
+            f"“{path.name}” is no format in which a raster can be written; use a .tif."
+        )
+    options = ["APPEND_SUBDATASET=YES", f"RASTER_TABLE={table}"] if table else []
+    with gdal_errors(f"“{path.name}” cannot be written", f"use a .tif, or {WRITE_REMEDY}"):
+        if table.lower() in map(str.lower, tables_in(path) if table else ()):
+            _drop_raster(path, table)
+        source = gdal.Open(str(geotiff))
+        copy = driver.CreateCopy(
+            str(path), source, options=options, callback=lambda *_: not progress.is_cancelled()
+        )
+        copy.FlushCache()
+        del copy
+    uri = f"GPKG:{path}:{table}" if table else str(path)
+    with gdal_errors(ignore=True):
+        # A format without a place for it, such as XYZ, then gets it in a file beside.
+        nodata, written = source.GetRasterBand(1).GetNoDataValue(), gdal.Open(uri)
+        if written.GetRasterBand(1).GetNoDataValue() is None and nodata is not None:
+            written.GetRasterBand(1).SetNoDataValue(nodata)
+        if not written.GetProjection() and source.GetProjection():
+            written.SetProjection(source.GetProjection())
+        del written
+    return uri
+
+
+def difference(geotiff: Path, uri: str, progress: Progress) -> str:
+    """What QGIS would read differently from ``uri`` than from the GeoTIFF, or "" if nothing."""
+    problem = "cannot be read back"
+    with gdal_errors(ignore=True):
+        if QgsRasterLayer(uri, "", "gdal").isValid():
+            problem = _compare(gdal.Open(str(geotiff)), gdal.Open(uri), progress)
+    return problem
+
+
+def _compare(wanted: gdal.Dataset, found: gdal.Dataset, progress: Progress) -> str:
+    width, height = wanted.RasterXSize, wanted.RasterYSize
+    if found.RasterCount != wanted.RasterCount:
+        return "cannot hold its bands"
+    corners = np.array([(1, 0, 0), (1, width, 0), (1, 0, height)])
+    places = [
+        corners @ np.reshape(raster.GetGeoTransform(), (2, 3)).T for raster in (wanted, found)
+    ]
+    cell = np.hypot(*np.reshape(wanted.GetGeoTransform(), (2, 3))[:, 1:]).min()
+    if (found.RasterXSize, found.RasterYSize) != (width, height) or np.abs(
+        np.subtract(*places)
+    ).max() > _CELL_SHARE * cell:
+        return "cannot hold its grid, which may be rotated, flipped or of oblong cells"
+    for band, row in np.ndindex(wanted.RasterCount, -(-height // _ROWS)):
+        progress.check()
+        region = 0, row * _ROWS, width, min(_ROWS, height - row * _ROWS)
+        ours, theirs = (
+            _values(raster.GetRasterBand(band + 1), region) for raster in (wanted, found)
+        )
+        if (np.isnan(ours) != np.isnan(theirs)).any():
+            return "cannot hold its voids"
+        if not np.allclose(theirs, ours, rtol=2e-7, atol=1e-6, equal_nan=True):
+            return "cannot hold its values exactly"
+    return ""
+
+
+def _values(band: gdal.Band, region: tuple[int, int, int, int]) -> np.ndarray:
+    values = band.ReadAsArray(*region).astype(float) * (band.GetScale() or 1) + (
+        band.GetOffset() or 0
+    )
+    return np.where(band.GetMaskBand().ReadAsArray(*region) == 0, np.nan, values)
+
+
+def _drop_raster(package: Path, table: str) -> None:
+    store = gdal.OpenEx(str(package), gdal.OF_UPDATE | gdal.OF_VECTOR | gdal.OF_RASTER)
+    store.ExecuteSQL(f"DELLAYER:{table}")

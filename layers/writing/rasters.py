@@ -1,0 +1,199 @@
+"""Writes rasters block by block, in any format that GDAL can create."""
+
+from __future__ import annotations
+
+import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike
+from osgeo import gdal, gdal_array
+from qgis.core import QgsRasterLayer
+
+from ...core.arrays import Array
+from ...core.errors import InputError, TerrainFitError
+from ...core.grid import Grid, Window
+from ...core.work import Progress, thread_count
+from ..gdal_errors import gdal_errors
+from ..nodata import storable
+from ..rasters import Description
+from .raster_formats import convert, difference, is_geotiff
+from .staging import WRITE_REMEDY
+
+#: For rasters of our own making: exact in Float32, and far from any measurement.
+NODATA = float(np.finfo(np.float32).min)
+#: For formats whose headers or readers cannot take that.
+_PLAIN_NODATA = (-9999.0, -99999.0, -32768.0)
+
+
+class RasterPlan(NamedTuple):
+    """All that is known of a raster before its values are.
+
+    With no ``nodata`` value, NaN is declared if any cell turns out to be void.
+    """
+
+    grid: Grid
+    description: Description
+    dtype: DTypeLike = np.float32
+    nodata: float | None = NODATA
+    band_names: Sequence[str] = ("",)
+
+
+def creation_options() -> list[str]:
+    """How GeoTIFFs are written: tiled, and compressed quickly on all cores."""
+    layout = ["TILED=YES", "BIGTIFF=IF_SAFER", "INTERLEAVE=BAND"]
+    return [*layout, "COMPRESS=DEFLATE", "PREDICTOR=3", "ZLEVEL=1", f"NUM_THREADS={thread_count()}"]
+
+
+class RasterWriter:
+    """A GeoTIFF that is written block by block; NaN is stored as its nodata value."""
+
+    def __init__(self, path: Path, plan: RasterPlan, options: Sequence[str] | None = None) -> None:
+        grid, description, dtype, nodata, band_names = plan
+        self.path, self._dtype = path, np.dtype(dtype)
+        is_float = self._dtype.kind == "f"
+        self._nodata = storable(nodata, dtype) if is_float and nodata is not None else None
+        #: Cells whose value was nudged, because it equalled the nodata value.
+        self.nudged = 0
+        self._needs_nodata = False
+        with self._errors():
+            self.dataset = gdal.GetDriverByName("GTiff").Create(
+                str(path),
+                grid.width,
+                grid.height,
+                len(band_names),
+                gdal_array.NumericTypeCodeToGDALTypeCode(self._dtype.type),
+                list(creation_options() if options is None else options),
+            )
+            if description.area_or_point:
+                self.dataset.SetMetadataItem("AREA_OR_POINT", description.area_or_point)
+            self.dataset.SetGeoTransform(grid.transform)
+            if description.wkt:
+                self.dataset.SetProjection(description.wkt)
+            for number, name in enumerate(band_names, 1):
+                band = self.dataset.GetRasterBand(number)
+                if name:
+                    band.SetDescription(name)
+                if description.unit:
+                    band.SetUnitType(description.unit)
+                if self._nodata is not None:
+                    band.SetNoDataValue(float(self._nodata))
+
+    def write(self, window: Window, values: Array, band: int = 1) -> None:
+        """Store a window's values."""
+        if self._nodata is None and not self._needs_nodata:
+            self._needs_nodata = bool(np.isnan(values).any())
+        if self._nodata is not None and not np.isnan(self._nodata):
+            values = values.astype(self._dtype)
+            clash = values == self._nodata
+            if clash.any():
+                self.nudged += int(clash.sum())
+                values[clash] += 1e-6 * max(1.0, abs(float(self._nodata)))
+            values[np.isnan(values)] = self._nodata
+        with self._errors():
+            target = self.dataset.GetRasterBand(band)
+            target.WriteArray(values, window.column, window.row)
+            # GDAL's threads then compress these tiles while the next are computed.
+            target.FlushCache()
+
+    def close(self) -> None:
+        """Finish the file, and check that all of it reached the disk."""
+        with self._errors():
+            if self._needs_nodata:
+                self.dataset.GetRasterBand(1).SetNoDataValue(np.nan)
+            self.dataset.FlushCache()
+            self.dataset = None
+            # GDAL does not notice when the disk fills during its last write.
+            if _data_end(gdal.Open(str(self.path))) > self.path.stat().st_size:
+                raise RuntimeError("the file is cut short")
+
+    def _errors(self) -> AbstractContextManager[None]:
+        return gdal_errors(f"“{self.path.name}” cannot be written", WRITE_REMEDY)
+
+
+def fitted_to_format(plan: RasterPlan, name: str, scratch: Path, progress: Progress) -> RasterPlan:
+    """The plan with a nodata value that a file of this ``name`` can hold, found by trying.
+
+    Raises
+    ------
+    InputError
+        If QGIS would not read the same values, voids and position back.
+    """
+    if is_geotiff(Path(name)):
+        return plan
+    window = Window(0, 0, min(plan.grid.height, 24), min(plan.grid.width, 25))
+    trial = plan._replace(grid=plan.grid.crop(window))
+    values = np.random.default_rng(0).uniform(-400, 4000, window.shape)
+    values.flat[1::7] = np.nan
+    own = [plan.nodata] if plan.nodata is not None and abs(plan.nodata) < 1e6 else []
+    for number, nodata in enumerate(dict.fromkeys([*own, *_PLAIN_NODATA])):
+        (folder := scratch / str(number)).mkdir()
+        writer = RasterWriter(folder / "trial.tif", trial._replace(nodata=nodata))
+        for band in range(len(plan.band_names)):
+            writer.write(window, values, band + 1)
+        writer.close()
+        try:
+            problem = difference(
+                writer.path, convert(writer.path, folder / name, progress), progress
+            )
+        except TerrainFitError:
+            progress.check()
+            problem = f"cannot hold {np.dtype(plan.dtype).name} values on such a grid"
+        if not problem:
+            return plan._replace(nodata=nodata)
+    raise InputError(f"The format of “{name}” {problem}; use a .tif.")
+
+
+@contextmanager
+def writing_raster(path: Path, plan: RasterPlan, progress: Progress) -> Iterator[RasterWriter]:
+    """A writer for a staged ``path``, whose extension chooses the format."""
+    working = path
+    if not is_geotiff(path):  # many formats can only be copied from a finished raster
+        working = path.parent / "working" / f"{path.stem}.tif"
+        working.parent.mkdir()
+    writer = RasterWriter(working, plan)
+    try:
+        yield writer
+        writer.close()
+    finally:
+        with gdal_errors(ignore=True):
+            writer.dataset = None
+    if writer.nudged:
+        progress.warn(
+            f"{writer.nudged:,} cells of “{path.name}” equalled its nodata value, {plan.nodata:g}, "
+            "and were raised by a millionth to stay visible."
+        )
+    if working != path:
+        copy_checked(working, path, progress)
+        shutil.rmtree(working.parent)
+
+
+def copy_checked(geotiff: Path, path: Path, progress: Progress, table: str = "") -> None:
+    """Copy a GeoTIFF into another format, or a GeoPackage's ``table``, and read all of it back."""
+    uri = convert(geotiff, path, progress, table)
+    if problem := difference(geotiff, uri, progress):
+        raise TerrainFitError(f"“{path.name}” {problem}; use a .tif, or {WRITE_REMEDY}.")
+    had, has = (
+        QgsRasterLayer(source, "", "gdal").crs().isValid() for source in (str(geotiff), uri)
+    )
+    if had and not has:
+        progress.warn(
+            f"The format of “{path.name}” does not keep its CRS; assign it when you load the file."
+        )
+
+
+def _data_end(raster: gdal.Dataset) -> int:
+    """Where a GeoTIFF says that its last tile ends."""
+    band = raster.GetRasterBand(raster.RasterCount)
+    width, height = band.GetBlockSize()
+    tiles = np.ndindex(-(-raster.RasterXSize // width), -(-raster.RasterYSize // height))
+    return max(
+        sum(
+            int(band.GetMetadataItem(f"BLOCK_{item}_{x}_{y}", "TIFF") or 0)
+            for item in ("OFFSET", "SIZE")
+        )
+        for x, y in tiles
+    )

@@ -1,0 +1,173 @@
+"""Makes outputs appear whole or not at all."""
+
+from __future__ import annotations
+
+import os
+import secrets
+import shutil
+import tempfile
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+from osgeo import gdal
+
+from ...core.errors import InputError, TerrainFitError
+from ..gdal_errors import gdal_errors
+from .containers import backed_up
+
+WRITE_REMEDY = "choose a folder that exists, can be written to and has free space"
+#: Files beside an earlier output that would misdescribe the new one.
+_STALE_ENDINGS = (".aux.xml", ".aux", ".ovr", ".msk", "-wal", "-shm")
+_STALE_SUFFIXES = {
+    ".shp": (".prj", ".qix", ".qpj", ".cpg", ".sbn", ".sbx", ".ind", ".idm"),
+    ".dbf": (".cpg",),
+    ".csv": (".csvt",),
+    ".gml": (".gfs", ".xsd"),
+    ".2dm": (".prj",),
+    ".asc": (".prj",),
+    ".bil": (".prj", ".stx"),
+    ".sdat": (".prj", ".mgrd"),
+}
+#: The other files of a layer that a program holds open with it.
+_OPEN_SUFFIXES = {".shp": (".shx", ".dbf"), ".tab": (".dat", ".map", ".id")}
+#: An OpenFOAM mesh is a folder, replaced as a whole.
+_MESH_FOLDER = "polyMesh"
+
+
+class Staging:
+    """Each output is written in a hidden folder beside its place, and all move in together."""
+
+    def __init__(self) -> None:
+        self._inputs: set[Path] = set()
+        self._folders: dict[Path, Path] = {}
+        self._scratch: list[Path] = []
+        self._updates: list[tuple[Path, Callable[[], None]]] = []
+
+    def protect(self, inputs: Iterable[str | Path]) -> None:
+        """Refuse to replace these files."""
+        files = [Path(path) for path in inputs if os.path.isfile(path)]
+        files += [file.with_suffix(".prj") for file in files]  # a 2DM output has one too
+        self._inputs.update(file.resolve() for file in files if file.is_file())
+        for destination in self._folders:
+            self._refuse_input(destination)
+
+    def reserve(self, destination: Path) -> None:
+        """Check that ``destination`` can be replaced, before any work is spent on it."""
+        destination = destination.resolve()
+        self._refuse_input(destination)
+        if destination in self._folders:
+            raise InputError(f"Two outputs are both “{destination}”; give each its own file.")
+        _require_writable(destination)
+        parts = map(destination.with_suffix, _OPEN_SUFFIXES.get(destination.suffix.lower(), ()))
+        for file in filter(Path.is_file, (destination, *parts)):
+            _move(file, file)  # fails on Windows if a program has it open
+        self._folders[destination] = _hidden_folder(destination)
+        (self._folders[destination] / "new").mkdir()
+
+    def reserve_update(self, container: Path) -> Path:
+        """Check that a file can be changed in place; returns a working folder beside it."""
+        _require_writable(container)
+        self._scratch.append(_hidden_folder(container))
+        return self._scratch[-1]
+
+    def path_for(self, destination: Path) -> Path:
+        """Where to write a reserved output, and any files that belong beside it."""
+        destination = destination.resolve()
+        return self._folders[destination] / "new" / destination.name
+
+    def scratch(self) -> Path:
+        """A folder for working files."""
+        self._scratch.append(_hidden_folder(Path(tempfile.gettempdir(), "scratch")))
+        return self._scratch[-1]
+
+    def update_on_commit(self, container: Path, write: Callable[[], None]) -> None:
+        """Have ``write`` change a file in place at the very end; it is undone if anything fails."""
+        self._updates.append((container, write))
+
+    def commit(self) -> None:
+        """Put everything in place; if any step fails, put the earlier files back."""
+        moves = [move for destination in self._folders for move in self._moves(destination)]
+        with ExitStack() as undo:
+            for container, write in self._updates:
+                undo.callback(backed_up(container, self.reserve_update(container)))
+                write()
+            for source, target in moves:
+                target.parent.mkdir(parents=True, exist_ok=True)
+                _move(source, target)
+                undo.callback(_move_back, target, source)
+            undo.pop_all()
+
+    def clean_up(self) -> None:
+        """Remove the hidden folders, and whatever is left in them."""
+        for folder in [*self._folders.values(), *self._scratch]:
+            shutil.rmtree(folder, ignore_errors=True)
+
+    def _moves(self, destination: Path) -> list[tuple[Path, Path]]:
+        """The earlier files out of the way, then the new ones in."""
+        folder = self._folders[destination]
+        new = folder / "new"
+        staged = {destination.parent / f.relative_to(new): f for f in new.rglob("*") if f.is_file()}
+        if not staged:
+            return []
+        earlier = [
+            old for old in dict.fromkeys([*staged, *_stale(destination, staged)]) if old.is_file()
+        ]
+        for old in earlier:
+            self._refuse_input(old)
+        away = [(old, folder / f"old{number}") for number, old in enumerate(earlier)]
+        return [*away, *((file, place) for place, file in staged.items())]
+
+    def _refuse_input(self, path: Path) -> None:
+        if path.exists() and any(path.samefile(given) for given in self._inputs):
+            raise InputError(f"The output would replace the input “{path}”; choose another place.")
+
+
+def _stale(destination: Path, staged: Iterable[Path]) -> list[Path]:
+    stale = [Path(f"{destination}{ending}") for ending in _STALE_ENDINGS]
+    stale += map(destination.with_suffix, _STALE_SUFFIXES.get(destination.suffix.lower(), ()))
+    for unit in {place.parent for place in staged if place.parent.name == _MESH_FOLDER}:
+        stale += unit.rglob("*")
+    # Pyramids in the ERDAS style name their raster, which may be another of the same stem.
+    for pyramids in filter(Path.is_file, map(destination.with_suffix, (".aux", ".rrd"))):
+        owner = destination
+        with gdal_errors(ignore=True):
+            owner = destination.with_name(
+                gdal.Open(str(pyramids)).GetMetadataItem("HFA_DEPENDENT_FILE", "HFA")
+                or destination.name
+            )
+        if owner == destination or not owner.exists():
+            stale.append(pyramids)
+    return stale
+
+
+def _hidden_folder(beside: Path) -> Path:
+    """Not ``mkdtemp``: on Windows its owner-only rights would go with the outputs."""
+    folder = beside.with_name(f".terrainfit-{secrets.token_hex(6)}")
+    try:
+        folder.mkdir()
+    except OSError as error:
+        raise TerrainFitError(
+            f"“{beside}” cannot be written ({error.strerror}); {WRITE_REMEDY}."
+        ) from None
+    return folder
+
+
+def _require_writable(path: Path) -> None:
+    if path.exists() and not (path.is_file() and os.access(path, os.W_OK)):
+        raise InputError(f"“{path}” is read-only or not a file; choose another name.")
+
+
+def _move(source: Path, target: Path) -> None:
+    try:
+        os.replace(source, target)
+    except OSError as error:
+        raise TerrainFitError(
+            f"“{source.name}” cannot be replaced ({error.strerror}); close it in QGIS and other "
+            "programs, or choose another name."
+        ) from None
+
+
+def _move_back(source: Path, target: Path) -> None:
+    with suppress(OSError):
+        os.replace(source, target)
