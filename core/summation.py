@@ -20,7 +20,7 @@ from .geometry.boxes import compact_groups, gaps
 from .work import SILENT, Progress, checkpoint, for_each
 
 #: Maps squared distances to φ, and may overwrite its argument.
-Profile = Callable[[Array], Array]
+RadialKernel = Callable[[Array], Array]
 #: A field's values on a tensor grid of Chebyshev nodes, and that grid's box.
 _Far = tuple[Array, Array, Array]
 
@@ -35,7 +35,7 @@ def squared_distances(points: Array, centres: Array) -> Array:
     return result
 
 
-def direct_sum(profile: Profile, points: Array, centres: Array, weights: Array) -> Array:
+def direct_sum(kernel: RadialKernel, points: Array, centres: Array, weights: Array) -> Array:
     """The sum term by term, at points that lie close together; weights are (n, fields)."""
     result = np.zeros((len(points), weights.shape[1]))
     if len(points) == 0:
@@ -50,13 +50,15 @@ def direct_sum(profile: Profile, points: Array, centres: Array, weights: Array) 
         checkpoint()
         for rows in slices(len(x), 4 * CACHE_ELEMENTS // len(own)):
             squared = left[rows] @ block
-            terms = profile(np.abs(squared, out=squared))
+            terms = kernel(np.abs(squared, out=squared))
             own = own.astype(terms.dtype, copy=False)
             result[rows] += terms @ own
     return result
 
 
-def lattice_sum(profile: Profile, xs: Array, ys: Array, centres: Array, weights: Array) -> Array:
+def lattice_sum(
+    kernel: RadialKernel, xs: Array, ys: Array, centres: Array, weights: Array
+) -> Array:
     """The sum term by term on a plane grid, as (rows, columns, fields), in the weights' type."""
     result = np.zeros((len(ys), len(xs), weights.shape[1]))
     for part in slices(len(centres), 2 * CACHE_ELEMENTS // len(xs)):
@@ -66,7 +68,7 @@ def lattice_sum(profile: Profile, xs: Array, ys: Array, centres: Array, weights:
             for axis, line in enumerate((xs, ys))
         )
         for rows in slices(len(ys), 16 * CACHE_ELEMENTS // across.nbytes):
-            terms = profile(down[rows, None] + across).reshape(-1, across.shape[1])
+            terms = kernel(down[rows, None] + across).reshape(-1, across.shape[1])
             result[rows] += (terms @ weights[part]).reshape(-1, len(xs), weights.shape[1])
     return result
 
@@ -77,19 +79,19 @@ class KernelSum:
 
     def __init__(
         self,
-        profile: Profile,
+        kernel: RadialKernel,
         centres: Array,
         weights: Array,
         absolute: float = 0.0,
         relative: float = 0.0,
     ) -> None:
-        self._profile, self._centres, self._weights = profile, centres, weights
+        self._kernel, self._centres, self._weights = kernel, centres, weights
         self._absolute, self._relative = absolute, relative
         plane = centres.shape[1] == 2
         #: Nodes along each axis, and how many box lengths away a far centre is.
         self._order, self._separation = (18, 0.75) if plane else (9, 0.7)
 
-    def at(self, points: Array, progress: Progress = SILENT) -> Array:
+    def at_points(self, points: Array, progress: Progress = SILENT) -> Array:
         result = np.zeros((len(points), self._weights.shape[1]))
         every = np.arange(len(self._centres))
 
@@ -99,7 +101,7 @@ class KernelSum:
         for_each(region, compact_groups(points, 1 << 17), progress)
         return result
 
-    def on(self, xs: Array, ys: Array) -> Array:
+    def on_lattice(self, xs: Array, ys: Array) -> Array:
         """The sum on a plane grid, as (rows, columns, fields)."""
         return self._lattice(xs, ys, np.arange(len(self._centres)), None)
 
@@ -108,7 +110,7 @@ class KernelSum:
         sources, far, is_leaf = self._absorb(low, high, len(xs) * len(ys), sources, far)
         if is_leaf:
             result = lattice_sum(
-                self._profile, xs, ys, self._centres[sources], self._weights[sources]
+                self._kernel, xs, ys, self._centres[sources], self._weights[sources]
             )
             return result if far is None else result + _resample(far, (xs, ys)).swapaxes(0, 1)
         if high[0] - low[0] > high[1] - low[1]:
@@ -127,7 +129,7 @@ class KernelSum:
         below = own[:, axis] < (low[axis] + high[axis]) / 2
         if is_leaf or not below.any():
             result[members] = direct_sum(
-                self._profile, own, self._centres[sources], self._weights[sources]
+                self._kernel, own, self._centres[sources], self._weights[sources]
             )
             if far is not None:
                 result[members] += _interpolate(far, own)
@@ -159,7 +161,7 @@ class KernelSum:
         checks = low + (high - low) * _check_places(len(low))
         allowed: Array | float = self._absolute
         if self._relative:
-            total = direct_sum(self._profile, checks, centres, self._weights[sources, :1])
+            total = direct_sum(self._kernel, checks, centres, self._weights[sources, :1])
             total += 0 if far is None else _interpolate(far, checks)[:, :1]
             # A check right beside a source would allow any error at all.
             allowed += self._relative * np.minimum(total, np.median(total))
@@ -169,7 +171,7 @@ class KernelSum:
             if not distant.any():
                 break
             values = direct_sum(
-                self._profile,
+                self._kernel,
                 np.vstack([places, checks]),
                 centres[distant],
                 self._weights[sources[distant]],

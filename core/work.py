@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import TypeVar
@@ -71,7 +71,7 @@ def checkpoint() -> None:
 
 def in_parallel(
     task: Callable[[Item], Result], items: Iterable[Item], progress: Progress = SILENT
-) -> Iterator[Result]:
+) -> Generator[Result, None, None]:
     """Yield ``task(item)`` for each item, in order, using all cores and never far ahead."""
     items = list(items)
     count = len(items)

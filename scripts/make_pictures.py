@@ -62,10 +62,10 @@ def main(folder: Path) -> None:
 
     survey = np.array([parts[0][0][0] for parts in shapes["survey"][:400]])
     surfaces = {"The true ground": ground}
-    for method in Method:
+    for method in Method.proper():
         surface = fit_surface(survey[:, :2], survey[:, 2], Settings(method)).to_array(grid)
         surfaces[f"{method.label}: {np.sqrt(np.mean((surface - ground) ** 2)):.2f} m"] = surface
-    draw("methods.png", surfaces, 4, 13)
+    draw("methods.png", surfaces, 5, 15)
 
 
 if __name__ == "__main__":

@@ -27,6 +27,7 @@ class BuildTin(Algorithm):
         return [
             *parameters.samples(),
             parameters.boundary("The mesh is cut along these polygons, and kept inside them."),
+            parameters.max_edge(),
             declare.file_output(
                 "OUTPUT",
                 "TIN",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from ...core.method_names import Method
 from ..framework import Algorithm, Results, Run, declare
 from . import parameters
 
@@ -24,7 +25,7 @@ class CompareMethods(Algorithm):
     )
 
     def declare(self) -> list[Any]:
-        methods = parameters.METHODS[:-1]
+        methods = [method.label for method in Method.proper()]
         return [
             *parameters.samples(),
             declare.choice(

@@ -17,7 +17,7 @@ class InterpolateAtPoints(Algorithm):
     SUMMARY = "Estimates a value at given locations from scattered measurements, in plan or in 3D."
     DETAILS = (
         "In 3D, distance includes Z, so a quantity such as pore pressure can be carried from "
-        "sensors to any depth. TIN and Chugh work only in plan."
+        "sensors to any depth. Only inverse distance and the RBFs work in 3D."
     )
     EXAMPLE = (
         "In the example project, choose Survey as the points and Spots as the locations. Each "
@@ -42,13 +42,22 @@ class InterpolateAtPoints(Algorithm):
             declare.text(
                 "FIELD_NAME", "New field", "The name of the field for the estimates.", "value"
             ),
+            declare.text(
+                "UNCERTAINTY",
+                "Uncertainty field",
+                "For adaptive and kriging: the name of a further field, for the standard "
+                "deviation.",
+            ),
+            parameters.max_distance(),
             *parameters.settings(),
+            *declare.advanced(parameters.max_edge()),
             declare.feature_output(
                 "OUTPUT",
                 "Interpolated points",
                 "The locations with the new field, NULL where there is no value.",
                 declare.POINTS,
             ),
+            parameters.report(),
         ]
 
     def execute(self, run: Run) -> Results:

@@ -4,21 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
+from ...core.method_names import Method, VariogramModel
 from ..framework import declare
-
-METHODS = (
-    "TIN",
-    "Inverse distance",
-    "Chugh",
-    "Thin-plate spline",
-    "Local thin-plate spline",
-    "Gaussian",
-    "Multiquadric",
-    "Polyharmonic",
-    "Compactly supported",
-    "Multiscale",
-    "Best by cross-validation",
-)
 
 
 def samples() -> list[Any]:
@@ -42,8 +29,7 @@ def samples() -> list[Any]:
         declare.features(
             "BREAKLINES",
             "Breaklines",
-            "Ridges, banks and kerbs: edges of a TIN, and closely spaced samples for the other "
-            "methods.",
+            "Ridges, banks, kerbs and walls: edges of a TIN, and creases in the smooth methods.",
             declare.LINES,
             optional=True,
         ),
@@ -57,7 +43,8 @@ def samples() -> list[Any]:
             declare.choice(
                 "DUPLICATES",
                 "Duplicates",
-                "The value for a place that is given more than once.",
+                "The value for a place that is given more than once. Points that nearly coincide "
+                "and disagree count too.",
                 ("Mean", "Lowest", "Highest", "Stop with an error"),
             )
         ),
@@ -69,10 +56,11 @@ def method() -> Any:
     return declare.choice(
         "METHOD",
         "Method",
-        "The thin-plate spline suits most terrain. If unsure, let cross-validation choose and tune "
-        "one.",
-        METHODS,
-        3,
+        "The thin-plate spline suits most terrain, and adaptive is the most exact on real ground. "
+        "Natural neighbour never overshoots, and kriging suits noisy values. If unsure, let "
+        "cross-validation choose and tune one.",
+        Method.labels(),
+        Method.THIN_PLATE.value,
     )
 
 
@@ -82,8 +70,8 @@ def settings() -> list[Any]:
         declare.choice(
             "SECONDARY",
             "Secondary method",
-            "Fills in where the method has no value: outside the hull of a TIN, or where Chugh "
-            "finds an empty quadrant.",
+            "Fills in outside the hull of a TIN or natural neighbour, and where Chugh or the "
+            "local spline fails. It levels off away from the data.",
             ("Local thin-plate spline, then inverse distance", "Inverse distance", "Leave nodata"),
         ),
         declare.number(
@@ -119,6 +107,58 @@ def settings() -> list[Any]:
             "Keep all of Chugh's planes",
             "As published; planes through nearly collinear points then throw spikes.",
         ),
+        declare.added(
+            declare.choice(
+                "VARIOGRAM",
+                "Variogram",
+                "For kriging. What is left empty here and below is fitted by likelihood.",
+                VariogramModel.labels(),
+            )
+        ),
+        declare.number(
+            "RANGE",
+            "Range",
+            "For kriging, in layer units: where the correlation has fallen to 5% or less. If it "
+            "is given, an empty nugget is 0 and an empty anisotropy 1.",
+        ),
+        declare.number("SILL", "Sill", "For kriging: the variance, without the nugget."),
+        declare.number("NUGGET", "Nugget", "For kriging: the variance of the noise."),
+        declare.number(
+            "ANISOTROPY",
+            "Anisotropy",
+            "For kriging: the range along the azimuth over that across it.",
+        ),
+        declare.number(
+            "AZIMUTH",
+            "Azimuth",
+            "For kriging: the direction of the range, in degrees clockwise from north.",
+            least=None,
+        ),
+    )
+
+
+def max_distance() -> Any:
+    """MAX_DISTANCE."""
+    return declare.number(
+        "MAX_DISTANCE",
+        "Maximum distance",
+        "In layer units. There is no value further than this from any measurement.",
+    )
+
+
+def max_edge() -> Any:
+    """MAX_EDGE."""
+    return declare.number(
+        "MAX_EDGE",
+        "Longest edge",
+        "For TIN, in layer units. Triangles with a longer edge are left out, and nothing fills in.",
+    )
+
+
+def report() -> Any:
+    """REPORT."""
+    return declare.report(
+        "The method and its settings, the warnings, and for kriging the variogram."
     )
 
 

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from contextlib import closing
+from contextlib import ExitStack
 
+import numpy as np
 from qgis.core import QgsFields
 
 from ...core.arrays import Floats, Indices, bounds
 from ...core.errors import InputError
 from ...core.geometry.areas import cover
 from ...core.geometry.polygons import Rings
-from ...core.grid import Grid
+from ...core.grid import Grid, Window
 from ...core.meshfiles import surface_format
 from ...core.surfaces import (
     Duplicates,
@@ -20,10 +21,15 @@ from ...core.surfaces import (
     Secondary,
     Settings,
     Surface,
+    Variogram,
+    VariogramModel,
     build_tin,
+    choose_settings,
     cross_validate,
     fit_surface,
 )
+from ...core.surfaces.methods import METHODS
+from ...core.work import in_parallel
 from ...layers import samples as reading
 from ...layers import wkb
 from ...layers.compat import POINT, POLYGON_Z, make_fields
@@ -33,7 +39,7 @@ from ...layers.meshes import create_mesh
 from ...layers.writing.rasters import RasterPlan
 from ...layers.writing.vectors import Schema, feature
 from ...ui import styles
-from ...ui.reports.comparison import write_comparison_report
+from ...ui.reports.surfaces import write_comparison_report, write_surface_report
 from ..framework.gridding import GridLayout
 from ..framework.run import Run
 from ..framework.sampling import write_sampled
@@ -60,7 +66,10 @@ def read_samples(
 
 def read_settings(run: Run, method: int) -> Settings:
     """A method with the advanced settings."""
-    return Settings(
+    kriging = (
+        run.optional_number(name) for name in ("RANGE", "SILL", "NUGGET", "ANISOTROPY", "AZIMUTH")
+    )
+    settings = Settings(
         Method(method),
         Secondary(run.choice("SECONDARY")),
         run.number("SMOOTHING"),
@@ -69,7 +78,21 @@ def read_settings(run: Run, method: int) -> Settings:
         run.optional_number("RADIUS"),
         run.optional_number("SHAPE_LENGTH"),
         run.switch("ALL_PLANES"),
+        run.optional_number("MAX_DISTANCE"),
+        run.optional_number("MAX_EDGE"),
+        Variogram(VariogramModel(run.choice("VARIOGRAM")), *kriging),
     )
+    traits = METHODS.get(settings.method)
+    if run.has("UNCERTAINTY") and traits is not None and not traits.has_deviation:
+        raise InputError(
+            f"{settings.method.label} has no uncertainty; choose adaptive or kriging, or leave "
+            "that output out."
+        )
+    if settings.max_edge is not None and (traits is None or "max_edge" not in traits.settings):
+        run.progress.warn(
+            "The longest edge is used only by TIN; set a maximum distance for other methods."
+        )
+    return settings
 
 
 def read_candidates(run: Run) -> list[Settings]:
@@ -77,7 +100,7 @@ def read_candidates(run: Run) -> list[Settings]:
     chosen = sorted(set(run.choices("METHODS")))
     if not chosen:
         raise InputError("No method is chosen; choose at least one.")
-    return [read_settings(run, method) for method in chosen]
+    return [read_settings(run, Method.proper()[method]) for method in chosen]
 
 
 def read_boundary(run: Run, samples: Samples, crs: Crs) -> list[Rings]:
@@ -90,27 +113,49 @@ def read_boundary(run: Run, samples: Samples, crs: Crs) -> list[Rings]:
 
 
 def fit(run: Run, samples: Samples, settings: Settings) -> Surface:
-    """Fit the surface."""
-    return fit_surface(samples, settings=settings, progress=run.progress.part(0.15, 0.5))
+    """Fit the surface; the best method is one with an uncertainty, if that is wanted."""
+    if settings.method == Method.BEST and run.has("UNCERTAINTY"):
+        among = [method for method, traits in METHODS.items() if traits.has_deviation]
+        settings = choose_settings(samples, settings, run.progress.part(0.15, 0.4), among)
+    return fit_surface(samples, settings, progress=run.progress.part(0.15, 0.5))
 
 
 def plan_rasters(run: Run, layout: GridLayout, samples: Samples) -> Grid:
     """The output's grid, once its format is known to hold it."""
     grid = layout.grid(bounds(samples.places))
-    run.outputs.plan_raster("OUTPUT", RasterPlan(grid, layout.description))
+    for name in ("OUTPUT", "UNCERTAINTY"):
+        run.outputs.plan_raster(name, RasterPlan(grid, layout.description))
     return grid
 
 
 def write_surface(run: Run, surface: Surface, grid: Grid, boundary: list[Rings]) -> None:
-    """Grid the surface into OUTPUT."""
-    blocks = surface.blocks(grid, cover(boundary) if boundary else None, run.progress.part(0.5, 1))
-    with closing(blocks), run.outputs.raster("OUTPUT") as raster:
-        for window, values in blocks:
-            raster.write(window, values)
+    """Grid the surface into OUTPUT, and its standard deviation if that is wanted."""
+    inside, has_deviation = cover(boundary) if boundary else None, run.outputs.wanted("UNCERTAINTY")
+
+    def evaluate(window: Window) -> list[Floats]:
+        values = surface.on_window(grid, window, inside)
+        return [
+            values,
+            *([surface.deviation_on_window(grid, window) + 0 * values] if has_deviation else []),
+        ]
+
+    windows = grid.whole.blocks()
+    with ExitStack() as stack:
+        rasters = [
+            stack.enter_context(run.outputs.raster(name))
+            for name in ("OUTPUT", "UNCERTAINTY")[: 1 + has_deviation]
+        ]
+        blocks = in_parallel(evaluate, windows, run.progress.part(0.5, 1))
+        stack.callback(blocks.close)
+        for window, layers in zip(windows, blocks):
+            for raster, values in zip(rasters, layers):
+                raster.write(window, values)
     surface.report(run.progress)
     if surface.counts[None] == sum(surface.counts.values()):
         run.progress.warn("Every cell is nodata; check the extent, the boundary and the radius.")
     run.outputs.style("OUTPUT", styles.shaded_relief)
+    run.outputs.style("UNCERTAINTY", styles.value_ramp)
+    _write_report(run, surface)
 
 
 def write_estimates(
@@ -119,9 +164,17 @@ def write_estimates(
     """Copy the locations into OUTPUT, with the surface's values."""
 
     def estimate(places: Floats) -> Floats:
-        return surface(places, run.progress.quiet())[:, None]
+        values = surface(places, run.progress.quiet())
+        if len(names) == 1:
+            return values[:, None]
+        return np.column_stack(
+            [values, surface.deviation(places, run.progress.quiet()) + 0 * values]
+        )
 
-    names = [run.text("FIELD_NAME").strip() or "value"]
+    names = [
+        run.text("FIELD_NAME").strip() or "value",
+        *filter(None, [run.text("UNCERTAINTY").strip()]),
+    ]
     reprojection = locations.into(crs, bounds(samples.places[:, :2]))
     write_sampled(
         run,
@@ -133,6 +186,14 @@ def write_estimates(
         samples.places.shape[1],
     )
     surface.report(run.progress, "locations")
+    _write_report(run, surface)
+
+
+def _write_report(run: Run, surface: Surface) -> None:
+    if run.outputs.wanted("REPORT"):
+        write_surface_report(
+            run.outputs.path("REPORT"), run.features("INPUT").name, surface, run.warnings
+        )
 
 
 def check_tin_format(run: Run) -> None:
@@ -142,7 +203,9 @@ def check_tin_format(run: Run) -> None:
 
 def triangulate(run: Run, samples: Samples, crs: Crs) -> tuple[Floats, Indices]:
     """The TIN's vertices and triangles."""
-    vertices, triangles = build_tin(samples, read_boundary(run, samples, crs), run.progress)
+    vertices, triangles = build_tin(
+        samples, read_boundary(run, samples, crs), run.progress, run.optional_number("MAX_EDGE")
+    )
     run.progress.info(f"The TIN has {len(vertices):,} vertices and {len(triangles):,} faces.")
     run.progress.advance(0.6)
     return vertices, triangles
@@ -170,6 +233,10 @@ def compare(run: Run, samples: Samples, candidates: list[Settings]) -> list[Scor
         label = score.settings.method.label
         if score.failure:
             progress.warn(f"{label} is not ranked: {score.failure}")
+        elif score.is_wild:
+            progress.warn(
+                f"{label} overshoots far away from the points, so it ranks after those that do not."
+            )
         elif score.coverage < 1:
             progress.warn(
                 f"{label} predicted only {score.coverage:.1%} of the points, so it ranks after "

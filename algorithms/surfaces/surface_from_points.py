@@ -14,8 +14,11 @@ class SurfaceFromPoints(Algorithm):
     ID = "surfacefrompoints"
     TITLE = "Surface from points"
     GROUP = "surfaces"
-    TAGS = "interpolate, grid, dem, raster, spline, tps, rbf, idw, tin, chugh, contours, survey"
-    SUMMARY = "Makes a raster surface from scattered points or contours, by any of ten methods."
+    TAGS = (
+        "interpolate, grid, dem, raster, spline, tps, rbf, idw, tin, chugh, kriging, natural "
+        "neighbour, adaptive, contours, survey"
+    )
+    SUMMARY = "Makes a raster surface from scattered points or contours, by any of 13 methods."
     DETAILS = (
         "The default thin-plate spline is smooth, passes through every point, and works from "
         "three points to millions. The log says which cells needed the secondary method."
@@ -39,10 +42,20 @@ class SurfaceFromPoints(Algorithm):
             ),
             *declare.grid(),
             parameters.boundary("Cells whose centres lie outside these polygons are nodata."),
+            parameters.max_distance(),
             *parameters.settings(),
+            *declare.advanced(parameters.max_edge()),
             declare.raster_output(
                 "OUTPUT", "Surface", "Float32, with values at the cells' centres."
             ),
+            declare.raster_output(
+                "UNCERTAINTY",
+                "Uncertainty",
+                "For adaptive and kriging: the standard deviation. About 95% of errors are within "
+                "twice this.",
+                optional=True,
+            ),
+            parameters.report(),
         ]
 
     def gather(self, run: Run) -> None:

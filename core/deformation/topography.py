@@ -192,7 +192,7 @@ def _through_space(
         * (areas / areas.max())[:, None]
     )
     origin = sources.mean(axis=0)
-    sums = KernelSum(weight, (sources - origin) / length, columns, relative=2e-6).at(
+    sums = KernelSum(weight, (sources - origin) / length, columns, relative=2e-6).at_points(
         (places - origin) / length, progress
     )
     return mean + deviation * sums[:, 1] / sums[:, 0]

@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import Delaunay
 
-from ..arrays import Array, bounds, cross, dot, norm, ratio
+from ..arrays import Array, bounds, norm, ratio
 from ..work import Progress, in_parallel
 from .boxes import quick_tree
+from .triangles import circumcentres
 
 _POINTS_PER_STRIP = 7000
 # Q7 works depth first, which stays in the cache. Q5 and Q8 skip checks that our caller makes.
@@ -66,7 +67,5 @@ def _qhull(points: Array, chosen: Array) -> Array:
 
 def _circles(corners: Array) -> tuple[Array, Array]:
     """The centres and radii of the circles through (n, 3, 2) corners."""
-    u, v = corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]
-    chord = u * dot(v, v)[:, None] - v * dot(u, u)[:, None]
-    offset = ratio(chord[:, ::-1] * (-1, 1), 2 * cross(u, v)[:, None], 1e9)
-    return corners[:, 0] + offset, norm(offset)
+    centres = circumcentres(corners)
+    return centres, norm(centres - corners[:, 0])

@@ -6,10 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, cross, least_per_group, norm, ratio
+from ..arrays import Array, cross, dot, least_per_group, norm, ratio
 from ..grid import Grid, Window
 from .boxes import BoxIndex
 from .scanning import Scan, scan
+from .segments import face_edge_keys
 
 
 def signed_areas(corners: Array) -> Array:
@@ -21,6 +22,22 @@ def inradii(corners: Array) -> Array:
     """The radii of the circles inscribed in (n, 3, 2) triangles."""
     perimeters = norm(np.roll(corners, -1, axis=1) - corners).sum(axis=1)
     return ratio(2 * np.abs(signed_areas(corners)), perimeters)
+
+
+def circumcentres(corners: Array) -> Array:
+    """The centres of the circles through (…, 3, 2) corners; far away if those are in line."""
+    u, v = corners[..., 1, :] - corners[..., 0, :], corners[..., 2, :] - corners[..., 0, :]
+    chord = u * dot(v, v)[..., None] - v * dot(u, u)[..., None]
+    return corners[..., 0, :] + ratio(chord[..., ::-1] * (-1, 1), 2 * cross(u, v)[..., None], 1e9)
+
+
+def neighbours_of(triangles: Array) -> Array:
+    """The triangle across the edge that leaves each corner, or -1."""
+    keys = face_edge_keys(triangles).ravel()
+    order, across = np.argsort(keys, kind="stable"), np.full(triangles.size, -1)
+    shared = np.flatnonzero(np.diff(keys[order]) == 0)
+    across[order[shared]], across[order[shared + 1]] = order[shared + 1] // 3, order[shared] // 3
+    return across.reshape(-1, 3)
 
 
 def mean_above_zero(values: Array) -> Array:

@@ -1,10 +1,12 @@
 """Surfaces, and fields in space, from scattered measurements."""
 
+from ..method_names import Method, VariogramModel
+from .methods.tin import build_tin
 from .samples import Duplicates, Samples, gather_samples
-from .settings import Method, Secondary, Settings
+from .settings import Secondary, Settings
 from .surface import Surface
-from .tin import build_tin
 from .validation import Score, choose_settings, cross_validate, fit_surface
+from .variogram import Variogram
 
 __all__ = [
     "Duplicates",
@@ -14,6 +16,8 @@ __all__ = [
     "Secondary",
     "Settings",
     "Surface",
+    "Variogram",
+    "VariogramModel",
     "build_tin",
     "choose_settings",
     "cross_validate",

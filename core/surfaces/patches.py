@@ -40,7 +40,7 @@ def fit_patches(
             rbf, points[thinned], values[thinned], smoothing, progress.part(0, 0.25)
         )
     bridges = _gap_places(points, cell * (0.55 if points.shape[1] == 2 else 1), progress)
-    heights = in_chunks(coarse.at, bridges, 4096, progress.quiet())
+    heights = in_chunks(coarse.at_points, bridges, 4096, progress.quiet())
     return Patches(
         rbf,
         np.vstack([points, bridges]),
@@ -103,12 +103,12 @@ class Patches(Interpolant):
 
         def solve(some: slice) -> float:
             own = self._members[some]
-            self._weights[some], self._polynomials[some], miss = rbf.solve(
+            self._weights[some], self._polynomials[some], residual = rbf.solve(
                 points[own] - self._centres[some, None], values[own], smoothing
             )
-            return miss
+            return residual
 
-        self.miss = max(in_parallel(solve, slices(len(self), 8), progress))
+        self.residual = max(in_parallel(solve, slices(len(self), 8), progress))
 
     def __len__(self) -> int:
         return len(self._centres)
@@ -134,7 +134,7 @@ class Patches(Interpolant):
         all_centres, halves, members = map(np.concatenate, zip(*found))
         return all_centres, halves, members
 
-    def at(self, points: Array) -> Array:
+    def at_points(self, points: Array) -> Array:
         held = np.clip(points, *self._root)
         patch, point = self._index.pairs(BoxIndex(held))
         share = _taper((held[point] - self._centres[patch]) / self._halves[patch, None]).prod(
@@ -145,19 +145,19 @@ class Patches(Interpolant):
             checkpoint()
             own, places = patch[part], points[point[part]]
             squared = squared_distances(places[:, None], self._points[self._members[own]])[:, 0]
-            value[part] = dot(self._rbf.profile(squared), self._weights[own])
+            value[part] = dot(self._rbf.kernel(squared), self._weights[own])
             value[part] += dot(self._rbf.terms(places - self._centres[own]), self._polynomials[own])
         return np.bincount(point, share * value, len(points)) / np.bincount(
             point, share, len(points)
         )
 
-    def on(self, grid: Grid, window: Window) -> Array:
+    def on_window(self, grid: Grid, window: Window) -> Array:
         xs, ys = grid.lines(window)
         held_x, held_y = (np.clip(line, a, b) for line, a, b in zip((xs, ys), *self._root))
         box = np.array([held_x.min(), held_y.min()]), np.array([held_x.max(), held_y.max()])
         near = touching(self._low, self._high, box)
         if len(near) * 12 > window.height * window.width:  # too few cells each to be worth a loop
-            return super().on(grid, window)
+            return super().on_window(grid, window)
         total, shares = np.zeros((2, *window.shape))
         tapers = (
             _taper((held - self._centres[near, axis, None]) / self._halves[near, None])
@@ -183,12 +183,12 @@ class Patches(Interpolant):
         if self._rbf.degree == 1:  # these kernels are largest at the farthest centre
             ends = np.array([[xs[0], ys[0]], [xs[-1], ys[-1]]])
             farthest = np.abs(ends[:, None] - centres).max(axis=(0, 1))
-            largest = self._rbf.profile(np.array([farthest @ farthest + 2]))[0]
+            largest = self._rbf.kernel(np.array([farthest @ farthest + 2]))[0]
             rounding = 2e-7 * largest * norm(weights)  # a few units in Float32's last place
             cannot_overflow = largest < 1e9 and self._allowed < 1e20
             if cannot_overflow and rounding < self._allowed:
                 weights = weights.astype(np.float32)
-        return lattice_sum(self._rbf.profile, xs, ys, centres, weights[:, None])[..., 0]
+        return lattice_sum(self._rbf.kernel, xs, ys, centres, weights[:, None])[..., 0]
 
 
 def _taper(offset: Array) -> Array:

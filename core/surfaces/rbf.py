@@ -12,7 +12,7 @@ from scipy.sparse.linalg import splu
 from ..arrays import CACHE_ELEMENTS, Array, bounds, norm, slices
 from ..geometry.boxes import compact_groups, quick_tree
 from ..grid import Grid, Window
-from ..summation import KernelSum, Profile, direct_sum, squared_distances
+from ..summation import KernelSum, RadialKernel, direct_sum, squared_distances
 from ..work import Progress, run_cancellably
 from .interpolant import Interpolant
 
@@ -21,9 +21,9 @@ from .interpolant import Interpolant
 class Rbf:
     """φ of the squared distance, and the degree of the polynomial solved with it, or -1."""
 
-    profile: Profile
+    kernel: RadialKernel
     degree: int
-    gain: float = 1.0  #: how many times the published φ the profile is
+    gain: float = 1.0  #: how many times the published φ the kernel is
 
     def terms(self, points: Array) -> Array:
         """The polynomial's terms at (..., d) points."""
@@ -38,7 +38,7 @@ class Rbf:
         system, target = np.zeros((sets, size, size)), np.zeros((sets, size, 1))
         for some in slices(sets, CACHE_ELEMENTS // count**2):
             for rows in slices(count, CACHE_ELEMENTS // count):
-                system[some, rows, :count] = self.profile(
+                system[some, rows, :count] = self.kernel(
                     squared_distances(points[some, rows], points[some])
                 )
         system[:, :count, count:], system[:, count:, :count] = terms, terms.swapaxes(1, 2)
@@ -48,8 +48,8 @@ class Rbf:
             solution = np.linalg.solve(system, target)
         except np.linalg.LinAlgError:  # the residual tells how good the next best is
             solution = np.linalg.pinv(system, hermitian=True) @ target
-        miss = float(np.abs(system @ solution - target).max(initial=0))
-        return solution[:, :count, 0], solution[:, count:, 0], miss
+        residual = float(np.abs(system @ solution - target).max(initial=0))
+        return solution[:, :count, 0], solution[:, count:, 0], residual
 
 
 def _thin_plate(squared: Array) -> Array:
@@ -82,11 +82,11 @@ def multiquadric(length: float) -> Rbf:
 def compact(radius: float) -> Rbf:
     """Wendland's (1 − r)⁸·(32r³ + 25r² + 8r + 1)."""
 
-    def profile(squared: Array) -> Array:
+    def kernel(squared: Array) -> Array:
         r = np.minimum(np.sqrt(squared) / radius, 1)
         return (((1 - r) ** 2) ** 2) ** 2 * (((32 * r + 25) * r + 8) * r + 1)
 
-    return Rbf(profile, -1)
+    return Rbf(kernel, -1)
 
 
 class DenseRbf(Interpolant):
@@ -95,19 +95,19 @@ class DenseRbf(Interpolant):
     def __init__(
         self, rbf: Rbf, points: Array, values: Array, smoothing: float, progress: Progress
     ) -> None:
-        weights, polynomial, self.miss = run_cancellably(
+        weights, polynomial, self.residual = run_cancellably(
             lambda: rbf.solve(points[None], values[None], smoothing), progress
         )
         self._rbf, self._polynomial = rbf, polynomial[0]
-        self._sum = KernelSum(rbf.profile, points, weights.T, absolute=3e-8 * np.ptp(values))
+        self._sum = KernelSum(rbf.kernel, points, weights.T, absolute=3e-8 * np.ptp(values))
 
-    def at(self, points: Array) -> Array:
-        return self._sum.at(points)[:, 0] + self._rbf.terms(points) @ self._polynomial
+    def at_points(self, points: Array) -> Array:
+        return self._sum.at_points(points)[:, 0] + self._rbf.terms(points) @ self._polynomial
 
-    def on(self, grid: Grid, window: Window) -> Array:
+    def on_window(self, grid: Grid, window: Window) -> Array:
         xs, ys = grid.lines(window)
         constant, per_x, per_y = np.pad(self._polynomial, (0, 3 - len(self._polynomial)))
-        return self._sum.on(xs, ys)[..., 0] + (constant + per_x * xs) + per_y * ys[:, None]
+        return self._sum.on_lattice(xs, ys)[..., 0] + (constant + per_x * xs) + per_y * ys[:, None]
 
 
 class SparseRbf(Interpolant):
@@ -116,10 +116,10 @@ class SparseRbf(Interpolant):
     def __init__(
         self, points: Array, values: Array, radius: float, smoothing: float, progress: Progress
     ) -> None:
-        self._points, self._radius, self._profile = points, radius, compact(radius).profile
+        self._points, self._radius, self._kernel = points, radius, compact(radius).kernel
         self._tree = quick_tree(points)
         pairs = self._tree.sparse_distance_matrix(self._tree, radius, output_type="ndarray")
-        entries = (self._profile(pairs["v"] ** 2), (pairs["i"], pairs["j"]))
+        entries = (self._kernel(pairs["v"] ** 2), (pairs["i"], pairs["j"]))
         system = (coo_matrix(entries) + smoothing * identity(len(points))).tocsc()
         try:
             factors = run_cancellably(
@@ -127,11 +127,11 @@ class SparseRbf(Interpolant):
                 progress,
             )
             self._weights = factors.solve(values)[:, None]
-            self.miss = float(np.abs(system @ self._weights[:, 0] - values).max())
+            self.residual = float(np.abs(system @ self._weights[:, 0] - values).max())
         except RuntimeError:  # singular
-            self.miss = np.inf
+            self.residual = np.inf
 
-    def at(self, points: Array) -> Array:
+    def at_points(self, points: Array) -> Array:
         result = np.empty(len(points))
         for members in compact_groups(points, 1024):
             low, high = bounds(points[members])
@@ -139,7 +139,7 @@ class SparseRbf(Interpolant):
                 (low + high) / 2, self._radius + norm(high - low) / 2
             )
             result[members] = direct_sum(
-                self._profile, points[members], self._points[near], self._weights[near]
+                self._kernel, points[members], self._points[near], self._weights[near]
             )[:, 0]
         return result
 
@@ -152,10 +152,10 @@ class Detrended(Interpolant):
         self._slope = np.linalg.lstsq(points - centre, values - values.mean(), rcond=1e-7)[0]
         self._level = values.mean() - centre @ self._slope
         self._rest = fit(values - self._level - points @ self._slope)
-        self.miss = self._rest.miss
+        self.residual = self._rest.residual
 
-    def at(self, points: Array) -> Array:
-        return self._rest.at(points) + self._level + points @ self._slope
+    def at_points(self, points: Array) -> Array:
+        return self._rest.at_points(points) + self._level + points @ self._slope
 
-    def on(self, grid: Grid, window: Window) -> Array:
-        return self._rest.on(grid, window) + self._level + grid.centres(window) @ self._slope
+    def on_window(self, grid: Grid, window: Window) -> Array:
+        return self._rest.on_window(grid, window) + self._level + grid.centres(window) @ self._slope

@@ -47,24 +47,45 @@ class Frame:
         spacing = float((sides.prod() / len(points)) ** (1 / len(sides))) if len(sides) else 1.0
         return cls((low + high) / 2, stretch / spacing, spacing)
 
+    def local_length(self, length: float | None) -> float | None:
+        """A length in mean spacings, if it is given."""
+        return None if length is None else length / self.spacing
+
     def to_local(self, points: Array) -> Array:
+        """Local coordinates of map positions."""
         return (points - self.origin) * self.scale
 
     def to_map(self, points: Array) -> Array:
+        """Map positions of local coordinates."""
         return points / self.scale + self.origin
 
 
 @dataclass(frozen=True)
 class Samples:
-    """Distinct places, sorted so that the order they came in makes no difference."""
+    """Distinct places, sorted so that the order they came in makes no difference.
 
-    places: Array  #: as given
+    Attributes
+    ----------
+    places, values
+        As given.
+    segments
+        Index pairs along lines; they do not cross.
+    group
+        Cross-validation holds the samples of one group out together.
+    source, name_of
+        The number of the point or line that each came from, and how messages name that.
+    duplicates
+        The rule by which they were merged, which near-coincident ones follow too.
+    """
+
+    places: Array
     values: Array
-    segments: Array  #: index pairs along lines; they do not cross
-    group: Array  #: samples of one group are held out together
-    source: Array  #: the number of the point or line that each came from
+    segments: Array
+    group: Array
+    source: Array
     name_of: Callable[[int], str]
     frame: Frame
+    duplicates: Duplicates = Duplicates.MEAN
 
     def __len__(self) -> int:
         return len(self.values)
@@ -96,7 +117,7 @@ class Samples:
         )
 
     def densified(self) -> Samples:
-        """With more samples along the lines, for methods that know only points."""
+        """With more samples along the lines, of which only the breaklines stay segments."""
         if len(self.segments) == 0:
             return self
         first, second = self.segments.T
@@ -104,7 +125,7 @@ class Samples:
         low, high = bounds(self.points)
         # No coarser than half the points' spacing; finer if the points are few.
         step = max(min(0.5, (high - low).max() / 128), length.sum() / _MOST_ADDED)
-        is_contour = self.group[first] != ALWAYS_KEPT
+        is_contour = (self.group[self.segments] != ALWAYS_KEPT).any(axis=1)
         if is_contour.any():  # a third of the gap between contours is close enough
             gap = (high - low).prod() / length[is_contour].sum()
             step = np.where(is_contour, max(step, min(gap / 3, (high - low).max() / 32)), step)
@@ -114,12 +135,19 @@ class Samples:
         rows = np.vstack(
             [rows, lerp(rows[first[segment]], rows[second[segment]], number / counts[segment])]
         )
-        parent = np.append(np.arange(len(self)), first[segment])
+        off_breakline = np.where(self.group[first] == ALWAYS_KEPT, second, first)
+        parent = np.append(
+            np.arange(len(self)), np.where(is_contour, off_breakline, first)[segment]
+        )
+        piece, step = expand(counts)
+        added = len(self) + (np.cumsum(counts - 1) - counts)[piece] + step
+        starts = np.where(step == 0, first[piece], added)
+        ends = np.where(step == counts[piece] - 1, second[piece], added + 1)
         return replace(
             self,
             places=rows[:, :-1],
             values=rows[:, -1],
-            segments=self.segments[:0],
+            segments=np.column_stack([starts, ends])[~is_contour[piece]],
             group=self.group[parent],
             source=self.source[parent],
         )
@@ -136,11 +164,26 @@ def gather_samples(
     name_of: Callable[[int], str] = "input {}".format,
     progress: Progress = SILENT,
 ) -> Samples:
-    """Gather (n, 2) or (n, 3) points with their values, and lines of (x, y, value) vertices.
+    """Prepare measurements for any method.
 
-    Lines are noded where they meet, and win over points that lie on them. ``aspect``
-    is the length of a unit of x in units of y. ``name_of`` names a point, contour or
-    breakline, numbered on in that order, for messages.
+    Parameters
+    ----------
+    points, values
+        (n, 2) or (n, 3) places, and what was measured at each.
+    contours, breaklines
+        Lines of (x, y, value) vertices. They are joined where they meet, and win over points
+        that lie on them.
+    duplicates
+        The value for a place that is given more than once.
+    aspect
+        The length of a unit of x in units of y.
+    name_of
+        Names a point, contour or breakline, numbered on in that order, for messages.
+
+    Examples
+    --------
+    >>> gather_samples([(0, 0), (5, 0), (0, 0)], [1, 9, 3]).values.tolist()
+    [2.0, 9.0]
     """
     places, measured = as_points("points", points), np.asarray(values, dtype=float)
     if measured.shape != (len(places),):
@@ -185,7 +228,16 @@ def gather_samples(
     group[source >= len(places) + len(contours)] = ALWAYS_KEPT
     edges = key_edges(np.unique(edge_keys(*index[graph.segments].T)))
     distinct = everywhere[vertex]
-    return Samples(distinct, value, edges, group, source, name_of, Frame.around(distinct, aspect))
+    return Samples(
+        distinct,
+        value,
+        edges,
+        group,
+        source,
+        name_of,
+        Frame.around(distinct, aspect),
+        Duplicates(duplicates),
+    )
 
 
 class _Readings:

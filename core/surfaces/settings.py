@@ -1,47 +1,16 @@
-"""The interpolation methods and their settings."""
+"""The settings of the interpolation methods."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 
 from ..arrays import require_positive
 from ..errors import InputError
+from ..method_names import Method
+from .variogram import Variogram
 
 MOST_NEIGHBORS = 1000
-_LABELS = {
-    "TIN": "TIN",
-    "THIN_PLATE": "Thin-plate spline",
-    "LOCAL_THIN_PLATE": "Local thin-plate spline",
-    "COMPACT": "Compactly supported",
-    "BEST": "Best by cross-validation",
-}
-
-
-class Method(IntEnum):
-    TIN = 0
-    INVERSE_DISTANCE = 1
-    CHUGH = 2
-    THIN_PLATE = 3
-    LOCAL_THIN_PLATE = 4
-    GAUSSIAN = 5
-    MULTIQUADRIC = 6
-    POLYHARMONIC = 7
-    COMPACT = 8
-    MULTISCALE = 9
-    BEST = 10
-
-    @property
-    def label(self) -> str:
-        return _LABELS.get(self.name, self.name.replace("_", " ").capitalize())
-
-    @property
-    def is_rbf(self) -> bool:
-        return Method.THIN_PLATE <= self <= Method.MULTISCALE
-
-    @property
-    def is_plane_only(self) -> bool:
-        return self in (Method.TIN, Method.CHUGH)
 
 
 class Secondary(IntEnum):
@@ -54,16 +23,51 @@ class Secondary(IntEnum):
 
 @dataclass(frozen=True)
 class Settings:
-    """Lengths are in the unit of the points; None chooses from the data."""
+    """A method and its settings. Lengths are in the unit of the points; None chooses from the data.
+
+    Attributes
+    ----------
+    secondary
+        Fills in outside a hull, or where a local method fails.
+    smoothing
+        For RBFs: added to the diagonal, with distances in mean spacings.
+    power
+        For inverse distance.
+    neighbors
+        For inverse distance (all by default) and the local spline (10).
+    radius
+        For inverse distance, and the compactly supported and multiscale methods.
+    shape_length
+        1/ε, for the Gaussian and the multiquadric.
+    all_planes
+        For Chugh: keep the planes that throw spikes.
+    max_distance
+        There is no value further than this from any measurement.
+    max_edge
+        For TIN: triangles with a longer edge are left out, and nothing fills in.
+    variogram
+        For kriging: whatever is not given is fitted.
+    is_bounded
+        Whether values are held within a quarter of the data's range of it.
+
+    Examples
+    --------
+    >>> Settings(Method.MULTIQUADRIC, smoothing=0.1, radius=5).describe()
+    'smoothing 0.1'
+    """
 
     method: Method = Method.THIN_PLATE
     secondary: Secondary = Secondary.SPLINE_THEN_INVERSE_DISTANCE
-    smoothing: float = 0.0  #: RBFs: added to the diagonal, with distances in mean spacings
-    power: float = 2.0  #: inverse distance
-    neighbors: int | None = None  #: inverse distance (all) and the local spline (10)
-    radius: float | None = None  #: inverse distance, compactly supported and multiscale
-    shape_length: float | None = None  #: Gaussian and multiquadric: 1/ε
-    all_planes: bool = False  #: Chugh: keep the planes that throw spikes
+    smoothing: float = 0.0
+    power: float = 2.0
+    neighbors: int | None = None
+    radius: float | None = None
+    shape_length: float | None = None
+    all_planes: bool = False
+    max_distance: float | None = None
+    max_edge: float | None = None
+    variogram: Variogram = field(default_factory=Variogram)
+    is_bounded: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "method", Method(self.method))
@@ -71,6 +75,8 @@ class Settings:
         require_positive("The power", self.power)
         require_positive("The radius", self.radius)
         require_positive("The shape length", self.shape_length)
+        require_positive("The maximum distance", self.max_distance)
+        require_positive("The longest edge", self.max_edge)
         if self.neighbors is not None and not 1 <= self.neighbors <= MOST_NEIGHBORS:
             raise InputError(
                 f"The number of neighbours must be 1 to {MOST_NEIGHBORS:,}, not {self.neighbors:,}."
@@ -78,13 +84,15 @@ class Settings:
 
     def describe(self) -> str:
         """The settings that the method uses and that are not left to the data."""
-        method = self.method
-        is_shepard = method == Method.INVERSE_DISTANCE
-        shown = {
-            "smoothing": method.is_rbf and self.smoothing,
-            "power": is_shepard and self.power,
-            "neighbours": (is_shepard or method == Method.LOCAL_THIN_PLATE) and self.neighbors,
-            "radius": (is_shepard or method in (Method.COMPACT, Method.MULTISCALE)) and self.radius,
-            "shape length": method in (Method.GAUSSIAN, Method.MULTIQUADRIC) and self.shape_length,
-        }
-        return ", ".join(f"{name} {value:.6g}" for name, value in shown.items() if value)
+        from .methods import METHODS  # which imports this module
+
+        used = METHODS[self.method].settings if self.method in METHODS else ()
+        words = []
+        for name in used:
+            value = getattr(self, name)
+            if isinstance(value, Variogram):
+                words.append(value.describe())
+            elif value:
+                label = name.replace("_", " ").replace("neighbors", "neighbours")
+                words.append(f"{label} {value:.6g}")
+        return ", ".join(filter(None, words))

@@ -1,103 +1,132 @@
-"""A fitted surface, with its chain of fallbacks."""
+"""A fitted surface: its method, with the fallback and the limits around that."""
 
 from __future__ import annotations
 
 import threading
 from collections import Counter
 from collections.abc import Callable, Generator
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, as_points, slices
+from ..arrays import Floats, Indices, as_points, slices
 from ..errors import InputError
-from ..geometry.boxes import compact_groups, quick_tree
+from ..geometry.boxes import compact_groups
 from ..geometry.triangles import Triangles
 from ..grid import Grid, Window
+from ..method_names import Method
 from ..work import SILENT, Progress, checkpoint, for_each, in_parallel
-from .interpolant import Interpolant
-from .methods import build
-from .samples import Samples
-from .settings import Method, Secondary, Settings
+from .coincident import merge_near_coincident
+from .creases import Creased
+from .diagnosis import Extremes, diagnose
+from .distance import DataDistance
+from .fallback import Fallback, held_in_range
+from .interpolant import Interpolant, tile_by_tile
+from .methods import METHODS
+from .samples import ALWAYS_KEPT, Duplicates, Samples
+from .settings import Secondary, Settings
 
 _CHUNK = 16_384
-#: How far past the data's range a surface may go, as a share of that range, without a warning.
-_OVERSHOOT = 0.25
-_FALLBACKS = {
-    Secondary.SPLINE_THEN_INVERSE_DISTANCE: (Method.LOCAL_THIN_PLATE, Method.INVERSE_DISTANCE),
-    Secondary.INVERSE_DISTANCE: (Method.INVERSE_DISTANCE,),
-    Secondary.NODATA: (),
-}
+_FEWEST_OFF_BREAKLINES = 10  # samples, for the method itself to have any part
 
 
 class Surface:
-    """Call it with (n, d) points, or ask for a grid. NaN means no value."""
+    """Call it with (n, d) points, or ask for a grid. NaN means no value.
+
+    Parameters
+    ----------
+    samples
+        From `gather_samples`.
+    settings
+        With any method but `Method.BEST`, which only `fit_surface` can resolve.
+
+    Attributes
+    ----------
+    counts
+        How many places each method has given a value so far; None counts those without.
+    """
 
     def __init__(self, samples: Samples, settings: Settings, progress: Progress = SILENT) -> None:
         self.samples, self.settings, self._progress = samples, settings, progress.quiet()
         method = settings.method
-        # A search radius is a request to leave nodata beyond it.
-        fallbacks = () if method == Method.INVERSE_DISTANCE else _FALLBACKS[settings.secondary]
-        self._fallbacks = [fallback for fallback in fallbacks if fallback != method]
-        self._built = {method: build(samples, settings, progress)}
-        self._lock = threading.Lock()
-        #: How many places each method has given a value so far; None counts those without.
+        if method not in METHODS:
+            raise InputError(
+                f"“{method.label}” is a choice among methods; use fit_surface, or choose_settings "
+                "first."
+            )
+        self._traits = traits = METHODS[method]
+        if samples.places.shape[1] not in traits.dimensions:
+            raise InputError(
+                f"{method.label} works only in plan; in 3D use inverse distance or an RBF."
+            )
+        self._method = None if traits.needs_area and samples.is_flat else self._fit(progress)
+        is_filled_in = self._method is None or self._method.is_filled_in
+        self._fills_in = is_filled_in and settings.secondary != Secondary.NODATA
+        self._reach = (
+            DataDistance(samples, settings.max_distance) if settings.max_distance else None
+        )
+        self._lock, self._extremes = threading.Lock(), Extremes(samples)
         self.counts: Counter[Method | None] = Counter()
-        low, high = samples.values.min(), samples.values.max()
-        allowed = _OVERSHOOT * (high - low) + 1e-6 * max(abs(low), abs(high))
-        #: For downwards (-1) and upwards (1): the limit, or the worst value past it and its place.
-        self._worst: dict[int, tuple[float, Array | None]] = {
-            -1: (low - allowed, None),
-            1: (high + allowed, None),
-        }
-        self._diagnose(progress)
+        self._held = 0
+        diagnose(samples, method, self._method, self._fills_in, progress)
 
-    def __call__(self, points: ArrayLike, progress: Progress = SILENT) -> Array:
-        places = as_points("points", points, (self.samples.places.shape[1],))
-        local, result = self.samples.frame.to_local(places), np.empty(len(places))
+    def __call__(self, points: ArrayLike, progress: Progress = SILENT) -> Floats:
+        """The values at (n, 2) points, or (n, 3) for a field in space."""
+        return self._in_groups(
+            points, lambda own: self._complete(*self._first(own), lambda some: own[some]), progress
+        )
 
-        def evaluate(members: Array) -> None:
-            own, first = local[members], self._built[self.settings.method]
-            values = np.full(len(own), np.nan) if first is None else first.at(own)
-            result[members] = self._complete(values, lambda lacking: own[lacking])
+    def deviation(self, points: ArrayLike, progress: Progress = SILENT) -> Floats:
+        """The standard deviation of the values at (n, 2) points, for adaptive and kriging."""
+        return self._in_groups(points, self._deviation, progress)
 
-        for_each(evaluate, compact_groups(local, _CHUNK), progress)
-        return result
-
-    def on(self, grid: Grid, window: Window, boundary: Triangles | None = None) -> Array:
+    def on_window(self, grid: Grid, window: Window, boundary: Triangles | None = None) -> Floats:
         """The values at a window's cell centres, and NaN outside the ``boundary``."""
         if self.samples.places.shape[1] != 2:
             raise InputError("A grid is flat; evaluate a field in space at points instead.")
-        wanted = np.full(window.shape, boundary is None)
+        wanted, local = np.full(window.shape, boundary is None), self._local_grid(grid)
         if boundary is not None:
             scan = boundary.scan(grid, window)
             wanted[scan.row, scan.column] = True
-        result, first = np.full(window.shape, np.nan), self._built[self.settings.method]
-        part = window.around(wanted)
+        result, part = np.full(window.shape, np.nan), window.around(wanted)
         if part is None:
             return result
-        local, inner = self._local_grid(grid), part.within(window)
-        if first is not None:
+        chosen = slice(None) if boundary is None else np.flatnonzero(wanted)
+        cells = np.arange(result.size)[chosen]
+        if self._method is None or self._method.varies_in_trust:
+            values, trust = self._first(local.centres_of(window, cells))
+        else:
             # The general way takes any grid; the methods' own need an upright one.
-            result[inner] = (
-                first.on(local, part) if grid.is_upright else Interpolant.on(first, local, part)
+            quick = (
+                self._method.on_window
+                if grid.is_upright
+                else lambda *own: tile_by_tile(self._method.at_points, *own)
             )
+            result[part.within(window)] = quick(local, part)
+            values, trust = result.ravel()[chosen], None
+        values = self._complete(values, trust, lambda some: local.centres_of(window, cells[some]))
         result[~wanted] = np.nan
-        flat, chosen = result.ravel(), slice(None) if boundary is None else wanted.ravel()
-        flat[chosen] = self._complete(
-            flat[chosen], lambda lacking: local.centres(window).reshape(-1, 2)[chosen][lacking]
-        )
+        result.ravel()[chosen] = values
         return result
+
+    on = on_window
+
+    def deviation_on_window(self, grid: Grid, window: Window) -> Floats:
+        """The standard deviation at a window's cell centres."""
+        return tile_by_tile(self._deviation, self._local_grid(grid), window)
 
     def blocks(
         self, grid: Grid, boundary: Triangles | None = None, progress: Progress = SILENT
-    ) -> Generator[tuple[Window, Array], None, None]:
+    ) -> Generator[tuple[Window, Floats], None, None]:
         """Each block of a grid with its values, in order."""
         yield from in_parallel(
-            lambda w: (w, self.on(grid, w, boundary)), grid.whole.blocks(), progress
+            lambda w: (w, self.on_window(grid, w, boundary)), grid.whole.blocks(), progress
         )
 
-    def to_array(self, grid: Grid, progress: Progress = SILENT) -> Array:
+    def to_array(self, grid: Grid, progress: Progress = SILENT) -> Floats:
+        """The values on a whole grid."""
         result = np.empty(grid.whole.shape)
         for window, values in self.blocks(grid, progress=progress):
             result[window.slices] = values
@@ -105,22 +134,84 @@ class Surface:
 
     def report(self, progress: Progress, noun: str = "cells") -> None:
         """Log which methods gave the values so far, and warn if these overshoot."""
-        chain = [self.settings.method, *self._fallbacks, None]
+        chain = dict.fromkeys(
+            [self.settings.method, Method.LOCAL_THIN_PLATE, Method.INVERSE_DISTANCE, None]
+        )
         counted = (
             f"{'no value' if m is None else m.label} {self.counts[m]:,}"
             for m in chain
             if self.counts[m]
         )
         progress.info(f"{noun.capitalize()} by method: {', '.join(counted) or 'none'}.")
-        for value, place in self._worst.values():
-            if place is not None:
-                where = ", ".join(f"{x:.8g}" for x in self.samples.frame.to_map(place))
-                progress.warn(
-                    f"The surface overshoots to {value:.6g} at ({where}), though the data span "
-                    "only "
-                    f"{self.samples.values.min():.6g} to {self.samples.values.max():.6g}. "
-                    + _overshoot_advice(self.samples, place)
-                )
+        if self._held:
+            progress.warn(
+                f"{self._held:,} {noun} would have overshot, and were held a quarter of the data's "
+                "range beyond it."
+            )
+        self._extremes.warn(progress)
+
+    @property
+    def overshoots(self) -> bool:
+        """Whether any value so far has gone far past the range of the data."""
+        return self._extremes.are_wild
+
+    def _fit(self, progress: Progress) -> Interpolant:
+        traits, settings = self._traits, self.settings
+        samples = self.samples if traits.takes_lines else self.samples.densified()
+        if not traits.follows_slopes:
+            return traits.build(samples, settings, progress)
+        self.fitted_samples = samples = merge_near_coincident(samples, progress)
+        if len(samples.segments) == 0 or samples.is_flat:
+            return traits.build(samples, settings, progress)
+        rest = samples.where(samples.group != ALWAYS_KEPT)
+        is_enough = len(rest) >= _FEWEST_OFF_BREAKLINES and not rest.is_flat
+        far = traits.build(rest, settings, progress.part(0, 0.6)) if is_enough else None
+        return Creased(samples, far, settings.smoothing, progress.part(0.6, 1))
+
+    @cached_property
+    def fitted_samples(self) -> Samples:
+        """The samples with more along their lines, and those that nearly coincide merged."""
+        return merge_near_coincident(
+            replace(self.samples.densified(), duplicates=Duplicates.MEAN), self._progress
+        )
+
+    @cached_property
+    def _fallback(self) -> Fallback:
+        return Fallback(
+            self.fitted_samples,
+            self.settings,
+            uses_splines=self._method is not None and not self._method.varies_in_trust,
+        )
+
+    def _in_groups(
+        self, points: ArrayLike, evaluate: Callable[[Floats], Floats], progress: Progress
+    ) -> Floats:
+        local = self.samples.frame.to_local(
+            as_points("points", points, (self.samples.places.shape[1],))
+        )
+        result = np.empty(len(local))
+
+        def store(members: Indices) -> None:
+            result[members] = evaluate(local[members])
+
+        for_each(store, compact_groups(local, _CHUNK), progress)
+        return result
+
+    def _first(self, points: Floats) -> tuple[Floats, Floats | None]:
+        """The method's own values and, if it fails by degrees, the trust in each."""
+        if self._method is None:
+            return np.full(len(points), np.nan), None
+        if self._method.varies_in_trust and self._fills_in:
+            return self._method.with_trust(points)
+        return self._method.at_points(points), None
+
+    def _deviation(self, points: Floats) -> Floats:
+        if not self._traits.has_deviation:
+            raise InputError(
+                f"{self.settings.method.label} has no uncertainty; choose adaptive or kriging."
+            )
+        known = self._method and self._method.deviation
+        return known(points) if known else np.full(len(points), np.nan)
 
     def _local_grid(self, grid: Grid) -> Grid:
         frame = self.samples.frame
@@ -128,90 +219,42 @@ class Surface:
         (a, c), (b, d) = grid.axes * frame.scale
         return Grid((x0, a, b, y0, c, d), grid.height, grid.width)
 
-    def _complete(self, values: Array, places: Callable[[Array], Array]) -> Array:
-        """Fill the gaps in ``values`` from the fallbacks, in place, and keep count."""
-        lacking = np.flatnonzero(~np.isfinite(values))
-        counts: dict[Method | None, int] = {self.settings.method: len(values) - len(lacking)}
-        for method in self._fallbacks:
-            fallback = self._fallback(method) if len(lacking) else None
-            if fallback is not None:
-                points = places(lacking)
-                for part in slices(len(points), _CHUNK):
-                    checkpoint()
-                    values[lacking[part]] = fallback.at(points[part])
-                filled = np.isfinite(values[lacking])
-                counts[method], lacking = int(filled.sum()), lacking[~filled]
-        counts[None], values[lacking] = len(lacking), np.nan
-        extremes = {
-            -1: np.fmin.reduce(values, initial=np.inf),
-            1: np.fmax.reduce(values, initial=-np.inf),
-        }
+    def _complete(
+        self, values: Floats, trust: Floats | None, places: Callable[[Indices], Floats]
+    ) -> Floats:
+        """Fill the gaps in ``values`` in place, apply the limits, and keep count."""
+        is_wanted = (
+            np.ones(len(values), bool)
+            if self._reach is None
+            else self._reach.holds(places(np.arange(len(values))))
+        )
+        share = np.isfinite(values) if trust is None else trust
+        lacking = (
+            np.flatnonzero((share < 1) & is_wanted) if self._fills_in else np.empty(0, np.int64)
+        )
+        counts: Counter[Method | None] = Counter(
+            {self.settings.method: int(((share > 0.5) & is_wanted).sum())}
+        )
+        for part in slices(len(lacking), _CHUNK):
+            checkpoint()
+            own = lacking[part]
+            found, of_splines = self._fallback.beside(self._method, places(own))
+            values[own] = found + share[own] * np.nan_to_num(
+                values[own] - found, posinf=0, neginf=0
+            )
+            counts[Method.LOCAL_THIN_PLATE] += int((of_splines > 0.5).sum())
+            counts[Method.INVERSE_DISTANCE] += int(
+                ((of_splines <= 0.5) & (share[own] <= 0.5)).sum()
+            )
+        values[~(is_wanted & np.isfinite(values))] = np.nan
+        counts[None] = len(values) - sum(counts.values())
+        held = held_in_range(values, self.samples.values) if self.settings.is_bounded else values
         with self._lock:
             self.counts.update(counts)
-            for sign, value in extremes.items():
-                if sign * value > sign * self._worst[sign][0]:
-                    self._worst[sign] = value, places(np.flatnonzero(values == value))[0]
-        return values
-
-    def _fallback(self, method: Method) -> Interpolant | None:
-        with self._lock:
-            if method not in self._built:
-                settings = Settings(
-                    method, smoothing=self.settings.smoothing, power=self.settings.power
-                )
-                self._built[method] = build(self.samples, settings, self._progress)
-            return self._built[method]
-
-    def _diagnose(self, progress: Progress) -> None:
-        method, samples = self.settings.method, self.samples
-        first, flat = self._built[method], "line" if samples.places.shape[1] == 2 else "plane"
-        lie = (
-            "There is only one point"
-            if len(samples) == 1
-            else f"All {len(samples):,} points lie on one {flat}"
-        )
-        if first is None and not self._fallbacks:
-            raise InputError(
-                f"{lie}, which {method.label} cannot work with; choose a secondary method, or "
-                "inverse distance."
+            self._held += (
+                int((np.abs(held - values) > 1e-6 * np.abs(held)).sum())
+                if held is not values
+                else 0
             )
-        if first is None:
-            progress.warn(f"{lie}, so inverse distance stands in for {method.label}.")
-            return
-        if samples.is_flat:
-            progress.warn(f"{lie}, so the data say nothing about the slope away from it.")
-        spread = np.ptp(samples.values) + 1e-6 * np.abs(samples.values).max()
-        remedy = "set some smoothing, use a shorter shape length or radius, or choose TIN"
-        if not first.miss <= spread:
-            raise InputError(
-                f"{method.label} is singular on these points, as some lie too close together; "
-                f"{remedy}."
-            )
-        if first.miss > 1e-6 * spread:
-            progress.warn(
-                f"{method.label} is nearly singular on these points, and misses them by up to "
-                f"{first.miss:.3g}; {remedy}."
-            )
-
-
-def _overshoot_advice(samples: Samples, place: Array) -> str:
-    """Blame the steepest pair of close points near the place, if there is one."""
-    tree = quick_tree(samples.points)
-
-    def pairs(chosen: Array) -> tuple[Array, Array, Array]:
-        apart, partner = (found[:, 1] for found in tree.query(samples.points[chosen], 2))
-        return partner, apart, np.abs(samples.values[chosen] - samples.values[partner])
-
-    _, apart, rise = pairs(np.arange(0, len(samples), 1 + len(samples) // 2000))
-    usual_slope = np.quantile(rise / apart, 0.75)
-    away, near = tree.query(place, min(60, len(samples)))
-    partner, apart, rise = pairs(near)
-    i = int((rise / apart).argmax())
-    if away[0] > 10 or apart[i] > 0.5 or rise[i] < 5 * usual_slope * apart[i]:
-        return "It runs away where points are scarce; set a boundary, or use inverse distance."
-    first, second = (samples.name_of(int(samples.source[j])) for j in (near[i], partner[i]))
-    return (
-        f"Points that nearly coincide but differ in value cause this: {first} and {second} are "
-        f"{apart[i] * samples.frame.spacing:.3g} apart and differ by {rise[i]:.4g}. "
-        "Raise the smoothing (try 0.1, then 1), merge such points, or use TIN."
-    )
+            self._extremes.add(held, places)
+        return held

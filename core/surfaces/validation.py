@@ -2,35 +2,49 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array
+from ..arrays import Array, bounds
 from ..errors import InputError
 from ..geometry.boxes import quick_tree
+from ..method_names import Method
 from ..work import SILENT, Progress
-from .methods import COMPACT_RADIUS
+from .methods import METHODS
+from .methods.kriging import variogram_of
 from .samples import ALWAYS_KEPT, Samples, gather_samples
-from .settings import Method, Secondary, Settings
+from .settings import Secondary, Settings
 from .surface import Surface
 
 #: Larger inputs are judged on patches of this many points in all, and tuned on fewer still.
-MOST_SCORED, MOST_TUNED = 30_000, 900
-_SMOOTHINGS = (0.0, 0.003, 0.03, 0.3, 3.0)
-_LENGTHS = (0.25, 0.5, 1.0, 2.0, 4.0)  # times the default
+MOST_SCORED, MOST_TUNED = 9000, 900
+_MOST_IN_HEATS, _FINALISTS = 600, 3
+_PROBES = 150  # cells on the side of the grid on which a surface is looked over
 
 
 @dataclass(frozen=True)
 class Score:
-    """How well some settings predict samples that they were not given."""
+    """How well some settings predict samples that they were not given.
+
+    Attributes
+    ----------
+    samples, predicted
+        Those that were held out, and their predictions, with NaN where there was none.
+    failure
+        Why the method could not be fitted, if so.
+    is_wild
+        Whether it goes far past the data's range somewhere within their extent.
+    """
 
     settings: Settings
-    samples: Samples  #: those that were held out
-    predicted: Array  #: NaN where there was no value
-    failure: str = ""  #: why the method could not be fitted, if so
+    samples: Samples
+    predicted: Array
+    failure: str = ""
+    is_wild: bool = False
 
     @property
     def errors(self) -> Array:
@@ -39,10 +53,12 @@ class Score:
 
     @property
     def coverage(self) -> float:
+        """The share of the samples that got a prediction."""
         return len(self.errors) / len(self.predicted)
 
     @property
     def figures(self) -> dict[str, float]:
+        """The RMSE, mean absolute error, largest error and bias."""
         errors = self.errors if len(self.errors) else np.array([np.nan])
         return {
             "rmse": float(np.sqrt(np.mean(errors**2))),
@@ -52,9 +68,13 @@ class Score:
         }
 
     @property
-    def rank(self) -> tuple[bool, float]:
-        """Lower is better. Predicting only the easy points does not win."""
-        return self.coverage < 1, float(np.nan_to_num(self.figures["rmse"], nan=np.inf))
+    def rank(self) -> tuple[bool, bool, float]:
+        """Lower is better. Neither predicting only the easy points wins, nor running wild."""
+        return (
+            self.coverage < 1,
+            self.is_wild,
+            float(np.nan_to_num(self.figures["rmse"], nan=np.inf)),
+        )
 
 
 def cross_validate(
@@ -65,9 +85,21 @@ def cross_validate(
     tune: bool = False,
     progress: Progress = SILENT,
 ) -> list[Score]:
-    """A score for each candidate, best first; ``tune`` searches smoothing and lengths first.
+    """Score each candidate on samples that are held out from it, fold by fold.
 
     Contours are held out whole, as a vertex beside its neighbours would be too easy.
+
+    Parameters
+    ----------
+    seed
+        Deals the samples into folds.
+    tune
+        Whether to search each candidate's smoothing and lengths first.
+
+    Returns
+    -------
+    scores
+        Best first.
     """
     if folds < 2:
         raise InputError(f"Cross-validation needs at least 2 folds, not {folds}.")
@@ -88,47 +120,78 @@ def cross_validate(
     scores = []
     for number, settings in enumerate(candidates):
         own = progress.part(number / len(candidates), (number + 1) / len(candidates))
-        if tune:
-            variants = _variants(settings, samples)
-            trials = [
-                _score(
-                    tuned,
-                    variant,
-                    folds,
-                    seed,
-                    own.part(i / len(variants) / 2, (i + 1) / len(variants) / 2),
-                )
-                for i, variant in enumerate(variants)
-            ]
+        if "variogram" in METHODS[settings.method].settings:  # once, rather than in every fold
+            settings = replace(settings, variogram=variogram_of(scored, settings, own))
+        if tune and len(variants := _variants(settings, samples)) > 1:
+            steps = (
+                own.part(i / len(variants) / 2, (i + 1) / len(variants) / 2)
+                for i in range(len(variants))
+            )
+            trials = (
+                _score(tuned, variant, folds, seed, step) for variant, step in zip(variants, steps)
+            )
             settings, own = min(trials, key=lambda trial: trial.rank).settings, own.part(0.5, 1)
         scores.append(_score(scored, settings, folds, seed, own))
-    return sorted(scores, key=lambda score: score.rank)
-
-
-def choose_settings(samples: Samples, given: Settings, progress: Progress = SILENT) -> Settings:
-    """The tuned method with the lowest cross-validated RMSE."""
-    in_space = samples.places.shape[1] == 3
-    methods = [m for m in Method if m != Method.BEST and not (in_space and m.is_plane_only)]
-    candidates = [replace(given, method=m, secondary=Secondary(0)) for m in methods]
-    scores = cross_validate(
-        samples, candidates, 10 if len(samples) < 500 else 5, tune=True, progress=progress
+    return _with_a_tame_winner(
+        sorted(scores, key=lambda score: score.rank), samples, progress.quiet()
     )
+
+
+def choose_settings(
+    samples: Samples,
+    given: Settings,
+    progress: Progress = SILENT,
+    among: Iterable[Method] = tuple(METHODS),
+) -> Settings:
+    """The tuned method with the lowest cross-validated RMSE, among those that are not wild.
+
+    Its values are also held near the range of the data, wherever it is asked for them.
+    """
+    methods = [method for method in among if samples.places.shape[1] in METHODS[method].dimensions]
+    if not methods:
+        raise InputError("None of these methods works in 3D; use inverse distance or an RBF.")
+    candidates = [
+        replace(given, method=m, secondary=Secondary(0), max_distance=None, max_edge=None)
+        for m in methods
+    ]
+    scores = _heats_and_final(samples, candidates, progress)
     best = scores[0].settings
     ranking = "; ".join(
-        f"{s.settings.method.label} {s.figures['rmse']:.4g}" for s in scores if not s.failure
+        f"{s.settings.method.label} {s.figures['rmse']:.4g}{' (wild)' * s.is_wild}"
+        for s in scores
+        if not s.failure
     )
     progress.info(f"Cross-validated RMSE: {ranking}.")
     progress.info(f"Using {best.method.label} ({best.describe() or 'default settings'}).")
-    return replace(best, secondary=given.secondary)
+    return replace(
+        best, secondary=given.secondary, max_distance=given.max_distance, is_bounded=True
+    )
 
 
 def fit_surface(
     points: ArrayLike | Samples,
-    values: ArrayLike = (),
+    values: ArrayLike | Settings = (),
     settings: Settings | None = None,
     progress: Progress = SILENT,
 ) -> Surface:
-    """Fit (n, 2) or (n, 3) points and their values, or samples from `gather_samples`."""
+    """Fit a surface, or a field in space.
+
+    Parameters
+    ----------
+    points, values
+        (n, 2) or (n, 3) places and their values; or samples from `gather_samples`, which the
+        settings may follow directly.
+    settings
+        By default, the thin-plate spline.
+
+    Examples
+    --------
+    >>> plane = fit_surface([(0, 0), (4, 0), (0, 4)], [0, 4, 8], Settings(Method.TIN))
+    >>> plane([(1, 1)]).round(9).tolist()
+    [3.0]
+    """
+    if isinstance(values, Settings):
+        return fit_surface(points, (), values, progress)
     samples = (
         points if isinstance(points, Samples) else gather_samples(points, values, progress=progress)
     )
@@ -139,6 +202,25 @@ def fit_surface(
             progress.part(0.9, 1),
         )
     return Surface(samples, settings, progress)
+
+
+def _heats_and_final(
+    samples: Samples, candidates: list[Settings], progress: Progress
+) -> list[Score]:
+    """Try every method on a few patches, then tune the leaders and judge them on more."""
+    if len(samples) > _MOST_IN_HEATS and len(candidates) > _FINALISTS:
+        excerpt = _excerpt(samples, _MOST_IN_HEATS, 0)
+        heats = [
+            _score(excerpt, settings, 3, 0, progress.part(0, 0.3).quiet())
+            for settings in candidates
+        ]
+        ranked = [score.settings for score in sorted(heats, key=lambda score: score.rank)]
+        # A method that cannot overshoot is always in the final, in case the others all do.
+        safe = [s for s in ranked if s.method in (Method.TIN, Method.NATURAL_NEIGHBOUR)][:1]
+        candidates = list(dict.fromkeys(ranked[:_FINALISTS] + safe))
+        progress.info(f"Of {len(ranked)} methods, {len(candidates)} went on from a first round.")
+    folds = 10 if len(samples) < 500 else 5
+    return cross_validate(samples, candidates, folds, tune=True, progress=progress.part(0.3, 1))
 
 
 def _score(
@@ -162,18 +244,33 @@ def _score(
 
 def _variants(settings: Settings, samples: Samples) -> list[Settings]:
     """What tuning tries. A smoothing or length that the user has set is kept."""
-    method, spacing = settings.method, samples.frame.spacing
-    if not method.is_rbf:
-        return [settings]
-    variants = [settings]
-    if method in (Method.GAUSSIAN, Method.MULTIQUADRIC) and settings.shape_length is None:
-        variants = [replace(settings, shape_length=spacing * factor) for factor in _LENGTHS]
-    elif method == Method.COMPACT and settings.radius is None:
-        variants = [
-            replace(settings, radius=COMPACT_RADIUS * spacing * factor) for factor in _LENGTHS[1:]
-        ]
-    smoothings = (settings.smoothing,) if settings.smoothing else _SMOOTHINGS
-    return [replace(variant, smoothing=value) for variant in variants for value in smoothings]
+    tuned = {
+        name: values
+        for name, values in METHODS[settings.method].tuned.items()
+        if not getattr(settings, name)
+    }
+    units = [1.0 if name == "smoothing" else samples.frame.spacing for name in tuned]
+    return [
+        replace(settings, **{name: value * unit for name, value, unit in zip(tuned, values, units)})  # type: ignore[arg-type]
+        for values in product(*tuned.values())
+    ]
+
+
+def _with_a_tame_winner(scores: list[Score], samples: Samples, progress: Progress) -> list[Score]:
+    """Look each leader over between and around the samples, until one is not wild there."""
+    low, high = bounds(samples.places)
+    lines = np.linspace(low, high, _PROBES if len(low) == 2 else _PROBES // 6).T
+    probes = np.stack(np.meshgrid(*lines), axis=-1).reshape(-1, len(low))
+    for number, score in enumerate(scores if len(scores) > 1 else ()):
+        try:
+            surface = Surface(samples, score.settings, progress)
+            surface(probes, progress)
+            if not surface.overshoots:
+                break
+        except InputError:  # singular on all the points, though not on an excerpt
+            pass
+        scores[number] = replace(score, is_wild=True)
+    return sorted(scores, key=lambda score: score.rank)
 
 
 def _excerpt(samples: Samples, most: int, seed: int) -> Samples:

@@ -13,8 +13,8 @@ from terrainfit.core.surfaces import (
     cross_validate,
     fit_surface,
     gather_samples,
-    methods,
 )
+from terrainfit.core.surfaces.methods import radial as methods
 from terrainfit.core.work import Progress
 
 METHODS = [method for method in Method if method != Method.BEST]
@@ -61,7 +61,9 @@ class TestEveryMethod:
             return 7 + 0.3 * p[:, 0] - 0.2 * p[:, 1]
 
         error = np.abs(fit(method, values=plane(POINTS))(PLACES) - plane(PLACES)).max()
-        assert (error < 1e-6) == (method not in (Method.INVERSE_DISTANCE, Method.MULTIQUADRIC))
+        assert (error < 1e-6) == (
+            method not in (Method.INVERSE_DISTANCE, Method.MULTIQUADRIC, Method.KRIGING)
+        )
 
     def test_is_unchanged_by_a_shift_to_utm(self, method, size):
         near_origin = fit(method, POINTS / 60)(PLACES / 60)  # about 0.1 m apart
@@ -101,8 +103,7 @@ class TestEveryMethod:
     def test_keeps_a_raised_breakline(self, method):
         corners, ridge = [(0, 0), (100, 0), (100, 100), (0, 100)], [(0, 40, 15), (100, 60, 15)]
         surface = fit(method, gather_samples(corners, [10] * 4, breaklines=[ridge]))
-        # Chugh's planes leave out one of the two nearest samples on the line half of the time.
-        allowed = {Method.TIN: 1e-9, Method.CHUGH: 2.6}.get(method, 0.05)
+        allowed = {Method.TIN: 1e-9}.get(method, 0.05)
         along = np.linspace((3, 40.6), (97, 59.4), 173)
         assert np.abs(surface(along) - 15).max() < allowed
 
@@ -261,10 +262,12 @@ def test_single_precision_in_patches_stays_within_1e_5(method, noise, monkeypatc
 def test_the_fallback_chain_is_counted():
     surface = fit(Method.TIN)
     outside = np.isnan(LinearNDInterpolator(POINTS, VALUES)(PLACES))
-    assert_close(surface(PLACES)[outside], fit(Method.LOCAL_THIN_PLATE)(PLACES[outside]))
+    assert_close(surface(PLACES)[outside], hills(PLACES[outside]), 0.2)
     assert +surface.counts == {Method.TIN: (~outside).sum(), Method.LOCAL_THIN_PLATE: outside.sum()}
-    second = fit(Method.TIN, secondary=Secondary.INVERSE_DISTANCE)(PLACES)[outside]
-    assert_close(second, fit(Method.INVERSE_DISTANCE)(PLACES[outside]))
+    second = fit(Method.TIN, secondary=Secondary.INVERSE_DISTANCE)
+    far = PLACES[outside] + 5000  # where the join with the hull has died away
+    assert_close(second(far), fit(Method.INVERSE_DISTANCE)(far))
+    assert +second.counts == {Method.INVERSE_DISTANCE: outside.sum()}
 
 
 def test_patches_stay_close_to_one_system_even_across_a_lake():
@@ -332,7 +335,7 @@ def test_a_boundary_cuts_the_tin_without_changing_it():
 
 
 def test_overshoot_is_blamed_on_the_right_points_and_the_remedy_works():
-    points, values = np.vstack([POINTS, POINTS[7] + 1e-3]), np.append(VALUES, VALUES[7] + 5)
+    points, values = np.vstack([POINTS, POINTS[7] + 0.1]), np.append(VALUES, VALUES[7] + 20)
     for smoothing, expected in ((0, True), (0.1, False)):
         surface, warnings = fit(Method.THIN_PLATE, points, values, smoothing=smoothing), []
         surface.to_array(GRID)

@@ -20,6 +20,8 @@ from support import (
     write_raster,
 )
 
+from terrainfit.core.surfaces import Settings, fit_surface
+
 RNG = np.random.default_rng(0)
 XYZ = np.c_[RNG.random((60, 2)) * 50, RNG.normal(100, 1, 60)]
 CORNERS = square(0, 0, 10, 10)
@@ -46,7 +48,7 @@ def test_the_default_is_scipys_thin_plate_spline():
     np.testing.assert_allclose(out.values.ravel(), wanted, atol=2e-5)
 
 
-@pytest.mark.parametrize("method", range(11))
+@pytest.mark.parametrize("method", range(14))
 def test_every_method_gives_the_same_values_on_a_cropped_extent(method):
     common = {"INPUT": points(XYZ[:25]), "METHOD": method, "PIXEL_SIZE": 0.5}
     full, cropped = surface(EXTENT="0,50,0,50", **common), surface(EXTENT="10,30,5,40", **common)
@@ -178,7 +180,7 @@ def test_comparing_methods(tmp_path):
         "comparemethods", INPUT=smooth, RESIDUALS="TEMPORARY_OUTPUT", REPORT=tmp_path / "r.html"
     )
     rmse, names = column(result.OUTPUT, "rmse"), column(result.OUTPUT, "method")
-    assert len(rmse) == 10 and rmse == sorted(rmse) and names[-1] == "Inverse distance"
+    assert len(rmse) == 13 and rmse == sorted(rmse) and names[-1] == "Inverse distance"
     assert (column(result.OUTPUT, "method_id")[0], names[0]) == (
         result.BEST_METHOD,
         result.BEST_METHOD_NAME,
@@ -186,9 +188,34 @@ def test_comparing_methods(tmp_path):
     assert np.sqrt(np.mean(np.square(column(result.RESIDUALS, "residual")))) == pytest.approx(
         rmse[0]
     )
-    assert (tmp_path / "r.html").read_text().count("data:image/png") == 2
+    assert (tmp_path / "r.html").read_text().count("data:image/png") == 3
     assert column(run("comparemethods", INPUT=smooth).OUTPUT, "rmse") == rmse
     assert "at least 4" in refusal("comparemethods", INPUT=points(XYZ[:3]))
+
+
+@pytest.mark.parametrize("method", [11, 12])
+def test_the_uncertainty_is_the_cores_on_a_grid_and_at_points(method, tmp_path):
+    common = {"INPUT": points(XYZ), "METHOD": method}
+    result = run("surfacefrompoints", **common, PIXEL_SIZE=5, UNCERTAINTY=tmp_path / "u.tif")
+    raster = read_raster(result.UNCERTAINTY)
+    place = (raster.transform[0] + 22.5, raster.transform[3] - 12.5)
+    wanted = fit_surface(XYZ[:, :2], XYZ[:, 2], Settings(method)).deviation([place])[0]
+    assert raster.values[2, 4] == pytest.approx(wanted, rel=1e-3) and wanted > 0.01
+    at = run("interpolateatpoints", **common, LOCATIONS=points([(*place, 0)]), UNCERTAINTY="sd")
+    assert column(at.OUTPUT, "sd") == [pytest.approx(wanted, rel=1e-3)]
+
+
+def test_other_methods_refuse_to_make_up_an_uncertainty(tmp_path):
+    assert "riging" in refusal(
+        "surfacefrompoints", INPUT=points(XYZ), UNCERTAINTY=tmp_path / "u.tif"
+    )
+
+
+def test_the_maximum_distance_and_the_longest_edge_leave_nodata():
+    whole = np.isfinite(surface(INPUT=points(XYZ), METHOD=0).values).mean()
+    for limit in ({"MAX_DISTANCE": 3}, {"MAX_EDGE": 10}):
+        assert 0.1 < np.isfinite(surface(INPUT=points(XYZ), METHOD=0, **limit).values).mean() < 0.7
+    assert whole == 1
 
 
 @pytest.mark.parametrize("suffix", ["ply", "2dm"])

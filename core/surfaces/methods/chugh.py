@@ -6,10 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import CACHE_ELEMENTS, Array, distinct_rows, norm, ratio, slices
-from ..geometry.boxes import compact_groups, quick_tree
-from ..work import checkpoint
-from .interpolant import Interpolant
+from ...arrays import CACHE_ELEMENTS, Array, distinct_rows, norm, ratio, slices
+from ...geometry.boxes import compact_groups, quick_tree
+from ...work import Progress, checkpoint
+from ..interpolant import Interpolant
+from ..samples import Samples
+from ..settings import Settings
 
 #: Σ|λ| past which a plane is extrapolated so far that it throws spikes.
 _MOST_LEVERAGE = 3 + 1e-9
@@ -20,7 +22,14 @@ _FAR = np.int64(2**63 - 64)
 _QUADRANTS = ((1, 1, False), (-1, 1, True), (-1, -1, False), (1, -1, True))
 
 
+def build(samples: Samples, settings: Settings, progress: Progress) -> Interpolant:
+    """It has no value where a quadrant is empty."""
+    return Chugh(samples.points, samples.values, settings.all_planes)
+
+
 class Chugh(Interpolant):
+    """Planes that would be extrapolated far are left out, unless ``all_planes`` is set."""
+
     def __init__(self, points: Array, values: Array, all_planes: bool = False) -> None:
         self._points, self._values = points, values
         self._x, self._y = np.ascontiguousarray(points.T)
@@ -34,7 +43,7 @@ class Chugh(Interpolant):
             for sx, sy, _ in _QUADRANTS
         }
 
-    def at(self, points: Array) -> Array:
+    def at_points(self, points: Array) -> Array:
         result = np.full(len(points), np.nan)
         inside = np.flatnonzero(self._surrounded(points))
         index = self._nearest_by_quadrant(points[inside])

@@ -4,18 +4,30 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import CACHE_ELEMENTS, Array, bounds, dot, norm, ratio, slices
-from ..geometry.boxes import quick_tree
-from ..grid import Grid, Window
-from ..summation import KernelSum, squared_distances
-from ..work import checkpoint
-from .interpolant import Interpolant
+from ...arrays import CACHE_ELEMENTS, Array, bounds, dot, norm, ratio, slices
+from ...geometry.boxes import quick_tree
+from ...grid import Grid, Window
+from ...summation import KernelSum, squared_distances
+from ...work import Progress, checkpoint
+from ..interpolant import Interpolant
+from ..samples import Samples
+from ..settings import Settings
 
 _STEEPEST_SUMMED = 8  # at higher powers plain weights could overflow
 _TOUCHING = 1e-9  # mean spacings
 
 
+def build(samples: Samples, settings: Settings, progress: Progress) -> Interpolant:
+    """It has no value beyond the radius, if one is set."""
+    radius = samples.frame.local_length(settings.radius)
+    return Shepard(samples.points, samples.values, settings.power, settings.neighbors, radius)
+
+
 class Shepard(Interpolant):
+    """Over all samples, the nearest ``neighbors``, or those within ``radius``."""
+
+    is_filled_in = False
+
     def __init__(
         self,
         points: Array,
@@ -34,7 +46,7 @@ class Shepard(Interpolant):
             columns = np.column_stack([np.ones(len(values)), (values - self._low) / self._range])
             self._sum = KernelSum(self._weight, points, columns, relative=2e-7)
 
-    def at(self, points: Array) -> Array:
+    def at_points(self, points: Array) -> Array:
         if self._sum is None:
             result = np.empty(len(points))
             method = self._from_nearest if self._neighbors else self._from_all_in_range
@@ -42,7 +54,7 @@ class Shepard(Interpolant):
                 checkpoint()
                 result[part] = method(points[part])
             return result
-        result = self._mean(self._sum.at(points))
+        result = self._mean(self._sum.at_points(points))
         # The quick sum's distances are too coarse right beside a sample.
         distance, _ = self._tree.query(points, distance_upper_bound=1e-4)
         beside = np.flatnonzero(np.isfinite(distance))
@@ -52,10 +64,10 @@ class Shepard(Interpolant):
             result[beside[~touching]] = self._from_all_in_range(points[beside[~touching]])
         return result
 
-    def on(self, grid: Grid, window: Window) -> Array:
+    def on_window(self, grid: Grid, window: Window) -> Array:
         if self._sum is None:
-            return super().on(grid, window)
-        return self._mean(self._sum.on(*grid.lines(window)))
+            return super().on_window(grid, window)
+        return self._mean(self._sum.on_lattice(*grid.lines(window)))
 
     def _weight(self, squared: Array) -> Array:
         squared += _TOUCHING**3

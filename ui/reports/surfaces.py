@@ -1,4 +1,4 @@
-"""The report of a comparison of interpolation methods."""
+"""The reports on a surface, and on a comparison of interpolation methods."""
 
 from __future__ import annotations
 
@@ -8,14 +8,60 @@ from typing import Any
 
 import numpy as np
 
-from ...core.surfaces import Score
+from ...core.surfaces import Method, Samples, Score, Settings, Surface
+from ...core.surfaces.methods.kriging import variogram_of
+from ...core.surfaces.variogram import empirical_variogram
+from ...core.work import SILENT
 from .page import Page
 from .plots import add_plots
+
+
+def write_surface_report(
+    path: Path, layer_name: str, surface: Surface, warnings: Sequence[str]
+) -> None:
+    """The method, its settings, and how many values each method gave."""
+    page, settings = Page(f"Surface from {layer_name}"), surface.settings
+    counts = {
+        f"Values by {m.label}" if m is not None else "Without a value": n
+        for m, n in surface.counts.items()
+        if n
+    }
+    page.figures(
+        {
+            "Method": settings.method.label,
+            "Settings": settings.describe() or "default",
+            "Samples": len(surface.samples),
+            **counts,
+        }
+    )
+    _add_variogram(page, surface.fitted_samples, settings)
+    page.warnings(warnings)
+    page.save(path)
+
+
+def _add_variogram(page: Page, samples: Samples, settings: Settings) -> None:
+    if settings.method != Method.KRIGING:
+        return
+    variogram = variogram_of(samples, settings, SILENT)
+    lags, halves = empirical_variogram(
+        samples.points * samples.frame.spacing, samples.values, variogram
+    )
+
+    def draw(axes: Any) -> None:
+        distance = np.linspace(0, 1.05 * lags.max(initial=samples.frame.spacing), 200)
+        axes.plot(distance, variogram(distance), label="Fitted by likelihood, or given")
+        axes.plot(lags, halves, "o", label="Pairs of points")
+        axes.set(xlabel="Distance along the azimuth", ylabel="Semivariance", xlim=0, ylim=0)
+        axes.legend()
+
+    page.heading("Variogram")
+    add_plots(page, {variogram.describe(): draw})
 
 
 def write_comparison_report(
     path: Path, layer_name: str, scores: Sequence[Score], warnings: Sequence[str]
 ) -> None:
+    """The ranking, and the best method's errors."""
     best = scores[0]
     measured, errors = best.samples.values, best.predicted - best.samples.values
     size = float(np.clip(4000 / len(measured), 1, 25))
@@ -56,5 +102,7 @@ def write_comparison_report(
     )
     page.heading(label)
     add_plots(page, {"Predicted against measured": against_measured, "Residual map": residual_map})
+    for score in scores:
+        _add_variogram(page, score.samples, score.settings)
     page.warnings(warnings)
     page.save(path)

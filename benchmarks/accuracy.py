@@ -1,0 +1,123 @@
+"""Held-out RMSE of the adaptive method and its peers, as a share of SciPy's thin-plate spline."""
+
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+from osgeo import gdal
+from pykrige.ok import OrdinaryKriging
+from scipy.interpolate import RBFInterpolator
+
+from terrainfit.core.surfaces import Method, Settings, fit_surface, gather_samples
+
+GIVEN, HELD_OUT = 3000, 4000
+#: The row, column and size of each part. The method was tuned on other samples than these.
+PARTS = {
+    "slovenia_1m": [(500, 0, 400), (600, 600, 400), (320, 150, 250), (500, 300, 500)],
+    "vulcano_5m": [(150, 150, 250), (1000, 750, 300), (1200, 600, 300), (700, 820, 300)],
+    "pyrenees_srtm": [(350, 0, 300), (400, 300, 300), (0, 300, 300), (300, 100, 450)],
+}
+
+
+def part_of(folder, name, row, column, size):
+    """Heights on cells of side 1, without the sea."""
+    dataset = gdal.Open(str(folder / f"{name}.tif"))
+    heights = dataset.ReadAsArray()[row : row + size, column : column + size].astype(float)
+    is_land = (heights != dataset.GetRasterBand(1).GetNoDataValue()) & (heights > 0)
+    return np.where(is_land, heights, np.nan)
+
+
+def cells_of(heights):
+    row, column = np.nonzero(np.isfinite(heights))
+    return np.c_[column, row, heights[row, column]]
+
+
+def contours_of(heights):
+    """About 12 levels, thinned to some 3,000 vertices."""
+    levels = np.linspace(*np.nanquantile(heights, (0.01, 0.99)), 12)
+    drawn = Figure().subplots().contour(heights, levels)
+    lines = [
+        np.c_[line, np.full(len(line), level)]
+        for level, own in zip(levels, drawn.allsegs)
+        for line in own
+    ]
+    step = max(1, sum(map(len, lines)) // GIVEN)
+    return [line[::step] for line in lines if len(line) > 2 * step]
+
+
+def by_gmt(given, places):
+    low, high = np.floor(given[:, :2].min(axis=0)) - 2, np.ceil(given[:, :2].max(axis=0)) + 2
+    region = f"-R{low[0]}/{high[0]}/{low[1]}/{high[1]}"
+    with tempfile.TemporaryDirectory() as folder:
+        np.savetxt(f"{folder}/given", given)
+        np.savetxt(f"{folder}/places", places.clip(low, high))
+        for words in (f"surface given {region} -I0.5 -Gs.nc", "grdtrack places -Gs.nc -Z"):
+            done = subprocess.run(
+                ["gmt", *words.split()], cwd=folder, capture_output=True, check=True
+            )
+    return np.array(done.stdout.split(), float)
+
+
+def by_pykrige(given, places):
+    """Its default variogram is linear; the best of three, by the held-out error, is shown."""
+    return [
+        OrdinaryKriging(*given.T, variogram_model=model).execute("points", *places.T)[0]
+        for model in ("linear", "power", "spherical")
+    ]
+
+
+def row(title, given, held_out, samples):
+    places, truth = held_out[:, :2], held_out[:, 2]
+
+    def rmse(found):
+        return np.sqrt(np.mean((found - truth) ** 2))
+
+    spline = rmse(RBFInterpolator(given[:, :2], given[:, 2])(places))
+    ours = [fit_surface(samples, Settings(m)) for m in (Method.ADAPTIVE, Method.KRIGING)]
+    errors = [rmse(surface(places)) for surface in ours]
+    errors += [rmse(by_gmt(given, places)), min(map(rmse, by_pykrige(given, places)))]
+    held = [np.mean(np.abs(s(places) - truth) < 1.96 * s.deviation(places)) for s in ours]
+    figures = np.append(np.array(errors) / spline, held)
+    show(title, f"{spline:.3g}", figures)
+    return figures
+
+
+def show(title, spline, figures):
+    cells = [f"{x:.3f}" for x in figures[:4]] + [f"{x:.0%}" for x in figures[4:]]
+    print(f"| {title} | {spline} | {' | '.join(cells)} |", flush=True)
+
+
+def scattered(title, points, seed):
+    points = points[np.random.default_rng(seed).permutation(len(points))]
+    given = points[:GIVEN]
+    samples = gather_samples(given[:, :2], given[:, 2])
+    return row(title, given, points[GIVEN : GIVEN + HELD_OUT], samples)
+
+
+def main(folder):
+    print("| Sample | Spline's RMSE | Adaptive | Kriging | gmt surface | PyKrige |", end="")
+    print(" Adaptive: within 1.96 SD | Kriging: within 1.96 SD |\n|" + "---|" * 8)
+    rows = [
+        scattered(f"{name} {part}", cells_of(part_of(folder, name, *part)), 100 + number)
+        for name, parts in PARTS.items()
+        for number, part in enumerate(parts)
+    ]
+    lidar = np.loadtxt(folder / "lidar_ground.csv", delimiter=",", skiprows=1)
+    lidar[:, :2] -= lidar[:, :2].min(axis=0)
+    rows += [scattered(f"lidar_ground, seed {seed}", lidar, seed) for seed in (101, 102)]
+    show("**Mean**", "", np.mean(rows, axis=0))
+    show("**Largest**", "", np.max(rows, axis=0))
+    for name, parts in PARTS.items():
+        heights = part_of(folder, name, *parts[1])
+        lines, cells = contours_of(heights), cells_of(heights)
+        held_out = cells[np.random.default_rng(0).permutation(len(cells))[:HELD_OUT]]
+        given = np.unique(np.vstack(lines).round(6), axis=0)
+        samples = gather_samples(np.empty((0, 2)), [], contours=lines)
+        row(f"Contours of {name}", given, held_out, samples)
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))

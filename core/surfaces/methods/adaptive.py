@@ -1,0 +1,132 @@
+"""The adaptive method: a thin-plate spline, guided by the ground's own grain.
+
+`Grain` estimates the ground at places between the samples, and the spline passes through those
+as well as the samples. So the surface is as smooth and as exact as the spline, and has no seams.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from ...arrays import Floats, Indices, least_per_group, norm
+from ...geometry.boxes import quick_tree
+from ...geometry.segments import face_edge_keys, key_edges
+from ...geometry.triangulation import triangulate
+from ...grid import Grid, Window
+from ...work import Progress
+from ..interpolant import Interpolant
+from ..patches import fit_patches
+from ..rbf import THIN_PLATE, DenseRbf
+from ..samples import Samples
+from ..settings import Settings
+from ..variance import LocalVariance
+from .grain import Effort, Grain, model_kernel
+
+_FEWEST = 12  # samples that can show any grain
+_ONE_SYSTEM = 1500
+#: Up to this many samples, more and differently sized patches are worth their time.
+_THOROUGH_UP_TO = 15_000
+_THOROUGH, _QUICK = (Effort(26, 90, 6), Effort(42, 150, 8)), (Effort(30, 56, 9),)
+#: Held-out errors on real terrain are this much larger than the likeliest model expects.
+_CALIBRATION = 1.12
+
+
+def build(samples: Samples, settings: Settings, progress: Progress) -> Interpolant:
+    """Smoothing relaxes the spline, at the samples and the guides alike."""
+    return Adaptive(samples.points, samples.values, settings.smoothing, progress)
+
+
+class Adaptive(Interpolant):
+    """See the module's description."""
+
+    def __init__(
+        self, points: Floats, values: Floats, smoothing: float, progress: Progress
+    ) -> None:
+        kept, triangles = _evenly_spread(points, progress)
+        self._points, self._values = points[kept], values[kept]
+        self._grains: list[Grain] = []
+        guides, heights = points[:0], values[:0]
+        if len(kept) >= _FEWEST and len(triangles):
+            is_thorough = len(kept) <= _THOROUGH_UP_TO
+            guides = _guides(self._points, triangles, is_thorough, points)
+            heights = self._estimate(
+                guides, _THOROUGH if is_thorough else _QUICK, progress.part(0, 0.8)
+            )
+        is_known = np.isfinite(heights)
+        points, values = np.vstack([points, guides[is_known]]), np.append(values, heights[is_known])
+        fit = DenseRbf if len(points) <= _ONE_SYSTEM else fit_patches
+        self._spline: Interpolant = fit(
+            THIN_PLATE, points, values, smoothing, progress.part(0.8, 1)
+        )
+        self.residual, self.deviation = (
+            self._spline.residual,
+            lambda places: _CALIBRATION * self._variance(places),
+        )
+
+    def at_points(self, points: Floats) -> Floats:
+        return self._spline.at_points(points)
+
+    def on_window(self, grid: Grid, window: Window) -> Floats:
+        return self._spline.on_window(grid, window)
+
+    def _estimate(self, guides: Floats, efforts: tuple[Effort, ...], progress: Progress) -> Floats:
+        total, weight = np.zeros((2, len(guides)))
+        for number, effort in enumerate(efforts if len(guides) else ()):
+            own = progress.part(number / len(efforts), (number + 1) / len(efforts))
+            self._grains.append(Grain(self._points, self._values, effort, own.part(0, 0.6)))
+            found = self._grains[-1].predict(guides, own.part(0.6, 1))
+            total, weight = total + np.nan_to_num(found), weight + np.isfinite(found)
+        return total / np.where(weight > 0, weight, np.nan)
+
+    @cached_property
+    def _variance(self) -> LocalVariance:
+        model = np.zeros(len(self._points), np.int64)
+        for grain in self._grains[-1:]:
+            model = grain.weights.argmax(axis=1)[quick_tree(grain.centres).query(self._points)[1]]
+        return LocalVariance(
+            self._points,
+            self._values,
+            lambda own, offsets: model_kernel(model[own], offsets),
+            3,
+            0.0,
+            True,
+        )
+
+
+def _evenly_spread(points: Floats, progress: Progress) -> tuple[Indices, Indices]:
+    """Which samples to learn from, and their triangles.
+
+    Along contours and tracks a patch would hold one line alone, so there the samples are thinned
+    to a share of the gap between the lines.
+    """
+    every, triangles = np.arange(len(points)), triangulate(points, progress=progress).triangles
+    longest = norm(points[triangles] - points[np.roll(triangles, 1, axis=1)]).max(axis=1)
+    gap = np.bincount(triangles.ravel(), longest.repeat(3), len(points)) / np.bincount(
+        triangles.ravel(), minlength=len(points)
+    ).clip(1)
+    kept = np.sort(_one_to_a_cell(points, gap / 2.5 + 1e-9, every))
+    if len(kept) > 0.7 * len(points):
+        return every, triangles
+    return kept, triangulate(points[kept], progress=progress).triangles
+
+
+def _guides(points: Floats, triangles: Indices, on_edges_too: bool, samples: Floats) -> Floats:
+    """Places well between the samples, and well apart."""
+    places = points[triangles].mean(axis=1)
+    if on_edges_too:
+        places = np.vstack(
+            [places, points[key_edges(np.unique(face_edge_keys(triangles)))].mean(axis=1)]
+        )
+    clearance = quick_tree(samples).query(places, workers=-1)[0]
+    spacing = quick_tree(points).query(places, [6], workers=-1)[0][:, 0]
+    clear = np.flatnonzero(clearance > 0.2 * spacing)
+    return places[clear[_one_to_a_cell(places[clear], spacing[clear] / 3, -clearance[clear])]]
+
+
+def _one_to_a_cell(points: Floats, size: Floats, rank: Floats | Indices) -> Indices:
+    """The first in rank within each cell of a grid whose cells are about each point's ``size``."""
+    # The odd factor and offset keep gridded points off the cells' borders.
+    cell = 1.037 * 2 ** np.floor(np.log2(size) + 0.013)
+    return least_per_group(np.round(rank, 6), cell, *np.floor(points / cell[:, None] + 0.318).T)

@@ -1,0 +1,157 @@
+"""Linear interpolation on the constrained Delaunay triangulation."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ...arrays import Array, Floats, Indices, dot, norm
+from ...errors import InputError
+from ...geometry.areas import cover
+from ...geometry.boxes import compact_groups
+from ...geometry.polygons import Rings
+from ...geometry.segments import chain_segments, face_edge_keys, key_edges, lerp, project
+from ...geometry.triangles import Triangles, neighbours_of
+from ...geometry.triangulation import triangulate
+from ...grid import Grid, Window
+from ...work import SILENT, Progress
+from ..interpolant import Interpolant
+from ..samples import Samples
+from ..settings import Settings
+
+
+def build(samples: Samples, settings: Settings, progress: Progress) -> Interpolant:
+    """It has no value outside the hull, nor in triangles that are too long."""
+    return Tin(samples, progress, settings.max_edge)
+
+
+class Tin(Interpolant):
+    """Without the triangles that have an edge longer than ``max_edge``, if that is given."""
+
+    def __init__(self, samples: Samples, progress: Progress, max_edge: float | None = None) -> None:
+        frame = samples.frame
+        #: What the coordinates lost when they were stored far from the origin.
+        self.rounding = 4 * float(np.spacing(np.abs(samples.places).max()) * frame.scale.max())
+        mesh = triangulate(samples.points, samples.segments, self.rounding, progress)
+        values = np.append(samples.values, np.zeros(len(mesh.points) - len(samples)))
+        vertex, along = mesh.along_segments(samples.segments, samples.values, len(samples))
+        values[vertex] = along
+        if max_edge is not None:
+            corners = mesh.points[mesh.triangles]
+            longest = norm(corners - np.roll(corners, 1, axis=1)).max(axis=1) * frame.spacing
+            is_short = longest <= max_edge * (1 + 1e-9)
+            if len(longest) and not is_short.any():
+                raise InputError(
+                    f"Every triangle has an edge longer than {max_edge:g}; allow at least "
+                    f"{longest.min():.4g}."
+                )
+            progress.info(
+                f"{(~is_short).sum():,} triangles with a longer edge than {max_edge:g} were left "
+                "out."
+            )
+            mesh, self.is_filled_in = replace(mesh, triangles=mesh.triangles[is_short]), False
+        self.mesh, self.values, self.nearest_value = mesh, values, self._nearest_value
+        self._plan = Triangles(mesh.points[mesh.triangles])
+
+    def at_points(self, points: Array) -> Array:
+        triangle, weights = self.locate(points)
+        return dot(weights, self.values[self.mesh.triangles[triangle]])
+
+    def on_window(self, grid: Grid, window: Window) -> Array:
+        scan = self._plan.scan(grid, window)
+        result = np.full(window.height * window.width, np.nan)
+        corners = self.values[self.mesh.triangles[scan.triangles]]
+        result[scan.row * window.width + scan.column] = scan.interpolate(corners)
+        return result.reshape(window.shape)
+
+    def locate(self, points: Floats) -> tuple[Indices, Floats]:
+        """The triangle that holds each point, or -1, and the weights of its corners."""
+        return self._plan.locate(points, self.mesh.tolerance)
+
+    def nearest_on_hull(self, points: Floats) -> tuple[Floats, Indices, Floats]:
+        """The nearest place on the hull, its triangle, and the weights of that one's corners."""
+        triangle, corner, start, end = self._hull
+        edge, along = np.empty(len(points), np.int64), np.empty(len(points))
+        for members in compact_groups(points, 256):
+            # Only edges about as near as the nearest to the group's middle can be nearest to any.
+            own = points[members]
+            distance = project(own.mean(axis=0), start, end)[1]
+            near = np.flatnonzero(
+                distance <= distance.min() + 2 * norm(own - own.mean(axis=0)).max()
+            )
+            fraction, distance = project(own[:, None], start[near], end[near])
+            edge[members] = near[distance.argmin(axis=1)]
+            along[members] = fraction[np.arange(len(own)), distance.argmin(axis=1)]
+        weights = (
+            np.eye(3)[corner[edge]] * (1 - along[:, None])
+            + np.eye(3)[(corner[edge] + 1) % 3] * along[:, None]
+        )
+        return lerp(start[edge], end[edge], along), triangle[edge], weights
+
+    def _nearest_value(self, points: Floats) -> tuple[Floats, Floats]:
+        places, triangle, weights = self.nearest_on_hull(points)
+        return places, dot(weights, self.values[self.mesh.triangles[triangle]])
+
+    @cached_property
+    def _hull(self) -> tuple[Indices, Indices, Floats, Floats]:
+        """For each edge of the hull: its triangle, the corner that it leaves, and its ends."""
+        triangle, corner = np.nonzero(neighbours_of(self.mesh.triangles) < 0)
+        start, end = (self._plan.corners[triangle, own % 3] for own in (corner, corner + 1))
+        return triangle, corner, start, end
+
+
+def build_tin(
+    samples: Samples,
+    boundary: Sequence[Rings] = (),
+    progress: Progress = SILENT,
+    max_edge: float | None = None,
+) -> tuple[Array, Array]:
+    """Triangulate samples into a mesh.
+
+    Parameters
+    ----------
+    boundary
+        Polygons, as lists of closed rings, along which it is cut and within which it is kept.
+    max_edge
+        Triangles with a longer edge are left out.
+
+    Returns
+    -------
+    vertices, triangles
+        (n, 3) points, and anticlockwise rows of their indices.
+    """
+    tin = Tin(samples, progress, max_edge)
+    if len(tin.mesh.triangles) == 0:
+        raise InputError(
+            "The points lie on one line, so they make no triangle; add a point off that line."
+        )
+    points, values, triangles = tin.mesh.points, tin.values, tin.mesh.triangles
+    if boundary:
+        local = [
+            [np.c_[samples.frame.to_local(r[:, :2]), np.zeros(len(r))] for r in rings]
+            for rings in boundary
+        ]
+        rings = [ring[:, :2] for polygon in local for ring in polygon]
+        # Keeping every edge means that cutting changes the outline and not the surface.
+        edges = key_edges(np.unique(face_edge_keys(triangles)))
+        cuts = chain_segments([len(ring) for ring in rings]) + len(points)
+        mesh = triangulate(
+            np.vstack([points, *rings]), np.vstack([edges, cuts]), tin.rounding, progress
+        )
+        values = np.append(values, tin.at_points(mesh.points[len(points) :]))
+        centres = mesh.points[mesh.triangles].mean(axis=1)
+        inside = (cover(local, progress).locate(centres)[0] >= 0) & np.isfinite(
+            tin.at_points(centres)
+        )
+        points, triangles = (
+            mesh.points,
+            mesh.triangles[inside & np.isfinite(values[mesh.triangles]).all(axis=1)],
+        )
+        if len(triangles) == 0:
+            raise InputError("The boundary holds no part of the TIN; check its position and CRS.")
+    used, renumbered = np.unique(triangles, return_inverse=True)
+    places = np.vstack([samples.places, samples.frame.to_map(points[len(samples) :])])
+    return np.column_stack([places, values])[used], renumbered.reshape(-1, 3)
