@@ -8,6 +8,9 @@ from qgis.PyQt.QtGui import QIcon
 from ..ui.icons import icon_path
 from .correction.correct_mesh import CorrectMesh
 from .correction.correct_terrain import CorrectTerrain
+from .correction.measure_volumes import MeasureVolumes
+from .exchange.export_landxml import ExportLandXml
+from .exchange.import_landxml import ImportLandXml
 from .exchange.import_points import ImportPoints
 from .meshes.deform_layer import DeformLayer
 from .meshes.deform_mesh import DeformMesh
@@ -34,6 +37,9 @@ ALGORITHMS = (
     FitMeshToTerrain,
     MeshQuality,
     ImportPoints,
+    MeasureVolumes,
+    ImportLandXml,
+    ExportLandXml,
 )
 
 

@@ -51,6 +51,18 @@ class Level(Choice):
     MEAN_GROUND = 1, "Level at the mean ground"
     LOWEST_GROUND = 2, "Level at the lowest ground"
     HIGHEST_GROUND = 3, "Level at the highest ground"
+    BALANCED = 4, "Level that balances cut and fill"
+    BEST_FIT_PLANE = 5, "Best-fit plane"
+    SPANNED = 6, "Spanned from the outline"
+
+
+class Profile(Choice):
+    """Where a line's heights come from."""
+
+    GIVEN = 0, "The given heights"
+    STRAIGHT = 1, "Straight from end to end"
+    LEAST_EARTHWORKS = 2, "Least earthworks"
+    DOWNHILL = 3, "Downhill only"
 
 
 class Mode(Choice):
@@ -59,6 +71,17 @@ class Mode(Choice):
     CUT_AND_FILL = 0, "Cut and fill"
     CUT_ONLY = 1, "Cut only"
     FILL_ONLY = 2, "Fill only"
+
+
+class BaseRule(Choice):
+    """What a surface's volumes are measured from."""
+
+    LAYER = 0, "The base layer"
+    TRIANGULATED = 1, "Each zone's outline, triangulated"
+    BEST_FIT_PLANE = 2, "The best-fit plane of each zone's outline"
+    MEAN = 3, "The mean height of each zone's outline"
+    LOWEST = 4, "The lowest point of each zone's outline"
+    LEVEL = 5, "The base level"
 
 
 class Setting(NamedTuple):
@@ -109,10 +132,49 @@ SETTINGS = (
         "level",
         "POLYGONS_LEVEL",
         "Polygon level",
-        "Levelling to the ground under each polygon needs no heights. With offsets, these are "
-        "added to that level.",
+        "All but the first need no heights; with offsets, these are added. A spanned polygon "
+        "uses only the ground around it, which erases a bridge or a building.",
         Level.GIVEN,
         Kind.POLYGON,
+    ),
+    Setting(
+        "cut_to_fill",
+        "CUT_TO_FILL",
+        "Cut-to-fill factor",
+        "For a balanced level: the fill that one unit of cut makes, such as 0.9 for soil that "
+        "compacts.",
+        1,
+        Kind.POLYGON,
+        is_advanced=True,
+    ),
+    Setting(
+        "profile",
+        "LINES_PROFILE",
+        "Line profile",
+        "All but the first need no heights; with offsets, these are added. Straight suits a "
+        "culvert, least earthworks a road, and downhill only a channel drawn from its source.",
+        Profile.GIVEN,
+        Kind.LINE,
+    ),
+    Setting(
+        "max_grade",
+        "MAX_GRADE",
+        "Maximum grade (%)",
+        "For the profile of least earthworks.",
+        8,
+        Kind.LINE,
+        may_be_zero=True,
+        is_advanced=True,
+    ),
+    Setting(
+        "section",
+        "SECTION",
+        "Cross-section",
+        "Pairs of an offset to the right and a rise, such as -4 -0.1; 0 0; 4 -0.1 for a crown. It "
+        "replaces the line width.",
+        "",
+        Kind.LINE,
+        is_advanced=True,
     ),
     Setting(
         "width",
@@ -147,6 +209,25 @@ SETTINGS = (
         "For side slopes: run per unit of rise where ground is added.",
         3,
         blends=_SLOPES,
+    ),
+    Setting(
+        "bench_height",
+        "BENCH_HEIGHT",
+        "Bench height",
+        "For side slopes: a level step follows each rise or fall of this much from the edge.",
+        math.inf,
+        blends=_SLOPES,
+        is_advanced=True,
+    ),
+    Setting(
+        "bench_width",
+        "BENCH_WIDTH",
+        "Bench width",
+        "For side slopes: the width of those steps.",
+        0,
+        blends=_SLOPES,
+        may_be_zero=True,
+        is_advanced=True,
     ),
     Setting(
         "mode",

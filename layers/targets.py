@@ -11,7 +11,7 @@ from qgis.core import QgsExpressionContext, QgsFeature, QgsProperty
 
 from ..core.correction import Outcome, Tally, Target
 from ..core.errors import InputError, name_some
-from ..core.options import Choice, Kind, Level, Setting
+from ..core.options import Choice, Kind, Level, Profile, Setting
 from ..core.work import Progress
 from .compat import is_null
 from .entities import LINES, POINTS, POLYGONS
@@ -101,7 +101,7 @@ class _LayerReader:
         self._context.setFields(features.source.fields())
         self._defaulted: dict[Setting, list[int]] = {}
 
-        may_differ = any(isinstance(setting.default, Level) for setting in self._properties)
+        may_differ = any(isinstance(s.default, (Level, Profile)) for s in self._properties)
         always_from_ground = _from_ground(self._fixed)
         has_heights = bool(layer.height_field) or features.has_z
         self._heights: int | float | None = math.nan
@@ -160,7 +160,7 @@ class _LayerReader:
 
 
 def _from_ground(settings: Mapping[str, Any]) -> bool:
-    return bool(settings.get("level", Level.GIVEN) != Level.GIVEN)
+    return bool(settings.get("level") or settings.get("profile"))
 
 
 def _as_setting(setting: Setting, given: Any, where: str) -> Any:

@@ -14,13 +14,18 @@ from .styles import CUT_COLOUR, FILL_COLOUR
 _SUN = np.array([-0.5, 0.5, np.sqrt(0.5)])  # north-west, 45° up
 
 
-def hillshade(heights: Array, grid: Grid, metric: Metric, change: Array | None = None) -> QImage:
-    """Shaded relief with north up, tinted by the cut and fill in ``change`` if that is given."""
+def lighting(heights: Array, grid: Grid, metric: Metric) -> Array:
+    """How brightly the sun lights each cell, from 0 to 1."""
     per_row, per_column = (rise[1:-1, 1:-1] for rise in np.gradient(np.pad(heights, 1, "edge")))
     (a, b), (c, d) = np.linalg.inv(_ground_steps(grid, metric))
     east, north = a * per_column + b * per_row, c * per_column + d * per_row
     light = (_SUN[2] - east * _SUN[0] - north * _SUN[1]) / np.sqrt(1 + east**2 + north**2)
-    grey = np.clip(np.nan_to_num(light, nan=_SUN[2]) * 1.1, 0, 1)[..., None]
+    return np.clip(np.nan_to_num(light, nan=_SUN[2]) * 1.1, 0, 1)
+
+
+def hillshade(heights: Array, grid: Grid, metric: Metric, change: Array | None = None) -> QImage:
+    """Shaded relief with north up, tinted by the cut and fill in ``change`` if that is given."""
+    grey = lighting(heights, grid, metric)[..., None]
     colour = np.full((*heights.shape, 3), 255.0)
     if change is not None:
         depth = np.nan_to_num(change)[..., None]

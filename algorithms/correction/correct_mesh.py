@@ -59,5 +59,5 @@ class CorrectMesh(Algorithm):
         result = steps.correct_tin(run, loaded, site, targets)
         run.outputs.write_mesh("OUTPUT", loaded, result.vertices, (result.faces, result.parent))
         results = steps.conclude(run, targets, result.tally)
-        steps.write_mesh_extras(run, loaded, result)
+        steps.write_mesh_extras(run, loaded, result, {})
         return results

@@ -12,7 +12,10 @@ class CorrectTerrain(Algorithm):
     ID = "correctterrain"
     TITLE = "Correct terrain"
     GROUP = "correction"
-    TAGS = "dem, dtm, grading, earthworks, pad, road, runway, flatten, burn, cut, fill, volume"
+    TAGS = (
+        "dem, dtm, grading, earthworks, building pad, road, runway, flatten, burn, cut, fill, "
+        "volume, levee, channel, culvert, pond, quarry, remove a bridge, merge two dems"
+    )
     SUMMARY = (
         "Fits a DEM to target polygons, lines, points and design surfaces, and measures the cut "
         "and fill."

@@ -94,9 +94,15 @@ def results() -> list[Any]:
             declare.LINES,
             optional=True,
         ),
-        declare.report(
-            "Hillshades before and after, volumes, and what was skipped or in conflict."
+        declare.feature_output(
+            "STATIONS",
+            "Stations",
+            "Points along each line, with the chainage, the ground, the design, and the cut and "
+            "fill up to there.",
+            declare.POINTS,
+            optional=True,
         ),
+        declare.report("A plan, the quantities, sections of the lines, and the settings."),
         *declare.numbers(
             CUT_VOLUME="Cut volume",
             FILL_VOLUME="Fill volume",

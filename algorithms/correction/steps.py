@@ -9,27 +9,23 @@ import numpy as np
 
 from ...core.correction import CorrectedMesh, Correction, Tally, correct_blocks, correct_mesh
 from ...core.correction.checks import CheckPoints
-from ...core.correction.daylight import DaylightLines
-from ...core.correction.raster import daylight_lines
 from ...core.grid import Window
 from ...core.options import Blend
 from ...core.raster import Raster
-from ...layers import wkb
-from ...layers.compat import LINE_Z, POLYGON, make_fields
-from ...layers.crs import Crs
+from ...layers.compat import POLYGON, make_fields
 from ...layers.meshes import LoadedMesh
-from ...layers.rasters import RasterReader, RasterSource
+from ...layers.rasters import RasterReader
 from ...layers.targets import TargetSet
 from ...layers.terrain import Site, mesh_site, raster_site, raster_terrain
 from ...layers.writing.footprint import Footprint
 from ...layers.writing.rasters import RasterPlan
 from ...layers.writing.vectors import Schema, feature
 from ...ui import styles
-from ...ui.reports.correction import mesh_pictures, raster_pictures, write_correction_report
 from ..framework.run import Run
+from .extras import read_back, write_dem_extras, write_mesh_extras
 from .reading import read_targets, read_work_area
 
-__all__ = ["read_targets"]
+__all__ = ["read_targets", "write_dem_extras", "write_mesh_extras"]
 
 
 def plan_rasters(run: Run, dem: RasterReader) -> Site:
@@ -115,7 +111,7 @@ def write_rasters(run: Run, dem: RasterReader, correction: Correction) -> tuple[
                 if footprint is not None:
                     footprint.add(window, change)
 
-    written = Raster(grid, _read_back(run).read)
+    written = Raster(grid, read_back(run).read)
     tally.set_residuals(
         checks.residuals(written.at_points(checks.points, run.progress.part(0.9, 0.93)))
     )
@@ -148,90 +144,3 @@ def conclude(run: Run, targets: TargetSet, tally: Tally) -> dict[str, Any]:
         "MAX_RESIDUAL": tally.max_residual,
         "SKIPPED": tally.skipped,
     }
-
-
-def write_dem_extras(
-    run: Run,
-    dem: RasterReader,
-    correction: Correction,
-    targets: TargetSet,
-    tally: Tally,
-    changed: Window,
-) -> None:
-    """The table, the daylight lines and the report of a DEM's correction, if they are wanted."""
-    outputs = run.outputs
-    if outputs.wanted("TARGET_TABLE"):
-        _write_table(run, targets, tally)
-    if outputs.wanted("DAYLIGHT"):
-        _write_daylight(
-            run, correction, daylight_lines(correction, run.progress.part(0.95, 1)), dem.source.crs
-        )
-    if outputs.wanted("REPORT"):
-        pictures = raster_pictures(dem, _read_back(run), changed, correction.terrain.metric)
-        write_correction_report(
-            outputs.path("REPORT"), dem.source.name, correction, tally, pictures, run.warnings
-        )
-
-
-def write_mesh_extras(run: Run, loaded: LoadedMesh, result: CorrectedMesh) -> None:
-    """The daylight lines and the report of a mesh's correction, if they are wanted."""
-    outputs = run.outputs
-    if outputs.wanted("DAYLIGHT"):
-        _write_daylight(
-            run, result.correction, result.daylight_lines(run.progress.part(0.9, 1)), loaded.crs
-        )
-    if outputs.wanted("REPORT"):
-        pictures = mesh_pictures(loaded.mesh, result)
-        write_correction_report(
-            outputs.path("REPORT"),
-            loaded.name,
-            result.correction,
-            result.tally,
-            pictures,
-            run.warnings,
-        )
-
-
-def _read_back(run: Run) -> RasterReader:
-    path = run.outputs.path("OUTPUT")
-    return RasterReader(RasterSource(path.name, str(path), Crs(), is_ours=True))
-
-
-def _write_daylight(run: Run, correction: Correction, found: DaylightLines, crs: Crs) -> None:
-    rows = (
-        feature(wkb.line(vertices), correction.targets[target].name, "fill" if is_fill else "cut")
-        for vertices, target, is_fill in zip(found.lines.split(), found.lines.owner, found.is_fill)
-    )
-    run.outputs.write_features(
-        "DAYLIGHT", Schema(make_fields(target=str, kind=str), LINE_Z, crs), rows
-    )
-    run.outputs.style("DAYLIGHT", styles.daylight)
-
-
-def _write_table(run: Run, targets: TargetSet, tally: Tally) -> None:
-    numbers = ("level", "correction", "residual", "cut", "fill")
-    walls = ("wall_length", "wall_height")
-    fields = make_fields(
-        layer=str,
-        feature=int,
-        kind=str,
-        status=str,
-        **dict.fromkeys(numbers, float),
-        notes=str,
-        unit=str,
-        **dict.fromkeys(walls, float),
-    )
-    rows = (
-        feature(
-            None,
-            *targets.origin[outcome.target],
-            outcome.target.kind.name.lower(),
-            "skipped" if outcome.skipped else "applied",
-            *(getattr(outcome, name) for name in numbers),
-            remark,
-            tally.unit.symbol,
-            *(getattr(outcome, name) for name in walls),
-        )
-        for outcome, remark in zip(tally.outcomes, tally.remarks())
-    )
-    run.outputs.write_features("TARGET_TABLE", Schema(fields), rows)

@@ -78,6 +78,10 @@ class Outputs:
         """Whether an output was asked for."""
         return name in self._destinations
 
+    def withdraw(self, name: str) -> None:
+        """Give up an output for which there turns out to be nothing."""
+        del self._destinations[name]
+
     def path(self, name: str) -> Path:
         """Where a file output is written for now."""
         return self._paths[name]

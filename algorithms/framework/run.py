@@ -30,8 +30,10 @@ from ...layers.features import Features
 from ...layers.meshes import LoadedMesh, MeshSource, mesh_path
 from ...layers.rasters import RasterReader, RasterSource
 from ...layers.sources import point_file_source
+from ...ui.reports.page import Record
 from .base import is_text_file
 from .outputs import Outputs
+from .record import settings_in_words
 
 _LAYER_TYPES = {
     "source": "VectorLayer",
@@ -83,6 +85,10 @@ class Run:
     def _warn(self, message: str) -> None:
         self.warnings.append(message)
         self._feedback.pushWarning(message)
+
+    def record(self) -> Record:
+        """The settings and the warnings, for a report."""
+        return Record(settings_in_words(self), self.warnings)
 
     def _ask(self, kind: str, name: str) -> Any:
         return getattr(self.algorithm, f"parameterAs{kind}")(self.parameters, name, self.context)

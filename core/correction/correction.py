@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,13 +13,14 @@ from ..arrays import Floats, Indices, Mask, as_points, marked, require_positive
 from ..errors import InputError
 from ..geometry.boxes import compact_groups
 from ..grid import Grid, Window
-from ..options import Blend
+from ..options import Blend, Level
 from ..work import SILENT, Progress, in_chunks
 from .blends import BLENDS, NoBlend
 from .design import Hits, build_design
+from .grading import balanced, grade
 from .limits import Limits
 from .targets import Target
-from .terrain import Terrain
+from .terrain import Earthworks, Terrain
 from .work_area import WorkArea
 
 _BATCH = 8192
@@ -62,11 +64,17 @@ class Correction:
         Nothing changes outside it.
     fill_voids
         Whether targets also write over nodata.
+    earthworks
+        Measures a trial correction, for balancing. A DEM needs none; `correct_mesh` has its own.
 
     Attributes
     ----------
     targets
         Weakest first. All target indices refer to this order.
+    drawn
+        The same with the profiles and sheets that they take from the ground.
+    levels
+        The height that each was levelled at, or NaN.
 
     Raises
     ------
@@ -92,15 +100,40 @@ class Correction:
         *,
         work_area: WorkArea | None = None,
         fill_voids: bool = False,
+        earthworks: Callable[[Correction, Progress], Iterable[Earthworks]] | None = None,
     ) -> None:
         require_positive("The maximum correction", max_correction, or_zero=True)
         if not targets:
             raise InputError("There are no targets; give at least one polygon, line or point.")
         self.terrain, self.blend = terrain, Blend(blend)
         self.targets = sorted(targets, key=lambda target: target.kind)
-        self.design = build_design(
-            self.targets, terrain, max_correction, work_area, fill_voids, progress.part(0, 0.6)
+        self.drawn, graded, notes = grade(self.targets, terrain, progress.part(0, 0.05))
+
+        def volumes(trial: list[Target], own: Progress) -> tuple[Floats, Floats]:
+            from .raster import raster_earthworks  # which imports this module
+
+            correction = Correction(
+                terrain,
+                trial,
+                blend,
+                max_correction,
+                own.quiet(),
+                work_area=work_area,
+                fill_voids=fill_voids,
+            )
+            totals = np.zeros((len(trial), 2))
+            for part in (earthworks or raster_earthworks)(correction, own):
+                np.add.at(totals, part.target, part.volumes)
+            return totals[:, 0], totals[:, 1]
+
+        share = 0.8 if any(target.level == Level.BALANCED for target in graded) else 0.05
+        graded, rise = balanced(graded, volumes, progress.part(0.05, share))
+        progress = progress.part(share, 1)
+        design = build_design(
+            graded, terrain, max_correction, work_area, fill_voids, progress.part(0, 0.6)
         )
+        self.design = replace(design, notes=[*notes, *design.notes])
+        self.levels = design.layout.level + rise
         traits = BLENDS[self.blend]
         build = traits.build if len(self.design.edges) else NoBlend
         self.blender = build(self.design, progress.part(0.6, 1))

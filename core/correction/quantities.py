@@ -15,6 +15,7 @@ from ..units import METRE, Unit
 from ..work import Progress
 from .checks import Conflicts
 from .correction import Correction
+from .grading import imbalance_notes
 from .targets import HEIGHT_TOLERANCE, Note, Target
 from .walls import hills_at_the_edge, measure_walls
 
@@ -153,6 +154,11 @@ class Tally:
             if figures:
                 outcome.figures[text] = figures
 
+    def check_balance(self) -> None:
+        """Warn of balanced polygons that are not, once all volumes are in."""
+        cut, fill = np.array([(outcome.cut, outcome.fill) for outcome in self.outcomes]).T
+        self.note(imbalance_notes([outcome.target for outcome in self.outcomes], cut, fill))
+
     def set_residuals(self, residuals: Floats, allowed: float = HEIGHT_TOLERANCE) -> None:
         """Record what reading the result back has found, and warn of more than is ``allowed``."""
         for outcome, residual in zip(self.outcomes, residuals.tolist()):
@@ -195,7 +201,7 @@ def open_tally(correction: Correction, progress: Progress) -> Tally:
     """A tally with all that is known before any volume is measured."""
     design, unit = correction.design, correction.terrain.metric.unit
     walls, screening = measure_walls(correction, progress), design.screening
-    numbers = (design.layout.level, screening.correction, walls.length, walls.height)
+    numbers = (correction.levels, screening.correction, walls.length, walls.height)
     outcomes = [
         Outcome(
             target,

@@ -13,8 +13,9 @@ from numpy.typing import ArrayLike
 from ..arrays import Floats, Indices, as_points, require_positive
 from ..errors import InputError
 from ..geometry.faces import split_faces
-from ..options import SETTINGS, Choice, Kind, Level, Mode
+from ..options import SETTINGS, Choice, Kind, Level, Mode, Profile
 from ..raster import Raster
+from .section import Section
 
 #: Heights closer than this agree.
 HEIGHT_TOLERANCE = 1e-3
@@ -52,6 +53,14 @@ class Target:
         The least spread of its hills.
     surface
         A design surface's (n, 3, 3) triangles, or its raster.
+    cut_to_fill
+        For a balanced polygon, the fill that one unit of cut makes.
+    profile, max_grade
+        Where a line's heights come from, and for least earthworks the steepest grade in %.
+    section
+        A line's cross-section as ``offset rise; …``, in place of its width.
+    bench_height, bench_width
+        Side slopes have a level step of that width after each such rise or fall.
 
     Examples
     --------
@@ -73,6 +82,12 @@ class Target:
     max_reach: float = math.inf
     blend_width: float = 0.0
     surface: Floats | Raster | None = None
+    cut_to_fill: float = 1.0
+    profile: Profile = Profile.GIVEN
+    max_grade: float = 8.0
+    section: str = ""
+    bench_height: float = math.inf
+    bench_width: float = 0.0
 
     def __post_init__(self) -> None:
         for setting in SETTINGS:
@@ -89,6 +104,10 @@ class Target:
                 raise InputError(
                     f"{subject} must be a whole number from 0 to {last}, not {value:g}."
                 )
+        if math.isfinite(self.bench_height) != (self.bench_width > 0):
+            raise InputError(f"{self.name}: benches need both a height and a width; give both.")
+        if self.section.strip():
+            Section.parse(self.section, self.name)
         label = f"{self.name}: vertices"
         parts = [[as_points(label, chain, (3,)) for chain in part] for part in self.parts]
         drawn = [[chain for chain in part if len(chain)] for part in parts if part and len(part[0])]
@@ -119,6 +138,12 @@ class Target:
     def raster(cls, heights: Raster, **settings: Any) -> Target:
         """A design surface that covers the cells of a raster which have data."""
         return cls(Kind.SURFACE, [], surface=heights, **settings)
+
+    @property
+    def cross_section(self) -> Section | None:
+        """A line's section, if it has one."""
+        has_one = self.kind == Kind.LINE and self.section.strip()
+        return Section.parse(self.section, self.name) if has_one else None
 
     @property
     def is_levelled(self) -> bool:

@@ -28,6 +28,17 @@ class Readings(NamedTuple):
     area: Floats
 
 
+class Earthworks(NamedTuple):
+    """Cells or triangles that a correction changes: their middles, targets and (n, 2) volumes.
+
+    The first column of ``volumes`` is the cut, and the second the fill.
+    """
+
+    points: Floats
+    target: Indices
+    volumes: Floats
+
+
 class Terrain(ABC):
     """The ground before correction.
 

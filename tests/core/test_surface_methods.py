@@ -59,10 +59,12 @@ def test_kriging_agrees_with_a_plain_solve(model, nugget, anisotropy):
 
 def test_the_fitted_variogram_is_the_one_that_made_the_data():
     points = scatter(900)
-    covariance = 9 * np.exp(-3 * apart(points, points) / 20) + np.eye(900)
-    values = np.linalg.cholesky(covariance) @ np.random.default_rng(3).normal(size=900)
-    found = fit_variogram(points, values, Variogram(VariogramModel.EXPONENTIAL), SILENT)
-    assert (found.range, found.sill, found.nugget) == pytest.approx((20, 9, 1), rel=0.5)
+    covariance = 9 * np.exp(-3 * apart(points, points) / 30) + 3 * np.eye(900)
+    fields = np.linalg.cholesky(covariance) @ np.random.default_rng(3).normal(size=(900, 7))
+    given = Variogram(VariogramModel.EXPONENTIAL)
+    found = [fit_variogram(points, values, given, SILENT) for values in fields.T]
+    typical = np.median([(own.range, own.sill, own.nugget) for own in found], axis=0)
+    assert typical == pytest.approx((30, 9, 3), rel=0.35)
 
 
 def test_natural_neighbour_agrees_with_voronoi_areas():

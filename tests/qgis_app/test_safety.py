@@ -12,6 +12,7 @@ from qgis.core import QgsApplication, QgsVectorFileWriter, QgsVectorLayer
 from support import Log, layer, line, points, read_raster, refusal, run, write_raster
 
 from terrainfit.algorithms.provider import ALGORITHMS
+from terrainfit.core.landxml import write_landxml
 
 every_algorithm = pytest.mark.parametrize("job", [a.ID for a in ALGORITHMS], indirect=True)
 
@@ -30,10 +31,11 @@ def job(request, tmp_path):
     (folder / "aile.su2").write_text(aerofoil_su2())
     (folder / "boîte.su2").write_text(su2_text(*box(range(9), range(9), [0, 5, 30]), 12))
     (folder / "levé.csv").write_text("x,y,z\n1,2,3\n4,5,6\n")
+    write_landxml(folder / "tracé.xml", "T", np.eye(3), np.array([(0, 1, 2)]))
     name = request.param
     tin = (
         run("buildtin", INPUT=survey, OUTPUT=folder / "réseau.ply").OUTPUT
-        if name == "correctmesh"
+        if name in ("correctmesh", "exportlandxml")
         else None
     )
     inputs, suffix = {
@@ -53,6 +55,9 @@ def job(request, tmp_path):
         "fitmeshtoterrain": ({"INPUT_FILE": folder / "boîte.su2", "DEM": dem}, "su2"),
         "meshquality": ({"INPUT_FILE": folder / "aile.su2"}, "gpkg"),
         "importpoints": ({"INPUT": folder / "levé.csv"}, "gpkg"),
+        "measurevolumes": ({"INPUT": dem, "BASE_RULE": 5, "BASE_LEVEL": 10}, "gpkg"),
+        "importlandxml": ({"INPUT": folder / "tracé.xml"}, "ply"),
+        "exportlandxml": ({"INPUT": tin}, "xml"),
     }[name]
     return name, inputs, folder / "out" / f"résultat 1.{suffix}"
 

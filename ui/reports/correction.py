@@ -2,44 +2,48 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from ...core.arrays import Array, bounds
-from ...core.correction import CorrectedMesh, Correction, Tally
-from ...core.geometry.faces import split_faces
-from ...core.geometry.triangles import Triangles
+from ...core.correction import CorrectedMesh, Correction, Kind, Tally, Target
+from ...core.correction.daylight import DaylightLines
+from ...core.correction.stations import Stations
 from ...core.grid import Grid, Window
 from ...core.mesh import Mesh
-from ...core.metric import Metric
+from ...core.volumes import Tin
 from ...layers.rasters import RasterReader
 from ..pictures import hillshade, to_png
-from .page import Page
+from .page import Page, Record
+from .plan import Plan
+from .plots import add_plots
+from .sections import add_line_plots
 
-PICTURE_SIZE = 900
-_MOST_ROWS = 2000
-
-
-def before_and_after(before: Array, after: Array, grid: Grid, metric: Metric) -> dict[str, bytes]:
-    return {
-        "Before": to_png(hillshade(before, grid, metric)),
-        "After": to_png(hillshade(after, grid, metric)),
-        "Cut (red) and fill (blue)": to_png(hillshade(after, grid, metric, after - before)),
-    }
+PICTURE_SIZE, MOST_LABELS = 900, 40
+_MOST_ROWS, _MOST_LINES = 2000, 6
 
 
-def raster_pictures(
-    dem: RasterReader, result: RasterReader, changed: Window, metric: Metric
-) -> dict[str, bytes]:
+class Views(NamedTuple):
+    """The ground around the earthworks, before and after, on a small grid."""
+
+    grid: Grid
+    before: Array
+    after: Array
+
+
+def raster_views(dem: RasterReader, result: RasterReader, changed: Window) -> Views:
+    """The views of the cells that changed."""
     window = dem.grid.clip(changed, margin=10 + max(changed.shape) // 10)
     grid = dem.grid.crop(window, max(1.0, max(window.shape) / PICTURE_SIZE))
     before, after = (reader.read(window, grid.whole.shape) for reader in (dem, result))
-    return before_and_after(before, after, grid, metric)
+    return Views(grid, before, after)
 
 
-def mesh_pictures(original: Mesh, corrected: CorrectedMesh) -> dict[str, bytes]:
+def mesh_views(original: Mesh, corrected: CorrectedMesh) -> Views:
+    """The views of the vertices that changed."""
     vertices, count = corrected.vertices, len(original.points)
     changed = np.append(
         np.abs(vertices[:count, 2] - original.points[:, 2]) > 1e-3, [True] * (len(vertices) - count)
@@ -48,65 +52,94 @@ def mesh_pictures(original: Mesh, corrected: CorrectedMesh) -> dict[str, bytes]:
     margin = (high - low).max() / 10
     grid = Grid.covering((*(low - margin), *(high + margin)), 12 * margin / PICTURE_SIZE)
     before, after = (
-        rasterise(points, split_faces(points, faces)[0], grid)
+        Tin.from_mesh(points, faces).resampled(grid).read(grid.whole)
         for points, faces in ((original.points, original.polygons()), (vertices, corrected.faces))
     )
-    return before_and_after(before, after, grid, corrected.correction.terrain.metric)
+    return Views(grid, before, after)
 
 
-def rasterise(points: Array, triangles: Array, grid: Grid) -> Array:
-    scan = Triangles(points[triangles, :2]).scan(grid, grid.whole)
-    heights = np.full(grid.whole.shape, np.nan)
-    heights[scan.row, scan.column] = scan.interpolate(points[triangles[scan.triangles], 2])
-    return heights
+class Findings(NamedTuple):
+    """All that the report shows of a correction; ``figures`` are added to its totals."""
+
+    correction: Correction
+    tally: Tally
+    views: Views
+    daylight: DaylightLines
+    stations: Sequence[Stations]
+    figures: Mapping[str, object]
 
 
-def write_correction_report(
-    path: Path,
-    terrain_name: str,
-    correction: Correction,
-    tally: Tally,
-    pictures: dict[str, bytes],
-    warnings: Sequence[str],
-) -> None:
-    page, unit = Page(f"Terrain correction of {terrain_name}"), tally.unit
-    page.pictures(pictures)
+def write_correction_report(path: Path, terrain_name: str, found: Findings, record: Record) -> None:
+    """Write the plan, the quantities, the sections of lines, and the settings."""
+    page, tally, unit = Page(f"Terrain correction of {terrain_name}"), found.tally, found.tally.unit
+    _add_plans(page, found)
     page.heading("Totals")
     page.figures(
         {
-            "Blend": correction.blend.label,
             "Cut": unit.volume(tally.cut),
             "Fill": unit.volume(tally.fill),
             "Fill less cut": unit.volume(tally.fill - tally.cut),
             "Largest miss of a target's height": unit.length(tally.max_residual),
             "Targets applied": len(tally.outcomes) - tally.skipped,
             "Targets skipped": tally.skipped,
+            **found.figures,
         }
     )
-    page.warnings(warnings)
+    page.warnings(record.warnings)
+    _add_targets(page, tally)
+    lines = sorted(found.stations, key=lambda line: -line.cut[-1] - line.fill[-1])
+    if len(lines) > _MOST_LINES:
+        page.paragraph(f"Sections follow for the {_MOST_LINES} lines that move the most earth.")
+    for line in lines[:_MOST_LINES]:
+        page.heading(f"No. {line.target + 1}: {tally.outcomes[line.target].target.name}")
+        add_line_plots(page, found.correction, line)
+    page.inputs(record)
+    page.save(path)
+
+
+def _add_plans(page: Page, found: Findings) -> None:
+    (grid, before, after), metric = found.views, found.correction.terrain.metric
+    labels = [
+        (number, _middle(target))
+        for number, target in enumerate(found.correction.targets[:MOST_LABELS], 1)
+        if target.parts
+    ]
+    plan = Plan(grid, metric, after, after - before, found.daylight.lines.split(), labels)
+    width, height = np.ptp(grid.corners(grid.whole), axis=0)
+    add_plots(page, {"Plan": plan.draw}, (10, float(np.clip(8.5 * height / width, 3.5, 8))))
+    reliefs = {"Before": before, "After": after}
+    page.pictures({name: to_png(hillshade(own, grid, metric)) for name, own in reliefs.items()})
+
+
+def _middle(target: Target) -> Array:
+    chain = target.parts[0][0][:, :2]
+    return chain[0] if target.kind == Kind.LINE else np.mean(bounds(chain), axis=0)
+
+
+def _add_targets(page: Page, tally: Tally) -> None:
+    unit = tally.unit
+    page.heading("Targets")
+    rows = [
+        (
+            number,
+            o.target.name,
+            o.level,
+            o.correction,
+            o.cut,
+            o.fill,
+            "Skipped: " * bool(o.skipped) + remark,
+        )
+        for number, (o, remark) in enumerate(zip(tally.outcomes, tally.remarks()), 1)
+    ]
+    if max(len(rows), len(tally.conflicts)) > _MOST_ROWS:
+        page.paragraph(f"Tables stop at {_MOST_ROWS:,} rows; the target table output has them all.")
+        rows.sort(key=lambda row: not row[-1])
+    lengths = (f"{name} ({unit.symbol})" for name in ("Level", "Largest correction"))
+    volumes = (f"{name} ({unit.cubed})" for name in ("Cut", "Fill"))
+    page.table(("No.", "Target", *lengths, *volumes, "Remarks"), rows[:_MOST_ROWS])
     if tally.conflicts:
         page.heading("Conflicts")
         page.table(
             ("Overridden", "Winner", f"Largest difference ({unit.symbol})"),
             tally.named_conflicts()[:_MOST_ROWS],
         )
-    page.heading("Targets")
-    rows = [
-        (o.target.name, "skipped" if o.skipped else "applied", o.correction, o.cut, o.fill, remark)
-        for o, remark in zip(tally.outcomes, tally.remarks())
-    ]
-    if max(len(rows), len(tally.conflicts)) > _MOST_ROWS:
-        page.paragraph(f"Tables stop at {_MOST_ROWS:,} rows; the target table output has them all.")
-        rows.sort(key=lambda row: not row[-1])
-    page.table(
-        (
-            "Target",
-            "Status",
-            f"Largest correction ({unit.symbol})",
-            f"Cut ({unit.cubed})",
-            f"Fill ({unit.cubed})",
-            "Remarks",
-        ),
-        rows[:_MOST_ROWS],
-    )
-    page.save(path)

@@ -6,6 +6,7 @@ from base64 import b64encode
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from pathlib import Path
+from typing import NamedTuple
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #222; max-width: 72em; margin: 2em auto;
@@ -16,7 +17,17 @@ th, td { padding: .25em .8em; border-bottom: 1px solid #ddd; text-align: left }
 .number { text-align: right; font-variant-numeric: tabular-nums; white-space: nowrap }
 .pictures { display: flex; flex-wrap: wrap; gap: 1em }
 figure { flex: 1 1 20em; margin: 0 } img { width: 100% } figcaption { color: #555 }
+td { overflow-wrap: anywhere }
+@media print { body { font-size: 10pt; margin: 0 } figure { flex-basis: 12em }
+               figure, tr { break-inside: avoid } h2 { break-after: avoid } }
 """
+
+
+class Record(NamedTuple):
+    """What a run was given, by label, and what it warned of."""
+
+    settings: Mapping[str, str]
+    warnings: Sequence[str]
 
 
 class Page:
@@ -34,6 +45,10 @@ class Page:
         self.heading("Warnings")
         items = "".join(f"<li>{escape(warning)}</li>" for warning in warnings)
         self._body.append(f"<ul>{items}</ul>" if items else "<p>None.</p>")
+
+    def inputs(self, record: Record) -> None:
+        self.heading("Inputs and settings")
+        self.table(("Setting", "Value"), record.settings.items())
 
     def table(self, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
         body = list(rows)
@@ -75,5 +90,6 @@ def _text(value: object) -> str:
     if value is None or value != value:
         return "–"
     if isinstance(value, float):
-        return f"{value:,.1f}" if abs(value) >= 1000 else f"{value:.4g}"
+        size = abs(value)
+        return f"{value:,.1f}" if size >= 1e4 else f"{value:,.2f}" if size >= 10 else f"{value:.4g}"
     return f"{value:,}" if isinstance(value, int) else escape(str(value))

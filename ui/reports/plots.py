@@ -12,7 +12,11 @@ from .page import Page
 _lock = threading.Lock()  # matplotlib is not thread-safe
 
 
-def add_plots(page: Page, plots: Mapping[str, Callable[[Any], object]]) -> None:
+def add_plots(
+    page: Page,
+    plots: Mapping[str, Callable[[Any], object]],
+    inches: tuple[float, float] = (5.5, 4.4),
+) -> None:
     """Draw each plot on axes of its own, by caption. Users' text belongs in captions only."""
     try:
         from matplotlib.figure import Figure
@@ -22,7 +26,7 @@ def add_plots(page: Page, plots: Mapping[str, Callable[[Any], object]]) -> None:
     pictures = {}
     with _lock:
         for caption, draw in plots.items():
-            figure, png = Figure((5.5, 4.4), 110, constrained_layout=True), io.BytesIO()
+            figure, png = Figure(inches, 110, constrained_layout=True), io.BytesIO()
             draw(figure.subplots())
             figure.savefig(png, format="png")
             pictures[caption] = png.getvalue()

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...arrays import Floats, Indices, expand, least_per_group
+from ...arrays import Floats, Indices, expand, least_per_group, ratio
 from ...geometry import segments
 from ...geometry.boxes import BoxIndex, touching
 from ...grid import Grid, Window
@@ -23,6 +23,7 @@ class LineIndex:
 
     def __init__(self, layout: Layout, terrain: Terrain) -> None:
         self._runs = runs = layout.alignments
+        self._sections = layout.sections
         self._radius, self._snap = layout.radius, terrain.snap * layout.scale.max(axis=1)
         every = np.arange(len(runs.length))
         start, end = runs.start, runs.to_map(every, runs.length, 0.0)
@@ -99,4 +100,21 @@ class LineIndex:
             least_per_group(score, place[held].astype(np.int64) * len(reach) + target[held])
         ]
         heights = runs.height_at(runs.station_at(run[held], along[held], left[held]))
+        if self._sections:
+            heights += self._rises(run[held], along[held], left[held], distance[held])
         return Hits(place[held], target[held], heights)
+
+    def _rises(self, run: Indices, along: Floats, left: Floats, distance: Floats) -> Floats:
+        """What the sections add. Around a line's end, one side turns into the other."""
+        runs, rises = self._runs, np.zeros(len(run))
+        turn = np.where(
+            along < 0, runs.turn[run, 0], runs.turn[run, 1] * (along > runs.length[run])
+        )
+        # Past the end of a run that goes on, a place is on the outside of the bend.
+        on_right = np.where(turn == 0, (1 - ratio(left, distance)) / 2, turn > 0)
+        target = runs.target[run]
+        for index in self._sections.keys() & set(np.unique(target).tolist()):
+            own, rise = target == index, self._sections[index].rise
+            at_left = rise(-distance[own])
+            rises[own] = at_left + on_right[own] * (rise(distance[own]) - at_left)
+        return rises

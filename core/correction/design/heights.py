@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from ...arrays import Floats, Mask, marked
+from ...arrays import Floats, Indices, Mask, dot, marked
 from ...geometry import segments
 from ...geometry.chains import Chains
 from ...options import Kind, Level
@@ -17,7 +17,7 @@ from ..targets import notes_for
 from ..terrain import Terrain
 from .layout import Layout
 from .sampling import densified
-from .zonal import zonal_statistics
+from .zonal import best_fit_planes, zonal_statistics
 
 #: Gives the chosen polygons their heights, to which those they had are added as offsets.
 #: It leaves out any that it cannot settle.
@@ -34,11 +34,23 @@ def _level_at(
     return layout.only(~chosen | np.isfinite(level))
 
 
+def _best_fit_plane(layout: Layout, chosen: Mask, terrain: Terrain, progress: Progress) -> Layout:
+    origin, level, gradient = best_fit_planes(layout, chosen, terrain, progress)
+
+    def heights(vertices: Floats, target: Indices) -> Floats:
+        plane = level[target] + dot(vertices[:, :2] - origin[target], gradient[target])
+        return vertices[:, 2] + np.nan_to_num(plane)
+
+    return layout.with_area_heights(heights).only(~chosen | np.isfinite(level))
+
+
+#: Balanced and spanned polygons come from `grading`, with their heights.
 LEVELS: dict[Level, LevelRule] = {
     Level.GIVEN: lambda layout, *_: layout,
     Level.MEAN_GROUND: partial(_level_at, "mean"),
     Level.LOWEST_GROUND: partial(_level_at, "lowest"),
     Level.HIGHEST_GROUND: partial(_level_at, "highest"),
+    Level.BEST_FIT_PLANE: _best_fit_plane,
 }
 
 

@@ -14,6 +14,7 @@ from ...geometry.polygons import crosses_itself, widen
 from ...options import Kind
 from ...raster import Raster
 from ...work import Progress
+from ..section import Section
 from ..targets import HEIGHT_TOLERANCE, Note, Target, notes_for
 from ..terrain import Terrain
 from .alignment import Alignments
@@ -76,6 +77,12 @@ class Layout:
     def radius(self) -> Floats:
         """Half of each line's width, and zero for other targets."""
         return self.setting("width") / 2 * (self.kind == Kind.LINE)
+
+    @cached_property
+    def sections(self) -> dict[int, Section]:
+        """The cross-sections of the lines that have one."""
+        found = (target.cross_section for target in self.targets)
+        return {index: section for index, section in enumerate(found) if section is not None}
 
     @cached_property
     def alignments(self) -> Alignments:

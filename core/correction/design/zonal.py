@@ -52,3 +52,26 @@ def zonal_statistics(
             np.maximum(row, greatest_per_group(values, target, count, -np.inf), out=row)
     depth, highest, cut, fill = np.where(np.isinf(greatest), np.nan, greatest)
     return ZonalStatistics(ratio(volume, area, np.nan), -depth, highest, cut, fill, is_on_terrain)
+
+
+def best_fit_planes(
+    layout: Layout, chosen: Mask, terrain: Terrain, progress: Progress
+) -> tuple[Floats, Floats, Floats]:
+    """Least squares to the ground in each ``chosen`` target: a place, its height, and the gradient.
+
+    The height is NaN for a target without ground.
+    """
+    origin, moments = np.zeros((len(layout), 2)), np.zeros((len(layout), 4, 4))
+    origin[layout.facets.target] = layout.facets.corners[:, 0, :2]
+    for readings in terrain.readings(TargetIndex(layout.only(chosen), terrain, progress), progress):
+        points, target, _, ground, area = (c[np.isfinite(readings.ground)] for c in readings)
+        terms = np.column_stack([np.ones(len(area)), points - origin[target], ground])
+        for row, column in np.ndindex(3, 4):
+            weights = area * terms[:, row] * terms[:, column]
+            moments[:, row, column] += np.bincount(target, weights, len(layout))
+    moments = ratio(moments, moments[:, :1, :1])
+    mean = moments[:, 0, 1:]
+    spread = moments[:, 1:3, 1:] - mean[:, :2, None] * mean[:, None]
+    # Over cells that lie in line, the plane is level across them.
+    gradient = (np.linalg.pinv(spread[..., :2], 1e-9) @ spread[..., 2:])[..., 0]
+    return origin + mean[:, :2], np.where(moments[:, 0, 0] > 0, mean[:, 2], np.nan), gradient

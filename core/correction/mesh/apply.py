@@ -22,6 +22,7 @@ from ..correction import Correction
 from ..daylight import DaylightLines, is_earthworks, trace_daylight
 from ..quantities import Tally
 from ..targets import Target, as_mesh
+from ..terrain import Earthworks
 from ..work_area import WorkArea
 from .breaklines import breaklines
 from .measuring import measure
@@ -49,6 +50,8 @@ class CorrectedMesh:
         The volumes, and what became of each target.
     correction
         The continuous surface that the mesh follows.
+    earthworks
+        The triangles that may have moved, with their volumes.
     """
 
     vertices: Floats
@@ -56,6 +59,7 @@ class CorrectedMesh:
     parent: Indices
     tally: Tally
     correction: Correction
+    earthworks: Sequence[Earthworks] = ()
 
     def daylight_lines(self, progress: Progress = SILENT) -> DaylightLines:
         """The lines at which the correction meets the untouched ground."""
@@ -111,10 +115,29 @@ def correct_mesh(
     triangles, face = run_cancellably(lambda: split_faces(points, polygons), progress)
     steepest = min([1.0, *map(BLENDS[Blend(blend)].run, targets)])
     terrain = TinTerrain(points, triangles, tolerance * steepest, metric)
+    follow = partial(_subdivide, terrain, polygons, face, tolerance)
     correction = Correction(
-        terrain, targets, blend, max_correction, progress.part(0, 0.15), work_area=work_area
+        terrain,
+        targets,
+        blend,
+        max_correction,
+        progress.part(0, 0.15),
+        work_area=work_area,
+        earthworks=lambda trial, own: follow(trial, own.quiet()).earthworks,
     )
+    return follow(correction, progress)
 
+
+def _subdivide(
+    terrain: TinTerrain,
+    polygons: Indices,
+    face: Indices,
+    tolerance: float,
+    correction: Correction,
+    progress: Progress,
+) -> CorrectedMesh:
+    """Insert the targets and refine; ``face`` is the polygon of each of the terrain's triangles."""
+    points, triangles, metric = terrain.vertices, terrain.triangles, terrain.metric
     lines = breaklines(correction)
     crossed, reached = run_cancellably(lambda: _in_reach(correction, terrain, lines), progress)
     coarse, heights = too_coarse(
@@ -132,13 +155,15 @@ def correct_mesh(
     merged, ground, index = _merge_vertices(points, heights, repaired, refined)
     pieces, parent = index[refined.triangles], face[inside][refined.parent]
     moved = np.vstack([pieces, repaired.vertex[triangles[reached & ~inside]]])
-    tally = measure(
+    tally, earthworks = measure(
         correction, merged, ground, moved, refined.steps, tolerance, progress.part(0.9, 1)
     )
     turn = np.bincount(face, signed_areas(terrain.plan.corners))
     clockwise = np.where(repaired.flawed, turn.sum(), turn) < 0
     pieces[clockwise[parent]] = pieces[clockwise[parent], ::-1]
-    return CorrectedMesh(merged, *_merge_faces(repaired, pieces, parent), tally, correction)
+    return CorrectedMesh(
+        merged, *_merge_faces(repaired, pieces, parent), tally, correction, earthworks
+    )
 
 
 def _in_reach(correction: Correction, terrain: TinTerrain, lines: Floats) -> tuple[Mask, Mask]:

@@ -13,6 +13,7 @@ from ..blends import BLENDS
 from ..correction import Correction
 from ..design.areas import Facets
 from ..design.layout import Layout
+from ..grading.sections import shifted
 from ..targets import HEIGHT_TOLERANCE
 
 #: A step is confined to a strip this wide, in units of the resolution.
@@ -27,6 +28,7 @@ def breaklines(correction: Correction) -> Floats:
     design, layout, terrain = correction.design, correction.design.layout, correction.terrain
     thin = layout.centrelines.take(layout.radius[layout.centrelines.owner] == 0)
     chains = [layout.facets.rings, layout.verges, design.index.raster_outlines, layout.points, thin]
+    chains += _strings(layout)
     width = STEP_WIDTH * terrain.resolution
     if BLENDS[correction.blend].steps:
         chains += [
@@ -47,6 +49,17 @@ def breaklines(correction: Correction) -> Floats:
     enter, leave = segments.clip(start, end, low - terrain.snap / 4, high + terrain.snap / 4)
     ends = [np.where((t == 1)[:, None], end, segments.lerp(start, end, t)) for t in (enter, leave)]
     return np.stack(ends, axis=1)[enter <= leave]
+
+
+def _strings(layout: Layout) -> list[Chains]:
+    """The folds along lines with a section: crowns, shoulders and inverts."""
+    lines = layout.centrelines
+    return [
+        Chains.of([shifted(line, offset, layout.scale[owner])], [owner])
+        for owner, line in zip(lines.owner.tolist(), lines.split())
+        if owner in layout.sections
+        for offset in layout.sections[owner].offsets[1:-1]
+    ]
 
 
 def _near_earthworks(outline: Chains, width: float, correction: Correction) -> Chains:

@@ -11,6 +11,7 @@ from ..checks import CheckPoints, conflicts_among
 from ..correction import Correction
 from ..quantities import BlockTotals, Tally, open_tally
 from ..targets import notes_for
+from ..terrain import Earthworks
 from .terrain import TinTerrain
 
 _STEP = (
@@ -27,7 +28,7 @@ def measure(
     steps: Floats,
     tolerance: float,
     progress: Progress,
-) -> Tally:
+) -> tuple[Tally, list[Earthworks]]:
     """Integrate the change exactly over the ``triangles`` that may have moved, and check them.
 
     ``ground`` is the old height under each vertex, and ``steps`` are places that miss the surface.
@@ -35,7 +36,7 @@ def measure(
     design, metric = correction.design, correction.terrain.metric
     tally = open_tally(correction, progress.quiet())
 
-    def totals(part: slice) -> BlockTotals:
+    def totals(part: slice) -> tuple[BlockTotals, Earthworks]:
         own = triangles[part]
         corners, depth = vertices[own, :2], vertices[own, 2] - ground[own]
         centres = corners.mean(axis=1)
@@ -46,10 +47,14 @@ def measure(
         hits = design.true_hits(design.index.at_points(places), under)
         conflicts = conflicts_among(design, hits, under, lambda some: places[some])
         cut, fill = area * mean_above_zero(-depth), area * mean_above_zero(depth)
-        return BlockTotals.of(correction.targets_at(centres), cut, fill, conflicts, ())
+        moved = Earthworks(centres, correction.targets_at(centres), np.column_stack([cut, fill]))
+        return BlockTotals.of(moved.target, cut, fill, conflicts, ()), moved
 
-    for part in in_parallel(totals, slices(len(triangles), 8192), progress):
+    earthworks = []
+    for part, moved in in_parallel(totals, slices(len(triangles), 8192), progress):
         tally.add(part)
+        earthworks.append(moved)
+    tally.check_balance()
     # A wall is a step that was asked for, and has been reported.
     stepped = correction.targets_at(steps)
     tally.note(n for n in notes_for(stepped, _STEP) if not tally.outcomes[n.target].wall_length)
@@ -59,4 +64,4 @@ def measure(
     tally.set_residuals(
         checks.residuals(result.heights(checks.points, progress.quiet())), tolerance
     )
-    return tally
+    return tally, earthworks

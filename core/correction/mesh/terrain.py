@@ -94,8 +94,10 @@ class TinTerrain(Terrain):
         overlay = triangulate(points, np.vstack([edges, links]), self.weld, progress.quiet())
 
         corners = overlay.points[overlay.triangles]
-        places = np.vstack([corners.mean(axis=1), overlay.points])
-        area = np.append(np.abs(signed_areas(corners)), np.zeros(len(overlay.points)))
+        # These three points in a triangle integrate any quadratic exactly.
+        inner = (corners + corners.mean(axis=1, keepdims=True)) / 2
+        places = np.vstack([inner.reshape(-1, 2), overlay.points])
+        area = np.append(np.abs(signed_areas(corners)).repeat(3) / 3, np.zeros(len(overlay.points)))
         hits = index.at_points(places)
         hits = hits.where(least_per_group(hits.height, hits.target, hits.place))
         places, area = places[hits.place], area[hits.place]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,15 +11,16 @@ from numpy.typing import ArrayLike
 from ...arrays import Floats, Indices, Mask
 from ...errors import InputError
 from ...geometry.boxes import touching
-from ...grid import BLOCK_SIZE, Grid, Window
+from ...grid import BLOCK_SIZE, TILE_SIZE, Grid, Window
 from ...metric import PLAIN, Metric
-from ...options import Blend
+from ...options import Blend, Level
 from ...work import SILENT, Progress, in_parallel
 from ..checks import CheckPoints, conflicts_among
 from ..correction import Correction, Fitted
 from ..daylight import DaylightLines, is_earthworks, trace_daylight
 from ..quantities import BlockTotals, Tally, open_tally
 from ..targets import Target, notes_for
+from ..terrain import Earthworks
 from ..work_area import WorkArea
 from .terrain import RasterTerrain
 
@@ -68,6 +69,7 @@ def correct_blocks(
     terrain = raster_terrain_of(correction)
     tally = open_tally(correction, progress.quiet())
     points = checks or CheckPoints(correction.design, progress.quiet())
+    per_target = per_target or any(t.level == Level.BALANCED for t in correction.targets)
     cells, found = terrain.grid.cell_of(points.points), points.heights.copy()
 
     def correct(window: Window) -> tuple[CorrectedBlock, BlockTotals | None]:
@@ -90,6 +92,7 @@ def correct_blocks(
                 tally.add(totals)
             yield block
         tally.set_residuals(points.residuals(found))
+        tally.check_balance()
 
     return stream(), tally
 
@@ -149,6 +152,26 @@ def correct_array(
     for block in blocks:
         result[block.window.slices] = block.after
     return result, tally
+
+
+def raster_earthworks(correction: Correction, progress: Progress = SILENT) -> Iterator[Earthworks]:
+    """The cells of a DEM that a correction changes, tile by tile."""
+    terrain = raster_terrain_of(correction)
+
+    def changed(window: Window) -> Earthworks | None:
+        ground = terrain.raster.read(window)
+        if (touched := correction.on_window(terrain.grid, window, ground)) is None:
+            return None
+        cells, fitted = touched
+        depth = fitted.heights.astype(ground.dtype).astype(float) - ground.ravel()[cells]
+        own = np.abs(depth) > 0
+        points, target = terrain.grid.centres_of(window, cells[own]), fitted.owner[own]
+        target[target < 0] = correction.blender.target_at(points[target < 0])
+        volume = depth[own] * terrain.cell_areas(window, cells[own])
+        return Earthworks(points, target, np.column_stack([-volume, volume]).clip(0))
+
+    tiles = terrain.grid.blocks_touching(*correction.boxes, TILE_SIZE)
+    return filter(None, in_parallel(changed, tiles, progress))
 
 
 def daylight_lines(correction: Correction, progress: Progress = SILENT) -> DaylightLines:

@@ -17,6 +17,7 @@ from ...design import Design
 
 FILL, CUT = 1, -1
 _STRAIGHT = 1e-7  # radians
+_BENCH_FALL = 1e-6  # of the slope's, so that on a bench the nearest stretch still wins
 
 
 class Stretches(NamedTuple):
@@ -108,6 +109,9 @@ class Faces:
         self.may_change_ground = layout.setting("mode")[target] != forbidding
         reach = layout.setting("max_reach")[target]
         self._reach = reach * (1 + 1e-9) if np.isfinite(reach).any() else None
+        width = layout.setting("bench_width")[target]
+        rise = np.where(width > 0, layout.setting("bench_height")[target], 1.0)
+        self._benches = np.array([rise * self.slope, width]) if width.any() else None
 
         start, end = edges.points[stretches.first], edges.points[stretches.last]
         scale = design.terrain.metric.scale((start + end) / 2)
@@ -137,8 +141,16 @@ class Faces:
         wanted = along if square else along + (aside + 1e-15) * lead
         foot = np.clip(wanted, 0, length)
         run = np.sqrt((along - foot) ** 2 + aside**2)
-        height = level + foot * grade - fall * run
+        height = level + foot * grade - fall * self._sloping(run, stretch)
         distance = np.sqrt((along - np.clip(along, 0, length)) ** 2 + aside**2)
         if self._reach is not None:
             height[distance > self._reach[stretch]] = -np.inf
         return OnFace(height, distance, run, wanted / (length + 1e-30))
+
+    def _sloping(self, run: Floats, stretch: Indices) -> Floats:
+        """How much of each run from the edge is face, rather than bench."""
+        if self._benches is None:
+            return run
+        face, bench = self._benches.take(stretch, axis=1)
+        lifts, rest = np.divmod(run, face + bench)
+        return run - (1 - _BENCH_FALL) * (lifts * bench + (rest - face).clip(0))

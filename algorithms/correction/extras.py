@@ -1,0 +1,144 @@
+"""The optional outputs of a terrain correction: its tables, its lines and its report."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+
+import numpy as np
+
+from ...core.correction import CorrectedMesh, Correction, Tally
+from ...core.correction.daylight import DaylightLines
+from ...core.correction.raster import daylight_lines, raster_earthworks
+from ...core.correction.stations import Stations, stations_along
+from ...core.correction.terrain import Earthworks
+from ...core.grid import Window
+from ...core.work import Progress
+from ...layers import wkb
+from ...layers.compat import LINE_Z, POINT_Z, make_fields
+from ...layers.crs import Crs
+from ...layers.meshes import LoadedMesh
+from ...layers.rasters import RasterReader, RasterSource
+from ...layers.targets import TargetSet
+from ...layers.writing.vectors import Schema, feature
+from ...ui import styles
+from ...ui.reports.correction import Findings, mesh_views, raster_views, write_correction_report
+from ..framework.run import Run
+
+
+def write_dem_extras(
+    run: Run,
+    dem: RasterReader,
+    correction: Correction,
+    targets: TargetSet,
+    tally: Tally,
+    changed: Window,
+) -> None:
+    """Those of a DEM's correction that are wanted."""
+    if run.outputs.wanted("TARGET_TABLE"):
+        _write_table(run, targets, tally)
+    lines = _write_lines(
+        run,
+        correction,
+        dem.source.crs,
+        lambda progress: daylight_lines(correction, progress),
+        lambda: raster_earthworks(correction, run.progress.quiet()),
+    )
+    if lines is not None:
+        found = Findings(correction, tally, raster_views(dem, read_back(run), changed), *lines, {})
+        write_correction_report(run.outputs.path("REPORT"), dem.source.name, found, run.record())
+
+
+def write_mesh_extras(
+    run: Run, loaded: LoadedMesh, result: CorrectedMesh, figures: Mapping[str, object]
+) -> None:
+    """Those of a mesh's correction that are wanted; ``figures`` go into the report."""
+    correction = result.correction
+    lines = _write_lines(
+        run, correction, loaded.crs, result.daylight_lines, lambda: result.earthworks
+    )
+    if lines is not None:
+        found = Findings(correction, result.tally, mesh_views(loaded.mesh, result), *lines, figures)
+        write_correction_report(run.outputs.path("REPORT"), loaded.name, found, run.record())
+
+
+def read_back(run: Run) -> RasterReader:
+    """The corrected DEM, as it was written."""
+    path = run.outputs.path("OUTPUT")
+    return RasterReader(RasterSource(path.name, str(path), Crs(), is_ours=True))
+
+
+def _write_lines(
+    run: Run,
+    correction: Correction,
+    crs: Crs,
+    trace: Callable[[Progress], DaylightLines],
+    earthworks: Callable[[], Iterable[Earthworks]],
+) -> tuple[DaylightLines, list[Stations]] | None:
+    """Write the daylight lines and the stations; returns them if the report needs them."""
+    wanted, daylight, stations = run.outputs.wanted, None, []
+    if wanted("DAYLIGHT") or wanted("REPORT"):
+        daylight = trace(run.progress.part(0.95, 1))
+    if wanted("STATIONS") or wanted("REPORT"):
+        stations = stations_along(correction, earthworks(), run.progress.quiet())
+    if daylight is not None and wanted("DAYLIGHT"):
+        _write_daylight(run, correction, daylight, crs)
+    if wanted("STATIONS"):
+        _write_stations(run, correction, stations, crs)
+    return (daylight, stations) if daylight is not None and wanted("REPORT") else None
+
+
+def _write_stations(run: Run, correction: Correction, lines: list[Stations], crs: Crs) -> None:
+    names = ("chainage", "ground", "design", "cut", "fill")
+    rows = (
+        feature(
+            wkb.point([*place, row[2]]),
+            correction.targets[line.target].name,
+            *(None if number != number else number for number in row),
+        )
+        for line in lines
+        for place, row in zip(
+            line.points.tolist(), np.column_stack([getattr(line, n) for n in names]).tolist()
+        )
+    )
+    fields = make_fields(target=str, **dict.fromkeys(names, float))
+    run.outputs.write_features("STATIONS", Schema(fields, POINT_Z, crs), rows)
+
+
+def _write_daylight(run: Run, correction: Correction, found: DaylightLines, crs: Crs) -> None:
+    rows = (
+        feature(wkb.line(vertices), correction.targets[target].name, "fill" if is_fill else "cut")
+        for vertices, target, is_fill in zip(found.lines.split(), found.lines.owner, found.is_fill)
+    )
+    run.outputs.write_features(
+        "DAYLIGHT", Schema(make_fields(target=str, kind=str), LINE_Z, crs), rows
+    )
+    run.outputs.style("DAYLIGHT", styles.daylight)
+
+
+def _write_table(run: Run, targets: TargetSet, tally: Tally) -> None:
+    numbers = ("level", "correction", "residual", "cut", "fill")
+    walls = ("wall_length", "wall_height")
+    fields = make_fields(
+        layer=str,
+        feature=int,
+        kind=str,
+        status=str,
+        **dict.fromkeys(numbers, float),
+        notes=str,
+        unit=str,
+        **dict.fromkeys(walls, float),
+    )
+    rows = (
+        feature(
+            None,
+            *targets.origin[outcome.target],
+            outcome.target.kind.name.lower(),
+            "skipped" if outcome.skipped else "applied",
+            *(getattr(outcome, name) for name in numbers),
+            remark,
+            tally.unit.symbol,
+            *(getattr(outcome, name) for name in walls),
+        )
+        for outcome, remark in zip(tally.outcomes, tally.remarks())
+    )
+    run.outputs.write_features("TARGET_TABLE", Schema(fields), rows)

@@ -1,0 +1,126 @@
+"""Takes LandXML files to layers, and back."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+
+from ...core.arrays import bounds, norm
+from ...core.errors import InputError, name_some
+from ...core.geometry.faces import split_faces
+from ...core.landxml import LandXml, NamedLine, NamedSurface, read_landxml, write_landxml
+from ...layers import wkb
+from ...layers.compat import LINE_Z, make_fields
+from ...layers.crs import Crs, checked_crs, to_wkt
+from ...layers.height_units import decide_height_unit, map_unit
+from ...layers.meshes import LoadedMesh, create_mesh
+from ...layers.writing.vectors import Schema, feature
+from ..framework.run import Run
+
+
+def read_file(run: Run) -> tuple[LandXml, Crs]:
+    """What the file holds, in the unit of its CRS."""
+    path, progress = Path(run.files["INPUT"].path), run.progress
+    found, crs = read_landxml(path, progress.part(0, 0.7)), run.crs("CRS")
+    shapes = [own.vertices for own in found.alignments]
+    for surface in found.surfaces:
+        shapes += [surface.vertices, *(line.vertices for line in surface.breaklines)]
+    if not any(map(len, shapes)):
+        raise InputError(f"“{path.name}” has no surface and no alignment; export it with those.")
+    if not crs.isValid() and not (found.crs and crs.createFromUserInput(found.crs)):
+        progress.warn(f"“{path.name}” names no CRS that QGIS knows; give one (CRS).")
+    if found.metres is None:
+        progress.warn(f"“{path.name}” names no unit, so its lengths are kept as they are.")
+    elif crs.isValid() and not crs.isGeographic():
+        if abs((factor := found.metres / map_unit(crs).metres) - 1) > 1e-9:
+            progress.warn(
+                f"Lengths in “{path.name}” are multiplied by {factor:.9g}, for the unit of its CRS."
+            )
+            for vertices in shapes:
+                vertices *= factor
+    elif found.metres != 1:
+        progress.warn(f"Lengths in “{path.name}” stay in its unit of {found.metres:.9g} m.")
+    return found, checked_crs(crs, bounds(np.vstack(shapes)[:, :2]), path.name, progress)
+
+
+def write_surface(run: Run, found: LandXml, crs: Crs) -> None:
+    """The chosen surface and its breaklines, if they are wanted."""
+    outputs, is_wanted = (
+        run.outputs,
+        run.outputs.wanted("OUTPUT") or run.outputs.wanted("BREAKLINES"),
+    )
+    surface = _chosen(run, found.surfaces) if is_wanted else None
+    write_lines(run, "BREAKLINES", surface.breaklines if surface else [], crs)
+    if not outputs.wanted("OUTPUT"):
+        return
+    if surface is None or len(surface.faces) == 0:
+        if not (outputs.wanted("BREAKLINES") or outputs.wanted("ALIGNMENTS")):
+            raise InputError(
+                "The file has no surface with faces; ask for its alignments or breaklines."
+            )
+        run.progress.warn("The file has no surface with faces, so no mesh is written.")
+        outputs.withdraw("OUTPUT")
+        return
+    create_mesh(
+        outputs.path("OUTPUT"), surface.vertices, surface.faces, crs, run.progress.part(0.7, 1)
+    )
+    outputs.show_mesh("OUTPUT", crs, len(surface.vertices))
+    run.progress.info(f"“{surface.name}” has {len(surface.faces):,} faces.")
+
+
+def write_lines(run: Run, output: str, lines: list[NamedLine], crs: Crs) -> None:
+    """A layer of 3D lines, if it is wanted."""
+    if not run.outputs.wanted(output):
+        return
+    if not lines:
+        run.progress.warn(f"The file has no {output.lower()}.")
+    if flat := [f"“{name}”" for name, vertices in lines if np.isnan(vertices).any()]:
+        run.progress.warn(
+            f"These {output.lower()} have no heights, so their Z is NaN: {name_some(flat)}."
+        )
+    rows = (
+        feature(wkb.line(vertices), name, float(norm(np.diff(vertices[:, :2], axis=0)).sum()))
+        for name, vertices in lines
+    )
+    run.outputs.write_features(
+        output, Schema(make_fields(name=str, length=float), LINE_Z, crs), rows
+    )
+
+
+def export(run: Run, loaded: LoadedMesh) -> None:
+    """Write a surface mesh to OUTPUT."""
+    mesh, crs = loaded.mesh, loaded.crs
+    if mesh.is_volume or crs.isGeographic():
+        raise InputError(
+            f"LandXML holds surfaces in metres or feet, and “{loaded.name}” is not one; reproject "
+            "it."
+        )
+    unit = decide_height_unit(loaded.name, crs, run.height_unit(), run.progress).unit
+    plan = map_unit(crs) if crs.isValid() else unit
+    factor = 1.0 if unit.symbol == plan.symbol else unit.metres / plan.metres
+    if factor != 1:
+        run.progress.info(f"The heights are converted to {plan.symbol}, like the plan.")
+    triangles = split_faces(mesh.points, mesh.polygons())[0]
+    if len(triangles) > mesh.cell_count:
+        run.progress.info(
+            f"{mesh.cell_count:,} faces were split into {len(triangles):,} triangles."
+        )
+    code = crs.authid() if crs.authid().startswith("EPSG:") else to_wkt(crs)
+    path, vertices = run.outputs.path("OUTPUT"), mesh.points * (1, 1, factor)
+    write_landxml(
+        path, loaded.name, vertices, triangles, plan.metres, code, run.progress.part(0.3, 1)
+    )
+
+
+def _chosen(run: Run, surfaces: list[NamedSurface]) -> NamedSurface | None:
+    name, names = run.text("SURFACE_NAME").strip(), name_some([f"“{s.name}”" for s in surfaces], 20)
+    matching = [surface for surface in surfaces if not name or surface.name.strip() == name]
+    if name and not matching:
+        raise InputError(f"The file has no surface “{name}”; it has {names or 'none'}.")
+    chosen = max(matching, key=lambda surface: len(surface.faces) > 0, default=None)
+    if chosen is not None and len(matching) > 1:
+        run.progress.warn(
+            f"Of the surfaces {names}, “{chosen.name}” is read; SURFACE_NAME chooses another."
+        )
+    return chosen

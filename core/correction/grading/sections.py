@@ -1,0 +1,46 @@
+"""Moves a line to the middle of its cross-section, so that it is as wide on both sides."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...arrays import Floats, dot, norm
+from ...geometry import segments
+from ...geometry.polygons import without_repeats
+from ..section import Section
+from ..targets import Target
+from ..terrain import Terrain
+
+
+def centred(target: Target, terrain: Terrain) -> Target:
+    """The same road, with the width of its section and that section's middle at offset 0."""
+    section = target.cross_section
+    if section is None or not target.parts:
+        return target
+    middle = float(section.offsets[0] + section.offsets[-1]) / 2
+    scale = terrain.metric.scale(target.parts[0][0][0, :2])
+    return replace(
+        target,
+        parts=[[shifted(line, middle, scale) for line in part] for part in target.parts],
+        width=float(np.ptp(section.offsets)),
+        section=str(Section(section.offsets - middle, section.rises)),
+    )
+
+
+def shifted(line: Floats, right: float, scale: Floats) -> Floats:
+    """An (n, 3) line moved to its right, with mitred corners and the same heights."""
+    line = without_repeats(line)
+    if right == 0 or len(line) < 2:
+        return line
+    plan = (line[:, :2] - line[0, :2]) * scale
+    along = np.append(0, np.cumsum(norm(np.diff(plan, axis=0))))
+    is_corner = segments.bends(plan)
+    is_corner[[0, -1]] = True
+    steps = np.diff(plan[is_corner], axis=0)
+    heading = steps / norm(steps)[:, None]
+    before, after = np.vstack([heading[:1], heading]), np.vstack([heading, heading[-1:]])
+    mitre = (before + after)[:, ::-1] * (1, -1) / np.maximum(1 + dot(before, after), 0.5)[:, None]
+    moves = [np.interp(along, along[is_corner], own) for own in (right * mitre / scale).T]
+    return line + np.column_stack([*moves, 0 * along])

@@ -1,0 +1,91 @@
+"""Spans a polygon with a membrane from the ground around it, using nothing inside."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse import coo_matrix, diags
+from scipy.sparse.linalg import spsolve
+
+from ...arrays import Floats, Indices, Mask, bounds, cross, dot, marked, ratio
+from ...geometry.areas import cover
+from ...geometry.boxes import quick_tree
+from ...geometry.chains import Chains
+from ...geometry.polygons import tidy_polygons
+from ...geometry.triangles import Triangles
+from ...geometry.triangulation import triangulate
+from ...options import Level
+from ...work import Progress
+from ..design.sampling import densified
+from ..targets import Target
+from ..terrain import Terrain
+
+_NODES_ACROSS = 60
+_AROUND = np.indices((5, 5)).reshape(2, -1).T - 2.0
+
+
+def spanned(target: Target, terrain: Terrain, progress: Progress) -> Target:
+    """The polygon as triangles with heights; without any if no ground lies around it."""
+    polygons = tidy_polygons([list(part) for part in target.parts])[0]
+    empty = replace(target, parts=[], level=Level.GIVEN, relative=False)
+    if not polygons:
+        return empty
+    rings = [ring for own in polygons for ring in own]
+    scale, inside = terrain.metric.scale(rings[0][0, :2]), cover(polygons, progress)
+    outline = densified(Chains.of(rings, [0] * len(rings)), scale[None], terrain)
+    origin = outline.vertices[0, :2]
+    edge = (outline.vertices[:, :2] - origin) * scale
+    low, high = bounds(edge)
+    spacing = max(float((high - low).max()) / _NODES_ACROSS, 2 * terrain.resolution)
+    lines = (np.arange(a, b, spacing) + spacing / 2 for a, b in zip(low, high))
+    nodes = np.stack(np.meshgrid(*lines), axis=-1).reshape(-1, 2)
+    nodes = nodes[quick_tree(edge).query(nodes)[0] > 0.6 * spacing]
+
+    links = np.column_stack([outline.links, outline.links + 1])
+    mesh = triangulate(np.vstack([edge, nodes]), links, progress=progress)
+    places = np.vstack([outline.vertices[:, :2], origin + mesh.points[len(edge) :] / scale])
+    triangles = mesh.triangles[inside.locate(places[mesh.triangles].mean(axis=1))[0] >= 0]
+
+    heights = np.full(len(places), np.nan)
+    heights[: len(edge)] = _ground_outside(places[: len(edge)], inside, terrain)
+    if np.isnan(heights).all():
+        return empty
+    heights = _membrane(mesh.points, triangles, heights)
+    heights += target.parts[0][0][:, 2].mean() * target.relative
+    return replace(empty, surface=np.column_stack([places, heights])[triangles])
+
+
+def _ground_outside(edge: Floats, inside: Triangles, terrain: Terrain) -> Floats:
+    """The ground at (n, 2) places on an outline, from a plane through the cells just outside."""
+    if terrain.cell_size == 0:
+        return terrain.heights(edge)
+    step = terrain.cell_diagonal / 2 / terrain.metric.scale(edge[0])
+    cells = terrain.place((edge[:, None] + _AROUND * step).reshape(-1, 2))
+    ground = np.where(inside.locate(cells)[0] < 0, terrain.heights(cells), np.nan)
+    offsets = (cells.reshape(len(edge), -1, 2) - edge[:, None]) / step
+    ground = ground.reshape(len(edge), -1)
+    weight = np.isfinite(ground) / (0.2 + dot(offsets, offsets)) ** 2
+    terms = np.concatenate([np.ones((*ground.shape, 1)), offsets], axis=2)
+    weighted = terms.swapaxes(1, 2) * weight[:, None]
+    normal = weighted @ terms + np.diag((1e-30, 1e-9, 1e-9))  # level where the cells are in line
+    plane = np.linalg.solve(normal, weighted @ np.nan_to_num(ground)[..., None])
+    return np.where(weight.any(axis=1), plane[:, 0, 0], np.nan)
+
+
+def _membrane(points: Floats, triangles: Indices, heights: Floats) -> Floats:
+    """Fill in the NaN heights by Laplace's equation, which keeps planes and cannot overshoot."""
+    first, second, opposite = (np.roll(triangles, -shift, axis=1).ravel() for shift in range(3))
+    one, other = points[first] - points[opposite], points[second] - points[opposite]
+    cotangent = ratio(dot(one, other), np.abs(cross(one, other)))
+    weights = coo_matrix((cotangent, (first, second)), (len(points),) * 2).tocsr()
+    weights += weights.T
+    stiffness = (diags(np.ravel(weights.sum(axis=1))) - weights).tocsr()
+    is_free: Mask = np.isnan(heights) & marked(triangles.ravel(), len(points))
+    level = np.nanmean(heights)
+    rise = np.nan_to_num(heights - level)
+    if is_free.any():
+        # The tiny spring holds a part that has no ground around it at the mean level.
+        system = stiffness[is_free][:, is_free] + diags(np.full(is_free.sum(), 1e-12))
+        rise[is_free] = spsolve(system.tocsc(), -(stiffness @ rise)[is_free])
+    return level + rise

@@ -1,0 +1,66 @@
+"""A surface of flat triangles."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Floats, bounds, dot, norm
+from ..geometry.faces import split_faces
+from ..geometry.triangles import Triangles, signed_areas
+from ..grid import Grid, Window
+from ..raster import Raster
+from ..work import SILENT, Progress, in_chunks
+
+
+class Tin:
+    """(n, 3, 3) ``corners``; it keeps those with an area in plan, turned anticlockwise.
+
+    Attributes
+    ----------
+    plan
+        The triangles, for searching.
+    """
+
+    def __init__(self, corners: Floats) -> None:
+        area = signed_areas(corners[..., :2])
+        self.corners = np.where(area[:, None, None] < 0, corners[:, ::-1], corners)[area != 0]
+        self.plan = Triangles(self.corners[..., :2])
+
+    @classmethod
+    def from_mesh(cls, vertices: ArrayLike, faces: ArrayLike) -> Tin:
+        """From (n, 3) vertices, and rows of their indices that are padded with -1."""
+        points = np.asarray(vertices, float)
+        return cls(points[split_faces(points, np.asarray(faces, np.int64))[0]])
+
+    @cached_property
+    def box(self) -> tuple[Floats, Floats]:
+        """Its lowest and highest map coordinates."""
+        return bounds(self.plan.corners.reshape(-1, 2))
+
+    @cached_property
+    def spacing(self) -> float:
+        """The side of a square with the area of its median triangle, on the map."""
+        return float(np.sqrt(np.median(signed_areas(self.plan.corners))))
+
+    def at_points(self, points: Floats, progress: Progress = SILENT) -> Floats:
+        """The heights at (n, 2) points; NaN off the surface."""
+        margin = 1e-9 * float(norm(self.box[1] - self.box[0]))
+
+        def interpolate(some: Floats) -> Floats:
+            triangle, weights = self.plan.locate(some, margin)
+            return dot(weights, self.corners[triangle, :, 2])
+
+        return in_chunks(interpolate, points, 20_000, progress)
+
+    def resampled(self, grid: Grid) -> Raster:
+        """The heights at a grid's cell centres, worked out as they are read."""
+
+        def read(window: Window) -> Floats:
+            scan, heights = self.plan.scan(grid, window), np.full(window.shape, np.nan)
+            heights[scan.row, scan.column] = scan.interpolate(self.corners[scan.triangles, :, 2])
+            return heights
+
+        return Raster(grid, read)

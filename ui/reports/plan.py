@@ -1,0 +1,95 @@
+"""A plan of earthworks, with a scale bar, a north arrow and a legend of depths."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Floats
+from ...core.grid import Grid
+from ...core.metric import Metric
+from ..pictures import lighting
+from ..styles import CUT_COLOUR, FILL_COLOUR
+
+CUT, FILL = (tuple(np.divide(colour, 255)) for colour in (CUT_COLOUR, FILL_COLOUR))
+
+
+class Plan(NamedTuple):
+    """A surface and its depths on a small grid, with daylight lines and numbered places."""
+
+    grid: Grid
+    metric: Metric
+    heights: Floats
+    depths: Floats
+    daylight: Sequence[Floats] = ()
+    labels: Sequence[tuple[int, Floats]] = ()
+
+    def draw(self, axes: Any) -> None:
+        """Draw it in ground units, with grid north up."""
+        from matplotlib.collections import LineCollection
+        from matplotlib.colors import LinearSegmentedColormap
+        from matplotlib.transforms import Affine2D
+
+        grid, unit = self.grid, self.metric.unit
+        corners = grid.corners(grid.whole)
+        origin, scale = corners.min(axis=0), self.metric.scale(corners.mean(axis=0))
+        (a, b), (c, d) = grid.axes * scale
+        first = (grid.to_map(np.zeros(2)) - origin) * scale
+        placed = Affine2D.from_values(a, b, c, d, *first) + axes.transData
+        light = np.where(
+            np.isfinite(self.heights), lighting(self.heights, grid, self.metric), np.nan
+        )
+        axes.imshow(light, "gray", vmin=-0.2, vmax=1, transform=placed)
+        depths = np.where(np.abs(self.depths) > 1e-3, self.depths, np.nan)
+        deepest = float(np.abs(np.nan_to_num(depths)).max()) or 1.0
+        colours = LinearSegmentedColormap.from_list("", [CUT, "white", FILL])
+        image = axes.imshow(
+            depths, colours, vmin=-deepest, vmax=deepest, alpha=0.75, transform=placed
+        )
+        label = f"Depth of cut (−) and fill (+), {unit.symbol}"
+        axes.figure.colorbar(image, ax=axes, shrink=0.6, label=label)
+        if len(self.daylight):
+            lines = [(line[:, :2] - origin) * scale for line in self.daylight]
+            axes.add_collection(
+                LineCollection(lines, colors="k", linewidths=0.8, label="Daylight line")
+            )
+            axes.legend(loc="lower right")
+        paper = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 2}
+        for number, place in self.labels:
+            axes.annotate(
+                str(number), (place - origin) * scale, ha="center", va="center", bbox=paper
+            )
+
+        width, height = np.ptp(corners, axis=0) * scale
+        axes.set(xlim=(0, width), ylim=(0, height), xticks=[], yticks=[], aspect="equal")
+        bar = scale_bar_length(width)
+        axes.plot(
+            width * 0.04 + np.array([0, bar]), [height * 0.04] * 2, "k", lw=4, solid_capstyle="butt"
+        )
+        axes.annotate(
+            f"{bar:,g} {unit.symbol}",
+            (width * 0.04 + bar / 2, height * 0.04),
+            (0, 7),
+            textcoords="offset points",
+            ha="center",
+            bbox=paper,
+        )
+        axes.annotate(
+            "N",
+            (0.95, 0.97),
+            (0, -38),
+            "axes fraction",
+            "offset points",
+            {"arrowstyle": "-|>", "color": "k", "lw": 1.5},
+            ha="center",
+            bbox=paper,
+        )
+
+
+def scale_bar_length(width: float) -> float:
+    """The longest round length within a quarter of a plan's width."""
+    decade = 10.0 ** math.floor(math.log10(width / 4))
+    return next(step * decade for step in (5, 2, 1) if step * decade <= width / 4 * (1 + 1e-9))
