@@ -29,6 +29,7 @@ from ...core.surfaces import (
     fit_surface,
 )
 from ...core.surfaces.methods import METHODS
+from ...core.surfaces.methods.adaptive import lie_along_lines
 from ...core.work import in_parallel
 from ...layers import samples as reading
 from ...layers import wkb
@@ -114,6 +115,11 @@ def read_boundary(run: Run, samples: Samples, crs: Crs) -> list[Rings]:
 
 def fit(run: Run, samples: Samples, settings: Settings) -> Surface:
     """Fit the surface; the best method is one with an uncertainty, if that is wanted."""
+    if run.has("UNCERTAINTY") and lie_along_lines(samples.points[:, :2], run.progress.quiet()):
+        run.progress.warn(
+            "The data lie along lines such as contours, between which the uncertainty can be "
+            "several times too small; check it against spot heights."
+        )
     if settings.method == Method.BEST and run.has("UNCERTAINTY"):
         among = [method for method, traits in METHODS.items() if traits.has_deviation]
         settings = choose_settings(samples, settings, run.progress.part(0.15, 0.4), among)

@@ -14,8 +14,10 @@ from ...core.correction import (
     Blend,
     Correction,
     Kind,
+    Level,
     Mode,
     Outcome,
+    Profile,
     RasterTerrain,
     Tally,
     Target,
@@ -68,10 +70,13 @@ class Run:
         return any(words in warning for warning in self.tally.warnings())
 
     def _held(self, outcome: Outcome) -> tuple[Mask, Floats]:
-        target, vertices = outcome.target, outcome.target.parts[0][0]
+        target = outcome.target
         may_hold, wanted = np.zeros(self.before.shape, bool), np.full(self.before.shape, np.nan)
         if outcome.skipped:
             return may_hold, wanted
+        if target.profile or target.section:
+            target = self.correction.design.layout.targets[self.correction.targets.index(target)]
+        vertices = target.parts[0][0]
         near = self.grid.clip(self.grid.window_over(*bounds(vertices[:, :2])), margin=12)
         points = self.centres[near.slices].reshape(-1, 2)
         if target.kind == Kind.POLYGON:
@@ -83,6 +88,8 @@ class Run:
             distance, heights, is_plain = self._along(target, points)
             is_near = distance <= max(target.width / 2 + 1e-6, 0.51 * self.terrain.cell_diagonal)
             is_inside = is_plain & (distance < max(target.width / 2, 0.49 * self.terrain.cell_size))
+        if target.section or target.level in (Level.BEST_FIT_PLANE, Level.SPANNED):
+            heights = heights * np.nan  # see sketches_keep_their_promises
         ground = self.before[near.slices].ravel()
         limit = {Mode.CUT_ONLY: np.minimum, Mode.FILL_ONLY: np.maximum}.get(target.mode)
         heights = limit(heights, ground) if limit else heights + 0 * ground
@@ -138,6 +145,37 @@ def targets_are_met(run: Run) -> Iterator[str]:
         stronger |= may_hold
     if run.tally.max_residual > _MILLIMETRE:
         yield f"the residual is {run.tally.max_residual:.3g}"
+
+
+def sketches_keep_their_promises(run: Run) -> Iterator[str]:
+    """A balance, a plane, a grade, or a channel that never rises."""
+    target, tally = run.targets[0], run.tally
+    is_inside = run.is_held & np.isfinite(run.before)
+    if target.level == Level.BALANCED and abs(tally.cut - tally.fill) > 0.005 * tally.fill + 1e-3:
+        yield f"a cut of {tally.cut:.6g} does not balance a fill of {tally.fill:.6g}"
+    if target.level == Level.BEST_FIT_PLANE:
+        terms = np.column_stack([np.argwhere(is_inside), np.ones(is_inside.sum())])
+        plane = terms @ np.linalg.lstsq(terms, run.before[is_inside], rcond=None)[0]
+        if np.abs(run.after[is_inside] - plane).max() > _MILLIMETRE:
+            yield "the pad is not the least-squares plane"
+    if target.level == Level.SPANNED:
+        heaped = RasterTerrain.from_array(
+            run.before + 50 * run.is_held, run.grid, run.terrain.metric
+        )
+        sheet = Correction(heaped, run.targets, Blend.NONE)(run.centres[is_inside])
+        if np.abs(run.after[is_inside] - sheet).max() > _MILLIMETRE:
+            yield "the spanned sheet depends on the ground inside it"
+    if target.profile:
+        line = run.correction.drawn[0].parts[0][0]
+        steps = np.diff(line[:, :2], axis=0) * run.terrain.metric.scale(line[:, :2].mean(axis=0))
+        grade = 100 * np.diff(line[:, 2]) / np.hypot(*steps.T)
+        excess = {
+            Profile.STRAIGHT: np.ptp(grade),
+            Profile.LEAST_EARTHWORKS: np.abs(grade).max() - target.max_grade,
+            Profile.DOWNHILL: grade.max(),
+        }[target.profile]
+        if excess > 0.01:
+            yield f"the grade is {excess:.3g}% off “{target.profile.label}”"
 
 
 def changes_are_joined(run: Run) -> Iterator[str]:
@@ -248,6 +286,7 @@ def the_preview_is_the_result(run: Run) -> Iterator[str]:
 
 CHECKS = (
     targets_are_met,
+    sketches_keep_their_promises,
     changes_are_joined,
     modes_and_reaches_hold,
     there_is_no_step,

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from ...core.arrays import Floats
-from ...core.correction import Level, Mode, RasterTerrain, Target
+from ...core.correction import Level, Mode, Profile, RasterTerrain, Target
 
 
 class Site:
@@ -109,4 +110,18 @@ def several(site: Site) -> list[Target]:
     return [*pad(site), *pad(site), *switchback(site), *ditch(site)][: site.rng.integers(2, 5)]
 
 
-DESIGNS: tuple[Callable[[Site], list[Target]], ...] = (pad, switchback, ditch, several)
+def sketch(site: Site) -> list[Target]:
+    """A pad or a line that takes its shape from the ground, with benches or a section at times."""
+    rng, cell = site.rng, site.cell
+    benches = {"bench_height": cell * rng.uniform(1, 4), "bench_width": cell * rng.uniform(1, 3)}
+    settings: dict[str, Any] = benches if rng.random() < 0.3 else {}
+    if rng.random() < 0.5:
+        level = Level(int(rng.integers(4, 7)))
+        return [replace(pad(site)[0], level=level, mode=Mode.CUT_AND_FILL, **settings)]
+    crown = f"{-2 * cell} {-cell / 10}; 0 0; {rng.choice([2, 3]) * cell} {-cell / 10}"
+    road = replace(ditch(site)[0], relative=False, width=3 * cell, max_grade=15, **settings)
+    profile, section = Profile(int(rng.integers(1, 4))), crown * (rng.random() < 0.5)
+    return [replace(road, name="Road", profile=profile, section=section)]
+
+
+DESIGNS: tuple[Callable[[Site], list[Target]], ...] = (pad, switchback, ditch, several, sketch)

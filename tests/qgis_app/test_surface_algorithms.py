@@ -205,6 +205,14 @@ def test_the_uncertainty_is_the_cores_on_a_grid_and_at_points(method, tmp_path):
     assert column(at.OUTPUT, "sd") == [pytest.approx(wanted, rel=1e-3)]
 
 
+def test_the_uncertainty_between_contours_is_warned_of(tmp_path):
+    x = np.linspace(0, 100, 200)
+    rows = [line(*np.c_[x, 20 * i + np.sin(x / 9), 0 * x + i]) for i in range(5)]
+    contours = layer("LineStringZ", rows)
+    result = run("surfacefrompoints", INPUT=contours, METHOD=11, UNCERTAINTY=tmp_path / "u.tif")
+    assert "several times too small" in result.warnings
+
+
 def test_other_methods_refuse_to_make_up_an_uncertainty(tmp_path):
     assert "riging" in refusal(
         "surfacefrompoints", INPUT=points(XYZ), UNCERTAINTY=tmp_path / "u.tif"

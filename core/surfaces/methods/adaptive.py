@@ -48,7 +48,9 @@ class Adaptive(Interpolant):
         self._points, self._values = points[kept], values[kept]
         self._grains: list[Grain] = []
         guides, heights = points[:0], values[:0]
-        if len(kept) >= _FEWEST and len(triangles):
+        if len(kept) < len(points):
+            progress.info("The data lie along lines, which hide the grain, so this is the spline.")
+        elif len(kept) >= _FEWEST and len(triangles):
             is_thorough = len(kept) <= _THOROUGH_UP_TO
             guides = _guides(self._points, triangles, is_thorough, points)
             heights = self._estimate(
@@ -93,6 +95,11 @@ class Adaptive(Interpolant):
             0.0,
             True,
         )
+
+
+def lie_along_lines(points: Floats, progress: Progress) -> bool:
+    """Whether samples crowd along contours or tracks, with wide gaps between those."""
+    return len(_evenly_spread(points, progress)[0]) < len(points)
 
 
 def _evenly_spread(points: Floats, progress: Progress) -> tuple[Indices, Indices]:

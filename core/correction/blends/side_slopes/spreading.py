@@ -12,6 +12,8 @@ from ....work import Progress
 from ..base import NEGLIGIBLE
 from .faces import Stretches
 
+_TIE = 1e-8
+
 
 class Offers(NamedTuple):
     """Rows of a place, and a stretch whose face is tried there."""
@@ -66,8 +68,10 @@ class Winners(NamedTuple):
         for part in slices(len(offers.place), CACHE_ELEMENTS):
             place = offers.place[part]
             stretch, value, distance, _ = score(place, offers.stretch[part])
-            better = np.flatnonzero(value > self.value[place] + NEGLIGIBLE / 100)
-            best = better[least_per_group(-value[better], place[better])]
+            better = np.flatnonzero(value > self.value[place] * (1 + _TIE) + NEGLIGIBLE / 100)
+            # Faces that share a corner tie there, and rounding must not choose between them.
+            rank = value[better] * (1 + _TIE * (stretch[better] % 7))
+            best = better[least_per_group(-rank, place[better])]
             self.value[place[best]], self.stretch[place[best]] = value[best], stretch[best]
             taken.append(Offers(place[best], stretch[best]))
             distances.append(distance[best])
@@ -122,7 +126,7 @@ def spread(
     """
     winners = Winners.none(int(seeds.place.max(initial=0)) + 1)
     front, distance = winners.take(score, seeds)
-    reached = 0.0
+    reached = 0.0137 * pace  # off the whole numbers of cells, at which rounding would set the order
     while len(distance):
         progress.check()
         reached += pace
