@@ -39,12 +39,18 @@ class Faces(NamedTuple):
 
 @dataclass
 class Mesh:
+    """Points, the faces of its cells, and what its file says of them."""
+
     points: Array  #: (n, 3), also for a plane mesh
     faces: list[Faces]
     cell_count: int
     is_volume: bool
     #: By name, blocks of rows of nodes: edges in a surface mesh, faces in a volume mesh.
     boundaries: dict[str, list[Array]] = field(default_factory=dict)
+    #: Such as "cyclic", where the format says.
+    boundary_types: dict[str, str] = field(default_factory=dict)
+    materials: Array | None = None  #: of each cell of a surface mesh
+    bed: Array | None = None  #: the height of each cell of a surface mesh, if it keeps those
 
     @classmethod
     def from_polygons(cls, points: Array, polygons: Array) -> Mesh:
@@ -66,6 +72,20 @@ class Mesh:
         """A surface mesh's cells in order, padded with -1."""
         order = np.argsort(np.concatenate([faces.owner for faces in self.faces]))
         return stack_faces([faces.nodes for faces in self.faces])[order]
+
+    def kept_edges(self) -> Array:
+        """The edges of a surface mesh along its named boundaries, and between its materials."""
+        found = [np.empty((0, 2), np.int64)]
+        found += [b for blocks in self.boundaries.values() for b in blocks if b.shape[1] == 2]
+        if self.materials is not None:
+            keys = np.concatenate([face_edge_keys(faces.nodes).ravel() for faces in self.faces])
+            cell = np.concatenate([f.owner.repeat(f.nodes.shape[1]) for f in self.faces])
+            order = np.argsort(keys)
+            keys, material = keys[order], self.materials[cell[order]]
+            found.append(
+                key_edges(keys[1:][(keys[1:] == keys[:-1]) & (material[1:] != material[:-1])])
+            )
+        return np.vstack(found)
 
     def outline(self) -> Array:
         """The edges of a surface mesh that belong to one cell only."""

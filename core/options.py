@@ -73,6 +73,13 @@ class Mode(Choice):
     FILL_ONLY = 2, "Fill only"
 
 
+class Refine(Choice):
+    """What a correction may do to a mesh."""
+
+    INSERT = 0, "Insert the targets and refine"
+    HEIGHTS_ONLY = 1, "Only change the heights of its nodes"
+
+
 class BaseRule(Choice):
     """What a surface's volumes are measured from."""
 

@@ -56,4 +56,10 @@ def figure(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 
+def round_step(least: float) -> float:
+    """The smallest of 1, 2, 5, 10, 20, … and their tenths that is not under ``least``."""
+    decade = 10.0 ** math.floor(math.log10(least))
+    return next(step * decade for step in (1, 2, 5, 10) if step * decade >= least * (1 - 1e-9))
+
+
 METRE, FOOT = Unit("m", 1.0), Unit("ft", 0.3048)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +11,14 @@ import numpy as np
 from qgis.core import QgsMesh, QgsMeshLayer, QgsProviderRegistry
 
 from ..core.arrays import Array, as_points, bounds
-from ..core.errors import InputError, TerrainFitError
+from ..core.errors import InputError, TerrainFitError, name_some
 from ..core.geometry.faces import pad_faces
 from ..core.mesh import Mesh
 from ..core.meshfiles import SURFACE_FORMATS, MeshFile, SurfaceFile, read_mesh, surface_format
 from ..core.meshfiles.foam import FoamCase
+from ..core.meshfiles.twodm import TwoDmFile
 from ..core.work import Progress
+from .beds import Dataset, bed_candidates, is_blank, on_nodes
 from .crs import Crs, checked_crs, to_wkt
 from .writing.staging import WRITE_REMEDY
 
@@ -28,18 +31,65 @@ class MeshSource:
     path: Path | None = None
     crs: Crs | None = None
     copy: QgsMesh | None = None
+    bed_name: str = ""
+    datasets: Sequence[str] = ()
+    beds: Sequence[Dataset] = ()
 
     @classmethod
-    def of(cls, layer: QgsMeshLayer) -> MeshSource:
+    def of(cls, layer: QgsMeshLayer, bed_name: str = "") -> MeshSource:
         """Call on the main thread. Our own readers keep materials and colours, which QGIS drops."""
         if layer.isModified():
             raise InputError(f"“{layer.name()}” has unsaved edits; save or discard them first.")
         path = mesh_path(layer)
-        if path.suffix.lower() in SURFACE_FORMATS and path.is_file():
+        is_ours = path.suffix.lower() in SURFACE_FORMATS and path.is_file()
+        if is_ours and not bed_name:
             return cls(layer.name(), path, layer.crs())
+        found = bed_candidates(layer.dataProvider(), bed_name)
+        if is_ours:
+            return cls(layer.name(), path, layer.crs(), None, bed_name, *found)
         copy = QgsMesh()
         layer.dataProvider().populateMesh(copy)
-        return cls(layer.name(), None, layer.crs(), copy)
+        return cls(layer.name(), None, layer.crs(), copy, bed_name, *found)
+
+    def with_bed(self, loaded: LoadedMesh) -> LoadedMesh:
+        """The loaded mesh as a terrain: with the bed in its vertices, or else an error."""
+        mesh, file, progress = loaded.mesh, loaded.file, loaded.progress
+        if mesh.is_volume or (file and self.bed_name and file.use_bed(self.bed_name)):
+            return loaded
+        if not self.bed_name and not is_blank(mesh.points[:, 2]):
+            return loaded
+        usable = [bed for bed in self.beds if self.bed_name or not is_blank(bed.values)]
+        others = [f"“{name}”" for name in (file.datasets if file else ()) or self.datasets]
+        if (not usable and mesh.bed is None) or (self.bed_name and not usable):
+            if self.bed_name or mesh.points[:, 2].any() or set(others) - {"“Bed Elevation”"}:
+                raise InputError(
+                    f"The bed of “{self.name}” is not in "
+                    f"{f'“{self.bed_name}”' if self.bed_name else 'its vertices'}; "
+                    "name the dataset that holds it (BED_DATASET): "
+                    f"{name_some(others, 12) or 'it has none'}."
+                )
+            progress.warn(f"Every vertex of “{self.name}” is at 0, and no dataset holds a bed.")
+            return loaded
+        found = (
+            usable[0]
+            if usable
+            else Dataset("its elements' last column", True, np.asarray(mesh.bed))
+        )
+        values = found.values
+        if found.is_on_faces and self.copy is not None:
+            values = values[[len(self.copy.face(i)) > 2 for i in range(len(values))]]
+        if gaps := int((~(np.abs(values) < 1e30) | np.isin(values, (-999, -9999))).sum()):
+            raise InputError(
+                f"The bed of “{self.name}” ({found.name}) lacks {gaps:,} values; fill them in."
+            )
+        progress.info(f"The bed of “{self.name}” is read from {found.name}.")
+        heights = (
+            on_nodes(values, mesh.polygons(), len(mesh.points)) if found.is_on_faces else values
+        )
+        points = np.column_stack([mesh.points[:, :2], heights])
+        return replace(
+            loaded, mesh=replace(mesh, points=points, bed=values if found.is_on_faces else None)
+        )
 
     def load(self, progress: Progress) -> LoadedMesh:
         file = None if self.path is None else read_mesh(self.path, progress)
@@ -68,9 +118,12 @@ class MeshSource:
                 vertices.append((vertex.x(), vertex.y(), vertex.z()))
             if index < copy.faceCount():
                 faces.append(copy.face(index))
+        if slivers := sum(len(face) < 3 for face in faces):  # HEC-RAS closes its outline with these
+            progress.info(f"“{self.name}” has {slivers:,} faces of two nodes, which are left out.")
+            faces = [face for face in faces if len(face) > 2]
         polygons = pad_faces(np.array([len(face) for face in faces]), np.concatenate(faces))
         points = np.array(vertices)
-        flat = np.isnan(points[:, 2]).all()
+        flat = not (np.abs(points[:, 2]) < 1e30).any()
         return Mesh.from_polygons(
             as_points(f"The vertices of “{self.name}”", points[:, : 3 - flat]), polygons
         )
@@ -112,8 +165,9 @@ class LoadedMesh:
         destination: Path,
         points: Array,
         subdivision: tuple[Array, Array] | None = None,
+        bed: Array | None = None,
     ) -> None:
-        """Write it with new points and, if subdivided, new faces and their parents."""
+        """Write it with new points and, if subdivided, new faces with their parents and beds."""
         file, progress = self.file, self.progress.quiet()
         if file is None or staged.suffix.lower() != self.suffix:
             self.progress.warn(
@@ -121,10 +175,21 @@ class LoadedMesh:
                 "materials and boundaries are not carried into another format."
             )
             faces = self.mesh.polygons() if subdivision is None else subdivision[0]
+            if bed is not None and staged.suffix.lower() == ".2dm":
+                TwoDmFile.create(staged, points, faces, _crs_text(self.crs, staged), progress, bed)
+                return
+            if bed is not None:
+                self.progress.warn(
+                    f"“{destination.name}” has the bed only on its nodes, but the volumes are "
+                    "those of its faces' beds; a .2dm holds those."
+                )
             create_mesh(staged, points, faces, self.crs, progress)
             return
         file.crs = _crs_text(self.crs, staged) or file.crs * (self.suffix != ".ply")
-        if subdivision is not None and isinstance(file, SurfaceFile):
+        if subdivision is not None and bed is not None and isinstance(file, TwoDmFile):
+            on_plan = points * (1, 1, not is_blank(file.mesh.points[:, 2]))
+            file.save_subdivided(staged, on_plan, *subdivision, bed)
+        elif subdivision is not None and isinstance(file, SurfaceFile):
             file.save_subdivided(staged, points, *subdivision)
         else:
             file.save(staged, points)
@@ -148,7 +213,7 @@ def check_mesh_written(path: Path, vertex_count: int) -> None:
 
 
 def create_mesh(path: Path, points: Array, faces: Array, crs: Crs, progress: Progress) -> None:
-    """Write a new PLY or 2DM."""
+    """Write a new PLY, 2DM or Selafin file."""
     surface_format(path).create(path, points, faces, _crs_text(crs, path), progress)
 
 

@@ -16,9 +16,10 @@ from qgis.PyQt.QtWidgets import QAction
 from ..core.errors import TerrainFitError
 from .icons import icon_path
 from .requirements import unmet_requirements
+from .translation import tr
 
 if TYPE_CHECKING:
-    from .preview.panel import PreviewPanel
+    from .panel.panel import Panel
 
 _TITLE = "&TerrainFit"
 MODELS = {
@@ -30,9 +31,9 @@ MODELS = {
 class Menu:
     def __init__(self, iface: Any) -> None:
         self._iface = iface
-        self.panel: PreviewPanel | None = None
+        self.panel: Panel | None = None
         self.actions: list[QAction] = []
-        self._add("Preview terrain correction", self.show_panel).setIcon(QIcon(icon_path()))
+        self._add("Draw and grade", self.show_panel).setIcon(QIcon(icon_path()))
         self._add("Open example project", self.open_example)
         for title, path in MODELS.items():
             self._add(f"Example model: {title.lower()}…", partial(self.open_model, path))
@@ -49,11 +50,11 @@ class Menu:
             self.panel.setParent(None)
             self.panel.deleteLater()
 
-    def show_panel(self) -> PreviewPanel:
-        from .preview.panel import PreviewPanel
+    def show_panel(self) -> Panel:
+        from .panel.panel import Panel
 
         if self.panel is None:
-            self.panel = PreviewPanel(self._iface.mainWindow())
+            self.panel = Panel(self._iface)
             self._iface.addDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, self.panel)
         self.panel.setUserVisible(True)
         return self.panel
@@ -66,12 +67,14 @@ class Menu:
         )
         # newProject asks about unsaved work, and lets the user think again.
         if self._iface.newProject(True) and self._iface.addProject(str(path)):
-            form = self.show_panel().form
-            for name, layer in zip(form.layers, ("Ground", "Pads", "Road", "Spots")):
-                form.layers[name].setLayer(
-                    next(iter(QgsProject.instance().mapLayersByName(layer)), None)
-                )
-            form.line_width.setValue(8)
+            panel = self.show_panel()
+            found = {own.name(): own for own in QgsProject.instance().mapLayers().values()}
+            names = {"POLYGONS": "Pads", "LINES": "Road", "POINTS": "Spots"}
+            panel.dem.setLayer(found["Ground"])
+            panel.own.restore(
+                {"LINE_WIDTH": 8, **{k: found[name].id() for k, name in names.items()}}
+            )
+            panel.tabs.setCurrentWidget(panel.own)
 
     def open_model(self, path: Path) -> None:
         import processing  # QGIS's own plugin, which may load after this one
@@ -90,7 +93,7 @@ class Menu:
             except (TerrainFitError, OSError) as error:
                 self._iface.messageBar().pushWarning("TerrainFit", escape(str(error)))
 
-        action = QAction(text, self._iface.mainWindow())
+        action = QAction(tr(text), self._iface.mainWindow())
         action.triggered.connect(guarded)
         self._iface.addPluginToMenu(_TITLE, action)
         self.actions.append(action)

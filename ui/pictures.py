@@ -23,18 +23,25 @@ def lighting(heights: Array, grid: Grid, metric: Metric) -> Array:
     return np.clip(np.nan_to_num(light, nan=_SUN[2]) * 1.1, 0, 1)
 
 
-def hillshade(heights: Array, grid: Grid, metric: Metric, change: Array | None = None) -> QImage:
-    """Shaded relief with north up, tinted by the cut and fill in ``change`` if that is given."""
-    grey = lighting(heights, grid, metric)[..., None]
-    colour = np.full((*heights.shape, 3), 255.0)
-    if change is not None:
-        depth = np.nan_to_num(change)[..., None]
-        strength = 0.75 * np.sqrt(np.abs(depth) / (np.abs(depth).max() or 1))
-        colour += strength * (np.where(depth < 0, CUT_COLOUR, FILL_COLOUR) - colour)
-    alpha = 255 * np.isfinite(heights)[..., None]
-    pixels = np.concatenate([colour * grey, alpha], axis=2).astype(np.uint8).tobytes()
-    image = QImage(pixels, grid.width, grid.height, 4 * grid.width, QImage.Format.Format_RGBA8888)
-    return image.copy().transformed(north_up(grid, metric))
+def hillshade(heights: Array, grid: Grid, metric: Metric) -> QImage:
+    """Shaded relief with north up."""
+    grey = 255 * lighting(heights, grid, metric)[..., None]
+    return _image(grey.repeat(3, axis=2), np.isfinite(heights)).transformed(north_up(grid, metric))
+
+
+def earthworks_image(before: Array, after: Array, grid: Grid, metric: Metric) -> QImage:
+    """The new relief cell by cell, tinted by its cut and fill, and clear where there is neither."""
+    depth = np.nan_to_num(after - before)
+    strength = 0.2 + 0.5 * np.tanh(np.abs(depth) * metric.unit.metres / 3)[..., None]
+    colour = 255 + strength * (np.where(depth[..., None] < 0, CUT_COLOUR, FILL_COLOUR) - 255)
+    return _image(
+        colour * lighting(after, grid, metric)[..., None], (np.abs(depth) / 0.01).clip(0, 1)
+    )
+
+
+def _image(colour: Array, opacity: Array) -> QImage:
+    pixels, (height, width) = np.dstack([colour, 255 * opacity]).astype(np.uint8), opacity.shape
+    return QImage(pixels.tobytes(), width, height, 4 * width, QImage.Format.Format_RGBA8888).copy()
 
 
 def north_up(grid: Grid, metric: Metric) -> QTransform:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from ...core.options import Refine
 from ..framework import Algorithm, Results, Run, declare
 from . import parameters
 
@@ -12,7 +13,10 @@ class CorrectMesh(Algorithm):
     ID = "correctmesh"
     TITLE = "Correct mesh"
     GROUP = "correction"
-    TAGS = "tin, mesh, 2dm, ply, flood model, grading, pad, road, levee, cut, fill, refine"
+    TAGS = (
+        "tin, mesh, 2dm, ply, telemac, basement, flood model, grading, pad, road, levee, cut, "
+        "fill, refine"
+    )
     SUMMARY = (
         "Fits a TIN or other surface mesh to target polygons, lines, points and design surfaces."
     )
@@ -27,7 +31,9 @@ class CorrectMesh(Algorithm):
 
     def declare(self) -> list[Any]:
         return [
-            declare.mesh("INPUT", "Mesh", "Its vertices' Z is the terrain."),
+            declare.mesh(
+                "INPUT", "Mesh", "Its bed may be in its vertices, its elements or a dataset."
+            ),
             *parameters.targets(),
             declare.number(
                 "TOLERANCE",
@@ -35,6 +41,28 @@ class CorrectMesh(Algorithm):
                 "How far the mesh may be from the exact corrected surface, in the unit of the "
                 "heights. A smaller one makes more faces.",
                 0.4572,
+            ),
+            declare.added(
+                declare.choice(
+                    "REFINE",
+                    "Refinement",
+                    "Changing only the heights keeps the numbering, and so a model's other files. "
+                    "A crest or channel still gets an unbroken chain of nodes.",
+                    Refine.labels(),
+                )
+            ),
+            declare.number(
+                "MIN_EDGE",
+                "Shortest edge",
+                "For a flood solver: no new edge is shorter, and no new angle under 15°. Nearby "
+                "nodes move onto the targets' edges, and the tolerance gives way.",
+            ),
+            *declare.advanced(
+                declare.text(
+                    "BED_DATASET",
+                    "Bed dataset",
+                    "The name of the dataset with the bed, where the format does not settle it.",
+                )
             ),
             declare.file_output(
                 "OUTPUT",
@@ -44,6 +72,10 @@ class CorrectMesh(Algorithm):
                 declare.SURFACE_MESHES,
             ),
             *parameters.results(),
+            *declare.numbers(
+                SHORTEST_EDGE="Shortest edge of the new faces, or else of all",
+                SMALLEST_ANGLE="Smallest angle of those faces, in degrees",
+            ),
         ]
 
     def gather(self, run: Run) -> None:
@@ -52,12 +84,15 @@ class CorrectMesh(Algorithm):
     def execute(self, run: Run) -> Results:
         from . import steps
 
-        loaded = run.open_mesh(self._source, run.progress.part(0, 0.05))
+        loaded = run.open_terrain(self._source, run.progress.part(0, 0.05))
         run.outputs.prepare_mesh("OUTPUT", loaded)
         site = steps.site_of_mesh(run, loaded)
         targets = steps.read_targets(run, site, self._surface)
         result = steps.correct_tin(run, loaded, site, targets)
-        run.outputs.write_mesh("OUTPUT", loaded, result.vertices, (result.faces, result.parent))
+        run.outputs.write_mesh(
+            "OUTPUT", loaded, result.vertices, (result.faces, result.parent), result.bed
+        )
         results = steps.conclude(run, targets, result.tally)
-        steps.write_mesh_extras(run, loaded, result, {})
-        return results
+        sizes, figures = steps.element_sizes(run, loaded, result)
+        steps.write_mesh_extras(run, loaded, result, figures)
+        return {**results, **sizes}

@@ -64,6 +64,13 @@ def targets() -> list[Any]:
         ),
         *_settings_for(None),
         *declare.advanced(
+            declare.file(
+                "DESIGN",
+                "Drawn design",
+                "The GeoPackage that the panel draws into. Its targets bring their own settings.",
+                "GeoPackage (*.gpkg)",
+                optional=True,
+            ),
             declare.features(
                 "WORK_AREA",
                 "Work area",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import Any
 
 from qgis.core import QgsProcessingFeatureSource, QgsProcessingParameters
@@ -10,9 +11,11 @@ from ...core.correction import Target, WorkArea
 from ...core.errors import InputError
 from ...core.options import SETTINGS, Choice, Kind, Setting
 from ...layers import targets
+from ...layers.design_file import open_design, read_design
 from ...layers.meshes import MeshSource
 from ...layers.rasters import RasterSource
 from ...layers.samples import read_boundary
+from ...layers.sources import snapshot
 from ...layers.terrain import Site, mesh_on_site, raster_on_site
 from ..framework.run import Run
 from .parameters import LAYERS
@@ -29,6 +32,10 @@ def read_targets(
             _surface(run, surface, site, {**settings, "relative": run.switch("RELATIVE")}),
             surface.name,
         )
+    if run.has("DESIGN"):
+        drawn, progress = open_design(Path(run.files["DESIGN"].path)), run.progress.part(0, 0)
+        sources = {kind: snapshot(layer) for kind, layer in drawn.items()}
+        read_design(found, sources, run.context.transformContext(), site, progress)
     layers = []
     for kind, name in LAYERS.items():
         if run.has(name):
@@ -61,7 +68,7 @@ def _surface(
             name=name,
             **settings,
         )
-    loaded = run.open_mesh(source, run.progress.part(0, 0))
+    loaded = run.open_terrain(source, run.progress.part(0, 0))
     if loaded.mesh.is_volume:
         raise InputError(f"{name} is a volume mesh; choose a surface.")
     return Target.mesh(

@@ -9,8 +9,9 @@ import numpy as np
 
 from ...core.correction import CorrectedMesh, Correction, Tally, correct_blocks, correct_mesh
 from ...core.correction.checks import CheckPoints
+from ...core.correction.mesh.sizes import new_faces, smallest_of
 from ...core.grid import Window
-from ...core.options import Blend
+from ...core.options import Blend, Refine
 from ...core.raster import Raster
 from ...layers.compat import POLYGON, make_fields
 from ...layers.meshes import LoadedMesh
@@ -38,10 +39,6 @@ def plan_rasters(run: Run, dem: RasterReader) -> Site:
 
 def site_of_mesh(run: Run, loaded: LoadedMesh) -> Site:
     """The site of the mesh to correct."""
-    if not loaded.mesh.points[:, 2].any():
-        run.progress.warn(
-            f"Every vertex of “{loaded.name}” is at 0; heights held in a dataset are not read."
-        )
     return mesh_site(loaded, run.height_unit(), run.progress)
 
 
@@ -69,12 +66,38 @@ def correct_tin(run: Run, loaded: LoadedMesh, site: Site, targets: TargetSet) ->
         metric=site.metric,
         max_correction=run.optional_number("MAX_CORRECTION"),
         work_area=read_work_area(run, site),
+        refine=Refine(run.choice("REFINE")),
+        min_edge=run.optional_number("MIN_EDGE"),
+        kept_edges=loaded.mesh.kept_edges() if run.has("MIN_EDGE") else (),
+        bed=loaded.mesh.bed,
         progress=run.progress.part(0.05, 0.9),
     )
     run.progress.info(
         f"The mesh went from {loaded.mesh.cell_count:,} to {len(result.faces):,} faces."
     )
     return result
+
+
+def element_sizes(
+    run: Run, loaded: LoadedMesh, result: CorrectedMesh
+) -> tuple[dict[str, float], dict[str, str]]:
+    """The smallest new elements, as results and as a report's figures; warns if they are tiny."""
+    metric, old = result.correction.terrain.metric, (loaded.mesh.points, loaded.mesh.polygons())
+    new = new_faces(*old, result.vertices, result.faces, result.parent)
+    before, after = smallest_of(*old, metric), smallest_of(result.vertices, result.faces, metric)
+    length = metric.unit.length
+    if after.edge < before.edge / 10 or after.angle < before.angle / 10:
+        run.progress.warn(
+            f"The shortest edge went from {length(before.edge)} to {length(after.edge)}, and the "
+            f"smallest angle from {before.angle:.3g}° to {after.angle:.3g}°, which slows a flood "
+            "solver; for one, set a shortest edge (MIN_EDGE)."
+        )
+    figures = {}
+    for when, own in (("before", before), ("after", after)):
+        figures[f"Shortest edge {when}"] = length(own.edge)
+        figures[f"Smallest angle {when}"] = f"{own.angle:.3g}°"
+    smallest = smallest_of(result.vertices, new, metric) if len(new) else after
+    return {"SHORTEST_EDGE": smallest.edge, "SMALLEST_ANGLE": smallest.angle}, figures
 
 
 def write_rasters(run: Run, dem: RasterReader, correction: Correction) -> tuple[Tally, Window]:

@@ -52,7 +52,7 @@ def read_top(run: Run, source: RasterSource | MeshSource) -> tuple[Tin | Raster,
         return Raster(reader.grid, reader.read), raster_site(
             reader, run.height_unit(), run.progress
         )
-    loaded = run.open_mesh(source, run.progress.part(0, 0.05))
+    loaded = run.open_terrain(source, run.progress.part(0, 0.05))
     site = mesh_site(loaded, run.height_unit(), run.progress)
     return _tin(run, loaded, loaded.mesh.points, site), site
 
@@ -181,7 +181,7 @@ def _common_base(
     transforms = run.context.transformContext()
     if isinstance(source, RasterSource):
         return raster_on_site(run.open_raster(source), site, transforms, run.progress)
-    loaded = run.open_mesh(source, run.progress.part(0.05, 0.1))
+    loaded = run.open_terrain(source, run.progress.part(0.05, 0.1))
     return _tin(run, loaded, mesh_on_site(loaded, site, transforms, run.progress), site)
 
 

@@ -29,5 +29,5 @@ class ExportLandXml(Algorithm):
     def execute(self, run: Run) -> Results:
         from . import landxml_steps as steps
 
-        steps.export(run, run.open_mesh(self._source, run.progress.part(0, 0.3)))
+        steps.export(run, run.open_terrain(self._source, run.progress.part(0, 0.3)))
         return {}

@@ -30,10 +30,11 @@ from qgis.core import (
 from qgis.core import QgsProcessingParameterDefinition as Parameter
 
 from ...layers import compat
+from ...ui.translation import tr
 
 POINTS, LINES, POLYGONS = compat.POINTS, compat.LINES, compat.POLYGONS
 ANY_GEOMETRY, TABLE = compat.ANY_GEOMETRY, compat.TABLE
-SURFACE_MESHES = "PLY (*.ply);;2DM (*.2dm)"
+SURFACE_MESHES = "PLY (*.ply);;2DM (*.2dm);;Selafin (*.slf)"
 # "All files" comes first, or QGIS's dialog would add the first format's extension to any other.
 ALL_MESHES = (
     "All files (*.*);;SU2 (*.su2);;OpenFOAM (*.foam);;VTK (*.vtk *.vtu);;Gmsh (*.msh);;"
@@ -42,7 +43,8 @@ ALL_MESHES = (
 
 
 def _helped(parameter: Parameter, help_text: str) -> Parameter:
-    parameter.setHelp(help_text)
+    parameter.setDescription(tr(parameter.description()))
+    parameter.setHelp(tr(help_text))
     return parameter
 
 

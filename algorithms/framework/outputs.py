@@ -118,9 +118,10 @@ class Outputs:
         mesh: LoadedMesh,
         points: Floats,
         subdivision: tuple[Indices, Indices] | None = None,
+        bed: Floats | None = None,
     ) -> None:
         """Write a mesh with new points and, if subdivided, new faces and their parents."""
-        mesh.save(self.path(name), self._file(name), points, subdivision)
+        mesh.save(self.path(name), self._file(name), points, subdivision, bed)
         self.show_mesh(name, mesh.crs, len(points))
 
     def write_features(
@@ -157,7 +158,7 @@ class Outputs:
 
     def show_mesh(self, name: str, crs: Crs, vertex_count: int) -> None:
         """Check that QGIS can open a mesh, and have it do so, as it does not for file outputs."""
-        if self._file(name).suffix.lower() not in (".ply", ".2dm"):
+        if self._file(name).suffix.lower() not in (".ply", ".2dm", ".slf"):
             return
         check_mesh_written(self.path(name), vertex_count)
         project, label = (

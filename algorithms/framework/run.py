@@ -213,7 +213,8 @@ class Run:
         if self.has("INPUT") == self.has("INPUT_FILE"):
             raise InputError("Give the mesh once: either as a layer or as a file.")
         if self.has("INPUT"):
-            return MeshSource.of(self._loaded("INPUT", self._ask("MeshLayer", "INPUT")))
+            layer = self._loaded("INPUT", self._ask("MeshLayer", "INPUT"))
+            return MeshSource.of(layer, self.text("BED_DATASET") if self.has("BED_DATASET") else "")
         return self.mesh_file("INPUT_FILE")
 
     def mesh_file(self, name: str) -> MeshSource:
@@ -224,6 +225,10 @@ class Run:
         loaded = source.load(progress)
         self.outputs.staging.protect(loaded.file.files if loaded.file else ())
         return loaded
+
+    def open_terrain(self, source: MeshSource, progress: Progress) -> LoadedMesh:
+        """A mesh with its bed in its vertices, wherever its file keeps that."""
+        return source.with_bed(self.open_mesh(source, progress))
 
     def open_raster(self, source: RasterSource, band: int = 1, exact: bool = False) -> RasterReader:
         reader = RasterReader(source, band, exact)

@@ -50,6 +50,12 @@ class DeformMesh(Algorithm):
                 "Names of boundaries that must not move. “outline” is the edge of any surface "
                 "mesh.",
             ),
+            declare.text(
+                "SLIDING",
+                "Sliding boundaries",
+                "Names of flat boundaries, such as symmetry planes, whose nodes move only within "
+                "their plane. Periodic pairs stay matched by themselves.",
+            ),
             *parameters.options(
                 "four times the size of the moving boundary, or the size of the mesh for control "
                 "vectors"

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...core.arrays import Floats, bounds
 from ...core.deformation import Kernel, motion
+from ...core.deformation.constraints import deform_within, periodic_pairs, sliding_planes
 from ...core.errors import InputError
 from ...layers.control import read_control
 from ...layers.crs import Box, Crs, plan_aspect
@@ -64,14 +65,11 @@ def deform_mesh(run: Run, loaded: LoadedMesh) -> motion.Deformed:
         )
     fixed = points[motion.boundary_nodes(mesh, run.words("FIXED"))]
     control = motion.with_fixed(control, fixed, in_space, run.progress)
-    return motion.deform(
-        points,
-        control,
-        options,
-        in_space,
-        plan_aspect(loaded.crs, box),
-        run.progress.part(0.2, 0.8),
-    )
+    planes, pairs = sliding_planes(mesh, run.words("SLIDING")), periodic_pairs(mesh)[0]
+    aspect, progress = plan_aspect(loaded.crs, box), run.progress.part(0.2, 0.8)
+    if not planes and not pairs:
+        return motion.deform(points, control, options, in_space, aspect, progress)
+    return deform_within(points, control, planes, pairs, options, in_space, aspect, progress)
 
 
 def _options(run: Run) -> motion.Options:

@@ -21,6 +21,7 @@ from ...layers.writing.vectors import Schema, feature
 from ...ui import styles
 from ...ui.reports.mesh import write_mesh_report
 from ..framework.run import Run
+from .boundaries import report_boundaries
 from .deforming import deform_mesh, deform_vertices, read_vertices, write_vertices
 
 __all__ = ["deform_mesh", "deform_vertices", "read_vertices", "write_vertices"]
@@ -78,6 +79,7 @@ def finish_mesh(
     mesh = loaded.mesh
     inverted = inverted_cells(mesh, points, mesh.points, run.progress.part(0.8, 0.9))
     _warn_of_inverted(run, inverted, remedy)
+    report_boundaries(mesh, points, run.progress)
     run.outputs.write_mesh("OUTPUT", loaded, points)
     run.report_rasters()
     _write_report(run, loaded, points, mesh.points, residual)

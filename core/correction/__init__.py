@@ -1,6 +1,6 @@
 """Dynamic terrain correction: fit a DEM or a TIN to target polygons, lines, points and surfaces."""
 
-from ..options import Blend, Kind, Level, Mode, Profile
+from ..options import Blend, Kind, Level, Mode, Profile, Refine
 from .correction import Correction
 from .mesh import CorrectedMesh, TinTerrain, correct_mesh
 from .quantities import Outcome, Tally
@@ -19,6 +19,7 @@ __all__ = [
     "Outcome",
     "Profile",
     "RasterTerrain",
+    "Refine",
     "Tally",
     "Target",
     "TinTerrain",

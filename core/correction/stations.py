@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -11,6 +10,7 @@ import numpy as np
 from ..arrays import Floats, norm, ratio
 from ..geometry.boxes import quick_tree
 from ..options import Kind
+from ..units import round_step
 from ..work import SILENT, Progress
 from .correction import Correction
 from .terrain import Earthworks
@@ -76,7 +76,7 @@ class _Line:
         steps = (np.append(0, norm(np.diff(part, axis=0) * self._scale)) for part in parts)
         self._along = np.cumsum(np.concatenate(list(steps)))
         length = float(self._along[-1])
-        interval = _round_up(max(length / _STATIONS, correction.terrain.cell_size, 1e-3))
+        interval = round_step(max(length / _STATIONS, correction.terrain.cell_size, 1e-3))
         self.chainage = np.append(np.arange(0, length - 1e-6, interval), length)
         self.points = self._at(self.chainage)
         heading = (self._at(self.chainage + 1e-3) - self._at(self.chainage - 1e-3)) * self._scale
@@ -93,8 +93,3 @@ class _Line:
 
     def _at(self, chainage: Floats) -> Floats:
         return np.column_stack([np.interp(chainage, self._along, x) for x in self._vertices.T])
-
-
-def _round_up(length: float) -> float:
-    decade = 10.0 ** math.floor(math.log10(length))
-    return next(step * decade for step in (1, 2, 5, 10) if step * decade >= length * (1 - 1e-9))

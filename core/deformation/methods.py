@@ -76,6 +76,7 @@ class Deformation(ABC):
         self.tree = quick_tree(self.points)
 
     def to_local(self, points: Array) -> Array:
+        """Points in units of the radius, about the middle of the surface."""
         return (points - self._origin) / self.radius
 
     def fit(self, displacements: ArrayLike, progress: Progress = SILENT) -> Field:

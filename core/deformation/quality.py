@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Array, ratio, slices
 from ..mesh import Faces, Mesh
 from ..work import SILENT, Progress, in_parallel
+from .winding import expected_signs
 
 
 class Orthogonality(NamedTuple):
@@ -73,17 +74,16 @@ def inverted_cells(
 ) -> Array:
     """Which cells have no size, are folded, or face the other way.
 
-    Cells of a surface mesh may be numbered either way round, so they are compared with
-    themselves at the ``reference`` points if given, and else with the majority.
+    Cells may be numbered either way round, so they are compared with themselves at the
+    ``reference`` points if those are given, and else with their neighbours.
     """
     sizes = cell_sizes(mesh, points, progress)
-    if mesh.is_volume:
-        mirrored = np.count_nonzero(sizes < 0) > 0.999 * len(sizes) and reference is None
-        return sizes * (-1 if mirrored else 1) <= 0
-    upright = np.sign(sizes if reference is None else cell_sizes(mesh, reference, progress))
-    if reference is None:
-        upright[:] = 1 if upright.sum() >= 0 else -1
+    upright = expected_signs(
+        mesh, sizes if reference is None else cell_sizes(mesh, reference, progress)
+    )
     inverted = sizes * upright <= 0
+    if mesh.is_volume:
+        return inverted
     for faces in mesh.faces:
         if faces.nodes.shape[1] == 4:  # a bow-tie turns back at two corners
             sides = np.diff(points[faces.nodes[:, [0, 1, 2, 3, 0, 1]]], axis=1).T
@@ -93,6 +93,7 @@ def inverted_cells(
 
 
 def orthogonality(mesh: Mesh, points: Array, progress: Progress = SILENT) -> Orthogonality:
+    """The score of each node and cell, with the mesh at these points."""
     axes, chunks = np.ascontiguousarray(points[:, : 2 + mesh.is_volume].T), _chunks(mesh)
 
     def squared_cosines(faces: Faces) -> Array:

@@ -35,6 +35,7 @@ class Kernel(IntEnum):
         return r
 
     def of_squared(self, squared: Array) -> Array:
+        """φ at squared distances."""
         return self.of(np.sqrt(squared, out=squared))
 
     def matrix(self, points: Array, centres: Array) -> Array:

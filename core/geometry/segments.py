@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Array, dot, expand, norm, ratio
+from ..arrays import Array, cross, dot, expand, norm, ratio
 from .boxes import BoxIndex
 
 
@@ -58,6 +58,22 @@ def index_segments(
     if isinstance(margin, np.ndarray):
         margin = margin[segment]
     return BoxIndex(np.minimum(start, end) - margin, np.maximum(start, end) + margin), segment
+
+
+def crossings(
+    start: Array, end: Array, other_start: Array, other_end: Array
+) -> tuple[Array, Array, Array]:
+    """The pairs of a segment and another that cross or touch, and how far along the first."""
+    boxes = BoxIndex(np.minimum(start, end), np.maximum(start, end))
+    typical = float(np.median(norm(end - start))) if len(start) else 1.0
+    pieces, whole = index_segments(other_start, other_end, typical or 1.0, 1e-7 * typical)
+    own, piece = boxes.pairs(pieces)
+    own, other = np.divmod(np.unique(own.astype(np.int64) << 32 | whole[piece]), 1 << 32)
+    step, other_step = (end - start)[own], (other_end - other_start)[other]
+    apart, turn = other_start[other] - start[own], cross(step, other_step)
+    shares = np.array([ratio(cross(apart, along), turn, -1) for along in (other_step, step)])
+    meet = (np.abs(shares - 0.5) <= 0.5 + 1e-9).all(axis=0)
+    return own[meet], other[meet], shares[0, meet].clip(0, 1)
 
 
 def edge_keys(first: Array, second: Array) -> Array:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from pathlib import Path
 
 from ..arrays import Array
@@ -21,6 +22,7 @@ class MeshFileError(InputError):
 
 
 def read_bytes(path: Path) -> bytes:
+    """A whole file, or an error that names it."""
     try:
         return path.read_bytes()
     except OSError as error:
@@ -32,6 +34,7 @@ class MeshFile(ABC):
 
     mesh: Mesh
     crs = ""  #: as WKT or an authority code, if the format holds one
+    datasets: Sequence[str] = ()  #: the names of those that could hold its bed
 
     def __init__(self, path: Path, progress: Progress) -> None:
         self.path, self.progress = path, progress
@@ -39,6 +42,10 @@ class MeshFile(ABC):
         self.files = [path]
         self._read()
         progress.advance(1.0)
+
+    def use_bed(self, name: str) -> bool:
+        """Take the mesh's heights from a dataset, if there is one of this name."""
+        return False
 
     @abstractmethod
     def _read(self) -> None: ...
@@ -59,3 +66,16 @@ class SurfaceFile(MeshFile):
     @abstractmethod
     def save_subdivided(self, path: Path, points: Array, faces: Array, parent: Array) -> None:
         """Write the old points followed by new ones; each face inherits from its ``parent``."""
+
+
+def read_prj(file: MeshFile) -> None:
+    """Take the CRS of a format that has no place for one from the .prj beside it."""
+    if file.path.with_suffix(".prj").is_file():
+        file.files.append(file.path.with_suffix(".prj"))
+        file.crs = read_bytes(file.files[-1]).decode("utf-8-sig", "replace").strip()
+
+
+def write_prj(path: Path, crs: str) -> None:
+    """Write the .prj beside a mesh, if it has a CRS."""
+    if crs:
+        path.with_suffix(".prj").write_text(crs, encoding="utf-8")

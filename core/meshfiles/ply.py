@@ -47,6 +47,8 @@ class _Declared:
 
 
 class PlyFile(SurfaceFile):
+    """Keeps the properties of its vertices and faces."""
+
     def _read(self) -> None:
         content = read_bytes(self.path)
         header = re.search(rb"end_header[ \t]*\r?\n", content)
@@ -109,7 +111,8 @@ class PlyFile(SurfaceFile):
                 and words[0] in _CODES
                 and words[1] not in table.types
             ):
-                table.types[words[1]] = _CODES[words[0]]
+                is_axis = name == "vertex" and words[1] in ("X", "Y", "Z")  # as MDAL writes them
+                table.types[words[1].lower() if is_axis else words[1]] = _CODES[words[0]]
             elif keyword == "property" and table and len(words) == 4 and words[0] == "list":
                 codes = _CODES.get(words[1], "f"), _CODES.get(words[2], "f")
                 if name != "face" or table.types or table.list_types or set(codes) & set("fd"):

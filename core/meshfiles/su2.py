@@ -27,6 +27,8 @@ _TABLES = ("NELEM", "NPOIN", "MARKER_ELEMS")
 
 
 class Su2File(MeshFile):
+    """One zone, whose markers are the boundaries."""
+
     def _read(self) -> None:
         self._lines = lines = Lines(self.path, read_bytes(self.path), self.progress)
         tables, markers = self._sections()
@@ -71,7 +73,7 @@ class Su2File(MeshFile):
                     tables[key] = rest[:count]
                 rest = rest[count:]
             elif key.startswith(("FFD_", "NPERIODIC")) and len(tables) == 2:
-                if key.startswith("FFD_"):
+                if any(own.lstrip().upper().startswith("FFD_") for own in lines.text[line:]):
                     self.progress.warn(
                         f"The FFD boxes in “{self.path.name}” are kept, but not moved."
                     )

@@ -14,13 +14,15 @@ from ..errors import InputError
 from ..geometry.segments import project
 from ..mesh import Mesh
 from ..work import Progress
-from .base import SurfaceFile, read_bytes
+from .base import SurfaceFile, read_bytes, read_prj, write_prj
 from .text import Lines, faces_as_text, rows_as_text, write_lines
 
 _CARDS = {3: "E3T", 4: "E4Q"}
 
 
 class TwoDmFile(SurfaceFile):
+    """Every line that a change does not concern is written back as it was."""
+
     def _read(self) -> None:
         self._lines = lines = Lines(self.path, read_bytes(self.path), self.progress)
         cards: dict[str, list[int]] = defaultdict(list)
@@ -69,9 +71,20 @@ class TwoDmFile(SurfaceFile):
             self.mesh.boundaries.setdefault(label.strip("\"'") or str(number), []).append(
                 edges[: max(1, len(nodes) - 1)]
             )
-        if self.path.with_suffix(".prj").is_file():
-            self.files.append(self.path.with_suffix(".prj"))
-            self.crs = read_bytes(self.files[-1]).decode("utf-8-sig", "replace").strip()
+        self._read_columns()
+        read_prj(self)
+
+    def _read_columns(self) -> None:
+        """The material after each element's nodes, and the bed that BASEMENT keeps after that."""
+        sizes = (self._faces >= 0).sum(axis=1).tolist()
+        rows = [self._lines.text[row].split()[2 + n :] for row, n in zip(self._face_lines, sizes)]
+        self.mesh.materials = np.unique([[*row, ""][0] for row in rows], return_inverse=True)[1]
+        if all(len(row) == 2 for row in rows) and any("." in row[1] for row in rows):
+            self.mesh.bed = np.empty(len(rows))
+            for size, card in _CARDS.items():
+                if len(own := self._cards[card]):
+                    found = self._lines.numbers(own, [size + 3])[:, 0]
+                    self.mesh.bed[np.searchsorted(self._face_lines, own)] = found
 
     def _indices(self, rows: Array, ids: Array) -> Array:
         found = self._by_id[
@@ -99,22 +112,36 @@ class TwoDmFile(SurfaceFile):
             raise self._lines.error(rows[-1], "the node string has no end")
 
     @classmethod
-    def create(cls, path: Path, points: Array, faces: Array, crs: str, progress: Progress) -> None:
+    def create(
+        cls,
+        path: Path,
+        points: Array,
+        faces: Array,
+        crs: str,
+        progress: Progress,
+        bed: Array | None = None,
+    ) -> None:
+        """Each element takes its ``bed`` as a last column, if that is given."""
         if (faces[:, 4:] >= 0).any():
             raise InputError("2DM cannot hold faces of more than four sides; write a .ply.")
         numbered = enumerate(faces_as_text(np.where(faces < 0, -1, faces + 1)), 1)
         elements = (f"{_CARDS[size]} {number} {nodes} 1" for number, (size, nodes) in numbered)
+        if bed is not None:
+            elements = (f"{card} {z!r}" for card, z in zip(elements, bed.tolist()))
         write_lines(
             path,
             chain(["MESH2D"], elements, _node_cards(np.arange(len(points)) + 1, points)),
             progress,
         )
-        _write_crs(path, crs)
+        write_prj(path, crs)
 
     def save(self, path: Path, points: Array) -> None:
         self.save_subdivided(path, points, self._faces, np.arange(len(self._faces)))
 
-    def save_subdivided(self, path: Path, points: Array, faces: Array, parent: Array) -> None:
+    def save_subdivided(
+        self, path: Path, points: Array, faces: Array, parent: Array, bed: Array | None = None
+    ) -> None:
+        """Each element also takes its ``bed``, if that is given."""
         lines, old_nodes = self._lines, len(self._ids)
         text: list[str | None] = list(
             lines.with_points(self._node_lines, 2, self.mesh.points, points[:old_nodes])
@@ -124,17 +151,28 @@ class TwoDmFile(SurfaceFile):
 
         is_first = np.zeros(len(faces), bool)
         is_first[np.unique(parent, return_index=True)[1]] = True
-        pieces = np.flatnonzero((faces != self._faces[parent]).any(axis=1))
+        faces = np.pad(
+            faces, ((0, 0), (0, self._faces.shape[1] - faces.shape[1])), constant_values=-1
+        )
+        is_new = (faces != self._faces[parent]).any(axis=1)
+        pieces = np.flatnonzero(
+            is_new
+            if bed is None or self.mesh.bed is None
+            else is_new | (bed != self.mesh.bed[parent])
+        )
         for row in np.delete(self._face_lines, parent):
             text[row] = None
         new_faces = added.setdefault(int(self._face_lines[-1]), [])
-        free_ids = count(int(self._element_ids.max()) + 1)
+        freed = np.delete(self._element_ids[: len(self._faces)], parent).tolist()
+        free_ids = chain(freed, count(int(self._element_ids.max()) + 1))
         for piece, (size, nodes) in zip(
             pieces.tolist(), faces_as_text(np.where(faces < 0, -1, ids[faces])[pieces])
         ):
             row = self._face_lines[parent[piece]]
             card, number, *words = lines.text[row].split()
             materials = words[3 if card.upper() == "E3T" else 4 :]
+            if bed is not None:
+                materials[1:] = [repr(float(bed[piece]))]
             if is_first[piece]:
                 text[row] = " ".join([_CARDS[size], number, nodes, *materials])
             else:
@@ -144,8 +182,10 @@ class TwoDmFile(SurfaceFile):
             longer = self._through_new_nodes(string, points, faces, parent)
             if len(longer) > len(string):
                 words = [*map(str, ids[longer[:-1]]), f"-{ids[longer[-1]]} {label}".strip()]
+                # BASEMENT reads a string from one line, and SMS wraps it after ten nodes.
+                width = len(words) if len(rows) == 1 else 10
                 added[rows[-1]] = [
-                    "NS " + " ".join(words[i : i + 10]) for i in range(0, len(words), 10)
+                    "NS " + " ".join(words[i : i + width]) for i in range(0, len(words), width)
                 ]
                 for row in rows:
                     text[row] = None
@@ -156,7 +196,7 @@ class TwoDmFile(SurfaceFile):
             if line is not None
         )
         write_lines(path, merged, self.progress, lines.newline)
-        _write_crs(path, self.crs)
+        write_prj(path, self.crs)
 
     def _through_new_nodes(
         self, string: Array, points: Array, faces: Array, parent: Array
@@ -177,8 +217,3 @@ class TwoDmFile(SurfaceFile):
 
 def _node_cards(ids: Array, points: Array) -> Iterator[str]:
     return (f"ND {row}" for row in rows_as_text(ids, *points.T))
-
-
-def _write_crs(path: Path, crs: str) -> None:
-    if crs:  # the format has no place for one
-        path.with_suffix(".prj").write_text(crs, encoding="utf-8")

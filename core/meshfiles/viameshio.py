@@ -41,6 +41,8 @@ _COUNTS = re.compile(
 
 
 class MeshioFile(MeshFile):
+    """Named sets of facets are the boundaries."""
+
     def _read(self) -> None:
         self._content = read_bytes(self.path)
         try:
@@ -187,25 +189,19 @@ class MeshioFile(MeshFile):
 
     @staticmethod
     def _named_sets(source: Any, block: int, dimension: int) -> dict[str, Array]:
+        found = {}
         if "gmsh:physical" in source.cell_data:
             names = {
                 int(tag): name for name, (tag, dim) in source.field_data.items() if dim == dimension
             }
             tags = source.cell_data["gmsh:physical"][block]
-            return {
-                names.get(tag, str(tag)): np.flatnonzero(tags == tag)
-                for tag in np.unique(tags).tolist()
-            }
-        sets = {
-            name: own[block]
-            for name, own in source.cell_sets.items()
-            if not name.startswith("gmsh:")
-        }
-        return {
-            name: np.asarray(members, np.int64)
-            for name, members in sets.items()
-            if members is not None
-        }
+            for tag in np.unique(tags).tolist():
+                found[names.get(tag, str(tag))] = np.flatnonzero(tags == tag)
+        # The tags give only the first group of an entity that is in several.
+        for name, own in source.cell_sets.items():
+            if not name.startswith("gmsh:") and own[block] is not None and len(own[block]):
+                found[name] = np.asarray(own[block], np.int64)
+        return found
 
     def save(self, path: Path, points: Array) -> None:
         if self._gmsh is not None:  # meshio would renumber it

@@ -22,13 +22,18 @@ def prisms(
     """The cut, fill and area between (n, 3, 3) anticlockwise triangles and a base, part by part."""
 
     def measure(part: slice) -> tuple[float, float, float]:
-        pieces, _, under = overlay(corners[part], base)
-        depth = pieces[..., 2] - _heights_on(base.corners[under], pieces[..., :2])
+        pieces, depth = depths_over(corners[part], base)
         area = ground_areas(pieces, metric)
         cut, fill = (float(area @ mean_above_zero(sign * depth)) for sign in (-1, 1))
         return cut, fill, float(area.sum())
 
     return in_parallel(measure, slices(len(corners), _BATCH), progress)
+
+
+def depths_over(corners: Floats, base: Tin) -> tuple[Floats, Floats]:
+    """Pieces of triangles over which a base is flat, and their corners' heights above it."""
+    pieces, _, under = overlay(corners, base)
+    return pieces, pieces[..., 2] - _heights_on(base.corners[under], pieces[..., :2])
 
 
 def overlapping_area(tin: Tin, metric: Metric, progress: Progress) -> float:

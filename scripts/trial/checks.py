@@ -23,10 +23,11 @@ from ...core.correction import (
     Target,
     correct_array,
 )
-from ...core.correction.raster.preview import preview
+from ...core.correction.raster.live import LiveDesign
 from ...core.geometry.polygons import inside_rings
 from ...core.geometry.segments import project
 from ...core.grid import Window
+from ...core.work import SILENT
 
 _MILLIMETRE = 1e-3
 
@@ -151,11 +152,14 @@ def sketches_keep_their_promises(run: Run) -> Iterator[str]:
     """A balance, a plane, a grade, or a channel that never rises."""
     target, tally = run.targets[0], run.tally
     is_inside = run.is_held & np.isfinite(run.before)
-    if target.level == Level.BALANCED and abs(tally.cut - tally.fill) > 0.005 * tally.fill + 1e-3:
+    is_off = abs(tally.cut - tally.fill) > 0.005 * tally.fill + 1e-3
+    if target.level == Level.BALANCED and is_off != run.has_warned("no level balances"):
         yield f"a cut of {tally.cut:.6g} does not balance a fill of {tally.fill:.6g}"
     if target.level == Level.BEST_FIT_PLANE:
         terms = np.column_stack([np.argwhere(is_inside), np.ones(is_inside.sum())])
-        plane = terms @ np.linalg.lstsq(terms, run.before[is_inside], rcond=None)[0]
+        root = np.sqrt(run.terrain.metric.scale(run.centres[is_inside]).prod(axis=1))
+        fit = np.linalg.lstsq(terms * root[:, None], run.before[is_inside] * root, rcond=None)
+        plane = terms @ fit[0]
         if np.abs(run.after[is_inside] - plane).max() > _MILLIMETRE:
             yield "the pad is not the least-squares plane"
     if target.level == Level.SPANNED:
@@ -253,7 +257,8 @@ def _steps(correction: Correction, start: Floats, end: Floats) -> Floats:
 def a_cropped_dem_gives_the_same(run: Run) -> Iterator[str]:
     """Only the triangulated blend depends on the DEM's corners."""
     reached = run.grid.whole.around(run.is_held | (np.abs(run.change) > 1e-6))
-    if run.blend == Blend.TRIANGULATED or reached is None:
+    # Where no level balances, the search has tried slopes that run on beyond the result's.
+    if run.blend == Blend.TRIANGULATED or reached is None or run.has_warned("no level balances"):
         return
     window = run.grid.clip(reached, margin=3)
     difference = np.nanmax(np.abs(run.correct(window)[0] - run.after[window.slices]))
@@ -273,14 +278,14 @@ def volumes_are_a_plain_sum(run: Run) -> Iterator[str]:
 
 def the_preview_is_the_result(run: Run) -> Iterator[str]:
     """Its totals, and its picture."""
-    shown = preview(run.correction, size=10_000)
-    window = shown.grid.alignment(run.grid)
-    same_totals = np.allclose((shown.tally.cut, shown.tally.fill), (run.tally.cut, run.tally.fill))
-    if (
-        window is None
-        or not same_totals
-        or np.nanmax(np.abs(shown.after - run.after[window.slices])) > 1e-6
-    ):
+    live = LiveDesign(run.terrain, run.blend)
+    tally, shown = live.update(run.targets), np.zeros(run.before.shape)
+    for patch in filter(None, (own.patch(run.terrain.box, 1, SILENT) for own in live.groups)):
+        shown[(patch.grid.alignment(run.grid) or run.grid.whole).slices] += np.nan_to_num(
+            patch.after - patch.before
+        )
+    same_totals = np.allclose((tally.cut, tally.fill), (run.tally.cut, run.tally.fill))
+    if not same_totals or np.abs(shown - run.change).max() > 1e-6:
         yield "the preview differs"
 
 

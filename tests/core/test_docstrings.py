@@ -21,7 +21,10 @@ def test_the_examples_run(name):
     assert found.attempted > 0 and found.failed == 0
 
 
-@pytest.mark.parametrize("package", ["correction", "pointfiles", "surfaces", "volumes", "landxml"])
+@pytest.mark.parametrize(
+    "package",
+    ["correction", "pointfiles", "surfaces", "volumes", "landxml", "deformation", "meshfiles"],
+)
 def test_public_names_and_their_methods_have_docstrings(package):
     module = importlib.import_module(f"terrainfit.core.{package}")
     for name in module.__all__:

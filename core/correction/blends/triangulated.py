@@ -9,6 +9,7 @@ import numpy as np
 from ...arrays import CACHE_ELEMENTS, Floats, Indices, dot, norm, slices
 from ...geometry.boxes import touching
 from ...geometry.scanning import Scan, near_corners, scan
+from ...geometry.slivers import locate_among_slivers
 from ...geometry.triangles import Triangles
 from ...geometry.triangulation import triangulate
 from ...grid import Grid, Window
@@ -59,8 +60,8 @@ class TriangulatedBlend(Hills):
     def at_points(self, points: Floats, ground: Floats) -> Floats:
         amount = np.zeros(len(points))
         reached = np.flatnonzero(self.reaches(points, points))
-        triangle, weights = self._plan.locate(points[reached])
-        reached, weights, triangle = (a[triangle >= 0] for a in (reached, weights, triangle))
+        held, triangle, weights = locate_among_slivers(self._plan.corners, points[reached])
+        reached = reached[held]
         hills = self._hills[self.triangles[triangle]]
         exponent = dot((points[reached, None, None] - self.points[hills]) ** 2, self.falloff[hills])
         amount[reached] = dot(weights, dot(decay(exponent), self.correction[hills]))

@@ -13,7 +13,7 @@ from ...work import Progress
 from ..targets import Note, Target
 
 _AIM, _ALLOWED = 5e-4, 5e-3  # of the fill
-_MOST_TRIALS = 16
+_MOST_TRIALS = 20
 _FIRST_STEP = 0.5
 _UNBALANCED = (
     "no level balances its cut and fill; check its mode and the targets over it, or use steeper "
@@ -35,6 +35,7 @@ def balanced(
     rise, factor = np.zeros(len(targets)), np.array([t.cut_to_fill for t in targets])
     best, least = rise.copy(), np.full(len(targets), np.inf)
     before = excess_before = rise
+    low, high = rise - np.inf, rise + np.inf
     for trial in range(_MOST_TRIALS * is_chosen.any()):
         own = progress.part(1 - 0.7**trial, 1 - 0.7 ** (trial + 1))
         cut, fill = volumes(_levelled(targets, rise, with_offsets=False), own)
@@ -48,7 +49,17 @@ def balanced(
         limit = np.maximum(4 * np.abs(rise - before), _FIRST_STEP)
         step = np.where(gain > 0, ratio(excess, gain), np.sign(excess) * _FIRST_STEP / (1 + trial))
         before, excess_before = np.where(is_off, (rise, excess), (before, excess_before))
-        rise = rise - is_off * step.clip(-limit, limit)
+        low, high = np.where(excess < 0, (rise, high), (low, rise))
+        tried = rise - step.clip(-limit, limit)
+        # A slope that starts to run away makes a cliff in the volumes, which only halving finds.
+        halves = np.isfinite(high - low) & (
+            (tried <= low) | (tried >= high) | (trial % 3 == 2) & (trial > 5)
+        )
+        middle = np.where(halves, low, 0) / 2 + np.where(halves, high, 0) / 2
+        rise = np.where(is_off, np.where(halves & (low < high), middle, tried), rise)
+        if trial % 8 == 7:  # a neighbour's move may have spoilt the bracket
+            is_spent = high - low < 1e-4
+            low, high = np.where(is_spent, -np.inf, low), np.where(is_spent, np.inf, high)
     return _levelled(targets, best, with_offsets=True), best
 
 

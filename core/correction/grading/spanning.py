@@ -60,7 +60,7 @@ def _ground_outside(edge: Floats, inside: Triangles, terrain: Terrain) -> Floats
     """The ground at (n, 2) places on an outline, from a plane through the cells just outside."""
     if terrain.cell_size == 0:
         return terrain.heights(edge)
-    step = terrain.cell_diagonal / 2 / terrain.metric.scale(edge[0])
+    step = terrain.resolution / terrain.metric.scale(edge[0])
     cells = terrain.place((edge[:, None] + _AROUND * step).reshape(-1, 2))
     ground = np.where(inside.locate(cells)[0] < 0, terrain.heights(cells), np.nan)
     offsets = (cells.reshape(len(edge), -1, 2) - edge[:, None]) / step
@@ -68,7 +68,7 @@ def _ground_outside(edge: Floats, inside: Triangles, terrain: Terrain) -> Floats
     weight = np.isfinite(ground) / (0.2 + dot(offsets, offsets)) ** 2
     terms = np.concatenate([np.ones((*ground.shape, 1)), offsets], axis=2)
     weighted = terms.swapaxes(1, 2) * weight[:, None]
-    normal = weighted @ terms + np.diag((1e-30, 1e-9, 1e-9))  # level where the cells are in line
+    normal = weighted @ terms + np.diag((1e-30, 1e-6, 1e-6))  # level where the cells are in line
     plane = np.linalg.solve(normal, weighted @ np.nan_to_num(ground)[..., None])
     return np.where(weight.any(axis=1), plane[:, 0, 0], np.nan)
 

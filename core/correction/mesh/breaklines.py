@@ -28,7 +28,7 @@ def breaklines(correction: Correction) -> Floats:
     design, layout, terrain = correction.design, correction.design.layout, correction.terrain
     thin = layout.centrelines.take(layout.radius[layout.centrelines.owner] == 0)
     chains = [layout.facets.rings, layout.verges, design.index.raster_outlines, layout.points, thin]
-    chains += _strings(layout)
+    chains += section_strings(layout)
     width = STEP_WIDTH * terrain.resolution
     if BLENDS[correction.blend].steps:
         chains += [
@@ -51,7 +51,7 @@ def breaklines(correction: Correction) -> Floats:
     return np.stack(ends, axis=1)[enter <= leave]
 
 
-def _strings(layout: Layout) -> list[Chains]:
+def section_strings(layout: Layout) -> list[Chains]:
     """The folds along lines with a section: crowns, shoulders and inverts."""
     lines = layout.centrelines
     return [

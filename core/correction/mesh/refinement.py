@@ -48,6 +48,13 @@ class Refined(NamedTuple):
     steps: Floats
 
 
+def misses(correction: Correction, corners: Floats, progress: Progress) -> Floats:
+    """The most that each of (n, 3, 3) triangles is found to miss the surface by."""
+    places = _TESTS @ corners
+    true = correction(places[..., :2].reshape(-1, 2), progress).reshape(-1, len(_TESTS))
+    return np.nan_to_num(np.abs(true - places[..., 2])).max(axis=1, initial=0)
+
+
 def too_coarse(
     correction: Correction,
     terrain: TinTerrain,

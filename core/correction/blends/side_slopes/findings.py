@@ -6,7 +6,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ....arrays import greatest_per_group, marked
+from ....arrays import Floats, Indices, greatest_per_group, marked
+from ....geometry.boxes import quick_tree
 from ...design import Design
 from ...targets import HEIGHT_TOLERANCE, Note
 from .crossing import Crossing
@@ -22,6 +23,10 @@ _RUNS_AWAY = f"its {{0}} slope runs away over ground as steep as itself; {_REMED
 _CROSS = (
     "its side slopes cross those of a neighbour or of its own edge, so the ground between is "
     "steeper than asked; use steeper slopes, or move the targets apart or closer in height"
+)
+_INNER_WALL = (
+    "a slope from one part of it ends in a wall beside another part, at its maximum reach; use "
+    "steeper slopes, or a longer reach"
 )
 # A face has run away once it is this much deeper than at the edge, which only a steeper
 # hillside can cause, or this many times as long as it would be on level ground.
@@ -49,6 +54,15 @@ def runaway_notes(design: Design, faces: Mapping[int, Faces], nodes: Daylighted)
         # A shallower face ends within the last cell.
         is_deep = depth > 0.75 * nodes.pace / own.slope[stretch]
         is_cut_short = marked(target[nodes.is_cut_short[node] & is_deep], count)
+        reach = design.layout.setting("max_reach")[target]
+        ending = np.flatnonzero(is_deep & (distance > reach - 1.5 * nodes.pace))
+        notes += _inner_walls(
+            design,
+            np.column_stack([x, y])[ending],
+            target[ending],
+            depth[ending],
+            reach[ending] - 3 * nodes.pace,
+        )
         for index in np.flatnonzero(runs_away | is_cut_short).tolist():
             text = (_CUT_SHORT if is_cut_short[index] else _RUNS_AWAY).format(
                 "fill" if sign == FILL else "cut"
@@ -56,6 +70,21 @@ def runaway_notes(design: Design, faces: Mapping[int, Faces], nodes: Daylighted)
             figures = f"{unit.length(furthest[index])} out, {unit.length(deepest[index])} deep"
             notes.append(Note(index, text, figures))
     return notes
+
+
+def _inner_walls(
+    design: Design, points: Floats, target: Indices, depth: Floats, within: Floats
+) -> list[Note]:
+    """Faces that end at their reach well ``within`` that of another stretch of the edge."""
+    if len(points) == 0:
+        return []
+    scale, unit = design.terrain.metric.scale(points.mean(axis=0)), design.terrain.metric.unit
+    is_inner = quick_tree(design.edges.points * scale).query(points * scale)[0] < within
+    highest = greatest_per_group(depth[is_inner], target[is_inner], len(design.layout))
+    return [
+        Note(i, _INNER_WALL, f"up to {unit.length(highest[i])} high")
+        for i in np.flatnonzero(highest).tolist()
+    ]
 
 
 def crossing_notes(design: Design, faces: Mapping[int, Faces], crossing: Crossing) -> list[Note]:

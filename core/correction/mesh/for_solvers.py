@@ -1,0 +1,130 @@
+"""Corrections that keep a mesh fit for a solver: no small elements, or no new ones at all."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...arrays import Floats, Indices, Mask, marked
+from ...geometry.faces import split_faces, stack_faces
+from ...geometry.triangles import signed_areas
+from ...volumes import Tin
+from ...volumes.prisms import depths_over
+from ...work import Progress
+from ..correction import Correction
+from ..quantities import Tally
+from ..targets import HEIGHT_TOLERANCE
+from ..terrain import Earthworks
+from .crests import line_crossings, with_crests
+from .measuring import measure
+from .refinement import misses
+from .remeshing import Remesher
+from .result import CorrectedMesh, Job
+
+_NO_STEPS = np.empty((0, 2))
+
+
+def keep_nodes(job: Job, correction: Correction, progress: Progress) -> CorrectedMesh:
+    """Change only the heights of the nodes that there are."""
+    reached = marked(job.face[job.in_reach(correction)[1]], len(job.polygons))
+    parent, plan = np.arange(len(job.polygons)), job.terrain.vertices[:, :2]
+    return _finished(job, correction, plan, job.polygons, parent, reached, progress)
+
+
+def remesh(job: Job, correction: Correction, progress: Progress) -> CorrectedMesh:
+    """Move and add nodes so as to follow the targets, with no new edge under the job's least."""
+    terrain, polygons, face = job.terrain, job.polygons, job.face
+    region = marked(face[job.in_reach(correction)[1]], len(polygons))
+    for _ in range(2):  # room for the nodes at its edge to move
+        region |= np.isin(polygons, terrain.triangles[region[face]]).any(axis=1)
+    inside = region[face]
+    remesher = Remesher(correction, terrain, inside, job.kept_edges, job.min_edge or 0.0)
+    plan, triangles = remesher.run(job.tolerance, progress.part(0.15, 0.8))
+
+    has_moved = (plan[: len(terrain.vertices)] != terrain.vertices[:, :2]).any(axis=1)
+    present = set(map(tuple, np.sort(triangles, axis=1).tolist()))
+    old = np.sort(terrain.triangles[inside], axis=1)
+    is_gone = [own not in present for own in map(tuple, old.tolist())] | has_moved[old].any(axis=1)
+    is_changed = marked(face[inside][is_gone], len(polygons))
+    parent = face[terrain.plan.locate(plan[triangles].mean(axis=1), terrain.weld)[0]]
+    pieces, parent = triangles[is_changed[parent]], parent[is_changed[parent]]
+    is_clockwise = np.bincount(face, signed_areas(terrain.plan.corners))[parent] < 0
+    pieces[is_clockwise] = pieces[is_clockwise, ::-1]
+
+    faces = stack_faces([polygons[~is_changed], pieces])
+    parent = np.append(np.flatnonzero(~is_changed), parent)
+    first = np.unique(parent, return_index=True)[1]
+    order = np.append(first, np.setdiff1d(np.arange(len(parent)), first))
+    faces, parent = faces[order], parent[order]
+    return _finished(job, correction, plan, faces, parent, region[parent], progress.part(0.8, 1))
+
+
+def on_faces(job: Job, mesh: CorrectedMesh, bed: Floats, progress: Progress) -> CorrectedMesh:
+    """The same mesh with a level ``bed`` in each face; one that a line crosses takes its height."""
+    correction, plan, ground = mesh.correction, mesh.vertices[:, :2], bed[mesh.parent]
+    is_corner = mesh.faces >= 0
+    centres = (plan[mesh.faces] * is_corner[..., None]).sum(axis=1) / is_corner.sum(axis=1)[:, None]
+    fitted = correction.at_points(centres, ground)
+    heights, found = fitted.heights, line_crossings(correction, plan, mesh.faces)
+    lacking = fitted.owner[found.face] < found.target
+    heights[found.face[lacking]] = found.height[lacking]
+
+    changed = np.flatnonzero((np.abs(heights - ground) > 0) | (fitted.owner >= 0))
+    triangles, face = split_faces(mesh.vertices, mesh.faces[changed])
+    level, under = (own[changed[face]].repeat(3) for own in (heights, ground))
+    corners = np.column_stack([plan[triangles.ravel()], level])
+    tally, earthworks = _measured(job, correction, corners, under, progress)
+    return CorrectedMesh(
+        mesh.vertices, mesh.faces, mesh.parent, tally, correction, earthworks, heights
+    )
+
+
+def _finished(
+    job: Job,
+    correction: Correction,
+    plan: Floats,
+    faces: Indices,
+    parent: Indices,
+    reached: Mask,
+    progress: Progress,
+) -> CorrectedMesh:
+    """Give the nodes of the ``reached`` faces their heights, and measure against the old mesh."""
+    terrain, near, unit = job.terrain, faces[reached], job.terrain.metric.unit
+    old, used = terrain.vertices, np.unique(near[near >= 0])
+    ground = np.append(old[:, 2], np.zeros(len(plan) - len(old)))
+    new = np.flatnonzero(
+        np.append((plan[: len(old)] != old[:, :2]).any(axis=1), np.ones(len(plan) - len(old)))
+    )
+    ground[new] = terrain.heights(plan[new], progress.quiet())
+    heights = ground.copy()
+    heights[used] = correction.heights(plan[used], ground[used], progress.quiet())
+    vertices = np.column_stack([plan, with_crests(correction, plan, near, ground, heights)])
+    if (np.abs(vertices[:, 2] - heights) > HEIGHT_TOLERANCE).any():
+        progress.warn(
+            "Where a target is narrower than the faces, nodes beside it take its height. A solver "
+            "that averages the bed over each face sees such a crest as lower, and can let water "
+            "over it; widen the line, or refine with a smaller MIN_EDGE."
+        )
+
+    touching = reached | np.isin(faces, np.flatnonzero(vertices[:, 2] != ground)).any(axis=1)
+    surface = Tin.from_mesh(vertices, faces[touching]).corners
+    pieces, depth = depths_over(surface, Tin(old[terrain.triangles]))
+    corners = pieces.reshape(-1, 3)
+    tally, earthworks = _measured(job, correction, corners, corners[:, 2] - depth.ravel(), progress)
+    miss = float(misses(correction, surface, progress.quiet()).max(initial=0))
+    if miss > job.tolerance:
+        progress.warn(
+            f"To keep the size of its elements, the mesh is up to {unit.length(miss)} from the "
+            f"exact surface, where the tolerance is {unit.length(job.tolerance)}."
+        )
+    return CorrectedMesh(vertices, faces, parent, tally, correction, earthworks)
+
+
+def _measured(
+    job: Job, correction: Correction, corners: Floats, ground: Floats, progress: Progress
+) -> tuple[Tally, list[Earthworks]]:
+    """Measure triangles that each have three ``corners`` of their own."""
+    if len(corners) == 0:  # any one triangle, unchanged, stands for no change
+        corners = job.terrain.vertices[job.terrain.triangles[0]]
+        ground = corners[:, 2]
+    triangles = np.arange(len(corners)).reshape(-1, 3)
+    return measure(correction, corners, ground, triangles, _NO_STEPS, job.tolerance, progress)

@@ -1,0 +1,95 @@
+"""What every way of correcting a mesh is given, and what it gives back."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Floats, Indices, Mask, marked, norm
+from ...geometry.boxes import BoxIndex
+from ...geometry.faces import split_faces
+from ...geometry.segments import index_segments
+from ...work import SILENT, Progress
+from ..correction import Correction
+from ..daylight import DaylightLines, is_earthworks, trace_daylight
+from ..quantities import Tally
+from ..terrain import Earthworks
+from .breaklines import breaklines
+from .terrain import TinTerrain
+
+
+@dataclass(frozen=True)
+class Job:
+    """A mesh to correct.
+
+    Attributes
+    ----------
+    polygons, face
+        Its faces, padded with -1, and the face of each of the terrain's triangles.
+    kept_edges
+        (n, 2) nodes of edges that no face may come to cross, such as those between materials.
+    """
+
+    terrain: TinTerrain
+    polygons: Indices
+    face: Indices
+    tolerance: float
+    min_edge: float | None
+    kept_edges: Indices
+
+    def in_reach(self, correction: Correction) -> tuple[Mask, Mask]:
+        """Which triangles the targets' edges may cross, and which may change at all."""
+        terrain, plan, lines = self.terrain, self.terrain.plan, breaklines(correction)
+        typical = float(np.median(norm(plan.high - plan.low))) + terrain.resolution
+        crossing, _ = index_segments(lines[:, 0], lines[:, 1], typical, terrain.snap)
+        crossed = marked(plan.index.pairs(crossing)[0], len(self.face))
+        inside = correction.design.index.at_points(plan.corners.mean(axis=1)).place
+        held = marked(inside, len(self.face))
+        return crossed, crossed | held | correction.blender.reaches(plan.low, plan.high)
+
+
+@dataclass(frozen=True)
+class CorrectedMesh:
+    """A mesh that follows a correction.
+
+    Attributes
+    ----------
+    vertices
+        (n, 3): the given ones in their order, then the new ones.
+    faces
+        Padded with -1: the given faces or their first pieces in order, then the other pieces.
+    parent
+        The given face that each face is, or is part of.
+    tally
+        The volumes, and what became of each target.
+    correction
+        The continuous surface that the mesh follows.
+    earthworks
+        The triangles that may have moved, with their volumes.
+    bed
+        The height of each face, if the mesh keeps its bed there.
+    """
+
+    vertices: Floats
+    faces: Indices
+    parent: Indices
+    tally: Tally
+    correction: Correction
+    earthworks: Sequence[Earthworks] = ()
+    bed: Floats | None = None
+
+    def daylight_lines(self, progress: Progress = SILENT) -> DaylightLines:
+        """The lines at which the correction meets the untouched ground."""
+        correction, plan = self.correction, self.vertices[:, :2]
+        near = np.unique(BoxIndex(plan).pairs(BoxIndex(*correction.boxes))[0])
+        ground, is_inside = (
+            correction.terrain.heights(plan[near], progress.quiet()),
+            np.zeros(len(plan), bool),
+        )
+        is_inside[near] = is_earthworks(
+            correction, correction.at_points(plan[near], ground), ground
+        )
+        triangles = split_faces(self.vertices, self.faces)[0]
+        return trace_daylight(correction, plan[triangles], is_inside[triangles], progress)

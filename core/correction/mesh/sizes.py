@@ -1,0 +1,43 @@
+"""The smallest elements of a mesh, which set a solver's time step."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats, Indices, cross, dot, norm
+from ...geometry.faces import by_size
+from ...metric import Metric
+
+
+class Smallest(NamedTuple):
+    """The shortest edge on the ground, and the smallest angle in degrees."""
+
+    edge: float
+    angle: float
+
+
+def smallest_of(vertices: Floats, faces: Indices, metric: Metric) -> Smallest:
+    """Over ``faces`` that are padded with -1; infinite if there are none."""
+    edge = angle = np.inf
+    for _, rows in by_size(faces) if len(faces) else ():
+        corners = vertices[rows, :2]
+        sides = (np.roll(corners, -1, axis=1) - corners) * metric.scale(corners[:, 0])[:, None]
+        back = -np.roll(sides, 1, axis=1)
+        angles = np.degrees(np.arctan2(np.abs(cross(sides, back)), dot(sides, back)))
+        edge, angle = min(edge, float(norm(sides).min())), min(angle, float(angles.min()))
+    return Smallest(edge, angle)
+
+
+def new_faces(
+    old_vertices: Floats, old_faces: Indices, vertices: Floats, faces: Indices, parent: Indices
+) -> Indices:
+    """The faces that are not their ``parent`` in plan."""
+    width = max(old_faces.shape[1], faces.shape[1])
+    before, after = (
+        np.pad(own, ((0, 0), (0, width - own.shape[1])), constant_values=-1)
+        for own in (old_faces[parent], faces)
+    )
+    moved = np.flatnonzero((vertices[: len(old_vertices), :2] != old_vertices[:, :2]).any(axis=1))
+    return faces[((before != after) | np.isin(after, moved)).any(axis=1)]

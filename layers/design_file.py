@@ -1,0 +1,92 @@
+"""A design as one GeoPackage: three ordinary layers, with a field for each setting.
+
+Every target takes its heights from the ground, and its ``offset`` is added to those. The table
+``terrainfit`` holds the version of this format.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from osgeo import gdal, ogr
+from qgis.core import QgsCoordinateTransformContext, QgsProperty, QgsVectorLayer
+
+from ..core.errors import InputError
+from ..core.options import SETTINGS, Choice, Kind, Setting
+from ..core.work import Progress
+from .crs import Crs, spatial_reference
+from .features import Features
+from .gdal_errors import gdal_errors
+from .targets import TargetLayer, TargetSet, read_targets
+from .terrain import Site
+
+VERSION = 1
+OFFSET, NAME = "offset", "name"
+TABLES = {Kind.POLYGON: "pads", Kind.LINE: "lines", Kind.POINT: "spots"}
+_SHAPES = {Kind.POLYGON: ogr.wkbPolygon, Kind.LINE: ogr.wkbLineString, Kind.POINT: ogr.wkbPoint}
+
+
+def settings_of(kind: Kind) -> list[Setting]:
+    """Those that have a field in the layer of this kind."""
+    return [setting for setting in SETTINGS if setting.kind in (None, kind)]
+
+
+def create_design(path: Path, crs: Crs) -> None:
+    """Write an empty design."""
+    with gdal_errors(f"“{path}” cannot be written", "save the project in a folder of your own"):
+        store = gdal.GetDriverByName("GPKG").Create(str(path), 0, 0, 0, gdal.GDT_Unknown)
+        for kind, name in TABLES.items():
+            table = store.CreateLayer(
+                name, spatial_reference(crs) if crs.isValid() else None, _SHAPES[kind]
+            )
+            table.CreateField(ogr.FieldDefn(NAME, ogr.OFTString))
+            table.CreateField(ogr.FieldDefn(OFFSET, ogr.OFTReal))
+            for setting in settings_of(kind):
+                table.CreateField(ogr.FieldDefn(setting.field, _field_type(setting)))
+        table = store.CreateLayer("terrainfit", geom_type=ogr.wkbNone)
+        table.CreateField(ogr.FieldDefn("version", ogr.OFTInteger))
+        row = ogr.Feature(table.GetLayerDefn())
+        row["version"] = VERSION
+        table.CreateFeature(row)
+        store.FlushCache()
+
+
+def open_design(path: Path) -> dict[Kind, QgsVectorLayer]:
+    """The layers of a design, for use on the calling thread."""
+    about = QgsVectorLayer(f"{path}|layername=terrainfit", "", "ogr")
+    versions = [row[-1] for row in (own.attributes() for own in about.getFeatures())]
+    layers = {
+        k: QgsVectorLayer(f"{path}|layername={n}", n.title(), "ogr") for k, n in TABLES.items()
+    }
+    if not versions or not all(layer.isValid() for layer in layers.values()):
+        raise InputError(
+            f"“{path.name}” is not a design from the panel; give its layers as targets."
+        )
+    if versions != [VERSION]:
+        raise InputError(f"“{path.name}” is a design of version {versions[0]}; update TerrainFit.")
+    return layers
+
+
+def read_design(
+    found: TargetSet,
+    sources: Mapping[Kind, Any],
+    transforms: QgsCoordinateTransformContext,
+    site: Site,
+    progress: Progress,
+) -> None:
+    """Add the targets of a design's layers, each with its own settings, to those ``found``."""
+    layers = [
+        TargetLayer(Features(source, transforms, progress), kind, OFFSET)
+        for kind, source in sources.items()
+        if source.featureCount()
+    ]
+    values = {setting: QgsProperty.fromField(setting.field) for setting in SETTINGS}
+    read_targets(found, layers, values, True, site, progress)
+
+
+def _field_type(setting: Setting) -> int:
+    if isinstance(setting.default, Choice):
+        return int(ogr.OFTInteger)
+    return int(ogr.OFTString if isinstance(setting.default, str) else ogr.OFTReal)

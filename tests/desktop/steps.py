@@ -1,0 +1,221 @@
+"""Works the panel in a real QGIS Desktop, with mouse events. QGIS runs this with --code.
+
+The environment gives DEM, a FOLDER for the project, the screenshots and the result, and a THEME.
+"""
+
+import json
+import os
+import sys
+import time
+import traceback
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+import qgis.utils
+from qgis.core import (
+    QgsApplication,
+    QgsCoordinateReferenceSystem,
+    QgsGeometry,
+    QgsPointXY,
+    QgsProject,
+    QgsVectorLayerUtils,
+)
+from qgis.PyQt.QtCore import QEvent, QPoint, Qt, QTimer
+from qgis.PyQt.QtGui import QMouseEvent
+from qgis.PyQt.QtTest import QTest
+from qgis.PyQt.QtWidgets import QAction, QApplication, QDockWidget, QToolBar
+from qgis.utils import iface
+
+FOLDER, LEFT, RIGHT = (
+    Path(os.environ["FOLDER"]),
+    Qt.MouseButton.LeftButton,
+    Qt.MouseButton.RightButton,
+)
+project, canvas, window = QgsProject.instance(), iface.mapCanvas(), iface.mainWindow()
+found = {"errors": []}
+
+
+def open_panel():
+    menu = qgis.utils.plugins["terrainfit"].menu
+    QTest.mouseClick(iface.pluginToolBar().widgetForAction(menu.actions[0]), LEFT)
+    return menu.panel
+
+
+def wait_until(is_done, pause=20):
+    deadline = time.monotonic() + 120
+    while not is_done():
+        assert time.monotonic() < deadline, "it never finished"
+        QTest.qWait(pause)
+
+
+def settle(panel, name):
+    """Wait for the preview, record its totals, and take a screenshot."""
+    QTest.qWait(150)
+    wait_until(lambda: not (panel.previewer.is_busy or canvas.isDrawing()))
+    tally = panel.overlay.shown and panel.overlay.shown.tally
+    found[name] = tally and {
+        "totals": [tally.cut, tally.fill],
+        "own": sorted([o.target.kind, o.cut, o.fill] for o in tally.outcomes),
+        "text": panel.totals.text(),
+        "figures": panel.design.figures.text(),
+        "section": panel.section.profile and panel.section.profile.along[-1],
+    }
+    window.grab().save(str(FOLDER / f"{len(found) - 1:02}-{name}.png"))
+
+
+def click(middle, east, north, button=LEFT):
+    place = canvas.getCoordinateTransform().transform(
+        QgsPointXY(middle.x() + east, middle.y() + north)
+    )
+    pixel, none = QPoint(round(place.x()), round(place.y())), Qt.KeyboardModifier.NoModifier
+    for near in (pixel + QPoint(1, 1), pixel):
+        moved = QMouseEvent(
+            QEvent.Type.MouseMove, near, Qt.MouseButton.NoButton, Qt.MouseButton.NoButton, none
+        )
+        QApplication.sendEvent(canvas.viewport(), moved)
+        QTest.qWait(30)
+    QTest.mouseClick(canvas.viewport(), button, none, pixel)
+
+
+def draw(panel, tool, middle, corners):
+    QTest.mouseClick(panel.design.tools[tool], LEFT)
+    QTest.qWait(100)
+    for corner in corners:
+        click(middle, *corner)
+    click(middle, *corners[-1], RIGHT)
+
+
+def grade_a_site():
+    dem = iface.addRasterLayer(os.environ["DEM"], "Ground")
+    import_module("terrainfit.ui.styles").shaded_relief(dem)
+    project.setFileName(str(FOLDER / "site.qgz"))
+    panel, middle = open_panel(), dem.extent().center()
+    QTest.qWait(300)
+    view = dem.extent()
+    view.scale(260 / view.width())
+    canvas.setExtent(view)
+    canvas.refresh()
+    settle(panel, "bare")
+    draw(panel, "Pad", middle, [(-60, 20), (-10, 20), (-10, 60), (-60, 60)])
+    settle(panel, "pad")
+    pads = iface.activeLayer()
+    draw(panel, "Road", middle, [(-110, -70), (-40, -45), (30, -60), (105, -15)])
+    settle(panel, "road")
+
+    iface.setActiveLayer(pads)
+    iface.actionVertexToolActiveLayer().trigger()
+    click(middle, -10, 60)
+    click(middle, 15, 75)
+    iface.actionSelect().trigger()
+    click(middle, -35, 40)
+    settle(panel, "dragged")
+    for _ in range(4):
+        QTest.mouseClick(panel.design.offset, LEFT, pos=QPoint(panel.design.offset.width() - 7, 6))
+    settle(panel, "raised")
+    QTest.mouseClick(panel.design.balance, LEFT)
+    QTest.mouseClick(panel.section_button, LEFT)
+    click(middle, -100, 40)
+    click(middle, 50, 40)
+    settle(panel, "balanced")
+    window.findChild(QAction, "mActionUndo").trigger()
+    settle(panel, "undone")
+
+    iface.actionSaveAllEdits().trigger()
+    for layer in iface.editableLayers():
+        layer.commitChanges()
+    iface.actionSaveProject().trigger()
+    panel.blend.setCurrentIndex(0)
+    iface.newProject(False)
+    settle(panel, "closed")
+    iface.addProject(str(FOLDER / "site.qgz"))
+    settle(panel, "reopened")
+    panel.made.connect(lambda results: found.update(results=results))
+    QTest.mouseClick(panel.make_button, LEFT)
+    wait_until(lambda: "results" in found)
+    settle(panel, "made")
+    found["layers"] = sorted(layer.name() for layer in project.mapLayers().values())
+    return panel
+
+
+def upset_it(panel):
+    """Each of these comes while a preview is under way."""
+
+    def start_preview():
+        panel.blend.setCurrentIndex(2 - panel.blend.currentIndex())
+        wait_until(lambda: QgsApplication.taskManager().countActiveTasks(), 0)
+
+    start_preview()
+    project.setCrs(QgsCoordinateReferenceSystem("EPSG:3857"))
+    settle(panel, "reprojected")
+    start_preview()
+    project.removeMapLayer(project.mapLayersByName("Lines")[0])
+    settle(panel, "no-road")
+    start_preview()
+    iface.newProject(False)
+    settle(panel, "closed-again")
+    iface.addProject(str(FOLDER / "site.qgz"))
+    settle(panel, "reopened-again")
+    start_preview()
+    qgis.utils.unloadPlugin("terrainfit")
+    QTest.qWait(300)
+    found["left"] = sorted(layer.name() for layer in project.mapLayers().values())
+    found["overlays"] = sum(type(item).__name__ == "Overlay" for item in canvas.scene().items())
+
+
+def time_edits():
+    """Seconds from moving a corner of one of 200 pads to the map showing it."""
+    dem = iface.addRasterLayer(os.environ["DEM"], "Ground")
+    project.setFileName(str(FOLDER / "site.qgz"))
+    panel, box = open_panel(), dem.extent()
+    QTest.mouseClick(panel.design.tools["Pad"], LEFT)
+    pads, rng = iface.activeLayer(), np.random.default_rng(0)
+    for cell in rng.permutation(15 * 15)[:200]:
+        x, y = (np.array(divmod(cell, 15)) + 0.5) * box.width() / 15 + (
+            box.xMinimum(),
+            box.yMinimum(),
+        )
+        ring = [QgsPointXY(x + a, y + b) for a, b in ((0, 0), (40, 0), (40, 30), (0, 30))]
+        pads.addFeature(QgsVectorLayerUtils.createFeature(pads, QgsGeometry.fromPolygonXY([ring])))
+    beats, heart = [], QTimer()
+    heart.timeout.connect(lambda: beats.append(time.perf_counter()))
+    for view, width in (("whole", box.width()), ("near", 400)):
+        box.set(x - width / 2, y - width / 2, x + width / 2, y + width / 2)
+        canvas.setExtent(dem.extent() if view == "whole" else box)
+        canvas.refresh()
+        settle(panel, view)
+        heart.start(5)
+        delays, beats[:] = [], []
+        for number in range(15):
+            start = time.perf_counter()
+            pads.moveVertex(x + 41 + number, y + 31, min(pads.allFeatureIds()), 2)
+            wait_until(lambda: not panel.previewer.is_busy, 1)
+            delays.append(time.perf_counter() - start)
+        heart.stop()
+        found[view] = {
+            "median": np.median(delays),
+            "slowest": max(delays),
+            "pause": np.diff(beats).max(),
+        }
+
+
+def main():
+    sys.excepthook = lambda *error: found["errors"].append(
+        "".join(traceback.format_exception(*error))
+    )
+    try:
+        QgsApplication.setUITheme(os.environ.get("THEME", "default"))
+        for widget in [*window.findChildren(QDockWidget), *window.findChildren(QToolBar)]:
+            if widget.objectName() in ("Browser", "mLabelToolBar", "mDataSourceManagerToolBar"):
+                widget.hide()
+        window.setGeometry(QApplication.primaryScreen().geometry())
+        assert qgis.utils.loadPlugin("terrainfit") and qgis.utils.startPlugin("terrainfit")
+        time_edits() if os.environ.get("TIMING") else upset_it(grade_a_site())
+    except Exception:
+        found["errors"].append(traceback.format_exc())
+        window.grab().save(str(FOLDER / "failure.png"))
+    (FOLDER / "found.json").write_text(json.dumps(found, default=float))
+    os._exit(0)
+
+
+QTimer.singleShot(500, main)

@@ -1,0 +1,1 @@
+"""The panel: draw on the map, and watch the ground follow."""

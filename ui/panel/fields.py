@@ -1,0 +1,118 @@
+"""A row of widgets for each per-target setting, built from the table of settings."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from qgis.PyQt.QtCore import pyqtSignal
+from qgis.PyQt.QtWidgets import (
+    QCheckBox,
+    QComboBox,
+    QDoubleSpinBox,
+    QFormLayout,
+    QLineEdit,
+    QWidget,
+)
+
+from ...core.options import SETTINGS, Blend, Choice, Kind, Setting
+from ...layers.compat import is_null
+from ..translation import tr
+
+
+class SettingsForm(QWidget):
+    """Emits ``edited`` with a setting's field and its new value, which is None if left empty."""
+
+    edited = pyqtSignal(str, object)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._layout, self.more = QFormLayout(self), QCheckBox(tr("Advanced"))
+        self._layout.setContentsMargins(0, 0, 0, 0)
+        self.widgets = {setting.field: self._widget(setting) for setting in SETTINGS}
+        self._shown: tuple[Sequence[Kind], Blend] = ((), Blend.SMOOTH)
+        self.more.toggled.connect(self._arrange)
+        self.set_values({})
+        self._arrange()
+
+    def show_for(self, kinds: Sequence[Kind], blend: Blend) -> None:
+        """Show only the settings that concern these kinds of target in this blend."""
+        if (kinds, blend) != self._shown:
+            self._shown = kinds, blend
+            self._arrange()
+
+    def _arrange(self, *_: object) -> None:
+        (kinds, blend), layout = self._shown, self._layout
+        while layout.rowCount():  # hidden rows would leave gaps
+            row = layout.takeRow(0)
+            row.fieldItem.widget().hide()
+            if row.labelItem:
+                row.labelItem.widget().hide()
+                row.labelItem.widget().deleteLater()
+        wanted = [s for s in SETTINGS if s.kind in (None, *kinds) and blend in (s.blends or Blend)]
+        for is_advanced in (False, True)[: 1 + self.more.isChecked()]:
+            for setting in (own for own in wanted if own.is_advanced == is_advanced):
+                layout.addRow(tr(setting.label), self.widgets[setting.field])
+                self.widgets[setting.field].show()
+            if not is_advanced:
+                layout.addRow(self.more)
+                self.more.show()
+
+    def values(self) -> dict[str, Any]:
+        """By field."""
+        return {setting.field: self._value(setting) for setting in SETTINGS}
+
+    def set_values(self, values: Mapping[str, Any]) -> None:
+        """Show these, and the defaults of the others, without a signal."""
+        for setting in SETTINGS:
+            widget, value = self.widgets[setting.field], values.get(setting.field)
+            value = setting.default if is_null(value) else value
+            widget.blockSignals(True)
+            if isinstance(widget, QComboBox):
+                widget.setCurrentIndex(int(value))
+            elif isinstance(widget, QLineEdit):
+                widget.setText(widget.text() if widget.hasFocus() else value)
+            else:
+                widget.setValue(value if math.isfinite(value) else 0)
+            widget.blockSignals(False)
+
+    def _value(self, setting: Setting) -> Any:
+        widget = self.widgets[setting.field]
+        if isinstance(widget, QComboBox):
+            return widget.currentIndex()
+        value = widget.text() if isinstance(widget, QLineEdit) else widget.value()
+        return None if setting.is_optional and not value else value
+
+    def _widget(self, setting: Setting) -> Any:
+        widget: Any
+        if isinstance(setting.default, Choice):
+            widget = compact(QComboBox(self))
+            widget.addItems(map(tr, type(setting.default).labels()))
+            signal = widget.currentIndexChanged
+        elif isinstance(setting.default, str):
+            widget = QLineEdit(self)
+            signal = widget.editingFinished
+        else:
+            widget = spin_box(0 if setting.may_be_zero or setting.is_optional else 0.01, self)
+            widget.setSpecialValueText(tr("None") if setting.is_optional else "")
+            signal = widget.valueChanged
+        signal.connect(lambda *_: self.edited.emit(setting.field, self._value(setting)))
+        widget.setToolTip(tr(setting.help))
+        widget.hide()
+        return widget
+
+
+def spin_box(least: float, parent: QWidget | None = None) -> QDoubleSpinBox:
+    """A number in steps of a half, which is not sent on while it is being typed."""
+    box = QDoubleSpinBox(parent)
+    box.setRange(least, 99_999)
+    box.setSingleStep(0.5)
+    box.setKeyboardTracking(False)
+    return box
+
+
+def compact(box: Any) -> Any:
+    """A combo box that does not widen the panel to fit its longest entry."""
+    box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+    return box

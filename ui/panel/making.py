@@ -1,0 +1,69 @@
+"""Runs Correct terrain in the background, and adds what it makes to the project."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from qgis.core import (
+    QgsApplication,
+    QgsProcessingAlgRunnerTask,
+    QgsProcessingContext,
+    QgsProcessingFeedback,
+    QgsProject,
+    QgsRasterLayer,
+)
+
+from ..styles import shaded_relief
+from .drawing import free_path
+
+ALGORITHM = "terrainfit:correctterrain"
+
+
+class _Errors(QgsProcessingFeedback):
+    def __init__(self) -> None:
+        super().__init__()
+        self.errors: list[str] = []
+
+    def reportError(self, error: Any, fatalError: bool = False) -> None:
+        self.errors.append(error)
+
+
+class Making:
+    """One run. ``when_done`` gets its results, which are empty if it failed, and its errors."""
+
+    def __init__(
+        self, parameters: Mapping[str, Any], when_done: Callable[[dict[str, Any], list[str]], None]
+    ) -> None:
+        path = free_path("corrected", ".tif", ".html")
+        outputs = {"OUTPUT": str(path), "REPORT": str(path.with_suffix(".html"))}
+        self._context, self._feedback, self._when_done = (
+            QgsProcessingContext(),
+            _Errors(),
+            when_done,
+        )
+        self._context.setProject(QgsProject.instance())
+        self._name, self._dem, self.is_running = path.stem, parameters["INPUT"], True
+        algorithm = QgsApplication.processingRegistry().algorithmById(ALGORITHM)
+        self._task = QgsProcessingAlgRunnerTask(
+            algorithm, {**parameters, **outputs}, self._context, self._feedback
+        )
+        self._task.executed.connect(self._finish)
+        QgsApplication.taskManager().addTask(self._task)
+
+    def cancel(self) -> None:
+        """Stop it, and wait for that."""
+        self._feedback.cancel()
+        while self.is_running:
+            QgsApplication.processEvents()
+
+    def _finish(self, succeeded: bool, results: dict[str, Any]) -> None:
+        project, self.is_running = QgsProject.instance(), False
+        dem = project.layerTreeRoot().findLayer(self._dem)  # gone if the project was closed
+        if succeeded and dem is not None and not self._feedback.isCanceled():
+            layer = QgsRasterLayer(results["OUTPUT"], self._name)
+            shaded_relief(layer)
+            project.addMapLayer(layer, False)
+            group: Any = dem.parent()
+            group.insertLayer(group.children().index(dem), layer)
+        self._when_done(results if succeeded else {}, self._feedback.errors)

@@ -1,0 +1,120 @@
+"""The preview on the map canvas. It is no layer, so it can never be left in a project."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import QgsCoordinateTransform, QgsPointXY, QgsProject, QgsRectangle
+from qgis.gui import QgsMapCanvas, QgsMapCanvasItem
+from qgis.PyQt.QtCore import QPointF, QRectF, Qt
+from qgis.PyQt.QtGui import QColor, QImage, QPainter, QPen, QPolygonF, QTransform
+
+from ...core.arrays import Floats
+from ...core.options import Kind
+from ...layers.compat import QgsCsException
+from ...layers.crs import Crs
+from ..styles import ORANGE
+from .task import Shown
+
+_WARNING = QColor(255, 205, 0)
+
+
+class Overlay(QgsMapCanvasItem):
+    """The new relief with its cut and fill, the daylight lines, the targets, and their warnings."""
+
+    def __init__(self, canvas: QgsMapCanvas) -> None:
+        super().__init__(canvas)
+        self._canvas, self._crs = canvas, Crs()
+        self.shown: Shown | None = None
+        self._section: Floats | None = None
+        self._picture = QImage()
+        self.setZValue(-5)  # over the map, and under the digitising tools
+
+    def display(self, shown: Shown | None, crs: Crs, section: Floats | None) -> None:
+        """Show a preview whose places are in ``crs``, or nothing."""
+        self.shown, self._crs, self._section = shown, crs, section
+        self.redraw()
+
+    def redraw(self) -> None:
+        """Draw it for the canvas's present extent and CRS."""
+        settings = self._canvas.mapSettings()
+        self._picture = QImage(settings.outputSize(), QImage.Format.Format_ARGB32_Premultiplied)
+        self._picture.fill(Qt.GlobalColor.transparent)
+        if self.shown is not None and not self._picture.isNull():
+            painter = QPainter(self._picture)
+            try:
+                self._draw(painter, self.shown)
+            except QgsCsException:  # the DEM has no place in the map's CRS
+                self.shown = None
+            finally:
+                painter.end()
+        self.setRect(QgsRectangle(settings.visibleExtent()))
+        self.update()
+
+    def paint(self, painter: Any, *_: Any) -> None:
+        frame = self.boundingRect().adjusted(1, 1, -1, -1)
+        if self._canvas.rotation():  # the item is then larger than the canvas
+            frame = QRectF(-self.pos(), QRectF(self._picture.rect()).size())
+        painter.drawImage(frame, self._picture)
+
+    def _draw(self, painter: QPainter, shown: Shown) -> None:
+        settings = self._canvas.mapSettings()
+        onto_map = QgsCoordinateTransform(
+            self._crs, settings.destinationCrs(), QgsProject.instance()
+        )
+        to_pixels = settings.mapToPixel()
+
+        def on_screen(points: Floats) -> QPolygonF:
+            line = QPolygonF([QPointF(x, y) for x, y in points[:, :2].tolist()])
+            if not onto_map.isShortCircuited():
+                line = QPolygonF([onto_map.transform(QgsPointXY(own)).toQPointF() for own in line])
+            return to_screen.map(line)
+
+        to_screen = _affine(to_pixels, settings.visibleExtent())
+        painter.setRenderHints(
+            QPainter.RenderHint.Antialiasing | QPainter.RenderHint.SmoothPixmapTransform
+        )
+        for corners, image in shown.pictures:
+            placed = QTransform()
+            if QTransform.squareToQuad(on_screen(corners), placed):
+                painter.setTransform(placed)
+                painter.drawImage(QRectF(0, 0, 1, 1), image)
+        painter.resetTransform()
+        painter.setPen(QPen(QColor(20, 20, 20), 1.2, Qt.PenStyle.DashLine))
+        for line in shown.daylight:
+            painter.drawPolyline(on_screen(line))
+        if self._section is not None:
+            painter.setPen(QPen(QColor(0, 140, 90), 2))
+            painter.drawPolyline(on_screen(self._section))
+        for outcome in shown.tally.outcomes:
+            chains = [on_screen(chain) for part in outcome.target.parts for chain in part]
+            painter.setPen(QPen(QColor(*ORANGE), 3 if outcome is shown.selected else 1.2))
+            for chain in chains:
+                painter.drawPolyline(chain)
+                if outcome.target.kind == Kind.POINT:
+                    painter.drawEllipse(chain[0], 3, 3)
+            if chains and (outcome.notes or outcome.skipped):
+                _warning_sign(painter, chains[0][0])
+
+
+def _affine(to_pixels: Any, view: QgsRectangle) -> QTransform:
+    """The canvas's own transform, in the form that Qt applies to a whole line at once."""
+    x, y, step = view.xMinimum(), view.yMinimum(), view.width() or 1
+    origin, east, north = (
+        to_pixels.transform(*place).toQPointF() for place in ((x, y), (x + step, y), (x, y + step))
+    )
+    east, north = (east - origin) / step, (north - origin) / step
+    turned = QTransform(east.x(), east.y(), north.x(), north.y(), origin.x(), origin.y())
+    return QTransform.fromTranslate(-x, -y) * turned
+
+
+def _warning_sign(painter: QPainter, place: QPointF) -> None:
+    painter.setPen(QPen(QColor(0, 0, 0), 1))
+    painter.setBrush(_WARNING)
+    painter.drawPolygon(
+        QPolygonF([place + QPointF(*own) for own in ((0, -28), (12, -6), (-12, -6))])
+    )
+    painter.drawText(
+        QRectF(place.x() - 10, place.y() - 23, 20, 18), Qt.AlignmentFlag.AlignCenter, "!"
+    )
+    painter.setBrush(Qt.BrushStyle.NoBrush)

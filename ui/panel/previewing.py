@@ -1,0 +1,101 @@
+"""Watches the layers and the map, and runs a preview after each change, one at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+from qgis.core import QgsApplication, QgsMapLayer, QgsVectorLayer
+from qgis.PyQt import sip
+from qgis.PyQt.QtCore import QObject, QTimer, pyqtSignal
+
+from ...core.errors import TerrainFitError
+from ...core.options import Kind
+from .task import Memory, PreviewTask, Request
+
+_SETTLE_MS = 10  # one edit sends several signals
+_EDITS = (
+    "layerModified",
+    "afterRollBack",
+    "afterCommitChanges",
+    "subsetStringChanged",
+    "selectionChanged",
+)
+
+
+class Previewer(QObject):
+    """``ask`` gives the request and its layers, or None; ``shown`` sends a result and messages."""
+
+    shown = pyqtSignal(object, list)
+
+    def __init__(
+        self, ask: Callable[[], tuple[Request, Mapping[Kind, QgsVectorLayer]] | None]
+    ) -> None:
+        super().__init__()
+        self._ask, self._memory = ask, Memory()
+        self._task: PreviewTask | None = None
+        self._connections: list[tuple[Any, Any, Callable[..., None]]] = []
+        self._timer = QTimer(self)
+        self._timer.setSingleShot(True)
+        self._timer.timeout.connect(self._start)
+
+    @property
+    def is_busy(self) -> bool:
+        """Whether a preview is under way or about to be."""
+        return self._task is not None or self._timer.isActive()
+
+    def refresh(self, *_: object) -> None:
+        """Drop any preview under way, and start a new one shortly."""
+        if self._task is not None:
+            self._task.is_stale = True
+        elif not self._timer.isActive():
+            self._timer.start(_SETTLE_MS)
+
+    def watch(self, layers: Sequence[QgsMapLayer]) -> None:
+        """Refresh when any of these layers changes, and no other."""
+        for layer, signal, slot in self._connections:
+            if not sip.isdeleted(layer):
+                with suppress(TypeError):
+                    signal.disconnect(slot)
+        self._connections = []
+        for layer in layers:
+            is_vector = isinstance(layer, QgsVectorLayer)
+            for name in ("dataChanged", "crsChanged", *_EDITS * is_vector):
+                signal, slot = getattr(layer, name), self.refresh if is_vector else self._forget
+                signal.connect(slot)
+                self._connections.append((layer, signal, slot))
+
+    def shut_down(self) -> None:
+        """Leave no task running and no layer watched."""
+        self._ask = lambda: None
+        self.watch([])
+        self.refresh()
+        while self._task is not None:
+            QgsApplication.processEvents()
+        self._timer.stop()
+
+    def _forget(self, *_: object) -> None:
+        self._memory = Memory()
+        self.refresh()
+
+    def _start(self) -> None:
+        try:
+            wanted = self._ask()
+            self._task = wanted and PreviewTask(*wanted, self._memory, self._finish)
+        except TerrainFitError as error:
+            self.shown.emit(None, [str(error)])
+            return
+        if self._task is None:
+            self._memory = Memory()  # which closes the DEM
+            self.shown.emit(None, [])
+        else:
+            self._timer.stop()
+            QgsApplication.taskManager().addTask(self._task)
+
+    def _finish(self, task: PreviewTask) -> None:
+        self._task = None
+        if task.is_stale:
+            self._timer.start(0)
+        else:
+            self.shown.emit(task.result, task.messages)

@@ -1,0 +1,178 @@
+"""Computes one preview in the background."""
+
+from __future__ import annotations
+
+import traceback
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from qgis.core import QgsProject, QgsTask, QgsVectorLayer
+from qgis.PyQt.QtGui import QImage
+
+from ...core.arrays import Floats
+from ...core.correction import Blend, Kind, Outcome, Tally
+from ...core.correction.raster.live import Group, LiveDesign, Profile
+from ...core.errors import TerrainFitError
+from ...core.options import SETTINGS
+from ...core.work import Progress
+from ...layers.design_file import read_design
+from ...layers.features import Features
+from ...layers.rasters import RasterReader, RasterSource
+from ...layers.sources import snapshot
+from ...layers.targets import TargetLayer, TargetSet, read_targets
+from ...layers.terrain import Site, raster_site, raster_terrain
+from ..pictures import earthworks_image
+from ..translation import tr
+
+
+class Request(NamedTuple):
+    """What to show. Places are in the DEM's CRS.
+
+    Attributes
+    ----------
+    parameters
+        Those of the algorithm for the user's own layers; None for a drawn design.
+    view, pixel
+        The box that the map shows, and the size of one of its pixels.
+    selected, section
+        The layer's name and the id of a target; and the ends of a line across the ground.
+    """
+
+    dem: RasterSource
+    blend: Blend
+    parameters: Mapping[str, Any] | None
+    view: tuple[Floats, Floats]
+    pixel: float
+    selected: tuple[str, int] | None
+    section: Floats | None
+
+
+class Shown(NamedTuple):
+    """A finished preview. Each picture comes with the map positions of its four corners."""
+
+    tally: Tally
+    pictures: list[tuple[Floats, QImage]]
+    daylight: list[Floats]
+    selected: Outcome | None
+    profile: Profile | None
+
+
+@dataclass
+class Memory:
+    """What one preview leaves for the next, so that an edit costs only what it changes."""
+
+    dem: RasterSource | None = None
+    site: Site | None = None
+    design: LiveDesign | None = None
+    remarks: list[str] = field(default_factory=list)
+    pictures: dict[tuple[Group, bytes, int], tuple[Floats, QImage] | None] = field(
+        default_factory=dict
+    )
+
+
+class PreviewTask(QgsTask):
+    """Make it on the main thread. Only one may run at a time on the same `Memory`."""
+
+    def __init__(
+        self,
+        request: Request,
+        layers: Mapping[Kind, QgsVectorLayer],
+        memory: Memory,
+        when_done: Callable[[PreviewTask], None],
+    ) -> None:
+        # Hidden from the task bar where QGIS can do that (3.26): previews are many and brief.
+        flags: Any = QgsTask.Flag.CanCancel | getattr(
+            QgsTask.Flag, "Hidden", QgsTask.Flag.CancelWithoutPrompt
+        )
+        super().__init__(tr("TerrainFit preview"), flags)
+        self._request, self._memory, self._when_done = request, memory, when_done
+        self._sources = {kind: snapshot(layer) for kind, layer in layers.items()}
+        self._transforms = QgsProject.instance().transformContext()
+        self.result: Shown | None = None
+        self.messages: list[str] = []
+        #: Set when a newer preview has been asked for.
+        self.is_stale = False
+
+    def run(self) -> bool:
+        progress = Progress(
+            warn=self.messages.append, is_cancelled=lambda: self.is_stale or self.isCanceled()
+        )
+        try:
+            self.result = self._compute(progress)
+        except TerrainFitError as error:
+            self.messages = [str(error)]
+        except Exception:  # one that escaped a task would end QGIS
+            self.messages = [traceback.format_exc()]
+        return True
+
+    def finished(self, _succeeded: bool) -> None:
+        self._when_done(self)
+
+    def _compute(self, progress: Progress) -> Shown:
+        request, (site, design) = self._request, self._open(progress)
+        found = self._read(site, progress)
+        tally = design.update(found.targets, progress)
+        found.complete(tally)
+        self.messages += tally.warnings()
+        names = {origin: target.name for target, origin in found.origin.items()}
+        name = names.get(request.selected) if request.selected else None
+        selected = next((own for own in tally.outcomes if own.target.name == name), None)
+        line = request.section
+        if (
+            line is None
+            and selected
+            and selected.target.kind == Kind.LINE
+            and selected.target.parts
+        ):
+            line = selected.target.parts[0][0][:, :2]
+        daylight = [own for group in design.groups for own in group.daylight]
+        profile = None if line is None else design.profile(line)
+        return Shown(tally, self._pictures(design, progress), daylight, selected, profile)
+
+    def _open(self, progress: Progress) -> tuple[Site, LiveDesign]:
+        memory, request = self._memory, self._request
+        if memory.dem != request.dem or memory.site is None or memory.design is None:
+            dem, memory.remarks = RasterReader(request.dem), []
+            memory.site = raster_site(dem, None, Progress(warn=memory.remarks.append))
+            memory.design = LiveDesign(raster_terrain(dem, memory.site), request.blend)
+            memory.dem = request.dem
+        if memory.design.blend != request.blend:
+            memory.design = LiveDesign(memory.design.terrain, request.blend)
+        self.messages += memory.remarks
+        return memory.site, memory.design
+
+    def _read(self, site: Site, progress: Progress) -> TargetSet:
+        found, given = TargetSet(), self._request.parameters
+        if given is None:
+            if any(source.featureCount() for source in self._sources.values()):
+                read_design(found, self._sources, self._transforms, site, progress)
+            return found
+        layers = [
+            TargetLayer(
+                Features(source, self._transforms, progress), kind, given[f"{kind.name}S_Z"]
+            )
+            for kind, source in self._sources.items()
+        ]
+        values = {
+            s: s.default if given[s.parameter] is None else given[s.parameter] for s in SETTINGS
+        }
+        read_targets(found, layers, values, given["RELATIVE"], site, progress)
+        return found
+
+    def _pictures(self, design: LiveDesign, progress: Progress) -> list[tuple[Floats, QImage]]:
+        request, known, pictures = self._request, self._memory.pictures, {}
+        step = max(1, int(request.pixel / design.terrain.grid.cell_area**0.5))
+        for group in design.groups:
+            key = group, np.clip(group.box, *request.view).tobytes(), step
+            if key not in known:
+                patch, known[key] = group.patch(request.view, step, progress), None
+                if patch is not None:
+                    image = earthworks_image(
+                        patch.before, patch.after, patch.grid, design.terrain.metric
+                    )
+                    known[key] = patch.grid.corners(patch.grid.whole), image
+            pictures[key] = known[key]
+        self._memory.pictures = pictures
+        return [picture for picture in pictures.values() if picture is not None]

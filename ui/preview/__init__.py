@@ -1,1 +1,0 @@
-"""The panel that previews a terrain correction while its targets are edited."""
