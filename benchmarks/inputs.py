@@ -16,6 +16,9 @@ WEST, SOUTH = 500_000, 5_000_000
 SIDE = 2000  # of the gridding jobs, in metres and in cells
 
 
+SIZE = 'xSize="10000" ySize="10000"'
+
+
 def kept(suffix):
     def decorate(make):
         @functools.wraps(make)
@@ -33,20 +36,20 @@ def kept(suffix):
     return decorate
 
 
-def utm():
+def utm(code=32633):
     reference = osr.SpatialReference()
-    reference.ImportFromEPSG(32633)
+    reference.ImportFromEPSG(code)
     return reference
 
 
-def relief(x, y):
-    """Rolling country, with slopes of up to about 15%."""
+def relief(x, y, steepness=1):
+    """Rolling country, with slopes of up to about 12% times the steepness."""
     waves = ((40, 900, 1100), (9, 210, 170), (1.5, 45, 55))
-    return 300 + sum(a * np.sin(x / u + a) * np.cos(y / v + u) for a, u, v in waves)
+    return 300 + steepness * sum(a * np.sin(x / u + a) * np.cos(y / v + u) for a, u, v in waves)
 
 
 @kept(".tif")
-def dem(path, side):
+def dem(path, side, steepness=1):
     raster = gdal.GetDriverByName("GTiff").Create(
         str(path), side, side, 1, gdal.GDT_Float32, creation_options()
     )
@@ -59,14 +62,14 @@ def dem(path, side):
     for row in range(0, side, 512):
         y = side - x[row : row + 512, None]
         raster.GetRasterBand(1).WriteArray(
-            relief(x, y) + roughness[: len(y), np.arange(side) % 1021], 0, row
+            relief(x, y, steepness) + roughness[: len(y), np.arange(side) % 1021], 0, row
         )
         raster.FlushCache()
 
 
-def write_layer(path, kind, shapes):
+def write_layer(path, kind, shapes, code=32633):
     store = ogr.GetDriverByName("GPKG").CreateDataSource(str(path))
-    layer = store.CreateLayer("data", utm(), kind)
+    layer = store.CreateLayer("data", utm(code), kind)
     layer.CreateField(ogr.FieldDefn("z", ogr.OFTReal))
     store.StartTransaction()
     for template, vertices in shapes:
@@ -79,21 +82,21 @@ def write_layer(path, kind, shapes):
 
 
 @kept(".gpkg")
-def pads(path, count):
-    """Level rectangles of 20 to 60 m, up to 3 m above or below the ground at their centres."""
+def pads(path, count, steepness=1):
+    """Level rectangles of 20 to 60 m, up to 10 m above or below the ground at their centres."""
     rng, shapes = np.random.default_rng(1), []
     for _ in range(count):
         centre, (a, b) = rng.uniform(100, 9900, 2) @ (1, 1j), rng.uniform(10, 30, 2)
         ring = centre + np.exp(2j * np.pi * rng.random()) * (
             np.array([-a, a, a, -a, -a]) + 1j * np.array([-b, -b, b, b, -b])
         )
-        z = float(relief(centre.real, centre.imag) + rng.uniform(-3, 3))
+        z = float(relief(centre.real, centre.imag, steepness) + rng.uniform(-10, 10))
         shapes.append(("POLYGON Z (({}))", [(p.real, p.imag, z) for p in ring.tolist()]))
     write_layer(path, ogr.wkbPolygon25D, shapes)
 
 
 @kept(".gpkg")
-def roads(path, kilometres):
+def roads(path, kilometres, steepness=1):
     """Winding roads of 5 km, with a vertex every 20 m, up to 2 m off the ground."""
     rng, shapes = np.random.default_rng(2), []
     while len(shapes) < kilometres // 5:
@@ -103,9 +106,44 @@ def roads(path, kilometres):
         line = rng.uniform(100, 9900, 2) @ (1, 1j) + np.cumsum(20 * np.exp(1j * heading))
         x, y = line.real, line.imag
         if min(x.min(), y.min()) > 50 and max(x.max(), y.max()) < 9950:
-            z = relief(x, y) + 2 * np.sin(np.arange(251) / 9)
+            z = relief(x, y, steepness) + 2 * np.sin(np.arange(251) / 9)
             shapes.append(("LINESTRING Z ({})", np.c_[x, y, z].tolist()))
     write_layer(path, ogr.wkbLineString25D, shapes)
+
+
+@kept(".vrt")
+def mosaic(path, tiles):
+    """Copies of the 10,000² DEM, so many each way, with the first where that one is."""
+    source = f'<SourceFilename>{dem(10_000)}</SourceFilename><SrcRect xOff="0" yOff="0" {SIZE}/>'
+    places = (
+        f'<DstRect xOff="{x}0000" yOff="{y}0000" {SIZE}/>' for x, y in np.ndindex(tiles, tiles)
+    )
+    path.write_text(
+        f'<VRTDataset rasterXSize="{tiles}0000" rasterYSize="{tiles}0000"><SRS>EPSG:32633</SRS>'
+        f"<GeoTransform>{WEST}, 1, 0, {SOUTH + 10_000}, 0, -1</GeoTransform>"
+        '<VRTRasterBand dataType="Float32" band="1">'
+        + "".join(f"<SimpleSource>{source}{place}</SimpleSource>" for place in places)
+        + "</VRTRasterBand></VRTDataset>"
+    )
+
+
+@kept(".tif")
+def corner(path):
+    """The north-west 1,000² of that DEM."""
+    gdal.Translate(
+        str(path), dem(10_000), srcWin=(0, 0, 1000, 1000), creationOptions=creation_options()
+    )
+
+
+@kept(".gpkg")
+def one_pad(path):
+    ring = [
+        (x, y, relief(520, 9515) + 3)
+        for x, y in ((500, 9500), (550, 9500), (550, 9540), (500, 9540))
+    ]
+    write_layer(
+        path, ogr.wkbPolygon25D, [("POLYGON Z (({}))", np.array([*ring, ring[0]]).tolist())]
+    )
 
 
 def scattered(count):

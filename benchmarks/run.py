@@ -5,14 +5,19 @@ Arguments choose groups by name; none runs them all.
 
 import os
 import sys
+import tempfile
 from functools import partial
+from pathlib import Path
 
 import inputs
 import numpy as np
+import real_inputs
+from desktop import run_desktop
 from inputs import FOLDER, SIDE, SOUTH, WEST
 from osgeo import gdal, ogr
 from race import HEADER, agree, missed, race
 from scipy.ndimage import map_coordinates
+from verifying import verify
 
 from terrainfit.layers.writing.rasters import creation_options
 
@@ -48,26 +53,29 @@ def agrees_on_qgis_cells(rows, allowed):
     return agree(ours, theirs, allowed, 0.999)
 
 
-def pads_are_level(side=10_000, scale=1):
-    store, misses = ogr.Open(inputs.pads(1000 * scale)), []
-    for pad in list(store.GetLayer(0))[-200:]:
-        centre = pad.GetGeometryRef().Centroid()
-        cell = int(centre.GetX() - WEST), int(SOUTH + side - centre.GetY())
-        misses.append(abs(values(OURS, *cell, 1, 1)[0, 0] - pad["z"]))
-    assert np.quantile(misses, 0.8) < 1e-3  # the others lie under a road or a later pad
-    return "pads within 1 mm"
-
-
-def correct(blend, side=10_000, scale=1, triangulator="", output=OURS):
+def correct(blend, side=10_000, scale=1, output=OURS, steep=()):
     parameters = {
-        "INPUT": inputs.dem(side),
-        "POLYGONS": inputs.pads(1000 * scale),
-        "LINES": inputs.roads(50 * scale),
+        "INPUT": inputs.dem(side, *steep),
+        "POLYGONS": inputs.pads(1000 * scale, *steep),
+        "LINES": inputs.roads(50 * scale, *steep),
         "LINE_WIDTH": 8,
         "METHOD": blend,
         "OUTPUT": output,
     }
-    return "algorithm", "terrainfit:correctterrain", parameters, triangulator
+    return "algorithm", "terrainfit:correctterrain", parameters, "scipy"
+
+
+def copy_of(dem, one_core=False):
+    options = [own for own in creation_options() if not (one_core and "THREADS" in own)]
+    words = [word for option in options for word in ("-co", option)]
+    return (
+        "command",
+        "gdal_translate",
+        *words,
+        *["--config", "GDAL_NUM_THREADS", "1"] * one_core,
+        dem,
+        THEIRS,
+    )
 
 
 def top_rows(rows, output):
@@ -75,15 +83,24 @@ def top_rows(rows, output):
     return {"EXTENT": extent, "PIXEL_SIZE": 1, "OUTPUT": output}
 
 
-def surface(count, method, triangulator="", output=OURS, **settings):
-    parameters = {"INPUT": inputs.points(count), "METHOD": method, **top_rows(SIDE, output)}
-    return "algorithm", "terrainfit:surfacefrompoints", {**parameters, **settings}, triangulator
+def surface(count, method, output=OURS, **settings):
+    parameters = {
+        "INPUT": count and inputs.points(count),
+        "METHOD": method,
+        **top_rows(SIDE, output),
+    }
+    return "algorithm", "terrainfit:surfacefrompoints", {**parameters, **settings}, "scipy"
 
 
 def gdal_grid(count, method):
     grid = f"-txe {WEST} {WEST + SIDE} -tye {SOUTH + SIDE} {SOUTH} -outsize {SIDE} {SIDE}"
     files = inputs.points(count), THEIRS
     return "command", "gdal_grid", "-a", method, *grid.split(), "-ot", "Float32", *files
+
+
+def gmt_surface(text):
+    region = f"-R{WEST + 0.5}/{WEST + SIDE - 0.5}/{SOUTH + 0.5}/{SOUTH + SIDE - 0.5}"
+    return "command", "gmt", "surface", text, region, "-I1", "-T0", "-Gtheirs.nc"
 
 
 def qgis_interpolation(name, count, rows):
@@ -93,31 +110,128 @@ def qgis_interpolation(name, count, rows):
 
 
 @group
+def one_pad():
+    def job(dem, output):
+        parameters = {"INPUT": dem, "POLYGONS": inputs.one_pad(), "METHOD": 2, "OUTPUT": output}
+        return "algorithm", "terrainfit:correctterrain", parameters, "scipy"
+
+    ours = job(inputs.dem(10_000), OURS)
+    race(
+        "One pad, 10,000²",
+        ours,
+        "GDAL copy",
+        copy_of(inputs.dem(10_000)),
+        0.15,
+        partial(verify, ours),
+    )
+    ours, small = (
+        job(inputs.mosaic(10), str(FOLDER / "ours.vrt")),
+        job(inputs.corner(), str(FOLDER / "theirs.vrt")),
+    )
+    race("One pad to a .vrt, 100,000²", ours, "itself on 1,000²", small, 2, partial(verify, ours))
+
+
+@group
 def correction():
-    options = [word for option in creation_options() for word in ("-co", option)]
-    copy = "command", "gdal_translate", *options, inputs.dem(10_000), THEIRS
-    jobs = {f"Correct 10,000², {name}": correct(blend) for blend, name in enumerate(BLENDS)}
-    jobs["The same, triangulated without `triangle`"] = correct(1, triangulator="scipy")
+    jobs = {
+        f"1,000 pads and 50 km of road, {name}": correct(blend) for blend, name in enumerate(BLENDS)
+    }
+    jobs["The same, side slopes, 2.5× as steep"] = correct(2, steep=[2.5])
     for title, ours in jobs.items():
-        race(title, ours, "GDAL copy", copy, 3, pads_are_level, gigabytes=1)
+        race(
+            title,
+            ours,
+            "GDAL copy",
+            copy_of(ours[2]["INPUT"]),
+            1.5,
+            partial(verify, ours),
+            gigabytes=0.5,
+        )
 
 
 @group
 def scaling():
-    for blend, name in enumerate(BLENDS):
-        usual = correct(blend, output=THEIRS)
-        for grown, size, memory in (("cells", (31_623, 1), 1.25), ("targets", (10_000, 10), None)):
-            ours, check = correct(blend, *size), partial(pads_are_level, *size)
-            race(f"10× the {grown}, {name}", ours, "itself", usual, 12, check, memory_ratio=memory)
+    ours, usual = correct(2, scale=10), correct(2, output=THEIRS)
+    race(
+        "10× those targets, side slopes",
+        ours,
+        "itself",
+        usual,
+        12,
+        partial(verify, ours),
+        gigabytes=1,
+    )
+
+
+@group
+def real():
+    if not real_inputs.DATA.is_dir():
+        print(
+            "The real cases are skipped, as TERRAINFIT_DATA does not name their folder.",
+            file=sys.stderr,
+        )
+        return
+    roads, buildings = (
+        str(real_inputs.DATA / f"{name}_3d.gpkg") for name in ("roads", "buildings")
+    )
+    town = {"INPUT": real_inputs.town(), "MAX_CORRECTION": 50}
+    cases = {
+        "A town's 4,981 roads, 4 m cells": ({**town, "LINES": roads, "LINE_WIDTH": 6}, 20),
+        "Its 2,273 buildings": ({**town, "POLYGONS": buildings}, 6),
+        "A road design as 11,959 polygons, 0.5 m cells": (
+            {"INPUT": real_inputs.m3_ground(), "POLYGONS": real_inputs.m3_design()},
+            30,
+        ),
+    }
+    for title, (parameters, most) in cases.items():
+        ours = "algorithm", "terrainfit:correctterrain", {**parameters, "OUTPUT": OURS}, "scipy"
+        copy = copy_of(parameters["INPUT"], one_core=True)
+        race(title, ours, "GDAL copy, one core", copy, most, str)
+
+    points, text = real_inputs.lidar_points(), real_inputs.lidar_points_as_text()
+    ours = surface(0, SPLINE, INPUT=points)
+    check = rasters_agree(2e-2, str(FOLDER / "theirs.nc"))
+    race(
+        "Thin-plate spline, 100,000 lidar cells",
+        ours,
+        "gmt surface",
+        gmt_surface(text),
+        0.15,
+        check,
+    )
+
+
+@group
+def adaptive():
+    ours, spline = surface(100_000, 11), surface(100_000, SPLINE, THEIRS)
+    race(
+        "Adaptive, 100,000 points", ours, "our spline", spline, 10, rasters_agree(1e-2), gigabytes=1
+    )
+    ours, spline = surface(3000, 10), surface(3000, SPLINE, THEIRS)
+    race(
+        "Best by cross-validation, 3,000 points", ours, "our spline", spline, 8, rasters_agree(5e-2)
+    )
+
+
+@group
+def panel():
+    with tempfile.TemporaryDirectory() as folder:
+        found = run_desktop(Path(folder, "desktop"), inputs.dem(10_000), TIMING="1")
+    assert not found["errors"], found["errors"]
+    for view, words in (("whole", "the whole DEM"), ("near", "400 m")):
+        seconds = {name: f"{value:.3f} s" for name, value in found[view].items()}
+        print(
+            f"The panel, showing {words}: an edit takes {seconds['median']} (at most "
+            f"{seconds['slowest']}), and the interface pauses for at most {seconds['pause']}."
+        )
 
 
 @group
 def tin():
     title, check = "TIN, 100,000 points", rasters_agree(1e-3)
-    ours, plain = (surface(100_000, TIN, back_end, SECONDARY=2) for back_end in ("", "scipy"))
+    ours = surface(100_000, TIN, SECONDARY=2)
     linear = gdal_grid(100_000, "linear:radius=0:nodata=-9999")
-    race(title, ours, "gdal_grid linear", linear, 1 / 1.5, check)
-    race(f"{title}, without `triangle`", plain, "gdal_grid linear", linear, 1, check)
+    race(title, ours, "gdal_grid linear", linear, 1 / 2, check)
     theirs = qgis_interpolation("qgis:tininterpolation", 100_000, SIDE)
     check = partial(agrees_on_qgis_cells, SIDE, 1e-3)
     race(title, ours, "QGIS TIN interpolation", theirs, 1 / 10, check)
@@ -132,7 +246,7 @@ def inverse_distance():
 
     title, ours = "Inverse distance, all of 2,000 points", surface(2000, INVERSE_DISTANCE)
     theirs = gdal_grid(2000, "invdist:power=2")
-    race(title, ours, "gdal_grid invdist", theirs, 2, rasters_agree(2e-2))
+    race(title, ours, "gdal_grid invdist", theirs, 1, rasters_agree(2e-2))
     theirs = qgis_interpolation("qgis:idwinterpolation", 2000, 100)
     check = partial(agrees_on_qgis_cells, 100, 1e-2)
     race(title, ours, "QGIS IDW (scaled)", theirs, 1 / 100, check)
@@ -146,11 +260,9 @@ def splines():
     ours, theirs = surface(2000, SPLINE), ("scipy_spline", 2000, None, 10, THEIR_ARRAY)
     race("Thin-plate spline, 2,000 points", ours, "SciPy (scaled)", theirs, 1 / 50, check)
 
-    region = f"-R{WEST + 0.5}/{WEST + SIDE - 0.5}/{SOUTH + 0.5}/{SOUTH + SIDE - 0.5}"
-    text = inputs.points_as_text(100_000)
-    theirs = "command", "gmt", "surface", text, region, "-I1", "-T0", "-Gtheirs.nc"
+    theirs = gmt_surface(inputs.points_as_text(100_000))
     ours, check = surface(100_000, SPLINE), rasters_agree(1e-2, str(FOLDER / "theirs.nc"))
-    race("Thin-plate spline, 100,000 points", ours, "gmt surface", theirs, 2, check)
+    race("Thin-plate spline, 100,000 points", ours, "gmt surface", theirs, 1, check)
 
     title = "Default surface, 1,000,000 points"
     ours, theirs = surface(1_000_000, SPLINE), surface(100_000, SPLINE, output=THEIRS)

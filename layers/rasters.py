@@ -81,7 +81,7 @@ class RasterReader:
 
     def __init__(self, source: RasterSource, band: int = 1, exact: bool = False) -> None:
         """``exact`` reads every type as Float64, for values that are not written back."""
-        self.source, self._number, self._was_read = source, band, False
+        self.source, self.band, self._was_read = source, band, False
         with self._errors(), gdal_option("GTIFF_REPORT_COMPD_CS", "YES"):
             self._dataset = gdal.Open(source.path)
             #: The CRS in the file, with any vertical part.
@@ -130,6 +130,22 @@ class RasterReader:
         """The value that the file declares, if that is in use."""
         return self._rule.declared
 
+    @property
+    def scaling(self) -> tuple[float, float]:
+        """The factor and the offset that turn stored values into real ones."""
+        return self._scale, self._offset
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the file's own nodata value is all that marks its voids."""
+        has_mask = not self._band.GetMaskFlags() & (gdal.GMF_ALL_VALID | gdal.GMF_NODATA)
+        return not (has_mask or self._rule.hidden or self.band in self.source.unticked)
+
+    @property
+    def has_undeclared_nodata(self) -> bool:
+        """Whether any has been met so far."""
+        return bool(self._rule.undeclared)
+
     def report(self, progress: Progress) -> None:
         """Say what was taken as nodata. Call once it has been read."""
         if not self._was_read:
@@ -161,7 +177,7 @@ class RasterReader:
                     # GDAL would keep every block read, up to a twentieth of all memory.
                     dataset.FlushCache()
                     cached_from = window.row - window.row % BLOCK_SIZE
-                band = dataset.GetRasterBand(self._number)
+                band = dataset.GetRasterBand(self.band)
                 raw = band.ReadAsArray(*region)
                 mask = band.GetMaskBand().ReadAsArray(*region) if self._rule.needs_mask else None
         finally:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from qgis.PyQt.QtCore import QBuffer, QIODevice
 from qgis.PyQt.QtGui import QImage, QTransform
+from scipy.ndimage import grey_closing
 
 from ..core.arrays import Array
 from ..core.grid import Grid
@@ -34,9 +35,9 @@ def earthworks_image(before: Array, after: Array, grid: Grid, metric: Metric) ->
     depth = np.nan_to_num(after - before)
     strength = 0.2 + 0.5 * np.tanh(np.abs(depth) * metric.unit.metres / 3)[..., None]
     colour = 255 + strength * (np.where(depth[..., None] < 0, CUT_COLOUR, FILL_COLOUR) - 255)
-    return _image(
-        colour * lighting(after, grid, metric)[..., None], (np.abs(depth) / 0.01).clip(0, 1)
-    )
+    # Closing fills the line along which cut turns into fill.
+    opacity = grey_closing((np.abs(depth) / 0.01).clip(0, 1), 3)
+    return _image(colour * lighting(after, grid, metric)[..., None], opacity)
 
 
 def _image(colour: Array, opacity: Array) -> QImage:

@@ -53,7 +53,11 @@ class CorrectTerrain(Algorithm):
                     0.001,
                 ),
             ),
-            declare.raster_output("OUTPUT", "Corrected terrain", "On the DEM's own grid."),
+            declare.raster_output(
+                "OUTPUT",
+                "Corrected terrain",
+                "On the DEM's own grid. A .vrt is the DEM itself plus a small patch.",
+            ),
             declare.raster_output(
                 "DIFFERENCE",
                 "Cut and fill",

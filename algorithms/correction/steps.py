@@ -10,7 +10,7 @@ import numpy as np
 from ...core.correction import CorrectedMesh, Correction, Tally, correct_blocks, correct_mesh
 from ...core.correction.checks import CheckPoints
 from ...core.correction.mesh.sizes import new_faces, smallest_of
-from ...core.grid import Window
+from ...core.grid import TILE_SIZE, Window
 from ...core.options import Blend, Refine
 from ...core.raster import Raster
 from ...layers.compat import POLYGON, make_fields
@@ -19,6 +19,8 @@ from ...layers.rasters import RasterReader
 from ...layers.targets import TargetSet
 from ...layers.terrain import Site, mesh_site, raster_site, raster_terrain
 from ...layers.writing.footprint import Footprint
+from ...layers.writing.patches import can_patch, is_vrt, patching, require_plain_for_vrt
+from ...layers.writing.raster_formats import is_geotiff
 from ...layers.writing.rasters import RasterPlan
 from ...layers.writing.vectors import Schema, feature
 from ...ui import styles
@@ -32,7 +34,10 @@ __all__ = ["read_targets", "write_dem_extras", "write_mesh_extras"]
 def plan_rasters(run: Run, dem: RasterReader) -> Site:
     """Check the formats of the raster outputs; returns the DEM's site."""
     plan = RasterPlan(dem.grid, dem.description, dem.dtype)
-    run.outputs.plan_raster("OUTPUT", plan._replace(nodata=dem.nodata))
+    if is_vrt(run.outputs.path("OUTPUT")):
+        require_plain_for_vrt(dem)
+    else:
+        run.outputs.plan_raster("OUTPUT", plan._replace(nodata=dem.nodata))
     run.outputs.plan_raster("DIFFERENCE", plan)
     return raster_site(dem, run.height_unit(), run.progress)
 
@@ -105,16 +110,26 @@ def write_rasters(run: Run, dem: RasterReader, correction: Correction) -> tuple[
     outputs, grid = run.outputs, dem.grid
     per_target = outputs.wanted("TARGET_TABLE") or outputs.wanted("REPORT")
     checks = CheckPoints(correction.design, run.progress.quiet())
+    path, touched = outputs.path("OUTPUT"), grid.blocks_touching(*correction.boxes, TILE_SIZE)
+    is_patched = outputs.is_own_file("OUTPUT") and can_patch(dem, path, touched)
+    is_sparse = is_patched and (
+        not outputs.wanted("DIFFERENCE")
+        or (outputs.is_own_file("DIFFERENCE") and is_geotiff(outputs.path("DIFFERENCE")))
+    )
+    is_patched &= is_sparse or is_vrt(path)
+    windows = touched if is_sparse else grid.whole.blocks()
     blocks, tally = correct_blocks(
-        correction, None, per_target, run.progress.part(0.3, 0.9), checks
+        correction, windows, per_target, run.progress.part(0.3, 0.9), checks
     )
     changed: Window | None = None
     deepest = 0.0
     with ExitStack() as stack:
         stack.callback(blocks.close)
-        corrected = stack.enter_context(outputs.raster("OUTPUT"))
+        corrected = stack.enter_context(
+            patching(path, dem, windows, run.progress) if is_patched else outputs.raster("OUTPUT")
+        )
         difference = (
-            stack.enter_context(outputs.raster("DIFFERENCE"))
+            stack.enter_context(outputs.raster("DIFFERENCE", is_sparse))
             if outputs.wanted("DIFFERENCE")
             else None
         )
@@ -126,7 +141,9 @@ def write_rasters(run: Run, dem: RasterReader, correction: Correction) -> tuple[
         for window, before, after in blocks:
             corrected.write(window, after)
             if difference is not None:
-                difference.write(window, after - before)
+                difference.write(
+                    window, np.nan_to_num(after - before) if is_sparse else after - before
+                )
             if after is not before and (difference or footprint or per_target):
                 change = np.nan_to_num(after - before)
                 deepest = max(deepest, float(np.abs(change).max()))

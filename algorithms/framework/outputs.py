@@ -78,6 +78,10 @@ class Outputs:
         """Whether an output was asked for."""
         return name in self._destinations
 
+    def is_own_file(self, name: str) -> bool:
+        """Whether an output is a whole file, rather than a table in one."""
+        return not self._destinations[name].is_in_place
+
     def withdraw(self, name: str) -> None:
         """Give up an output for which there turns out to be nothing."""
         del self._destinations[name]
@@ -94,14 +98,17 @@ class Outputs:
                 plan, file, self.staging.scratch(), self._progress.quiet()
             )
 
-    def raster(self, name: str) -> AbstractContextManager[rasters.RasterWriter]:
-        """A writer for a raster that was planned."""
+    def raster(
+        self, name: str, is_sparse: bool = False
+    ) -> AbstractContextManager[rasters.RasterWriter]:
+        """A writer for a raster that was planned; what a sparse one is not given is 0."""
         path, table, file = self._paths[name], self._destinations[name].table, self._file(name)
         if table:
             self.staging.update_on_commit(
                 file, lambda: rasters.copy_checked(path, file, Progress(), table)
             )
-        return rasters.writing_raster(path, self._plans[name], self._progress)
+        plan = self._plans[name]._replace(nodata=None) if is_sparse else self._plans[name]
+        return rasters.writing_raster(path, plan, self._progress, is_sparse)
 
     def prepare_mesh(self, name: str, mesh: LoadedMesh) -> None:
         """Check the format of a mesh output; a temporary file takes the input's."""

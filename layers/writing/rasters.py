@@ -51,7 +51,14 @@ def creation_options() -> list[str]:
 class RasterWriter:
     """A GeoTIFF that is written block by block; NaN is stored as its nodata value."""
 
-    def __init__(self, path: Path, plan: RasterPlan, options: Sequence[str] | None = None) -> None:
+    def __init__(
+        self,
+        path: Path,
+        plan: RasterPlan,
+        options: Sequence[str] | None = None,
+        existing: gdal.Dataset | None = None,
+    ) -> None:
+        """Create the file with these ``options``, or else write into an ``existing`` one."""
         grid, description, dtype, nodata, band_names = plan
         self.path, self._dtype = path, np.dtype(dtype)
         is_float = self._dtype.kind == "f"
@@ -59,8 +66,9 @@ class RasterWriter:
         #: Cells whose value was nudged, because it equalled the nodata value.
         self.nudged = 0
         self._needs_nodata = False
+        self._written: list[Window] = []
         with self._errors():
-            self.dataset = gdal.GetDriverByName("GTiff").Create(
+            self.dataset = existing or gdal.GetDriverByName("GTiff").Create(
                 str(path),
                 grid.width,
                 grid.height,
@@ -98,6 +106,7 @@ class RasterWriter:
             target.WriteArray(values, window.column, window.row)
             # GDAL's threads then compress these tiles while the next are computed.
             target.FlushCache()
+        self._written.append(window)
 
     def close(self) -> None:
         """Finish the file, and check that all of it reached the disk."""
@@ -107,8 +116,23 @@ class RasterWriter:
             self.dataset.FlushCache()
             self.dataset = None
             # GDAL does not notice when the disk fills during its last write.
-            if _data_end(gdal.Open(str(self.path))) > self.path.stat().st_size:
+            if _data_end(gdal.Open(str(self.path)), self._written) > self.path.stat().st_size:
                 raise RuntimeError("the file is cut short")
+
+    @contextmanager
+    def finishing(self, progress: Progress) -> Iterator[None]:
+        """Close the file after a block, whole if that succeeds."""
+        try:
+            yield
+            self.close()
+        finally:
+            with gdal_errors(ignore=True):
+                self.dataset = None
+        if self.nudged:
+            progress.warn(
+                f"{self.nudged:,} cells of “{self.path.name}” equalled its nodata value, "
+                f"{self._nodata:g}, and were raised by a millionth to stay visible."
+            )
 
     def _errors(self) -> AbstractContextManager[None]:
         return gdal_errors(f"“{self.path.name}” cannot be written", WRITE_REMEDY)
@@ -148,24 +172,20 @@ def fitted_to_format(plan: RasterPlan, name: str, scratch: Path, progress: Progr
 
 
 @contextmanager
-def writing_raster(path: Path, plan: RasterPlan, progress: Progress) -> Iterator[RasterWriter]:
-    """A writer for a staged ``path``, whose extension chooses the format."""
+def writing_raster(
+    path: Path, plan: RasterPlan, progress: Progress, is_sparse: bool = False
+) -> Iterator[RasterWriter]:
+    """A writer for a staged ``path``, whose extension chooses the format.
+
+    What is not written to one that ``is_sparse`` takes no room, and reads as nodata or else 0.
+    """
     working = path
     if not is_geotiff(path):  # many formats can only be copied from a finished raster
         working = path.parent / "working" / f"{path.stem}.tif"
         working.parent.mkdir()
-    writer = RasterWriter(working, plan)
-    try:
+    writer = RasterWriter(working, plan, [*creation_options(), f"SPARSE_OK={is_sparse}"])
+    with writer.finishing(progress):
         yield writer
-        writer.close()
-    finally:
-        with gdal_errors(ignore=True):
-            writer.dataset = None
-    if writer.nudged:
-        progress.warn(
-            f"{writer.nudged:,} cells of “{path.name}” equalled its nodata value, {plan.nodata:g}, "
-            "and were raised by a millionth to stay visible."
-        )
     if working != path:
         copy_checked(working, path, progress)
         shutil.rmtree(working.parent)
@@ -185,15 +205,21 @@ def copy_checked(geotiff: Path, path: Path, progress: Progress, table: str = "")
         )
 
 
-def _data_end(raster: gdal.Dataset) -> int:
-    """Where a GeoTIFF says that its last tile ends."""
+def _data_end(raster: gdal.Dataset, windows: Sequence[Window]) -> int:
+    """Where a GeoTIFF says that the last of the tiles in some windows ends."""
     band = raster.GetRasterBand(raster.RasterCount)
     width, height = band.GetBlockSize()
-    tiles = np.ndindex(-(-raster.RasterXSize // width), -(-raster.RasterYSize // height))
-    return max(
+    tiles = (
+        f"{x}_{y}"
+        for row, column, rows, columns in windows
+        for y in range(row // height, -(-(row + rows) // height))
+        for x in range(column // width, -(-(column + columns) // width))
+    )
+    ends = (
         sum(
-            int(band.GetMetadataItem(f"BLOCK_{item}_{x}_{y}", "TIFF") or 0)
+            int(band.GetMetadataItem(f"BLOCK_{item}_{tile}", "TIFF") or 0)
             for item in ("OFFSET", "SIZE")
         )
-        for x, y in tiles
+        for tile in tiles
     )
+    return max(ends, default=0)

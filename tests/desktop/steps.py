@@ -121,15 +121,17 @@ def grade_a_site():
     window.findChild(QAction, "mActionUndo").trigger()
     settle(panel, "undone")
 
-    iface.actionSaveAllEdits().trigger()
     for layer in iface.editableLayers():
         layer.commitChanges()
+    panel.own.settings.widgets["width"].setValue(7)
     iface.actionSaveProject().trigger()
     panel.blend.setCurrentIndex(0)
     iface.newProject(False)
     settle(panel, "closed")
+    found["widths"] = [panel.own.parameters()["LINE_WIDTH"]]
     iface.addProject(str(FOLDER / "site.qgz"))
     settle(panel, "reopened")
+    found["widths"].append(panel.own.parameters()["LINE_WIDTH"])
     panel.made.connect(lambda results: found.update(results=results))
     QTest.mouseClick(panel.make_button, LEFT)
     wait_until(lambda: "results" in found)

@@ -71,7 +71,7 @@ def test_a_mesh_keeps_its_crs_and_can_change_format(tmp_path):
     )
     assert "no CRS" not in run("correctmesh", INPUT=other.OUTPUT, POINTS=hill).warnings
     assert ".ply or .2dm" in refusal(
-        "correctmesh", INPUT=tin, POINTS=hill, OUTPUT=tmp_path / "out.slf"
+        "correctmesh", INPUT=tin, POINTS=hill, OUTPUT=tmp_path / "out.su2"
     )
 
 

@@ -178,7 +178,8 @@ def test_a_ugrid_bed_on_faces_with_fill_values_for_the_nodes(tmp_path):
             ("flowelem_bl", "d", ("face",), [3, 4]),
         ):
             variable = file.createVariable(f"mesh2d_{name}", kind, shape)
-            variable[:], variable.mesh, variable.location = values, "mesh2d", shape[0]
+            variable[:], variable.start_index = values, 0
+        variable.mesh, variable.location, variable.standard_name = "mesh2d", "face", "altitude"
         variable.long_name = "flow element center bedlevel (bl)"
     source = QgsMeshLayer(str(tmp_path / "net.nc"), "net", "mdal")
     pad = layer("PolygonZ", [polygon(square(-1, -1, 12, 5))], crs="")

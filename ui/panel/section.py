@@ -44,7 +44,7 @@ class SectionView(QWidget):
         super().__init__()
         self.profile: Profile | None = None
         self._unit = ""
-        self.setFixedHeight(8 * self.fontMetrics().height())
+        self.setFixedHeight(9 * self.fontMetrics().height())
 
     def display(self, profile: Profile | None, unit: str) -> None:
         """Show a profile, or hide if there is none with any ground."""
@@ -85,7 +85,7 @@ class SectionView(QWidget):
             painter.drawText(
                 QRectF(place(x, low).x() - 40, plot.bottom(), 80, line), centred, f"{x:g}"
             )
-        for z in _ticks(low, high, 4):
+        for z in _ticks(low, high, 5):
             painter.drawLine(place(0, z), place(0, z) + QPointF(4, 0))
             painter.drawText(QRectF(0, place(0, z).y() - line / 2, left - 3, line), right, f"{z:g}")
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
