@@ -219,12 +219,11 @@ class Features:
             )
             for chain in chains:
                 chain[:, 2] = height
-        usable = np.logical_and.reduce([(np.abs(c) < LARGEST_NUMBER).all(axis=0) for c in chains])
-        if chains and usable.all():
+        if chains and all(np.abs(chain).max() < LARGEST_NUMBER for chain in chains):
             return parts
+        has_plan = all(np.abs(chain[:, :2]).max() < LARGEST_NUMBER for chain in chains)
         self.skip(
-            feature.id(),
-            NO_GEOMETRY if not chains else reason if usable[:2].all() else BAD_COORDINATES,
+            feature.id(), NO_GEOMETRY if not chains else reason if has_plan else BAD_COORDINATES
         )
         return []
 

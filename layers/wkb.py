@@ -51,8 +51,9 @@ def parts_of(geometry: QgsGeometry) -> list[list[Array]]:
     parts: dict[int, list[Array]] = {}
     for part, values, has_z in coordinates(bytes(geometry.asWkb())):
         if len(values):
-            heights = values[:, 2] if has_z else np.full(len(values), np.nan)
-            parts.setdefault(part, []).append(np.column_stack([values[:, :2], heights]))
+            chain = np.full((len(values), 3), np.nan)
+            chain[:, : 2 + has_z] = values[:, : 2 + has_z]
+            parts.setdefault(part, []).append(chain)
     return list(parts.values())
 
 

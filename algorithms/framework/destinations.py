@@ -12,6 +12,7 @@ from typing import Any
 from qgis.core import QgsProcessing, QgsProcessingContext, QgsProcessingOutputLayerDefinition
 
 from ...core.errors import InputError
+from ...layers import compat
 from ...layers.bulk import LayerFile
 from ...layers.compat import is_null
 from ...layers.writing.containers import table_to_write, tables_in
@@ -61,7 +62,7 @@ def find_destination(
         text = given.sink.valueAsString(context.expressionContext())[0]
         options, appends = dict(given.createOptions), given.useRemapping()
     if is_null(text) or text == "":
-        if definition.createByDefault():
+        if not definition.flags() & compat.OPTIONAL:
             raise InputError(f"The output {name} has no destination; give it a file.")
         return None
     if kind == "sink" and (

@@ -74,7 +74,7 @@ class Correction:
     drawn
         The same with the profiles and sheets that they take from the ground.
     levels
-        The height that each was levelled at, or NaN.
+        The height that each was levelled at, with its offset if that is one number; or NaN.
 
     Raises
     ------
@@ -127,13 +127,13 @@ class Correction:
             return totals[:, 0], totals[:, 1]
 
         share = 0.8 if any(target.level == Level.BALANCED for target in graded) else 0.05
-        graded, rise = balanced(graded, volumes, progress.part(0.05, share))
+        graded = balanced(graded, volumes, progress.part(0.05, share))
         progress = progress.part(share, 1)
         design = build_design(
             graded, terrain, max_correction, work_area, fill_voids, progress.part(0, 0.6)
         )
         self.design = replace(design, notes=[*notes, *design.notes])
-        self.levels = design.layout.level + rise
+        self.levels = design.layout.level + [_offset(target) for target in graded]
         traits = BLENDS[self.blend]
         build = traits.build if len(self.design.edges) else NoBlend
         self.blender = build(self.design, progress.part(0.6, 1))
@@ -218,3 +218,11 @@ class Correction:
         true = self.design.true_hits(hits, ground)
         heights[true.place], owner[true.place] = true.height, true.target
         return Fitted(heights, owner, true, np.unique(hits.target[owner[hits.place] < 0]))
+
+
+def _offset(target: Target) -> float:
+    """What a levelled polygon adds to its level, if that is the same all over."""
+    if not (target.is_levelled and target.relative and target.parts):
+        return 0.0
+    heights = np.concatenate([ring[:, 2] for part in target.parts for ring in part])
+    return float(heights[0]) if np.ptp(heights) == 0 else 0.0

@@ -119,8 +119,18 @@ def _oriented(rings: Rings) -> Rings:
 
 def _polygons_of(shape: Any) -> list[Rings]:
     if shape.geom_type == "Polygon" and not shape.is_empty:
-        return [[np.array(ring.coords) for ring in (shape.exterior, *shape.interiors)]]
+        return [_rings_of(shape.wkb)]
     return [rings for part in getattr(shape, "geoms", ()) for rings in _polygons_of(part)]
+
+
+def _rings_of(wkb: bytes) -> Rings:
+    """Those of a plane polygon; Shapely 1 gives coordinates one at a time, which is far slower."""
+    order, rings, offset = "<" if wkb[0] else ">", [], 9
+    while offset < len(wkb):
+        count = int(np.frombuffer(wkb, f"{order}u4", 1, offset)[0])
+        rings.append(np.frombuffer(wkb, f"{order}f8", 2 * count, offset + 4).reshape(-1, 2).copy())
+        offset += 4 + 16 * count
+    return rings
 
 
 def _with_heights(ring: Array, drawn: Rings) -> Array:

@@ -66,6 +66,13 @@ def test_neighbours_and_meshes_balance_too_and_failure_is_reported():
     assert "no level balances" in str(tally.warnings())
 
 
+def test_the_level_that_is_reported_includes_the_offset():
+    pit = Target.polygon(np.add(PAD, (0, 0, -9)), level=Level.LOWEST_GROUND, relative=True)
+    result, tally = corrected(HILLS, pit)
+    assert tally.outcomes[0].level == pytest.approx(HILLS[INSIDE].min() - 9)
+    np.testing.assert_allclose(result[INSIDE], tally.outcomes[0].level)
+
+
 def test_the_best_fit_plane_is_least_squares():
     terms = np.c_[X[INSIDE], Y[INSIDE], np.ones(INSIDE.sum())]
     wanted = terms @ np.linalg.lstsq(terms, HILLS[INSIDE], rcond=None)[0]

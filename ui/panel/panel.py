@@ -257,6 +257,4 @@ def _figures(outcome: Outcome, unit: Unit) -> str:
     """A target's own volumes, and the height of a level pad."""
     if outcome.level is None:
         return _volumes(outcome, unit)
-    target = outcome.target
-    level = outcome.level + target.relative * target.parts[0][0][0, 2]
-    return f"{_volumes(outcome, unit)}    {tr('Level')} {level:,.2f} {unit.symbol}"
+    return f"{_volumes(outcome, unit)}    {tr('Level')} {outcome.level:,.2f} {unit.symbol}"

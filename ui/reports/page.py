@@ -16,7 +16,8 @@ table { border-collapse: collapse }
 th, td { padding: .25em .8em; border-bottom: 1px solid #ddd; text-align: left }
 .number { text-align: right; font-variant-numeric: tabular-nums; white-space: nowrap }
 .pictures { display: flex; flex-wrap: wrap; gap: 1em }
-figure { flex: 1 1 20em; margin: 0 } img { width: 100% } figcaption { color: #555 }
+figure { flex: 1 1 20em; margin: 0 } img { width: 100% }
+figcaption { color: #555; margin-bottom: 1.2em }
 td { overflow-wrap: anywhere }
 @media print { body { font-size: 10pt; margin: 0 } figure { flex-basis: 12em }
                figure, tr { break-inside: avoid } h2 { break-after: avoid } }

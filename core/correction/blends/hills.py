@@ -86,16 +86,22 @@ class Hills(Blender):
         tallest = self._tallest[near]
         shown = hill_radius(tallest, 1.0, precision_floor(ground)) / hill_radius(tallest, 1.0)
         margin = self._margin[near] * shown[:, None] + 1e-30
-        rows, columns = (np.arange(side.start, side.stop, _TILE) for side in window.slices)
-        centres = grid.to_map(np.stack(np.meshgrid(columns, rows), axis=-1) + (_TILE - 1) / 2)
-        half = np.abs(grid.axes).sum(axis=0) * _TILE / 2
-        distance = np.zeros((*centres.shape[:2], len(near)))
-        for axis in (0, 1):
-            place = centres[..., axis, None]
-            low, high = (core[near, axis] for core in self._core)
-            gap = gaps(place, place, low - half[axis], high + half[axis])
-            distance += (gap / margin[:, axis]) ** 2
-        tiles = (distance <= 1).any(axis=2)
+        least, most = grid.cell_boxes(self._core[0][near] - margin, self._core[1][near] + margin)
+        origin, size = (window.column, window.row), -(-np.array(window.shape[::-1]) // _TILE)
+        first, last = (
+            np.clip((corner - origin) // _TILE + past, 0, size).astype(np.int64)
+            for past, corner in enumerate((least, most))
+        )
+        # Marks at the corners of each box add up to the number of boxes over each tile.
+        marks = np.zeros(size[::-1] + 1, np.int64)
+        for sign, row, column in (
+            (1, first, first),
+            (-1, first, last),
+            (-1, last, first),
+            (1, last, last),
+        ):
+            np.add.at(marks, (row[:, 1], column[:, 0]), sign)
+        tiles = marks.cumsum(axis=0).cumsum(axis=1)[:-1, :-1] > 0
         if not tiles.any():
             return None
         return tiles.repeat(_TILE, 1).repeat(_TILE, 0)[: window.height, : window.width]

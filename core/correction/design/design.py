@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ...arrays import Array, Floats, Indices, Mask
-from ...options import Mode
+from ...options import Kind, Mode
 from ...work import Progress
 from ..targets import Note, Target
 from ..terrain import Terrain
@@ -79,9 +79,13 @@ def build_design(
     index, edges = _draft(targets, np.ones(len(targets), bool), terrain, progress.part(0, 0.6))
     layout = index.layout
     screening = screen(layout, edges, terrain, max_correction, fill_voids, progress.part(0.6, 0.7))
-    if (layout.is_present & ~screening.is_applied).any():
-        # Without the skipped targets, their neighbours have other free edges.
+    is_dropped = layout.is_present & ~screening.is_applied
+    if (is_dropped & (layout.kind <= Kind.POLYGON)).any():
+        # Without the skipped areas, their neighbours have other free edges.
         index, edges = _draft(targets, screening.is_applied, terrain, progress.part(0.7, 0.9))
+    elif is_dropped.any():
+        index = TargetIndex(layout.only(screening.is_applied), terrain, progress.quiet())
+        edges = edges.where(screening.is_applied[edges.target])
     edges = edges.where(np.isfinite(edges.correction))
     if work_area is not None:
         edges = edges.where(work_area.holds(edges.points))

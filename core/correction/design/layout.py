@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from operator import attrgetter
 
 import numpy as np
 
@@ -66,7 +67,7 @@ class Layout:
 
     def setting(self, name: str) -> Array:
         """An attribute of `Target`, for each of them."""
-        return np.array([getattr(target, name) for target in self.targets])
+        return np.array(list(map(attrgetter(name), self.targets)))
 
     @cached_property
     def kind(self) -> Indices:

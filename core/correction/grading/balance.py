@@ -25,8 +25,8 @@ def balanced(
     targets: Sequence[Target],
     volumes: Callable[[list[Target], Progress], tuple[Floats, Floats]],
     progress: Progress,
-) -> tuple[list[Target], Floats]:
-    """The targets with their balanced polygons levelled, and how far above the mean ground.
+) -> list[Target]:
+    """The targets with their balanced polygons levelled, as offsets from the mean ground.
 
     ``volumes`` gives the cut and the fill of each target in a trial design. All the polygons move
     at once, each by its own secant, as one's slopes can run into another's.
@@ -60,7 +60,7 @@ def balanced(
         if trial % 8 == 7:  # a neighbour's move may have spoilt the bracket
             is_spent = high - low < 1e-4
             low, high = np.where(is_spent, -np.inf, low), np.where(is_spent, np.inf, high)
-    return _levelled(targets, best, with_offsets=True), best
+    return _levelled(targets, best, with_offsets=True)
 
 
 def imbalance_notes(targets: Sequence[Target], cut: Floats, fill: Floats) -> list[Note]:
