@@ -56,6 +56,16 @@ def test_ship_tracks_stay_near_their_range(method, data):
     assert depths.min() - margin <= found.min() and found.max() <= depths.max() + margin
 
 
+def test_the_adaptive_method_is_no_wilder_than_the_spline_on_ship_tracks(data):
+    soundings = np.genfromtxt(data("baja_soundings.csv"), delimiter=",", skip_header=1)
+    points, depths = soundings[soundings[:, 1] > 26, :2], soundings[soundings[:, 1] > 26, 2]
+    grid = Grid.covering((*points.min(axis=0), *points.max(axis=0)), 0.03)
+    ours, spline = (
+        fit(m, points, depths).to_array(grid) for m in (Method.ADAPTIVE, Method.THIN_PLATE)
+    )
+    assert np.ptp(ours) < 1.5 * np.ptp(spline)
+
+
 @pytest.mark.parametrize("method", [Method.TIN, Method.NATURAL_NEIGHBOUR], ids=lambda m: m.name)
 def test_the_fallback_has_no_step_at_the_hull_or_beyond(method):
     surface = fit(method)

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...arrays import Floats, Indices, least_per_group, norm
+from ...arrays import Floats, Indices, Mask, least_per_group, norm
 from ...geometry.boxes import quick_tree
 from ...geometry.segments import face_edge_keys, key_edges
 from ...geometry.triangulation import triangulate
@@ -56,7 +56,7 @@ class Adaptive(Interpolant):
             heights = self._estimate(
                 guides, _THOROUGH if is_thorough else _QUICK, progress.part(0, 0.8)
             )
-        is_known = np.isfinite(heights)
+        is_known = _is_credible(guides, heights, self._points, self._values)
         points, values = np.vstack([points, guides[is_known]]), np.append(values, heights[is_known])
         fit = DenseRbf if len(points) <= _ONE_SYSTEM else fit_patches
         self._spline: Interpolant = fit(
@@ -95,6 +95,15 @@ class Adaptive(Interpolant):
             0.0,
             True,
         )
+
+
+def _is_credible(guides: Floats, heights: Floats, points: Floats, values: Floats) -> Mask:
+    """Which estimates stay near the samples around them; on tracks, a patch can go wild."""
+    around = values[
+        quick_tree(points).query(guides, np.arange(min(_FEWEST, len(points))) + 1, workers=-1)[1]
+    ]
+    low, high = around.min(axis=1), around.max(axis=1)
+    return np.abs(heights - (low + high) / 2) <= 0.75 * (high - low)
 
 
 def lie_along_lines(points: Floats, progress: Progress) -> bool:
