@@ -253,7 +253,7 @@ def test_other_raster_formats(tmp_path, flat):
     out = corrected(flat, POLYGONS=pad(), OUTPUT=tmp_path / "out.asc", REPORT=tmp_path / "r.html")
     assert out.driver == "AAIGrid" and out.values[100, 100] == 103
     assert ".tif" in refusal(
-        "correctterrain", INPUT=flat, POLYGONS=pad(), OUTPUT=tmp_path / "out.vrt"
+        "correctterrain", INPUT=flat, POLYGONS=pad(), OUTPUT=tmp_path / "out.nonsense"
     )
 
 

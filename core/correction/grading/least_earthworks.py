@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import linprog
 from scipy.sparse import csr_matrix, hstack, vstack
 
 from ...arrays import Floats, Indices, cross, least_per_group, marked, norm, ratio
@@ -37,6 +36,8 @@ def least_earthworks(
     heights, missed
         For each vertex; and for each line, the most that an end misses its height by.
     """
+    from scipy.optimize import linprog  # which takes longer to import than a pad to correct
+
     lines, first = route.lines, route.lines.links
     wanted, count = lines.vertices[:, 2].copy(), len(lines.vertices)
     ends = np.append(lines.starts, lines.starts + lines.sizes - 1)

@@ -91,7 +91,8 @@ class Shepard(Interpolant):
     def _from_all_in_range(self, points: Array) -> Array:
         low, high = bounds(points)
         near = np.array(
-            self._tree.query_ball_point((low + high) / 2, self._radius + norm(high - low) / 2), int
+            self._tree.query_ball_point((low + high) / 2, self._radius + norm(high - low) / 2),
+            np.int64,
         )
         nearest = self._tree.query(points)[0][:, None]
         total, weight = np.zeros((2, len(points)))
