@@ -41,11 +41,11 @@ def balanced(
         cut, fill = volumes(_levelled(targets, rise, with_offsets=False), own)
         excess = (fill - factor * cut) * is_chosen
         is_off = np.abs(excess) > _AIM * fill + 1e-9
+        gain = ratio(excess - excess_before, rise - before)
         if not is_off.any():
-            best = rise
+            best = rise - ratio(excess, gain) * (gain > 0)  # a last step, too small to need a trial
             break
         best, least = np.where(np.abs(excess) < least, (rise, np.abs(excess)), (best, least))
-        gain = ratio(excess - excess_before, rise - before)
         limit = np.maximum(4 * np.abs(rise - before), _FIRST_STEP)
         step = np.where(gain > 0, ratio(excess, gain), np.sign(excess) * _FIRST_STEP / (1 + trial))
         before, excess_before = np.where(is_off, (rise, excess), (before, excess_before))

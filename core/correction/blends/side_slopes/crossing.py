@@ -71,7 +71,7 @@ def resolve(
                 excess = np.minimum(face.height + limit[-sign][place], gap[place])
                 steepest = np.maximum(steepest, excess / (face.run + 1e-12))
             # Around a corner two stretches pull alike, and rounding must not choose.
-            steepest *= 1 + 1e-6 * (face.foot > 0.5)
+            steepest *= 1 + 1e-6 * (face.foot > 0.5137)
             return Scores(stretch, steepest, face.distance, face.foot)
 
         return search(sign, PULL, score, gap > 0)

@@ -145,7 +145,7 @@ class Faces:
         distance = np.sqrt((along - np.clip(along, 0, length)) ** 2 + aside**2)
         if self._reach is not None:
             height[distance > self._reach[stretch]] = -np.inf
-        return OnFace(height, distance, run, wanted / (length + 1e-30))
+        return OnFace(height, distance, run, wanted / np.maximum(length, 1e-6))
 
     def _sloping(self, run: Floats, stretch: Indices) -> Floats:
         """How much of each run from the edge is face, rather than bench."""
