@@ -69,7 +69,9 @@ class SectionView(QWidget):
                 plot.left() + x / along[-1] * plot.width(), plot.bottom() - share * plot.height()
             )
 
-        painter, ink = QPainter(self), self.palette().windowText().color()
+        # On paper of its own, as QGIS's dark themes leave the palette's ink too dim to read.
+        painter, ink = QPainter(self), QColor(30, 30, 30)
+        painter.fillRect(self.rect(), QColor(250, 250, 250))
         for x, ground, design in zip(along, before, after):
             if abs(design - ground) > 1e-3:
                 painter.setPen(QColor(*(FILL_COLOUR if design > ground else CUT_COLOUR)))
