@@ -185,3 +185,12 @@ def test_stations_add_up_to_the_volumes():
     np.testing.assert_allclose(np.diff(found.fill)[1:-1], 2 * 6 + 2 * 6)
     assert found.fill[-1] == pytest.approx(corrected(0 * X, road)[1].fill) and not found.cut.any()
     np.testing.assert_allclose(found.right, [(0, -1)] * 161, atol=1e-9)
+
+
+def test_a_face_that_its_reach_cuts_off_beside_another_leg_is_reported():
+    legs = [(20, 100, 30), (100, 100, 30), (170, 100, 0), (170, 130, 0), (20, 130, 0)]
+    cut_off, whole = (
+        corrected(0 * X, Target.line(legs, width=4, max_reach=reach))[1] for reach in (18, 200)
+    )
+    assert "wall beside another part" in str(cut_off.warnings())
+    assert "wall" not in str(whole.warnings())

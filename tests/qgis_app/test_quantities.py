@@ -1,9 +1,22 @@
 """Grading from sketches, volumes between surfaces and LandXML, through Processing."""
 
+import re
+
 import numpy as np
 import pytest
-from qgis.core import QgsProperty, QgsVectorLayer
-from support import column, layer, line, polygon, read_raster, refusal, run, square, write_raster
+from qgis.core import QgsApplication, QgsProperty, QgsVectorLayer
+from support import (
+    ROOT,
+    column,
+    layer,
+    line,
+    polygon,
+    read_raster,
+    refusal,
+    run,
+    square,
+    write_raster,
+)
 
 from terrainfit.core.landxml import read_landxml
 from terrainfit.core.volumes import Tin
@@ -126,3 +139,18 @@ def test_a_surface_is_chosen_by_name_and_converted_to_its_crs(tmp_path):
     prism = run("measurevolumes", INPUT=mesh.OUTPUT, BASE_RULE=5, BASE_LEVEL=0)
     assert pytest.approx(500 * 0.3048**3, rel=1e-3) == prism.FILL_VOLUME
     assert "“Old”; “New”" in refusal("importlandxml", INPUT=file, SURFACE_NAME="x", OUTPUT=KEPT)
+
+
+def test_alignments_alone_need_no_mesh(tmp_path):
+    ends = "<Line><Start>0 0</Start><End>30 40</End></Line>"
+    alignment = f'<Alignment name="A"><CoordGeom>{ends}</CoordGeom></Alignment>'
+    (tmp_path / "a.xml").write_text(f"<LandXML>{alignment}</LandXML>")
+    result = run("importlandxml", INPUT=tmp_path / "a.xml", OUTPUT=None, ALIGNMENTS=KEPT)
+    assert column(result.ALIGNMENTS, "length") == [50] and "no heights" in result.warnings
+
+
+def test_the_toolbox_finds_each_recipe():
+    algorithms = QgsApplication.processingRegistry().providerById("terrainfit").algorithms()
+    tags = {tag.strip() for algorithm in algorithms for tag in algorithm.tags()}
+    recipes = re.findall("^## (.*)", (ROOT / "docs" / "recipes.md").read_text(), re.MULTILINE)
+    assert len(recipes) == 9 and {recipe.lower() for recipe in recipes} <= tags
