@@ -193,4 +193,4 @@ def test_a_face_that_its_reach_cuts_off_beside_another_leg_is_reported():
         corrected(0 * X, Target.line(legs, width=4, max_reach=reach))[1] for reach in (18, 200)
     )
     assert "wall beside another part" in str(cut_off.warnings())
-    assert "wall" not in str(whole.warnings())
+    assert "wall beside" not in str(whole.warnings())

@@ -147,6 +147,8 @@ class LiveDesign:
 
     def _meet(self, one: Group, other: Group) -> bool:
         slack = 2 * np.abs(self.terrain.grid.axes).sum(axis=0)
+        if self.blend == Blend.SMOOTH:  # its weights reach somewhat further than its hills
+            slack = 4 * slack + (np.ptp(one.box, axis=0) + np.ptp(other.box, axis=0)) / 8
         is_near = (one.box[0] <= other.box[1] + slack) & (other.box[0] <= one.box[1] + slack)
         return bool(is_near.all() or one.keys & other.keys)
 
