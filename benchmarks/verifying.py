@@ -12,7 +12,10 @@ def shapes_in(path):
     """The (n, 3) vertices of each ring or line."""
     store = ogr.Open(path) if path else None
     shapes = [row.GetGeometryRef().Clone() for row in store.GetLayer(0)] if store else []
-    return [np.array((own.GetGeometryRef(0) or own).GetPoints()) for own in shapes]
+    return [
+        np.array((own.GetGeometryRef(0) if own.GetGeometryCount() else own).GetPoints())
+        for own in shapes
+    ]
 
 
 def nearest_on(chain, place):
@@ -79,9 +82,14 @@ def verify(job):
                 np.clip(ground, level - distance / FILL, level + distance / CUT),
                 MILLIMETRE,
             )
+        elif parameters["METHOD"] == 1:  # some share of the hills along the pad's own edge
+            around = np.linspace(pad[:-1, :2], pad[1:, :2], 60).reshape(-1, 2) @ (1, 1j)
+            rises = level - np.array([before.at(place)[1] for place in around])
+            hills = np.append(rises * np.exp(-((np.abs(around - centre) / (K * rises)) ** 2)), 0)
+            wanted, allowed = ground + (hills.min() + hills.max()) / 2, np.ptp(hills) / 2 + 0.2
         else:  # hills are weighted among their neighbours, so the nearest is only close
             rise = level - before.at(edge)[1]
             wanted, allowed = ground + rise * np.exp(-((distance / (K * rise)) ** 2)), 0.5
         assert abs(found - wanted) < allowed, f"the blend is {found - wanted:.3g} off"
         checked += 1
-    return f"{len(misses):,} places within 1 mm; the blend at {checked}"
+    return f"Within 1 mm: {len(misses):,}; blend: {checked}"

@@ -149,9 +149,10 @@ class _LayerReader:
             return self._fixed
         settings = dict(self._fixed)
         self._context.setFeature(feature)
+        where = self.features.label(feature.id())
         for setting, source in self._properties.items():
             given = source.value(self._context)[0]
-            value = _as_setting(setting, given, self.features.label(feature.id()))
+            value = _as_setting(setting, given, where)
             if value is not None:
                 settings[setting.field] = value
             elif not (setting.is_optional and (is_null(given) or given == "")):
@@ -165,6 +166,8 @@ def _from_ground(settings: Mapping[str, Any]) -> bool:
 
 def _as_setting(setting: Setting, given: Any, where: str) -> Any:
     """What a field or expression gave, as a setting's value; None if it gave nothing usable."""
+    if isinstance(given, (int, float)) and not isinstance(setting.default, str):
+        return given if math.isfinite(given) else None
     if isinstance(setting.default, str):
         return None if is_null(given) else str(given)
     if isinstance(setting.default, Choice) and isinstance(given, str):

@@ -16,6 +16,7 @@ from ...layers.crs import Crs
 from ..styles import ORANGE
 from .task import Shown
 
+_SMALLEST_DASHED = 24  # pixels
 _WARNING = QColor(255, 205, 0)
 
 
@@ -28,6 +29,8 @@ class Overlay(QgsMapCanvasItem):
         self.shown: Shown | None = None
         self._section: Floats | None = None
         self._picture = QImage()
+        # Most lines outlive an edit. Each is kept with its array, so that no other takes its id.
+        self._lines: dict[int, tuple[Floats, QPolygonF]] = {}
         self.setZValue(-5)  # over the map, and under the digitising tools
 
     def display(self, shown: Shown | None, crs: Crs, section: Floats | None) -> None:
@@ -64,8 +67,14 @@ class Overlay(QgsMapCanvasItem):
         )
         to_pixels = settings.mapToPixel()
 
+        known, self._lines = self._lines, {}
+
         def on_screen(points: Floats) -> QPolygonF:
-            line = QPolygonF([QPointF(x, y) for x, y in points[:, :2].tolist()])
+            if id(points) in known:
+                line = known[id(points)][1]
+            else:
+                line = QPolygonF([QPointF(x, y) for x, y in points[:, :2].tolist()])
+            self._lines[id(points)] = points, line
             if not onto_map.isShortCircuited():
                 line = QPolygonF([onto_map.transform(QgsPointXY(own)).toQPointF() for own in line])
             return to_screen.map(line)
@@ -81,8 +90,11 @@ class Overlay(QgsMapCanvasItem):
                 painter.drawImage(QRectF(0, 0, 1, 1), image)
         painter.resetTransform()
         painter.setPen(QPen(QColor(20, 20, 20), 1.2, Qt.PenStyle.DashLine))
-        for line in shown.daylight:
-            painter.drawPolyline(on_screen(line))
+        screen = QRectF(self._picture.rect())
+        for line in map(on_screen, shown.daylight):
+            box = line.boundingRect()  # dashes are slow, even where they cannot be seen
+            if box.intersects(screen) and box.width() + box.height() > _SMALLEST_DASHED:
+                painter.drawPolyline(line)
         if self._section is not None:
             painter.setPen(QPen(QColor(0, 140, 90), 2))
             painter.drawPolyline(on_screen(self._section))

@@ -14,7 +14,7 @@ from ...core.errors import TerrainFitError
 from ...core.options import Kind
 from .task import Memory, PreviewTask, Request
 
-_SETTLE_MS = 10  # one edit sends several signals
+_SETTLE_MS = 2  # one edit sends several signals
 _EDITS = (
     "layerModified",
     "afterRollBack",

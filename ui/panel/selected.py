@@ -76,7 +76,8 @@ class DesignForm(QWidget):
         before, index, layers = self._rows, self.targets.currentIndex(), design_layers()
         features = {(kind, f.id()): f for kind, own in layers.items() for f in own.getFeatures()}
         self._rows = sorted(features, key=lambda row: (row[0], row[1] < 0, abs(row[1])))
-        new = [row for row in self._rows if row not in set(before)] * (len(features) > len(before))
+        known = set(before)
+        new = [row for row in self._rows if row not in known] * (len(features) > len(before))
         selected = [(k, i) for k, own in layers.items() for i in own.selectedFeatureIds()]
         shown = before[index] if index >= 0 else None
         wanted = [

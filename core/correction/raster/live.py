@@ -104,7 +104,7 @@ class LiveDesign:
                 if self.blend == Blend.TRIANGULATED:
                     keys = frozenset(by_key)
                 group = self._corrected(keys, by_key, progress)
-                met = [other for other in self.groups if self._meet(group, other)]
+                met = self._meeting(group)
                 self.groups = [other for other in self.groups if other not in met]
                 more = keys.union(*(other.keys for other in met))
                 if more == keys:
@@ -145,12 +145,14 @@ class LiveDesign:
         lines = daylight_lines(correction, progress).lines.split()
         return Group(keys, correction, tally, lines, bounds(np.vstack(correction.boxes)))
 
-    def _meet(self, one: Group, other: Group) -> bool:
+    def _meeting(self, group: Group) -> list[Group]:
+        """The settled groups that share a target with this one, or whose earthworks may meet it."""
+        low, high = np.array([own.box for own in self.groups]).reshape(-1, 2, 2).swapaxes(0, 1)
         slack = 2 * np.abs(self.terrain.grid.axes).sum(axis=0)
         if self.blend == Blend.SMOOTH:  # its weights reach somewhat further than its hills
-            slack = 4 * slack + (np.ptp(one.box, axis=0) + np.ptp(other.box, axis=0)) / 8
-        is_near = (one.box[0] <= other.box[1] + slack) & (other.box[0] <= one.box[1] + slack)
-        return bool(is_near.all() or one.keys & other.keys)
+            slack = 4 * slack + (np.ptp(group.box, axis=0) + high - low) / 8
+        is_near = ((group.box[0] <= high + slack) & (low <= group.box[1] + slack)).all(axis=1)
+        return [own for own, near in zip(self.groups, is_near) if near or own.keys & group.keys]
 
     def _total(self) -> Tally:
         total, outcomes = Tally([], unit=self.terrain.metric.unit), list[Outcome]()
