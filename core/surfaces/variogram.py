@@ -166,7 +166,7 @@ def empirical_variogram(
 
 
 def _blocks(points: Floats) -> Indices:
-    """Compact blocks that show the short distances, and scattered ones for the long."""
+    """Compact blocks that show the short distances, and two scattered ones for the long."""
     if len(points) <= _ALL_AT_ONCE:
         return np.arange(len(points))[None]
     rng = np.random.default_rng(0)
@@ -174,8 +174,8 @@ def _blocks(points: Floats) -> Indices:
     compact = quick_tree(points).query(
         points[rng.choice(len(points), count, False)], _SAMPLES_PER_BLOCK
     )[1]
-    scattered = min(count, len(points) // _SAMPLES_PER_BLOCK, 6)
-    return np.vstack([compact, rng.choice(len(points), (scattered, _SAMPLES_PER_BLOCK), False)])
+    # More of these would fix the range better, but predict real terrain worse.
+    return np.vstack([compact, rng.choice(len(points), (2, _SAMPLES_PER_BLOCK), False)])
 
 
 def _likelihood_terms(

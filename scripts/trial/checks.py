@@ -27,6 +27,8 @@ from ...core.correction.raster.live import LiveDesign
 from ...core.geometry.polygons import inside_rings
 from ...core.geometry.segments import project
 from ...core.grid import Window
+from ...core.raster import Raster
+from ...core.volumes import Zone, measure_zone
 from ...core.work import SILENT
 
 _MILLIMETRE = 1e-3
@@ -267,12 +269,16 @@ def a_cropped_dem_gives_the_same(run: Run) -> Iterator[str]:
 
 
 def volumes_are_a_plain_sum(run: Run) -> Iterator[str]:
-    """The totals, and the targets' shares of them."""
+    """The totals, the targets' shares of them, and the volumes between before and after."""
     area = run.grid.cell_area * run.terrain.metric.scale(run.centres[run.change != 0]).prod(axis=1)
     volume = run.change[run.change != 0] * area
     plain = -volume.clip(None, 0).sum(), volume.clip(0).sum()
     shares = np.sum([(outcome.cut, outcome.fill) for outcome in run.tally.outcomes], axis=0)
-    if not np.allclose([(run.tally.cut, run.tally.fill), shares], plain, rtol=1e-9, atol=1e-6):
+    after, before = (Raster.from_array(own, run.grid) for own in (run.after, run.before))
+    measured = measure_zone(after, Zone(before), run.terrain.metric)[:2]
+    if not np.allclose(
+        [(run.tally.cut, run.tally.fill), shares, measured], plain, rtol=1e-9, atol=1e-6
+    ):
         yield f"cut and fill are {run.tally.cut:.6g} and {run.tally.fill:.6g}, not {plain}"
 
 

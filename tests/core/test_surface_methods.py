@@ -57,14 +57,15 @@ def test_kriging_agrees_with_a_plain_solve(model, nugget, anisotropy):
         assert excess.min() > -1e-5 and excess.max() < (1e-5 if count == 200 else 0.08)
 
 
-def test_the_fitted_variogram_is_the_one_that_made_the_data():
+def test_the_fitted_variogram_follows_the_one_that_made_the_data():
     points = scatter(900)
     covariance = 9 * np.exp(-3 * apart(points, points) / 30) + 3 * np.eye(900)
     fields = np.linalg.cholesky(covariance) @ np.random.default_rng(3).normal(size=(900, 7))
     given = Variogram(VariogramModel.EXPONENTIAL)
     found = [fit_variogram(points, values, given, SILENT) for values in fields.T]
-    typical = np.median([(own.range, own.sill, own.nugget) for own in found], axis=0)
-    assert typical == pytest.approx((30, 9, 3), rel=0.35)
+    lags = np.array([0, 3, 6, 12])  # those that kriging uses; range and sill trade off beyond
+    curves = [own.nugget + own.sill * (1 - np.exp(-3 * lags / own.range)) for own in found]
+    assert np.median(curves, axis=0) == pytest.approx(3 + 9 * (1 - np.exp(-lags / 10)), rel=0.2)
 
 
 def test_natural_neighbour_agrees_with_voronoi_areas():
