@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_matrix, hstack, vstack
 
-from ...arrays import Floats, Indices, cross, least_per_group, marked, norm, ratio
+from ...arrays import Floats, Indices, cross, least_per_group, marked, ratio
 from ...errors import TerrainFitError
 from ...geometry import segments
 from ...geometry.boxes import BoxIndex
@@ -91,10 +91,7 @@ def _landings(
     """The ends that lie on a line other than their ``own``: each with its link and share of it."""
     start, end, boxes = _link_boxes(lines)
     link, point = boxes.pairs(BoxIndex(ends[:, :2] - snap, ends[:, :2] + snap))
-    step = end[link] - start[link]
-    offset = ends[point, :2] - start[link]
-    share = ratio((offset * step).sum(axis=1), (step * step).sum(axis=1)).clip(0, 1)
-    gap = norm(ends[point, :2] - segments.lerp(start[link], end[link], share))
+    share, gap = segments.project(ends[point, :2], start[link], end[link])
     chain = lines.chain[lines.links[link]]
     near = np.flatnonzero((gap <= snap) & (True if own is None else chain != own[point]))
     near = near[least_per_group(gap[near], point[near], chain[near])]

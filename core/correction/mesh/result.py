@@ -39,9 +39,10 @@ class Job:
     min_edge: float | None
     kept_edges: Indices
 
-    def in_reach(self, correction: Correction) -> tuple[Mask, Mask]:
+    def in_reach(self, correction: Correction, lines: Floats | None = None) -> tuple[Mask, Mask]:
         """Which triangles the targets' edges may cross, and which may change at all."""
-        terrain, plan, lines = self.terrain, self.terrain.plan, breaklines(correction)
+        terrain, plan = self.terrain, self.terrain.plan
+        lines = breaklines(correction) if lines is None else lines
         typical = float(np.median(norm(plan.high - plan.low))) + terrain.resolution
         crossing, _ = index_segments(lines[:, 0], lines[:, 1], typical, terrain.snap)
         crossed = marked(plan.index.pairs(crossing)[0], len(self.face))

@@ -27,7 +27,7 @@ def subdivide(job: Job, correction: Correction, progress: Progress) -> Corrected
     terrain, polygons, face, tolerance = job.terrain, job.polygons, job.face, job.tolerance
     points, triangles, metric = terrain.vertices, terrain.triangles, terrain.metric
     lines = breaklines(correction)
-    crossed, reached = run_cancellably(lambda: job.in_reach(correction), progress)
+    crossed, reached = run_cancellably(lambda: job.in_reach(correction, lines), progress)
     coarse, heights = too_coarse(
         correction, terrain, triangles[reached], tolerance, progress.quiet()
     )
