@@ -109,7 +109,7 @@ class Grid:
     @property
     def cell_area(self) -> float:
         _, a, b, _, c, d = self.transform
-        return abs(a * d - b * c)
+        return float(abs(a * d - b * c))
 
     @property
     def is_upright(self) -> bool:
