@@ -81,8 +81,13 @@ def groups(*keys: Array) -> list[Array]:
 
 def least_per_group(score: Array, *keys: Array) -> Array:
     """The index of the lowest score in each group, in key order; the first wins a tie."""
-    order = np.lexsort((score, *keys[::-1]))
-    return order[run_starts(*(key[order] for key in keys))]
+    order = np.lexsort(keys[::-1])
+    starts = run_starts(*(key[order] for key in keys))
+    # Sorting by the score too would take several times as long.
+    ordered = np.fmin(score[order], np.inf) if score.dtype.kind == "f" else score[order]
+    least = np.minimum.reduceat(ordered, starts).repeat(np.diff(starts, append=len(order)))
+    best = np.flatnonzero(ordered == least)
+    return order[best[np.searchsorted(best, starts)]]
 
 
 def greatest_per_group(values: Array, group: Indices, count: int, empty: float = 0.0) -> Floats:
@@ -101,6 +106,13 @@ def marked(indices: Indices, count: int) -> Mask:
     found = np.zeros(count, bool)
     found[indices] = True
     return found
+
+
+def with_room(values: Array, count: int) -> Array:
+    """A copy with zeros after it, for twice ``count`` items; zeros take no memory until used."""
+    longer = np.zeros(2 * count, values.dtype)
+    longer[: len(values)] = values
+    return longer
 
 
 def positions_in(ordered: Array, keys: Array) -> Indices:

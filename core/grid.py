@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -56,11 +57,15 @@ class Window(NamedTuple):
         if len(rows) == 0:
             return other
         top, left = self.row + int(rows[0]), self.column + int(columns[0])
-        bottom, right = self.row + int(rows[-1]) + 1, self.column + int(columns[-1]) + 1
-        if other is not None:
-            top, bottom = min(top, other.row), max(bottom, other.row + other.height)
-            left, right = min(left, other.column), max(right, other.column + other.width)
-        return Window(top, left, bottom - top, right - left)
+        found = Window(top, left, int(np.ptp(rows)) + 1, int(np.ptp(columns)) + 1)
+        return found if other is None else found.joined(other)
+
+    def joined(self, other: Window) -> Window:
+        """The smallest window that holds both."""
+        row, column = min(self.row, other.row), min(self.column, other.column)
+        bottom = max(self.row + self.height, other.row + other.height)
+        right = max(self.column + self.width, other.column + other.width)
+        return Window(row, column, bottom - row, right - column)
 
     def within(self, outer: Window) -> tuple[slice, slice]:
         """Where this window lies in an array that holds ``outer``."""
@@ -136,9 +141,12 @@ class Grid:
 
     def covers(self, points: Array) -> Array:
         """Which points lie on the grid, its outer edges included."""
-        size = np.array([self.width, self.height])
-        offset = np.abs(self.to_cells(points) - (size - 1) / 2)
-        return (offset <= size / 2 + CELL_TOLERANCE).all(axis=-1)
+        cells = self.to_cells(points)
+        in_columns, in_rows = (
+            np.abs(cells[..., axis] - (size - 1) / 2) <= size / 2 + CELL_TOLERANCE
+            for axis, size in enumerate((self.width, self.height))
+        )
+        return in_columns & in_rows
 
     def centres(self, window: Window) -> Array:
         """The map positions of a window's cells, with shape (height, width, 2)."""
@@ -152,9 +160,11 @@ class Grid:
 
     def cell_boxes(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
         """The lowest and highest cell coordinates in each of some map boxes."""
-        corners = [np.column_stack([x[:, 0], y[:, 1]]) for x in (low, high) for y in (low, high)]
-        cells = self.to_cells(np.array(corners))
-        return cells.min(axis=0), cells.max(axis=0)
+        corners = [low, high]
+        if not self.is_upright:
+            corners += [np.where([True, False], *ends) for ends in ((low, high), (high, low))]
+        cells = [self.to_cells(corner) for corner in corners]
+        return reduce(np.minimum, cells), reduce(np.maximum, cells)
 
     def blocks_touching(self, low: Floats, high: Floats, size: int = BLOCK_SIZE) -> list[Window]:
         """Those of ``whole.blocks(size)`` that any of some map boxes touches."""

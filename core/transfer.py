@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Array, as_points, bounds, groups, ratio
+from .arrays import Array, Indices, as_points, groups, ratio, run_starts
 from .errors import InputError
 from .grid import BLOCK_SIZE, CELL_TOLERANCE, TILE_SIZE, Grid, Window
 from .work import SILENT, Progress, checkpoint, for_each
@@ -87,12 +87,15 @@ def _bisect(name: str, lines: ArrayLike, positions: Array) -> tuple[Array, Array
 
 def window_weights(cells: Array, window: Window) -> BilinearWeights:
     """Weights between markers, in cell coordinates, and a window grown by one cell all round."""
-    whole = np.rint(cells)
-    # Rounding must not let a marker on one node reach the next.
-    cells = np.where(np.abs(cells - whole) < CELL_TOLERANCE / 10, whole, cells)
     xs = np.arange(window.column - 1, window.column + window.width + 1)
     ys = np.arange(window.row - 1, window.row + window.height + 1)
-    return BilinearWeights(cells, xs, ys)
+    return BilinearWeights(_snapped(cells), xs, ys)
+
+
+def _snapped(cells: Array) -> Array:
+    """Rounding must not let a marker on one node reach the next."""
+    whole = np.rint(cells)
+    return np.where(np.abs(cells - whole) < CELL_TOLERANCE / 10, whole, cells)
 
 
 def sample_raster(
@@ -110,29 +113,65 @@ def sample_raster(
     ``bands`` is the shape of one cell's value.
     """
     result = np.full((len(points), *bands), np.nan)
-    last = np.array([grid.width - 1, grid.height - 1])
     on = np.flatnonzero(grid.covers(points))
-    cells, home = (np.clip(find(points[on]), 0, last) for find in (grid.to_cells, grid.cell_of))
-    tile = home // TILE_SIZE
 
-    def sample(members: Array) -> None:
-        first, final = bounds(home[members])
-        (column, row), (width, height) = first.tolist(), (final - first + 1).tolist()
-        window = grid.clip(Window(row, column, height, width), margin=1)
-        values = np.pad(read(window), [(1, 1), (1, 1)] + [(0, 0)] * len(bands), mode="edge")
-        sampled = window_weights(cells[members], window).to_markers(values, fill_gaps)
-        own = values[home[members, 1] - window.row + 1, home[members, 0] - window.column + 1]
-        result[on[members]] = np.where(np.isfinite(own), sampled, np.nan)
-
-    def sample_stretch(members: Array) -> None:
-        for own in groups(tile[members, 0], tile[members, 1]):
-            checkpoint()
-            sample(members[own])
+    def sample(members: Indices) -> None:
+        result[on[members]] = _bilinear(grid, read, points.take(on[members], 0), fill_gaps, bands)
 
     # All threads move down the raster together, as a reader caches only a band of rows.
-    stretches = groups(home[:, 1] // BLOCK_SIZE, home[:, 0] // (4 * BLOCK_SIZE))
-    for_each(sample_stretch, stretches, progress)
+    column, row = grid.to_cells(points.take(on, 0)).clip(0).T.astype(np.int32)
+    for_each(sample, groups(row // BLOCK_SIZE, column // (8 * BLOCK_SIZE)), progress)
     return result
+
+
+def _bilinear(
+    grid: Grid,
+    read: Callable[[Window], Array],
+    points: Array,
+    fill_gaps: bool,
+    bands: tuple[int, ...],
+) -> Array:
+    last = (grid.width - 1, grid.height - 1)
+    cells = _snapped(np.clip(grid.to_cells(points), 0, last)).T
+    low, high = np.floor(cells).astype(np.int64), np.ceil(cells).astype(np.int64)
+    corners = _corners(read, low, high, bands)
+    across, down = (cells - low).reshape(2, -1, *[1] * len(bands))
+    with np.errstate(invalid="ignore"):
+        upper, lower = corners[:, 0] + across * (corners[:, 1] - corners[:, 0])
+        values = upper + down * (lower - upper)
+
+    beside_a_void = np.unique(np.nonzero(~np.isfinite(values))[0])
+    corners, across, down = corners[:, :, beside_a_void], across[beside_a_void], down[beside_a_void]
+    is_known = np.isfinite(corners)
+    weights = np.array([1 - down, down])[:, None] * np.array([1 - across, across]) * is_known
+    total = weights.sum(axis=(0, 1))
+    column, row = np.clip(grid.cell_of(points[beside_a_void]), 0, last).T - low[:, beside_a_void]
+    has_value = is_known[row, column, np.arange(len(row))] & (fill_gaps | (total > 1 - 1e-9))
+    mean = ratio((weights * np.where(is_known, corners, 0)).sum(axis=(0, 1)), total)
+    values[beside_a_void] = np.where(has_value, mean, np.nan)
+    return values
+
+
+def _corners(
+    read: Callable[[Window], Array], low: Indices, high: Indices, bands: tuple[int, ...]
+) -> Array:
+    """The values at the corners of (2, n) boxes of cells, by row, column and box; tile by tile."""
+    tile = low[1] // TILE_SIZE << 32 | low[0] // TILE_SIZE
+    order = np.argsort(tile, kind="stable")
+    starts, low, high = run_starts(tile[order]), low.take(order, 1), high.take(order, 1)
+    first = np.minimum.reduceat(low, starts, axis=1)
+    size = np.maximum.reduceat(high, starts, axis=1) + 1 - first
+    counts = np.diff(starts, append=len(order))
+    columns, rows = np.stack([low, high], axis=1) - first.repeat(counts, axis=1)[:, None]
+    cells = rows[:, None] * size[0].repeat(counts) + columns
+    found = np.empty((2, 2, len(order), *bands))
+    for start, count, column, row, width, height in np.vstack(
+        [starts, counts, first, size]
+    ).T.tolist():
+        checkpoint()
+        values, own = read(Window(row, column, height, width)), slice(start, start + count)
+        found[:, :, order[own]] = values.reshape(-1, *bands)[cells[:, :, own]]
+    return found
 
 
 def spread_to_raster(

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from pathlib import Path
 from queue import LifoQueue
 from typing import Any, NamedTuple
 
@@ -51,6 +52,17 @@ class RasterSource:
     extra_nodata: Sequence[Sequence[tuple[float, float]]] = ()
     unticked: Sequence[int] = ()
     is_ours: bool = False
+
+    @classmethod
+    def of_file(cls, path: str) -> RasterSource | None:
+        """A file as QGIS would load it, or None if it cannot. Call on the main thread.
+
+        Making a layer of it would first scan it for a style, which takes seconds on a mosaic.
+        """
+        provider = QgsProviderRegistry.instance().createProvider("gdal", path)
+        if provider is None or not provider.isValid():
+            return None
+        return cls(Path(path).name.partition(".")[0], path, provider.crs())
 
     @classmethod
     def of(cls, layer: QgsRasterLayer) -> RasterSource:
@@ -119,11 +131,12 @@ class RasterReader:
             self._dataset.GetDriver().ShortName == "GTiff"
             and self._band.GetBlockSize()[0] <= BLOCK_SIZE
         )
-        self._rows_cached = max(2 * BLOCK_SIZE, 0 if is_tiled else _CACHED_CELLS // self.grid.width)
+        rows = max(2 * BLOCK_SIZE, 0 if is_tiled else _CACHED_CELLS // self.grid.width)
+        self._cached = rows, 2 * BLOCK_SIZE if is_tiled else self.grid.width
         # Last in, first out: a thread gets back the handle that has its tiles cached.
-        self._handles: LifoQueue[tuple[Any, int]] = LifoQueue()
+        self._handles: LifoQueue[tuple[Any, tuple[int, ...]]] = LifoQueue()
         for dataset in [None] * (is_tiled * (thread_count() - 1)) + [self._dataset]:
-            self._handles.put((dataset, 0))
+            self._handles.put((dataset, (0, 0)))
 
     @property
     def nodata(self) -> float | None:
@@ -171,12 +184,15 @@ class RasterReader:
         try:
             with self._errors():
                 dataset = dataset or gdal.Open(self.source.path)
-                # Going back up counts for less: that may be only a thread that lags behind.
-                moved = max(window.row - cached_from, cached_from - window.row - BLOCK_SIZE)
-                if moved >= self._rows_cached:
+                # Going back counts for less: that may be only a thread that lags behind.
+                moves = (
+                    max(to - start, start - to - BLOCK_SIZE)
+                    for to, start in zip(window, cached_from)
+                )
+                if any(move >= most for move, most in zip(moves, self._cached)):
                     # GDAL would keep every block read, up to a twentieth of all memory.
                     dataset.FlushCache()
-                    cached_from = window.row - window.row % BLOCK_SIZE
+                    cached_from = tuple(to - to % BLOCK_SIZE for to in window[:2])
                 band = dataset.GetRasterBand(self.band)
                 raw = band.ReadAsArray(*region)
                 mask = band.GetMaskBand().ReadAsArray(*region) if self._rule.needs_mask else None

@@ -8,7 +8,6 @@ import numpy as np
 
 from ..core.arrays import NODATA_SENTINELS, Array, bounds, norm
 from ..core.errors import InputError, name_some
-from ..core.geometry.polygons import Rings, tidy_polygons
 from ..core.surfaces import Duplicates, Samples, gather_samples
 from ..core.work import Progress
 from .crs import Box, Crs, Reprojection, plan_aspect
@@ -89,19 +88,6 @@ def read_samples(
         name_of=name_of,
         progress=progress.part(0.8, 1),
     )
-
-
-def read_boundary(layer: Features, crs: Crs, near: Box, progress: Progress) -> list[Rings]:
-    """Valid polygons, each part on its own."""
-    layer = layer.require(POLYGONS)
-    reprojection, polygons = layer.into(crs, near), []
-    for feature in layer.each(progress.quiet(), []):
-        tidy, repairs = tidy_polygons(layer.parts(feature, reprojection, 0.0))
-        polygons += tidy
-        for repair in repairs:
-            progress.warn(f"{layer.label(feature.id())}: {repair}.")
-    layer.report(anything_left=bool(polygons))
-    return polygons
 
 
 def _read_lines(

@@ -21,7 +21,7 @@ from .height_units import Decision, decide_height_unit, map_unit
 from .meshes import LoadedMesh
 from .rasters import RasterReader
 
-_KEPT_BYTES = 200_000_000
+_KEPT_BYTES = 128_000_000
 
 
 class Site(NamedTuple):

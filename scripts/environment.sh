@@ -5,6 +5,7 @@ ROOT=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 TOOLS=${TERRAINFIT_TOOLS:-${XDG_CACHE_HOME:-$HOME/.cache}/terrainfit}
 PYTHON=$TOOLS/venv/bin/python
 export QT_QPA_PLATFORM=offscreen PYTHONPYCACHEPREFIX=$TOOLS/pycache
+unset PYTHONDONTWRITEBYTECODE # or every run would compile SciPy again, which no user's does
 export XDG_RUNTIME_DIR=${XDG_RUNTIME_DIR:-$TOOLS/runtime}
 mkdir -p "$TOOLS/plugins" && mkdir -p -m 700 "$XDG_RUNTIME_DIR"
 ln -sfn "$ROOT" "$TOOLS/plugins/terrainfit"

@@ -11,10 +11,10 @@ from ...core.correction import Target, WorkArea
 from ...core.errors import InputError
 from ...core.options import SETTINGS, Choice, Kind, Setting
 from ...layers import targets
+from ...layers.boundaries import read_boundary
 from ...layers.design_file import open_design, read_design
 from ...layers.meshes import MeshSource
 from ...layers.rasters import RasterSource
-from ...layers.samples import read_boundary
 from ...layers.sources import snapshot
 from ...layers.terrain import Site, mesh_on_site, raster_on_site
 from ..framework.run import Run

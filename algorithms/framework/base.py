@@ -12,6 +12,8 @@ from qgis.core import (
     QgsProcessingContext,
     QgsProcessingFeedback,
     QgsProcessingOutputDefinition,
+    QgsProcessingUtils,
+    QgsRasterLayer,
     QgsVectorLayer,
 )
 from qgis.PyQt.QtGui import QIcon
@@ -101,16 +103,15 @@ class Algorithm(QgsProcessingAlgorithm):
     def checkParameterValues(
         self, parameters: Results, context: QgsProcessingContext
     ) -> tuple[bool, str]:
-        # QGIS would turn away survey files that it cannot read, and TerrainFit can.
-        stand_in = QgsVectorLayer("Point", "survey", "memory")
-        surveys = {
-            name: stand_in
-            for name, value in parameters.items()
-            if (definition := self.parameterDefinition(name))
-            and definition.type() == "source"
-            and is_text_file(value)
-        }
-        return super().checkParameterValues({**parameters, **surveys}, context)
+        # QGIS would turn away survey files that TerrainFit can read, and scan every raster file.
+        stand_ins: dict[str, Any] = {}
+        for name, value in parameters.items():
+            kind = definition.type() if (definition := self.parameterDefinition(name)) else ""
+            if kind == "source" and is_text_file(value):
+                stand_ins[name] = QgsVectorLayer("Point", "survey", "memory")
+            elif kind == "raster" and is_raster_file(value, context):
+                stand_ins[name] = QgsRasterLayer()
+        return super().checkParameterValues({**parameters, **stand_ins}, context)
 
     def prepareAlgorithm(
         self, parameters: Results, context: QgsProcessingContext, feedback: QgsProcessingFeedback
@@ -149,6 +150,16 @@ class Algorithm(QgsProcessingAlgorithm):
 def is_text_file(value: Any) -> bool:
     """Whether a parameter's value is the path of a file that may hold a table as text."""
     return isinstance(value, str) and value.lower().endswith(_TEXT_FILES) and os.path.isfile(value)
+
+
+def is_raster_file(value: Any, context: QgsProcessingContext) -> bool:
+    """Whether a value is the path of a GeoTIFF or VRT that is not loaded as a layer."""
+    return (
+        isinstance(value, str)
+        and value.lower().endswith((".tif", ".tiff", ".vrt"))
+        and os.path.isfile(value)
+        and QgsProcessingUtils.mapLayerFromString(value, context, False) is None
+    )
 
 
 @contextmanager

@@ -31,7 +31,7 @@ from ...layers.meshes import LoadedMesh, MeshSource, mesh_path
 from ...layers.rasters import RasterReader, RasterSource
 from ...layers.sources import point_file_source
 from ...ui.reports.page import Record
-from .base import is_text_file
+from .base import is_raster_file, is_text_file
 from .outputs import Outputs
 from .record import settings_in_words
 
@@ -183,7 +183,8 @@ class Run:
 
     def raster_source(self, name: str) -> RasterSource:
         """Call from ``gather``."""
-        return RasterSource.of(self._loaded(name, self._ask("RasterLayer", name)))
+        file = _raster_file(self.parameters.get(name), self.context)
+        return file or RasterSource.of(self._loaded(name, self._ask("RasterLayer", name)))
 
     def surface_source(self, name: str) -> RasterSource | MeshSource:
         """A raster or a mesh. Call from ``gather``."""
@@ -252,6 +253,9 @@ class Run:
             if kind == "file" or (kind == "source" and is_text_file(value)):
                 self.files[name] = LayerFile(self._ask("File", name) if kind == "file" else value)
                 continue
+            if kind == "raster" and _raster_file(value, self.context):
+                self.files[name] = LayerFile(value, is_raster=True)
+                continue
             if is_narrowed:
                 source = value.source.valueAsString(self.context.expressionContext())[0]
                 layer = QgsProcessingUtils.mapLayerFromString(source, self.context)
@@ -275,6 +279,10 @@ class Run:
                 "check that it exists and opens in QGIS."
             )
         return layer
+
+
+def _raster_file(value: Any, context: QgsProcessingContext) -> RasterSource | None:
+    return RasterSource.of_file(value) if is_raster_file(value, context) else None
 
 
 def _has_shapes(source: Any) -> bool:

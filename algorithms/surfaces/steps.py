@@ -31,8 +31,8 @@ from ...core.surfaces import (
 from ...core.surfaces.methods import METHODS
 from ...core.surfaces.methods.adaptive import lie_along_lines
 from ...core.work import in_parallel
+from ...layers import boundaries, wkb
 from ...layers import samples as reading
-from ...layers import wkb
 from ...layers.compat import POINT, POLYGON_Z, make_fields
 from ...layers.crs import Box, Crs
 from ...layers.features import Features
@@ -108,7 +108,7 @@ def read_boundary(run: Run, samples: Samples, crs: Crs) -> list[Rings]:
     """The polygons of BOUNDARY, if it is given."""
     if not run.has("BOUNDARY"):
         return []
-    return reading.read_boundary(
+    return boundaries.read_boundary(
         run.features("BOUNDARY"), crs, bounds(samples.places), run.progress
     )
 

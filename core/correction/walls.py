@@ -43,7 +43,7 @@ def measure_walls(correction: Correction, progress: Progress) -> Walls:
     for outline, scale, reach in limits:
         samples = follow(outline, outline.vertex_owner, scale, terrain, bound_areas=True)
         if reach.any():  # the reach has an outline on the inside of an edge too
-            held = design.index.on_geometry(samples.vertices[:, :2], surely=True).place
+            held = design.index.holders(samples.vertices[:, :2])[0]
             samples = samples.where(~marked(held, len(samples.target)))
         slack = _CHORD_SLACK * reach[samples.target] + 1e-3 * terrain.resolution
         across = ratio(
@@ -62,14 +62,17 @@ def hills_at_the_edge(correction: Correction, progress: Progress) -> Floats:
     """For each target, the height that its hills still have at the terrain's edge."""
     terrain, count = correction.terrain, len(correction.targets)
     corners = terrain.corners + 1e-6 * (terrain.corners.mean(axis=0) - terrain.corners)
-    places = np.linspace(corners, np.roll(corners, -1, axis=0), _PLACES_PER_SIDE).reshape(-1, 2)
-    places = places[correction.blender.reaches(places, places) & BLENDS[correction.blend].fades]
-    if len(places) == 0:
-        return np.zeros(count)
-    ground = terrain.heights(places, progress)
-    fitted = correction.at_points(places, ground)
-    heights = np.nan_to_num(np.abs(fitted.heights - ground)) * (fitted.owner < 0)
-    return greatest_per_group(heights, correction.blender.target_at(places), count)
+    highest = np.zeros(count)
+    sides = np.linspace(corners, np.roll(corners, -1, axis=0), _PLACES_PER_SIDE, axis=1)
+    for side in sides if BLENDS[correction.blend].fades else ():
+        places = side[correction.blender.reaches(side, side)]
+        ground = terrain.heights(places, progress)
+        fitted = correction.at_points(places, ground)
+        heights = np.nan_to_num(np.abs(fitted.heights - ground)) * (fitted.owner < 0)
+        if heights.any():
+            target = correction.blender.target_at(places)
+            highest = np.maximum(highest, greatest_per_group(heights, target, count))
+    return highest
 
 
 def _at_max_reach(design: Design, progress: Progress) -> tuple[Chains, Floats, Floats]:

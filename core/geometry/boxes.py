@@ -5,7 +5,10 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import Array, groups
+from ..arrays import Array, Floats, Indices, expand, groups, positions_in, run_starts
+
+_FINEST_SQUARE = 2.0**-29  # of the extent, so that a square's column and row fit one key
+_SIZES_PER_GRID = 8  # the largest box in it, over the smallest
 
 
 def quick_tree(points: Array, leaf_size: int = 16) -> cKDTree:
@@ -69,6 +72,53 @@ class BoxIndex:
                 ours.append(i)
                 theirs.append(j)
         return np.concatenate(ours), np.concatenate(theirs)
+
+
+class BoxGrid:
+    """Finds the plane boxes that hold points, several times as quickly as a `BoxIndex`.
+
+    Each box is filed under the squares of a grid that it touches, with a grid for each size.
+    """
+
+    def __init__(self, low: Floats, high: Floats) -> None:
+        self._low, self._high = np.ascontiguousarray(low.T), np.ascontiguousarray(high.T)
+        self._grids: list[tuple[float, Indices, Indices, Indices]] = []
+        if len(low) == 0:
+            return
+        self._origin = self._low.min(axis=1, keepdims=True)
+        self._extent = float((self._high - self._origin).max()) or 1.0
+        side = np.maximum(np.maximum(*(self._high - self._low)), self._extent * _FINEST_SQUARE)
+        for members in groups(np.floor(np.log(side.max() / side) / np.log(_SIZES_PER_GRID))):
+            size = float(side[members].max()) / 2
+            first, last = (self._squares(end[:, members], size) for end in (self._low, self._high))
+            across, up = last - first + 1
+            box, number = expand(across * up)
+            column, row = np.divmod(number, up[box])
+            keys = first[0][box] + column << 32 | first[1][box] + row
+            order = np.argsort(keys, kind="stable")
+            starts = run_starts(keys[order])
+            ends = np.append(starts, len(keys))
+            self._grids.append((size, keys[order[starts]], ends, members[box[order]]))
+
+    def holding(self, points: Floats) -> tuple[Indices, Indices]:
+        """Each box and each of some (n, 2) points that lies in or on it."""
+        found, places = [(np.empty(0, np.int64),) * 2], np.ascontiguousarray(points.T)
+        for size, keys, ends, filed in self._grids:
+            column, row = self._squares(places, size)
+            square = positions_in(keys, column << 32 | row)
+            point = np.flatnonzero(square >= 0)
+            own, entry = expand(ends[square[point] + 1] - ends[square[point]], ends[square[point]])
+            box, point = filed[entry], point[own]
+            for place, low, high in zip(places, self._low, self._high):
+                position = place[point]
+                is_within = (low[box] <= position) & (position <= high[box])
+                box, point = box[is_within], point[is_within]
+            found.append((box, point))
+        box, point = map(np.concatenate, zip(*found))
+        return box, point
+
+    def _squares(self, places: Floats, size: float) -> Indices:
+        return (np.clip(places - self._origin, 0, self._extent) / size).astype(np.int64)
 
 
 def touching(low: Array, high: Array, box: tuple[Array, Array]) -> Array:

@@ -31,12 +31,19 @@ def project(points: Array, start: Array, end: Array) -> tuple[Array, Array]:
 
 def clip(start: Array, end: Array, low: Array, high: Array) -> tuple[Array, Array]:
     """The fractions at which segments enter and leave a box; enter > leave if they miss it."""
+    enter, leave = np.zeros(len(start)), np.ones(len(start))
+    is_outside = (np.minimum(start, end) < low) | (np.maximum(start, end) > high)
+    own = np.flatnonzero(is_outside[:, 0] | is_outside[:, 1])
+    start, end, low, high = (
+        np.broadcast_to(a, is_outside.shape)[own] for a in (start, end, low, high)
+    )
     step = end - start
-    inside = (start >= low) & (start <= high)
     at_low, at_high = ratio(low - start, step), ratio(high - start, step)
-    enter = np.where(step == 0, np.where(inside, 0.0, 2.0), np.minimum(at_low, at_high))
-    leave = np.where(step == 0, 1.0, np.maximum(at_low, at_high))
-    return np.maximum(enter.max(axis=1), 0.0), np.minimum(leave.min(axis=1), 1.0)
+    enter[own] = np.where(step == 0, 2.0 * is_outside[own], np.minimum(at_low, at_high)).max(
+        axis=1, initial=0
+    )
+    leave[own] = np.where(step == 0, 1.0, np.maximum(at_low, at_high)).min(axis=1, initial=1)
+    return enter, leave
 
 
 def divide(start: Array, end: Array, counts: Array) -> tuple[Array, Array, Array]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array, cross, dot, least_per_group, norm, ratio
 from ..grid import Grid, Window
-from .boxes import BoxIndex
+from .boxes import BoxGrid, BoxIndex
 from .scanning import Scan, scan
 from .segments import face_edge_keys
 
@@ -63,6 +63,10 @@ class Triangles:
     def index(self) -> BoxIndex:
         return BoxIndex(self.low - self.tolerance, self.high + self.tolerance)
 
+    @cached_property
+    def _grid(self) -> BoxGrid:
+        return BoxGrid(self.low - self.tolerance, self.high + self.tolerance)
+
     def near(self, box: tuple[Array, Array]) -> Array:
         """The triangles whose boxes touch this one."""
         (xmin, ymin), (xmax, ymax) = box
@@ -75,8 +79,10 @@ class Triangles:
 
     def holding(self, points: Array, margin: float = 0.0) -> tuple[Array, Array, Array]:
         """Each point within ``margin`` of each triangle: point, triangle, barycentric weights."""
-        around = BoxIndex(points - margin, points + margin) if margin else BoxIndex(points)
-        triangle, point = self.index.pairs(around)
+        if margin:
+            triangle, point = self.index.pairs(BoxIndex(points - margin, points + margin))
+        else:
+            triangle, point = self._grid.holding(points)
         offsets = self.corners[triangle] - points[point, None]
         following, last = np.roll(offsets, -1, axis=1), np.roll(offsets, -2, axis=1)
         shares = cross(following, last)

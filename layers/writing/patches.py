@@ -88,7 +88,7 @@ def patching(
 def _copied(dem: RasterReader, path: Path, progress: Progress) -> gdal.Dataset:
     """A copy of the DEM's file, open for writing, without what a change would make stale."""
     with open(dem.source.path, "rb") as source, path.open("wb") as target:
-        while chunk := source.read(1 << 24):
+        while chunk := source.read(1 << 20):
             progress.check()
             target.write(chunk)
     copy = gdal.OpenEx(str(path), gdal.OF_RASTER | gdal.OF_UPDATE)

@@ -9,14 +9,20 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ...arrays import Floats, Indices, Mask
-from ...geometry.boxes import BoxIndex, quick_tree
+from ...arrays import Floats, Indices, Mask, marked
+from ...geometry.boxes import BoxIndex, quick_tree, touching
 from ...grid import Grid, Window
 from ..design import Design
 from ..targets import Note
 
 #: Corrections below this are zero. A hill falls under it well inside its reach of 6·k·|a|.
 NEGLIGIBLE = 1e-10
+
+
+def without_negligible(amount: Floats) -> Floats:
+    """The corrections, with those too small to count set to zero in place."""
+    amount[~((amount >= NEGLIGIBLE) | (amount <= -NEGLIGIBLE))] = 0
+    return amount
 
 
 class Blender(ABC):
@@ -47,8 +53,7 @@ class Blender(ABC):
 
     def reaches(self, low: Floats, high: Floats) -> Mask:
         """Which of some map boxes it may change."""
-        box, _ = BoxIndex(low, high).pairs(BoxIndex(self.low, self.high))
-        return np.bincount(box, minlength=len(low)) > 0
+        return marked(self._overlaps(low, high)[0], len(low))
 
     def target_at(self, points: Floats) -> Indices:
         """The target to which the earthworks at each point count: the one with the nearest edge."""
@@ -61,6 +66,13 @@ class Blender(ABC):
         """The ground distance to the nearest edge sample, and that sample."""
         scale, tree = self._edge_tree
         return tree.query(points * scale)
+
+    def _overlaps(self, low: Floats, high: Floats) -> tuple[Indices, Indices]:
+        """Pairs of one of some boxes, and one of its own."""
+        around = low.min(axis=0, initial=np.inf), high.max(axis=0, initial=-np.inf)
+        near = touching(self.low, self.high, around)
+        box, own = BoxIndex(low, high).pairs(BoxIndex(self.low[near], self.high[near]))
+        return box, near[own]
 
     @cached_property
     def _edge_tree(self) -> tuple[Floats, cKDTree]:

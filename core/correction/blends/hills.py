@@ -5,12 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from ...arrays import Floats, Mask, norm
-from ...geometry.boxes import BoxIndex, gaps, touching
+from ...geometry.boxes import gaps, touching
 from ...grid import Grid, Window
 from ..design import Design
 from .base import NEGLIGIBLE, Blender
 
 _TILE = 16
+_NARROWEST = 1e-12  # spread; its falloff then still fits single precision
 _HILLS_PER_BOX = 32
 _SPREADS_PER_REACH = 2.5  # a hill is then down to 0.2% at the maximum reach
 
@@ -28,20 +29,19 @@ def hill_radius(correction: Floats, spread: Floats | float, floor: float = NEGLI
     return spread * np.sqrt(np.log(times_the_floor).clip(0, 36))
 
 
+def last_place(ground: Floats) -> float:
+    """The finest step that any of these heights can take in their own type."""
+    return float(np.spacing(np.fmin.reduce(np.abs(ground), axis=None, initial=1e30)))
+
+
 def precision_floor(ground: Floats) -> float:
-    """A correction too small to change any of these heights in their own type."""
-    return float(np.spacing(np.fmin.reduce(np.abs(ground), axis=None, initial=1e30))) / 16
+    """A correction too small to change any of these heights."""
+    return last_place(ground) / 16
 
 
 def decay(exponent: Floats) -> Floats:
     """exp(exponent), in place, kept clear of subnormal numbers, which are very slow."""
     return np.exp(np.maximum(exponent, -150.0, out=exponent), out=exponent)
-
-
-def without_negligible(amount: Floats) -> Floats:
-    """The corrections, with those too small to count set to zero in place."""
-    amount *= np.abs(amount) >= NEGLIGIBLE
-    return amount
 
 
 class Hills(Blender):
@@ -53,6 +53,8 @@ class Hills(Blender):
         Each hill's place, a and s, and the ground length of a map unit there.
     falloff
         Its exponent per squared map unit, along x and along y.
+    tallest
+        The largest |a| in each of the boxes.
     """
 
     def __init__(
@@ -60,7 +62,7 @@ class Hills(Blender):
     ) -> None:
         super().__init__(design)
         self.points, self.correction, self.spread, self.scale = points, correction, spread, scale
-        self.falloff = -((scale / np.maximum(spread, 1e-30)[:, None]) ** 2)
+        self.falloff = -((scale / np.maximum(spread, _NARROWEST)[:, None]) ** 2)
         margin = hill_radius(correction, spread)[:, None] / scale
         # Boxes around a few neighbouring hills each: enough to tell what is out of reach.
         hills = np.flatnonzero(margin[:, 0] > 0)
@@ -70,11 +72,11 @@ class Hills(Blender):
         self.low = np.minimum.reduceat(points - margin, starts)
         self.high = np.maximum.reduceat(points + margin, starts)
         self._margin = np.maximum.reduceat(margin, starts)
-        self._tallest = np.maximum.reduceat(np.abs(correction[hills]), starts)
+        self.tallest = np.maximum.reduceat(np.abs(correction[hills]), starts)
         self._core = np.minimum.reduceat(points, starts), np.maximum.reduceat(points, starts)
 
     def reaches(self, low: Floats, high: Floats) -> Mask:
-        box, near = BoxIndex(low, high).pairs(BoxIndex(self.low, self.high))
+        box, near = self._overlaps(low, high)
         gap = gaps(low[box], high[box], self._core[0][near], self._core[1][near])
         return np.bincount(box, norm(gap / self._margin[near]) <= 1, len(low)) > 0
 
@@ -83,7 +85,7 @@ class Hills(Blender):
         near = touching(self.low, self.high, grid.box(window))
         if len(near) == 0:
             return None
-        tallest = self._tallest[near]
+        tallest = self.tallest[near]
         shown = hill_radius(tallest, 1.0, precision_floor(ground)) / hill_radius(tallest, 1.0)
         margin = self._margin[near] * shown[:, None] + 1e-30
         least, most = grid.cell_boxes(self._core[0][near] - margin, self._core[1][near] + margin)

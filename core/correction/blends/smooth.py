@@ -9,7 +9,7 @@ Summed along an edge the weights fall as 1/d³; a lone point is given that law t
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,12 +19,19 @@ from ...grid import Grid, Window
 from ...work import Progress, checkpoint
 from ..design import Design
 from ..design.sampling import Samples
-from .hills import Hills, decay, spreads, without_negligible
+from .base import without_negligible
+from .hills import Hills, decay, last_place, spreads
 
 _WIDTHS = 5.5  # a Gaussian is left out beyond this many widths, where it is 7e-14
 _FEWEST_PER_CHAIN = 16
 # Far below any real weight, and far above the floor at which `decay` leaves distant ones.
 _NO_WEIGHT = 1e-44
+_Precision = type[np.floating[Any]]
+_LEAST_EXPONENT: dict[_Precision, int] = {np.float32: -36, np.float64: -150}
+_TERMS_AT_ONCE = 256
+_BUCKET = 48  # cells along the side of a bundle of the narrowest terms
+_SINGLE_ROUNDING = 4e-7  # of a hill's height
+_GAIN = 1e12  # on every weight, which keeps their products within single precision's range
 
 
 class _Terms(NamedTuple):
@@ -46,15 +53,17 @@ class SmoothBlend(Hills):
 
         # Bundles of terms that are alike in width and close together share one product.
         size_class = np.floor(np.log2(np.maximum(width / resolution, 1)) / 2 + 0.2)
-        bucket = resolution * 128 * 2.0 ** np.maximum(size_class - 1, 0)
+        self._bucket = _BUCKET * resolution
+        bucket = self._bucket * 2.0**size_class
         place = np.floor(edges.points[sample] * scale.mean(axis=0) / bucket[:, None])
-        bundles = groups(size_class, edges.samples.chain[sample] * (size_class < 1), *place.T)
+        bundles = groups(size_class, *place.T)
         order = np.concatenate(bundles)
         self._ends = np.cumsum([0, *map(len, bundles)])
         sample, weight, width = sample[order], weight[order], width[order, None]
 
         self._centre = edges.points[sample].T.copy()
-        self._weight = np.stack([weight, weight * self.correction[sample]])
+        self._weight = _GAIN * np.stack([weight, weight * self.correction[sample]])
+        self._fits_single = _GAIN * weight.min() > 1
         fade = -((scale[sample] / width) ** 2)
         # Exponents per squared map unit, by axis, for the weight and for weight × hill.
         self._fade = np.stack([fade, fade + self.falloff[sample]]).transpose(2, 0, 1).copy()
@@ -82,25 +91,22 @@ class SmoothBlend(Hills):
         return span
 
     def at_points(self, points: Floats, ground: Floats) -> Floats:
-        amount = np.zeros(len(points))
-        for members in compact_groups(points, 128):
+        amount, waiting = np.zeros(len(points)), compact_groups(points, 128)
+        while waiting:
             checkpoint()
-            box = bounds(points[members])
+            members = waiting.pop()
+            low, high = box = bounds(points[members])
             if len(touching(self.low, self.high, box)) == 0:
                 continue
             near = touching(self._bundle_low, self._bundle_high, box)
             terms = expand(np.diff(self._ends)[near], self._ends[near])[1]
-            centres = self._centre[:, terms].T
-            exponent = gaps(centres, centres, *box).T ** 2 * self._fade[:, 0, terms]
-            terms = terms[exponent.sum(axis=0) > -(_WIDTHS**2)]
-            x, y = points[members].T[..., None]
-            sums = np.zeros((2, len(members)))
-            for part in slices(len(terms), CACHE_ELEMENTS // len(members)):
-                chosen = terms[part]
-                exponent = (x - self._centre[0, chosen]) ** 2 * self._fade[0][:, None, chosen]
-                exponent += (y - self._centre[1, chosen]) ** 2 * self._fade[1][:, None, chosen]
-                sums += (decay(exponent) @ self._weight[:, chosen, None])[..., 0]
-            amount[members] = sums[1] / (sums[0] + _NO_WEIGHT)
+            # Points far apart share few terms.
+            is_scattered = ((high - low) * self.scale[0]).max() > self._bucket
+            if is_scattered and len(members) > 4 and len(members) * len(terms) > 8 * CACHE_ELEMENTS:
+                order = np.argsort(points[members, np.argmax(high - low)])
+                waiting += np.array_split(members[order], 2)
+            else:
+                amount[members] = self._by_terms(points[members], terms)
         return without_negligible(amount)
 
     def on_window(self, grid: Grid, window: Window, ground: Floats) -> Floats | None:
@@ -110,12 +116,31 @@ class SmoothBlend(Hills):
             return None
         amount = np.zeros(window.shape)
         if grid.is_upright:
-            amount[part.within(window)] = without_negligible(self._by_products(grid, part))
+            found = self._by_products(grid, part, self._working_type(grid, part, ground))
+            amount[part.within(window)] = without_negligible(found)
         else:
             amount[reached] = self.at_points(grid.centres(window)[reached], ground[reached])
         return amount
 
-    def _by_products(self, grid: Grid, window: Window) -> Floats:
+    def _by_terms(self, points: Floats, terms: Indices) -> Floats:
+        centres = self._centre[:, terms].T
+        exponent = gaps(centres, centres, *bounds(points)).T ** 2 * self._fade[:, 0, terms]
+        terms = terms[exponent.sum(axis=0) > -(_WIDTHS**2)]
+        (x, y), sums = points.T[..., None], np.zeros((2, len(points)))
+        for part in slices(len(terms), CACHE_ELEMENTS // len(points)):
+            chosen = terms[part]
+            exponent = (x - self._centre[0, chosen]) ** 2 * self._fade[0][:, None, chosen]
+            exponent += (y - self._centre[1, chosen]) ** 2 * self._fade[1][:, None, chosen]
+            sums += (decay(exponent) @ self._weight[:, chosen, None])[..., 0]
+        return sums[1] / (sums[0] + _GAIN * _NO_WEIGHT)
+
+    def _working_type(self, grid: Grid, window: Window, ground: Floats) -> _Precision:
+        """Single precision, which is twice as quick, if it rounds less than the DEM's own type."""
+        tallest = self.tallest[touching(self.low, self.high, grid.box(window))].max(initial=0)
+        is_enough = _SINGLE_ROUNDING * tallest < last_place(ground)
+        return np.float32 if is_enough and self._fits_single else np.float64
+
+    def _by_products(self, grid: Grid, window: Window, dtype: _Precision) -> Floats:
         xs, ys = grid.lines(window)
         near = touching(self._bundle_low, self._bundle_high, grid.box(window))
         corners = grid.to_cells(np.stack([self._bundle_low[near], self._bundle_high[near]]))
@@ -123,21 +148,27 @@ class SmoothBlend(Hills):
         size = (window.width, window.height)
         first = np.clip(np.ceil(corners.min(axis=0)), 0, size).astype(np.int64).tolist()
         last = np.clip(np.floor(corners.max(axis=0)) + 1, 0, size).astype(np.int64).tolist()
-        sums = np.zeros((2, *window.shape))
+        sums = np.zeros((2, *window.shape), dtype)
         for bundle, (left, top), (right, bottom) in zip(near.tolist(), first, last):
-            for start in range(self._ends[bundle], self._ends[bundle + 1], 512):
+            for start in range(self._ends[bundle], self._ends[bundle + 1], _TERMS_AT_ONCE):
                 checkpoint()
-                terms = slice(start, min(start + 512, self._ends[bundle + 1]))
-                across, down = (
-                    decay(
-                        (lines[:, None] - self._centre[axis, terms]) ** 2
-                        * self._fade[axis, :, None, terms]
-                    )
-                    for axis, lines in enumerate((xs[left:right], ys[top:bottom]))
-                )
-                down *= self._weight[:, None, terms]
-                sums[:, top:bottom, left:right] += down @ across.transpose(0, 2, 1)
-        return sums[1] / (sums[0] + _NO_WEIGHT)
+                terms = slice(start, min(start + _TERMS_AT_ONCE, self._ends[bundle + 1]))
+                across = self._factors(0, terms, xs[left:right], dtype)
+                down = self._factors(1, terms, ys[top:bottom], dtype)
+                down *= self._weight[:, terms, None].astype(dtype)
+                sums[:, top:bottom, left:right] += down.transpose(0, 2, 1) @ across
+        return sums[1] / (sums[0] + np.finfo(dtype).tiny)
+
+    def _factors(self, axis: int, terms: slice, lines: Floats, dtype: _Precision) -> Floats:
+        """Some terms along one axis, as (2, terms, lines): the weight, and weight × hill."""
+        squared = (lines - self._centre[axis, terms, None]).astype(dtype, copy=False)
+        squared *= squared
+        factors = squared * self._fade[axis, :, terms, None].astype(dtype)
+        # Exact zeros, as the products of tiny numbers are subnormal, and very slow.
+        floor = dtype(_LEAST_EXPONENT[dtype])
+        np.exp(np.maximum(factors, floor, out=factors), out=factors)
+        factors -= np.exp(floor)
+        return factors
 
 
 def _terms(samples: Samples, span: Floats, resolution: float) -> _Terms:

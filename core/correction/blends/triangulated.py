@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...arrays import CACHE_ELEMENTS, Floats, Indices, dot, norm, slices
+from ...arrays import CACHE_ELEMENTS, Floats, Indices, bounds, dot, norm, slices
 from ...geometry.boxes import touching
 from ...geometry.scanning import Scan, near_corners, scan
 from ...geometry.slivers import locate_among_slivers
@@ -15,7 +15,8 @@ from ...geometry.triangulation import triangulate
 from ...grid import Grid, Window
 from ...work import Progress, checkpoint
 from ..design import Design
-from .hills import Hills, decay, hill_radius, precision_floor, spreads, without_negligible
+from .base import without_negligible
+from .hills import Hills, decay, hill_radius, precision_floor, spreads
 
 
 class TriangulatedBlend(Hills):
@@ -60,9 +61,12 @@ class TriangulatedBlend(Hills):
     def at_points(self, points: Floats, ground: Floats) -> Floats:
         amount = np.zeros(len(points))
         reached = np.flatnonzero(self.reaches(points, points))
-        held, triangle, weights = locate_among_slivers(self._plan.corners, points[reached])
+        if len(reached) == 0:
+            return amount
+        near = touching(self._plan.low, self._plan.high, bounds(points[reached]))
+        held, triangle, weights = locate_among_slivers(self._plan.corners[near], points[reached])
         reached = reached[held]
-        hills = self._hills[self.triangles[triangle]]
+        hills = self._hills[self.triangles[near[triangle]]]
         exponent = dot((points[reached, None, None] - self.points[hills]) ** 2, self.falloff[hills])
         amount[reached] = dot(weights, dot(decay(exponent), self.correction[hills]))
         return without_negligible(amount)

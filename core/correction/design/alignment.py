@@ -68,12 +68,13 @@ class Alignments:
 
     def from_map(self, run: Indices, points: Floats) -> tuple[Floats, Floats]:
         """How far some points lie along their runs, and to the left of them."""
-        offset, heading = (points - self.start[run]) * self.scale[run], self.heading[run]
+        start, scale, heading = (own.take(run, 0) for own in (self.start, self.scale, self.heading))
+        offset = (points - start) * scale
         return dot(offset, heading), cross(heading, offset)
 
     def shortfalls(self, run: Indices, left: Floats) -> tuple[Floats, Floats]:
         """How much later some runs start, and how much earlier they end, at these offsets."""
-        late, early = (self.turn[run] * left[:, None]).clip(0).T
+        late, early = (self.turn.take(run, 0) * left[:, None]).clip(0).T
         return late, early
 
     def station_at(self, run: Indices, along: Floats, left: Floats) -> Floats:

@@ -78,36 +78,68 @@ class Facets(NamedTuple):
         return paths.chains(start, end, target), paths.at_vertices(target, target)
 
 
+class Shapes(NamedTuple):
+    """Valid polygons, each triangulated on its own.
+
+    Attributes
+    ----------
+    rings
+        Owned by their polygons.
+    target, is_convex
+        For each polygon.
+    corners, polygon
+        The (n, 3, 3) triangles, and the polygon of each.
+    notes
+        What was repaired.
+    """
+
+    rings: Chains
+    target: Indices
+    is_convex: Mask
+    corners: Floats
+    polygon: Indices
+    notes: list[Note]
+
+
 class LaidAreas(NamedTuple):
-    """The facets, points for those that the terrain would miss, and what to say of them."""
+    """The facets, points for those that the terrain would miss, and the narrow targets."""
 
     facets: Facets
     stand_ins: Chains
     narrow: Indices
-    notes: list[Note]
 
 
-def lay_areas(
-    rings: Chains, part: Indices, kind: Indices, scale: Floats, terrain: Terrain, progress: Progress
-) -> LaidAreas:
+def shape_areas(rings: Chains, part: Indices, scale: Floats, progress: Progress) -> Shapes:
     """Repair and triangulate ``rings``, which belong to targets and to the polygons ``part``."""
     _, first, part = np.unique(part, return_index=True, return_inverse=True)
     part_target = rings.owner[first]
     areas = tidy_areas(Chains(rings.vertices, rings.sizes, part), progress)
     target = part_target[areas.source]
     corners, polygon = triangulate_areas(areas, scale[target], progress)
-    is_shared, neighbours = _shared_edges(areas.rings)
+    notes = [Note(int(part_target[source]), repair) for source, repair in areas.repairs]
+    return Shapes(areas.rings, target, areas.is_convex, corners, polygon, notes)
+
+
+def lay_areas(
+    shapes: Shapes, used: Mask, kind: Indices, scale: Floats, terrain: Terrain
+) -> LaidAreas:
+    """Join the polygons of the ``used`` targets into surfaces, along the edges that they share."""
+    target, count = shapes.target, len(scale)
+    is_used = used[target]
+    rings, own = shapes.rings.take(is_used[shapes.rings.owner]), is_used[shapes.polygon]
+    corners, polygon = shapes.corners[own], shapes.polygon[own]
+    is_shared, neighbours = _shared_edges(rings)
     surface = _connected(neighbours, len(target))
 
-    count = len(scale)
-    is_convex = marked(target[areas.is_convex], count) & (np.bincount(target, minlength=count) == 1)
-    owned = Chains(areas.rings.vertices, areas.rings.sizes, target[areas.rings.owner])
+    is_convex = marked(target[shapes.is_convex], count) & (
+        np.bincount(target, minlength=count) == 1
+    )
+    owned = Chains(rings.vertices, rings.sizes, target[rings.owner])
     joined = _connected(target[neighbours], count)
     facets = Facets(corners, target[polygon], polygon, owned, is_shared, is_convex, joined)
-    notes = [Note(int(part_target[source]), repair) for source, repair in areas.repairs]
-    width = _widths(facets, surface[polygon], surface[areas.rings.vertex_owner], scale)
-    narrow = target[width[surface] < terrain.cell_size]
-    return LaidAreas(facets, _stand_ins(facets, surface[polygon], kind, terrain), narrow, notes)
+    width = _widths(facets, surface[polygon], surface[rings.vertex_owner], scale)
+    narrow = target[is_used][width[surface[is_used]] < terrain.cell_size]
+    return LaidAreas(facets, _stand_ins(facets, surface[polygon], kind, terrain), narrow)
 
 
 def _shared_edges(rings: Chains) -> tuple[Mask, Indices]:

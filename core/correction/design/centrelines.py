@@ -8,7 +8,7 @@ import numpy as np
 
 from ...arrays import Floats, Indices, expand, least_per_group, ratio
 from ...geometry import segments
-from ...geometry.boxes import BoxIndex, touching
+from ...geometry.boxes import BoxGrid, touching
 from ...grid import Grid, Window
 from ..terrain import Terrain
 from .hits import Hits
@@ -41,16 +41,22 @@ class LineIndex:
         held = self._radius * (1 + OUTLINE_SLACK) + self._snap
         self.low, self.high = self._boxes((held[:, None] / layout.scale)[self.target])
 
-    @cached_property
-    def boxes(self) -> BoxIndex:
-        """An index of all that the pieces may hold."""
-        return BoxIndex(self.low, self.high)
+    def at_points(self, points: Floats) -> Hits:
+        """The lines that hold (n, 2) points."""
+        piece, point = self._held.holding(points)
+        return self._nearest(
+            point, points.take(point, axis=0), piece, self._radius * (1 + 1e-9) + self._snap
+        )
 
-    def at_points(self, points: Floats, surely: bool = False) -> Hits:
-        """The lines that hold (n, 2) points; ``surely`` leaves out the very edge of each."""
-        piece, point = self.boxes.pairs(BoxIndex(points))
+    def holders(self, points: Floats, surely: bool = False) -> tuple[Indices, Indices]:
+        """Rows, which may repeat, of a point and a line that holds it.
+
+        ``surely`` leaves out the very edge of each line.
+        """
+        piece, point = self._held.holding(points)
         reach = self._radius * (1 - OUTLINE_SLACK if surely else 1 + 1e-9) + self._snap
-        return self._nearest(point, points[point], piece, reach)
+        is_held = self._offsets(piece, points.take(point, axis=0))[2] <= reach[self.target[piece]]
+        return point[is_held], self.target[piece[is_held]]
 
     def on_window(self, grid: Grid, window: Window) -> Hits:
         """The wide lines that hold the centres of a window's cells."""
@@ -68,31 +74,39 @@ class LineIndex:
 
     def heights(self, points: Floats, target: Indices) -> Floats:
         """The height of each ``target`` at a point that is on or just beside it; else NaN."""
-        index, storey = self._by_target
-        piece, point = index.pairs(BoxIndex(np.column_stack([points, target * storey])))
-        found = self._nearest(point, points[point], piece, np.full(len(self._radius), np.inf))
+        piece, point = self._searched.holding(points)
+        is_own = self.target[piece] == target[point]
+        piece, point = piece[is_own], point[is_own]
+        found = self._nearest(
+            point, points.take(point, axis=0), piece, np.full(len(self._radius), np.inf)
+        )
         heights = np.full(len(points), np.nan)
         heights[found.place] = found.height
         return heights
 
     @cached_property
-    def _by_target(self) -> tuple[BoxIndex, float]:
-        """An index with each target on a storey of its own, and the height of a storey."""
-        low, high = self._boxes(self._search_margin)
-        storey = 2 * float((high - low).max(initial=1))
-        level = self.target * storey
-        return BoxIndex(np.column_stack([low, level]), np.column_stack([high, level])), storey
+    def _held(self) -> BoxGrid:
+        return BoxGrid(self.low, self.high)
+
+    @cached_property
+    def _searched(self) -> BoxGrid:
+        return BoxGrid(*self._boxes(self._search_margin))
 
     def _boxes(self, margin: Floats) -> tuple[Floats, Floats]:
-        return np.minimum(self._start, self._end) - margin, np.maximum(
-            self._start, self._end
-        ) + margin
+        ends = self._start, self._end
+        return np.minimum(*ends) - margin, np.maximum(*ends) + margin
+
+    def _offsets(self, piece: Indices, points: Floats) -> tuple[Floats, Floats, Floats]:
+        """How far each point lies along its piece's run, to the left of it, and from it."""
+        run = self._run[piece]
+        along, left = self._runs.from_map(run, points)
+        beyond = along - np.clip(along, 0, self._runs.length[run])
+        return along, left, np.sqrt(beyond**2 + left**2)
 
     def _nearest(self, place: Indices, points: Floats, piece: Indices, reach: Floats) -> Hits:
         """For each place and target, the height on the nearest candidate piece within reach."""
         runs, run, target = self._runs, self._run[piece], self.target[piece]
-        along, left = runs.from_map(run, points)
-        distance = np.hypot(along - np.clip(along, 0, runs.length[run]), left)
+        along, left, distance = self._offsets(piece, points)
         held = np.flatnonzero(distance <= reach[target])
         # Between equally near runs, rounding must not choose: the later one wins.
         score = distance[held] * (1 - 1e-7 * run[held] / max(1, len(runs.length)))

@@ -1,4 +1,4 @@
-"""Builds the design surface: lay out, settle heights, screen, and find the free edges."""
+"""Builds the design surface: draw, lay out, settle heights, screen, and find the free edges."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ from ...work import Progress
 from ..targets import Note, Target
 from ..terrain import Terrain
 from ..work_area import WorkArea
+from .drawing import Drawing, draw
 from .edges import Edges, exposed, sample_edges
 from .heights import settle_heights
 from .hits import Hits
@@ -76,15 +77,16 @@ def build_design(
     progress: Progress,
 ) -> Design:
     """Turn ``targets``, weakest first, into a design surface on the terrain."""
-    index, edges = _draft(targets, np.ones(len(targets), bool), terrain, progress.part(0, 0.6))
+    drawing = draw(targets, terrain, progress.part(0, 0.2))
+    index, edges = _draft(drawing, np.ones(len(targets), bool), terrain, progress.part(0.2, 0.6))
     layout = index.layout
-    screening = screen(layout, edges, terrain, max_correction, fill_voids, progress.part(0.6, 0.7))
+    screening = screen(index, edges, terrain, max_correction, fill_voids, progress.part(0.6, 0.7))
     is_dropped = layout.is_present & ~screening.is_applied
     if (is_dropped & (layout.kind <= Kind.POLYGON)).any():
         # Without the skipped areas, their neighbours have other free edges.
-        index, edges = _draft(targets, screening.is_applied, terrain, progress.part(0.7, 0.9))
+        index, edges = _draft(drawing, screening.is_applied, terrain, progress.part(0.7, 0.9))
     elif is_dropped.any():
-        index = TargetIndex(layout.only(screening.is_applied), terrain, progress.quiet())
+        index = index.only(screening.is_applied)
         edges = edges.where(screening.is_applied[edges.target])
     edges = edges.where(np.isfinite(edges.correction))
     if work_area is not None:
@@ -95,11 +97,10 @@ def build_design(
 
 
 def _draft(
-    targets: Sequence[Target], used: Mask, terrain: Terrain, progress: Progress
+    drawing: Drawing, used: Mask, terrain: Terrain, progress: Progress
 ) -> tuple[TargetIndex, Edges]:
     """The ``used`` targets with their heights settled, and all their edges, free or not."""
-    layout = lay_out(targets, used, terrain, progress.part(0, 0.3))
-    layout = settle_heights(layout, terrain, progress.part(0.3, 0.5))
+    layout = settle_heights(lay_out(drawing, used, terrain), terrain, progress.part(0, 0.5))
     index = TargetIndex(layout, terrain, progress)
     samples = sample_edges(index, terrain, progress.part(0.5, 0.6))
     ground = terrain.heights(samples.vertices[:, :2], progress.part(0.6, 1))

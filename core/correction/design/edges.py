@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...arrays import Floats, Indices, Mask, least_per_group, run_starts, slices
+from ...arrays import Floats, Indices, Mask, least_per_group, slices
 from ...options import Kind
 from ...work import Progress, for_each, in_parallel
 from ..terrain import Terrain
@@ -16,7 +16,6 @@ from .sampling import Samples, follow
 
 _BATCH = 30_000
 _SAME_SURFACE = 0.05  # more than a facet rises in one step inward
-_RUN = 32  # samples that share a box in the search for neighbours
 
 
 @dataclass(frozen=True)
@@ -91,31 +90,28 @@ def exposed(samples: Samples, index: TargetIndex, progress: Progress) -> Mask:
     """Which samples border free ground, rather than lie under or against another target."""
     places, count = samples.vertices[:, :2], len(samples.target)
     is_free = np.ones(count, bool)
-    if count == 0:
-        return is_free
-    starts = np.union1d(run_starts(samples.chain), np.arange(0, count, _RUN))
-    slack = 2 * np.abs(samples.outward).max()
-    low, high = (extreme.reduceat(places, starts) for extreme in (np.minimum, np.maximum))
-    is_crowded = index.meets_others(low - slack, high + slack, samples.target[starts])
-    suspects = np.flatnonzero(np.repeat(is_crowded, np.diff(starts, append=count)))
     surface, has_inside = index.layout.facets.surface, samples.outward.any(axis=1)
     covers_itself = has_inside & (index.layout.kind[samples.target] == Kind.SURFACE)
 
     def test(part: slice) -> None:
-        own = suspects[part]
-        step, target = samples.outward[own], samples.target[own]
-        inner = index.on_geometry(places[own] - step)
+        own = np.arange(part.start, part.stop)
+        point, holder = index.holders(places[own] + samples.outward[own])
+        is_against = (holder != samples.target[own[point]]) | covers_itself[own[point]]
+        is_free[own[point[is_against]]] = False
+
+        own = own[is_free[own]]
+        inside, target = places[own] - samples.outward[own], samples.target[own]
+        point, line = index.lines.holders(inside)
+        is_free[own[point[line > target[point]]]] = False
+        inner = index.on_surfaces(inside)
         is_under = inner.target > target[inner.place]
         # At a corner, the step inward can land in the next facet of the same surface.
         is_under &= (surface[inner.target] != surface[target[inner.place]]) | (
             np.abs(inner.height - samples.vertices[own[inner.place], 2]) > _SAME_SURFACE
         )
         is_free[own[inner.place[is_under]]] = False
-        outer = index.on_geometry(places[own] + step, surely=True)
-        is_against = (outer.target != target[outer.place]) | covers_itself[own[outer.place]]
-        is_free[own[outer.place[is_against]]] = False
 
-    for_each(test, slices(len(suspects), _BATCH), progress)
+    for_each(test, slices(count, _BATCH), progress)
     # Of the traces at one place, only the strongest is left.
     traces = np.flatnonzero(is_free & ~has_inside)
     is_free[traces] = False

@@ -15,6 +15,7 @@ from ...options import Kind, Level
 from ...work import Progress
 from ..targets import notes_for
 from ..terrain import Terrain
+from .index import TargetIndex
 from .layout import Layout
 from .sampling import densified
 from .zonal import best_fit_planes, zonal_statistics
@@ -27,7 +28,8 @@ LevelRule = Callable[[Layout, Mask, Terrain, Progress], Layout]
 def _level_at(
     statistic: str, layout: Layout, chosen: Mask, terrain: Terrain, progress: Progress
 ) -> Layout:
-    level = getattr(zonal_statistics(layout, chosen, terrain, progress), statistic)
+    index = TargetIndex(layout.only(chosen), terrain, progress)
+    level = getattr(zonal_statistics(index, terrain, progress), statistic)
     rise = np.nan_to_num(level)
     layout = layout.with_area_heights(lambda vertices, target: vertices[:, 2] + rise[target])
     layout = replace(layout, level=np.where(chosen, level, layout.level))

@@ -8,12 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from ...arrays import Floats, Indices, Mask, dot, marked
-from ...geometry.boxes import BoxIndex, touching
+from ...geometry.boxes import BoxGrid, touching
 from ...geometry.chains import Chains
 from ...geometry.triangles import Triangles
 from ...grid import Grid, Window
 from ...options import Kind
-from ...work import Progress
+from ...work import SILENT, Progress
 from ..terrain import Terrain
 from .centrelines import LineIndex
 from .hits import Hits
@@ -35,28 +35,45 @@ class TargetIndex:
         Where points, thin lines and those edges act: on a raster, at the centres of cells.
     """
 
-    def __init__(self, layout: Layout, terrain: Terrain, progress: Progress) -> None:
+    def __init__(
+        self,
+        layout: Layout,
+        terrain: Terrain,
+        progress: Progress,
+        traced: tuple[Chains, Samples] | None = None,
+    ) -> None:
         self.layout, self._terrain = layout, terrain
         self._facets = Triangles(layout.facets.corners[..., :2])
         self.lines = LineIndex(layout, terrain)
-        self.raster_outlines = Chains.joined(
-            Chains.of(),
-            *(raster_outline(r, target, terrain, progress) for target, r in layout.rasters.items()),
-        )
         is_thin = terrain.is_too_thin(2 * layout.radius, layout.scale) & (layout.kind == Kind.LINE)
         self.is_traced = is_thin | marked(layout.points.owner, len(layout))
-        self.traces = self._trace(progress)
+        self.raster_outlines, self.traces = traced or self._trace(progress)
+
+    def only(self, chosen: Mask) -> TargetIndex:
+        """Some of the targets, without tracing them again."""
+        outlines = self.raster_outlines.take(chosen[self.raster_outlines.owner])
+        traces = self.traces.where(chosen[self.traces.target])
+        return TargetIndex(self.layout.only(chosen), self._terrain, SILENT, (outlines, traces))
 
     def at_points(self, points: Floats) -> Hits:
         """The hits on (n, 2) points."""
         if len(self.traces.target) == 0:
             return self.on_geometry(points)
-        trace, point = self._trace_boxes.pairs(BoxIndex(self._terrain.place(points)))
+        trace, point = self._trace_boxes.holding(self._terrain.place(points))
         traced = Hits(point, self.traces.target[trace], self.traces.vertices[trace, 2])
         return Hits.ranked(self.on_geometry(points), traced)
 
-    def on_geometry(self, points: Floats, surely: bool = False) -> Hits:
-        """The hits of what has an area; ``surely`` leaves out the very edge of a wide line."""
+    def on_geometry(self, points: Floats) -> Hits:
+        """The hits of what has an area."""
+        return Hits.ranked(self.on_surfaces(points), self.lines.at_points(points))
+
+    def holders(self, points: Floats) -> tuple[Indices, Indices]:
+        """Rows of a point and a target whose area holds it, but for the very edge of a line."""
+        hits, (point, target) = self.on_surfaces(points), self.lines.holders(points, surely=True)
+        return np.append(hits.place, point), np.append(hits.target, target)
+
+    def on_surfaces(self, points: Floats) -> Hits:
+        """The hits of polygons and design surfaces."""
         facets = self.layout.facets
         point, facet, weights = self._facets.holding(points, self._terrain.snap)
         corners = facets.corners[facet, :, 2]
@@ -66,7 +83,7 @@ class TargetIndex:
             for target, raster in self.layout.rasters.items()
         )
         in_facets = Hits(point, facets.target[facet], heights)
-        return Hits.ranked(*in_rasters, in_facets, self.lines.at_points(points, surely))
+        return Hits.ranked(*in_rasters, in_facets)
 
     def on_window(self, grid: Grid, window: Window) -> Hits:
         """The hits on a window's cells, by flat index."""
@@ -105,19 +122,10 @@ class TargetIndex:
         low, high, owner = map(np.concatenate, zip(*rows))
         return low, high, owner
 
-    def meets_others(self, low: Floats, high: Floats, target: Indices) -> Mask:
-        """Which boxes may hold a place that belongs to another than their own ``target``."""
-        own_low, own_high, owner = self.boxes
-        snap = self._terrain.snap
-        box, found = BoxIndex(low - snap, high + snap).pairs(BoxIndex(own_low, own_high))
-        # A mesh can have cracks and folds, so that it covers its own edges.
-        is_other = (owner[found] != target[box]) | (self.layout.kind[owner[found]] == Kind.SURFACE)
-        return np.bincount(box, is_other, len(low)) > 0
-
     @cached_property
-    def _trace_boxes(self) -> BoxIndex:
+    def _trace_boxes(self) -> BoxGrid:
         places, snap = self.traces.vertices[:, :2], self._terrain.snap
-        return BoxIndex(places - snap, places + snap)
+        return BoxGrid(places - snap, places + snap)
 
     def _in_rasters(self, grid: Grid, window: Window) -> Iterator[Hits]:
         for target, raster in self.layout.rasters.items():
@@ -125,19 +133,21 @@ class TargetIndex:
             if len(touching(low[None], high[None], grid.box(window))):
                 yield _finite(target, raster.resampled(grid).read(window).ravel())
 
-    def _trace(self, progress: Progress) -> Samples:
+    def _trace(self, progress: Progress) -> tuple[Chains, Samples]:
         layout, terrain = self.layout, self._terrain
-        thin = layout.centrelines.take(self.is_traced[layout.centrelines.owner])
-        traces = terrain.trace(
-            Chains.joined(self.raster_outlines, layout.points, thin), layout.scale
+        outlines = Chains.joined(
+            Chains.of(),
+            *(raster_outline(r, target, terrain, progress) for target, r in layout.rasters.items()),
         )
+        thin = layout.centrelines.take(self.is_traced[layout.centrelines.owner])
+        traces = terrain.trace(Chains.joined(outlines, layout.points, thin), layout.scale)
         places, heights = traces.vertices[:, :2], traces.vertices[:, 2].copy()
         on_line = layout.kind[traces.target] == Kind.LINE
         heights[on_line] = self.lines.heights(places[on_line], traces.target[on_line])
         for target, raster in layout.rasters.items():
             own = traces.target == target
             heights[own] = raster.at_points(places[own], progress.quiet())
-        return traces.with_heights(heights).where(np.isfinite(heights))
+        return outlines, traces.with_heights(heights).where(np.isfinite(heights))
 
 
 def _finite(target: int, heights: Floats) -> Hits:

@@ -46,7 +46,8 @@ class Samples(NamedTuple):
 
     def where(self, keep: Mask | Indices | slice) -> Samples:
         """Some of the samples."""
-        return Samples._make(column[keep] for column in self)
+        chosen = np.arange(len(self.target))[keep]  # taking rows is far quicker than masking them
+        return Samples._make(column.take(chosen, axis=0) for column in self)
 
     def with_heights(self, heights: Floats) -> Samples:
         """The same samples in plan."""
@@ -74,8 +75,8 @@ def follow(
     # An edge without length gives an open chain its last sample.
     first = np.sort(np.append(chains.links, last[~is_closed]))
     chain = chains.chain[first]
-    start, end = chains.vertices[first], chains.vertices[np.minimum(first + 1, last[chain])]
-    own_scale = scale[target[first]]
+    start, end = (chains.vertices.take(at, 0) for at in (first, np.minimum(first + 1, last[chain])))
+    own_scale = scale.take(target[first], 0)
     edge, step, counts = steps_along(start, end, own_scale, terrain)
 
     chain_size = np.bincount(chain, counts, len(chains))
@@ -89,16 +90,17 @@ def follow(
 
     normal = ratio(direction[:, ::-1] * (1, -1), norm(direction)[:, None])
     # At a corner, step along the bisector: either edge's normal can run along the other edge.
-    normal = np.where((step == 0)[:, None], (normal + normal[previous])[edge], normal[edge])
+    probes = np.stack([normal, normal + normal[previous]], axis=1) / own_scale[:, None]
+    probes *= bound_areas * _PROBE * terrain.resolution
     return Samples(
-        segments.lerp(start[edge], end[edge], step / counts[edge]),
-        target[first[edge]],
+        segments.lerp(start.take(edge, 0), end.take(edge, 0), step / counts[edge]),
+        target[first][edge],
         chain[edge],
         (before[edge] + step).astype(np.int64),
-        chain_size[chain[edge]].astype(np.int64),
+        chain_size.astype(np.int64)[chain][edge],
         length,
-        normal * (bound_areas * _PROBE * terrain.resolution) / own_scale[edge],
-        is_closed[chain[edge]],
+        probes.reshape(-1, 2).take(2 * edge + (step == 0), 0),
+        is_closed[chain][edge],
     )
 
 

@@ -14,6 +14,7 @@ from ...work import Progress
 from ..targets import HEIGHT_TOLERANCE, Note, Target, notes_for
 from ..terrain import Terrain
 from .edges import Edges
+from .index import TargetIndex
 from .layout import Layout
 from .zonal import zonal_statistics
 
@@ -46,7 +47,7 @@ class Screening(NamedTuple):
 
 
 def screen(
-    layout: Layout,
+    index: TargetIndex,
     edges: Edges,
     terrain: Terrain,
     max_correction: float | None,
@@ -54,6 +55,7 @@ def screen(
     progress: Progress,
 ) -> Screening:
     """Judge the targets by all their ``edges``, and by their insides where that is not enough."""
+    layout = index.layout
     count, facets = len(layout), layout.facets
     centres = facets.corners.mean(axis=1)
     under = terrain.heights(centres[:, :2], progress.quiet())
@@ -66,7 +68,7 @@ def screen(
     has_ground = np.isfinite(fill)
 
     wanted = layout.is_present & (~has_ground | (max_correction is not None))
-    inside = zonal_statistics(layout, wanted, terrain, progress)
+    inside = zonal_statistics(index.only(wanted), terrain, progress)
     has_ground |= np.isfinite(inside.highest)
     mode = layout.setting("mode")
     cut = np.fmax(cut, inside.deepest_cut).clip(0) * (mode != Mode.FILL_ONLY)

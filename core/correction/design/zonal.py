@@ -34,15 +34,12 @@ class ZonalStatistics(NamedTuple):
     is_on_terrain: Mask
 
 
-def zonal_statistics(
-    layout: Layout, chosen: Mask, terrain: Terrain, progress: Progress
-) -> ZonalStatistics:
-    """Measure the ground under the ``chosen`` targets."""
-    count = len(layout)
+def zonal_statistics(index: TargetIndex, terrain: Terrain, progress: Progress) -> ZonalStatistics:
+    """Measure the ground under the targets of an index."""
+    layout, count = index.layout, len(index.layout)
     area, volume = np.zeros((2, count))
     greatest, is_on_terrain = np.full((4, count), -np.inf), np.zeros(count, bool)
-    index = TargetIndex(layout.only(chosen), terrain, progress) if chosen.any() else None
-    for readings in terrain.readings(index, progress) if index else ():
+    for readings in terrain.readings(index, progress) if layout.is_present.any() else ():
         is_on_terrain[readings.target] = True
         _, target, height, ground, share = (c[np.isfinite(readings.ground)] for c in readings)
         area += np.bincount(target, share, count)

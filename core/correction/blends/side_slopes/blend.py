@@ -12,17 +12,26 @@ from functools import partial
 
 import numpy as np
 
-from ....arrays import Floats, Indices, Mask, expand, positions_in
+from ....arrays import (
+    CACHE_ELEMENTS,
+    Floats,
+    Indices,
+    Mask,
+    expand,
+    positions_in,
+    run_starts,
+    slices,
+)
 from ....errors import InputError, name_some
 from ....grid import CELL_TOLERANCE, Grid, Window
-from ....work import Progress
+from ....work import Progress, in_chunks, in_parallel
 from ...design import Design
-from ..base import NEGLIGIBLE, Blender
+from ..base import Blender, without_negligible
 from .crossing import DEPTH, PULL, resolve
-from .daylighting import Daylighted, daylight, depth_score
+from .daylighting import Nodes, Spread, daylight, depth_score
 from .faces import CUT, FILL, Faces, straight_stretches
 from .findings import crossing_notes, runaway_notes
-from .lattice import STEPS, TooManyNodes
+from .lattice import TooManyNodes
 from .spreading import Offers, Score, Winners, spread
 
 _SIGNS = (FILL, CUT)
@@ -39,24 +48,22 @@ class SideSlopes(Blender):
         self._faces = {s: Faces(design, stretches, edges.samples.vertices[:, 2], s) for s in _SIGNS}
         # Where its mode keeps a target on the ground, a neighbour's face must meet it there.
         self._edge_faces = {s: Faces(design, stretches, edges.height, s) for s in _SIGNS}
-        self._nodes = nodes = self._daylight(progress)
-        self._held = {(sign, DEPTH): nodes.winners[sign].stretch for sign in _SIGNS}
-
-        depth = {sign: nodes.winners[sign].value for sign in _SIGNS}
-        x, y = nodes.grid.to_map(nodes.cells).T
-        crossing = resolve(
-            self._edge_faces,
-            x,
-            y,
-            nodes.ground,
-            depth,
-            partial(self._on_nodes, progress),
-        )
-        self._amount = _without_negligible(crossing.amount)
+        self._nodes, spreads = self._daylight(progress)
+        self._is_live = {sign: spreads[sign].is_live for sign in _SIGNS}
         self.notes = [
-            *runaway_notes(design, self._faces, nodes),
-            *crossing_notes(design, self._faces, crossing),
+            note
+            for sign in _SIGNS
+            for note in runaway_notes(design, self._faces[sign], self._nodes, spreads[sign])
         ]
+        self._held: dict[tuple[int, int], Indices] = {}
+        ground, depth = self._gather(spreads)
+
+        def site(node: Indices) -> tuple[Floats, Floats, Floats]:
+            return *self._nodes.places(self._nodes.keys[node]), ground[node]
+
+        crossing = resolve(self._edge_faces, site, depth, partial(self._on_nodes, progress))
+        self._amount = without_negligible(crossing.amount)
+        self.notes += crossing_notes(design, self._faces, crossing)
         self.low, self.high = self._boxes()
 
     def on_window(self, grid: Grid, window: Window, ground: Floats) -> Floats | None:
@@ -76,10 +83,13 @@ class SideSlopes(Blender):
         return amount
 
     def at_points(self, points: Floats, ground: Floats) -> Floats:
-        (x, y), (point, keys, weight) = points.T, self._corners(points)
+        point, keys, weight = self._corners(points)
         node = positions_in(self._nodes.keys, keys)
         changed = np.flatnonzero(node >= 0)
-        seeds = self._nodes.seeds_at(np.arange(len(keys)), keys)
+        seeds = self._nodes.seeds_at(keys)
+
+        def site(place: Indices) -> tuple[Floats, Floats, Floats]:
+            return points[place, 0], points[place, 1], ground[place]
 
         def search(sign: int, question: int, score: Score, is_asked: Mask) -> Winners:
             offers = Offers.joined(seeds, *self._held_at(sign, question, changed, node[changed]))
@@ -95,16 +105,16 @@ class SideSlopes(Blender):
 
         depth = {}
         for sign, faces in self._faces.items():
-            score = depth_score(faces, self._nodes.is_live[sign], lambda p: (x[p], y[p], ground[p]))
+            score = depth_score(faces, self._is_live[sign], site)
             depth[sign] = search(sign, DEPTH, score, np.isfinite(ground)).value
-        return _without_negligible(resolve(self._edge_faces, x, y, ground, depth, search).amount)
+        return without_negligible(resolve(self._edge_faces, site, depth, search).amount)
 
     def target_at(self, points: Floats) -> Indices:
         """The target whose face is at each point, or else the one with the nearest edge."""
         place, keys, _ = self._corners(points)
         node = positions_in(self._nodes.keys, keys)
         place, node = place[node >= 0], node[node >= 0]
-        fill, cut = (self._nodes.winners[sign].stretch[node] for sign in _SIGNS)
+        fill, cut = (self._held[sign, DEPTH][node] for sign in _SIGNS)
         is_fill = (fill >= 0) & ((cut < 0) | (self._amount[node] > 0))
         target = np.full(len(points), -1)
         target[place] = self._faces[FILL].target[np.where(is_fill, fill, cut)]
@@ -112,7 +122,7 @@ class SideSlopes(Blender):
             target[target < 0] = super().target_at(points[target < 0])
         return target
 
-    def _daylight(self, progress: Progress) -> Daylighted:
+    def _daylight(self, progress: Progress) -> tuple[Nodes, dict[int, Spread]]:
         design = self.design
         run = np.maximum(design.at_edges("cut_slope"), design.at_edges("fill_slope"))
         level_reach = np.minimum(
@@ -130,23 +140,41 @@ class SideSlopes(Blender):
             f"({names}); check the heights, use steeper slopes, or set a maximum reach (MAX_REACH)."
         )
 
+    def _gather(self, spreads: dict[int, Spread]) -> tuple[Floats, dict[int, Floats]]:
+        """The ground and each sign's depth at all the nodes; the spreads are used up, for room."""
+        count, depth = len(self._nodes.keys), {}
+        ground = np.empty(count, np.result_type(*(own.ground for own in spreads.values())))
+        for sign in _SIGNS:
+            own, found = spreads.pop(sign), Winners.none(count)
+            node = np.searchsorted(self._nodes.keys, own.keys)
+            ground[node], found.value[node], found.stretch[node] = (
+                own.ground,
+                own.depth,
+                own.stretch,
+            )
+            depth[sign], self._held[sign, DEPTH] = found
+        return ground, depth
+
     def _on_nodes(
         self, progress: Progress, sign: int, question: int, score: Score, is_asked: Mask
     ) -> Winners:
         """Spread over the nodes that are asked, from the edges and from the earlier winners."""
-        nodes, asked = self._nodes, np.flatnonzero(is_asked)
+        nodes = self._nodes
 
         def neighbours(place: Indices) -> Indices:
-            found = nodes.find(nodes.cells[place] + STEPS[:, None])
+            found = nodes.around(place)
             return np.where(is_asked[found], found, -1)
 
-        place = np.tile(asked, 5)
-        node = np.append(asked, nodes.find(nodes.cells[asked] + STEPS[:, None]))
-        earlier = self._held_at(sign, question, place[node >= 0], node[node >= 0])
-        seeds = Offers.joined(nodes.seeds_at(asked, nodes.keys[asked]), *earlier)
-        winners = spread(seeds, score, neighbours, nodes.pace, progress).at(
-            np.arange(len(is_asked))
-        )
+        def offers_to(part: slice) -> Offers:
+            asked = part.start + np.flatnonzero(is_asked[part])
+            seeds = nodes.seeds_at(nodes.keys[asked])
+            place, node = np.tile(asked, 5), np.append(asked, nodes.around(asked))
+            earlier = self._held_at(sign, question, place[node >= 0], node[node >= 0])
+            return Offers.joined(seeds._replace(place=asked[seeds.place]), *earlier)
+
+        parts = slices(max(1, len(is_asked)), 2 * CACHE_ELEMENTS)
+        seeds = Offers.joined(*in_parallel(offers_to, parts, progress.quiet()))
+        winners = spread(len(is_asked), seeds, score, neighbours, nodes.pace, progress)
         self._held[sign, question] = winners.stretch
         return winners
 
@@ -171,11 +199,16 @@ class SideSlopes(Blender):
     def _boxes(self) -> tuple[Floats, Floats]:
         """Boxes around the changed nodes and the edges, as a face can end short of a node."""
         grid = self._nodes.grid
-        row, column = np.divmod(np.append(self._nodes.keys, self._nodes.seed_keys), grid.width)
-        first = np.column_stack(np.divmod(np.unique(column // _BOX << 32 | row // _BOX), 1 << 32))
+
+        def boxes_of(keys: Indices) -> Indices:
+            row, column = np.divmod(keys, grid.width)
+            boxes = column // _BOX << 32 | row // _BOX
+            return np.unique(boxes[run_starts(boxes)])
+
+        found = [
+            in_chunks(boxes_of, own, 4 * CACHE_ELEMENTS)
+            for own in (self._nodes.keys, self._nodes.seed_keys)
+        ]
+        first = np.column_stack(np.divmod(np.union1d(*found), 1 << 32))
         corners = grid.to_map((first + _CORNERS[:, None]) * _BOX + 2 * _CORNERS[:, None] - 1.5)
         return corners.min(axis=0), corners.max(axis=0)
-
-
-def _without_negligible(amount: Floats) -> Floats:
-    return np.where(np.abs(amount) >= NEGLIGIBLE, amount, 0.0)

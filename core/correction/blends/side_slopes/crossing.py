@@ -13,7 +13,7 @@ import numpy as np
 
 from ....arrays import Floats, Indices, Mask, ratio
 from .faces import CUT, FILL, Faces, OnFace
-from .spreading import Score, Scores, Winners, sliding
+from .spreading import Score, Scores, Site, Winners, sliding
 
 #: The questions asked of the faces, in order.
 DEPTH, EXPOSED, PULL = range(3)
@@ -22,7 +22,7 @@ Search = Callable[[int, int, Score, Mask], Winners]
 
 
 class Crossing(NamedTuple):
-    """The correction at each place, how far the faces cross there, and whose they are."""
+    """The correction at each place; and where faces cross, by how much, and whose they are."""
 
     amount: Floats
     gap: Floats
@@ -30,35 +30,38 @@ class Crossing(NamedTuple):
 
 
 def resolve(
-    faces: Mapping[int, Faces],
-    x: Floats,
-    y: Floats,
-    ground: Floats,
-    depth: Mapping[int, Floats],
-    search: Search,
+    faces: Mapping[int, Faces], site: Site, depth: Mapping[int, Floats], search: Search
 ) -> Crossing:
     """Join the fill and the cut at some places, given the ``depth`` of each on its own."""
-    span = depth[FILL] + depth[CUT]
 
     def over_ground(sign: int, place: Indices, stretch: Indices, square: bool = False) -> OnFace:
-        face = faces[sign].at_points(x[place], y[place], stretch, square)
-        return face._replace(height=face.height - sign * ground[place])
+        x, y, ground = site(place)
+        face = faces[sign].at_points(x, y, stretch, square)
+        return face._replace(height=face.height - sign * ground)
 
-    def exposed(sign: int) -> Winners:
-        """A cut can lay bare a fill face that ran under the old ground, and the reverse."""
+    def allowed(sign: int) -> Floats:
+        """The least height that the fill allows, or the most that the cut does, times its sign.
+
+        A cut can lay bare a fill face that ran under the old ground, and the reverse.
+        """
 
         def score(place: Indices, stretch: Indices) -> Scores:
             face = over_ground(sign, place, stretch)
             return Scores(stretch, face.height + depth[-sign][place], face.distance, face.foot)
 
-        return search(sign, EXPOSED, sliding(score, faces[sign].stretches), depth[-sign] > 0)
+        slid = sliding(score, faces[sign].stretches)
+        height = search(sign, EXPOSED, slid, depth[-sign] > 0).value
+        height -= depth[-sign]  # in place: there may be millions
+        np.minimum(height, 0, out=height)
+        np.copyto(height, depth[sign], where=depth[sign] > 0)
+        return height
 
-    # The least and the most that the faces allow, each times its sign.
-    limit = {}
-    for sign in (FILL, CUT):
-        laid_bare = np.where(depth[sign] > 0, span, np.minimum(exposed(sign).value, span))
-        limit[sign] = laid_bare - depth[-sign]
-    gap = limit[FILL] + limit[CUT]
+    limit = {sign: allowed(sign) for sign in (FILL, CUT)}
+    is_crossed = limit[FILL] > -limit[CUT]
+    crossed = np.flatnonzero(is_crossed)
+
+    def gap(place: Indices) -> Floats:
+        return limit[FILL][place] + limit[CUT][place]
 
     def pull(sign: int) -> Winners:
         """How steeply a face rises above the opposite limit: without bound at its own edge."""
@@ -68,14 +71,16 @@ def resolve(
             steepest = np.zeros(len(place))
             for square in (False, True):
                 face = over_ground(sign, place, stretch, square)
-                excess = np.minimum(face.height + limit[-sign][place], gap[place])
+                excess = np.minimum(face.height + limit[-sign][place], gap(place))
                 steepest = np.maximum(steepest, excess / (face.run + 1e-12))
             # Around a corner two stretches pull alike, and rounding must not choose.
             steepest *= 1 + 1e-6 * (face.foot > 0.5137)
             return Scores(stretch, steepest, face.distance, face.foot)
 
-        return search(sign, PULL, score, gap > 0)
+        found = search(sign, PULL, score, is_crossed)
+        return Winners(found.value[crossed], found.stretch[crossed])
 
     up, down = pull(FILL), pull(CUT)
-    share = ratio(up.value, up.value + down.value, 0.5)
-    return Crossing(share * gap - limit[CUT], gap, {FILL: up.stretch, CUT: down.stretch})
+    amount = -limit[CUT]
+    amount[crossed] += ratio(up.value, up.value + down.value, 0.5) * gap(crossed)
+    return Crossing(amount, gap(crossed), {FILL: up.stretch, CUT: down.stretch})

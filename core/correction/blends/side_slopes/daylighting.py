@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,33 +16,48 @@ from ....arrays import (
     marked,
     norm,
     positions_in,
+    run_starts,
     slices,
 )
 from ....geometry.segments import project
 from ....grid import CELL_TOLERANCE, Grid
 from ....raster import Raster
-from ....work import Progress, in_parallel
+from ....work import Progress, in_chunks, in_parallel
 from ...design import Design, Edges
 from .faces import FILL, Faces, Stretches
-from .lattice import Lattice
-from .spreading import Offers, Score, Scores, Winners, sliding, spread
+from .lattice import OPEN, STEPS, VOID, Lattice
+from .spreading import Offers, Score, Scores, Site, sliding, spread
 
 _AROUND = np.indices((3, 3)).reshape(2, -1).T - 1
 _PACE = 0.7  # of a cell: the speed of a front that runs diagonally
 
 
-@dataclass(frozen=True)
-class Daylighted:
-    """The nodes that faces change, in the order of their keys: row × width + column.
+class Spread(NamedTuple):
+    """The nodes that the faces of one sign change, in the order of their keys.
 
     Attributes
     ----------
-    winners
-        By sign, the depth of the face at each node, and its stretch.
-    is_cut_short
-        Which nodes have a neighbour without ground.
+    depth, stretch
+        Of the face at each node.
+    cut_short
+        Those of the nodes that have a neighbour without ground.
     is_live
-        By sign, which stretches have a face that changes a node beside them.
+        Which stretches have a face that changes a node beside them.
+    """
+
+    keys: Indices
+    ground: Floats
+    depth: Floats
+    stretch: Indices
+    cut_short: Indices
+    is_live: Mask
+
+
+class Nodes(NamedTuple):
+    """The nodes that any face changes, in the order of their keys: row × width + column.
+
+    Attributes
+    ----------
     seed_keys, seed_stretches
         The stretches within a cell of each node, changed or not, in the order of the keys.
     pace
@@ -52,87 +66,89 @@ class Daylighted:
 
     grid: Grid
     keys: Indices
-    ground: Floats
-    winners: Mapping[int, Winners]
-    is_cut_short: Mask
-    is_live: Mapping[int, Mask]
     seed_keys: Indices
     seed_stretches: Indices
     pace: float
 
-    @cached_property
-    def cells(self) -> Indices:
-        """The (column, row) of each node."""
-        return np.column_stack(np.divmod(self.keys, self.grid.width)[::-1])
-
     def key(self, cells: Indices) -> Indices:
         """The keys of some (column, row) cells; -1 off the grid."""
-        return _keys(self.grid, cells)
+        return _keys(self.grid, cells[..., 0], cells[..., 1])
 
-    def find(self, cells: Indices) -> Indices:
-        """The changed nodes at some cells, or -1."""
-        return positions_in(self.keys, self.key(cells))
+    def places(self, keys: Indices) -> tuple[Floats, Floats]:
+        """The x and the y of the nodes with these keys."""
+        return _places(self.grid, *np.divmod(keys, self.grid.width)[::-1])
 
-    def seeds_at(self, place: Indices, keys: Indices) -> Offers:
-        """The stretches beside the nodes with these keys, offered to the places."""
+    def around(self, node: Indices) -> Indices:
+        """The (4, n) changed neighbours of some nodes, or -1."""
+        row, column = np.divmod(self.keys[node], self.grid.width)
+        return positions_in(self.keys, _keys(self.grid, column + STEPS[:, :1], row + STEPS[:, 1:]))
+
+    def seeds_at(self, keys: Indices) -> Offers:
+        """The stretches beside the nodes with these keys, each offered to its key's index."""
         first, last = np.searchsorted(self.seed_keys, [keys, keys + 1])
         own, seed = expand(last - first, first)
-        return Offers(place[own], self.seed_stretches[seed])
+        return Offers(own, self.seed_stretches[seed])
 
 
 def daylight(
     design: Design, faces: Mapping[int, Faces], raster: Raster, most_nodes: int, progress: Progress
-) -> Daylighted:
+) -> tuple[Nodes, dict[int, Spread]]:
     """Spread the cut and the fill faces over a raster's cells, each as if the other were absent."""
     grid, lattice = raster.grid, Lattice(design, raster, most_nodes, progress.quiet())
     seed_keys, seed_stretches = _seeds(
         grid, design.edges, faces[FILL].stretches, progress.part(0, 0.1)
     )
     seeds = Offers(lattice.nodes(*np.divmod(seed_keys, grid.width)[::-1]), seed_stretches)
-    seeds = seeds.where(lattice.is_open(seeds.place))
+    seeds = seeds.where(lattice.state[seeds.place] == OPEN)
     scale = design.terrain.metric.scale(design.edges.points[0])
     pace = _PACE * float(np.hypot(*(grid.axes * scale).T).min())
 
+    def follow(own: Faces) -> Spread:
+        return _follow(own, lattice.fork(), seeds, pace, progress.quiet())
+
+    spreads = dict(zip(faces, in_parallel(follow, faces.values(), progress.part(0.3, 0.8))))
+    keys = np.concatenate([own.keys for own in spreads.values()])
+    keys.sort(kind="stable")  # which merges the two runs
+    return Nodes(grid, keys[run_starts(keys)], seed_keys, seed_stretches, pace), spreads
+
+
+def _follow(
+    faces: Faces, lattice: Lattice, seeds: Offers, pace: float, progress: Progress
+) -> Spread:
+    grid, beside_a_void = lattice.grid, [seeds.place[:0]]
+
     def site(node: Indices) -> tuple[Floats, Floats, Floats]:
-        x, y = grid.to_map(np.column_stack(lattice.cells(node))).T
-        return x, y, lattice.ground[node]
+        return *_places(grid, *lattice.cells(node)), lattice.ground[node]
 
     def neighbours(node: Indices) -> Indices:
         found = lattice.around(node)
-        return np.where(lattice.is_open(found), found, -1)
+        state = lattice.state[found]
+        beside_a_void.append(node[(state == VOID).any(axis=0)])
+        found[state != OPEN] = -1
+        return found
 
-    winners, is_live = {}, {}
-    for number, (sign, own) in enumerate(faces.items()):
-        progress.advance(0.3 + 0.3 * number)
-        nowhere = np.zeros(len(own.target), bool)
-        changes = depth_score(own, nowhere, site)(*seeds).value > 0
-        is_live[sign] = marked(seeds.stretch[changes], len(own.target))
-        score = depth_score(own, is_live[sign], site)
-        winners[sign] = spread(seeds.where(changes), score, neighbours, pace, progress)
+    def keys_of(node: Indices) -> Indices:
+        return _keys(grid, *lattice.cells(node))
 
-    node = np.union1d(*(np.flatnonzero(own.stretch >= 0) for own in winners.values()))
-    keys = _keys(grid, np.column_stack(lattice.cells(node)))
-    order = np.argsort(keys)
-    node = node[order]
-    winners = {sign: found.at(node) for sign, found in winners.items()}
-
-    def borders_a_void(part: slice) -> Mask:
-        beside = lattice.around(node[part])
-        return (np.isnan(lattice.ground[beside]) & ~lattice.is_blocked[beside]).any(axis=0)
-
-    is_cut_short = np.concatenate(
-        [np.empty(0, bool), *map(borders_a_void, slices(len(node), CACHE_ELEMENTS))]
+    alone = depth_score(faces, np.zeros(len(faces.target), bool), site)
+    changes = in_chunks(
+        lambda own: alone(*seeds.where(own)).value > 0, np.arange(len(seeds.place)), CACHE_ELEMENTS
     )
-    ground = lattice.ground[node].astype(float)
-    return Daylighted(
-        grid, keys[order], ground, winners, is_cut_short, is_live, seed_keys, seed_stretches, pace
-    )
+    is_live = marked(seeds.stretch[changes], len(faces.target))
+    score = depth_score(faces, is_live, site)
+    winners = spread(len(lattice), seeds.where(changes), score, neighbours, pace, progress)
+
+    node = np.flatnonzero(winners.stretch >= 0)
+    keys = in_chunks(keys_of, node, CACHE_ELEMENTS)
+    node = node[np.argsort(keys, kind="stable")]
+    keys.sort(kind="stable")
+    cut_short = np.searchsorted(keys, keys_of(np.concatenate(beside_a_void)))
+    depth, stretch = winners.value[node], winners.stretch[node]
+    return Spread(keys, lattice.ground[node], depth, stretch, cut_short, is_live)
 
 
-def depth_score(
-    faces: Faces, is_live: Mask, site: Callable[[Indices], tuple[Floats, Floats, Floats]]
-) -> Score:
-    """How deep a face cuts or fills, at places whose x, y and ground ``site`` gives."""
+def depth_score(faces: Faces, is_live: Mask, site: Site) -> Score:
+    """How deep a face cuts or fills."""
 
     def score(place: Indices, stretch: Indices) -> Scores:
         x, y, ground = site(place)
@@ -157,7 +173,7 @@ def _seeds(
         nodes = grid.cell_of(edges.points[samples[part]]) + _AROUND[:, None]
         stretch = of_sample[part]
         distance = project(nodes, ends[0][stretch], ends[1][stretch])[1]
-        keys = _keys(grid, nodes)
+        keys = _keys(grid, nodes[..., 0], nodes[..., 1])
         # A thin line blocks its nearest nodes, so the next ones are beside it however far.
         is_next = is_trace[samples[part]] & (np.abs(_AROUND).sum(axis=1) == 1)[:, None]
         is_near = ((distance <= 1 + CELL_TOLERANCE) | is_next) & (keys >= 0)
@@ -172,7 +188,11 @@ def _distinct(keys: Indices, stretch: Indices) -> tuple[Indices, Indices]:
     return np.divmod(np.unique(keys * count + stretch), count)
 
 
-def _keys(grid: Grid, cells: Indices) -> Indices:
-    column, row = cells[..., 0], cells[..., 1]
+def _places(grid: Grid, column: Indices, row: Indices) -> tuple[Floats, Floats]:
+    x, y = grid.to_map(np.array([column, row]).T).T
+    return x, y
+
+
+def _keys(grid: Grid, column: Indices, row: Indices) -> Indices:
     is_on = (column >= 0) & (column < grid.width) & (row >= 0) & (row < grid.height)
     return np.where(is_on, row.astype(np.int64) * grid.width + column, -1)

@@ -6,12 +6,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ....arrays import Floats, Indices, greatest_per_group, marked
+from ....arrays import CACHE_ELEMENTS, Floats, Indices, greatest_per_group, marked, slices
 from ....geometry.boxes import quick_tree
+from ....work import in_parallel
 from ...design import Design
 from ...targets import HEIGHT_TOLERANCE, Note
 from .crossing import Crossing
-from .daylighting import Daylighted
+from .daylighting import Nodes, Spread
 from .faces import FILL, Faces
 
 _REMEDY = "use a steeper {} slope, or set a maximum reach (MAX_REACH) to end it in a wall"
@@ -34,41 +35,45 @@ _DEEPER, _LONGER = 1.5, 6
 _ROUGHNESS = 0.25  # metres of depth that are a bump, and no hillside
 
 
-def runaway_notes(design: Design, faces: Mapping[int, Faces], nodes: Daylighted) -> list[Note]:
-    """Name the targets whose faces never meet the ground, or only far away."""
+def runaway_notes(design: Design, faces: Faces, nodes: Nodes, spread: Spread) -> list[Note]:
+    """Name the targets whose faces of one sign never meet the ground, or only far away."""
     count, edges, unit = len(design.layout), design.edges, design.terrain.metric.unit
-    notes = []
-    for sign, own in faces.items():
-        depth, stretch = nodes.winners[sign]
-        node = np.flatnonzero(depth > HEIGHT_TOLERANCE)
-        depth, stretch, target = depth[node], stretch[node], own.target[stretch[node]]
-        x, y = nodes.grid.to_map(nodes.cells[node]).T
-        distance = own.at_points(x, y, stretch).distance
-        deepest, furthest = (greatest_per_group(v, target, count) for v in (depth, distance))
+    reach, pace = design.layout.setting("max_reach"), nodes.pace
+    shallow = 0.75 * pace / faces.slope  # such a face ends within the last cell
 
-        at_edge = greatest_per_group(sign * edges.correction, edges.target, count)
-        at_edge += _ROUGHNESS / unit.metres
-        level_reach = at_edge * greatest_per_group(own.slope, own.target, count) + nodes.pace
-        runs_away = (deepest > _DEEPER * at_edge) | (furthest > _LONGER * level_reach)
-        runs_away &= furthest < design.layout.setting("max_reach") - 2 * nodes.pace
-        # A shallower face ends within the last cell.
-        is_deep = depth > 0.75 * nodes.pace / own.slope[stretch]
-        is_cut_short = marked(target[nodes.is_cut_short[node] & is_deep], count)
-        reach = design.layout.setting("max_reach")[target]
-        ending = np.flatnonzero(is_deep & (distance > reach - 1.5 * nodes.pace))
-        notes += _inner_walls(
-            design,
-            np.column_stack([x, y])[ending],
-            target[ending],
-            depth[ending],
-            reach[ending] - 3 * nodes.pace,
-        )
-        for index in np.flatnonzero(runs_away | is_cut_short).tolist():
-            text = (_CUT_SHORT if is_cut_short[index] else _RUNS_AWAY).format(
-                "fill" if sign == FILL else "cut"
-            )
-            figures = f"{unit.length(furthest[index])} out, {unit.length(deepest[index])} deep"
-            notes.append(Note(index, text, figures))
+    def measure(part: slice) -> tuple[Floats, Floats, Indices]:
+        node = part.start + np.flatnonzero(spread.depth[part] > HEIGHT_TOLERANCE)
+        depth, stretch = spread.depth[node], spread.stretch[node]
+        distance = faces.at_points(*nodes.places(spread.keys[node]), stretch).distance
+        target = faces.target[stretch]
+        is_ending = (depth > shallow[stretch]) & (distance > reach[target] - 1.5 * pace)
+        deepest, furthest = (greatest_per_group(v, target, count) for v in (depth, distance))
+        return deepest, furthest, node[is_ending]
+
+    parts = list(in_parallel(measure, slices(len(spread.keys), 4 * CACHE_ELEMENTS)))
+    if not parts:
+        return []
+    depths, distances, endings = zip(*parts)
+    deepest, furthest = np.max(depths, axis=0), np.max(distances, axis=0)
+    at_edge = greatest_per_group(faces.sign * edges.correction, edges.target, count)
+    at_edge += _ROUGHNESS / unit.metres
+    level_reach = at_edge * greatest_per_group(faces.slope, faces.target, count) + pace
+    runs_away = (deepest > _DEEPER * at_edge) | (furthest > _LONGER * level_reach)
+    runs_away &= furthest < reach - 2 * pace
+    depth, stretch = spread.depth[spread.cut_short], spread.stretch[spread.cut_short]
+    is_deep = depth > np.maximum(shallow[stretch], HEIGHT_TOLERANCE)
+    is_cut_short = marked(faces.target[stretch[is_deep]], count)
+
+    ending = np.concatenate(endings)
+    points, target = (
+        np.column_stack(nodes.places(spread.keys[ending])),
+        faces.target[spread.stretch[ending]],
+    )
+    notes = _inner_walls(design, points, target, spread.depth[ending], reach[target] - 3 * pace)
+    for index in np.flatnonzero(runs_away | is_cut_short).tolist():
+        text = _CUT_SHORT if is_cut_short[index] else _RUNS_AWAY
+        figures = f"{unit.length(furthest[index])} out, {unit.length(deepest[index])} deep"
+        notes.append(Note(index, text.format("fill" if faces.sign == FILL else "cut"), figures))
     return notes
 
 

@@ -2,19 +2,26 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from copy import copy
+
 import numpy as np
 
-from ....arrays import Array, Floats, Indices, Mask, groups
+from ....arrays import Array, Floats, Indices, groups, with_room
 from ....grid import TILE_SIZE, Window
 from ....raster import Raster
 from ....work import Progress, in_parallel
 from ...design import Design
 
-_BITS = 5
+_BITS = 4
 _PAGE = 1 << _BITS  # nodes along a side
 _PAGES_PER_TILE = TILE_SIZE // _PAGE
+_PAGES_PER_REGION = 64  # along a side; the targets are scanned a region at a time
+_REGION = _PAGES_PER_REGION * _PAGE
 #: The four neighbours of a node, as (column, row).
 STEPS = np.array([(1, 0), (0, 1), (-1, 0), (0, -1)])
+#: What a face finds at a node: ground; a target, or the outside of the work area; or no ground.
+OPEN, BLOCKED, VOID = range(3)
 
 
 class TooManyNodes(Exception):
@@ -28,29 +35,43 @@ class Lattice:
     ----------
     ground
         At each node; NaN if there is none.
-    is_blocked
-        Which nodes no face may enter: those of the targets, and those outside the work area.
+    state
+        `OPEN`, `BLOCKED` or `VOID`, at each node.
     """
 
     def __init__(self, design: Design, raster: Raster, most_nodes: int, progress: Progress) -> None:
         self.grid = grid = raster.grid
         self._design, self._raster, self._progress = design, raster, progress
         self._most_nodes = most_nodes
-        self._page_at = np.zeros((grid.height // _PAGE + 1, grid.width // _PAGE + 1), np.int32)
+        # For each region, a table of its pages; table 0 is empty.
+        self._table_at = np.zeros((grid.height // _REGION + 1, grid.width // _REGION + 1), np.int32)
+        self._pages = np.zeros((1, _PAGES_PER_REGION, _PAGES_PER_REGION), np.int32)
         self._corner = np.full((1, 2), -2 * _PAGE, np.int64)
-        self.ground = np.full(_PAGE**2, np.nan, np.float32)
-        self.is_blocked = np.zeros(_PAGE**2, bool)
-        self._blocked_tiles: dict[Window, Array] = {}
+        self.ground: Floats = np.full(_PAGE**2, np.nan, np.float32)
+        self.state: Array = np.full(_PAGE**2, VOID, np.int8)
+        self._blocked_regions: dict[Window, Array] = {}
+
+    def __len__(self) -> int:
+        return len(self._corner) * _PAGE**2
+
+    def fork(self) -> Lattice:
+        """A copy that loads its further pages by itself, so that another thread may use it."""
+        other = copy(self)
+        other._table_at, other._pages = self._table_at.copy(), self._pages.copy()
+        other.ground, other.state = self.ground[: len(self)], self.state[: len(self)]
+        return other
 
     def nodes(self, column: Indices, row: Indices) -> Indices:
         """The nodes at these cells, which may be off the grid."""
         is_on = (column >= 0) & (column < self.grid.width) & (row >= 0) & (row < self.grid.height)
-        down, across = (row >> _BITS) * is_on, (column >> _BITS) * is_on
-        page = self._page_at[down, across]
+        down, across = (
+            (own.astype(np.int64, copy=False) >> _BITS) * is_on for own in (row, column)
+        )
+        page = self._pages[self._entries(down, across)]
         is_new = (page == 0) & is_on
         if is_new.any():
-            self._load(np.unique(down[is_new] * self._page_at.shape[1] + across[is_new]))
-            page = self._page_at[down, across]
+            self._load(*np.divmod(np.unique(down[is_new] << 32 | across[is_new]), 1 << 32))
+            page = self._pages[self._entries(down, across)]
         within = (row & (_PAGE - 1)) << _BITS | column & (_PAGE - 1)
         return (page.astype(np.int64) << 2 * _BITS | within) * is_on
 
@@ -62,56 +83,89 @@ class Lattice:
 
     def around(self, nodes: Indices) -> Indices:
         """The (4, n) neighbours of some nodes."""
-        column, row = self.cells(nodes)
-        return self.nodes(column + STEPS[:, :1], row + STEPS[:, 1:])
+        found = nodes + (STEPS @ (1, _PAGE))[:, None]
+        column, row = nodes & (_PAGE - 1), nodes >> _BITS & (_PAGE - 1)
+        step, own = np.nonzero([column == _PAGE - 1, row == _PAGE - 1, column == 0, row == 0])
+        column, row = self.cells(nodes[own])  # those whose neighbour is on another page
+        found[step, own] = self.nodes(column + STEPS[step, 0], row + STEPS[step, 1])
+        return found
 
-    def is_open(self, nodes: Indices) -> Mask:
-        """Which nodes a face may enter."""
-        return ~(self.is_blocked[nodes] | np.isnan(self.ground[nodes]))
-
-    def _load(self, pages: Indices) -> None:
-        count = len(self._corner)
-        if (count + len(pages)) * _PAGE**2 > self._most_nodes:
-            raise TooManyNodes
-        down, across = np.divmod(pages, self._page_at.shape[1])
-        tiles = groups(down // _PAGES_PER_TILE, across // _PAGES_PER_TILE)
-        parts = list(
-            in_parallel(lambda own: self._read(down[own], across[own]), tiles, self._progress)
+    def _entries(self, down: Indices, across: Indices) -> tuple[Indices, Indices, Indices]:
+        """Where the numbers of the pages at these places are kept."""
+        (row, down), (column, across) = (
+            np.divmod(own, _PAGES_PER_REGION) for own in (down, across)
         )
-        order = np.concatenate(tiles)
-        self._page_at[down[order], across[order]] = count + np.arange(len(order))
-        self._corner = np.vstack([self._corner, np.column_stack([across, down])[order] * _PAGE])
+        return self._table_at[row, column], down, across
 
-        start, stop = count * _PAGE**2, len(self._corner) * _PAGE**2
-        ground, is_blocked = (np.concatenate(column) for column in zip(*parts))
+    def _load(self, down: Indices, across: Indices) -> None:
+        start, stop = len(self), len(self) + len(down) * _PAGE**2
+        if stop > self._most_nodes:
+            raise TooManyNodes
+        regions = groups(down // _PAGES_PER_REGION, across // _PAGES_PER_REGION)
+        parts = list(
+            in_parallel(lambda own: self._read(down[own], across[own]), regions, self._progress)
+        )
         if stop > len(self.ground):
-            room = (0, stop + stop // 4 - len(self.ground))
-            self.ground = np.pad(self.ground.astype(ground.dtype, copy=False), room)
-            self.is_blocked = np.pad(self.is_blocked, room)
-        self.ground[start:stop], self.is_blocked[start:stop] = ground, is_blocked
+            self.ground = with_room(self.ground[:start].astype(parts[0][0].dtype, copy=False), stop)
+            self.state = with_room(self.state[:start], stop)
+        for stored, loaded in zip((self.ground, self.state), zip(*parts)):
+            np.concatenate(loaded, out=stored[start:stop])
 
-    def _read(self, down: Indices, across: Indices) -> tuple[Floats, Mask]:
-        """The nodes of some pages of one tile."""
-        row, column = (int(page[0]) // _PAGES_PER_TILE * TILE_SIZE for page in (down, across))
-        tile = self.grid.clip(Window(row, column, TILE_SIZE, TILE_SIZE))
-        if tile not in self._blocked_tiles:
-            self._blocked_tiles[tile] = np.packbits(self._blocked(tile), axis=1)
-        is_blocked = np.unpackbits(self._blocked_tiles[tile], axis=1, count=tile.width).view(bool)
-        padding = (0, TILE_SIZE - tile.height), (0, TILE_SIZE - tile.width)
-        ground = self._raster.read(tile)
-        if tile.shape != (TILE_SIZE, TILE_SIZE):
-            ground, is_blocked = (
-                np.pad(ground, padding, constant_values=np.nan),
-                np.pad(is_blocked, padding),
+        first = np.array([own[0] for own in regions])
+        first = first[self._entries(down[first], across[first])[0] == 0]
+        new = down[first] // _PAGES_PER_REGION, across[first] // _PAGES_PER_REGION
+        self._table_at[new] = len(self._pages) + np.arange(len(first))
+        self._pages = np.pad(self._pages, ((0, len(first)), (0, 0), (0, 0)))
+        down, across = (own[np.concatenate(regions)] for own in (down, across))
+        self._pages[self._entries(down, across)] = len(self._corner) + np.arange(len(down))
+        self._corner = np.vstack([self._corner, np.column_stack([across, down]) * _PAGE])
+
+    def _read(self, down: Indices, across: Indices) -> tuple[Floats, Array]:
+        """The ground and the state at the nodes of some pages of one region."""
+        tiles: dict[tuple[int, int], list[tuple[int, int]]] = {}
+        pages = list(zip(down.tolist(), across.tolist()))
+        for row, column in pages:
+            tiles.setdefault((row // _PAGES_PER_TILE, column // _PAGES_PER_TILE), []).append(
+                (row, column)
             )
-        by_page = (_PAGES_PER_TILE, _PAGE) * 2
-        chosen = np.s_[down % _PAGES_PER_TILE, :, across % _PAGES_PER_TILE]
-        return ground.reshape(by_page)[chosen].ravel(), is_blocked.reshape(by_page)[chosen].ravel()
+        found = dict(page for own in tiles.values() for page in self._ground(own))
+        ground = np.array([found[page] for page in pages])
+        bits = self._blocked(int(down[0]), int(across[0]))[
+            down % _PAGES_PER_REGION, :, across % _PAGES_PER_REGION
+        ]
+        state = np.isnan(ground) * np.int8(VOID)
+        state[np.unpackbits(bits, axis=-1).view(bool)] = BLOCKED
+        return ground.ravel(), state.ravel()
 
-    def _blocked(self, tile: Window) -> Mask:
-        work_area = self._design.work_area
-        is_blocked = np.zeros(tile.shape, bool)
-        is_blocked.ravel()[self._design.index.on_window(self.grid, tile).place] = True
-        return (
-            is_blocked if work_area is None else is_blocked | ~work_area.on_window(self.grid, tile)
+    def _ground(self, pages: list[tuple[int, int]]) -> Iterator[tuple[tuple[int, int], Floats]]:
+        """Each of some pages of one tile, with its ground."""
+        rows, columns = zip(*pages)
+        top, left = min(rows), min(columns)
+        sides = top, left, max(rows) + 1 - top, max(columns) + 1 - left
+        window = Window(*(_PAGE * side for side in sides))
+        ground = self._raster.read(self.grid.clip(window))
+        if ground.shape != window.shape:
+            padding = [(0, wanted - read) for wanted, read in zip(window.shape, ground.shape)]
+            ground = np.pad(ground, padding, constant_values=np.nan)
+        paged = ground.reshape(sides[2], _PAGE, sides[3], _PAGE)
+        return (((row, column), paged[row - top, :, column - left]) for row, column in pages)
+
+    def _blocked(self, down: int, across: int) -> Array:
+        """The blocked nodes of the region that holds a page, as bits: by page, row, page, byte."""
+        row, column = (page // _PAGES_PER_REGION * _REGION for page in (down, across))
+        region, work_area = (
+            self.grid.clip(Window(row, column, _REGION, _REGION)),
+            self._design.work_area,
+        )
+        if region not in self._blocked_regions:
+            is_blocked = np.zeros((_REGION, _REGION), bool)
+            on_grid = is_blocked[: region.height, : region.width]
+            on_grid[
+                np.divmod(self._design.index.on_window(self.grid, region).place, region.width)
+            ] = True
+            if work_area is not None:
+                on_grid |= ~work_area.on_window(self.grid, region)
+            self._blocked_regions[region] = np.packbits(is_blocked)
+        return self._blocked_regions[region].reshape(
+            _PAGES_PER_REGION, _PAGE, _PAGES_PER_REGION, -1
         )

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....arrays import CACHE_ELEMENTS, Floats, Indices, Mask, least_per_group, slices
+from ....arrays import CACHE_ELEMENTS, Floats, Indices, Mask, least_per_group, slices, with_room
 from ....work import Progress
 from ..base import NEGLIGIBLE
 from .faces import Stretches
@@ -55,12 +55,9 @@ class Winners(NamedTuple):
         """The same, with room for at least ``count`` places."""
         if count <= len(self.value):
             return self
-        more = Winners.none(max(count - len(self.value), len(self.value) // 2))
-        return Winners._make(np.concatenate(column) for column in zip(self, more))
-
-    def at(self, place: Indices) -> Winners:
-        """Those of some places, which may lie past the last that was offered anything."""
-        return Winners._make(column[place] for column in self.grown(int(place.max(initial=0)) + 1))
+        value, stretch = (with_room(column, count) for column in self)
+        stretch[len(self.stretch) :] = -1
+        return Winners(value, stretch)
 
     def take(self, score: Score, offers: Offers) -> tuple[Offers, Floats]:
         """Keep the offers that beat the winners so far; returns those, and their distances."""
@@ -79,6 +76,8 @@ class Winners(NamedTuple):
 
 
 Score = Callable[[Indices, Indices], Scores]
+#: Gives the x, the y and the ground of some places.
+Site = Callable[[Indices], tuple[Floats, Floats, Floats]]
 
 
 def sliding(score: Score, stretches: Stretches, may_enter: Mask | None = None) -> Score:
@@ -106,6 +105,7 @@ def sliding(score: Score, stretches: Stretches, may_enter: Mask | None = None) -
 
 
 def spread(
+    count: int,
     seeds: Offers,
     score: Score,
     neighbours: Callable[[Indices], Indices],
@@ -118,13 +118,15 @@ def spread(
 
     Parameters
     ----------
+    count
+        How many places there are so far; ``neighbours`` may bring more.
     neighbours
         Gives the (4, n) neighbours of n places, and -1 where there is none.
     pace
         How far the front moves each round. Advancing evenly, a place mostly meets its
         best face first.
     """
-    winners = Winners.none(int(seeds.place.max(initial=0)) + 1)
+    winners = Winners.none(count)
     front, distance = winners.take(score, seeds)
     reached = 0.0137 * pace  # off the whole numbers of cells, at which rounding would set the order
     while len(distance):

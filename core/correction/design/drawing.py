@@ -1,0 +1,122 @@
+"""Each target's own geometry, repaired: the work that does not depend on the other targets."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats, Indices, Mask, greatest_per_group, marked
+from ...geometry.chains import Chains
+from ...geometry.polygons import crosses_itself, widen
+from ...options import Kind
+from ...raster import Raster
+from ...work import Progress
+from ..targets import HEIGHT_TOLERANCE, Note, Target, notes_for
+from ..terrain import Terrain
+from .areas import Shapes, shape_areas
+
+
+class Drawing(NamedTuple):
+    """The targets that come near the terrain. Fields mean what they do in a `Layout`."""
+
+    targets: Sequence[Target]
+    kind: Indices
+    radius: Floats
+    scale: Floats
+    shapes: Shapes
+    centrelines: Chains
+    verges: Chains
+    points: Chains
+    rasters: Mapping[int, Raster]
+    follows_ground: Mask
+    notes: list[Note]
+
+
+def draw(targets: Sequence[Target], terrain: Terrain, progress: Progress) -> Drawing:
+    """Repair and triangulate the areas, and outline the lines that have a width."""
+    kind = np.array([target.kind for target in targets])
+    radius = np.array([target.width / 2 for target in targets]) * (kind == Kind.LINE)
+    drawn, part = _drawn(targets)
+    low, high = _boxes(targets, drawn)
+    scale = terrain.metric.scale((low + high) / 2)
+    margin = radius[:, None] / scale
+    is_near = ((low - margin <= terrain.box[1]) & (high + margin >= terrain.box[0])).all(axis=1)
+    is_near, own_kind = is_near[drawn.owner], kind[drawn.owner]
+
+    is_area = is_near & (own_kind <= Kind.POLYGON)
+    is_levelled = np.array([target.is_levelled for target in targets])
+    relative = np.array([target.relative for target in targets])
+    rings = drawn.take(is_area)
+    is_unused = (is_levelled & ~relative)[rings.vertex_owner]
+    rings = rings.with_heights(np.where(is_unused, 0.0, rings.vertices[:, 2]))
+    shapes = shape_areas(rings, part[is_area], scale, progress.part(0, 0.6))
+
+    centrelines, line_notes = _centrelines(drawn.take(is_near & (own_kind == Kind.LINE)))
+    wide = centrelines.take(radius[centrelines.owner] > 0)
+    rasters = {
+        index: target.surface.resampled(grid)
+        for index, target in enumerate(targets)
+        if isinstance(target.surface, Raster)
+        and (grid := terrain.grid_for(target.surface.grid)) is not None
+    }
+    return Drawing(
+        targets,
+        kind,
+        radius,
+        scale,
+        shapes,
+        centrelines,
+        widen(wide, radius, scale, progress.part(0.6, 1)),
+        drawn.take(is_near & (own_kind == Kind.POINT)),
+        rasters,
+        relative & ~is_levelled,
+        [*shapes.notes, *line_notes],
+    )
+
+
+def _drawn(targets: Sequence[Target]) -> tuple[Chains, Indices]:
+    """Every ring, line and point as given, and the number of the part that each belongs to."""
+    parts = [(index, part) for index, target in enumerate(targets) for part in target.parts]
+    sizes = [len(part) for _, part in parts]
+    owner = np.repeat(np.array([index for index, _ in parts], np.int64), sizes)
+    found = [Chains.of([chain for _, part in parts for chain in part], owner)]
+    for index, target in enumerate(targets):
+        if target.surface is not None and not isinstance(target.surface, Raster):
+            found.append(Chains.of_equal_size(target.surface, np.full(len(target.surface), index)))
+            sizes += [1] * len(target.surface)
+    return Chains.joined(*found), np.repeat(np.arange(len(sizes)), sizes)
+
+
+def _boxes(targets: Sequence[Target], drawn: Chains) -> tuple[Floats, Floats]:
+    """The lowest and highest corner of each target; zeros if it has no geometry."""
+    owner, count = drawn.vertex_owner, len(targets)
+    extremes = np.column_stack(
+        [
+            sign * greatest_per_group(sign * drawn.vertices[:, axis], owner, count, -np.inf)
+            for sign in (-1, 1)
+            for axis in (0, 1)
+        ]
+    )
+    extremes[np.isinf(extremes)] = 0
+    for index, target in enumerate(targets):
+        if isinstance(target.surface, Raster):
+            extremes[index] = np.ravel(target.surface.grid.box(target.surface.grid.whole))
+    return extremes[:, :2], extremes[:, 2:]
+
+
+def _centrelines(drawn: Chains) -> tuple[Chains, list[Note]]:
+    lines = drawn.without_repeats()
+    is_point = lines.sizes == 1
+    notes = notes_for(lines.owner[is_point], "a line without length was taken as a point")
+    is_doubled = ~is_point & (lines.sizes < drawn.sizes)
+    notes += notes_for(lines.owner[is_doubled], "a doubled vertex was dropped")
+
+    rise = np.abs(lines.vertices[:, 2] - lines.vertices[lines.starts[lines.chain], 2])
+    sloping = lines.take(
+        marked(lines.chain[rise > HEIGHT_TOLERANCE], len(lines)) & (lines.sizes > 3)
+    )
+    crosses = np.array([crosses_itself(line) for line in sloping.split()], bool)
+    crossing = "it crosses itself; the nearest stretch sets each height"
+    return lines, notes + notes_for(sloping.owner[crosses], crossing)
