@@ -62,10 +62,15 @@ def scipy_spline(count, neighbors, every, output):
     return work
 
 
-def deformation(method, output):
+def deformation(output, plugins=""):
+    """With the TerrainFit in the folder ``plugins``, if that is given."""
     import inputs
 
-    from terrainfit.core import deformation
+    if plugins:
+        sys.path.insert(0, plugins)
+        for name in [name for name in sys.modules if name.startswith("terrainfit")]:
+            del sys.modules[name]
+    from terrainfit.core.deformation import Multiscale
 
     skin, volume = inputs.wing_volume(229, 269, 140)
     bend = np.c_[
@@ -73,7 +78,7 @@ def deformation(method, output):
     ]
 
     def work():
-        moves = getattr(deformation, method)(skin, 4, base_points=750).fit(bend)(volume)
+        moves = Multiscale(skin, 4, base_points=750).fit(bend)(volume)
         assert np.abs(moves[: len(skin)] - bend).max() < 1e-9
         np.save(output, moves[::997])
 

@@ -17,7 +17,7 @@ from inputs import FOLDER, SIDE, SOUTH, WEST
 from osgeo import gdal, ogr
 from race import HEADER, agree, missed, race
 from scipy.ndimage import map_coordinates
-from verifying import verify
+from verifying import verify, verify_real
 
 from terrainfit.layers.writing.rasters import creation_options
 
@@ -151,16 +151,10 @@ def correction():
 
 @group
 def scaling():
-    ours, usual = correct(2, scale=10), correct(2, output=THEIRS)
-    race(
-        "10× those targets, side slopes",
-        ours,
-        "itself",
-        usual,
-        12,
-        partial(verify, ours),
-        gigabytes=1,
-    )
+    for blend in (0, 2):
+        ours, usual = correct(blend, scale=10), correct(blend, output=THEIRS)
+        title = f"10× those targets, {BLENDS[blend]}"
+        race(title, ours, "itself", usual, 12, partial(verify, ours), gigabytes=1)
 
 
 @group
@@ -186,7 +180,7 @@ def real():
     for title, (parameters, most) in cases.items():
         ours = "algorithm", "terrainfit:correctterrain", {**parameters, "OUTPUT": OURS}, "scipy"
         copy = copy_of(parameters["INPUT"], one_core=True)
-        race(title, ours, "GDAL copy, one core", copy, most, str)
+        race(title, ours, "GDAL copy, one core", copy, most, partial(verify_real, ours))
 
     points, text = real_inputs.lidar_points(), real_inputs.lidar_points_as_text()
     ours = surface(0, SPLINE, INPUT=points)
@@ -304,11 +298,11 @@ def sampling():
 @group
 def multiscale():
     def check():
-        return agree(np.load(OUR_ARRAY), np.load(THEIR_ARRAY), 0.1)
+        return agree(np.load(OUR_ARRAY), np.load(THEIR_ARRAY), 1e-8)
 
     title = "Multiscale, 61,601 and 8.6 million points"
-    ours, theirs = ("deformation", "Multiscale", OUR_ARRAY), ("deformation", "Greedy", THEIR_ARRAY)
-    race(title, ours, "our greedy method", theirs, 1, check, gigabytes=3)
+    ours, theirs = ("deformation", OUR_ARRAY), ("deformation", THEIR_ARRAY, inputs.first_release())
+    race(title, ours, "release 1.0, term by term", theirs, 1 / 2, check, gigabytes=3)
     ours, theirs = ("sequencing", 724, 851), ("sequencing", 229, 269)
     race("Sequencing 616,000 points", ours, "itself at 61,601", theirs, 15, str)
 

@@ -1,48 +1,88 @@
-"""Checks a benchmark's correction against its own inputs, without any of TerrainFit's code."""
+"""Checks a benchmark's correction against its own inputs, without any of TerrainFit's code.
+
+Places in plan are complex numbers.
+"""
 
 import numpy as np
 from osgeo import gdal, ogr
-from scipy.spatial import cKDTree
+from scipy.spatial import Delaunay, cKDTree
+from shapely.geometry import LineString
 
 MILLIMETRE = 1e-3
 CUT, FILL, K = 2, 3, 4
+SMOOTH, TRIANGULATED, SIDE_SLOPES = range(3)
+#: The smooth blend thins the samples of its wide terms, and roads are outlined otherwise here.
+ALLOWED = {SMOOTH: 0.01, TRIANGULATED: 0.01, SIDE_SLOPES: MILLIMETRE}
 
 
 def shapes_in(path):
-    """The (n, 3) vertices of each ring or line."""
-    store = ogr.Open(path) if path else None
-    shapes = [row.GetGeometryRef().Clone() for row in store.GetLayer(0)] if store else []
-    return [
-        np.array((own.GetGeometryRef(0) if own.GetGeometryCount() else own).GetPoints())
-        for own in shapes
-    ]
+    """The (n, 3) vertices of each line, or of each polygon's first ring."""
+    store, shapes = ogr.Open(path) if path else None, []
+    for row in store.GetLayer(0) if store else ():
+        shape = row.GetGeometryRef()
+        while shape.GetGeometryCount():
+            shape = shape.GetGeometryRef(0)
+        shapes.append(np.array(shape.GetPoints()))
+    return shapes
+
+
+def plan(chain):
+    return chain[..., :2] @ (1, 1j)
+
+
+def as_rows(places):
+    return np.column_stack([np.real(places), np.imag(places)])
 
 
 def nearest_on(chain, place):
-    """The distance from a complex place to a chain, and the chain's height there."""
-    plan = chain[:, :2] @ (1, 1j)
-    steps = np.diff(plan)
-    share = ((place - plan[:-1]) / steps).real.clip(0, 1)
-    gaps = np.abs(plan[:-1] + share * steps - place)
+    """The distance from a place to a chain, and the chain's height there."""
+    start, steps = plan(chain)[:-1], np.diff(plan(chain))
+    share = ((place - start) / np.where(steps == 0, 1, steps)).real.clip(0, 1)
+    gaps = np.abs(start + share * steps - place)
     link = gaps.argmin()
     return gaps[link], chain[link, 2] + share[link] * (chain[link + 1, 2] - chain[link, 2])
 
 
 def holds(ring, place):
-    plan = ring[:, :2] @ (1, 1j)
-    return (((place - plan[:-1]) / np.diff(plan)).imag > 0).all()
+    return abs(np.angle((plan(ring)[1:] - place) / (plan(ring)[:-1] - place)).sum()) > np.pi
+
+
+def along(ring):
+    """Places at most a metre apart."""
+    sides = zip(ring[:-1], ring[1:])
+    counts = np.ceil(np.abs(np.diff(ring)) - 1e-6).astype(int)
+    return np.concatenate([np.linspace(*ends, n, endpoint=False) for ends, n in zip(sides, counts)])
 
 
 class Cells:
     def __init__(self, path):
         self.raster = gdal.Open(path)
-        self.west, _, _, self.north, _, _ = self.raster.GetGeoTransform()
+        self.west, self.size, _, self.north, _, _ = self.raster.GetGeoTransform()
 
     def at(self, place):
-        """The centre of the 1 m cell that holds a place, and its value."""
-        column, row = int(place.real - self.west), int(self.north - place.imag)
-        centre = complex(self.west + column + 0.5, self.north - row - 0.5)
-        return centre, float(self.raster.ReadAsArray(column, row, 1, 1)[0, 0])
+        """The centre of the cell that holds a place, and its value; NaN if it has none."""
+        column, row = (
+            (place.real - self.west) // self.size,
+            (self.north - place.imag) // self.size,
+        )
+        centre = complex(self.west, self.north) + self.size * complex(column + 0.5, -row - 0.5)
+        if not (0 <= column < self.raster.RasterXSize and 0 <= row < self.raster.RasterYSize):
+            return centre, np.nan
+        value = float(self.raster.ReadAsArray(int(column), int(row), 1, 1)[0, 0])
+        return centre, value if value > -1e30 else np.nan
+
+    def bilinear(self, place):
+        first = self.at(place + self.size * (-0.5 + 0.5j))[0]
+        across, down = (place - first).real / self.size, (first - place).imag / self.size
+        values = [[self.at(first + self.size * (x - 1j * y))[1] for x in (0, 1)] for y in (0, 1)]
+        return np.array([1 - down, down]) @ values @ [1 - across, across]
+
+    @property
+    def corners(self):
+        width, height = self.size * self.raster.RasterXSize, self.size * self.raster.RasterYSize
+        return complex(self.west, self.north) + np.array(
+            [0, width, width - 1j * height, -1j * height]
+        )
 
 
 def verify(job):
@@ -57,39 +97,117 @@ def verify(job):
 
     def winner(place):
         """The height of the last road that holds a place, or else of the last pad."""
-        for road in sorted(set(road_of[on_roads.query_ball_point((place.real, place.imag), 20)]))[
-            ::-1
-        ]:
+        near = road_of[on_roads.query_ball_point((place.real, place.imag), 20)]
+        for road in sorted(set(near), reverse=True):
             distance, height = nearest_on(roads[road], place)
             if distance <= 4:
                 return height
         near = sorted(near_pads.query_ball_point((place.real, place.imag), 45))
         return [pads[own][0, 2] for own in near if holds(pads[own], place)][-1]
 
-    places = [*(middles @ (1, 1j))]
-    places += [place for road in roads for place in (road[1:, :2] + road[:-1, :2]) @ (0.5, 0.5j)]
+    places = [
+        *plan(middles),
+        *(place for road in roads for place in plan(road[1:] + road[:-1]) / 2),
+    ]
     misses = [abs(value - winner(centre)) for centre, value in map(after.at, places)]
-    assert max(misses) < MILLIMETRE, f"a target is missed by {max(misses):.3g}"
+    assert np.max(misses) < MILLIMETRE, f"a target is missed by {np.max(misses):.3g}"
 
     is_lone = (near_pads.query(middles, [2])[0][:, 0] > 250) & (on_roads.query(middles)[0] > 250)
-    checked = 0
+    blend, misses_beside = parameters["METHOD"], []
+    mesh = edge_triangles(pads, roads, before) if blend == TRIANGULATED else None
     for pad in (own for own, lone in zip(pads, is_lone) if lone):
-        edge, step = pad[:2, :2].mean(axis=0) @ (1, 1j), (pad[1, :2] - pad[0, :2]) @ (1, 1j)
-        centre, found = after.at(edge - 3j * step / abs(step))
-        ground, (distance, level) = before.at(centre)[1], nearest_on(pad, centre)
-        if parameters["METHOD"] == 2:
-            wanted, allowed = (
-                np.clip(ground, level - distance / FILL, level + distance / CUT),
-                MILLIMETRE,
+        start, end = plan(pad[:2])
+        centre, found = after.at((start + end) / 2 - 3j * (end - start) / abs(end - start))
+        misses_beside.append(abs(found - beside(pad, centre, blend, before, mesh)))
+    worst = np.max(misses_beside, initial=0)
+    assert worst < ALLOWED[blend], f"the blend is {worst:.3g} off"
+    beside_pads = f"; {len(misses_beside)} beside, {1000 * worst:.1f} mm" * bool(misses_beside)
+    return f"{len(misses):,} within 1 mm{beside_pads}"
+
+
+def edge_triangles(pads, roads, ground):
+    """SciPy's triangulation of the samples along all edges, and of the terrain's corners."""
+    verges = [plan(np.array(LineString(own[:, :2]).buffer(4).exterior.coords)) for own in roads]
+    places = np.concatenate([*map(along, [*map(plan, pads), *verges]), ground.corners])
+    return Delaunay(as_rows(places - ground.corners[0]))
+
+
+def beside(pad, place, blend, ground, mesh):
+    """The height that a blend's formula gives near a pad that is far from all others."""
+    natural, (distance, level) = ground.at(place)[1], nearest_on(pad, place)
+    if blend == SIDE_SLOPES:
+        return np.clip(natural, level - distance / FILL, level + distance / CUT)
+
+    def hill(sample):
+        rise = level - ground.bilinear(sample)
+        return rise * np.exp(-((abs(sample - place) / (K * rise)) ** 2))
+
+    if blend == SMOOTH:
+        samples = along(plan(pad))
+        weights = smooth_weights(samples, level - np.array([*map(ground.bilinear, samples)]), place)
+        return natural + np.average([hill(sample) for sample in samples], weights=weights)
+    local = as_rows(place - ground.corners[0])[0]
+    corners = mesh.points[mesh.simplices[mesh.find_simplex(local)]]
+    shares = np.linalg.solve(np.vstack([corners.T, np.ones(3)]), [*local, 1])
+    samples = plan(corners) + ground.corners[0]
+    own = [nearest_on(pad, sample)[0] < 1e-6 for sample in samples]  # other hills are far away
+    return natural + sum(share * hill(sample) for share, sample in zip(shares[own], samples[own]))
+
+
+def smooth_weights(samples, rises, place):
+    """About 1/d⁴, as far as a sample's own hill or the widest hill that covers it; on 1 m cells."""
+    spread = np.maximum(K * np.abs(rises), 1)
+    octave = 2 ** np.floor(np.log2(spread))
+    covering = np.where(np.abs(samples[:, None] - samples) <= 4 * octave, octave, 0).max(axis=1)
+    span, squared = np.maximum(spread, covering), np.abs(samples - place) ** 2
+    terms = (
+        (width < 2 * span) * width**-4 * np.exp(-squared / width**2 * (width < span))
+        for width in 2.0 ** np.arange(12)
+    )
+    return np.exp(-squared / span**2) * sum(terms)
+
+
+def verify_real(job):
+    """Each feature at a cell that no other comes near, unless it may have been skipped."""
+    parameters = job[2]
+    before, after = Cells(parameters["INPUT"]), Cells(parameters["OUTPUT"])
+    shapes = shapes_in(parameters.get("LINES") or parameters["POLYGONS"])
+    reach = parameters.get("LINE_WIDTH", 0)  # of a line, and of the cells that it crosses
+    boxes = np.array(
+        [[own[:, :2].min(axis=0) - reach, own[:, :2].max(axis=0) + reach] for own in shapes]
+    )
+    misses = []
+    for number, shape in enumerate(shapes):
+        rises = [abs(z - before.at(place)[1]) for place, z in zip(plan(shape), shape[:, 2])]
+        if not np.max(rises) < 0.8 * parameters.get("MAX_CORRECTION", np.inf):
+            continue
+        link = np.abs(np.diff(plan(shape))).argmax()
+        middle = plan(shape[link : link + 2] if reach else shape[:-1]).mean()
+        centre, found = after.at(middle)
+        near = np.flatnonzero(
+            ((boxes[:, 0] <= as_rows(centre)) & (as_rows(centre) <= boxes[:, 1])).all(axis=1)
+        )
+        if reach:
+            holders = [own for own in near if nearest_on(shapes[own], centre)[0] < reach]
+            is_clear = abs(middle - plan(shape[link])) > 2 * reach  # of the bends
+            low = high = nearest_on(shape, centre)[1]
+        else:
+            holders = [own for own in near if holds(shapes[own], centre)]
+            is_clear, (low, high) = (
+                nearest_on(shape, centre)[0] > MILLIMETRE,
+                heights_in(shape, centre),
             )
-        elif parameters["METHOD"] == 1:  # some share of the hills along the pad's own edge
-            around = np.linspace(pad[:-1, :2], pad[1:, :2], 60).reshape(-1, 2) @ (1, 1j)
-            rises = level - np.array([before.at(place)[1] for place in around])
-            hills = np.append(rises * np.exp(-((np.abs(around - centre) / (K * rises)) ** 2)), 0)
-            wanted, allowed = ground + (hills.min() + hills.max()) / 2, np.ptp(hills) / 2 + 0.2
-        else:  # hills are weighted among their neighbours, so the nearest is only close
-            rise = level - before.at(edge)[1]
-            wanted, allowed = ground + rise * np.exp(-((distance / (K * rise)) ** 2)), 0.5
-        assert abs(found - wanted) < allowed, f"the blend is {found - wanted:.3g} off"
-        checked += 1
-    return f"Within 1 mm: {len(misses):,}; blend: {checked}"
+        if holders == [number] and is_clear and np.isfinite(before.at(centre)[1]):
+            misses.append(np.maximum(low - found, found - high))
+    assert len(misses) > len(shapes) / 4, f"only {len(misses)} targets could be checked"
+    assert np.max(misses) < MILLIMETRE, f"a target is missed by {np.max(misses):.3g}"
+    return f"{len(misses):,} within 1 mm"
+
+
+def heights_in(ring, place):
+    """The least and the most that a polygon can be at a place; a triangle is a plane."""
+    if len(ring) > 4:
+        return ring[:, 2].min(), ring[:, 2].max()
+    offsets = as_rows(plan(ring[:3]) - place)
+    level = np.linalg.lstsq(np.c_[np.ones(3), offsets], ring[:3, 2], rcond=None)[0][0]
+    return level, level

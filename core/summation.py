@@ -9,13 +9,13 @@ against the true sum at the box's corners and faces, and is not used if it misse
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, reduce
 from itertools import product
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
-from .arrays import CACHE_ELEMENTS, Array, bounds, dot, slices
+from .arrays import CACHE_ELEMENTS, Array, bounds, dot, norm, slices
 from .geometry.boxes import compact_groups, gaps
 from .work import SILENT, Progress, checkpoint, for_each
 
@@ -74,8 +74,20 @@ def lattice_sum(
 
 
 class KernelSum:
-    """Weights are (n, fields). Each interpolation may miss by ``absolute`` plus
-    ``relative`` times the first field, which must then be positive."""
+    """The sum of one kernel over many centres.
+
+    Parameters
+    ----------
+    weights
+        (n, fields).
+    absolute, relative
+        Each interpolation may miss by the one, plus the other times the first field, which must
+        then be positive.
+    support
+        The distance at which the kernel ends, and is not smooth.
+    separation
+        How many box lengths away a far centre is; more suits a smaller tolerance.
+    """
 
     def __init__(
         self,
@@ -84,12 +96,14 @@ class KernelSum:
         weights: Array,
         absolute: float = 0.0,
         relative: float = 0.0,
+        support: float = np.inf,
+        separation: float | None = None,
     ) -> None:
         self._kernel, self._centres, self._weights = kernel, centres, weights
         self._absolute, self._relative = absolute, relative
         plane = centres.shape[1] == 2
-        #: Nodes along each axis, and how many box lengths away a far centre is.
-        self._order, self._separation = (18, 0.75) if plane else (9, 0.7)
+        self._order = 18 if plane else 9  # nodes along each axis
+        self._support, self._separation = support, separation or (0.75 if plane else 0.7)
 
     def at_points(self, points: Array, progress: Progress = SILENT) -> Array:
         result = np.zeros((len(points), self._weights.shape[1]))
@@ -122,17 +136,14 @@ class KernelSum:
     def _scattered(
         self, points: Array, members: Array, sources: Array, far: _Far | None, result: Array
     ) -> None:
-        own = points[members]
+        own = points.take(members, 0)
         low, high = bounds(own)
         sources, far, is_leaf = self._absorb(low, high, len(own), sources, far)
         axis = int(np.argmax(high - low))
         below = own[:, axis] < (low[axis] + high[axis]) / 2
         if is_leaf or not below.any():
-            result[members] = direct_sum(
-                self._kernel, own, self._centres[sources], self._weights[sources]
-            )
-            if far is not None:
-                result[members] += _interpolate(far, own)
+            near = direct_sum(self._kernel, own, self._centres[sources], self._weights[sources])
+            result[members] = near if far is None else near + _interpolate(far, own)
         else:
             for half in (members[below], members[~below]):
                 self._scattered(points, half, sources, far, result)
@@ -148,7 +159,12 @@ class KernelSum:
         self, low: Array, high: Array, count: int, sources: Array, far: _Far | None
     ) -> tuple[Array, _Far | None, bool]:
         """Move the sources that are far from a box into its far field, and say whether to stop."""
-        longest = (high - low).max()
+        longest, is_smooth = (high - low).max(), np.ones(len(sources), bool)
+        if self._support < np.inf:
+            centres = self._centres[sources]
+            sources = sources[norm(gaps(centres, centres, low, high)) < self._support]
+            centres = self._centres[sources]
+            is_smooth = norm(np.maximum(centres - low, high - centres)) < self._support
         lines = [
             a + (b - a) * _chebyshev(self._nodes_for(b - a, longest)) for a, b in zip(low, high)
         ]
@@ -167,7 +183,7 @@ class KernelSum:
             allowed += self._relative * np.minimum(total, np.median(total))
         places = np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).reshape(nodes, -1)
         for caution in (1, 1.5):
-            distant = dot(gap, gap) > (caution * self._separation * longest) ** 2
+            distant = is_smooth & (norm(gap) > caution * self._separation * longest)
             if not distant.any():
                 break
             values = direct_sum(
@@ -206,7 +222,7 @@ def _basis(positions: Array, low: float, high: float, order: int) -> Array:
         return np.ones((len(positions), 1))
     unit = 2 * (positions - low) / (high - low) - 1
     if len(unit) > 200:  # the recurrence is quicker than cosines
-        return chebvander(unit, order - 1) @ _to_coefficients(order)
+        return (_to_coefficients(order).T @ chebvander(unit, order - 1).T).T
     angle = np.arccos(np.minimum(np.maximum(unit, -1), 1))
     return np.cos(angle[:, None] * np.arange(order)) @ _to_coefficients(order)
 
@@ -225,12 +241,12 @@ def _interpolate(far: _Far, points: Array) -> Array:
     """A far field at scattered points."""
     values, low, high = far
     result = np.empty((len(points), values.shape[-1]))
-    for part in slices(len(points), 2048):
-        first, *others = (
-            _basis(*arguments) for arguments in zip(points[part].T, low, high, values.shape)
+    table = values.reshape(-1, values.shape[-2] * values.shape[-1]).T
+    for part in slices(len(points), 1024):
+        *first, last = (
+            _basis(*arguments).T for arguments in zip(points[part].T, low, high, values.shape)
         )
-        partial = first @ values.reshape(len(values), -1)
-        for basis in others:
-            partial = (basis[:, None] @ partial.reshape(*basis.shape, -1))[:, 0]
-        result[part] = partial
+        products = reduce(lambda a, b: (a[:, None] * b).reshape(-1, b.shape[1]), first)
+        along_last = (table @ products).reshape(*values.shape[-2:], -1)
+        result[part] = np.einsum("kfn,kn->nf", along_last, last)
     return result

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
@@ -24,7 +24,7 @@ from .wendland import Kernel, LocalSupports, Norm
 
 MOST_DENSE_POINTS = 8000
 _MOST_GREEDY_ENTRIES = 300_000_000
-_BLOCK = 4096
+_BLOCK, _REGION = 4096, 1 << 17  # points at once: for the detail, and at most for the base
 
 
 @dataclass(frozen=True)
@@ -39,24 +39,27 @@ class Field:
 
     def __call__(self, points: ArrayLike, progress: Progress = SILENT) -> Array:
         places = as_points("points", points, (self.centres.shape[1],))
-        result = np.zeros((len(places), self.weights.shape[1]))
+        result = np.empty((len(places), self.weights.shape[1]))
 
         def move(members: Array) -> None:
-            result[members] = self._block(self.deformation.to_local(places[members]))
+            local = self.deformation.to_local(places.take(members, 0))
+            moves = self.deformation.kernel.sum(local, self.centres, self.weights)
+            if self.detail is not None:
+                for own in self._near_the_wall(local):
+                    moves[own] += self.detail(local.take(own, 0))
+            result[members] = moves
 
-        for_each(move, compact_groups(places, _BLOCK), progress)
+        size = int(np.clip(len(places) // 8, _BLOCK, _REGION))
+        for_each(move, compact_groups(places, size), progress)
         return result
 
-    def _block(self, points: Array) -> Array:
-        """Sort a block by its wall distance: out of reach, base set only, or detail too."""
-        low, high = bounds(points)
-        wall = self.deformation.tree.query((low + high) / 2)[0] - norm(high - low) / 2
-        if wall >= 1:
-            return np.zeros((len(points), self.weights.shape[1]))
-        result = self.deformation.kernel.sum(points, self.centres, self.weights)
-        if self.detail is not None and wall < self.detail_reach:
-            result += self.detail(points)
-        return result
+    def _near_the_wall(self, points: Array) -> Iterator[Array]:
+        """The blocks of the points that the detail may reach."""
+        for own in compact_groups(points, _BLOCK):
+            low, high = bounds(points.take(own, 0))
+            reach = self.detail_reach + norm(high - low) / 2
+            if self.deformation.tree.query((low + high) / 2, distance_upper_bound=reach)[0] < reach:
+                yield own
 
 
 class Deformation(ABC):

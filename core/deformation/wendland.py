@@ -8,9 +8,11 @@ import numpy as np
 
 from ..arrays import CACHE_ELEMENTS, Array, bounds, dot, groups, norm, ratio, slices
 from ..geometry.boxes import compact_groups, gaps, quick_tree
-from ..summation import direct_sum, squared_distances
+from ..summation import KernelSum, squared_distances
+from ..work import checkpoint
 
 _MOST_SUMMED_DENSELY = 250  # supports on a group of points; past this, searching is quicker
+_TOLERANCE = 1e-10  # of the displacement, for interpolating what distant centres add
 
 
 class Kernel(IntEnum):
@@ -46,11 +48,21 @@ class Kernel(IntEnum):
         return result
 
     def sum(self, points: Array, centres: Array, weights: Array) -> Array:
-        """Σ w·φ at points that lie close together, in units of the support radius."""
-        near = np.flatnonzero(norm(gaps(centres, centres, *bounds(points))) < 1)
+        """Σ w·φ at points, in units of the support radius."""
         if self == Kernel.C0:  # its cusp would magnify the rounding of the quicker distances
-            return self.matrix(points, centres[near]) @ weights[near]
-        return direct_sum(self.of_squared, points, centres[near], weights[near])
+            return self._term_by_term(points, centres, weights)
+        typical = np.abs(self.matrix(centres[:64], centres) @ weights).max(initial=0)
+        return KernelSum(
+            self.of_squared, centres, weights, _TOLERANCE * typical, support=1.0, separation=1.4
+        ).at_points(points)
+
+    def _term_by_term(self, points: Array, centres: Array, weights: Array) -> Array:
+        result = np.empty((len(points), weights.shape[1]))
+        for own in compact_groups(points, 4096):
+            checkpoint()
+            near = np.flatnonzero(norm(gaps(centres, centres, *bounds(points[own]))) < 1)
+            result[own] = self.matrix(points[own], centres[near]) @ weights[near]
+        return result
 
 
 class Norm:

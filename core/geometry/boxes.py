@@ -18,8 +18,8 @@ def quick_tree(points: Array, leaf_size: int = 16) -> cKDTree:
 
 def compact_groups(points: Array, size: int) -> list[Array]:
     """Indices of the points in groups of about ``size`` or fewer that lie close together."""
-    if len(points) == 0:
-        return []
+    if len(points) <= size:
+        return [np.arange(len(points))] if len(points) else []
     tree = quick_tree(points, size)
     found, nodes = [], [tree.tree]
     while nodes:

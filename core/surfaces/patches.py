@@ -9,6 +9,7 @@ from __future__ import annotations
 from itertools import product
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from ..arrays import CACHE_ELEMENTS, Array, bounds, dot, least_per_group, norm, slices
 from ..geometry.boxes import BoxIndex, quick_tree, touching
@@ -25,35 +26,37 @@ _COARSEST = 1500  # points in the single system at the top of the pyramid
 
 
 def fit_patches(
-    rbf: Rbf, points: Array, values: Array, smoothing: float, progress: Progress
+    rbf: Rbf,
+    points: Array,
+    values: Array,
+    smoothing: float,
+    progress: Progress,
+    only_at: Array | None = None,
 ) -> Patches:
     """Patches whose gaps are bridged by a surface through thinned points.
 
     Across a lake or between ship tracks, neighbouring patches would see different
     shores and disagree. Samples of the coarser surface give them common ground.
+    With ``only_at``, the result has values at no other points.
     """
-    thinned, cell = run_cancellably(lambda: _thin(points), progress)
+    tree = run_cancellably(lambda: quick_tree(points), progress)
+    thinned, cell = run_cancellably(lambda: _thin(tree), progress)
+    bridges = _gap_places(tree, cell * (0.55 if points.shape[1] == 2 else 1), progress)
+    sparse = rbf, points[thinned], values[thinned], smoothing
     if len(thinned) <= _COARSEST:
-        coarse: Interpolant = DenseRbf(rbf, points[thinned], values[thinned], smoothing, progress)
+        coarse: Interpolant = DenseRbf(*sparse, progress)
     else:
-        coarse = fit_patches(
-            rbf, points[thinned], values[thinned], smoothing, progress.part(0, 0.25)
-        )
-    bridges = _gap_places(points, cell * (0.55 if points.shape[1] == 2 else 1), progress)
-    heights = in_chunks(coarse.at_points, bridges, 4096, progress.quiet())
-    return Patches(
-        rbf,
-        np.vstack([points, bridges]),
-        np.append(values, heights),
-        smoothing,
-        progress.part(0.25, 1),
-    )
+        coarse = fit_patches(*sparse, progress.part(0, 0.25), bridges)
+    heights = in_chunks(coarse.at_points, bridges, 1024, progress.quiet())
+    points, values = np.vstack([points, bridges]), np.append(values, heights)
+    return Patches(rbf, points, values, smoothing, progress.part(0.25, 1), only_at)
 
 
-def _thin(points: Array) -> tuple[Array, float]:
+def _thin(tree: cKDTree) -> tuple[Array, float]:
     """At most a third of the points, one to a cell of a grid, and the size of that cell."""
+    points = tree.data
     probes = points[:: max(1, len(points) // 500)]
-    cell = float(np.median(quick_tree(points).query(probes, [14])[0]))
+    cell = float(np.median(tree.query(probes, [14])[0]))
     kept, low = np.arange(len(points)), bounds(points)[0]
     while True:
         # The odd offset keeps gridded points off the cells' borders and out of ties.
@@ -64,21 +67,20 @@ def _thin(points: Array) -> tuple[Array, float]:
         cell *= 1.5
 
 
-def _gap_places(points: Array, least: float, progress: Progress) -> Array:
+def _gap_places(tree: cKDTree, least: float, progress: Progress) -> Array:
     """Places in and around the data, spaced in proportion to their distance from it."""
-    tree, (low, high) = quick_tree(points), bounds(points)
+    low, high = bounds(tree.data)
     side = least * 2 ** np.ceil(np.log2(2.5 * (high - low).max() / least))
     centres, found = ((low + high) / 2)[None], []
     clearance = 2.0 if len(low) == 2 else 1.3
     while side > 0.99 * least:
         progress.check()
-        nearest, crowd = tree.query(centres, [1, 16], workers=-1)[0].T
-        is_empty = nearest > clearance * side
+        is_empty = tree.query(centres, workers=-1)[0] > clearance * side
         found.append(centres[is_empty])
-        centres, side = (
-            _children(centres[~is_empty & (crowd < (clearance + 2) * side)], side / 4),
-            side / 2,
-        )
+        centres, side = centres[~is_empty], side / 2
+        if side > 0.99 * least:
+            is_crowded = tree.query(centres, [16], workers=-1)[0][:, 0] < (clearance + 2) * 2 * side
+            centres = _children(centres[is_crowded], side / 2)
     return np.vstack(found)
 
 
@@ -88,8 +90,16 @@ def _children(centres: Array, offset: float) -> Array:
 
 
 class Patches(Interpolant):
+    """All the patches, or only those that have weight at the points ``only_at``."""
+
     def __init__(
-        self, rbf: Rbf, points: Array, values: Array, smoothing: float, progress: Progress
+        self,
+        rbf: Rbf,
+        points: Array,
+        values: Array,
+        smoothing: float,
+        progress: Progress,
+        only_at: Array | None = None,
     ) -> None:
         self._rbf, self._points = rbf, points
         self._tree, self._allowed = quick_tree(points), _ROUNDING * np.ptp(values)
@@ -98,17 +108,21 @@ class Patches(Interpolant):
         reach = _SUPPORT * self._halves[:, None]
         self._low, self._high = self._centres - reach, self._centres + reach
         self._index = BoxIndex(self._low, self._high)
-        self._weights = np.empty(self._members.shape)
+        solved = np.arange(len(self))
+        if only_at is not None:
+            solved = np.unique(self._index.pairs(BoxIndex(np.clip(only_at, *self._root)))[0])
+        self._weights = np.full(self._members.shape, np.nan)
         self._polynomials = np.empty((len(self), rbf.terms(points[0]).size))
 
-        def solve(some: slice) -> float:
+        def solve(part: slice) -> float:
+            some = solved[part]
             own = self._members[some]
             self._weights[some], self._polynomials[some], residual = rbf.solve(
                 points[own] - self._centres[some, None], values[own], smoothing
             )
             return residual
 
-        self.residual = max(in_parallel(solve, slices(len(self), 8), progress))
+        self.residual = max(in_parallel(solve, slices(len(solved), 8), progress), default=0.0)
 
     def __len__(self) -> int:
         return len(self._centres)

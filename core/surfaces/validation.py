@@ -23,6 +23,7 @@ from .surface import Surface
 #: Larger inputs are judged on patches of this many points in all, and tuned on fewer still.
 MOST_SCORED, MOST_TUNED = 9000, 900
 _MOST_IN_HEATS, _FINALISTS = 600, 3
+_ENOUGH_TO_CHOOSE = 1200  # held-out samples, the same ones for every method
 _PROBES = 150  # cells on the side of the grid on which a surface is looked over
 
 
@@ -84,6 +85,7 @@ def cross_validate(
     seed: int = 0,
     tune: bool = False,
     progress: Progress = SILENT,
+    enough: int | None = None,
 ) -> list[Score]:
     """Score each candidate on samples that are held out from it, fold by fold.
 
@@ -95,6 +97,8 @@ def cross_validate(
         Deals the samples into folds.
     tune
         Whether to search each candidate's smoothing and lengths first.
+    enough
+        Stop after the fold by which so many samples have been held out.
 
     Returns
     -------
@@ -131,7 +135,7 @@ def cross_validate(
                 _score(tuned, variant, folds, seed, step) for variant, step in zip(variants, steps)
             )
             settings, own = min(trials, key=lambda trial: trial.rank).settings, own.part(0.5, 1)
-        scores.append(_score(scored, settings, folds, seed, own))
+        scores.append(_score(scored, settings, folds, seed, own, enough))
     return _with_a_tame_winner(
         sorted(scores, key=lambda score: score.rank), samples, progress.quiet()
     )
@@ -161,7 +165,9 @@ def choose_settings(
         for s in scores
         if not s.failure
     )
-    progress.info(f"Cross-validated RMSE: {ranking}.")
+    progress.info(
+        f"Cross-validated RMSE: {ranking}; at {len(scores[0].samples):,} held-out points."
+    )
     progress.info(f"Using {best.method.label} ({best.describe() or 'default settings'}).")
     return replace(
         best, secondary=given.secondary, max_distance=given.max_distance, is_bounded=True
@@ -220,17 +226,32 @@ def _heats_and_final(
         candidates = list(dict.fromkeys(ranked[:_FINALISTS] + safe))
         progress.info(f"Of {len(ranked)} methods, {len(candidates)} went on from a first round.")
     folds = 10 if len(samples) < 500 else 5
-    return cross_validate(samples, candidates, folds, tune=True, progress=progress.part(0.3, 1))
+    return cross_validate(
+        samples,
+        candidates,
+        folds,
+        tune=True,
+        progress=progress.part(0.3, 1),
+        enough=_ENOUGH_TO_CHOOSE,
+    )
 
 
 def _score(
-    samples: Samples, settings: Settings, folds: int, seed: int, progress: Progress
+    samples: Samples,
+    settings: Settings,
+    folds: int,
+    seed: int,
+    progress: Progress,
+    enough: int | None = None,
 ) -> Score:
     tested = samples.group != ALWAYS_KEPT
     names, group = np.unique(samples.group[tested], return_inverse=True)
     folds = min(folds, len(names))
     fold = np.full(len(samples), -1)
     fold[tested] = np.random.default_rng(seed).permutation(len(names))[group] % folds
+    if enough is not None:
+        folds = min(folds, 1 + int(np.searchsorted(np.bincount(fold[tested]).cumsum(), enough)))
+        tested &= fold < folds
     predicted, failure = np.full(len(samples), np.nan), ""
     try:
         for number in range(folds):

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...arrays import Floats, dot
 from ...geometry.boxes import quick_tree
+from ...grid import Grid, Window
 from ...work import Progress
 from ..interpolant import Interpolant
 from ..rbf import Rbf
@@ -68,3 +69,7 @@ class Kriging(Interpolant):
             distance, nearest = self._tree.query(places, distance_upper_bound=1e-9)
             values[np.isfinite(distance)] = self._values[nearest[np.isfinite(distance)]]
         return values
+
+    def on_window(self, grid: Grid, window: Window) -> Floats:
+        """All at once, so that distant samples are summed once for the whole window."""
+        return self.at_points(grid.centres(window).reshape(-1, 2)).reshape(window.shape)
