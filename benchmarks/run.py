@@ -214,9 +214,11 @@ def panel():
     assert not found["errors"], found["errors"]
     for view, words in (("whole", "the whole DEM"), ("near", "400 m")):
         seconds = {name: f"{value:.3f} s" for name, value in found[view].items()}
+        missed.extend([f"The panel, showing {words}"] * (found[view]["slowest"] > 0.2))
         print(
             f"The panel, showing {words}: an edit takes {seconds['median']} (at most "
-            f"{seconds['slowest']}), and the interface pauses for at most {seconds['pause']}."
+            f"{seconds['slowest']}), and the interface pauses for at most {seconds['pause']}. "
+            f"The first picture took {seconds['first']}."
         )
 
 

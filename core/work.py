@@ -114,6 +114,12 @@ def in_parallel(
     progress.advance(1.0)
 
 
+def on_one_thread(task: Callable[[], Result], progress: Progress) -> Result:
+    """Run a task without helper threads, which cost small work more than they save."""
+    (result,) = in_parallel(lambda _: task(), [None], progress.quiet())
+    return result
+
+
 def for_each(
     task: Callable[[Item], None], items: Iterable[Item], progress: Progress = SILENT
 ) -> None:

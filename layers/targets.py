@@ -14,6 +14,7 @@ from ..core.errors import InputError, name_some
 from ..core.options import Choice, Kind, Level, Profile, Setting
 from ..core.work import Progress
 from .compat import is_null
+from .crs import Reprojection
 from .entities import LINES, POINTS, POLYGONS
 from .features import Features
 from .numbers import to_number
@@ -37,11 +38,19 @@ class TargetLayer:
 
 @dataclass
 class TargetSet:
-    """The usable targets, and the layer and feature that each came from."""
+    """The usable targets, and the layer and feature that each came from.
+
+    Attributes
+    ----------
+    known
+        If given, the features of an earlier reading with the same settings, by kind and id, and
+        their targets. Those that have not changed are not read again, and the others are added.
+    """
 
     targets: list[Target] = field(default_factory=list)
     unreadable: list[Outcome] = field(default_factory=list)
     origin: dict[Target, tuple[str, int | None]] = field(default_factory=dict)
+    known: dict[tuple[Kind, int], tuple[QgsFeature, Target]] | None = None
 
     def add(self, target: Target, layer: str, feature_id: int | None = None) -> None:
         """Take in a target."""
@@ -115,19 +124,16 @@ class _LayerReader:
 
     def read(self, found: TargetSet, site: Site, progress: Progress) -> None:
         features, reprojection = self.features, self.features.into(site.crs, site.box)
+        known = {} if found.known is None else found.known
         # A selection comes in no particular order, and the later feature must win.
         for feature in sorted(features.each(progress), key=lambda f: (f.id() < 0, abs(f.id()))):
             progress.check()
-            settings, heights = self._settings_of(feature), self._heights
-            if _from_ground(settings) and (not self._relative or heights != heights):
-                heights = 0.0
-            if parts := features.parts(feature, reprojection, heights):
-                name = features.label(feature.id())
-                found.add(
-                    Target(self._kind, parts, name, relative=self._relative, **settings),
-                    features.name,
-                    feature.id(),
-                )
+            key = self._kind, feature.id()
+            if key not in known or known[key][0] != feature:
+                if (target := self._target(feature, reprojection)) is None:
+                    continue
+                known[key] = feature, target
+            found.add(known[key][1], features.name, feature.id())
         for setting, ids in self._defaulted.items():
             used = (
                 setting.default.label.lower()
@@ -143,6 +149,15 @@ class _LayerReader:
                 target = Target(self._kind, [], features.label(feature_id))
                 found.unreadable.append(Outcome(target, skipped=reason))
                 found.origin[target] = features.name, feature_id
+
+    def _target(self, feature: QgsFeature, reprojection: Reprojection) -> Target | None:
+        settings, heights = self._settings_of(feature), self._heights
+        if _from_ground(settings) and (not self._relative or heights != heights):
+            heights = 0.0
+        if not (parts := self.features.parts(feature, reprojection, heights)):
+            return None
+        name = self.features.label(feature.id())
+        return Target(self._kind, parts, name, relative=self._relative, **settings)
 
     def _settings_of(self, feature: QgsFeature) -> dict[str, Any]:
         if not self._properties:

@@ -22,6 +22,7 @@ from ...core.errors import TerrainFitError
 from ...layers.compat import QgsProcessingException
 from ...ui.icons import icon_path
 from ...ui.requirements import unmet_requirements
+from ...ui.translation import tr
 
 if TYPE_CHECKING:
     from .run import Run
@@ -63,13 +64,13 @@ class Algorithm(QgsProcessingAlgorithm):
         return self.ID
 
     def displayName(self) -> str:
-        return self.TITLE
+        return tr(self.TITLE)
 
     def groupId(self) -> str:
         return self.GROUP
 
     def group(self) -> str:
-        return GROUPS[self.GROUP]
+        return tr(GROUPS[self.GROUP])
 
     def tags(self) -> list[str]:
         return self.TAGS.split(", ")
@@ -81,10 +82,11 @@ class Algorithm(QgsProcessingAlgorithm):
         return icon_path(self.GROUP)
 
     def shortDescription(self) -> str:
-        return self.SUMMARY
+        return tr(self.SUMMARY)
 
     def shortHelpString(self) -> str:
-        return f"{self.SUMMARY}\n{self.DETAILS}\n<b>Example.</b> {self.EXAMPLE}"
+        example = f"<b>{tr('Example.')}</b> {tr(self.EXAMPLE)}"
+        return f"{tr(self.SUMMARY)}\n{tr(self.DETAILS)}\n{example}"
 
     def createInstance(self) -> Algorithm:
         return type(self)()

@@ -159,7 +159,9 @@ def choice(
 ) -> Parameter:
     """One of the options, or several if the default is a list."""
     many = isinstance(default, list)
-    return _helped(QgsProcessingParameterEnum(name, label, list(options), many, default), help_text)
+    return _helped(
+        QgsProcessingParameterEnum(name, label, [*map(tr, options)], many, default), help_text
+    )
 
 
 def switch(name: str, label: str, help_text: str, default: bool = False) -> Parameter:
@@ -203,11 +205,11 @@ def report(help_text: str) -> Parameter:
 
 
 def numbers(**labels: str) -> list[QgsProcessingOutputNumber]:
-    return [QgsProcessingOutputNumber(name, label) for name, label in labels.items()]
+    return [QgsProcessingOutputNumber(name, tr(label)) for name, label in labels.items()]
 
 
 def texts(**labels: str) -> list[QgsProcessingOutputString]:
-    return [QgsProcessingOutputString(name, label) for name, label in labels.items()]
+    return [QgsProcessingOutputString(name, tr(label)) for name, label in labels.items()]
 
 
 def grid() -> list[Parameter]:

@@ -127,7 +127,7 @@ class Correction:
             return totals[:, 0], totals[:, 1]
 
         share = 0.8 if any(target.level == Level.BALANCED for target in graded) else 0.05
-        graded = balanced(graded, volumes, progress.part(0.05, share))
+        graded = balanced(graded, volumes, terrain.metric, progress.part(0.05, share))
         progress = progress.part(share, 1)
         design = build_design(
             graded, terrain, max_correction, work_area, fill_voids, progress.part(0, 0.6)

@@ -15,7 +15,7 @@ from ..work import Progress, for_each
 from .correction import Correction, Fitted
 from .targets import HEIGHT_TOLERANCE
 
-_HALVINGS = 8
+HALVINGS = 8
 
 
 class DaylightLines(NamedTuple):
@@ -32,7 +32,11 @@ def is_earthworks(correction: Correction, fitted: Fitted, ground: Floats) -> Mas
 
 
 def trace_daylight(
-    correction: Correction, corners: Floats, is_inside: Mask, progress: Progress
+    correction: Correction,
+    corners: Floats,
+    is_inside: Mask,
+    progress: Progress,
+    halvings: int = HALVINGS,
 ) -> DaylightLines:
     """Trace the line through (n, 3, 2) triangles, given which of their corners are earthworks.
 
@@ -51,8 +55,10 @@ def trace_daylight(
     outer = np.vstack([following[leaving], corners[entering]])
     sides, side = distinct_rows(np.hstack([inner, outer]))
 
-    inner, change = _close_in(correction, sides[:, :2].copy(), sides[:, 2:].copy(), progress)
-    vertices = np.column_stack([inner, correction.terrain.heights(inner, progress.quiet())])
+    inner, outer = sides[:, :2].copy(), sides[:, 2:].copy()
+    change = _close_in(correction, inner, outer, halvings, progress)
+    middle = (inner + outer) / 2
+    vertices = np.column_stack([middle, correction.terrain.heights(middle, progress.quiet())])
     start, end = side.reshape(2, -1)
     is_known = np.isfinite(vertices[start, 2] + vertices[end, 2])
     start, end = start[is_known], end[is_known]
@@ -65,20 +71,25 @@ def trace_daylight(
 
 
 def _close_in(
-    correction: Correction, inner: Floats, outer: Floats, progress: Progress
-) -> tuple[Floats, Floats]:
-    """The last place in the earthworks between each pair of points, and the change there."""
-    change = np.zeros(len(inner))
+    correction: Correction, inner: Floats, outer: Floats, halvings: int, progress: Progress
+) -> Floats:
+    """Move pairs of points, in place, towards the line between them; returns the inner's change."""
+    change = np.full(len(inner), np.nan)
     order = np.concatenate([np.empty(0, np.int64), *compact_groups(inner, 128)])
 
+    def probe(points: Floats) -> tuple[Mask, Floats]:
+        ground = correction.terrain.heights(points)
+        fitted = correction.at_points(points, ground)
+        return is_earthworks(correction, fitted, ground), np.nan_to_num(fitted.heights - ground)
+
     def halve(own: Indices) -> None:
-        for _ in range(_HALVINGS):
+        for _ in range(halvings):
             middle = (inner[own] + outer[own]) / 2
-            ground = correction.terrain.heights(middle)
-            fitted = correction.at_points(middle, ground)
-            is_inside = is_earthworks(correction, fitted, ground)
+            is_inside, found = probe(middle)
             inner[own[is_inside]], outer[own[~is_inside]] = middle[is_inside], middle[~is_inside]
-            change[own[is_inside]] = np.nan_to_num(fitted.heights - ground)[is_inside]
+            change[own[is_inside]] = found[is_inside]
+        if len(unmoved := own[np.isnan(change[own])]):
+            change[unmoved] = probe(inner[unmoved])[1]
 
     for_each(halve, [order[part] for part in slices(len(order), 4096)], progress)
-    return inner, change
+    return change

@@ -40,7 +40,7 @@ def measure_walls(correction: Correction, progress: Progress) -> Walls:
         limits.append((design.work_area.outline, scale[None], np.zeros(1)))
 
     length, height = np.zeros((2, count))
-    for outline, scale, reach in limits:
+    for outline, scale, reach in (limit for limit in limits if len(limit[0])):
         samples = follow(outline, outline.vertex_owner, scale, terrain, bound_areas=True)
         if reach.any():  # the reach has an outline on the inside of an edge too
             held = design.index.holders(samples.vertices[:, :2])[0]

@@ -21,7 +21,7 @@ from qgis.core import (
     QgsProject,
     QgsVectorLayerUtils,
 )
-from qgis.PyQt.QtCore import QEvent, QPoint, Qt, QTimer
+from qgis.PyQt.QtCore import QEvent, QEventLoop, QPoint, Qt, QTimer
 from qgis.PyQt.QtGui import QMouseEvent
 from qgis.PyQt.QtTest import QTest
 from qgis.PyQt.QtWidgets import QAction, QApplication, QDockWidget, QToolBar
@@ -53,10 +53,13 @@ def settle(panel, name):
     """Wait for the preview, record its totals, and take a screenshot."""
     QTest.qWait(150)
     wait_until(lambda: not (panel.previewer.is_busy or canvas.isDrawing()))
+    QTest.qWait(50)  # for the widgets to be laid out and painted
     tally = panel.overlay.shown and panel.overlay.shown.tally
     found[name] = tally and {
         "totals": [tally.cut, tally.fill],
         "own": sorted([o.target.kind, o.cut, o.fill] for o in tally.outcomes),
+        "modes": sorted([o.target.kind, o.target.mode, o.cut, o.fill] for o in tally.outcomes),
+        "message": panel.message.text(),
         "text": panel.totals.text(),
         "figures": panel.design.figures.text(),
         "section": panel.section.profile and panel.section.profile.along[-1],
@@ -140,6 +143,19 @@ def grade_a_site():
     return panel
 
 
+def use_the_other_tools(panel):
+    middle = project.mapLayersByName("Ground")[0].extent().center()
+    draw(panel, "Levee", middle, [(45, 30), (70, 70), (105, 75)])
+    draw(panel, "Channel", middle, [(-115, -15), (-50, -5), (30, -15)])
+    QTest.mouseClick(panel.design.tools["Spot"], LEFT)
+    click(middle, 80, 15)
+    settle(panel, "others")
+    panel.design.settings.widgets["fill_slope"].setValue(50)
+    settle(panel, "warned")
+    for layer in iface.editableLayers():
+        layer.rollBack()
+
+
 def upset_it(panel):
     """Each of these comes while a preview is under way."""
 
@@ -152,12 +168,14 @@ def upset_it(panel):
     settle(panel, "reprojected")
     start_preview()
     project.removeMapLayer(project.mapLayersByName("Lines")[0])
+    canvas.refresh()  # as QGIS's own Remove Layer does
     settle(panel, "no-road")
     start_preview()
     iface.newProject(False)
     settle(panel, "closed-again")
     iface.addProject(str(FOLDER / "site.qgz"))
     settle(panel, "reopened-again")
+    use_the_other_tools(panel)
     start_preview()
     qgis.utils.unloadPlugin("terrainfit")
     QTest.qWait(300)
@@ -179,22 +197,27 @@ def time_edits():
         )
         ring = [QgsPointXY(x + a, y + b) for a, b in ((0, 0), (40, 0), (40, 30), (0, 30))]
         pads.addFeature(QgsVectorLayerUtils.createFeature(pads, QgsGeometry.fromPolygonXY([ring])))
-    beats, heart = [], QTimer()
+    beats, heart, shown = [], QTimer(), QEventLoop()
+    panel.updated.connect(shown.quit)
     heart.timeout.connect(lambda: beats.append(time.perf_counter()))
     for view, width in (("whole", box.width()), ("near", 400)):
         box.set(x - width / 2, y - width / 2, x + width / 2, y + width / 2)
         canvas.setExtent(dem.extent() if view == "whole" else box)
         canvas.refresh()
+        start = time.perf_counter()
         settle(panel, view)
+        first = time.perf_counter() - start
         heart.start(5)
         delays, beats[:] = [], []
-        for number in range(15):
+        for number in range(40):
             start = time.perf_counter()
-            pads.moveVertex(x + 41 + number, y + 31, min(pads.allFeatureIds()), 2)
-            wait_until(lambda: not panel.previewer.is_busy, 1)
+            pads.moveVertex(x + 41 + number / 2, y + 31, min(pads.allFeatureIds()), 2)
+            shown.exec()
+            canvas.viewport().repaint()
             delays.append(time.perf_counter() - start)
         heart.stop()
         found[view] = {
+            "first": first,
             "median": np.median(delays),
             "slowest": max(delays),
             "pause": np.diff(beats).max(),

@@ -48,6 +48,11 @@ def test_a_site_is_graded_with_the_mouse(tmp_path):
     assert found["layers"] == ["Ground", "Lines", "Pads", "Spots", "corrected-1"]
     assert Path(found["results"]["REPORT"]).is_file()
 
+    _, _, channel, levee, spot = (row[2:] for row in found["others"]["modes"])
+    assert levee[0] == channel[1] == spot[0] == 0 and min(levee[1], channel[0]) > 100
+    assert spot[1] == pytest.approx(3 * np.pi, rel=0.3) and not found["others"]["message"]
+    assert "“5. Spot”" in found["warned"]["message"] and "Fill" in found["warned"]["figures"]
+
     assert len(found["reprojected"]["own"]) == 2 and len(found["no-road"]["own"]) == 1
     assert found["closed"] is found["closed-again"] is None
     assert found["left"] == ["Ground", "Lines", "Pads", "Spots"] and found["overlays"] == 0
@@ -119,6 +124,20 @@ def test_own_layers_show_the_algorithms_totals(panel, blend):
     tally, result = preview(panel), run("correctterrain", **panel.algorithm_parameters())
     assert (tally.cut, tally.fill) == pytest.approx((result.CUT_VOLUME, result.FILL_VOLUME))
     assert panel.own.settings.widgets["k"].isVisible() == (blend < 2)
+
+
+def test_a_changed_setting_is_read_again(panel):
+    first = preview(panel).fill
+    panel.own.settings.widgets["width"].setValue(12)
+    wider = preview(panel).fill
+    assert wider != pytest.approx(first, rel=0.01)
+    assert wider == pytest.approx(run("correctterrain", **panel.algorithm_parameters()).FILL_VOLUME)
+
+
+def test_old_totals_give_way_during_a_slow_preview(panel):
+    preview(panel)
+    panel.previewer.working.emit(40)
+    assert panel.totals.text() == "Working… 40%"
 
 
 def test_unsaved_edits_are_followed_and_bad_input_is_explained(panel):

@@ -6,6 +6,7 @@ import json
 from collections.abc import Callable
 from contextlib import suppress
 from html import escape
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,7 @@ from ...core.errors import InputError, TerrainFitError
 from ...core.units import METRE, Unit
 from ...layers.compat import QgsCsException
 from ...layers.crs import Crs
+from ...layers.design_file import open_design
 from ...layers.rasters import RasterSource
 from ..translation import tr
 from .drawing import design_layers, design_path, save_design, start_drawing
@@ -55,6 +57,7 @@ class Panel(QgsDockWidget):
         self.setObjectName("TerrainFitPanel")
         self._iface, self._canvas, self._unit = iface, iface.mapCanvas(), METRE
         self._section_line: Floats | None = None
+        self._known_design: Path | None = None
         self._making: Making | None = None
         self.overlay, self._section_tool = Overlay(self._canvas), SectionTool(self._canvas)
         self.previewer = Previewer(self._request)
@@ -78,6 +81,7 @@ class Panel(QgsDockWidget):
             (self.design.targets.activated, self._forget_section),
             (self.design.toolChosen, self._draw),
             (self.previewer.shown, self._show),
+            (self.previewer.working, self._show_working),
             (self._section_tool.drawn, self._set_section),
             (self.section_button.clicked, lambda: self._canvas.setMapTool(self._section_tool)),
             (self.make_button.clicked, self._make),
@@ -172,6 +176,9 @@ class Panel(QgsDockWidget):
             raise InputError(
                 tr("Add a DEM to the project." if dem is None else "Choose a layer of targets.")
             )
+        if self._is_drawn and (path := design_path()) and path != self._known_design:
+            open_design(path)  # which refuses one that a later version has written
+            self._known_design = path
         settings = self._canvas.mapSettings()
         box = settings.outputExtentToLayerExtent(dem, settings.visibleExtent())
         view = (
@@ -201,8 +208,14 @@ class Panel(QgsDockWidget):
             _figures(shown.selected, unit) if shown and shown.selected else ""
         )
         self.make_button.setEnabled(has_targets and not (self._making and self._making.is_running))
-        self._say(" ".join(messages))
+        message = " ".join(messages)
+        self._say(self.design.with_own_names(message) if self._is_drawn and message else message)
         self.updated.emit()
+
+    def _show_working(self, percentage: float) -> None:
+        """The figures are those from before the edit, so they must not stay."""
+        self.totals.setText(f"{tr('Working…')} {percentage:.0f}%")
+        self.design.figures.clear()
 
     def _say(self, text: str) -> None:
         self.message.setText(

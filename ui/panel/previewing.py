@@ -14,6 +14,7 @@ from ...core.errors import TerrainFitError
 from ...core.options import Kind
 from .task import Memory, PreviewTask, Request
 
+_SLOW_MS = 400
 _SETTLE_MS = 2  # one edit sends several signals
 _EDITS = (
     "layerModified",
@@ -25,9 +26,12 @@ _EDITS = (
 
 
 class Previewer(QObject):
-    """``ask`` gives the request and its layers, or None; ``shown`` sends a result and messages."""
+    """``ask`` gives the request and its layers, or None; ``shown`` sends a result and messages.
 
-    shown = pyqtSignal(object, list)
+    While a preview is slow, ``working`` sends the percentage that is done.
+    """
+
+    shown, working = pyqtSignal(object, list), pyqtSignal(float)
 
     def __init__(
         self, ask: Callable[[], tuple[Request, Mapping[Kind, QgsVectorLayer]] | None]
@@ -39,6 +43,9 @@ class Previewer(QObject):
         self._timer = QTimer(self)
         self._timer.setSingleShot(True)
         self._timer.timeout.connect(self._start)
+        self._clock = QTimer(self)
+        self._clock.timeout.connect(self._report)
+        self.shown.connect(self._clock.stop)
 
     @property
     def is_busy(self) -> bool:
@@ -74,6 +81,10 @@ class Previewer(QObject):
         while self._task is not None:
             QgsApplication.processEvents()
         self._timer.stop()
+        self._clock.stop()
+
+    def _report(self) -> None:
+        self.working.emit(self._task.progress() if self._task is not None else 0.0)
 
     def _forget(self, *_: object) -> None:
         self._memory = Memory()
@@ -91,6 +102,8 @@ class Previewer(QObject):
             self.shown.emit(None, [])
         else:
             self._timer.stop()
+            if not self._clock.isActive():
+                self._clock.start(_SLOW_MS)
             QgsApplication.taskManager().addTask(self._task)
 
     def _finish(self, task: PreviewTask) -> None:

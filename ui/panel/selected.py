@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 from qgis.core import QgsVectorLayer
@@ -106,6 +107,17 @@ class DesignForm(QWidget):
         self.offset.blockSignals(True)
         self.offset.setValue(0 if is_null(values[OFFSET]) else values[OFFSET])
         self.offset.blockSignals(False)
+
+    def with_own_names(self, message: str) -> str:
+        """A message with the targets named as in the list, as unsaved ones have odd ids."""
+        layers = {kind: layer.name() for kind, layer in design_layers().items()}
+        names = {
+            f"“{layers.get(kind)}” feature {feature_id}": f"“{self.targets.itemText(number)}”"
+            for number, (kind, feature_id) in enumerate(self._rows)
+        }
+        return re.sub(
+            r"“[^”]*” feature -?\d+", lambda found: names.get(found[0], found[0]), message
+        )
 
     def _choose(self, index: int) -> None:
         kind, feature_id = self._rows[index]

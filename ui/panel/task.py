@@ -8,15 +8,15 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
-from qgis.core import QgsProject, QgsTask, QgsVectorLayer
+from qgis.core import QgsFeature, QgsProject, QgsTask, QgsVectorLayer
 from qgis.PyQt.QtGui import QImage
 
 from ...core.arrays import Floats
-from ...core.correction import Blend, Kind, Outcome, Tally
+from ...core.correction import Blend, Kind, Outcome, Tally, Target
 from ...core.correction.raster.live import Group, LiveDesign, Profile
 from ...core.errors import TerrainFitError
 from ...core.options import SETTINGS
-from ...core.work import Progress
+from ...core.work import Progress, on_one_thread
 from ...layers.design_file import read_design
 from ...layers.features import Features
 from ...layers.rasters import RasterReader, RasterSource
@@ -67,6 +67,8 @@ class Memory:
     site: Site | None = None
     design: LiveDesign | None = None
     remarks: list[str] = field(default_factory=list)
+    terms: object = None
+    known: dict[tuple[Kind, int], tuple[QgsFeature, Target]] = field(default_factory=dict)
     pictures: dict[tuple[Group, bytes, int], tuple[Floats, QImage] | None] = field(
         default_factory=dict
     )
@@ -97,10 +99,12 @@ class PreviewTask(QgsTask):
 
     def run(self) -> bool:
         progress = Progress(
-            warn=self.messages.append, is_cancelled=lambda: self.is_stale or self.isCanceled()
+            lambda fraction: self.setProgress(100 * fraction),
+            warn=self.messages.append,
+            is_cancelled=lambda: self.is_stale or self.isCanceled(),
         )
         try:
-            self.result = self._compute(progress)
+            self.result = on_one_thread(lambda: self._compute(progress), progress)
         except TerrainFitError as error:
             self.messages = [str(error)]
         except Exception:  # one that escaped a task would end QGIS
@@ -112,7 +116,7 @@ class PreviewTask(QgsTask):
 
     def _compute(self, progress: Progress) -> Shown:
         request, (site, design) = self._request, self._open(progress)
-        found = self._read(site, progress)
+        found = self._read_again(site, progress.part(0, 0))
         tally = design.update(found.targets, progress)
         found.complete(tally)
         self.messages += tally.warnings()
@@ -129,7 +133,7 @@ class PreviewTask(QgsTask):
             line = selected.target.parts[0][0][:, :2]
         daylight = [own for group in design.groups for own in group.daylight]
         profile = None if line is None else design.profile(line)
-        return Shown(tally, self._pictures(design, progress), daylight, selected, profile)
+        return Shown(tally, self._pictures(design, progress.quiet()), daylight, selected, profile)
 
     def _open(self, progress: Progress) -> tuple[Site, LiveDesign]:
         memory, request = self._memory, self._request
@@ -143,12 +147,24 @@ class PreviewTask(QgsTask):
         self.messages += memory.remarks
         return memory.site, memory.design
 
-    def _read(self, site: Site, progress: Progress) -> TargetSet:
-        found, given = TargetSet(), self._request.parameters
+    def _read_again(self, site: Site, progress: Progress) -> TargetSet:
+        """Only the features that have changed, while all else has not."""
+        memory, request, warnings = self._memory, self._request, len(self.messages)
+        layers = [(own.name, own.crs) for own in self._sources.values()]
+        terms = request.dem, request.parameters, layers, self._transforms
+        found = TargetSet(known=memory.known if terms == memory.terms else {})
+        memory.terms = None
+        self._read(found, site, progress)
+        if len(self.messages) == warnings:  # or else they must be given again
+            memory.terms, memory.known = terms, found.known or {}
+        return found
+
+    def _read(self, found: TargetSet, site: Site, progress: Progress) -> None:
+        given = self._request.parameters
         if given is None:
             if any(source.featureCount() for source in self._sources.values()):
                 read_design(found, self._sources, self._transforms, site, progress)
-            return found
+            return
         layers = [
             TargetLayer(
                 Features(source, self._transforms, progress), kind, given[f"{kind.name}S_Z"]
@@ -159,7 +175,6 @@ class PreviewTask(QgsTask):
             s: s.default if given[s.parameter] is None else given[s.parameter] for s in SETTINGS
         }
         read_targets(found, layers, values, given["RELATIVE"], site, progress)
-        return found
 
     def _pictures(self, design: LiveDesign, progress: Progress) -> list[tuple[Floats, QImage]]:
         request, known, pictures = self._request, self._memory.pictures, {}

@@ -16,7 +16,7 @@ from ..terrain import Terrain
 from .edges import Edges
 from .index import TargetIndex
 from .layout import Layout
-from .zonal import zonal_statistics
+from .zonal import ZonalStatistics, zonal_statistics
 
 OFF_TERRAIN = "it is off the terrain or over nodata"
 _NO_AREA = "it has no area"
@@ -68,7 +68,11 @@ def screen(
     has_ground = np.isfinite(fill)
 
     wanted = layout.is_present & (~has_ground | (max_correction is not None))
-    inside = zonal_statistics(index.only(wanted), terrain, progress)
+    inside = (
+        zonal_statistics(index.only(wanted), terrain, progress)
+        if wanted.any()
+        else ZonalStatistics.none(count)
+    )
     has_ground |= np.isfinite(inside.highest)
     mode = layout.setting("mode")
     cut = np.fmax(cut, inside.deepest_cut).clip(0) * (mode != Mode.FILL_ONLY)

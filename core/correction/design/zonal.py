@@ -33,13 +33,18 @@ class ZonalStatistics(NamedTuple):
     highest_fill: Floats
     is_on_terrain: Mask
 
+    @classmethod
+    def none(cls, count: int) -> ZonalStatistics:
+        """Those of targets that were not measured."""
+        return cls._make([*np.full((5, count), np.nan), np.zeros(count, bool)])
+
 
 def zonal_statistics(index: TargetIndex, terrain: Terrain, progress: Progress) -> ZonalStatistics:
     """Measure the ground under the targets of an index."""
     layout, count = index.layout, len(index.layout)
     area, volume = np.zeros((2, count))
     greatest, is_on_terrain = np.full((4, count), -np.inf), np.zeros(count, bool)
-    for readings in terrain.readings(index, progress) if layout.is_present.any() else ():
+    for readings in terrain.readings(index, progress):
         is_on_terrain[readings.target] = True
         _, target, height, ground, share = (c[np.isfinite(readings.ground)] for c in readings)
         area += np.bincount(target, share, count)

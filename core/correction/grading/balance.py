@@ -7,7 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import Floats, ratio
+from ...arrays import Floats, cross, ratio
+from ...metric import Metric
 from ...options import Kind, Level
 from ...work import Progress
 from ..targets import Note, Target
@@ -15,6 +16,7 @@ from ..targets import Note, Target
 _AIM, _ALLOWED = 5e-4, 5e-3  # of the fill
 _MOST_TRIALS = 20
 _FIRST_STEP = 0.5
+_WITH_SLOPES = 1.5  # the area that a pad's rise moves, over its own: a first guess
 _UNBALANCED = (
     "no level balances its cut and fill; check its mode and the targets over it, or use steeper "
     "slopes"
@@ -24,6 +26,7 @@ _UNBALANCED = (
 def balanced(
     targets: Sequence[Target],
     volumes: Callable[[list[Target], Progress], tuple[Floats, Floats]],
+    metric: Metric,
     progress: Progress,
 ) -> list[Target]:
     """The targets with their balanced polygons levelled, as offsets from the mean ground.
@@ -36,12 +39,15 @@ def balanced(
     best, least = rise.copy(), np.full(len(targets), np.inf)
     before = excess_before = rise
     low, high = rise - np.inf, rise + np.inf
+    first_gain = np.array(
+        [_WITH_SLOPES * _area(t, metric) if _is_balanced(t) else 0 for t in targets]
+    )
     for trial in range(_MOST_TRIALS * is_chosen.any()):
         own = progress.part(1 - 0.7**trial, 1 - 0.7 ** (trial + 1))
         cut, fill = volumes(_levelled(targets, rise, with_offsets=False), own)
         excess = (fill - factor * cut) * is_chosen
         is_off = np.abs(excess) > _AIM * fill + 1e-9
-        gain = ratio(excess - excess_before, rise - before)
+        gain = ratio(excess - excess_before, rise - before) if trial else first_gain
         if not is_off.any():
             best = rise - ratio(excess, gain) * (gain > 0)  # a last step, too small to need a trial
             break
@@ -76,6 +82,13 @@ def imbalance_notes(targets: Sequence[Target], cut: Floats, fill: Floats) -> lis
 
 def _is_balanced(target: Target) -> bool:
     return target.kind == Kind.POLYGON and target.level == Level.BALANCED
+
+
+def _area(target: Target, metric: Metric) -> float:
+    """Within the outer rings, on the ground."""
+    rings = (part[0][:, :2] for part in target.parts)
+    plans = [(ring - ring[0]) * metric.scale(ring[0]) for ring in rings]
+    return sum(abs(float(cross(plan[:-1], plan[1:]).sum())) / 2 for plan in plans)
 
 
 def _levelled(targets: Sequence[Target], rise: Floats, with_offsets: bool) -> list[Target]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...arrays import Floats, Indices, Mask
+from ...arrays import Floats, Indices, Mask, bounds
 from ...errors import InputError
 from ...geometry.boxes import touching
 from ...grid import BLOCK_SIZE, TILE_SIZE, Grid, Window
@@ -17,7 +17,7 @@ from ...options import Blend, Level
 from ...work import SILENT, Progress, in_parallel
 from ..checks import CheckPoints, conflicts_among
 from ..correction import Correction, Fitted
-from ..daylight import DaylightLines, is_earthworks, trace_daylight
+from ..daylight import HALVINGS, DaylightLines, is_earthworks, trace_daylight
 from ..quantities import BlockTotals, Tally, open_tally
 from ..targets import Target, notes_for
 from ..terrain import Earthworks
@@ -170,12 +170,25 @@ def raster_earthworks(correction: Correction, progress: Progress = SILENT) -> It
         volume = depth[own] * terrain.cell_areas(window, cells[own])
         return Earthworks(points, target, np.column_stack([-volume, volume]).clip(0))
 
-    tiles = terrain.grid.blocks_touching(*correction.boxes, TILE_SIZE)
-    return filter(None, in_parallel(changed, tiles, progress))
+    return filter(None, in_parallel(changed, reached_windows(correction), progress))
 
 
-def daylight_lines(correction: Correction, progress: Progress = SILENT) -> DaylightLines:
-    """The lines at which a correction of a DEM meets the untouched ground."""
+def reached_windows(correction: Correction) -> list[Window]:
+    """Windows, which do not overlap, over all that a correction changes and a cell around it."""
+    grid, (low, high) = raster_terrain_of(correction).grid, correction.boxes
+    margin = np.abs(grid.axes).sum(axis=0)
+    low, high = low - margin, high + margin
+    around = grid.clip(grid.window_over(bounds(low)[0], bounds(high)[1]), 1)
+    if max(around.shape) <= BLOCK_SIZE:
+        return [around]
+    tiles = (tile.overlap(around) for tile in grid.blocks_touching(low, high, TILE_SIZE))
+    return [tile for tile in tiles if min(tile.shape)]
+
+
+def daylight_lines(
+    correction: Correction, progress: Progress = SILENT, halvings: int = HALVINGS
+) -> DaylightLines:
+    """The lines at which a correction meets a DEM's untouched ground, to a cell so often halved."""
     terrain = raster_terrain_of(correction)
     grid = terrain.grid
 
@@ -198,13 +211,9 @@ def daylight_lines(correction: Correction, progress: Progress = SILENT) -> Dayli
             row, column
         ]
 
-    low, high = correction.boxes
-    margin = np.abs(grid.axes).sum(axis=0)
-    found = in_parallel(
-        crossed, grid.blocks_touching(low - margin, high + margin), progress.part(0, 0.3)
-    )
+    found = in_parallel(crossed, reached_windows(correction), progress.part(0, 0.3))
     corners, is_inside = map(np.concatenate, zip(*found))
-    return trace_daylight(correction, corners, is_inside, progress.part(0.3, 1))
+    return trace_daylight(correction, corners, is_inside, progress.part(0.3, 1), halvings)
 
 
 def raster_terrain_of(correction: Correction) -> RasterTerrain:

@@ -10,14 +10,16 @@ import numpy as np
 
 from ...arrays import Floats, bounds, norm
 from ...errors import InputError
-from ...grid import TILE_SIZE, Grid
+from ...grid import Grid
 from ...options import Blend
 from ...work import SILENT, Progress
 from ..correction import Correction
 from ..quantities import Outcome, Tally
 from ..targets import Target
-from .apply import correct_blocks, daylight_lines, raster_terrain_of
+from .apply import correct_blocks, daylight_lines, raster_terrain_of, reached_windows
 from .terrain import RasterTerrain
+
+_HALVINGS = 2  # which puts a daylight line within an eighth of a cell
 
 
 class Patch(NamedTuple):
@@ -97,13 +99,15 @@ class LiveDesign:
         self.groups = [group for group in self.groups if group.keys <= by_key.keys()]
         settled = {key for group in self.groups for key in group.keys}
         waiting = [key for key in by_key if key not in settled]
+        count = len(waiting)
         while waiting:
+            progress.advance(1 - len(waiting) / count)
             keys = frozenset(waiting[:1])
             while True:
                 # The triangulated blend is not local: every target shapes all its triangles.
                 if self.blend == Blend.TRIANGULATED:
                     keys = frozenset(by_key)
-                group = self._corrected(keys, by_key, progress)
+                group = self._corrected(keys, by_key, progress.quiet())
                 met = self._meeting(group)
                 self.groups = [other for other in self.groups if other not in met]
                 more = keys.union(*(other.keys for other in met))
@@ -138,11 +142,10 @@ class LiveDesign:
             drawn = np.vstack([c[:, :2] for own in targets for part in own.parts for c in part])
             skipped = [Outcome(target, str(error).rstrip(".")) for target in targets]
             return Group(keys, None, Tally(skipped), [], bounds(drawn))
-        tiles = self.terrain.grid.blocks_touching(*correction.boxes, TILE_SIZE)
-        blocks, tally = correct_blocks(correction, tiles, True, progress)
+        blocks, tally = correct_blocks(correction, reached_windows(correction), True, progress)
         for _ in blocks:
             progress.check()
-        lines = daylight_lines(correction, progress).lines.split()
+        lines = daylight_lines(correction, progress, _HALVINGS).lines.split()
         return Group(keys, correction, tally, lines, bounds(np.vstack(correction.boxes)))
 
     def _meeting(self, group: Group) -> list[Group]:

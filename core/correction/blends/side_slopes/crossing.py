@@ -60,6 +60,9 @@ def resolve(
     is_crossed = limit[FILL] > -limit[CUT]
     crossed = np.flatnonzero(is_crossed)
 
+    if len(crossed) == 0:
+        return Crossing(-limit[CUT], np.empty(0), {})
+
     def gap(place: Indices) -> Floats:
         return limit[FILL][place] + limit[CUT][place]
 
