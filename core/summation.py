@@ -14,6 +14,7 @@ from itertools import product
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
+from numpy.typing import DTypeLike
 
 from .arrays import CACHE_ELEMENTS, Array, bounds, dot, norm, slices
 from .geometry.boxes import compact_groups, gaps
@@ -24,7 +25,7 @@ RadialKernel = Callable[[Array], Array]
 #: A field's values on a tensor grid of Chebyshev nodes, and that grid's box.
 _Far = tuple[Array, Array, Array]
 
-_DIRECT_PAIRS = 900_000  # fewer are quicker to sum than to split
+_DIRECT_PAIRS = 2_000_000  # fewer are quicker to sum than to split
 
 
 def squared_distances(points: Array, centres: Array) -> Array:
@@ -115,23 +116,34 @@ class KernelSum:
         for_each(region, compact_groups(points, 1 << 17), progress)
         return result
 
-    def on_lattice(self, xs: Array, ys: Array) -> Array:
-        """The sum on a plane grid, as (rows, columns, fields)."""
-        return self._lattice(xs, ys, np.arange(len(self._centres)), None)
+    def on_lattice(self, xs: Array, ys: Array, dtype: DTypeLike = float) -> Array:
+        """The sum on a plane grid, as (rows, columns, fields); near terms are in ``dtype``."""
+        result = np.empty((len(ys), len(xs), self._weights.shape[1]))
+        self._lattice(xs, ys, np.arange(len(self._centres)), None, dtype, result)
+        return result
 
-    def _lattice(self, xs: Array, ys: Array, sources: Array, far: _Far | None) -> Array:
+    def _lattice(
+        self,
+        xs: Array,
+        ys: Array,
+        sources: Array,
+        far: _Far | None,
+        dtype: DTypeLike,
+        result: Array,
+    ) -> None:
         low, high = np.array([xs.min(), ys.min()]), np.array([xs.max(), ys.max()])
         sources, far, is_leaf = self._absorb(low, high, len(xs) * len(ys), sources, far)
         if is_leaf:
-            result = lattice_sum(
-                self._kernel, xs, ys, self._centres[sources], self._weights[sources]
-            )
-            return result if far is None else result + _resample(far, (xs, ys)).swapaxes(0, 1)
-        if high[0] - low[0] > high[1] - low[1]:
-            return np.hstack(
-                [self._lattice(half, ys, sources, far) for half in np.array_split(xs, 2)]
-            )
-        return np.vstack([self._lattice(xs, half, sources, far) for half in np.array_split(ys, 2)])
+            weights = self._weights[sources].astype(dtype)
+            result[:] = lattice_sum(self._kernel, xs, ys, self._centres[sources], weights)
+            if far is not None:
+                result += _resample(far, (xs, ys)).swapaxes(0, 1)
+        elif high[0] - low[0] > high[1] - low[1]:
+            for half in slices(len(xs), (len(xs) + 1) // 2):
+                self._lattice(xs[half], ys, sources, far, dtype, result[:, half])
+        else:
+            for half in slices(len(ys), (len(ys) + 1) // 2):
+                self._lattice(xs, ys[half], sources, far, dtype, result[half])
 
     def _scattered(
         self, points: Array, members: Array, sources: Array, far: _Far | None, result: Array

@@ -156,7 +156,7 @@ def _corners(
     read: Callable[[Window], Array], low: Indices, high: Indices, bands: tuple[int, ...]
 ) -> Array:
     """The values at the corners of (2, n) boxes of cells, by row, column and box; tile by tile."""
-    tile = low[1] // TILE_SIZE << 32 | low[0] // TILE_SIZE
+    tile = low[0] // TILE_SIZE << 32 | low[1] // TILE_SIZE
     order = np.argsort(tile, kind="stable")
     starts, low, high = run_starts(tile[order]), low.take(order, 1), high.take(order, 1)
     first = np.minimum.reduceat(low, starts, axis=1)

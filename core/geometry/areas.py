@@ -144,5 +144,8 @@ def _constrained(rings: Chains, scale: Floats, progress: Progress) -> tuple[Floa
     home = np.floor(mesh.points / 2 + 0.25).astype(np.int64) @ (side, 1)
     triangles = mesh.triangles[np.ptp(home[mesh.triangles], axis=1) == 0]
     centres = mesh.points[triangles].mean(axis=1)
+    # With the squares in one column, a ray from a centre meets only its own polygon.
+    centres += np.floor(centres[:, :1] / 2 + 0.25) * (-2, 2 * side)
+    local += square[slot, :1] * (-1, side)
     triangles = triangles[inside_rings(centres, np.split(local, rings.starts[1:]))]
     return points[triangles], polygons[home[triangles[:, 0]]]

@@ -19,9 +19,10 @@ from ..targets import Note
 NEGLIGIBLE = 1e-10
 
 
-def without_negligible(amount: Floats) -> Floats:
+def without_negligible(amount: Floats, floor: float = NEGLIGIBLE) -> Floats:
     """The corrections, with those too small to count set to zero in place."""
-    amount[~((amount >= NEGLIGIBLE) | (amount <= -NEGLIGIBLE))] = 0
+    floor = max(floor, NEGLIGIBLE)
+    np.copyto(amount, 0, where=~((amount >= floor) | (amount <= -floor)))
     return amount
 
 

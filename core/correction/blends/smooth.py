@@ -20,7 +20,7 @@ from ...work import Progress, checkpoint
 from ..design import Design
 from ..design.sampling import Samples
 from .base import without_negligible
-from .hills import Hills, decay, last_place, spreads
+from .hills import Hills, decay, last_place, precision_floor, spreads
 
 _WIDTHS = 5.5  # a Gaussian is left out beyond this many widths, where it is 7e-14
 _FEWEST_PER_CHAIN = 16
@@ -117,7 +117,7 @@ class SmoothBlend(Hills):
         amount = np.zeros(window.shape)
         if grid.is_upright:
             found = self._by_products(grid, part, self._working_type(grid, part, ground))
-            amount[part.within(window)] = without_negligible(found)
+            amount[part.within(window)] = without_negligible(found, precision_floor(ground))
         else:
             amount[reached] = self.at_points(grid.centres(window)[reached], ground[reached])
         return amount

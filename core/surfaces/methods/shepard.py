@@ -67,7 +67,9 @@ class Shepard(Interpolant):
     def on_window(self, grid: Grid, window: Window) -> Array:
         if self._sum is None:
             return super().on_window(grid, window)
-        return self._mean(self._sum.on_lattice(*grid.lines(window)))
+        # Its terms are all positive, so single precision loses little; other powers could overflow.
+        dtype = np.float32 if self._power == 2 else np.float64
+        return self._mean(self._sum.on_lattice(*grid.lines(window), dtype))
 
     def _weight(self, squared: Array) -> Array:
         squared += _TOUCHING**3
