@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -50,8 +50,11 @@ class Nodata:
         self._guess = guess
         self.undeclared: set[float] = set()
 
-    def missing(self, raw: Array, mask: Array | None) -> Mask:
-        """Which of some cells, as stored, are nodata; ``mask`` is GDAL's, if it is needed."""
+    def missing(self, raw: Array, mask: Array | None, surroundings: Callable[[], Array]) -> Mask:
+        """Which of some cells, as stored, are nodata.
+
+        ``mask`` is GDAL's, if it is needed, and ``surroundings`` reads them with a margin.
+        """
         missing = ~np.isfinite(raw)
         if mask is not None:
             missing |= mask == 0
@@ -67,7 +70,7 @@ class Nodata:
             and values.size
             and (values.min() <= _TRENCHES[1] or values.max() >= LARGEST_NUMBER)
         ):
-            is_sentinel = ~missing & self._sentinels(raw)
+            is_sentinel = ~missing & self._sentinels(raw, surroundings)
             self.undeclared.update(np.unique(raw[is_sentinel]).tolist())
             missing |= is_sentinel
         return missing
@@ -79,10 +82,12 @@ class Nodata:
             hidden |= ~((values < least) | (values > most))
         return hidden
 
-    def _sentinels(self, raw: Array) -> Mask:
+    def _sentinels(self, raw: Array, surroundings: Callable[[], Array]) -> Mask:
         is_sentinel = np.isin(raw, _SENTINELS) | (np.abs(raw) >= LARGEST_NUMBER)
-        if ((raw > _TRENCHES[0]) & (raw < _TRENCHES[1]) & ~is_sentinel).any():
-            is_sentinel &= raw != -9999
+        if self.declared != -9999 and (raw == -9999).any():
+            around = surroundings()
+            if ((around > _TRENCHES[0]) & (around < _TRENCHES[1]) & (around != -9999)).any():
+                is_sentinel &= raw != -9999
         if self._restored is not None and abs(self._restored) < LARGEST_NUMBER:
             is_sentinel &= raw != self._restored
         return is_sentinel

@@ -22,6 +22,7 @@ from .gdal_errors import gdal_errors, gdal_option
 from .nodata import Nodata
 
 _CACHED_CELLS = 24_000_000
+_SURROUNDINGS = 8  # cells around a window that help to tell a sentinel from the sea bed
 
 
 class Description(NamedTuple):
@@ -196,9 +197,15 @@ class RasterReader:
                 band = dataset.GetRasterBand(self.band)
                 raw = band.ReadAsArray(*region)
                 mask = band.GetMaskBand().ReadAsArray(*region) if self._rule.needs_mask else None
+                row, column, rows, columns = self.grid.clip(window, _SURROUNDINGS)
+                missing = self._rule.missing(
+                    raw,
+                    mask,
+                    lambda: raw if shape else band.ReadAsArray(column, row, columns, rows),
+                )
         finally:
             self._handles.put((dataset, cached_from))
-        missing, self._was_read = self._rule.missing(raw, mask), True
+        self._was_read = True
         if (self._scale, self._offset) != (1, 0):
             raw = np.where(missing, 0, raw) * np.float64(self._scale) + self._offset
         values = raw.astype(self.dtype, copy=False)

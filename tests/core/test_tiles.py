@@ -29,6 +29,13 @@ def test_any_window_is_the_rasters_own_however_much_is_kept(tiles):
         found[:] = -1  # must not reach what is kept
 
 
+def test_what_lies_near_an_earlier_request_is_not_read_again():
+    store, times_read = counting_store(100 * TILE_BYTES)
+    store.read_ahead(Window(100, 100, 10, 10))
+    store.read_ahead(Window(90, 115, 10, 10))
+    assert times_read.max() == 1 and times_read.sum() < 256 * 256 / 10
+
+
 def test_only_what_fits_is_read_once():
     store, times_read = counting_store(2 * TILE_BYTES)
     store.read_ahead(GRID.whole)

@@ -59,7 +59,7 @@ def settle(panel, name):
         "totals": [tally.cut, tally.fill],
         "own": sorted([o.target.kind, o.cut, o.fill] for o in tally.outcomes),
         "modes": sorted([o.target.kind, o.target.mode, o.cut, o.fill] for o in tally.outcomes),
-        "message": panel.message.text(),
+        "message": panel.message.toolTip()[3:-4],
         "text": panel.totals.text(),
         "figures": panel.design.figures.text(),
         "section": panel.section.profile and panel.section.profile.along[-1],
@@ -150,7 +150,7 @@ def use_the_other_tools(panel):
     QTest.mouseClick(panel.design.tools["Spot"], LEFT)
     click(middle, 80, 15)
     settle(panel, "others")
-    panel.design.settings.widgets["fill_slope"].setValue(50)
+    panel.design.settings.widgets["fill_slope"].setValue(200)
     settle(panel, "warned")
     for layer in iface.editableLayers():
         layer.rollBack()

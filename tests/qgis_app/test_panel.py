@@ -50,7 +50,8 @@ def test_a_site_is_graded_with_the_mouse(tmp_path):
 
     _, _, channel, levee, spot = (row[2:] for row in found["others"]["modes"])
     assert levee[0] == channel[1] == spot[0] == 0 and min(levee[1], channel[0]) > 100
-    assert spot[1] == pytest.approx(3 * np.pi, rel=0.3) and not found["others"]["message"]
+    assert spot[1] == pytest.approx(3 * np.pi, rel=0.3)
+    assert found["others"]["message"].startswith("“4. Channel”: it is drawn uphill")
     assert "“5. Spot”" in found["warned"]["message"] and "Fill" in found["warned"]["figures"]
 
     assert len(found["reprojected"]["own"]) == 2 and len(found["no-road"]["own"]) == 1

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from meshes import box, su2_text
 from osgeo import gdal
-from qgis.core import QgsRasterLayer
+from qgis.core import QgsProject, QgsRasterLayer, QgsRasterRange
 from support import (
     UTM,
     column,
@@ -148,3 +148,12 @@ def test_a_pad_at_the_pole_has_its_true_volume(tmp_path, east):
         pytest.approx(1600 / scale**2, rel=1e-4)
         == run("correctterrain", INPUT=dem, POLYGONS=camp, METHOD=3).FILL_VOLUME
     )
+
+
+def test_a_path_is_not_scanned_for_a_style_but_a_loaded_layers_settings_count(tmp_path):
+    dem, place = write_raster(tmp_path / "dem.tif", np.full((9, 9), 7.0)), [(4, 4, 0)]
+    sampled = run("gridtopoints", INPUT=points(place), RASTER=dem).OUTPUT
+    assert column(sampled, "sample_1") == [7] and not list(tmp_path.glob("*.aux.xml"))
+    layer = QgsProject.instance().addMapLayer(QgsRasterLayer(dem, "dem"))
+    layer.dataProvider().setUserNoDataValue(1, [QgsRasterRange(7, 7)])
+    assert not column(run("gridtopoints", INPUT=points(place), RASTER=dem).OUTPUT, "sample_1")[0]
