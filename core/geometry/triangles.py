@@ -104,3 +104,16 @@ class Triangles:
         """The cells of a window whose centres lie in or on the triangles."""
         near = self.near(grid.box(window))
         return scan(near, grid.to_cells(self.corners[near]), window)
+
+    def at_points(self, values: Array, points: Array, margin: float = 0.0) -> Array:
+        """Linear between (n, 3) corner values; NaN at points further than ``margin`` from any."""
+        triangle, weights = self.locate(points, margin)
+        return dot(weights, values[triangle])
+
+    def on_window(self, values: Array, grid: Grid, window: Window) -> Array:
+        """The same at the centres of a window's cells."""
+        found, result = self.scan(grid, window), np.full(window.shape, np.nan)
+        result.ravel()[found.row * window.width + found.column] = found.interpolate(
+            values[found.triangles]
+        )
+        return result

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, bounds, dot, norm
+from ..arrays import Floats, bounds, norm
 from ..geometry.faces import split_faces
 from ..geometry.triangles import Triangles, signed_areas
-from ..grid import Grid, Window
+from ..grid import Grid
 from ..raster import Raster
 from ..work import SILENT, Progress, in_chunks
 
@@ -48,19 +48,9 @@ class Tin:
     def at_points(self, points: Floats, progress: Progress = SILENT) -> Floats:
         """The heights at (n, 2) points; NaN off the surface."""
         margin = 1e-9 * float(norm(self.box[1] - self.box[0]))
-
-        def interpolate(some: Floats) -> Floats:
-            triangle, weights = self.plan.locate(some, margin)
-            return dot(weights, self.corners[triangle, :, 2])
-
+        interpolate = partial(self.plan.at_points, self.corners[..., 2], margin=margin)
         return in_chunks(interpolate, points, 20_000, progress)
 
     def resampled(self, grid: Grid) -> Raster:
         """The heights at a grid's cell centres, worked out as they are read."""
-
-        def read(window: Window) -> Floats:
-            scan, heights = self.plan.scan(grid, window), np.full(window.shape, np.nan)
-            heights[scan.row, scan.column] = scan.interpolate(self.corners[scan.triangles, :, 2])
-            return heights
-
-        return Raster(grid, read)
+        return Raster(grid, partial(self.plan.on_window, self.corners[..., 2], grid))

@@ -150,7 +150,8 @@ def use_the_other_tools(panel):
     QTest.mouseClick(panel.design.tools["Spot"], LEFT)
     click(middle, 80, 15)
     settle(panel, "others")
-    panel.design.settings.widgets["fill_slope"].setValue(200)
+    panel.design.offset.setValue(4)
+    panel.design.settings.widgets["fill_slope"].setValue(50)
     settle(panel, "warned")
     for layer in iface.editableLayers():
         layer.rollBack()

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_matrix, hstack, vstack
 
-from ...arrays import Floats, Indices, cross, least_per_group, marked, ratio
+from ...arrays import Floats, Indices, least_per_group, marked
 from ...errors import TerrainFitError
 from ...geometry import segments
 from ...geometry.boxes import BoxIndex
@@ -100,14 +100,10 @@ def _landings(
 
 def _crossings(lines: Chains) -> csr_matrix:
     """Rows that are zero when two links that cross have the same height there."""
-    start, end, boxes = _link_boxes(lines)
-    one, other = boxes.pairs(boxes)
-    one, other = (own[lines.links[other] > lines.links[one] + 1] for own in (one, other))
-    step, other_step = end[one] - start[one], end[other] - start[other]
-    apart, turn = start[other] - start[one], cross(step, other_step)
-    shares = np.array([ratio(cross(apart, own), turn, -1) for own in (other_step, step)])
-    meet, count = ((shares >= -1e-9) & (shares <= 1 + 1e-9)).all(axis=0), len(lines.vertices)
-    shares = shares[:, meet].clip(0, 1)
-    return _at(lines.links[one[meet]], shares[0], count) - _at(
-        lines.links[other[meet]], shares[1], count
-    )
+    start, end, _ = _link_boxes(lines)
+    one, other, share = segments.crossings(start, end, start, end)
+    is_apart, count = lines.links[other] > lines.links[one] + 1, len(lines.vertices)
+    one, other, share = one[is_apart], other[is_apart], share[is_apart]
+    place = segments.lerp(start[one], end[one], share)
+    other_share, _ = segments.project(place, start[other], end[other])
+    return _at(lines.links[one], share, count) - _at(lines.links[other], other_share, count)

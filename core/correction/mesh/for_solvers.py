@@ -18,7 +18,7 @@ from .crests import line_crossings, with_crests
 from .measuring import measure
 from .refinement import misses
 from .remeshing import Remesher
-from .result import CorrectedMesh, Job
+from .result import CorrectedMesh, Job, in_parents_order
 
 _NO_STEPS = np.empty((0, 2))
 
@@ -52,9 +52,7 @@ def remesh(job: Job, correction: Correction, progress: Progress) -> CorrectedMes
 
     faces = stack_faces([polygons[~is_changed], pieces])
     parent = np.append(np.flatnonzero(~is_changed), parent)
-    first = np.unique(parent, return_index=True)[1]
-    order = np.append(first, np.setdiff1d(np.arange(len(parent)), first))
-    faces, parent = faces[order], parent[order]
+    faces, parent = in_parents_order(faces, parent)
     return _finished(job, correction, plan, faces, parent, region[parent], progress.part(0.8, 1))
 
 

@@ -94,3 +94,10 @@ class CorrectedMesh:
         )
         triangles = split_faces(self.vertices, self.faces)[0]
         return trace_daylight(correction, plan[triangles], is_inside[triangles], progress)
+
+
+def in_parents_order(faces: Indices, parent: Indices) -> tuple[Indices, Indices]:
+    """One piece of each face in that face's place, and the other pieces after them."""
+    first = np.unique(parent, return_index=True)[1]
+    order = np.append(first, np.setdiff1d(np.arange(len(parent)), first))
+    return faces[order], parent[order]

@@ -17,7 +17,7 @@ from .breaklines import breaklines
 from .measuring import measure
 from .refinement import Refined, refine, too_coarse
 from .repair import Repaired, repair
-from .result import CorrectedMesh, Job
+from .result import CorrectedMesh, Job, in_parents_order
 from .terrain import TinTerrain
 from .working import WorkingTriangulation
 
@@ -116,6 +116,4 @@ def _merge_faces(repaired: Repaired, pieces: Indices, parent: Indices) -> tuple[
     kept = np.flatnonzero((is_whole | ~repaired.region) & ~repaired.flawed)
     needed = ~np.isin(parent, kept)
     faces, parent = stack_faces([faces[kept], pieces[needed]]), np.append(kept, parent[needed])
-    first = np.unique(parent, return_index=True)[1]
-    order = np.append(first, np.setdiff1d(np.arange(len(parent)), first))
-    return faces[order], parent[order]
+    return in_parents_order(faces, parent)

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from ...arrays import Floats, Indices, Mask, bounds, dot, least_per_group, norm
+from ...arrays import Floats, Indices, Mask, bounds, least_per_group, norm
 from ...geometry.boxes import BoxIndex
 from ...geometry.chains import Chains
 from ...geometry.segments import face_edge_keys, key_edges
@@ -43,6 +43,7 @@ class TinTerrain(Terrain):
         self.vertices, self.triangles = vertices, triangles
         self.resolution = self.cell_diagonal = resolution
         self.metric, self.plan = metric, Triangles(vertices[triangles, :2])
+        self._heights = vertices[triangles, 2]
         self.box = (low, high) = bounds(self.plan.low)[0], bounds(self.plan.high)[1]
         self.corners = np.array([low, (high[0], low[1]), high, (low[0], high[1])])
         self._map_unit = float(metric.scale(low).max())
@@ -51,18 +52,12 @@ class TinTerrain(Terrain):
         self.snap = 4 * self.weld
 
     def heights(self, points: Floats, progress: Progress = SILENT) -> Floats:
-        def interpolate(chunk: Floats) -> Floats:
-            triangle, weights = self.plan.locate(chunk, self.weld)
-            return dot(weights, self.vertices[self.triangles[triangle], 2])
-
+        interpolate = partial(self.plan.at_points, self._heights, margin=self.weld)
         return in_chunks(interpolate, points, 20_000, progress)
 
     def on_window(self, grid: Grid, window: Window) -> Floats:
         """The heights at the centres of a window's cells; NaN off the mesh."""
-        scan, heights = self.plan.scan(grid, window), np.full(window.shape, np.nan)
-        corners = self.vertices[self.triangles[scan.triangles], 2]
-        heights[scan.row, scan.column] = scan.interpolate(corners)
-        return heights
+        return self.plan.on_window(self._heights, grid, window)
 
     def covers(self, points: Floats) -> Mask:
         return np.isfinite(self.heights(points))

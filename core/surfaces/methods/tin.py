@@ -54,18 +54,14 @@ class Tin(Interpolant):
             )
             mesh, self.is_filled_in = replace(mesh, triangles=mesh.triangles[is_short]), False
         self.mesh, self.values, self.nearest_value = mesh, values, self._nearest_value
-        self._plan = Triangles(mesh.points[mesh.triangles])
+        self._plan = Triangles(mesh.points.take(mesh.triangles, 0))
+        self._corner_values = values[mesh.triangles]
 
     def at_points(self, points: Array) -> Array:
-        triangle, weights = self.locate(points)
-        return dot(weights, self.values[self.mesh.triangles[triangle]])
+        return self._plan.at_points(self._corner_values, points, self.mesh.tolerance)
 
     def on_window(self, grid: Grid, window: Window) -> Array:
-        scan = self._plan.scan(grid, window)
-        result = np.full(window.height * window.width, np.nan)
-        corners = self.values[self.mesh.triangles[scan.triangles]]
-        result[scan.row * window.width + scan.column] = scan.interpolate(corners)
-        return result.reshape(window.shape)
+        return self._plan.on_window(self._corner_values, grid, window)
 
     def locate(self, points: Floats) -> tuple[Indices, Floats]:
         """The triangle that holds each point, or -1, and the weights of its corners."""
