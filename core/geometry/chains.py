@@ -16,6 +16,7 @@ from ..arrays import (
     Floats,
     Indices,
     Mask,
+    cross,
     distinct_rows,
     expand,
     least_per_group,
@@ -118,6 +119,19 @@ class Chains:
         steps[self.links + 1] = norm(moves * scale[self.vertex_owner[self.links]])
         total = np.cumsum(steps)
         return total - total[self.starts[self.chain]]
+
+    def oriented(self, anticlockwise: Mask) -> Chains:
+        """Closed rings, each turned as asked, and starting at its westernmost vertex."""
+        first, ring, size = self.links, self.chain, self.sizes - 1
+        plan = self.vertices[:, :2] - self.vertices[self.starts, :2].take(ring, 0)
+        area = np.bincount(ring[first], cross(plan[:-1], plan[1:])[first], len(self))
+        sense = np.where((area > 0) == anticlockwise, 1, -1)
+        x, y = self.vertices[first, 0], self.vertices[first, 1]
+        tied = np.flatnonzero(x == x[least_per_group(x, ring[first])][ring[first]])
+        west = first[tied[least_per_group(y[tied], ring[first[tied]])]] - self.starts
+        number = np.arange(len(ring)) - self.starts[ring]
+        vertex = self.starts[ring] + (west[ring] + sense[ring] * number) % size[ring]
+        return replace(self, vertices=self.vertices.take(vertex, 0))
 
     def split(self) -> list[Floats]:
         """Each chain as an array of its own."""

@@ -57,17 +57,25 @@ def widen(lines: Chains, radius: Floats, scale: Floats, progress: Progress = SIL
 
     ``radius`` and ``scale``, the ground length of a map unit along x and y, are by owner.
     """
-    rings, owners, drawn = [], [], lines.split()
+    if len(lines) == 0:
+        return lines
+    rings, owners, is_outer, origins = [], [], [], np.zeros((len(radius), 2))
+    origins[lines.owner[::-1]] = lines.vertices[lines.starts[::-1], :2]
+    local = (lines.vertices[:, :2] - origins[lines.vertex_owner]) * scale[lines.vertex_owner]
+    drawn = np.split(local, lines.starts[1:])
     for own in groups(lines.owner):
         progress.advance(own[0] / len(lines))
-        owner, origin = lines.owner[own[0]], drawn[own[0]][0, :2]
-        local = [(drawn[line][:, :2] - origin) * scale[owner] for line in own]
-        shapes = [LineString(line) if len(line) > 1 else Point(line[0]) for line in local]
+        owner = lines.owner[own[0]]
+        shapes = [LineString(drawn[n]) if len(drawn[n]) > 1 else Point(drawn[n][0]) for n in own]
         strips = [shape.buffer(radius[owner], _ARC_STEPS) for shape in shapes]
         for part in _polygons_of(unary_union(strips) if len(strips) > 1 else strips[0]):
-            rings += _oriented([ring / scale[owner] + origin for ring in part])
+            rings += part
             owners += [owner] * len(part)
-    return _in_plan(rings, owners)
+            is_outer += [True] + [False] * (len(part) - 1)
+    found = _in_plan(rings, owners)
+    plan = found.vertices[:, :2]
+    plan[:] = plan / scale.take(found.vertex_owner, 0) + origins.take(found.vertex_owner, 0)
+    return found.oriented(np.array(is_outer, bool))
 
 
 def union_outline(polygons: Sequence[Rings]) -> Chains:

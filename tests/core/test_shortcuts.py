@@ -51,14 +51,14 @@ def pad(x, y, side, z):
 
 
 @pytest.mark.parametrize("level", [0, 3, 40, 300, 4000])
-def test_a_single_precision_dem_gets_the_smooth_blend_to_its_last_places(level):
+def test_a_single_precision_dem_gets_the_smooth_blend_to_its_last_place(level):
     grid, rng = Grid.covering((5e5, 5e6, 5e5 + 400, 5e6 + 400), 1), np.random.default_rng(2)
     ground = (level + rng.random((400, 400))).astype(np.float32)
     pads = [
         pad(*rng.uniform(0, 380, 2) + (5e5, 5e6), 20, level + rise) for rise in (25, -9, 2, 0.5)
     ]
     single, double = (correct_array(ground.astype(t), grid, pads)[0] for t in (np.float32, float))
-    assert (np.abs(single - double) <= 2 * np.spacing(np.abs(single)) + 1e-9).all()
+    assert (np.abs(single - double) <= np.spacing(np.abs(single)) / 2 + 1e-9).all()
 
 
 def test_side_slopes_run_on_across_the_lattices_regions():

@@ -11,7 +11,6 @@ from ..design import Design
 from .base import NEGLIGIBLE, Blender
 
 _TILE = 16
-_NARROWEST = 1e-12  # spread; its falloff then still fits single precision
 _HILLS_PER_BOX = 32
 _SPREADS_PER_REACH = 2.5  # a hill is then down to 0.2% at the maximum reach
 
@@ -29,14 +28,9 @@ def hill_radius(correction: Floats, spread: Floats | float, floor: float = NEGLI
     return spread * np.sqrt(np.log(times_the_floor).clip(0, 36))
 
 
-def last_place(ground: Floats) -> float:
-    """The finest step that any of these heights can take in their own type."""
-    return float(np.spacing(np.fmin.reduce(np.abs(ground), axis=None, initial=1e30)))
-
-
 def precision_floor(ground: Floats) -> float:
-    """A correction too small to change any of these heights."""
-    return last_place(ground) / 16
+    """A correction too small to change any of these heights in their own type."""
+    return float(np.spacing(np.fmin.reduce(np.abs(ground), axis=None, initial=1e30))) / 16
 
 
 def decay(exponent: Floats) -> Floats:
@@ -53,8 +47,6 @@ class Hills(Blender):
         Each hill's place, a and s, and the ground length of a map unit there.
     falloff
         Its exponent per squared map unit, along x and along y.
-    tallest
-        The largest |a| in each of the boxes.
     """
 
     def __init__(
@@ -62,7 +54,7 @@ class Hills(Blender):
     ) -> None:
         super().__init__(design)
         self.points, self.correction, self.spread, self.scale = points, correction, spread, scale
-        self.falloff = -((scale / np.maximum(spread, _NARROWEST)[:, None]) ** 2)
+        self.falloff = -((scale / np.maximum(spread, 1e-30)[:, None]) ** 2)
         margin = hill_radius(correction, spread)[:, None] / scale
         # Boxes around a few neighbouring hills each: enough to tell what is out of reach.
         hills = np.flatnonzero(margin[:, 0] > 0)
@@ -72,7 +64,7 @@ class Hills(Blender):
         self.low = np.minimum.reduceat(points - margin, starts)
         self.high = np.maximum.reduceat(points + margin, starts)
         self._margin = np.maximum.reduceat(margin, starts)
-        self.tallest = np.maximum.reduceat(np.abs(correction[hills]), starts)
+        self._tallest = np.maximum.reduceat(np.abs(correction[hills]), starts)
         self._core = np.minimum.reduceat(points, starts), np.maximum.reduceat(points, starts)
 
     def reaches(self, low: Floats, high: Floats) -> Mask:
@@ -85,7 +77,7 @@ class Hills(Blender):
         near = touching(self.low, self.high, grid.box(window))
         if len(near) == 0:
             return None
-        tallest = self.tallest[near]
+        tallest = self._tallest[near]
         shown = hill_radius(tallest, 1.0, precision_floor(ground)) / hill_radius(tallest, 1.0)
         margin = self._margin[near] * shown[:, None] + 1e-30
         least, most = grid.cell_boxes(self._core[0][near] - margin, self._core[1][near] + margin)

@@ -9,7 +9,7 @@ Summed along an edge the weights fall as 1/d³; a lone point is given that law t
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,18 +20,14 @@ from ...work import Progress, checkpoint
 from ..design import Design
 from ..design.sampling import Samples
 from .base import without_negligible
-from .hills import Hills, decay, last_place, precision_floor, spreads
+from .hills import Hills, decay, precision_floor, spreads
 
 _WIDTHS = 5.5  # a Gaussian is left out beyond this many widths, where it is 7e-14
 _FEWEST_PER_CHAIN = 16
 # Far below any real weight, and far above the floor at which `decay` leaves distant ones.
 _NO_WEIGHT = 1e-44
-_Precision = type[np.floating[Any]]
-_LEAST_EXPONENT: dict[_Precision, int] = {np.float32: -36, np.float64: -150}
 _TERMS_AT_ONCE = 256
-_BUCKET = 48  # cells along the side of a bundle of the narrowest terms
-_SINGLE_ROUNDING = 4e-7  # of a hill's height
-_GAIN = 1e12  # on every weight, which keeps their products within single precision's range
+_BUCKET = 32  # cells along the side of a bundle of the narrowest terms
 
 
 class _Terms(NamedTuple):
@@ -62,8 +58,7 @@ class SmoothBlend(Hills):
         sample, weight, width = sample[order], weight[order], width[order, None]
 
         self._centre = edges.points[sample].T.copy()
-        self._weight = _GAIN * np.stack([weight, weight * self.correction[sample]])
-        self._fits_single = _GAIN * weight.min() > 1
+        self._weight = np.stack([weight, weight * self.correction[sample]])
         fade = -((scale[sample] / width) ** 2)
         # Exponents per squared map unit, by axis, for the weight and for weight × hill.
         self._fade = np.stack([fade, fade + self.falloff[sample]]).transpose(2, 0, 1).copy()
@@ -116,7 +111,7 @@ class SmoothBlend(Hills):
             return None
         amount = np.zeros(window.shape)
         if grid.is_upright:
-            found = self._by_products(grid, part, self._working_type(grid, part, ground))
+            found = self._by_products(grid, part)
             amount[part.within(window)] = without_negligible(found, precision_floor(ground))
         else:
             amount[reached] = self.at_points(grid.centres(window)[reached], ground[reached])
@@ -132,15 +127,9 @@ class SmoothBlend(Hills):
             exponent = (x - self._centre[0, chosen]) ** 2 * self._fade[0][:, None, chosen]
             exponent += (y - self._centre[1, chosen]) ** 2 * self._fade[1][:, None, chosen]
             sums += (decay(exponent) @ self._weight[:, chosen, None])[..., 0]
-        return sums[1] / (sums[0] + _GAIN * _NO_WEIGHT)
+        return sums[1] / (sums[0] + _NO_WEIGHT)
 
-    def _working_type(self, grid: Grid, window: Window, ground: Floats) -> _Precision:
-        """Single precision, which is twice as quick, if it rounds less than the DEM's own type."""
-        tallest = self.tallest[touching(self.low, self.high, grid.box(window))].max(initial=0)
-        is_enough = _SINGLE_ROUNDING * tallest < last_place(ground)
-        return np.float32 if is_enough and self._fits_single else np.float64
-
-    def _by_products(self, grid: Grid, window: Window, dtype: _Precision) -> Floats:
+    def _by_products(self, grid: Grid, window: Window) -> Floats:
         xs, ys = grid.lines(window)
         near = touching(self._bundle_low, self._bundle_high, grid.box(window))
         corners = grid.to_cells(np.stack([self._bundle_low[near], self._bundle_high[near]]))
@@ -148,27 +137,22 @@ class SmoothBlend(Hills):
         size = (window.width, window.height)
         first = np.clip(np.ceil(corners.min(axis=0)), 0, size).astype(np.int64).tolist()
         last = np.clip(np.floor(corners.max(axis=0)) + 1, 0, size).astype(np.int64).tolist()
-        sums = np.zeros((2, *window.shape), dtype)
+        sums = np.zeros((2, *window.shape))
         for bundle, (left, top), (right, bottom) in zip(near.tolist(), first, last):
             for start in range(self._ends[bundle], self._ends[bundle + 1], _TERMS_AT_ONCE):
                 checkpoint()
                 terms = slice(start, min(start + _TERMS_AT_ONCE, self._ends[bundle + 1]))
-                across = self._factors(0, terms, xs[left:right], dtype)
-                down = self._factors(1, terms, ys[top:bottom], dtype)
-                down *= self._weight[:, terms, None].astype(dtype)
+                across = self._factors(0, terms, xs[left:right])
+                down = self._factors(1, terms, ys[top:bottom])
+                down *= self._weight[:, terms, None]
                 sums[:, top:bottom, left:right] += down.transpose(0, 2, 1) @ across
-        return sums[1] / (sums[0] + np.finfo(dtype).tiny)
+        return sums[1] / (sums[0] + _NO_WEIGHT)
 
-    def _factors(self, axis: int, terms: slice, lines: Floats, dtype: _Precision) -> Floats:
+    def _factors(self, axis: int, terms: slice, lines: Floats) -> Floats:
         """Some terms along one axis, as (2, terms, lines): the weight, and weight × hill."""
-        squared = (lines - self._centre[axis, terms, None]).astype(dtype, copy=False)
+        squared = lines - self._centre[axis, terms, None]
         squared *= squared
-        factors = squared * self._fade[axis, :, terms, None].astype(dtype)
-        # Exact zeros, as the products of tiny numbers are subnormal, and very slow.
-        floor = dtype(_LEAST_EXPONENT[dtype])
-        np.exp(np.maximum(factors, floor, out=factors), out=factors)
-        factors -= np.exp(floor)
-        return factors
+        return decay(squared * self._fade[axis, :, terms, None])
 
 
 def _terms(samples: Samples, span: Floats, resolution: float) -> _Terms:
