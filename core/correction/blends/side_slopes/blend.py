@@ -50,11 +50,9 @@ class SideSlopes(Blender):
         self._edge_faces = {s: Faces(design, stretches, edges.height, s) for s in _SIGNS}
         self._nodes, spreads = self._daylight(progress)
         self._is_live = {sign: spreads[sign].is_live for sign in _SIGNS}
-        self.notes = [
-            note
-            for sign in _SIGNS
-            for note in runaway_notes(design, self._faces[sign], self._nodes, spreads[sign])
-        ]
+        self.notes = []
+        for sign, faces in self._faces.items():
+            self.notes += runaway_notes(design, faces, self._nodes, spreads[sign], progress.quiet())
         self._held: dict[tuple[int, int], Indices] = {}
         ground, depth = self._gather(spreads)
 
@@ -147,11 +145,8 @@ class SideSlopes(Blender):
         for sign in _SIGNS:
             own, found = spreads.pop(sign), Winners.none(count)
             node = np.searchsorted(self._nodes.keys, own.keys)
-            ground[node], found.value[node], found.stretch[node] = (
-                own.ground,
-                own.depth,
-                own.stretch,
-            )
+            ground[node] = own.ground
+            found.value[node], found.stretch[node] = own.depth, own.stretch
             depth[sign], self._held[sign, DEPTH] = found
         return ground, depth
 

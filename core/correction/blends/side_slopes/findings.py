@@ -8,7 +8,7 @@ import numpy as np
 
 from ....arrays import CACHE_ELEMENTS, Floats, Indices, greatest_per_group, marked, slices
 from ....geometry.boxes import quick_tree
-from ....work import in_parallel
+from ....work import Progress, in_parallel
 from ...design import Design
 from ...targets import HEIGHT_TOLERANCE, Note
 from .crossing import Crossing
@@ -35,7 +35,9 @@ _DEEPER, _LONGER = 1.5, 6
 _ROUGHNESS = 0.25  # metres of depth that are a bump, and no hillside
 
 
-def runaway_notes(design: Design, faces: Faces, nodes: Nodes, spread: Spread) -> list[Note]:
+def runaway_notes(
+    design: Design, faces: Faces, nodes: Nodes, spread: Spread, progress: Progress
+) -> list[Note]:
     """Name the targets whose faces of one sign never meet the ground, or only far away."""
     count, edges, unit = len(design.layout), design.edges, design.terrain.metric.unit
     reach, pace = design.layout.setting("max_reach"), nodes.pace
@@ -50,7 +52,7 @@ def runaway_notes(design: Design, faces: Faces, nodes: Nodes, spread: Spread) ->
         deepest, furthest = (greatest_per_group(v, target, count) for v in (depth, distance))
         return deepest, furthest, node[is_ending]
 
-    parts = list(in_parallel(measure, slices(len(spread.keys), 4 * CACHE_ELEMENTS)))
+    parts = list(in_parallel(measure, slices(len(spread.keys), 4 * CACHE_ELEMENTS), progress))
     if not parts:
         return []
     depths, distances, endings = zip(*parts)
@@ -65,10 +67,8 @@ def runaway_notes(design: Design, faces: Faces, nodes: Nodes, spread: Spread) ->
     is_cut_short = marked(faces.target[stretch[is_deep]], count)
 
     ending = np.concatenate(endings)
-    points, target = (
-        np.column_stack(nodes.places(spread.keys[ending])),
-        faces.target[spread.stretch[ending]],
-    )
+    points = np.column_stack(nodes.places(spread.keys[ending]))
+    target = faces.target[spread.stretch[ending]]
     notes = _inner_walls(design, points, target, spread.depth[ending], reach[target] - 3 * pace)
     for index in np.flatnonzero(runs_away | is_cut_short).tolist():
         text = _CUT_SHORT if is_cut_short[index] else _RUNS_AWAY
