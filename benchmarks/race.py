@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 HEADER = "| Job | Peer | Ours | The peer's | Ratio (range) | Goal | Difference |\n|" + "---|" * 7
-MOST_ROUNDS, SECONDS_PER_ROW = 5, 15
+MOST_ROUNDS, SECONDS_PER_ROW = 5, 45
 missed = []
 
 

@@ -210,9 +210,9 @@ def time_edits():
         first = time.perf_counter() - start
         heart.start(5)
         delays, beats[:] = [], []
-        for number in range(40):
+        for number in range(100):
             start = time.perf_counter()
-            pads.moveVertex(x + 41 + number / 2, y + 31, min(pads.allFeatureIds()), 2)
+            pads.moveVertex(x + 41 + number / 5, y + 31, min(pads.allFeatureIds()), 2)
             shown.exec()
             canvas.viewport().repaint()
             delays.append(time.perf_counter() - start)

@@ -70,11 +70,8 @@ class Overlay(QgsMapCanvasItem):
         known, self._lines = self._lines, {}
 
         def on_screen(points: Floats) -> QPolygonF:
-            if id(points) in known:
-                line = known[id(points)][1]
-            else:
-                line = QPolygonF([QPointF(x, y) for x, y in points[:, :2].tolist()])
-            self._lines[id(points)] = points, line
+            entry = known.get(id(points)) or (points, _as_line(points))
+            self._lines[id(points)], line = entry, entry[1]
             if not onto_map.isShortCircuited():
                 line = QPolygonF([onto_map.transform(QgsPointXY(own)).toQPointF() for own in line])
             return to_screen.map(line)
@@ -107,6 +104,10 @@ class Overlay(QgsMapCanvasItem):
                     painter.drawEllipse(chain[0], 3, 3)
             if chains and (outcome.notes or outcome.skipped):
                 _warning_sign(painter, chains[0][0])
+
+
+def _as_line(points: Floats) -> QPolygonF:
+    return QPolygonF([QPointF(x, y) for x, y in points[:, :2].tolist()])
 
 
 def _affine(to_pixels: Any, view: QgsRectangle) -> QTransform:

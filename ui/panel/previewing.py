@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
@@ -14,7 +15,7 @@ from ...core.errors import TerrainFitError
 from ...core.options import Kind
 from .task import Memory, PreviewTask, Request
 
-_SLOW_MS = 400
+_SLOW_MS, _LONG_MS = 400, 2000
 _SETTLE_MS = 2  # one edit sends several signals
 _EDITS = (
     "layerModified",
@@ -111,4 +112,7 @@ class Previewer(QObject):
         if task.is_stale:
             self._timer.start(0)
         else:
+            if task.elapsedTime() > _LONG_MS:
+                # Python would otherwise sweep all that it made during some later edit, for 0.1 s.
+                gc.collect()
             self.shown.emit(task.result, task.messages)

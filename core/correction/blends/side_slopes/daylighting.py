@@ -80,8 +80,11 @@ class Nodes(NamedTuple):
 
     def around(self, node: Indices) -> Indices:
         """The (4, n) changed neighbours of some nodes, or -1."""
-        row, column = np.divmod(self.keys[node], self.grid.width)
-        return positions_in(self.keys, _keys(self.grid, column + STEPS[:, :1], row + STEPS[:, 1:]))
+        order, found = np.argsort(node), np.empty((4, len(node)), np.int64)
+        row, column = np.divmod(self.keys[node[order]], self.grid.width)
+        keys = _keys(self.grid, column + STEPS[:, :1], row + STEPS[:, 1:])
+        found[:, order] = positions_in(self.keys, keys)  # far quicker in order
+        return found
 
     def seeds_at(self, keys: Indices) -> Offers:
         """The stretches beside the nodes with these keys, each offered to its key's index."""

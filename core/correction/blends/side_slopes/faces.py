@@ -126,14 +126,14 @@ class Faces:
         # An edge that is steeper than its face has it hang from its upper end alone.
         lead = np.where(np.abs(grade * self.slope) < 1, lead, np.sign(grade) * 1e30)
         along, aside = heading * scale, heading[:, ::-1] * (1, -1) * scale
-        self._table = np.vstack(
-            [start.T, along.T, aside.T, length, level, grade, lead, 1 / self.slope]
+        self._table = np.column_stack(
+            [start, along, aside, length, level, grade, lead, 1 / self.slope]
         )
 
     def at_points(self, x: Floats, y: Floats, stretch: Indices, square: bool = False) -> OnFace:
         """Each ``stretch``'s face at its point; if ``square``, hung from the nearest place."""
         x0, y0, along_x, along_y, aside_x, aside_y, length, level, grade, lead, fall = (
-            self._table.take(stretch, axis=1)
+            self._table.take(stretch, axis=0).T
         )
         dx, dy = x - x0, y - y0
         along = dx * along_x + dy * along_y

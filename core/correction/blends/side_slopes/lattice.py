@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator
 from copy import copy
 
@@ -18,6 +19,7 @@ _PAGE = 1 << _BITS  # nodes along a side
 _PAGES_PER_TILE = TILE_SIZE // _PAGE
 _PAGES_PER_REGION = 64  # along a side; the targets are scanned a region at a time
 _REGION = _PAGES_PER_REGION * _PAGE
+_CROWDED = 80  # pages read from a tile, which by then take more memory than the tile does
 #: The four neighbours of a node, as (column, row).
 STEPS = np.array([(1, 0), (0, 1), (-1, 0), (0, -1)])
 #: What a face finds at a node: ground; a target, or the outside of the work area; or no ground.
@@ -50,6 +52,8 @@ class Lattice:
         self.ground: Floats = np.full(_PAGE**2, np.nan, np.float32)
         self.state: Array = np.full(_PAGE**2, VOID, np.int8)
         self._blocked_regions: dict[Window, Array] = {}
+        self._crowded_tiles: dict[Window, Floats] = {}
+        self._pages_read: Counter[Window] = Counter()
 
     def __len__(self) -> int:
         return len(self._corner) * _PAGE**2
@@ -143,12 +147,23 @@ class Lattice:
         top, left = min(rows), min(columns)
         sides = top, left, max(rows) + 1 - top, max(columns) + 1 - left
         window = Window(*(_PAGE * side for side in sides))
-        ground = self._raster.read(self.grid.clip(window))
+        ground = self._read_in_tile(self.grid.clip(window), len(pages))
         if ground.shape != window.shape:
             padding = [(0, wanted - read) for wanted, read in zip(window.shape, ground.shape)]
             ground = np.pad(ground, padding, constant_values=np.nan)
         paged = ground.reshape(sides[2], _PAGE, sides[3], _PAGE)
         return (((row, column), paged[row - top, :, column - left]) for row, column in pages)
+
+    def _read_in_tile(self, window: Window, pages: int) -> Floats:
+        """Faces come back to a crowded tile round after round, so that is decoded only once."""
+        row, column = (side - side % TILE_SIZE for side in (window.row, window.column))
+        tile = self.grid.clip(Window(row, column, TILE_SIZE, TILE_SIZE))
+        self._pages_read[tile] += pages
+        if self._pages_read[tile] < _CROWDED:
+            return self._raster.read(window)
+        if tile not in self._crowded_tiles:
+            self._crowded_tiles[tile] = self._raster.read(tile)
+        return self._crowded_tiles[tile][window.within(tile)]
 
     def _blocked(self, down: int, across: int) -> Array:
         """The blocked nodes of the region that holds a page, as bits: by page, row, page, byte."""
