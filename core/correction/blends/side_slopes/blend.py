@@ -59,7 +59,9 @@ class SideSlopes(Blender):
         def site(node: Indices) -> tuple[Floats, Floats, Floats]:
             return *self._nodes.places(self._nodes.keys[node]), ground[node]
 
-        crossing = resolve(self._edge_faces, site, depth, partial(self._on_nodes, progress))
+        crossing = resolve(
+            self._edge_faces, site, depth, partial(self._on_nodes, progress), progress.quiet()
+        )
         self._amount = without_negligible(crossing.amount)
         self.notes += crossing_notes(design, self._faces, crossing)
         self.low, self.high = self._boxes()
@@ -175,11 +177,8 @@ class SideSlopes(Blender):
 
     def _held_at(self, sign: int, question: int, place: Indices, node: Indices) -> list[Offers]:
         """The faces of one sign that won at the nodes, up to this question, offered to places."""
-        held = (
-            stretch[node]
-            for (own, asked), stretch in self._held.items()
-            if own == sign and asked <= question
-        )
+        earlier = (self._held.get((sign, asked)) for asked in range(question + 1))
+        held = (stretch[node] for stretch in earlier if stretch is not None)
         return [Offers(place, stretch).where(stretch >= 0) for stretch in held]
 
     def _corners(self, points: Floats) -> tuple[Indices, Indices, Floats]:

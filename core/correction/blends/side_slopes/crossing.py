@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....arrays import Floats, Indices, Mask, ratio
+from ....work import SILENT, Progress, in_parallel
 from .faces import CUT, FILL, Faces, OnFace
 from .spreading import Score, Scores, Site, Winners, sliding
 
@@ -30,7 +31,11 @@ class Crossing(NamedTuple):
 
 
 def resolve(
-    faces: Mapping[int, Faces], site: Site, depth: Mapping[int, Floats], search: Search
+    faces: Mapping[int, Faces],
+    site: Site,
+    depth: Mapping[int, Floats],
+    search: Search,
+    progress: Progress = SILENT,
 ) -> Crossing:
     """Join the fill and the cut at some places, given the ``depth`` of each on its own."""
 
@@ -56,10 +61,9 @@ def resolve(
         np.copyto(height, depth[sign], where=depth[sign] > 0)
         return height
 
-    limit = {sign: allowed(sign) for sign in (FILL, CUT)}
+    limit = dict(zip((FILL, CUT), in_parallel(allowed, (FILL, CUT), progress)))
     is_crossed = limit[FILL] > -limit[CUT]
     crossed = np.flatnonzero(is_crossed)
-
     if len(crossed) == 0:
         return Crossing(-limit[CUT], np.empty(0), {})
 
@@ -83,7 +87,7 @@ def resolve(
         found = search(sign, PULL, score, is_crossed)
         return Winners(found.value[crossed], found.stretch[crossed])
 
-    up, down = pull(FILL), pull(CUT)
+    up, down = in_parallel(pull, (FILL, CUT), progress)
     amount = -limit[CUT]
     amount[crossed] += ratio(up.value, up.value + down.value, 0.5) * gap(crossed)
     return Crossing(amount, gap(crossed), {FILL: up.stretch, CUT: down.stretch})
