@@ -165,9 +165,8 @@ def _corners(
     columns, rows = np.stack([low, high], axis=1) - first.repeat(counts, axis=1)[:, None]
     cells = rows[:, None] * size[0].repeat(counts) + columns
     found = np.empty((2, 2, len(order), *bands))
-    for start, count, column, row, width, height in np.vstack(
-        [starts, counts, first, size]
-    ).T.tolist():
+    tiles = np.vstack([starts, counts, first, size]).T
+    for start, count, column, row, width, height in tiles.tolist():
         checkpoint()
         values, own = read(Window(row, column, height, width)), slice(start, start + count)
         found[:, :, order[own]] = values.reshape(-1, *bands)[cells[:, :, own]]

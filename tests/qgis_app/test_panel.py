@@ -135,6 +135,18 @@ def test_a_changed_setting_is_read_again(panel):
     assert wider == pytest.approx(run("correctterrain", **panel.algorithm_parameters()).FILL_VOLUME)
 
 
+def test_the_panel_refuses_a_newer_design_that_is_in_the_project(panel, tmp_path):
+    design = shutil.copy(STORED / "design-1.gpkg", tmp_path)
+    with sqlite3.connect(design) as store:
+        store.execute("update terrainfit set version = 2")
+    store.close()
+    pads = QgsVectorLayer(f"{design}|layername=pads", "Pads")
+    pads.setCustomProperty("terrainfit/design", "pads")
+    QgsProject.instance().addMapLayer(pads)
+    panel.tabs.setCurrentWidget(panel.design)
+    assert preview(panel) is None and "version 2" in panel.message.text()
+
+
 def test_old_totals_give_way_during_a_slow_preview(panel):
     preview(panel)
     panel.previewer.working.emit(40)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from copy import copy
 
@@ -126,17 +126,13 @@ class Lattice:
 
     def _read(self, down: Indices, across: Indices) -> tuple[Floats, Array]:
         """The ground and the state at the nodes of some pages of one region."""
-        tiles: dict[tuple[int, int], list[tuple[int, int]]] = {}
-        pages = list(zip(down.tolist(), across.tolist()))
+        pages, tiles = list(zip(down.tolist(), across.tolist())), defaultdict(list)
         for row, column in pages:
-            tiles.setdefault((row // _PAGES_PER_TILE, column // _PAGES_PER_TILE), []).append(
-                (row, column)
-            )
+            tiles[row // _PAGES_PER_TILE, column // _PAGES_PER_TILE].append((row, column))
         found = dict(page for own in tiles.values() for page in self._ground(own))
         ground = np.array([found[page] for page in pages])
-        bits = self._blocked(int(down[0]), int(across[0]))[
-            down % _PAGES_PER_REGION, :, across % _PAGES_PER_REGION
-        ]
+        blocked = self._blocked(int(down[0]), int(across[0]))
+        bits = blocked[down % _PAGES_PER_REGION, :, across % _PAGES_PER_REGION]
         state = np.isnan(ground) * np.int8(VOID)
         state[np.unpackbits(bits, axis=-1).view(bool)] = BLOCKED
         return ground.ravel(), state.ravel()
@@ -168,19 +164,13 @@ class Lattice:
     def _blocked(self, down: int, across: int) -> Array:
         """The blocked nodes of the region that holds a page, as bits: by page, row, page, byte."""
         row, column = (page // _PAGES_PER_REGION * _REGION for page in (down, across))
-        region, work_area = (
-            self.grid.clip(Window(row, column, _REGION, _REGION)),
-            self._design.work_area,
-        )
+        region, design = self.grid.clip(Window(row, column, _REGION, _REGION)), self._design
         if region not in self._blocked_regions:
             is_blocked = np.zeros((_REGION, _REGION), bool)
-            on_grid = is_blocked[: region.height, : region.width]
-            on_grid[
-                np.divmod(self._design.index.on_window(self.grid, region).place, region.width)
-            ] = True
-            if work_area is not None:
-                on_grid |= ~work_area.on_window(self.grid, region)
-            self._blocked_regions[region] = np.packbits(is_blocked)
-        return self._blocked_regions[region].reshape(
-            _PAGES_PER_REGION, _PAGE, _PAGES_PER_REGION, -1
-        )
+            is_blocked[np.divmod(design.index.on_window(self.grid, region).place, region.width)] = 1
+            if design.work_area is not None:
+                is_outside = ~design.work_area.on_window(self.grid, region)
+                is_blocked[: region.height, : region.width] |= is_outside
+            by_page = (_PAGES_PER_REGION, _PAGE, _PAGES_PER_REGION, -1)
+            self._blocked_regions[region] = np.packbits(is_blocked).reshape(by_page)
+        return self._blocked_regions[region]
