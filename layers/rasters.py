@@ -179,32 +179,11 @@ class RasterReader:
 
     def read(self, window: Window, shape: tuple[int, int] | None = None) -> Array:
         """A window's values, thinned to ``shape`` if one is given; any thread may ask."""
-        height, width = shape or window.shape
-        region = (window.column, window.row, window.width, window.height, width, height)
-        dataset, cached_from = self._handles.get()
-        try:
-            with self._errors():
-                dataset = dataset or gdal.Open(self.source.path)
-                # Going back counts for less: that may be only a thread that lags behind.
-                moves = (
-                    max(to - start, start - to - BLOCK_SIZE)
-                    for to, start in zip(window, cached_from)
-                )
-                if any(move >= most for move, most in zip(moves, self._cached)):
-                    # GDAL would keep every block read, up to a twentieth of all memory.
-                    dataset.FlushCache()
-                    cached_from = tuple(to - to % BLOCK_SIZE for to in window[:2])
-                band = dataset.GetRasterBand(self.band)
-                raw = band.ReadAsArray(*region)
-                mask = band.GetMaskBand().ReadAsArray(*region) if self._rule.needs_mask else None
-                row, column, rows, columns = self.grid.clip(window, _SURROUNDINGS)
-                missing = self._rule.missing(
-                    raw,
-                    mask,
-                    lambda: raw if shape else band.ReadAsArray(column, row, columns, rows),
-                )
-        finally:
-            self._handles.put((dataset, cached_from))
+        raw, mask = self._stored(window, shape or window.shape)
+        around = self.grid.clip(window, _SURROUNDINGS)
+        missing = self._rule.missing(
+            raw, mask, lambda: raw if shape else self._stored(around, around.shape)[0]
+        )
         self._was_read = True
         if (self._scale, self._offset) != (1, 0):
             raw = np.where(missing, 0, raw) * np.float64(self._scale) + self._offset
@@ -214,6 +193,26 @@ class RasterReader:
         if missing.any():
             values[missing] = np.nan
         return values
+
+    def _stored(self, window: Window, shape: tuple[int, int]) -> tuple[Array, Array | None]:
+        """A window's values as the file has them, and GDAL's mask if that is needed."""
+        region = (window.column, window.row, window.width, window.height, *shape[::-1])
+        dataset, cached_from = self._handles.get()
+        try:
+            with self._errors():
+                dataset = dataset or gdal.Open(self.source.path)
+                # Going back counts for less: that may be only a thread that lags behind.
+                moves = (max(to - at, at - to - BLOCK_SIZE) for to, at in zip(window, cached_from))
+                if any(move >= most for move, most in zip(moves, self._cached)):
+                    # GDAL would keep every block read, up to a twentieth of all memory.
+                    dataset.FlushCache()
+                    cached_from = tuple(to - to % BLOCK_SIZE for to in window[:2])
+                band = dataset.GetRasterBand(self.band)
+                raw = band.ReadAsArray(*region)
+                mask = band.GetMaskBand().ReadAsArray(*region) if self._rule.needs_mask else None
+        finally:
+            self._handles.put((dataset, cached_from))
+        return raw, mask
 
     def _errors(self) -> AbstractContextManager[None]:
         return gdal_errors(f"“{self.source.name}” cannot be read", "check or replace the file")
