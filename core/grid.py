@@ -225,6 +225,12 @@ class Grid:
         height, width = (max(1, int(side / step)) for side in window.shape)
         return Grid((x0, a, b, y0, c, d), height, width)
 
+    def divided(self, parts: int) -> Grid:
+        """The same area, with each side of a cell divided into so many ``parts``."""
+        x0, a, b, y0, c, d = self.transform
+        transform = (x0, a / parts, b / parts, y0, c / parts, d / parts)
+        return Grid(transform, self.height * parts, self.width * parts)
+
 
 def check_size(height: float, width: float, limit: int = MOST_CELLS) -> None:
     """Refuse a grid too large to make."""

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from .arrays import Floats, as_heights
 from .errors import InputError
-from .grid import Grid, Window
+from .extrapolation import MARGIN, with_fringe
+from .grid import CELL_TOLERANCE, Grid, Window
 from .transfer import sample_raster
 from .work import SILENT, Progress
 
@@ -45,8 +46,32 @@ class Raster:
         return cls(grid, lambda window: values[window.slices])
 
     def at_points(self, points: Floats, progress: Progress = SILENT) -> Floats:
-        """Bilinear heights at (n, 2) points; NaN off the grid and in nodata cells."""
-        return sample_raster(self.grid, self.read, points, progress, fill_gaps=True)
+        """Bilinear heights at (n, 2) points; NaN off the grid and in nodata cells.
+
+        In the last half cell before an edge or a void, the slope is carried on.
+        """
+        grid = self.grid
+        last = np.array([grid.width - 1, grid.height - 1])
+        heights = sample_raster(grid, self.read, points, progress)
+        cells = grid.to_cells(points)
+        is_outermost = ((cells < -CELL_TOLERANCE) | (cells > last + CELL_TOLERANCE)).any(axis=1)
+        doubtful = np.flatnonzero(is_outermost | np.isnan(heights))
+        doubtful = doubtful[grid.covers(points[doubtful])]
+        if len(doubtful) == 0:
+            return heights
+        quiet = progress.quiet()
+        centres = grid.to_map(np.clip(grid.cell_of(points[doubtful]), 0, last))
+        on_data = doubtful[np.isfinite(sample_raster(grid, self.read, centres, quiet))]
+        wider = grid.crop(Window(-1, -1, grid.height + 2, grid.width + 2))
+        heights[on_data] = sample_raster(wider, self._read_wider, points[on_data], quiet)
+        return heights
+
+    def _read_wider(self, window: Window) -> Floats:
+        """A window of the grid that has one more cell all round, with its fringe filled in."""
+        row = window.row - 1 - MARGIN
+        column = window.column - 1 - MARGIN
+        around = Window(row, column, window.height + 2 * MARGIN, window.width + 2 * MARGIN)
+        return with_fringe(self.padded(around))
 
     def padded(self, window: Window) -> Floats:
         """The heights in a window that may overhang the grid, with NaN there."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from typing import NamedTuple
 
 _CUBIC_FEET_PER_YARD = 27
@@ -29,6 +30,29 @@ class Unit(NamedTuple):
             if math.isclose(metres, length, rel_tol=1e-4):
                 return cls(symbol, metres)
         return cls(f"({metres:.6g} m)", metres)
+
+    @property
+    def name(self) -> str:
+        """How files spell it; `unit_named` reads that back."""
+        if math.isclose(self.metres, US_FOOT.metres, rel_tol=1e-8):
+            return "US survey foot"
+        return self.symbol
+
+    def is_like(self, other: Unit) -> bool:
+        """Whether two units are the same, or are two kinds of foot."""
+        return self.symbol == other.symbol
+
+    def factor_to(self, other: Unit) -> float:
+        """What a length must be multiplied by to be in another unit.
+
+        Files say "foot" for either kind, so one is never converted into the other.
+
+        Examples
+        --------
+        >>> FOOT.factor_to(METRE), FOOT.factor_to(US_FOOT)
+        (0.3048, 1.0)
+        """
+        return 1.0 if self.is_like(other) else self.metres / other.metres
 
     @property
     def cubed(self) -> str:
@@ -62,4 +86,45 @@ def round_step(least: float) -> float:
     return next(step * decade for step in (1, 2, 5, 10) if step * decade >= least * (1 - 1e-9))
 
 
-METRE, FOOT = Unit("m", 1.0), Unit("ft", 0.3048)
+def unit_named(text: str) -> Unit | None:
+    """The unit of length that some text names, if it does.
+
+    Examples
+    --------
+    >>> unit_named("Meters").symbol, unit_named("US survey feet").name, unit_named("kg")
+    ('m', 'US survey foot', None)
+    """
+    word = re.sub(r"[\s_.()-]", "", text.lower())
+    return next((unit for names, unit in _NAMES.items() if re.fullmatch(names, word)), None)
+
+
+def split_heading(heading: str) -> tuple[str, Unit | None]:
+    """A column's heading without the unit at its end, and that unit.
+
+    Examples
+    --------
+    >>> [split_heading(text)[0] for text in ("Elevation (ft)", "z_m", "Easting [US ft]", "Form")]
+    ['Elevation', 'z', 'Easting', 'Form']
+    """
+    for start in re.finditer(r"(?<=[^\s_])[\s_,]*[\s_,(\[]", heading):
+        ending = heading[start.end() :].rstrip(")] ")
+        if unit := unit_named(_DATUM.sub("", ending)):
+            return heading[: start.start()], unit
+    return heading, None
+
+
+METRE = Unit("m", 1.0)
+FOOT = Unit("ft", 0.3048)
+US_FOOT = Unit("ft", 1200 / 3937)
+_NAMES = {
+    "m|met(er|re)s?": METRE,
+    "i?ft|f(oo|ee)t|intl?f(oo|ee)?t|internationalf(oo|ee)t|footinternational": FOOT,
+    "us(survey)?f(oo|ee)?t|ftus|f(oo|ee)tus|surveyf(oo|ee)t|sft": US_FOOT,
+    "cm|centimet(er|re)s?": Unit.of_length(0.01),
+    "mm|millimet(er|re)s?": Unit.of_length(0.001),
+    "km|kilomet(er|re)s?": Unit.of_length(1000),
+}
+#: What follows the unit in headings such as "Level (m AOD)".
+_DATUM = re.compile(
+    r"[\s_,]*(a\.?m?\.?s\.?l\.?|msl|aod|ahd|nap|ngf|n[ag]vd[\s_]?\d*)$", re.IGNORECASE
+)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,8 +28,13 @@ class Dataset(NamedTuple):
     values: Floats
 
 
-def bed_candidates(provider: Any, wanted: str) -> tuple[list[str], list[Dataset]]:
-    """A provider's scalar datasets by name, and those that may be the bed. Main thread only."""
+def bed_candidates(
+    provider: Any, wanted: str, declared: Collection[str] = ()
+) -> tuple[list[str], list[Dataset]]:
+    """A provider's scalar datasets by name, and those that may be the bed. Main thread only.
+
+    Those are the one that is ``wanted``; or else any that is ``declared`` so, or has a usual name.
+    """
     kinds, names, found = QgsMeshDatasetGroupMetadata.DataType, [], []
     for number in range(provider.datasetGroupCount()):
         group = provider.datasetGroupMetadata(number)
@@ -36,7 +42,8 @@ def bed_candidates(provider: Any, wanted: str) -> tuple[list[str], list[Dataset]
         if not group.isScalar() or not (is_on_faces or group.dataType() == kinds.DataOnVertices):
             continue
         names.append(name)
-        if name.lower() == wanted.lower() if wanted else _BED.search(name):
+        may_be_bed = name.lower() in declared or _BED.search(name) is not None
+        if name.lower() == wanted.lower() if wanted else may_be_bed:
             count = provider.faceCount() if is_on_faces else provider.vertexCount()
             block = provider.datasetValues(QgsMeshDatasetIndex(number, 0), 0, count)
             found.append(Dataset(name, is_on_faces, np.array(block.values(), float)))

@@ -13,7 +13,9 @@ from qgis.core import QgsProviderRegistry
 from ..core.arrays import Array
 from ..core.errors import Cancelled, TerrainFitError
 from ..core.work import Progress
+from .compat import vertical_wkt
 from .gdal_errors import gdal_errors
+from .names import name_of
 
 
 class LayerFile(NamedTuple):
@@ -25,6 +27,10 @@ class LayerFile(NamedTuple):
         Whether the layer shows exactly what the file holds.
     is_mixed
         Whether it may hold other kinds of geometry than the layer admits to.
+    name
+        What messages call the layer.
+    definitions
+        Of its CRS, with the vertical part: the layer's own, and the file's.
     """
 
     path: str
@@ -32,6 +38,8 @@ class LayerFile(NamedTuple):
     is_plain: bool = False
     is_mixed: bool = False
     is_raster: bool = False
+    name: str = ""
+    definitions: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, layer: Any) -> LayerFile:
@@ -44,19 +52,34 @@ class LayerFile(NamedTuple):
             and Path(path).suffix.lower() in (".gpkg", ".shp", ".fgb")
             and not (layer.isEditable() or layer.subsetString())
         )
-        is_whole = layer.providerType() == "ogr" and "geometrytype=" not in layer.source()
-        is_mixed = is_whole and _has_any_geometry(path, table)
-        return cls(path, table, is_plain and not is_mixed, is_mixed, layer.providerType() == "gdal")
+        has_any_geometry, wkt = False, ""
+        if layer.providerType() == "ogr":
+            has_any_geometry, wkt = _as_stored(path, table)
+        is_mixed = has_any_geometry and "geometrytype=" not in layer.source()
+        return cls(
+            path,
+            table,
+            is_plain=is_plain and not is_mixed,
+            is_mixed=is_mixed,
+            is_raster=layer.providerType() == "gdal",
+            name=name_of(layer),
+            definitions=(vertical_wkt(layer), wkt),
+        )
 
 
-def _has_any_geometry(path: str, table: str) -> bool:
-    if Path(path).suffix.lower() in (".shp", ".csv"):
-        return False
+def _as_stored(path: str, table: str) -> tuple[bool, str]:
+    """Whether a file's layer admits any kind of geometry, and its CRS as WKT."""
+    if Path(path).suffix.lower() == ".csv":
+        return False, ""
     with gdal_errors(ignore=True):
         store = ogr.Open(path)
         layer = store.GetLayerByName(table) if table else store.GetLayer(0)
-        return ogr.GT_Flatten(layer.GetGeomType()) in (ogr.wkbUnknown, ogr.wkbGeometryCollection)
-    return False
+        kind = ogr.GT_Flatten(layer.GetGeomType())
+        is_shapefile = Path(path).suffix.lower() == ".shp"
+        is_any = kind in (ogr.wkbUnknown, ogr.wkbGeometryCollection) and not is_shapefile
+        crs = layer.GetSpatialRef()
+        return is_any, crs.ExportToWkt() if crs else ""
+    return False, ""
 
 
 def read_in_bulk(

@@ -61,6 +61,32 @@ def make_fields(**kinds: type) -> QgsFields:
     return fields
 
 
+def asks_for_cog(algorithm: Any, parameters: Any, name: str, context: Any) -> bool:
+    """Whether a raster output is to be cloud-optimised, a choice that came with QGIS 4."""
+    if not hasattr(algorithm, "parameterAsOutputRasterFormat"):
+        return False
+    return bool(algorithm.parameterAsOutputRasterFormat(parameters, name, context) == "COG")
+
+
+def save_default_style(layer: Any, name: str) -> None:
+    """Keep a layer's style in its own database; QGIS 4 deprecates the first call for that."""
+    save = getattr(layer, "saveStyleToDatabaseV2", None) or layer.saveStyleToDatabase
+    save(name, "", True, "")
+
+
+def vertical_wkt(layer: Any) -> str:
+    """The vertical CRS in a layer's properties, which came with QGIS 3.38; or ""."""
+    crs = layer.verticalCrs() if hasattr(layer, "verticalCrs") else QgsCoordinateReferenceSystem()
+    return str(crs.toWkt(GDAL_WKT)) if crs.isValid() else ""
+
+
+def is_fully_transparent(entry: Any) -> bool:
+    """Whether an entry in a raster's list of transparent values hides them altogether."""
+    return bool(
+        entry.opacity == 0 if hasattr(entry, "opacity") else entry.percentTransparent == 100
+    )
+
+
 def is_null(value: Any) -> bool:
     """Whether an attribute is NULL, which is a ``QVariant`` in Qt 5."""
     return value is None or (isinstance(value, QVariant) and value.isNull())

@@ -8,17 +8,19 @@ from ..core.arrays import Array, distinct_rows
 from ..core.deformation.motion import Control
 from ..core.errors import InputError
 from ..core.work import Progress
-from .crs import Box, Crs
+from .conversion import unchecked_factor
+from .crs import Box
 from .entities import LINES, POINTS
 from .features import BAD_COORDINATES, NO_GEOMETRY, Features
 from .points import read_points
+from .reference import Reference
 from .wkb import parts_of
 
 
 def read_control(
     layer: Features,
     fields: list[str],
-    crs: Crs,
+    onto: Reference,
     near: Box,
     progress: Progress,
     in_space: bool = False,
@@ -34,7 +36,10 @@ def read_control(
         if layer.kind == POINTS
         else _from_lines(layer, progress)
     )
-    reprojection = layer.into(crs, near)
+    if starts[:, 2].any() or ends[:, 2].any():
+        scale = 1, 1, unchecked_factor(layer.reference(), onto, progress)
+        starts, ends = starts * scale, ends * scale
+    reprojection = layer.into(onto.crs, near)
     starts, ends = reprojection.points(starts), reprojection.points(ends)
     usable = np.isfinite(starts + ends).all(axis=1)
     for feature_id in ids[~usable].tolist():

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import re
-
 import numpy as np
 from osgeo import osr
 from qgis.core import QgsCoordinateReferenceSystem as Crs
@@ -27,28 +25,12 @@ Box = tuple[Array, Array]
 
 #: Up to this scale error, as in UTM and national grids, grid distances are ground distances.
 _TRUE_ENOUGH = 0.005
-#: What a GeoPackage holds when it was saved without a CRS.
-_PLACEHOLDER = re.compile("Undefined[ _](geographic|cartesian)?[ _]?SRS", re.IGNORECASE)
 _DATE_LINE_JUMP = 270  # degrees between two vertices that are neighbours the short way round
 
 
 def to_wkt(crs: Crs) -> str:
     """The CRS as GDAL wants it, or "" for none."""
     return crs.toWkt(GDAL_WKT) if crs.isValid() else ""
-
-
-def checked_crs(crs: Crs, box: Box, name: str, progress: Progress) -> Crs:
-    """The layer's CRS; none if it is a placeholder, or says degrees that cannot be so."""
-    if crs.isValid() and _PLACEHOLDER.search(to_wkt(crs)[:60]):
-        return Crs()
-    (xmin, ymin), (xmax, ymax) = box
-    if crs.isGeographic() and (max(-ymin, ymax) > 95 or max(-xmin, xmax) > 725):
-        progress.warn(
-            f"“{name}” claims to be in degrees ({crs.authid()}), but reaches "
-            f"({xmax:.8g}, {ymax:.8g}); it is treated as having no CRS. Assign the right one."
-        )
-        return Crs()
-    return crs
 
 
 class Reprojection:

@@ -1,7 +1,7 @@
 """A design as one GeoPackage: three ordinary layers, with a field for each setting.
 
 Every target takes its heights from the ground, and its ``offset`` is added to those. The table
-``terrainfit`` holds the version of this format.
+``terrainfit`` holds the version of this format, and the file's metadata the unit of its lengths.
 """
 
 from __future__ import annotations
@@ -15,6 +15,7 @@ from qgis.core import QgsCoordinateTransformContext, QgsProperty, QgsVectorLayer
 
 from ..core.errors import InputError
 from ..core.options import SETTINGS, Choice, Kind, Setting
+from ..core.units import Unit, unit_named
 from ..core.work import Progress
 from .crs import Crs, spatial_reference
 from .features import Features
@@ -23,6 +24,8 @@ from .targets import TargetLayer, TargetSet, read_targets
 from .terrain import Site
 
 VERSION = 1
+ABOUT = "terrainfit"  # the table that holds the version
+_UNIT_KEY = "TERRAINFIT_UNIT"
 OFFSET, NAME = "offset", "name"
 TABLES = {Kind.POLYGON: "pads", Kind.LINE: "lines", Kind.POINT: "spots"}
 _SHAPES = {Kind.POLYGON: ogr.wkbPolygon, Kind.LINE: ogr.wkbLineString, Kind.POINT: ogr.wkbPoint}
@@ -33,8 +36,8 @@ def settings_of(kind: Kind) -> list[Setting]:
     return [setting for setting in SETTINGS if setting.kind in (None, kind)]
 
 
-def create_design(path: Path, crs: Crs) -> None:
-    """Write an empty design."""
+def create_design(path: Path, crs: Crs, unit: Unit) -> None:
+    """Write an empty design, for a terrain with heights in ``unit``."""
     with gdal_errors(f"“{path}” cannot be written", "save the project in a folder of your own"):
         store = gdal.GetDriverByName("GPKG").Create(str(path), 0, 0, 0, gdal.GDT_Unknown)
         for kind, name in TABLES.items():
@@ -45,17 +48,35 @@ def create_design(path: Path, crs: Crs) -> None:
             table.CreateField(ogr.FieldDefn(OFFSET, ogr.OFTReal))
             for setting in settings_of(kind):
                 table.CreateField(ogr.FieldDefn(setting.field, _field_type(setting)))
-        table = store.CreateLayer("terrainfit", geom_type=ogr.wkbNone)
+        table = store.CreateLayer(ABOUT, geom_type=ogr.wkbNone)
         table.CreateField(ogr.FieldDefn("version", ogr.OFTInteger))
         row = ogr.Feature(table.GetLayerDefn())
         row["version"] = VERSION
         table.CreateFeature(row)
+        store.SetMetadataItem(_UNIT_KEY, unit.name)
         store.FlushCache()
+
+
+def unit_warning(path: Path, terrain: Unit) -> str:
+    """A warning if a design was drawn on a terrain in another unit, or ""."""
+    drawn_in = None
+    with gdal_errors(ignore=True):
+        store = gdal.OpenEx(str(path), gdal.OF_VECTOR)
+        drawn_in = unit_named(store.GetMetadataItem(_UNIT_KEY) or "")
+        if drawn_in is None:  # from the first release: it has the CRS of that terrain
+            crs = store.GetLayerByName(TABLES[Kind.POLYGON]).GetSpatialRef()
+            drawn_in = Unit.of_length(crs.GetLinearUnits()) if crs.IsProjected() else None
+    if drawn_in is None or drawn_in.is_like(terrain):
+        return ""
+    return (
+        f"“{path.name}” seems to be drawn in {drawn_in.symbol}, but its offsets and widths are "
+        f"taken in {terrain.symbol}, the unit of this terrain's heights; check them."
+    )
 
 
 def open_design(path: Path) -> dict[Kind, QgsVectorLayer]:
     """The layers of a design, for use on the calling thread."""
-    about = QgsVectorLayer(f"{path}|layername=terrainfit", "", "ogr")
+    about = QgsVectorLayer(f"{path}|layername={ABOUT}", "", "ogr")
     versions = [row[-1] for row in (own.attributes() for own in about.getFeatures())]
     layers = {
         k: QgsVectorLayer(f"{path}|layername={n}", n.title(), "ogr") for k, n in TABLES.items()
@@ -78,7 +99,7 @@ def read_design(
 ) -> None:
     """Add the targets of a design's layers, each with its own settings, to those ``found``."""
     layers = [
-        TargetLayer(Features(source, transforms, progress), kind, OFFSET)
+        TargetLayer(Features(source, transforms, progress), kind, OFFSET, unit=site.metric.unit)
         for kind, source in sources.items()
         if source.featureCount()
     ]

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from qgis.core import QgsFeature, QgsFields, QgsGeometry, QgsWkbTypes
 
+from ..core.arrays import Floats
 from . import wkb
 
 POINTS, LINES, POLYGONS, CLOSED_LINES, LABELS = (
@@ -42,12 +43,20 @@ def is_drawing(fields: QgsFields) -> bool:
     return {"SubClasses", "EntityHandle", "Text"} <= set(fields.names())
 
 
-def sort_entities(features: Iterable[QgsFeature], from_drawing: bool) -> list[Entity]:
-    """Each feature with its kind, which is "" if it has no geometry."""
+def sort_entities(
+    features: Iterable[QgsFeature], from_drawing: bool, symbols: Mapping[int, Floats]
+) -> list[Entity]:
+    """Each feature with its kind, which is "" if it has no geometry.
+
+    The ``symbols`` among them, by id, become the points that they mark.
+    """
     entities = []
     for feature in features:
         geometry = feature.geometry()
-        if from_drawing and _is_label(feature):
+        if feature.id() in symbols:
+            point = wkb.point(symbols[feature.id()].tolist())
+            entities.append(Entity(POINTS, _with_geometry(feature, point)))
+        elif from_drawing and _is_label(feature):
             entities.append(Entity(LABELS, feature))
         elif geometry.isNull() or kind_of(geometry.wkbType()):
             entities.append(Entity(_kind(geometry), feature))

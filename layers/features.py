@@ -19,10 +19,11 @@ from qgis.core import (
 
 from ..core.arrays import LARGEST_NUMBER, Array
 from ..core.errors import InputError, name_some
+from ..core.units import Unit, split_heading, unit_named
 from ..core.work import Progress
 from .bulk import LayerFile
 from .compat import INVALID_GEOMETRIES_TOO
-from .crs import Box, Crs, Reprojection, across_date_line, checked_crs
+from .crs import Box, Crs, Reprojection, across_date_line
 from .entities import (
     CLOSED_LINES,
     LABELS,
@@ -35,6 +36,7 @@ from .entities import (
     sort_entities,
 )
 from .numbers import to_number, why_no_number
+from .reference import Z_UNIT_FIELD, Reference
 from .sources import Source
 from .wkb import parts_of
 
@@ -62,25 +64,49 @@ class Features:
         name: str = "",
         file: LayerFile | None = None,
     ) -> None:
-        self.source, self.name, self.progress = source, name or str(source.sourceName()), progress
-        self._transforms, self.file = transforms, file
-        extent = source.sourceExtent() if source.sourceCrs().isGeographic() else QgsRectangle()
-        corners = (extent.xMinimum(), extent.yMinimum()), (extent.xMaximum(), extent.yMaximum())
-        self._box = (
-            (np.zeros(2), np.zeros(2))
-            if extent.isNull()
-            else (np.array(corners[0]), np.array(corners[1]))
+        self.source = source
+        self.name = name or str(source.sourceName()).strip() or (file.name if file else "")
+        self.progress = progress
+        self.file = file
+        self._transforms = transforms
+        self._box = _box_of(source.sourceExtent())
+        definitions = file.definitions if file else ()
+        self._reference = Reference.read(
+            self.name, source.sourceCrs(), self._box, progress, *definitions
         )
-        self.crs = checked_crs(source.sourceCrs(), self._box, self.name, progress)
+        self.crs = self._reference.crs
         self.has_z, self.kind = QgsWkbTypes.hasZ(source.wkbType()), kind_of(source.wkbType())
         self.skipped: dict[str, list[int]] = {}
+
+    def reference(self, field: str = "") -> Reference:
+        """Where it lies, and the unit of the heights in a ``field``, or else in its geometry."""
+        if field:
+            return self._reference.stating(split_heading(field)[1], f"as the field “{field}” says")
+        return self._reference.stating(self._z_unit(), f"as its field “{Z_UNIT_FIELD}” says")
+
+    def _z_unit(self) -> Unit | None:
+        index = self.source.fields().lookupField(Z_UNIT_FIELD)
+        if index < 0 or not self.has_z:
+            return None
+        if hasattr(self.source, "uniqueValues"):
+            texts = self.source.uniqueValues(index)
+        else:
+            texts = [row.attribute(index) for row in self.each(self.progress.quiet(), [index])]
+        named = map(unit_named, sorted({text for text in texts if isinstance(text, str)}))
+        units = {unit.symbol: unit for unit in named if unit is not None}
+        if len(units) > 1:
+            raise InputError(
+                f"“{self.name}” has heights in {' and in '.join(units)}, as its field "
+                f"“{Z_UNIT_FIELD}” says; split it by that field, or convert them and correct it."
+            )
+        return next(iter(units.values()), None)
 
     def require_geometry(self) -> None:
         """Refuse a table."""
         if self.source.wkbType() == QgsWkbTypes.Type.NoGeometry:
             raise InputError(
                 f"“{self.name}” is a table without geometry; read it with Import points, or load "
-                "it with Add Delimited Text Layer."
+                "it with Add Delimited Text Layer and the right delimiter."
             )
 
     def require(self, kind: str) -> Features:
@@ -98,7 +124,11 @@ class Features:
         from_drawing = is_drawing(self.source.fields())
         if self.kind in kinds and not is_mixed and not from_drawing:
             return [self]
-        entities = sort_entities(self.each(self.progress.quiet()), from_drawing)
+        symbols = self._symbols() if from_drawing else {}
+        # A block of closed lines may be a building, and is one where only polygons will do.
+        as_points = {} if kinds == (POLYGONS,) else symbols
+        entities = sort_entities(self.each(self.progress.quiet()), from_drawing, as_points)
+        self._report_symbols([e for e in entities if e.feature.id() in symbols], kinds)
         present = Counter(entity.kind for entity in entities)
         rings_are_lines |= not is_mixed or LINES not in present
         taken = {"": kinds[0], **{kind: kind for kind in kinds}}
@@ -118,6 +148,22 @@ class Features:
             self._view(kind, [e for e in entities if taken.get(e.kind) == kind]) for kind in kinds
         ]
         return [view for view in views if view.source.featureCount()] or views[:1]
+
+    def _symbols(self) -> dict[int, Array]:
+        if self.file is None or not self.file.path.lower().endswith(".dxf"):
+            return {}
+        from .blocks import symbol_points  # it needs a part of SciPy that is slow to import
+
+        return symbol_points(self.file.path, self.progress)
+
+    def _report_symbols(self, symbols: Sequence[Entity], kinds: Sequence[str]) -> None:
+        if kinds != (POLYGONS,):
+            done = "read as their insertion points; explode any whose strokes are ground"
+        else:
+            symbols = [entity for entity in symbols if entity.kind in (POLYGONS, CLOSED_LINES)]
+            done = "used as polygons; filter out any that only mark a point"
+        if symbols:
+            self.progress.warn(f"{len(symbols):,} blocks of “{self.name}” were {done}.")
 
     def _view(self, kind: str, entities: Sequence[Entity]) -> Features:
         features = [
@@ -255,3 +301,12 @@ class Features:
             f"“{self.name}” has no features; check its filter and selection or, for a text "
             "file, its delimiter, decimal separator and encoding."
         )
+
+
+def _box_of(extent: QgsRectangle) -> Box:
+    corners = np.array(
+        [(extent.xMinimum(), extent.yMinimum()), (extent.xMaximum(), extent.yMaximum())]
+    )
+    if extent.isNull() or not (np.abs(corners) < LARGEST_NUMBER).all():
+        corners[:] = 0
+    return corners[0], corners[1]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 
 from osgeo import gdal
@@ -22,8 +22,13 @@ def gdal_option(name: str, value: str) -> Iterator[None]:
 
 
 @contextmanager
-def gdal_errors(problem: str = "", remedy: str = "", ignore: bool = False) -> Iterator[None]:
-    """Raise “problem (GDAL's reason); remedy.” if anything in the block fails."""
+def gdal_errors(
+    problem: str = "", remedy: str | Callable[[str], str] = "", ignore: bool = False
+) -> Iterator[None]:
+    """Raise “problem (GDAL's reason); remedy.” if anything in the block fails.
+
+    The ``remedy`` may be a function of all the reasons that GDAL gave.
+    """
     reasons: list[str] = []
 
     def collect(severity: int, _code: int, message: str) -> None:
@@ -43,4 +48,6 @@ def gdal_errors(problem: str = "", remedy: str = "", ignore: bool = False) -> It
         finally:
             gdal.PopErrorHandler()
     if reasons and not ignore:
-        raise TerrainFitError(f"{problem} ({' '.join(reasons[0].split()).rstrip('.')}); {remedy}.")
+        reason = " ".join(reasons[0].split()).rstrip(".")
+        advice = remedy(" ".join(reasons)) if callable(remedy) else remedy
+        raise TerrainFitError(f"{problem} ({reason}); {advice}.")

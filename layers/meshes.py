@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,16 +11,21 @@ import numpy as np
 from qgis.core import QgsMesh, QgsMeshLayer, QgsProviderRegistry
 
 from ..core.arrays import Array, as_points, bounds
-from ..core.errors import InputError, TerrainFitError, name_some
+from ..core.errors import InputError, name_some
 from ..core.geometry.faces import pad_faces
 from ..core.mesh import Mesh
 from ..core.meshfiles import SURFACE_FORMATS, MeshFile, SurfaceFile, read_mesh, surface_format
 from ..core.meshfiles.foam import FoamCase
+from ..core.meshfiles.ply import PlyFile
 from ..core.meshfiles.twodm import TwoDmFile
 from ..core.work import Progress
 from .beds import Dataset, bed_candidates, is_blank, on_nodes
-from .crs import Crs, checked_crs, to_wkt
-from .writing.staging import WRITE_REMEDY
+from .compat import vertical_wkt
+from .crs import Crs, to_wkt
+from .mesh_attributes import MeshAttributes, read_attributes
+from .names import name_of
+from .reference import Reference, horizontal_crs
+from .writing.failures import unwritable
 
 
 @dataclass(frozen=True)
@@ -34,30 +39,61 @@ class MeshSource:
     bed_name: str = ""
     datasets: Sequence[str] = ()
     beds: Sequence[Dataset] = ()
+    attributes: MeshAttributes = field(default_factory=MeshAttributes)
+    vertical_wkt: str = ""
 
     @classmethod
     def of(cls, layer: QgsMeshLayer, bed_name: str = "") -> MeshSource:
         """Call on the main thread. Our own readers keep materials and colours, which QGIS drops."""
+        name = name_of(layer)
         if layer.isModified():
-            raise InputError(f"“{layer.name()}” has unsaved edits; save or discard them first.")
+            raise InputError(f"“{name}” has unsaved edits; save or discard them first.")
         path = mesh_path(layer)
+        source = cls(name, path, layer.crs(), bed_name=bed_name, vertical_wkt=vertical_wkt(layer))
         is_ours = path.suffix.lower() in SURFACE_FORMATS and path.is_file()
         if is_ours and not bed_name:
-            return cls(layer.name(), path, layer.crs())
-        found = bed_candidates(layer.dataProvider(), bed_name)
+            return source
+        attributes = read_attributes(path)
+        datasets, beds = bed_candidates(layer.dataProvider(), bed_name, attributes.bed_depths)
+        source = replace(source, datasets=datasets, beds=beds, attributes=attributes)
         if is_ours:
-            return cls(layer.name(), path, layer.crs(), None, bed_name, *found)
+            return source
         copy = QgsMesh()
         layer.dataProvider().populateMesh(copy)
-        return cls(layer.name(), None, layer.crs(), copy, bed_name, *found)
+        return replace(source, path=None, copy=copy)
 
-    def with_bed(self, loaded: LoadedMesh) -> LoadedMesh:
-        """The loaded mesh as a terrain: with the bed in its vertices, or else an error."""
+    def as_terrain(self, loaded: LoadedMesh, is_depth: bool | None = None) -> LoadedMesh:
+        """The loaded mesh with the heights of its bed in its vertices, or else an error.
+
+        ``is_depth`` says whether the bed counts downwards; by default, its file does.
+        """
+        loaded, dataset = self._with_bed(loaded)
+        variable = self.attributes.of_bed(dataset)
+        reference = loaded.reference.stating(variable.unit, "as its file says")
+        is_declared_depth = reference.is_depth or variable.is_depth
+        if is_depth is None:
+            is_depth = is_declared_depth
+        elif is_declared_depth and not is_depth:
+            loaded.progress.warn(
+                f"The bed of “{self.name}” was taken as heights, as chosen, but its file says that "
+                "it holds depths; check BED_IS_DEPTH."
+            )
+        loaded = replace(loaded, reference=replace(reference, is_depth=is_depth))
+        if not is_depth:
+            return loaded
+        loaded.progress.info(
+            f"The bed of “{self.name}” holds depths. All other heights count upwards as usual."
+        )
+        points, bed = _upturned(loaded.mesh.points, loaded.mesh.bed)
+        return replace(loaded, mesh=replace(loaded.mesh, points=points, bed=bed), is_upturned=True)
+
+    def _with_bed(self, loaded: LoadedMesh) -> tuple[LoadedMesh, str]:
+        """The mesh with its bed in its vertices, and the dataset that came from, if any."""
         mesh, file, progress = loaded.mesh, loaded.file, loaded.progress
         if mesh.is_volume or (file and self.bed_name and file.use_bed(self.bed_name)):
-            return loaded
+            return loaded, self.bed_name
         if not self.bed_name and not is_blank(mesh.points[:, 2]):
-            return loaded
+            return loaded, ""
         usable = [bed for bed in self.beds if self.bed_name or not is_blank(bed.values)]
         others = [f"“{name}”" for name in (file.datasets if file else ()) or self.datasets]
         if (not usable and mesh.bed is None) or (self.bed_name and not usable):
@@ -69,7 +105,7 @@ class MeshSource:
                     f"{name_some(others, 12) or 'it has none'}."
                 )
             progress.warn(f"Every vertex of “{self.name}” is at 0, and no dataset holds a bed.")
-            return loaded
+            return loaded, ""
         found = (
             usable[0]
             if usable
@@ -87,24 +123,24 @@ class MeshSource:
             on_nodes(values, mesh.polygons(), len(mesh.points)) if found.is_on_faces else values
         )
         points = np.column_stack([mesh.points[:, :2], heights])
-        return replace(
-            loaded, mesh=replace(mesh, points=points, bed=values if found.is_on_faces else None)
-        )
+        mesh = replace(mesh, points=points, bed=values if found.is_on_faces else None)
+        return replace(loaded, mesh=mesh), found.name
 
     def load(self, progress: Progress) -> LoadedMesh:
         file = None if self.path is None else read_mesh(self.path, progress)
         mesh = self._convert(progress) if file is None else file.mesh
         crs = Crs() if self.crs is None else self.crs
-        if not crs.isValid() and file is not None and file.crs:
-            crs = Crs()
-            crs.createFromUserInput(file.crs)
-        return LoadedMesh(
-            self.name,
-            mesh,
-            checked_crs(crs, bounds(mesh.points[:, :2]), self.name, progress),
-            file,
-            progress,
-        )
+        definitions = [self.vertical_wkt]
+        if file is not None:
+            definitions += [file.units, file.crs]
+            if not crs.isValid() and file.crs:
+                crs = horizontal_crs(file.crs)
+        box = bounds(mesh.points[:, :2])
+        reference = Reference.read(self.name, crs, box, progress, *definitions)
+        if unit := self.attributes.unit:
+            reference = reference.stating(unit, "as its file says")
+            reference = replace(reference, local_unit=None if reference.crs.isValid() else unit)
+        return LoadedMesh(mesh, reference, file, progress)
 
     def _convert(self, progress: Progress) -> Mesh:
         copy, vertices, faces = self.copy, [], []
@@ -131,11 +167,29 @@ class MeshSource:
 
 @dataclass(frozen=True)
 class LoadedMesh:
-    name: str
+    """A mesh, and its file if TerrainFit can write that again.
+
+    Attributes
+    ----------
+    is_upturned
+        Whether its file's depths were turned into heights, and so must be turned back.
+    """
+
     mesh: Mesh
-    crs: Crs
+    reference: Reference
     file: MeshFile | None
     progress: Progress
+    is_upturned: bool = False
+
+    @property
+    def name(self) -> str:
+        """What messages call it."""
+        return self.reference.name
+
+    @property
+    def crs(self) -> Crs:
+        """Invalid if it has none."""
+        return self.reference.crs
 
     @property
     def suffix(self) -> str:
@@ -168,7 +222,11 @@ class LoadedMesh:
         bed: Array | None = None,
     ) -> None:
         """Write it with new points and, if subdivided, new faces with their parents and beds."""
-        file, progress = self.file, self.progress.quiet()
+        file = self.file
+        progress = self.progress.quiet()
+        if self.is_upturned:
+            points, bed = _upturned(points, bed)
+            self.progress.info(f"“{destination.name}” holds depths, like “{self.name}”.")
         if file is None or staged.suffix.lower() != self.suffix:
             self.progress.warn(
                 f"“{destination.name}” holds only the geometry of “{self.name}”; its datasets, "
@@ -176,16 +234,20 @@ class LoadedMesh:
             )
             faces = self.mesh.polygons() if subdivision is None else subdivision[0]
             if bed is not None and staged.suffix.lower() == ".2dm":
-                TwoDmFile.create(staged, points, faces, _crs_text(self.crs, staged), progress, bed)
+                TwoDmFile.create(staged, points, faces, self.reference.wkt(), progress, bed)
                 return
             if bed is not None:
                 self.progress.warn(
                     f"“{destination.name}” has the bed only on its nodes, but the volumes are "
                     "those of its faces' beds; a .2dm holds those."
                 )
-            create_mesh(staged, points, faces, self.crs, progress)
+            create_mesh(staged, points, faces, self.reference, progress)
             return
-        file.crs = _crs_text(self.crs, staged) or file.crs * (self.suffix != ".ply")
+        if self.suffix == ".ply":
+            file.crs = _ply_crs(self.crs)
+            file.units = self.reference.wkt(with_crs=False)
+        else:
+            file.crs = self.reference.wkt() or file.crs
         if subdivision is not None and bed is not None and isinstance(file, TwoDmFile):
             on_plan = points * (1, 1, not is_blank(file.mesh.points[:, 2]))
             file.save_subdivided(staged, on_plan, *subdivision, bed)
@@ -207,16 +269,24 @@ def check_mesh_written(path: Path, vertex_count: int) -> None:
     """Open a mesh as QGIS would, and see that all its vertices are there."""
     provider: Any = QgsProviderRegistry.instance().createProvider("mdal", str(path))
     if provider is not None and provider.vertexCount() != vertex_count:
-        raise TerrainFitError(
-            f"“{path.name}” cannot be written (QGIS cannot read it back); {WRITE_REMEDY}."
-        )
+        raise unwritable(path.name, "it is incomplete")
 
 
-def create_mesh(path: Path, points: Array, faces: Array, crs: Crs, progress: Progress) -> None:
-    """Write a new PLY, 2DM or Selafin file."""
-    surface_format(path).create(path, points, faces, _crs_text(crs, path), progress)
+def create_mesh(
+    path: Path, points: Array, faces: Array, reference: Reference, progress: Progress
+) -> None:
+    """Write a new PLY, 2DM or Selafin file, which keeps its CRS and its units."""
+    if path.suffix.lower() == ".ply":
+        units = reference.wkt(with_crs=False)
+        PlyFile.create(path, points, faces, _ply_crs(reference.crs), progress, units)
+    else:
+        surface_format(path).create(path, points, faces, reference.wkt(), progress)
 
 
-def _crs_text(crs: Crs, path: Path) -> str:
-    has_code = crs.authid().startswith("EPSG:") and path.suffix.lower() == ".ply"
-    return crs.authid() if has_code else to_wkt(crs)
+def _ply_crs(crs: Crs) -> str:
+    return crs.authid() if crs.authid().startswith("EPSG:") else to_wkt(crs)
+
+
+def _upturned(points: Array, bed: Array | None) -> tuple[Array, Array | None]:
+    """Depths as heights, or heights as depths; adding 0 keeps −0 out of the files."""
+    return points * (1, 1, -1) + 0.0, None if bed is None else -bed + 0.0

@@ -16,10 +16,14 @@ from qgis.core import QgsProviderRegistry, QgsRasterLayer
 from ..core.arrays import Array
 from ..core.errors import InputError
 from ..core.grid import BLOCK_SIZE, Grid, Window, check_size
+from ..core.units import unit_named
 from ..core.work import Progress, thread_count
+from .compat import is_fully_transparent, vertical_wkt
 from .crs import Crs, spatial_reference, to_wkt
 from .gdal_errors import gdal_errors, gdal_option
+from .names import name_of
 from .nodata import Nodata
+from .reference import Reference
 
 _CACHED_CELLS = 24_000_000
 _SURROUNDINGS = 8  # cells around a window that help to tell a sentinel from the sea bed
@@ -43,6 +47,10 @@ class RasterSource:
         Per band, the ranges of values that the layer's properties add to its nodata.
     unticked
         The bands whose own nodata value those properties turn off.
+    vertical_wkt
+        The vertical CRS in the layer's properties, if it has one.
+    transparent
+        The values that its style hides altogether.
     is_ours
         Whether TerrainFit has just written it, so that all its nodata is declared.
     """
@@ -52,6 +60,8 @@ class RasterSource:
     crs: Crs
     extra_nodata: Sequence[Sequence[tuple[float, float]]] = ()
     unticked: Sequence[int] = ()
+    vertical_wkt: str = ""
+    transparent: Sequence[tuple[float, float]] = ()
     is_ours: bool = False
 
     @classmethod
@@ -70,7 +80,7 @@ class RasterSource:
         """Call on the main thread."""
         if layer.providerType() != "gdal":
             raise InputError(
-                f"“{layer.name()}” is not a raster file; export it to a GeoTIFF and use that."
+                f"“{name_of(layer)}” is not a raster file; export it to a GeoTIFF and use that."
             )
         provider: Any = layer.dataProvider()
         ranges = [
@@ -86,7 +96,29 @@ class RasterSource:
             for b in bands
             if provider.sourceHasNoDataValue(b) and not provider.useSourceNoDataValue(b)
         ]
-        return cls(layer.name(), path, layer.crs(), ranges, unticked)
+        vertical = vertical_wkt(layer)
+        return cls(
+            name_of(layer), path, layer.crs(), ranges, unticked, vertical, _transparent(layer)
+        )
+
+
+def _transparent(layer: QgsRasterLayer) -> list[tuple[float, float]]:
+    renderer = layer.renderer()
+    transparency: Any = renderer and renderer.rasterTransparency()
+    entries = transparency.transparentSingleValuePixelList() if transparency else []
+    return [(entry.min, entry.max) for entry in entries if is_fully_transparent(entry)]
+
+
+def _alpha_band(dataset: gdal.Dataset, values: int) -> int:
+    """The number of the band that says where the band of ``values`` is shown, or 0.
+
+    GDAL's own mask heeds one only in rasters of small whole numbers, and QGIS in all.
+    """
+    for number in range(1, dataset.RasterCount + 1):
+        is_alpha = dataset.GetRasterBand(number).GetColorInterpretation() == gdal.GCI_AlphaBand
+        if is_alpha and number != values:
+            return number
+    return 0
 
 
 class RasterReader:
@@ -123,6 +155,7 @@ class RasterReader:
         self._scale, self._offset = self._band.GetScale() or 1.0, self._band.GetOffset() or 0.0
         hidden = source.extra_nodata[band - 1] if source.extra_nodata else ()
         self._rule = Nodata(self._band, band not in source.unticked, not source.is_ours, hidden)
+        self._alpha = _alpha_band(self._dataset, band)
         area_or_point = self._dataset.GetMetadataItem("AREA_OR_POINT") or ""
         self.description = Description(
             self._full_wkt(), self._band.GetUnitType() or "", area_or_point
@@ -153,12 +186,26 @@ class RasterReader:
     def is_plain(self) -> bool:
         """Whether the file's own nodata value is all that marks its voids."""
         has_mask = not self._band.GetMaskFlags() & (gdal.GMF_ALL_VALID | gdal.GMF_NODATA)
-        return not (has_mask or self._rule.hidden or self.band in self.source.unticked)
+        has_layer_settings = self._rule.hidden or self.band in self.source.unticked
+        return not (has_mask or self._alpha or has_layer_settings)
 
     @property
     def has_undeclared_nodata(self) -> bool:
         """Whether any has been met so far."""
         return bool(self._rule.undeclared)
+
+    def reference(self, progress: Progress, is_height: bool = True) -> Reference:
+        """Where it lies, and what it says of the unit of its values."""
+        source = self.source
+        box = self.grid.box(self.grid.whole)
+        definitions = source.vertical_wkt, self.file_wkt
+        reference = Reference.read(source.name, source.crs, box, progress, *definitions)
+        text = self.description.unit
+        if is_height and text.lower() not in ("", "unknown") and unit_named(text) is None:
+            progress.warn(
+                f"“{source.name}” gives its unit as “{text}”, which is no length known here."
+            )
+        return reference.stating(unit_named(text), "as its band says")
 
     def report(self, progress: Progress) -> None:
         """Say what was taken as nodata. Call once it has been read."""
@@ -169,6 +216,18 @@ class RasterReader:
         progress.info(
             f"“{name}” declares {declared}{', and its layer hides more' * bool(rule.hidden)}."
         )
+        if self._alpha:
+            progress.info(f"Cells that the alpha band of “{name}” hides are nodata.")
+        hidden = [
+            f"{low:g}" if low == high else f"{low:g} to {high:g}"
+            for low, high in self.source.transparent
+            if not low == high == rule.declared
+        ]
+        if hidden:
+            progress.warn(
+                f"The style of “{name}” hides {', '.join(hidden)}, but those cells were used; if "
+                "they are voids, enter the value as the layer's additional nodata."
+            )
         if rule.undeclared:
             values = " and ".join(f"{value:g}" for value in sorted(rule.undeclared)[:3])
             progress.warn(
@@ -210,6 +269,9 @@ class RasterReader:
                 band = dataset.GetRasterBand(self.band)
                 raw = band.ReadAsArray(*region)
                 mask = band.GetMaskBand().ReadAsArray(*region) if self._rule.needs_mask else None
+                if self._alpha:
+                    is_shown = dataset.GetRasterBand(self._alpha).ReadAsArray(*region) > 0
+                    mask = is_shown if mask is None else is_shown & (mask != 0)
         finally:
             self._handles.put((dataset, cached_from))
         return raw, mask

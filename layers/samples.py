@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,12 +12,31 @@ from ..core.arrays import NODATA_SENTINELS, Array, bounds, norm
 from ..core.errors import InputError, name_some
 from ..core.surfaces import Duplicates, Samples, gather_samples
 from ..core.work import Progress
+from .conversion import Comparison, Ground, height_factor, nearest_heights
 from .crs import Box, Crs, Reprojection, plan_aspect
 from .entities import LINES, POINTS, POLYGONS
 from .features import Features
 from .points import read_points, reprojected
+from .position import check_not_degrees
+from .reference import Z_UNIT_FIELD, Reference
 
 _STRAY = 100  # times as far from the middle as nine in ten of the points
+
+
+class Measurements(NamedTuple):
+    """Samples, and what their layer says beyond them.
+
+    Attributes
+    ----------
+    reference
+        With the unit of their values.
+    faces
+        The rings of its 3D faces: the polygons of three or four corners.
+    """
+
+    samples: Samples
+    reference: Reference
+    faces: list[Array]
 
 
 def read_samples(
@@ -28,7 +49,7 @@ def read_samples(
     crs: Crs,
     near: Box | None = None,
     in_space: bool = False,
-) -> Samples:
+) -> Measurements:
     """Samples in ``crs``, from a ``source`` of points, contours or 3D faces, or a mix of them."""
     layers = source.by_kind(*((POINTS,) if in_space else (POINTS, LINES, POLYGONS)))
     if len(layers) > 1 and not field:
@@ -45,6 +66,7 @@ def read_samples(
         )
     places, values, ids = np.empty((0, 2)), np.empty(0), np.empty(0, np.int64)
     contours: list[Array] = []
+    faces: list[Array] = []
     reprojection = source.into(crs, near)
     for layer in layers:
         if layer.kind == POINTS:
@@ -55,9 +77,15 @@ def read_samples(
             values = table.places[:, 2] if index is None else table.values[:, 0]
         else:
             lines, line_ids = _read_lines(layer, index, reprojection, progress.part(0, 0.8))
-            contours, ids = contours + lines, np.append(ids, line_ids)
+            contours += lines
+            ids = np.append(ids, line_ids)
+            if layer.kind == POLYGONS and index is None and all(len(ring) <= 5 for ring in lines):
+                faces = lines
     source.report(anything_left=len(ids) > 0)
-    box = bounds(np.vstack([places[:, :2], *(line[:, :2] for line in contours)]))
+    measured = np.vstack([np.column_stack([places[:, :2], values]), *contours])
+    box = bounds(measured[:, :2])
+    reference = layers[0].reference(field)
+    check_not_degrees(crs, box, lambda: 0.0, source.name, progress)
 
     ridges: list[Array] = []
     break_ids = ids[:0]
@@ -66,6 +94,8 @@ def read_samples(
             breaklines, break_index, breaklines.into(crs, box), progress.quiet()
         )
         breaklines.report()
+        ground = partial(nearest_heights, measured)
+        ridges = _converted(ridges, break_ids, breaklines, breakline_field, reference, ground)
 
     def name_of(number: int) -> str:
         if breaklines is None or number < len(ids):
@@ -78,7 +108,7 @@ def read_samples(
     )
     if index is None and not values.any() and not any(line[:, 2].any() for line in contours):
         progress.warn(f"Every Z in “{source.name}” is 0; if the heights are in a field, choose it.")
-    return gather_samples(
+    samples = gather_samples(
         places,
         values,
         contours=contours,
@@ -88,6 +118,22 @@ def read_samples(
         name_of=name_of,
         progress=progress.part(0.8, 1),
     )
+    return Measurements(samples, reference, faces)
+
+
+def _converted(
+    lines: list[Array], ids: Array, layer: Features, field: str, points: Reference, ground: Ground
+) -> list[Array]:
+    """Breaklines with their heights in the unit of the points'."""
+    if not lines:
+        return lines
+    owner = np.repeat(np.arange(len(lines)), [len(line) for line in lines])
+    comparison = Comparison.of(np.vstack(lines), owner, lambda i: layer.label(ids[i]), ground)
+    remedy = f"give “{layer.name}” a field “{Z_UNIT_FIELD}” that holds m or ft"
+    if field:
+        remedy = f"end the name of the field “{field}” in _m or _ft"
+    factor = height_factor(layer.reference(field), points, comparison, remedy, layer.progress)
+    return [line * (1, 1, factor) for line in lines]
 
 
 def _read_lines(

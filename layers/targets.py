@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 from qgis.core import QgsExpressionContext, QgsFeature, QgsProperty
 
 from ..core.correction import Outcome, Tally, Target
 from ..core.errors import InputError, name_some
 from ..core.options import Choice, Kind, Level, Profile, Setting
+from ..core.units import Unit
 from ..core.work import Progress
 from .compat import is_null
+from .conversion import NO_COMPARISON, Comparison, height_factor
 from .crs import Reprojection
 from .entities import LINES, POINTS, POLYGONS
 from .features import Features
@@ -28,12 +31,23 @@ Values = Mapping[Setting, Any]
 
 @dataclass(frozen=True)
 class TargetLayer:
-    """A layer of targets, its field of heights if it has one, and its expressions' context."""
+    """A layer of targets.
+
+    Attributes
+    ----------
+    height_field
+        The field with its heights, if it has one.
+    expressions
+        The context for its data-defined settings.
+    unit
+        The unit of its heights, if the user has chosen one.
+    """
 
     features: Features
     kind: Kind
     height_field: str = ""
     expressions: QgsExpressionContext | None = None
+    unit: Unit | None = None
 
 
 @dataclass
@@ -95,7 +109,9 @@ class _LayerReader:
     """Checks a layer as it is made, so that no layer is read before all are known to be usable."""
 
     def __init__(self, layer: TargetLayer, values: Values, relative: bool) -> None:
-        self._kind, self._relative = layer.kind, relative
+        self._layer = layer
+        self._kind = layer.kind
+        self._relative = relative
         self.features = features = layer.features.by_kind(
             _GEOMETRY[layer.kind], rings_are_lines=False
         )[0]
@@ -125,6 +141,7 @@ class _LayerReader:
     def read(self, found: TargetSet, site: Site, progress: Progress) -> None:
         features, reprojection = self.features, self.features.into(site.crs, site.box)
         known = {} if found.known is None else found.known
+        by_id: dict[int, Target] = {}
         # A selection comes in no particular order, and the later feature must win.
         for feature in sorted(features.each(progress), key=lambda f: (f.id() < 0, abs(f.id()))):
             progress.check()
@@ -133,7 +150,10 @@ class _LayerReader:
                 if (target := self._target(feature, reprojection)) is None:
                     continue
                 known[key] = feature, target
-            found.add(known[key][1], features.name, feature.id())
+            by_id[feature.id()] = known[key][1]
+        factor = self._height_factor(list(by_id.values()), site, progress)
+        for feature_id, target in by_id.items():
+            found.add(_scaled(target, factor), features.name, feature_id)
         for setting, ids in self._defaulted.items():
             used = (
                 setting.default.label.lower()
@@ -149,6 +169,20 @@ class _LayerReader:
                 target = Target(self._kind, [], features.label(feature_id))
                 found.unreadable.append(Outcome(target, skipped=reason))
                 found.origin[target] = features.name, feature_id
+
+    def _height_factor(self, targets: list[Target], site: Site, progress: Progress) -> float:
+        """What takes the layer's heights into the terrain's unit."""
+        with_heights = [target for target in targets if _has_heights(target)]
+        if not with_heights:
+            return 1.0
+        reference = self.features.reference(self._layer.height_field).choosing(self._layer.unit)
+        if reference.is_depth:
+            progress.warn(
+                f"The vertical CRS of “{reference.name}” counts downwards, but its values are "
+                "taken as heights; if they are depths, multiply them by −1 first."
+            )
+        comparison = NO_COMPARISON if self._relative else _compared(with_heights, site)
+        return height_factor(reference, site.reference, comparison, "set TARGET_UNIT", progress)
 
     def _target(self, feature: QgsFeature, reprojection: Reprojection) -> Target | None:
         settings, heights = self._settings_of(feature), self._heights
@@ -173,6 +207,23 @@ class _LayerReader:
             elif not (setting.is_optional and (is_null(given) or given == "")):
                 self._defaulted.setdefault(setting, []).append(feature.id())
         return settings
+
+
+def _has_heights(target: Target) -> bool:
+    return any(chain[:, 2].any() for part in target.parts for chain in part)
+
+
+def _compared(targets: Sequence[Target], site: Site) -> Comparison:
+    vertices = [np.vstack([chain for part in t.parts for chain in part]) for t in targets]
+    owner = np.repeat(np.arange(len(targets)), [len(rows) for rows in vertices])
+    return Comparison.of(np.vstack(vertices), owner, lambda i: targets[i].name, site.ground)
+
+
+def _scaled(target: Target, factor: float) -> Target:
+    if factor == 1:
+        return target
+    parts = [[chain * (1, 1, factor) for chain in part] for part in target.parts]
+    return replace(target, parts=parts)
 
 
 def _from_ground(settings: Mapping[str, Any]) -> bool:

@@ -24,9 +24,12 @@ need_packages() {
         apt-get install -qq -y --no-install-recommends "${missing[@]}" >/dev/null
 }
 
+QGIS_PACKAGES="qgis python3-qgis qgis-providers python3-gdal gdal-bin python3-scipy python3-shapely
+    python3-matplotlib libopenblas0-pthread fonts-dejavu-core"
+
 need_qgis() {
-    need_packages qgis python3-qgis qgis-providers python3-gdal gdal-bin python3-scipy \
-        python3-shapely python3-matplotlib libopenblas0-pthread fonts-dejavu-core
+    # shellcheck disable=SC2086
+    need_packages $QGIS_PACKAGES
 }
 
 # need_venv FOLDER [venv option] -- REQUIREMENT...

@@ -62,7 +62,16 @@ class CorrectMesh(Algorithm):
                     "BED_DATASET",
                     "Bed dataset",
                     "The name of the dataset with the bed, where the format does not settle it.",
-                )
+                ),
+                declare.added(
+                    declare.choice(
+                        "BED_IS_DEPTH",
+                        "The bed holds",
+                        "Depths count downwards, and are written back as depths. The targets are "
+                        "heights all the same.",
+                        ("What its file declares", "Heights", "Depths"),
+                    )
+                ),
             ),
             declare.file_output(
                 "OUTPUT",
@@ -84,9 +93,8 @@ class CorrectMesh(Algorithm):
     def execute(self, run: Run) -> Results:
         from . import steps
 
-        loaded = run.open_terrain(self._source, run.progress.part(0, 0.05))
+        loaded, site = steps.open_mesh(run, self._source)
         run.outputs.prepare_mesh("OUTPUT", loaded)
-        site = steps.site_of_mesh(run, loaded)
         targets = steps.read_targets(run, site, self._surface)
         result = steps.correct_tin(run, loaded, site, targets)
         run.outputs.write_mesh(
@@ -94,5 +102,5 @@ class CorrectMesh(Algorithm):
         )
         results = steps.conclude(run, targets, result.tally)
         sizes, figures = steps.element_sizes(run, loaded, result)
-        steps.write_mesh_extras(run, loaded, result, figures)
+        steps.write_mesh_extras(run, loaded, site, result, figures)
         return {**results, **sizes}

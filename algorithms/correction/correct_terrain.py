@@ -88,10 +88,10 @@ class CorrectTerrain(Algorithm):
         from . import steps
 
         dem = run.open_raster(self._source, run.optional_count("BAND") or 1)
-        site = steps.plan_rasters(run, dem)
+        site, terrain = steps.open_dem(run, dem)
         targets = steps.read_targets(run, site, self._surface)
-        correction = steps.correct_dem(run, dem, site, targets)
-        tally, changed = steps.write_rasters(run, dem, correction)
+        correction = steps.correct_dem(run, terrain, site, targets)
+        tally, changed = steps.write_rasters(run, dem, site, correction)
         results = steps.conclude(run, targets, tally)
-        steps.write_dem_extras(run, dem, correction, targets, tally, changed)
+        steps.write_dem_extras(run, dem, site, correction, targets, tally, changed)
         return results

@@ -18,8 +18,10 @@ from ...layers.compat import LINE_Z, POINT_Z, make_fields
 from ...layers.crs import Crs
 from ...layers.meshes import LoadedMesh
 from ...layers.rasters import RasterReader, RasterSource
+from ...layers.reference import Reference
 from ...layers.targets import TargetSet
-from ...layers.writing.vectors import Schema, feature
+from ...layers.terrain import Site
+from ...layers.writing.vectors import Schema, feature, with_z_unit
 from ...ui import styles
 from ...ui.reports.correction import Findings, mesh_views, raster_views, write_correction_report
 from ..framework.run import Run
@@ -28,6 +30,7 @@ from ..framework.run import Run
 def write_dem_extras(
     run: Run,
     dem: RasterReader,
+    site: Site,
     correction: Correction,
     targets: TargetSet,
     tally: Tally,
@@ -39,7 +42,7 @@ def write_dem_extras(
     lines = _write_lines(
         run,
         correction,
-        dem.source.crs,
+        site.reference,
         lambda progress: daylight_lines(correction, progress),
         lambda: raster_earthworks(correction, run.progress.quiet()),
     )
@@ -49,12 +52,12 @@ def write_dem_extras(
 
 
 def write_mesh_extras(
-    run: Run, loaded: LoadedMesh, result: CorrectedMesh, figures: Mapping[str, object]
+    run: Run, loaded: LoadedMesh, site: Site, result: CorrectedMesh, figures: Mapping[str, object]
 ) -> None:
     """Those of a mesh's correction that are wanted; ``figures`` go into the report."""
     correction = result.correction
     lines = _write_lines(
-        run, correction, loaded.crs, result.daylight_lines, lambda: result.earthworks
+        run, correction, site.reference, result.daylight_lines, lambda: result.earthworks
     )
     if lines is not None:
         found = Findings(correction, result.tally, mesh_views(loaded.mesh, result), *lines, figures)
@@ -70,7 +73,7 @@ def read_back(run: Run) -> RasterReader:
 def _write_lines(
     run: Run,
     correction: Correction,
-    crs: Crs,
+    reference: Reference,
     trace: Callable[[Progress], DaylightLines],
     earthworks: Callable[[], Iterable[Earthworks]],
 ) -> tuple[DaylightLines, list[Stations]] | None:
@@ -81,13 +84,15 @@ def _write_lines(
     if wanted("STATIONS") or wanted("REPORT"):
         stations = stations_along(correction, earthworks(), run.progress.quiet())
     if daylight is not None and wanted("DAYLIGHT"):
-        _write_daylight(run, correction, daylight, crs)
+        _write_daylight(run, correction, daylight, reference)
     if wanted("STATIONS"):
-        _write_stations(run, correction, stations, crs)
+        _write_stations(run, correction, stations, reference)
     return (daylight, stations) if daylight is not None and wanted("REPORT") else None
 
 
-def _write_stations(run: Run, correction: Correction, lines: list[Stations], crs: Crs) -> None:
+def _write_stations(
+    run: Run, correction: Correction, lines: list[Stations], reference: Reference
+) -> None:
     names = ("chainage", "ground", "design", "cut", "fill")
     rows = (
         feature(
@@ -101,17 +106,19 @@ def _write_stations(run: Run, correction: Correction, lines: list[Stations], crs
         )
     )
     fields = make_fields(target=str, **dict.fromkeys(names, float))
-    run.outputs.write_features("STATIONS", Schema(fields, POINT_Z, crs), rows)
+    schema = Schema(fields, POINT_Z, reference.crs)
+    run.outputs.write_features("STATIONS", *with_z_unit(schema, rows, reference.known_unit))
 
 
-def _write_daylight(run: Run, correction: Correction, found: DaylightLines, crs: Crs) -> None:
+def _write_daylight(
+    run: Run, correction: Correction, found: DaylightLines, reference: Reference
+) -> None:
     rows = (
         feature(wkb.line(vertices), correction.targets[target].name, "fill" if is_fill else "cut")
         for vertices, target, is_fill in zip(found.lines.split(), found.lines.owner, found.is_fill)
     )
-    run.outputs.write_features(
-        "DAYLIGHT", Schema(make_fields(target=str, kind=str), LINE_Z, crs), rows
-    )
+    schema = Schema(make_fields(target=str, kind=str), LINE_Z, reference.crs)
+    run.outputs.write_features("DAYLIGHT", *with_z_unit(schema, rows, reference.known_unit))
     run.outputs.style("DAYLIGHT", styles.daylight)
 
 

@@ -45,7 +45,14 @@ class MeasureVolumes(Algorithm):
                 BaseRule.labels(),
             ),
             declare.number("BASE_LEVEL", "Base level", "For the last of those rules.", least=None),
-            *declare.advanced(declare.height_unit("Volumes are in this unit too.")),
+            *declare.advanced(
+                declare.height_unit("Volumes are in this unit too."),
+                declare.layer_unit(
+                    "BASE_UNIT",
+                    "Unit of the base's heights",
+                    "They are converted to the unit of the surface.",
+                ),
+            ),
             declare.feature_output("OUTPUT", "Volumes", "A row for each zone.", declare.TABLE),
             declare.raster_output(
                 "DIFFERENCE", "Cut and fill", "Surface less base: fill is positive.", optional=True

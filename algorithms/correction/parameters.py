@@ -80,6 +80,12 @@ def targets() -> list[Any]:
                 optional=True,
             ),
             declare.height_unit("Widths and volumes are in this unit too."),
+            declare.layer_unit(
+                "TARGET_UNIT",
+                "Unit of the targets' heights",
+                "For the target layers and the design surface, whose heights are converted to the "
+                "terrain's unit. Widths are not.",
+            ),
             declare.number(
                 "MAX_CORRECTION",
                 "Maximum correction",

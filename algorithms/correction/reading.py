@@ -12,11 +12,12 @@ from ...core.errors import InputError
 from ...core.options import SETTINGS, Choice, Kind, Setting
 from ...layers import targets
 from ...layers.boundaries import read_boundary
-from ...layers.design_file import open_design, read_design
+from ...layers.bulk import LayerFile
+from ...layers.design_file import ABOUT, TABLES, open_design, read_design, unit_warning
 from ...layers.meshes import MeshSource
 from ...layers.rasters import RasterSource
 from ...layers.sources import snapshot
-from ...layers.terrain import Site, mesh_on_site, raster_on_site
+from ...layers.terrain import OntoSite, Site
 from ..framework.run import Run
 from .parameters import LAYERS
 
@@ -33,7 +34,12 @@ def read_targets(
             surface.name,
         )
     if run.has("DESIGN"):
-        drawn, progress = open_design(Path(run.files["DESIGN"].path)), run.progress.part(0, 0)
+        path = run.files["DESIGN"].path
+        run.outputs.protect(LayerFile(path, table) for table in (ABOUT, *TABLES.values()))
+        if warning := unit_warning(Path(path), site.metric.unit):
+            run.progress.warn(warning)
+        drawn = open_design(Path(path))
+        progress = run.progress.part(0, 0)
         sources = {kind: snapshot(layer) for kind, layer in drawn.items()}
         read_design(found, sources, run.context.transformContext(), site, progress)
     layers = []
@@ -44,7 +50,8 @@ def read_targets(
                 features.source if isinstance(features.source, QgsProcessingFeatureSource) else None
             )
             scope = run.algorithm.createExpressionContext(run.parameters, run.context, source)
-            layers.append(targets.TargetLayer(features, kind, run.text(f"{name}_Z"), scope))
+            unit = run.height_unit("TARGET_UNIT")
+            layers.append(targets.TargetLayer(features, kind, run.text(f"{name}_Z"), scope, unit))
     targets.read_targets(
         found, layers, values, run.switch("RELATIVE"), site, run.progress.part(0, 0.05)
     )
@@ -61,22 +68,15 @@ def read_work_area(run: Run, site: Site) -> WorkArea | None:
 def _surface(
     run: Run, source: RasterSource | MeshSource, site: Site, settings: dict[str, Any]
 ) -> Target:
-    name, transforms = f"“{source.name}”", run.context.transformContext()
+    name = f"“{source.name}”"
+    unit = run.height_unit("TARGET_UNIT")
+    onto_site = OntoSite(site, run.context.transformContext(), unit, "TARGET_UNIT", run.progress)
     if isinstance(source, RasterSource):
-        return Target.raster(
-            raster_on_site(run.open_raster(source), site, transforms, run.progress),
-            name=name,
-            **settings,
-        )
+        return Target.raster(onto_site.raster(run.open_raster(source)), name=name, **settings)
     loaded = run.open_terrain(source, run.progress.part(0, 0))
     if loaded.mesh.is_volume:
         raise InputError(f"{name} is a volume mesh; choose a surface.")
-    return Target.mesh(
-        mesh_on_site(loaded, site, transforms, run.progress),
-        loaded.mesh.polygons(),
-        name=name,
-        **settings,
-    )
+    return Target.mesh(onto_site.mesh(loaded), loaded.mesh.polygons(), name=name, **settings)
 
 
 def _value(run: Run, setting: Setting) -> Any:

@@ -3,25 +3,34 @@
 from __future__ import annotations
 
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ...core.correction import CorrectedMesh, Correction, Tally, correct_blocks, correct_mesh
+from ...core.correction import (
+    CorrectedMesh,
+    Correction,
+    RasterTerrain,
+    Tally,
+    correct_blocks,
+    correct_mesh,
+)
 from ...core.correction.checks import CheckPoints
 from ...core.correction.mesh.sizes import new_faces, smallest_of
 from ...core.grid import TILE_SIZE, Window
 from ...core.options import Blend, Refine
 from ...core.raster import Raster
+from ...core.units import unit_named
 from ...layers.compat import POLYGON, make_fields
-from ...layers.meshes import LoadedMesh
+from ...layers.meshes import LoadedMesh, MeshSource
 from ...layers.rasters import RasterReader
 from ...layers.targets import TargetSet
-from ...layers.terrain import Site, mesh_site, raster_site, raster_terrain
+from ...layers.terrain import Site, mesh_site, raster_site
 from ...layers.writing.footprint import Footprint
 from ...layers.writing.patches import can_patch, is_vrt, patching, require_plain_for_vrt
 from ...layers.writing.raster_formats import is_geotiff
-from ...layers.writing.rasters import RasterPlan
+from ...layers.writing.rasters import NODATA, RasterPlan
 from ...layers.writing.vectors import Schema, feature
 from ...ui import styles
 from ..framework.run import Run
@@ -31,26 +40,39 @@ from .reading import read_targets, read_work_area
 __all__ = ["read_targets", "write_dem_extras", "write_mesh_extras"]
 
 
-def plan_rasters(run: Run, dem: RasterReader) -> Site:
-    """Check the formats of the raster outputs; returns the DEM's site."""
-    plan = RasterPlan(dem.grid, dem.description, dem.dtype)
+def open_dem(run: Run, dem: RasterReader) -> tuple[Site, RasterTerrain]:
+    """The DEM's site and the DEM as its ground, once the outputs' formats are known to hold it."""
+    site, terrain = raster_site(dem, run.height_unit(), run.progress)
+    plan = _output_plan(dem, site)
     if is_vrt(run.outputs.path("OUTPUT")):
         require_plain_for_vrt(dem)
     else:
-        run.outputs.plan_raster("OUTPUT", plan._replace(nodata=dem.nodata))
-    run.outputs.plan_raster("DIFFERENCE", plan)
-    return raster_site(dem, run.height_unit(), run.progress)
+        run.outputs.plan_raster("OUTPUT", plan)
+    run.outputs.plan_raster("DIFFERENCE", plan._replace(nodata=NODATA))
+    return site, terrain
 
 
-def site_of_mesh(run: Run, loaded: LoadedMesh) -> Site:
-    """The site of the mesh to correct."""
-    return mesh_site(loaded, run.height_unit(), run.progress)
+def _output_plan(dem: RasterReader, site: Site) -> RasterPlan:
+    """Like the DEM, but with the unit of its heights if that is stated anywhere."""
+    description = dem.description
+    stated = site.reference.stated_unit
+    if stated is not None and stated != unit_named(description.unit):
+        description = description._replace(unit=stated.name)
+    return RasterPlan(dem.grid, description, dem.dtype, dem.nodata)
 
 
-def correct_dem(run: Run, dem: RasterReader, site: Site, targets: TargetSet) -> Correction:
+def open_mesh(run: Run, source: MeshSource) -> tuple[LoadedMesh, Site]:
+    """The mesh to correct, and its site."""
+    is_depth = (None, False, True)[run.choice("BED_IS_DEPTH")]
+    loaded = run.open_terrain(source, run.progress.part(0, 0.05), is_depth)
+    site = mesh_site(loaded, run.height_unit(), run.progress)
+    return replace(loaded, reference=site.reference), site
+
+
+def correct_dem(run: Run, terrain: RasterTerrain, site: Site, targets: TargetSet) -> Correction:
     """Build the correction of a DEM."""
     return Correction(
-        raster_terrain(dem, site),
+        terrain,
         targets.targets,
         Blend(run.choice("METHOD")),
         run.optional_number("MAX_CORRECTION"),
@@ -105,16 +127,18 @@ def element_sizes(
     return {"SHORTEST_EDGE": smallest.edge, "SMALLEST_ANGLE": smallest.angle}, figures
 
 
-def write_rasters(run: Run, dem: RasterReader, correction: Correction) -> tuple[Tally, Window]:
+def write_rasters(
+    run: Run, dem: RasterReader, site: Site, correction: Correction
+) -> tuple[Tally, Window]:
     """Stream the DEM through the correction; returns the tally and the cells that changed."""
     outputs, grid = run.outputs, dem.grid
     per_target = outputs.wanted("TARGET_TABLE") or outputs.wanted("REPORT")
     checks = CheckPoints(correction.design, run.progress.quiet())
     path, touched = outputs.path("OUTPUT"), grid.blocks_touching(*correction.boxes, TILE_SIZE)
-    is_patched = outputs.is_own_file("OUTPUT") and can_patch(dem, path, touched)
+    is_patched = outputs.is_plain_file("OUTPUT") and can_patch(dem, path, touched)
     is_sparse = is_patched and (
         not outputs.wanted("DIFFERENCE")
-        or (outputs.is_own_file("DIFFERENCE") and is_geotiff(outputs.path("DIFFERENCE")))
+        or (outputs.is_plain_file("DIFFERENCE") and is_geotiff(outputs.path("DIFFERENCE")))
     )
     is_patched &= is_sparse or is_vrt(path)
     windows = touched if is_sparse else grid.whole.blocks()
@@ -126,7 +150,9 @@ def write_rasters(run: Run, dem: RasterReader, correction: Correction) -> tuple[
     with ExitStack() as stack:
         stack.callback(blocks.close)
         corrected = stack.enter_context(
-            patching(path, dem, windows, run.progress) if is_patched else outputs.raster("OUTPUT")
+            patching(path, dem, _output_plan(dem, site), windows, run.progress)
+            if is_patched
+            else outputs.raster("OUTPUT")
         )
         difference = (
             stack.enter_context(outputs.raster("DIFFERENCE", is_sparse))

@@ -48,7 +48,7 @@ class ImportLandXml(Algorithm):
     def execute(self, run: Run) -> Results:
         from . import landxml_steps as steps
 
-        found, crs = steps.read_file(run)
-        steps.write_surface(run, found, crs)
-        steps.write_lines(run, "ALIGNMENTS", found.alignments, crs)
+        found, reference = steps.read_file(run)
+        steps.write_surface(run, found, reference)
+        steps.write_lines(run, "ALIGNMENTS", found.alignments, reference)
         return {}

@@ -2,24 +2,29 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from ...core.arrays import bounds, norm
+from ...core.arrays import Floats, bounds, norm
 from ...core.errors import InputError, name_some
 from ...core.geometry.faces import split_faces
 from ...core.landxml import LandXml, NamedLine, NamedSurface, read_landxml, write_landxml
+from ...core.units import Unit
+from ...core.work import Progress
 from ...layers import wkb
 from ...layers.compat import LINE_Z, make_fields
-from ...layers.crs import Crs, checked_crs, to_wkt
-from ...layers.height_units import decide_height_unit, map_unit
+from ...layers.crs import to_wkt
 from ...layers.meshes import LoadedMesh, create_mesh
-from ...layers.writing.vectors import Schema, feature
+from ...layers.position import checked_crs
+from ...layers.reference import Reference, horizontal_crs
+from ...layers.terrain import mesh_site
+from ...layers.writing.vectors import Schema, feature, with_z_unit
 from ..framework.run import Run
 
 
-def read_file(run: Run) -> tuple[LandXml, Crs]:
+def read_file(run: Run) -> tuple[LandXml, Reference]:
     """What the file holds, in the unit of its CRS."""
     path, progress = Path(run.files["INPUT"].path), run.progress
     found, crs = read_landxml(path, progress.part(0, 0.7)), run.crs("CRS")
@@ -28,30 +33,46 @@ def read_file(run: Run) -> tuple[LandXml, Crs]:
         shapes += [surface.vertices, *(line.vertices for line in surface.breaklines)]
     if not any(map(len, shapes)):
         raise InputError(f"“{path.name}” has no surface and no alignment; export it with those.")
-    if not crs.isValid() and not (found.crs and crs.createFromUserInput(found.crs)):
+    if not crs.isValid():
+        crs = horizontal_crs(found.crs)
+    if not crs.isValid():
         progress.warn(f"“{path.name}” names no CRS that QGIS knows; give one (CRS).")
+    unit = _convert_to_crs(found, shapes, Reference(path.name, crs), progress)
+    box = bounds(np.vstack(shapes)[:, :2])
+    reference = Reference(path.name, checked_crs(crs, box, path.name, progress))
+    if not reference.crs.isValid():
+        reference = replace(reference, local_unit=unit)
+    return found, reference.stating(unit, "as its file says")
+
+
+def _convert_to_crs(
+    found: LandXml, shapes: list[Floats], reference: Reference, progress: Progress
+) -> Unit | None:
+    """Scale a file's shapes in place to the unit of its CRS; returns the unit that they are in."""
+    name = reference.name
     if found.metres is None:
-        progress.warn(f"“{path.name}” names no unit, so its lengths are kept as they are.")
-    elif crs.isValid() and not crs.isGeographic():
-        if abs((factor := found.metres / map_unit(crs).metres) - 1) > 1e-9:
-            progress.warn(
-                f"Lengths in “{path.name}” are multiplied by {factor:.9g}, for the unit of its CRS."
-            )
-            for vertices in shapes:
-                vertices *= factor
-    elif found.metres != 1:
-        progress.warn(f"Lengths in “{path.name}” stay in its unit of {found.metres:.9g} m.")
-    return found, checked_crs(crs, bounds(np.vstack(shapes)[:, :2]), path.name, progress)
+        progress.warn(f"“{name}” names no unit, so its lengths are kept as they are.")
+        return None
+    unit = Unit.of_length(found.metres)
+    wanted = reference.plan_unit or unit
+    if unit.is_like(wanted):
+        progress.info(f"Lengths in “{name}” are in {wanted.name}.")
+        return wanted
+    factor = unit.factor_to(wanted)
+    progress.warn(f"Lengths in “{name}” are multiplied by {factor:.9g}, for the unit of its CRS.")
+    for vertices in shapes:
+        vertices *= factor
+    return wanted
 
 
-def write_surface(run: Run, found: LandXml, crs: Crs) -> None:
+def write_surface(run: Run, found: LandXml, reference: Reference) -> None:
     """The chosen surface and its breaklines, if they are wanted."""
     outputs, is_wanted = (
         run.outputs,
         run.outputs.wanted("OUTPUT") or run.outputs.wanted("BREAKLINES"),
     )
     surface = _chosen(run, found.surfaces) if is_wanted else None
-    write_lines(run, "BREAKLINES", surface.breaklines if surface else [], crs)
+    write_lines(run, "BREAKLINES", surface.breaklines if surface else [], reference)
     if not outputs.wanted("OUTPUT"):
         return
     if surface is None or len(surface.faces) == 0:
@@ -63,13 +84,17 @@ def write_surface(run: Run, found: LandXml, crs: Crs) -> None:
         outputs.withdraw("OUTPUT")
         return
     create_mesh(
-        outputs.path("OUTPUT"), surface.vertices, surface.faces, crs, run.progress.part(0.7, 1)
+        outputs.path("OUTPUT"),
+        surface.vertices,
+        surface.faces,
+        reference,
+        run.progress.part(0.7, 1),
     )
-    outputs.show_mesh("OUTPUT", crs, len(surface.vertices))
+    outputs.show_mesh("OUTPUT", reference.crs, len(surface.vertices))
     run.progress.info(f"“{surface.name}” has {len(surface.faces):,} faces.")
 
 
-def write_lines(run: Run, output: str, lines: list[NamedLine], crs: Crs) -> None:
+def write_lines(run: Run, output: str, lines: list[NamedLine], reference: Reference) -> None:
     """A layer of 3D lines, if it is wanted."""
     if not run.outputs.wanted(output):
         return
@@ -83,9 +108,8 @@ def write_lines(run: Run, output: str, lines: list[NamedLine], crs: Crs) -> None
         feature(wkb.line(vertices), name, float(norm(np.diff(vertices[:, :2], axis=0)).sum()))
         for name, vertices in lines
     )
-    run.outputs.write_features(
-        output, Schema(make_fields(name=str, length=float), LINE_Z, crs), rows
-    )
+    schema = Schema(make_fields(name=str, length=float), LINE_Z, reference.crs)
+    run.outputs.write_features(output, *with_z_unit(schema, rows, reference.stated_unit))
 
 
 def export(run: Run, loaded: LoadedMesh) -> None:
@@ -96,9 +120,9 @@ def export(run: Run, loaded: LoadedMesh) -> None:
             f"LandXML holds surfaces in metres or feet, and “{loaded.name}” is not one; reproject "
             "it."
         )
-    unit = decide_height_unit(loaded.name, crs, run.height_unit(), run.progress).unit
-    plan = map_unit(crs) if crs.isValid() else unit
-    factor = 1.0 if unit.symbol == plan.symbol else unit.metres / plan.metres
+    reference = mesh_site(loaded, run.height_unit(), run.progress).reference
+    plan = reference.plan_unit or reference.unit
+    factor = reference.unit.factor_to(plan)
     if factor != 1:
         run.progress.info(f"The heights are converted to {plan.symbol}, like the plan.")
     triangles = split_faces(mesh.points, mesh.polygons())[0]

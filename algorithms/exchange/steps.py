@@ -9,7 +9,7 @@ from ...core.errors import InputError
 from ...core.pointfiles import read_point_file
 from ...layers.features import NO_Z, Features
 from ...layers.samples import warn_of_sentinels, warn_of_strays
-from ...layers.sources import point_file_source
+from ...layers.surveys import placed, survey_source
 from ...layers.writing.vectors import Schema
 from ..framework.run import Run
 
@@ -24,8 +24,9 @@ def read_survey(run: Run) -> Features:
             f"“{path.name}” has no column of heights ({file.columns.describe()}); head it Z or "
             "Elevation, or give the columns (COLUMNS), such as PNEZD."
         )
-    source = point_file_source(path, file, run.crs("CRS"))
-    layer = Features(source, run.context.transformContext(), run.progress)
+    transforms = run.context.transformContext()
+    file, crs = placed(file, path.name, run.crs("CRS"), transforms, run.progress)
+    layer = Features(survey_source(path, file, crs), transforms, run.progress)
     if not layer.crs.isValid():
         run.progress.info("The points have no CRS; other layers will be assumed to match them.")
 

@@ -127,7 +127,7 @@ class Algorithm(QgsProcessingAlgorithm):
                 run = Run(self, parameters, context, feedback)
                 run.find_input_files()
                 self.gather(run)
-                self._prepared = run.files, run.warnings
+                self._prepared = run.files, run.joined, run.warnings
             except TerrainFitError as error:
                 self._problem = str(error)
         return True
@@ -140,9 +140,9 @@ class Algorithm(QgsProcessingAlgorithm):
         from .run import Run
 
         run = Run(self, parameters, context, feedback)
-        run.files, run.warnings = self._prepared
+        run.files, run.joined, run.warnings = self._prepared
         with _plain_errors(run):
-            run.outputs.reserve(list(run.files.values()))
+            run.outputs.reserve([*run.files.values(), *run.joined])
             results = self.execute(run)
             run.report_rasters()
             run.progress.advance(1.0)

@@ -119,6 +119,12 @@ def height_unit(help_text: str) -> Parameter:
     return choice("Z_UNIT", "Unit of the heights", f"{default} {help_text}", options)
 
 
+def layer_unit(name: str, label: str, help_text: str) -> Parameter:
+    """The unit of heights that are brought onto a terrain, which `Run.height_unit` reads."""
+    options = ("As the layer declares, or else as the terrain", "Metres", "Feet")
+    return added(choice(name, label, help_text, options))
+
+
 def file(name: str, label: str, help_text: str, formats: str, optional: bool = False) -> Parameter:
     return _helped(
         QgsProcessingParameterFile(name, label, optional=optional, fileFilter=formats), help_text

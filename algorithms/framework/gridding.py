@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from ...core.grid import Grid, check_size
 from ...layers.crs import Box, Crs, to_wkt
+from ...layers.position import checked_crs
 from ...layers.rasters import Description, RasterSource
+from ...layers.reference import Reference
 from .run import Run
 
 
@@ -15,9 +17,11 @@ class GridLayout:
         self._run, self._cells = run, cells
         self._pixel_size = run.optional_number("PIXEL_SIZE")
         self._template = None if template is None else run.open_raster(template).grid
-        self.crs: Crs = (
-            template.crs if template and template.crs.isValid() else run.features("INPUT").crs
-        )
+        self.crs: Crs = run.features("INPUT").crs
+        if template is not None and self._template is not None:
+            box = self._template.box(self._template.whole)
+            crs = checked_crs(template.crs, box, template.name, run.progress)
+            self.crs = crs if crs.isValid() else self.crs
         #: Where the grid lies, if that does not depend on the data.
         self.box: Box | None = None
         if run.has("EXTENT"):
@@ -28,10 +32,19 @@ class GridLayout:
         if template is not None and self._pixel_size is not None:
             run.progress.warn(f"The pixel size is not used, as “{template.name}” sets the cells.")
 
-    @property
-    def description(self) -> Description:
-        """What the output says of itself."""
-        return Description(to_wkt(self.crs))
+    def description(self, values: Reference) -> Description:
+        """What the output says of itself: its CRS, and the unit of its values if that matters."""
+        unit = values.stated_unit
+        on_map = Reference("", self.crs).unit
+        is_moved = values.crs.isValid() and not values.unit.is_like(on_map)
+        if unit is None and is_moved:
+            unit = values.unit
+            self._run.progress.warn(
+                f"The output's CRS is in {on_map.symbol}, but the values of “{values.name}” are "
+                f"not converted. It is labelled as holding {unit.symbol}, {values.source}; check "
+                "that unit."
+            )
+        return Description(to_wkt(self.crs), unit.name if unit else "")
 
     def grid(self, data: Box) -> Grid:
         """The grid, given the box of the data."""

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,17 +16,17 @@ from qgis.core import (
 )
 
 from ...core.arrays import Floats, Indices
-from ...core.errors import InputError
-from ...core.work import Progress
+from ...core.work import SILENT, Progress
 from ...layers import compat, entities
 from ...layers.bulk import LayerFile
 from ...layers.crs import Crs
-from ...layers.gdal_errors import gdal_errors
+from ...layers.dependencies import files_behind
 from ...layers.meshes import LoadedMesh, check_mesh_written
 from ...layers.writing import rasters, vectors
-from ...layers.writing.staging import WRITE_REMEDY, Staging
+from ...layers.writing.failures import unwritable
+from ...layers.writing.staging import Staging
 from ...ui.styles import on_loading, wireframe
-from .destinations import Destination, find_destination, refuse_input_table
+from .destinations import FEATURES, FILE, Destination, find_destinations, refuse_input_table
 
 _SINK_KINDS = {compat.TABLE: "", compat.POINTS: entities.POINTS, compat.LINES: entities.LINES}
 
@@ -49,38 +50,39 @@ class Outputs:
         self._unstaged_writes: list[Callable[[], None]] = []
         self._after_writing: list[Callable[[], None]] = []
 
-    def reserve(self, inputs: Sequence[LayerFile]) -> None:
+    def reserve(self, inputs: Iterable[LayerFile]) -> None:
         """Check every destination, before any work is spent on it."""
-        self.staging.protect(given.path for given in inputs)
-        definitions: list[Any] = self._algorithm.destinationParameterDefinitions()
-        for definition in definitions:
-            found = find_destination(self._algorithm, definition, self._parameters, self._context)
-            if found is None:
+        self._destinations = find_destinations(self._algorithm, self._parameters, self._context)
+        self.protect(inputs)
+        for name, destination in self._destinations.items():
+            file = destination.file
+            if file is None:
                 continue
-            name, file = definition.name(), found.file
-            if (
-                file
-                and found.table
-                and found.result in (d.result for d in self._destinations.values())
-            ):
-                raise InputError(f"Two outputs are both “{found.result}”; give each its own file.")
-            self._destinations[name] = found
-            if file is not None and found.is_in_place:
-                refuse_input_table(found, inputs)
+            if destination.is_in_place:
                 self._paths[name] = self.staging.reserve_update(file) / f"{file.stem}.tif"
-            elif file is not None:
+            else:
                 self._stage(name, file)
-                if definition.type() == "sink":
-                    kind = _SINK_KINDS.get(definition.dataType(), entities.POLYGONS)
-                    vectors.try_format(file.name, kind, self.staging.scratch(), self._context)
+            if destination.kind == FEATURES and destination.sink is None:
+                definition: Any = self._algorithm.parameterDefinition(name)
+                kind = _SINK_KINDS.get(definition.dataType(), entities.POLYGONS)
+                vectors.try_format(file.name, kind, self.staging.scratch(), self._context)
+
+    def protect(self, inputs: Iterable[LayerFile]) -> None:
+        """Refuse any output that would replace these, or anything that they read."""
+        reached = [file for given in inputs for file in files_behind(given)]
+        self.staging.protect(file.path for file in reached)
+        for destination in self._destinations.values():
+            if destination.is_in_place:
+                refuse_input_table(destination, reached)
 
     def wanted(self, name: str) -> bool:
         """Whether an output was asked for."""
         return name in self._destinations
 
-    def is_own_file(self, name: str) -> bool:
-        """Whether an output is a whole file, rather than a table in one."""
-        return not self._destinations[name].is_in_place
+    def is_plain_file(self, name: str) -> bool:
+        """Whether an output is written as it goes: neither a table in a file, nor a COG."""
+        destination = self._destinations[name]
+        return not (destination.is_in_place or destination.is_cog)
 
     def withdraw(self, name: str) -> None:
         """Give up an output for which there turns out to be nothing."""
@@ -108,14 +110,15 @@ class Outputs:
                 file, lambda: rasters.copy_checked(path, file, Progress(), table)
             )
         plan = self._plans[name]._replace(nodata=None) if is_sparse else self._plans[name]
-        return rasters.writing_raster(path, plan, self._progress, is_sparse)
+        is_cog = self._destinations[name].is_cog
+        return rasters.writing_raster(path, plan, self._progress, is_sparse, is_cog)
 
     def prepare_mesh(self, name: str, mesh: LoadedMesh) -> None:
         """Check the format of a mesh output; a temporary file takes the input's."""
         file = self._file(name)
         if Path(QgsProcessingUtils.tempFolder()) in file.parents and file.suffix != mesh.suffix:
             file = file.with_suffix(mesh.suffix)
-            self._destinations[name] = Destination(str(file), file)
+            self._destinations[name] = Destination(FILE, str(file), file)
             self._stage(name, file)
         mesh.check_destination(file)
 
@@ -136,25 +139,27 @@ class Outputs:
     ) -> None:
         """Write a layer; one that cannot be staged is written last, from finished features."""
         destination = self._destinations[name]
+        options = destination.options
         if not destination.is_in_place:
-            vectors.write_file(
-                self.path(name),
-                schema,
-                features,
-                destination.options,
-                self._context,
-                self._progress,
-            )
+            path = self.path(name)
+            vectors.write_file(path, schema, features, options, self._context, self._progress)
             return
         finished = list(features)
-
-        def write() -> None:
-            self._write_in_place(name, schema, finished)
-
-        if destination.file is None:
-            self._unstaged_writes.append(write)
+        file = destination.file
+        table = destination.table
+        if file is None:
+            self._unstaged_writes.append(lambda: self._write_to_sink(name, schema, finished))
+        elif destination.sink is None:
+            write = partial(
+                vectors.write_file, file, schema, finished, options, self._context, SILENT, table
+            )
+            self.staging.update_on_commit(file, write)
         else:
-            self.staging.update_on_commit(destination.file, write)
+            remapping = destination.sink.remappingDefinition()
+            append = partial(
+                vectors.append, file, table, remapping, schema.crs, finished, self._context
+            )
+            self.staging.update_on_commit(file, append)
 
     def style(self, name: str, apply: Callable[[Any], None]) -> None:
         """Style an output if QGIS is going to load it."""
@@ -200,27 +205,13 @@ class Outputs:
         self.staging.reserve(file)
         self._paths[name] = self.staging.path_for(file)
 
-    def _write_in_place(
-        self, name: str, schema: vectors.Schema, features: list[QgsFeature]
-    ) -> None:
-        destination, label = self._destinations[name], self._file(name).name or name
-        uri = f"{destination.file}" + f"|layername={destination.table}" * bool(destination.table)
-        if destination.file is not None and getattr(destination.sink, "useRemapping", bool)():
-            vectors.append(
-                uri, destination.sink.remappingDefinition(), schema.crs, features, self._context
-            )
-            destination.result = uri
-            return
+    def _write_to_sink(self, name: str, schema: vectors.Schema, features: list[QgsFeature]) -> None:
+        """Have QGIS write to memory or to a database server."""
+        destination = self._destinations[name]
         try:
-            sink, destination.result = self._algorithm.parameterAsSink(
-                {**self._parameters, name: destination.sink}, name, self._context, *schema
+            sink, destination.asked = self._algorithm.parameterAsSink(
+                self._parameters, name, self._context, *schema
             )
         except compat.QgsProcessingException as error:
-            raise vectors.unwritable(label, str(error).rpartition(": ")[2]) from None
-        try:
-            written = vectors.fill(sink, features, label, Progress())
-        finally:
-            with gdal_errors(f"“{label}” cannot be written", WRITE_REMEDY):
-                del sink
-        if destination.file is not None and written:
-            vectors.check_written(uri, written, schema, Progress())
+            raise unwritable(name, str(error).rpartition(": ")[2]) from None
+        vectors.fill(sink, features, name, SILENT)

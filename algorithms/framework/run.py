@@ -26,10 +26,12 @@ from ...layers.bulk import LayerFile
 from ...layers.compat import is_null
 from ...layers.crs import Box, Crs
 from ...layers.delimited import dropped_rows
+from ...layers.dependencies import joined_files
 from ...layers.features import Features
 from ...layers.meshes import LoadedMesh, MeshSource, mesh_path
+from ...layers.names import name_of
 from ...layers.rasters import RasterReader, RasterSource
-from ...layers.sources import point_file_source
+from ...layers.surveys import placed, survey_source
 from ...ui.reports.page import Record
 from .base import is_raster_file, is_text_file
 from .outputs import Outputs
@@ -53,6 +55,8 @@ class Run:
         Every warning so far, for the report.
     files
         The file behind each input.
+    joined
+        The files of the layers that inputs are joined to.
     """
 
     def __init__(
@@ -66,6 +70,7 @@ class Run:
         self._feedback = feedback or QgsProcessingFeedback()
         self.warnings: list[str] = []
         self.files: dict[str, LayerFile] = {}
+        self.joined: list[LayerFile] = []
         self._features: dict[str, Features] = {}
         self._rasters: list[RasterReader] = []
         self._is_cancelled = False
@@ -154,9 +159,9 @@ class Run:
         """An invalid one if none was given."""
         return self._ask("Crs", name) if self.has(name) else Crs()
 
-    def height_unit(self) -> Unit | None:
-        """The unit chosen in Z_UNIT, or None to let the terrain say."""
-        return _HEIGHT_UNITS[self.choice("Z_UNIT")]
+    def height_unit(self, name: str = "Z_UNIT") -> Unit | None:
+        """The unit that is chosen, or None to let the layer say."""
+        return _HEIGHT_UNITS[self.choice(name)]
 
     def features(self, name: str) -> Features:
         """A feature source; a text file that QGIS finds no geometry in is read as survey points."""
@@ -164,11 +169,13 @@ class Run:
             source, value = self._ask("Source", name), self.parameters.get(name)
             if is_text_file(value) and (source is None or not _has_shapes(source)):
                 path = Path(str(value))
-                points = read_point_file(path, progress=self.progress.part(0, 0))
-                source, self.files[name] = (
-                    point_file_source(path, points, Crs()),
-                    LayerFile(str(path)),
+                progress = self.progress.part(0, 0)
+                points = read_point_file(path, progress=progress)
+                transforms = self.context.transformContext()
+                source = survey_source(
+                    path, *placed(points, path.name, Crs(), transforms, progress)
                 )
+                self.files[name] = LayerFile(str(path))
             source = self._loaded(name, source)
             # QGIS names a layer given by path after its file, which may hold many.
             table = re.search(r"\|layername=([^|]+)", str(self.parameters.get(name)))
@@ -193,7 +200,7 @@ class Run:
             return MeshSource.of(layer)
         if not isinstance(layer, QgsRasterLayer):
             raise InputError(
-                f"“{layer.name()}” is neither a raster nor a mesh; give its features as targets, "
+                f"“{name_of(layer)}” is neither a raster nor a mesh; give its features as targets, "
                 "or run Build TIN on it."
             )
         return RasterSource.of(layer)
@@ -227,9 +234,11 @@ class Run:
         self.outputs.staging.protect(loaded.file.files if loaded.file else ())
         return loaded
 
-    def open_terrain(self, source: MeshSource, progress: Progress) -> LoadedMesh:
-        """A mesh with its bed in its vertices, wherever its file keeps that."""
-        return source.with_bed(self.open_mesh(source, progress))
+    def open_terrain(
+        self, source: MeshSource, progress: Progress, is_depth: bool | None = None
+    ) -> LoadedMesh:
+        """A mesh with the heights of its bed in its vertices, however its file keeps those."""
+        return source.as_terrain(self.open_mesh(source, progress), is_depth)
 
     def open_raster(self, source: RasterSource, band: int = 1, exact: bool = False) -> RasterReader:
         reader = RasterReader(source, band, exact)
@@ -268,6 +277,7 @@ class Run:
             elif layer is not None:
                 file = LayerFile.of(layer)
                 self.files[name] = file._replace(is_plain=file.is_plain and not is_narrowed)
+                self.joined += joined_files(layer, self.context.project())
                 if warning := dropped_rows(layer):
                     self.progress.warn(warning)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain, count
 from typing import Any
 
@@ -11,12 +11,14 @@ from qgis.core import QgsFeature, QgsWkbTypes
 
 from ...core.arrays import Array, run_starts
 from ...core.errors import name_some
+from ...core.units import Unit
 from ...core.work import Progress
 from ...layers import wkb
 from ...layers.crs import Reprojection
 from ...layers.features import Features
 from ...layers.points import read_points, reprojected
-from ...layers.writing.vectors import Schema, extended
+from ...layers.reference import Reference
+from ...layers.writing.vectors import Schema, extended, with_z_unit
 from .run import Run
 
 
@@ -28,9 +30,13 @@ def write_sampled(
     names: Sequence[str],
     progress: Progress,
     dimensions: int = 2,
-    set_z: bool = False,
+    z_from: Reference | None = None,
 ) -> None:
-    """Write OUTPUT. ``sample`` gives a column for each name; the first may become Z."""
+    """Write OUTPUT. ``sample`` gives a column for each name.
+
+    The first becomes Z if ``z_from`` is given, which is the reference of what is sampled.
+    """
+    set_z = z_from is not None
     table = reprojected(
         read_points(layer, [], progress.part(0, 0.2), dimensions == 3), layer, reprojection
     )
@@ -61,13 +67,23 @@ def write_sampled(
     source = layer.source
     kind = QgsWkbTypes.addZ(source.wkbType()) if set_z else source.wkbType()
     fields = extended(source.fields(), names, run.progress)
-    run.outputs.write_features("OUTPUT", Schema(fields, kind, source.sourceCrs()), sampled())
+    schema = Schema(fields, kind, source.sourceCrs())
+    rows: Iterable[QgsFeature] = sampled()
+    if z_from is not None:
+        schema, rows = with_z_unit(schema, rows, _unit_to_state(z_from, layer))
+    run.outputs.write_features("OUTPUT", schema, rows)
     if without_value:
         kept = "; their Z is as it was, or NaN if they had none" if set_z else ""
         run.progress.warn(
             f"{len(without_value):,} features of “{layer.name}” got NULL, as they have no position "
             f"or no data there (feature {name_some(without_value, separator=', ')}){kept}."
         )
+
+
+def _unit_to_state(sampled: Reference, layer: Features) -> Unit | None:
+    """The unit of a new Z, unless the layer's own CRS implies it."""
+    is_implied = sampled.unit.is_like(layer.reference().unit) and not sampled.statements
+    return None if is_implied else sampled.unit
 
 
 def _set_z(feature: QgsFeature, heights: Array) -> None:

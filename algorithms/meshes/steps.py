@@ -11,13 +11,13 @@ from ...core.deformation import inverted_cells, orthogonality
 from ...core.deformation.quality import cell_centres, cell_sizes
 from ...core.deformation.topography import find_ground, fit_to_terrain
 from ...core.errors import InputError, name_some
+from ...core.units import METRE
 from ...layers import wkb
 from ...layers.compat import POINT_Z, POLYGON_Z, make_fields
-from ...layers.height_units import map_unit
 from ...layers.meshes import LoadedMesh
 from ...layers.rasters import RasterReader
-from ...layers.terrain import raster_site, raster_terrain
-from ...layers.writing.vectors import Schema, feature
+from ...layers.terrain import raster_site
+from ...layers.writing.vectors import Schema, feature, with_z_unit
 from ...ui import styles
 from ...ui.reports.mesh import write_mesh_report
 from ..framework.run import Run
@@ -29,9 +29,9 @@ __all__ = ["deform_mesh", "deform_vertices", "read_vertices", "write_vertices"]
 
 def lift(run: Run, loaded: LoadedMesh, dem: RasterReader) -> tuple[Floats, float]:
     """The mesh's points on the DEM, and the largest distance of a ground node from it."""
-    site = raster_site(dem, run.height_unit(), run.progress)
-    terrain, unit = raster_terrain(dem, site), map_unit(site.crs)
-    to_mesh_unit = site.metric.unit.metres / unit.metres
+    site, terrain = raster_site(dem, run.height_unit(), run.progress)
+    unit = site.reference.plan_unit or METRE
+    to_mesh_unit = site.metric.unit.factor_to(unit)
     ground = find_ground(loaded.mesh, run.optional_number("GROUND_LEVEL"))
     run.progress.info(
         f"The ground is {len(ground.areas):,} faces at z = {ground.height:g} {unit.symbol}."
@@ -54,7 +54,7 @@ def lift(run: Run, loaded: LoadedMesh, dem: RasterReader) -> tuple[Floats, float
     lifted = fit_to_terrain(
         loaded.mesh,
         lambda places: (
-            terrain.heights(origin + places / scale, run.progress.quiet()) * to_mesh_unit
+            terrain.raster.at_points(origin + places / scale, run.progress.quiet()) * to_mesh_unit
         ),
         ground,
         relative_radius=run.number("RELATIVE_RADIUS"),
@@ -155,5 +155,6 @@ def _write_cells(
     rows = zip(shapes, range(mesh.cell_count), *(column.tolist() for column in columns))
     fields = make_fields(cell=int, size=float, orthogonality=float, change=float, inverted=int)
     schema = Schema(fields, POINT_Z if mesh.is_volume else POLYGON_Z, loaded.crs)
-    run.outputs.write_features("OUTPUT", schema, (feature(*row) for row in rows))
+    cells = (feature(*row) for row in rows)
+    run.outputs.write_features("OUTPUT", *with_z_unit(schema, cells, loaded.reference.stated_unit))
     run.outputs.style("OUTPUT", styles.cell_quality)

@@ -16,7 +16,7 @@ class BuildTin(Algorithm):
     SUMMARY = "Triangulates points, contours and breaklines into a mesh."
     DETAILS = (
         "Every line becomes edges of the mesh. Lines may cross or touch: they are joined there, "
-        "and differing heights are reported."
+        "and differing heights are reported. 3D faces keep their own outline."
     )
     EXAMPLE = (
         "In the example project, choose Survey, with Road as the breaklines. The mesh follows the "
@@ -44,11 +44,10 @@ class BuildTin(Algorithm):
         ]
 
     def execute(self, run: Run) -> Results:
-        from . import steps
+        from . import tin_steps as steps
 
-        crs = run.features("INPUT").crs
-        steps.check_tin_format(run)
-        samples = steps.read_samples(run, 0.3, crs)
-        vertices, triangles = steps.triangulate(run, samples, crs)
-        steps.write_tin(run, vertices, triangles, crs)
+        steps.check_format(run)
+        measured = steps.read_samples(run, 0.3, run.features("INPUT").crs)
+        vertices, triangles = steps.triangulate(run, measured)
+        steps.write_tin(run, vertices, triangles, measured.reference)
         return {}

@@ -71,7 +71,8 @@ class CompareMethods(Algorithm):
 
         candidates = steps.read_candidates(run)
         source = run.features("INPUT")
-        scores = steps.compare(run, steps.read_samples(run, 0.05, source.crs), candidates)
+        samples = steps.read_samples(run, 0.05, source.crs).samples
+        scores = steps.compare(run, samples, candidates)
         steps.write_comparison(run, scores, source)
         best = scores[0].settings.method
         return {"BEST_METHOD": int(best), "BEST_METHOD_NAME": best.label}

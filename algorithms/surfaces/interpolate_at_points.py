@@ -63,15 +63,16 @@ class InterpolateAtPoints(Algorithm):
     def execute(self, run: Run) -> Results:
         from . import steps
 
-        in_space, crs = run.switch("USE_3D"), run.features("INPUT").crs
+        in_space = run.switch("USE_3D")
+        source = run.features("INPUT")
         locations = run.features("LOCATIONS").require("points")
         if in_space and not locations.has_z:
             raise InputError(f"In 3D, “{locations.name}” needs Z; set it with Set Z Value.")
-        if in_space and crs.isGeographic():
+        if in_space and source.crs.isGeographic():
             raise InputError(
                 "In 3D, degrees and heights cannot be mixed; reproject the points first."
             )
         settings = steps.read_settings(run, run.choice("METHOD"))
-        samples = steps.read_samples(run, 0.15, crs, in_space=in_space)
-        steps.write_estimates(run, steps.fit(run, samples, settings), samples, locations, crs)
+        samples = steps.read_samples(run, 0.15, source.crs, in_space=in_space).samples
+        steps.write_estimates(run, steps.fit(run, samples, settings), samples, locations, source)
         return {}

@@ -5,14 +5,12 @@ from __future__ import annotations
 from contextlib import ExitStack
 
 import numpy as np
-from qgis.core import QgsFields
 
-from ...core.arrays import Floats, Indices, bounds
+from ...core.arrays import Floats, bounds
 from ...core.errors import InputError
 from ...core.geometry.areas import cover
 from ...core.geometry.polygons import Rings
 from ...core.grid import Grid, Window
-from ...core.meshfiles import surface_format
 from ...core.surfaces import (
     Duplicates,
     Method,
@@ -23,7 +21,6 @@ from ...core.surfaces import (
     Surface,
     Variogram,
     VariogramModel,
-    build_tin,
     choose_settings,
     cross_validate,
     fit_surface,
@@ -33,10 +30,11 @@ from ...core.surfaces.methods.adaptive import lie_along_lines
 from ...core.work import in_parallel
 from ...layers import boundaries, wkb
 from ...layers import samples as reading
-from ...layers.compat import POINT, POLYGON_Z, make_fields
+from ...layers.compat import POINT, make_fields
+from ...layers.conversion import unchecked_factor
 from ...layers.crs import Box, Crs
 from ...layers.features import Features
-from ...layers.meshes import create_mesh
+from ...layers.samples import Measurements
 from ...layers.writing.rasters import RasterPlan
 from ...layers.writing.vectors import Schema, feature
 from ...ui import styles
@@ -50,7 +48,7 @@ __all__ = ["GridLayout"]
 
 def read_samples(
     run: Run, end: float, crs: Crs, near: Box | None = None, in_space: bool = False
-) -> Samples:
+) -> Measurements:
     """The samples in ``crs``; reading them takes the progress to ``end``."""
     return reading.read_samples(
         run.features("INPUT"),
@@ -126,11 +124,12 @@ def fit(run: Run, samples: Samples, settings: Settings) -> Surface:
     return fit_surface(samples, settings, progress=run.progress.part(0.15, 0.5))
 
 
-def plan_rasters(run: Run, layout: GridLayout, samples: Samples) -> Grid:
+def plan_rasters(run: Run, layout: GridLayout, measured: Measurements) -> Grid:
     """The output's grid, once its format is known to hold it."""
-    grid = layout.grid(bounds(samples.places))
+    grid = layout.grid(bounds(measured.samples.places))
+    description = layout.description(measured.reference)
     for name in ("OUTPUT", "UNCERTAINTY"):
-        run.outputs.plan_raster(name, RasterPlan(grid, layout.description))
+        run.outputs.plan_raster(name, RasterPlan(grid, description))
     return grid
 
 
@@ -165,11 +164,13 @@ def write_surface(run: Run, surface: Surface, grid: Grid, boundary: list[Rings])
 
 
 def write_estimates(
-    run: Run, surface: Surface, samples: Samples, locations: Features, crs: Crs
+    run: Run, surface: Surface, samples: Samples, locations: Features, source: Features
 ) -> None:
     """Copy the locations into OUTPUT, with the surface's values."""
 
     def estimate(places: Floats) -> Floats:
+        if places.shape[1] == 3:
+            places = places * (1, 1, z_factor)
         values = surface(places, run.progress.quiet())
         if len(names) == 1:
             return values[:, None]
@@ -181,7 +182,10 @@ def write_estimates(
         run.text("FIELD_NAME").strip() or "value",
         *filter(None, [run.text("UNCERTAINTY").strip()]),
     ]
-    reprojection = locations.into(crs, bounds(samples.places[:, :2]))
+    z_factor = 1.0
+    if samples.places.shape[1] == 3:
+        z_factor = unchecked_factor(locations.reference(), source.reference(), run.progress)
+    reprojection = locations.into(source.crs, bounds(samples.places[:, :2]))
     write_sampled(
         run,
         locations,
@@ -200,30 +204,6 @@ def _write_report(run: Run, surface: Surface) -> None:
         write_surface_report(
             run.outputs.path("REPORT"), run.features("INPUT").name, surface, run.warnings
         )
-
-
-def check_tin_format(run: Run) -> None:
-    """Refuse an OUTPUT that is no mesh file."""
-    surface_format(run.outputs.path("OUTPUT"))
-
-
-def triangulate(run: Run, samples: Samples, crs: Crs) -> tuple[Floats, Indices]:
-    """The TIN's vertices and triangles."""
-    vertices, triangles = build_tin(
-        samples, read_boundary(run, samples, crs), run.progress, run.optional_number("MAX_EDGE")
-    )
-    run.progress.info(f"The TIN has {len(vertices):,} vertices and {len(triangles):,} faces.")
-    run.progress.advance(0.6)
-    return vertices, triangles
-
-
-def write_tin(run: Run, vertices: Floats, triangles: Indices, crs: Crs) -> None:
-    """Write the mesh, and its triangles if they are wanted."""
-    create_mesh(run.outputs.path("OUTPUT"), vertices, triangles, crs, run.progress)
-    if run.outputs.wanted("TRIANGLES"):
-        faces = (feature(wkb.polygon(vertices[corners])) for corners in triangles)
-        run.outputs.write_features("TRIANGLES", Schema(QgsFields(), POLYGON_Z, crs), faces)
-    run.outputs.show_mesh("OUTPUT", crs, len(vertices))
 
 
 def compare(run: Run, samples: Samples, candidates: list[Settings]) -> list[Score]:

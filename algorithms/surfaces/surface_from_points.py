@@ -68,8 +68,9 @@ class SurfaceFromPoints(Algorithm):
         layout = steps.GridLayout(
             run, self._template, _CELLS_ON_LONGER_SIDE[run.choice("RESOLUTION")]
         )
-        samples = steps.read_samples(run, 0.15, layout.crs, layout.box)
-        grid = steps.plan_rasters(run, layout, samples)
+        measured = steps.read_samples(run, 0.15, layout.crs, layout.box)
+        samples = measured.samples
+        grid = steps.plan_rasters(run, layout, measured)
         boundary = steps.read_boundary(run, samples, layout.crs)
         steps.write_surface(run, steps.fit(run, samples, settings), grid, boundary)
         return {}

@@ -11,10 +11,10 @@ from ...core.arrays import Floats, bounds
 from ...core.errors import name_some
 from ...core.grid import Window
 from ...core.transfer import sample_raster, spread_to_raster
-from ...layers.crs import checked_crs
+from ...layers.crs import to_wkt
 from ...layers.features import Features
 from ...layers.points import PointTable, read_points, reprojected
-from ...layers.rasters import RasterReader
+from ...layers.rasters import Description, RasterReader
 from ...layers.samples import warn_of_sentinels, warn_of_strays
 from ...layers.writing.rasters import RasterPlan
 from ...ui import styles
@@ -29,9 +29,10 @@ def write_samples(
     run: Run, layer: Features, readers: Sequence[RasterReader], names: list[str]
 ) -> None:
     """Copy the points into OUTPUT, with a field of each name for the band of each reader."""
-    grid, source = readers[0].grid, readers[0].source
-    box = grid.box(grid.whole)
-    reprojection = layer.into(checked_crs(source.crs, box, source.name, run.progress), box)
+    grid = readers[0].grid
+    set_z = run.switch("SET_Z")
+    reference = readers[0].reference(run.progress, is_height=set_z)
+    reprojection = layer.into(reference.crs, grid.box(grid.whole))
 
     def read(window: Window) -> Floats:
         return np.stack([reader.read(window) for reader in readers], axis=-1)
@@ -39,7 +40,8 @@ def write_samples(
     def sample(places: Floats) -> Floats:
         return sample_raster(grid, read, places, run.progress.quiet(), bands=(len(readers),))
 
-    write_sampled(run, layer, reprojection, sample, names, run.progress, set_z=run.switch("SET_Z"))
+    z_from = reference if set_z else None
+    write_sampled(run, layer, reprojection, sample, names, run.progress, z_from=z_from)
 
 
 def read_markers(run: Run, layout: GridLayout) -> tuple[list[str], PointTable]:
@@ -73,10 +75,14 @@ def write_grid(run: Run, layout: GridLayout, names: list[str], markers: PointTab
     """Spread the markers onto OUTPUT, and their weights onto WEIGHTS if that is wanted."""
     places, outputs = markers.places[:, :2], run.outputs
     grid = layout.grid(bounds(places))
-    outputs.plan_raster(
-        "OUTPUT", RasterPlan(grid, layout.description, np.float64, band_names=names)
-    )
-    outputs.plan_raster("WEIGHTS", RasterPlan(grid, layout.description))
+    unitless = Description(to_wkt(layout.crs))
+    fields = run.field_names("FIELDS") or [""]
+    # A raster has one unit here, and several bands are named after their fields.
+    description = unitless
+    if len(fields) == 1:
+        description = layout.description(run.features("INPUT").reference(fields[0]))
+    outputs.plan_raster("OUTPUT", RasterPlan(grid, description, np.float64, band_names=names))
+    outputs.plan_raster("WEIGHTS", RasterPlan(grid, unitless))
     is_exclusive, reached = run.choice("SEARCH") == 1, 0
     with ExitStack() as stack:
         raster = stack.enter_context(outputs.raster("OUTPUT"))

@@ -85,6 +85,13 @@ def union_outline(polygons: Sequence[Rings]) -> Chains:
     return _in_plan(rings, [0] * len(rings))
 
 
+def share_an_edge(polygons: Sequence[Rings]) -> bool:
+    """Whether the outer rings of any two polygons run together for some way."""
+    outlines = [LineString(rings[0][:, :2]) for rings in polygons]
+    total = sum(outline.length for outline in outlines)
+    return len(outlines) > 1 and unary_union(outlines).length < total * (1 - 1e-6)
+
+
 def crosses_itself(line: Array) -> bool:
     return len(line) > 3 and not LineString(line[:, :2]).is_simple
 

@@ -34,6 +34,7 @@ class MeshFile(ABC):
 
     mesh: Mesh
     crs = ""  #: as WKT or an authority code, if the format holds one
+    units = ""  #: WKT for the units of a format whose ``crs`` must stay a plain code
     datasets: Sequence[str] = ()  #: the names of those that could hold its bed
 
     def __init__(self, path: Path, progress: Progress) -> None:

@@ -28,6 +28,7 @@ _CODES = {name: code for code, name in _NAMES.items()} | {
 _BYTE_ORDER = {"ascii": "", "binary_little_endian": "<", "binary_big_endian": ">"}
 _LARGEST_FACE = 255
 _CRS = re.compile(r"comment crs:? *(.*)", re.IGNORECASE)
+_UNITS = re.compile(r"comment units: *(.*_CS\[.*)")
 
 
 @dataclass(frozen=True)
@@ -97,6 +98,8 @@ class PlyFile(SurfaceFile):
                 break
             if found := _CRS.match(line):
                 self.crs = found[1].strip()
+            elif found := _UNITS.match(line):
+                self.units = found[1].strip()
             elif keyword in ("comment", "obj_info"):
                 self._comments.append(line)
             elif keyword == "format" and words and words[0] in _BYTE_ORDER:
@@ -203,9 +206,12 @@ class PlyFile(SurfaceFile):
         return _Element({name: records[name] for name in table.types}, corners), offset
 
     @classmethod
-    def create(cls, path: Path, points: Array, faces: Array, crs: str, progress: Progress) -> None:
+    def create(
+        cls, path: Path, points: Array, faces: Array, crs: str, progress: Progress, units: str = ""
+    ) -> None:
+        """The header takes ``units`` too, if those are given."""
         elements = {"vertex": _Element(dict(zip("xyz", points.T))), "face": _Element({}, faces)}
-        _write(path, "ascii", [], crs, elements, progress)
+        _write(path, "ascii", _units_comment(units), crs, elements, progress)
 
     def save(self, path: Path, points: Array) -> None:
         faces = self.mesh.polygons()
@@ -237,7 +243,12 @@ class PlyFile(SurfaceFile):
             "vertex": _Element(columns),
             "face": _Element(inherited, faces),
         }
-        _write(path, self._encoding, self._comments, self.crs, elements, self.progress)
+        comments = [*self._comments, *_units_comment(self.units)]
+        _write(path, self._encoding, comments, self.crs, elements, self.progress)
+
+
+def _units_comment(units: str) -> list[str]:
+    return [f"comment units: {units}"] if units else []
 
 
 def _write(

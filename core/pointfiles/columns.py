@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..errors import InputError
+from ..units import Unit, split_heading
 
 _LETTERS = {
     "X": "x",
@@ -20,36 +21,60 @@ _LETTERS = {
     "D": "description",
 }
 _UNUSED = "-_"
-#: Headings for x and y, from the surest; the last pair is in degrees.
-_PLAN = (
-    (
-        "easting east eastings rechtswert rw ost este",
-        "northing north northings hochwert hw nord norte",
-    ),
-    ("x xcoord coordx pointx xcoordinate", "y ycoord coordy pointy ycoordinate"),
-    ("e", "n"),
-    ("longitude lon long lng", "latitude lat"),
+#: Headings for x and y, from the surest.
+_EAST_NORTH = (
+    "easting east eastings rechtswert rw ost este",
+    "northing north northings hochwert hw nord norte",
 )
+_X_Y = ("x xcoord coordx pointx xcoordinate", "y ycoord coordy pointy ycoordinate")
+_DEGREES = ("longitude lon long lng", "latitude lat")
+_PLAN = (_EAST_NORTH, _X_Y, ("e", "n"), _DEGREES)
 _HEIGHTS = (
-    "z zcoord coordz pointz zcoordinate elevation elev ele el height altitude alt level rl hohe "
-    "hoehe cota h"
+    "z zcoord coordz pointz zcoordinate elevation elev ele el orthometricheight orthoheight height "
+    "altitude alt level reducedlevel groundlevel rl hohe hoehe cota h "
+    "ellipsoidalheight ellipsoidheight ellheight ellipsoidal"
 )
-_UNIT = re.compile(r"\s*[(\[].*[)\]]$|[ _](m|ft|usft|deg)$")
+_REMARK = re.compile(r"\s*[(\[].*[)\]]$|[ _](deg|w|s)$")
 
 
 class Columns(NamedTuple):
-    """The index of each coordinate's column, with -1 for no z, and every column's name."""
+    """What the columns of a survey file hold.
+
+    Attributes
+    ----------
+    x, y, z
+        The index of each coordinate's column, with -1 for no z.
+    names
+        Every column's name.
+    may_be_swapped
+        Whether they are known only as X and Y, of which either may be the northing.
+    plan_unit, height_unit
+        If the file names them.
+    """
 
     x: int
     y: int
     z: int
     names: list[str]
     in_degrees: bool = False
+    may_be_swapped: bool = False
+    plan_unit: Unit | None = None
+    height_unit: Unit | None = None
+
+    @property
+    def is_ellipsoidal(self) -> bool:
+        """Whether the heading of the heights says so."""
+        return self.z >= 0 and re.search(r"\bell(ips|\b)", self.names[self.z].lower()) is not None
 
     def describe(self) -> str:
         """Which columns are used, in words."""
         used = zip(("x", "y", "z"), self[:3])
         return ", ".join(f"{axis} from “{self.names[index]}”" for axis, index in used if index >= 0)
+
+    def with_units_of_headings(self) -> Columns:
+        """With the units at the ends of the coordinates' headings."""
+        x, y, z = (split_heading(self.names[i])[1] if i >= 0 else None for i in self[:3])
+        return self._replace(plan_unit=x or y, height_unit=z)
 
 
 def from_letters(letters: str, heading: Sequence[str], width: int) -> Columns:
@@ -63,9 +88,8 @@ def from_letters(letters: str, heading: Sequence[str], width: int) -> Columns:
             "XYZ: P for the point, E or X, N or Y, Z, D for a description, and - for any other."
         )
     names = unique_names([*(heading or roles), *[""] * width][: max(width, len(roles))])
-    return Columns(
-        roles.index("x"), roles.index("y"), roles.index("z") if "z" in roles else -1, names
-    )
+    z = roles.index("z") if "z" in roles else -1
+    return Columns(roles.index("x"), roles.index("y"), z, names).with_units_of_headings()
 
 
 def from_heading(heading: Sequence[str], filled: Sequence[bool]) -> Columns | None:
@@ -79,7 +103,8 @@ def from_heading(heading: Sequence[str], filled: Sequence[bool]) -> Columns | No
     for pair in _PLAN:
         x, y = map(find, pair)
         if min(x, y) >= 0:
-            return Columns(x, y, find(_HEIGHTS), names, pair is _PLAN[-1])
+            columns = Columns(x, y, find(_HEIGHTS), names, pair is _DEGREES, pair is _X_Y)
+            return columns.with_units_of_headings()
     return None
 
 
@@ -93,5 +118,6 @@ def unique_names(cells: Sequence[str]) -> list[str]:
 
 
 def _word(cell: str) -> str:
-    plain = unicodedata.normalize("NFKD", _UNIT.sub("", cell.lower()))
+    heading = split_heading(cell)[0].lower()
+    plain = unicodedata.normalize("NFKD", _REMARK.sub("", heading))
     return re.sub("[^a-z0-9]", "", plain)

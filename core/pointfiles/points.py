@@ -13,15 +13,16 @@ import numpy as np
 from ..arrays import LARGEST_NUMBER, Floats, Indices, Mask
 from ..errors import InputError, name_some
 from ..numbers import decimal_marks, is_number, parse_number
+from ..units import Unit
 from ..work import SILENT, Progress
-from .columns import Columns, from_heading, from_letters
+from .angles import parse_angle
+from .columns import Columns
+from .doubts import refuse_shifted_rows, summary_rows, warn_of_ragged_rows
+from .layout import SAMPLE, find_layout
 from .table import Row, read_rows
 
-_SAMPLE = 200  # rows that show how a file is written
-_SUMMARY = re.compile(
-    r"(grand |sub)?(totals?|sum(me|a)?|gesamt|mean|average|count)\b[: ]*", re.IGNORECASE
-)
 _LABELS = re.compile("point|pt|id|no|nr|name|code|desc.*", re.IGNORECASE)
+_WEST_OR_SOUTH = re.compile(r".*[\s_(\[°](w|s|west|south)[)\]]?", re.IGNORECASE)
 
 
 class PointFile(NamedTuple):
@@ -34,19 +35,35 @@ class PointFile(NamedTuple):
     lines
         The line on which each stands, counted from 1.
     fields
-        Every column by its name: floats with NaN for an empty cell, or else text.
+        Every column by its name, as the file has it: floats with NaN for an empty cell, or text.
     columns
         Which of them gave the coordinates.
+    height_unit
+        That of the points' heights, if the file names any unit.
     """
 
     points: Floats
     lines: Indices
     fields: dict[str, list[float] | list[str]]
     columns: Columns
+    height_unit: Unit | None = None
+
+    def with_heights_in(self, unit: Unit | None, name: str, progress: Progress) -> PointFile:
+        """With its heights converted, if both units are known; ``name`` is the file's."""
+        if unit is None or self.height_unit is None or self.height_unit.is_like(unit):
+            return self
+        progress.info(
+            f"Heights in “{name}” are converted from {self.height_unit.symbol} to {unit.symbol}, "
+            "the unit of its x and y."
+        )
+        points = self.points * (1, 1, self.height_unit.factor_to(unit))
+        return self._replace(points=points, height_unit=unit)
 
 
 def read_point_file(path: str | Path, letters: str = "", progress: Progress = SILENT) -> PointFile:
     """Read a text file of points, in any common encoding and with any common delimiter.
+
+    Heights are converted to the unit of x and y, where the file names both.
 
     Parameters
     ----------
@@ -62,55 +79,30 @@ def read_point_file(path: str | Path, letters: str = "", progress: Progress = SI
     """
     path = Path(path)
     rows, delimiter = read_rows(path, progress.part(0, 0.5))
-    first = _first_data_row(rows)
-    if first is None:
-        raise InputError(
-            f"“{path.name}” has no row with two numbers; give a row for each point, with commas, "
-            "semicolons, tabs or spaces between its coordinates."
-        )
-    preamble, rows = (
-        rows[:first],
-        [
-            row
-            for row in rows[first:]
-            if not row.cells[0].startswith(("#", "//")) or row.numbers > 1
-        ],
-    )
-    columns = _columns(path, letters, preamble, rows[:_SAMPLE], progress)
+    if delimiter == ",":
+        _refuse_decimal_commas(path, rows)
+    rows, columns, has_empty_cells = find_layout(path, rows, delimiter, letters, progress)
     progress.info(f"“{path.name}”: {columns.describe()}.")
-    if doubtful := [
-        row.line for row in preamble if row.numbers and len(row.cells) == len(rows[0].cells)
-    ]:
+    if columns.is_ellipsoidal:
         progress.warn(
-            f"“{path.name}” line {name_some(doubtful, separator=', ')}: taken as a title, and left "
-            "out."
+            f"The heights in “{path.name}” are ellipsoidal. They can be tens of metres off those "
+            "of a DEM, which are above sea level; apply a geoid before you use both together."
         )
-    cells = _cells(path, rows, columns, delimiter)
+    cells = _cells(rows, columns, delimiter)
     mark = _decimal_mark([cells[index] for index in columns[:3] if index >= 0], delimiter)
 
     def numbers(index: int) -> Floats:
         progress.check()
-        return (
-            _numbers(path, rows, cells[index], mark) if index >= 0 else np.full(len(rows), np.nan)
-        )
+        if index < 0:
+            return np.full(len(rows), np.nan)
+        values = _numbers(path, rows, cells[index], mark)
+        if columns.in_degrees and index in columns[:2]:
+            return _with_angles(values, cells[index], columns.names[index])
+        return values
 
     points = np.column_stack([numbers(index) for index in columns[:3]])
-    lines = np.array([row.line for row in rows], np.int64)
-    is_total = _totals(rows, points)
-    is_point = np.isfinite(points[:, :2]).all(axis=1) & ~is_total
-    is_point &= [not row.cells[0].startswith(("#", "//")) for row in rows]
-    if not is_point.any():
-        raise InputError(
-            f"“{path.name}” has no row with numbers for {columns.describe()}; check the columns "
-            "(COLUMNS)."
-        )
-    for left_out, reason in (
-        (is_total, "it is a totals row"),
-        (~is_point & ~is_total, "it is a comment, or x or y is no number"),
-    ):
-        if left_out.any():
-            listed = name_some(lines[left_out].tolist(), separator=", ")
-            progress.warn(f"“{path.name}” line {listed}: left out, as {reason}.")
+    is_point = _point_rows(path, rows, points, columns, progress)
+    warn_of_ragged_rows(path.name, rows, columns, has_empty_cells, progress)
 
     kept = np.flatnonzero(is_point).tolist()
     fields: dict[str, list[float] | list[str]] = {}
@@ -118,82 +110,57 @@ def read_point_file(path: str | Path, letters: str = "", progress: Progress = SI
         fields[name] = texts = [cells[index][row] for row in kept]
         if index in columns[:3]:
             fields[name] = points[kept, columns.index(index)].tolist()
-        elif (
-            not _LABELS.fullmatch(name)
-            and any(texts)
-            and all(map(is_number, filter(None, texts[:_SAMPLE])))
-        ):
+        elif _may_be_numbers(name, texts):
             values = numbers(index)[kept]
             if np.isfinite(values).sum() == sum(map(bool, texts)):
                 fields[name] = values.tolist()
-    return PointFile(points[kept], lines[kept], fields, columns)
+    lines = np.array([rows[index].line for index in kept], np.int64)
+    file = PointFile(points[kept], lines, fields, columns, columns.height_unit or columns.plan_unit)
+    return file.with_heights_in(columns.plan_unit, path.name, progress)
 
 
-def _first_data_row(rows: Sequence[Row]) -> int | None:
-    """The first row with about as many numbers as the rest; a title may hold a few as well."""
-    counts = [0 if row.cells[0].startswith(("#", "//")) else row.numbers for row in rows[:_SAMPLE]]
-    usual = np.median([count for count in counts if count > 1] or [2])
-    for index, count in enumerate(counts):
-        is_heading = from_heading(rows[index].cells, [True] * len(rows[index].cells)) is not None
-        if count < 2 and is_heading and max(counts[index:]) > 1:
-            return next(
-                later
-                for later in range(index, len(counts))
-                if any(map(is_number, rows[later].cells))
-            )
-        if count >= max(2, min(usual - 1, 3)):
-            return index
-    return None
-
-
-def _columns(
-    path: Path, letters: str, preamble: Sequence[Row], sample: Sequence[Row], progress: Progress
-) -> Columns:
-    width = max(len(row.cells) for row in sample)
-    filled = [
-        any(is_number(cell) for row in sample for cell in row.cells[i : i + 1])
-        for i in range(width)
-    ]
-    headings = [
-        row.cells[1:] if row.cells[0] in ("#", "//") else row.cells for row in reversed(preamble)
-    ]
-    found = next(filter(None, (from_heading(heading, filled) for heading in headings)), None)
-    if letters.strip():
-        columns = from_letters(letters, found.names if found else (), width)
-        if found and found[:2] == columns[1::-1]:
-            progress.warn(f"“{path.name}”: the columns {letters} swap the x and y of its header.")
-        return columns
-    if found:
-        return found
-    if not headings and width == 3 and all(filled):
-        if path.suffix.lower() != ".xyz":
-            progress.warn(f"“{path.name}” has no header, so its columns were taken as x, y and z.")
-        return from_letters("XYZ", (), width)
-    problem = (
-        f"names no coordinates in its header ({name_some(headings[0], 8, ', ')})"
-        if headings
-        else "has no header"
-    )
-    raise InputError(
-        f"“{path.name}” {problem}; read it with Import points and give its columns (COLUMNS), "
-        "such as PNEZD, or head them X, Y and Z."
-    )
-
-
-def _cells(path: Path, rows: Sequence[Row], columns: Columns, delimiter: str) -> list[list[str]]:
-    """The cells column by column. A last column of text takes in any further cells."""
-    count = len(columns.names)
-    named = max(i for i, name in enumerate(columns.names) if not name.startswith("field_")) + 1
-    for row in rows if delimiter == "," else ():
-        is_split = len(row.cells) >= named + 2 and all(
-            re.fullmatch(r"-?\d+", row.cells[i]) for i in columns[:2]
+def _point_rows(
+    path: Path, rows: Sequence[Row], points: Floats, columns: Columns, progress: Progress
+) -> Mask:
+    """Which rows are points; the others are named."""
+    is_comment = np.array([row.is_comment for row in rows])
+    if is_comment.all():  # they are the points' names
+        is_comment[:] = False
+    is_summary = summary_rows(rows, points)
+    data = np.flatnonzero(~is_comment & ~is_summary).tolist()
+    refuse_shifted_rows(path.name, [rows[index] for index in data], points[data], columns)
+    is_point = np.isfinite(points[:, :2]).all(axis=1) & ~is_summary & ~is_comment
+    if not is_point.any():
+        raise InputError(
+            f"“{path.name}” has no row with numbers for {columns.describe()}; check the columns "
+            "(COLUMNS)."
         )
-        if is_split and row.numbers >= named + 1:
+    for is_left_out, reason in (
+        (is_summary, "it is a totals row"),
+        (~is_point & ~is_summary, "it is a comment, or x or y is no number"),
+    ):
+        if lines := [rows[index].line for index in np.flatnonzero(is_left_out)]:
+            listed = name_some(lines, separator=", ")
+            progress.warn(f"“{path.name}” line {listed}: left out, as {reason}.")
+    return is_point
+
+
+def _refuse_decimal_commas(path: Path, rows: Sequence[Row]) -> None:
+    """Refuse rows of whole numbers that outnumber the header's headings by two or more."""
+    headers = [row for row in rows[:SAMPLE] if row.numbers == 0 and len(row.cells) > 1]
+    headings = max((len(row.cells) for row in headers), default=0)
+    for row in rows if headers else ():
+        if len(row.cells) >= headings + 2 and "." not in row.text and row.numbers > headings:
             raise InputError(
                 f"“{path.name}”, line {row.line:,}: there are more numbers than columns, so commas "
-                "may "
-                "be both decimal marks and delimiters; save it with semicolons or decimal points."
+                "may be both decimal marks and delimiters; save it with semicolons or decimal "
+                "points."
             )
+
+
+def _cells(rows: Sequence[Row], columns: Columns, delimiter: str) -> list[list[str]]:
+    """The cells column by column. A last column of text takes in any further cells."""
+    count = len(columns.names)
     table = [[row.cells[i] if i < len(row.cells) else "" for row in rows] for i in range(count)]
     if count - 1 not in columns[:3]:
         table[-1] = [delimiter.join(row.cells[count - 1 :]) for row in rows]
@@ -201,10 +168,10 @@ def _cells(path: Path, rows: Sequence[Row], columns: Columns, delimiter: str) ->
 
 
 def _decimal_mark(coordinates: Sequence[Sequence[str]], delimiter: str) -> str:
-    marks = decimal_marks(cell for column in coordinates for cell in column[:_SAMPLE])
+    marks = decimal_marks(cell for column in coordinates for cell in column[:SAMPLE])
     if len(marks) == 1:
         return marks.pop()
-    has_point = any("." in cell for column in coordinates for cell in column[:_SAMPLE])
+    has_point = any("." in cell for column in coordinates for cell in column[:SAMPLE])
     return "," if delimiter == ";" and not marks and not has_point else ""
 
 
@@ -217,14 +184,17 @@ def _numbers(path: Path, rows: Sequence[Row], cells: Sequence[str], mark: str) -
     return np.array([parse_number(cell, place, mark) for cell, place in zip(cells, where)])
 
 
-def _totals(rows: Sequence[Row], points: Floats) -> Mask:
-    """Rows at the end that are labelled as totals, or whose x and y are the sums of the others."""
-    is_total = np.zeros(len(rows), bool)
-    for index in range(len(rows) - 1, max(0, len(rows) - 6), -1):
-        is_sum = index > 2 and np.allclose(
-            points[index, :2], np.nansum(points[:index, :2], axis=0), 1e-9, 1e-3
-        )
-        is_total[index] = any(map(_SUMMARY.fullmatch, rows[index].cells)) or (
-            is_sum and points[index, :2].any()
-        )
-    return is_total
+def _with_angles(numbers: Floats, cells: Sequence[str], heading: str) -> Floats:
+    """A column in degrees: its plain numbers, and its cells that are written as angles."""
+    degrees = numbers.copy()
+    for index in np.flatnonzero(np.isnan(numbers)).tolist():
+        if angle := parse_angle(cells[index]):
+            degrees[index] = angle.degrees
+    return -np.abs(degrees) if _WEST_OR_SOUTH.fullmatch(heading) else degrees
+
+
+def _may_be_numbers(name: str, texts: Sequence[str]) -> bool:
+    """Names and codes stay text, so that 001 does not become 1."""
+    if _LABELS.fullmatch(name) or not any(texts):
+        return False
+    return all(map(is_number, filter(None, texts[:SAMPLE])))

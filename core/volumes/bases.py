@@ -15,6 +15,7 @@ from ..geometry.polygons import Rings
 from ..options import BaseRule
 from ..raster import Raster
 from ..work import SILENT, Progress
+from .prisms import overlay
 from .tin import Tin
 
 _FEWEST_SAMPLES, _MOST_SAMPLES = 400, 20_000
@@ -25,35 +26,58 @@ def base_from_outline(
 ) -> tuple[Tin, float]:
     """The base that a rule gives tidy polygons, and the share of their outline without heights.
 
+    Each polygon has a base of its own, from its outer ring alone: a hole is no toe.
+
     Raises
     ------
     InputError
-        If none of the outline is on the surface.
+        If none of a polygon's outline is on the surface.
     """
-    spacing = top.spacing / 2 if isinstance(top, Tin) else float(norm(top.grid.axes).min())
-    rings = _densified(polygons, spacing)
-    plan, first = rings.vertices[:, :2], rings.links
-    heights, length = top.at_points(plan, progress.quiet()), norm(plan[first + 1] - plan[first])
-    weight = np.bincount(np.append(first, first + 1), np.tile(length, 2), len(plan))
-    known = np.flatnonzero(np.isfinite(heights))
-    if len(known) == 0:
-        raise InputError("its outline is off the surface")
-    missing = 1 - weight[known].sum() / weight.sum()
-    if rule == BaseRule.TRIANGULATED:
-        along = np.append(0, np.cumsum(norm(np.diff(plan, axis=0))))
-        rings = rings.with_heights(np.interp(along, along[known], heights[known]))
-        scale = np.ones((len(rings), 2))
-        return Tin(triangulate_areas(tidy_areas(rings, progress), scale, progress)[0]), missing
+    found = [_base_within(top, rings[0], rule, progress) for rings in polygons]
+    if len(found) == 1:
+        return found[0]
+    pieces = [
+        overlay(base.corners, Tin.covering([rings]))[0] for (base, _), rings in zip(found, polygons)
+    ]
+    perimeters = [norm(np.diff(rings[0][:, :2], axis=0)).sum() for rings in polygons]
+    missing = np.average([share for _, share in found], weights=perimeters)
+    return Tin(np.concatenate(pieces)), float(missing)
 
-    middle = np.average(plan[known], axis=0, weights=weight[known])
-    level, gradient = np.average(heights[known], weights=weight[known]), np.zeros(2)
+
+def _base_within(
+    top: Tin | Raster, ring: Floats, rule: BaseRule, progress: Progress
+) -> tuple[Tin, float]:
+    spacing = top.spacing / 2 if isinstance(top, Tin) else float(norm(top.grid.axes).min())
+    plan = _densified(ring[:, :2], spacing)
+    heights = top.at_points(plan, progress.quiet())
+    steps = norm(np.diff(plan, axis=0))
+    # Each sample stands for the outline on both sides of it.
+    weight = np.append(steps, 0) + np.append(0, steps)
+    is_known = np.isfinite(heights)
+    if not is_known.any():
+        raise InputError("its outline is off the surface")
+    missing = 1 - weight[is_known].sum() / weight.sum()
+    if rule != BaseRule.TRIANGULATED:
+        known = np.column_stack([plan, heights])[is_known]
+        return _plane_through(known, weight[is_known], rule, bounds(plan)), missing
+
+    along = np.append(0, np.cumsum(steps))
+    # Round the ring, so that a gap is bridged alike wherever the ring starts.
+    bridged = np.interp(along, along[is_known], heights[is_known], period=along[-1])
+    toe = Chains.of([np.column_stack([plan, bridged])], [0])
+    return Tin(triangulate_areas(tidy_areas(toe, progress), np.ones((1, 2)), progress)[0]), missing
+
+
+def _plane_through(toe: Floats, weight: Floats, rule: BaseRule, box: tuple[Floats, Floats]) -> Tin:
+    """The plane that a rule gives the (n, 3) samples along a toe."""
     if rule == BaseRule.LOWEST:
-        level = heights[known].min()
-    elif rule == BaseRule.BEST_FIT_PLANE:
-        root = np.sqrt(weight[known])
-        offsets, rises = (plan[known] - middle) * root[:, None], (heights[known] - level) * root
-        gradient = np.linalg.lstsq(offsets, rises, rcond=1e-9)[0]
-    return plane_over(bounds(plan), float(level), gradient, middle), missing
+        return plane_over(box, float(toe[:, 2].min()))
+    middle = np.average(toe, axis=0, weights=weight)
+    gradient = np.zeros(2)
+    if rule == BaseRule.BEST_FIT_PLANE:
+        offsets = (toe - middle) * np.sqrt(weight)[:, None]
+        gradient = np.linalg.lstsq(offsets[:, :2], offsets[:, 2], rcond=1e-9)[0]
+    return plane_over(box, float(middle[2]), gradient, middle[:2])
 
 
 def plane_over(
@@ -69,14 +93,8 @@ def plane_over(
     return Tin(corners[np.array([(0, 1, 2), (0, 2, 3)])])
 
 
-def _densified(polygons: Sequence[Rings], spacing: float) -> Chains:
-    owner = [number for number, rings in enumerate(polygons) for _ in rings]
-    rings = [ring for own in polygons for ring in own]
-    lengths = [norm(np.diff(ring[:, :2], axis=0)) for ring in rings]
-    perimeter = sum(own.sum() for own in lengths)
+def _densified(ring: Floats, spacing: float) -> Floats:
+    lengths = norm(np.diff(ring, axis=0))
+    perimeter = lengths.sum()
     spacing = np.clip(spacing, perimeter / _MOST_SAMPLES, perimeter / _FEWEST_SAMPLES)
-    dense = [
-        np.vstack([segments.divide(ring[:-1], ring[1:], own / spacing)[1], ring[-1:]])
-        for ring, own in zip(rings, lengths)
-    ]
-    return Chains.of(dense, owner)
+    return np.vstack([segments.divide(ring[:-1], ring[1:], lengths / spacing)[1], ring[-1:]])

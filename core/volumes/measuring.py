@@ -16,8 +16,10 @@ from ..work import SILENT, Progress, in_parallel
 from .prisms import ground_areas, overlay, prisms
 from .tin import Tin
 
-_FEWEST_CELLS = 250_000  # in a zone; a raster's own cells are divided until it has so many
-_MOST_DIVISIONS = 32
+#: A raster's cells are divided until a zone has ample cells, or each has ample divisions; and
+#: further for a heap within a few coarse cells.
+_AMPLE_CELLS, _AMPLE_DIVISIONS, _FEWEST_CELLS = 250_000, 32, 100_000
+_ROUNDING = 1e-7  # of an area
 _PICTURE = 2000  # cells along the difference between two TINs
 
 
@@ -65,34 +67,56 @@ def measure_zone(
         return _between_tins(top, zone.base, zone.area, metric, progress)
     grid = _summing_grid(top, zone)
 
-    def measure(window: Window) -> tuple[float, ...]:
+    def measure(window: Window) -> Floats:
         above, below, is_inside = _read(top, zone, grid, window)
-        area = np.full(window.shape, grid.cell_area) * is_inside
-        places = grid.corners(window)[:1] if metric.is_uniform else grid.centres(window)
-        area *= metric.scale(places.reshape(-1, 2)).prod(axis=1).reshape(places.shape[:-1])
+        area = _cell_areas(grid, window, metric) * is_inside
         depth = above - below
-        is_covered, volume = np.isfinite(depth), np.nan_to_num(depth) * area
-        sums = (-volume.clip(None, 0), volume.clip(0), area * is_covered, area * ~is_covered)
-        return tuple(own.sum() for own in sums)
+        is_covered = np.isfinite(depth)
+        volume = np.nan_to_num(depth) * area
+        cut = -volume.clip(None, 0).sum()
+        fill = volume.clip(0).sum()
+        under_top = area[np.isfinite(above)].sum()
+        return np.array([cut, fill, area[is_covered].sum(), area[~is_covered].sum(), under_top])
 
-    totals = sum(map(np.array, in_parallel(measure, grid.whole.blocks(), progress)), np.zeros(4))
+    totals = sum(in_parallel(measure, grid.whole.blocks(), progress), np.zeros(5)) + 0.0
+    cut, fill, covered, uncovered, under_top = totals.tolist()
+    # The grid ends where either surface does, and what lies beyond is uncovered too.
     if zone.area is not None and not grid.covers(np.array(zone.area.box)).all():
-        totals[3] = max(totals[3], ground_areas(zone.area.corners, metric).sum() - totals[2])
-    return Volumes(*(totals + 0.0).tolist())
+        uncovered = max(uncovered, _area_of(zone.area, metric, progress) - covered)
+    elif zone.area is None and not grid.covers(_corners(top)).all():
+        whole = _area_of(top, metric, progress)
+        if whole - under_top > _ROUNDING * whole:
+            uncovered += whole - under_top
+    return Volumes(cut, fill, covered, uncovered)
 
 
 def working_grid(top: Tin | Raster, zones: Sequence[Zone]) -> Grid:
     """The grid for the difference: the finest raster's own, over the zones."""
     boxes = np.array([_box(zone.area or top) for zone in zones])
-    low, high = boxes[:, 0].min(axis=0), boxes[:, 1].max(axis=0)
-    rasters = [own.grid for own in (top, zones[0].base) if isinstance(own, Raster)]
-    if not rasters:
+    low = boxes[:, 0].min(axis=0)
+    high = boxes[:, 1].max(axis=0)
+    grid = _finest_grid(top, zones[0].base)
+    if grid is None:
         return Grid.covering((*low, *high), float((high - low).max()) / _PICTURE)
-    grid = min(rasters, key=lambda own: own.cell_area * (1 + 1e-6 * (own is not rasters[0])))
-    # A zone may reach far beyond the surface.
-    low, high = np.maximum(low, _box(top)[0]), np.minimum(high, _box(top)[1])
+    # A zone may reach far beyond the surface, and the surface far beyond a fine base.
+    return _cropped(grid, [(low, high), _box(top), grid.box(grid.whole)])
+
+
+def _finest_grid(top: Tin | Raster, base: Tin | Raster) -> Grid | None:
+    """That of either raster; the surface's if their cells are alike."""
+    if not isinstance(base, Raster):
+        return top.grid if isinstance(top, Raster) else None
+    if isinstance(top, Raster) and top.grid.cell_area <= base.grid.cell_area * (1 + 1e-6):
+        return top.grid
+    return base.grid
+
+
+def _cropped(grid: Grid, boxes: Sequence[tuple[Floats, Floats]]) -> Grid:
+    """The cells where all the boxes overlap, and at least one."""
     slack = 1e-6 * np.abs(grid.axes).sum(axis=0)
-    window = grid.window_over(low + slack, np.maximum(low + slack, high - slack))
+    low = np.max([box[0] for box in boxes], axis=0) + slack
+    high = np.min([box[1] for box in boxes], axis=0) - slack
+    window = grid.window_over(low, np.maximum(low, high))
     return grid.crop(window._replace(height=max(1, window.height), width=max(1, window.width)))
 
 
@@ -118,23 +142,48 @@ def _between_tins(
         corners = np.concatenate([corners[:0], *parts])
     cut, fill, covered = sum(map(np.array, prisms(corners, base, metric, progress)), np.zeros(3))
     whole = ground_areas((area or top).corners, metric).sum()
-    uncovered = (whole - covered) * (whole - covered > 1e-7 * whole)
+    uncovered = (whole - covered) * (whole - covered > _ROUNDING * whole)
     return Volumes(float(cut), float(fill), float(covered), float(uncovered) + 0.0)
 
 
 def _summing_grid(top: Tin | Raster, zone: Zone) -> Grid:
-    """The working grid, divided where its cells are coarse for the outline or for a TIN."""
+    """The working grid over the base, divided where it is coarse for an outline or a TIN."""
     grid = working_grid(top, [zone])
-    if zone.area is None and isinstance(top, Raster) and isinstance(zone.base, Raster):
+    if grid.is_upright:  # or else cropping it again would only grow it
+        grid = _cropped(grid, [grid.box(grid.whole), _box(zone.base)])
+    tins = [surface for surface in (top, zone.base) if isinstance(surface, Tin)]
+    if zone.area is None and not tins:
         return grid
-    wanted = np.sqrt(_FEWEST_CELLS / (grid.width * grid.height))
-    for own in (top, zone.base):
-        if isinstance(own, Tin):
-            wanted = max(wanted, min(8, 2 * float(norm(grid.axes).max()) / own.spacing))
-    divisions = int(np.clip(np.ceil(wanted), 1, _MOST_DIVISIONS))
-    x, a, b, y, c, d = grid.transform
-    a, b, c, d = (step / divisions for step in (a, b, c, d))
-    return Grid((x, a, b, y, c, d), grid.height * divisions, grid.width * divisions)
+    cells = grid.width * grid.height
+    ample = min(np.sqrt(_AMPLE_CELLS / cells), _AMPLE_DIVISIONS)
+    wanted = max(ample, np.sqrt(_FEWEST_CELLS / cells))
+    for tin in tins:
+        wanted = max(wanted, min(8, 2 * float(norm(grid.axes).max()) / tin.spacing))
+    return grid.divided(int(np.ceil(wanted)))
+
+
+def _cell_areas(grid: Grid, window: Window, metric: Metric) -> Floats:
+    """The ground area of each of a window's cells."""
+    places = grid.corners(window)[:1] if metric.is_uniform else grid.centres(window)
+    scale = metric.scale(places.reshape(-1, 2)).prod(axis=1).reshape(places.shape[:-1])
+    return np.full(window.shape, grid.cell_area) * scale
+
+
+def _area_of(surface: Tin | Raster, metric: Metric, progress: Progress) -> float:
+    """The ground area in which a surface has heights."""
+    if isinstance(surface, Tin):
+        return float(ground_areas(surface.corners, metric).sum())
+
+    def measure(window: Window) -> float:
+        return _cell_areas(surface.grid, window, metric)[np.isfinite(surface.read(window))].sum()
+
+    return float(sum(in_parallel(measure, surface.grid.whole.blocks(), progress.quiet())))
+
+
+def _corners(surface: Tin | Raster) -> Floats:
+    if isinstance(surface, Tin):
+        return np.array(surface.box)
+    return surface.grid.corners(surface.grid.whole)
 
 
 def _read(top: Tin | Raster, zone: Zone, grid: Grid, window: Window) -> tuple[Floats, Floats, Mask]:

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats, bounds, norm
+from ..geometry.areas import cover
 from ..geometry.faces import split_faces
+from ..geometry.polygons import Rings
 from ..geometry.triangles import Triangles, signed_areas
 from ..grid import Grid
 from ..raster import Raster
@@ -34,6 +37,11 @@ class Tin:
         """From (n, 3) vertices, and rows of their indices that are padded with -1."""
         points = np.asarray(vertices, float)
         return cls(points[split_faces(points, np.asarray(faces, np.int64))[0]])
+
+    @classmethod
+    def covering(cls, polygons: Sequence[Rings]) -> Tin:
+        """The area of some tidy polygons, at a height of 0."""
+        return cls(np.pad(cover(polygons).corners, ((0, 0), (0, 0), (0, 1))))
 
     @cached_property
     def box(self) -> tuple[Floats, Floats]:

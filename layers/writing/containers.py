@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import shutil
 import sqlite3
-from collections.abc import Callable
-from contextlib import closing
+from collections.abc import Callable, Mapping
+from contextlib import closing, suppress
 from pathlib import Path
 
 from osgeo import gdal
 
-from ...core.errors import InputError, TerrainFitError, name_some
+from ...core.errors import InputError, name_some
 from ..gdal_errors import gdal_errors
+from .failures import unwritable
 
 #: What makes up a layer of one of the formats that are not a single file.
 _PARTS = (
@@ -28,69 +29,96 @@ _PARTS = (
     ".mif",
     ".mid",
 )
-_RASTER, _VECTOR = "raster", "vector"
+_SINGLE_LAYER = (".tif", ".tiff", ".shp", ".csv", ".ply", ".2dm")
+_SQLITE_BUSY, _SQLITE_LOCKED = 5, 6
 
 
 def is_sqlite(path: Path) -> bool:
     """Whether a file is a GeoPackage or another SQLite database."""
-    if not path.is_file():
-        return False
-    with path.open("rb") as file:
-        return file.read(15) == b"SQLite format 3"
+    # Never with a plain open(): closing that drops every lock which QGIS holds on the file.
+    with gdal_errors(ignore=True):
+        return path.is_file() and gdal.IdentifyDriver(str(path)).ShortName in ("GPKG", "SQLite")
+    return False
 
 
-def tables_in(path: Path) -> dict[str, str]:
-    """The layers in a file, each with "raster" or "vector"; none if it cannot be read."""
-    tables: dict[str, str] = {}
+def can_share(path: Path, is_raster: bool) -> bool:
+    """Whether a file's format can hold a raster, or else features, beside other layers."""
+    suffix = path.suffix.lower()
+    if suffix == ".gpkg":
+        return True
+    return not is_raster and (suffix == ".sqlite" or is_sqlite(path))
+
+
+def tables_in(path: Path) -> dict[str, bool]:
+    """The layers in a file, each with whether it is a raster; none if it cannot be read."""
+    tables: dict[str, bool] = {}
+    is_database = is_sqlite(path)
     with gdal_errors(ignore=True):
         store = gdal.OpenEx(str(path), gdal.OF_VECTOR)
-        layers = [store.GetLayer(number) for number in range(store.GetLayerCount())]
-        is_database = is_sqlite(path)  # other formats have layers that are merely empty slots
-        tables.update(
-            (layer.GetName(), _VECTOR) for layer in layers if is_database or layer.GetNextFeature()
-        )
+        for number in range(store.GetLayerCount()):
+            layer = store.GetLayer(number)
+            # Other formats have layers that are merely empty slots.
+            if is_database or layer.GetNextFeature():
+                tables[layer.GetName()] = False
     with gdal_errors(ignore=True):
         raster = gdal.OpenEx(str(path), gdal.OF_RASTER)
         names = [name.rpartition(":")[2] for name, _ in raster.GetSubDatasets()]
-        tables.update(dict.fromkeys(names or [_sole_raster(path)], _RASTER))
+        tables.update(dict.fromkeys(names or [_sole_raster(path)], True))
     return tables
 
 
-def table_to_write(path: Path, is_raster: bool) -> str:
+def kinds_of_tables(path: Path) -> dict[str, bool]:
+    """`tables_in` by names in lower case, as SQLite compares them."""
+    return {name.lower(): is_raster for name, is_raster in tables_in(path).items()}
+
+
+def table_to_write(
+    path: Path, is_raster: bool, planned: Mapping[str, bool], is_shared: bool
+) -> str:
     """The table in which an output must go to spare the rest of a file; "" to replace the file.
+
+    Parameters
+    ----------
+    planned
+        The tables that other outputs are known to take in it, and whether each is a raster.
+    is_shared
+        Whether any other output goes into it.
 
     Raises
     ------
     InputError
         If the file holds other data, and its format cannot take one more layer.
     """
-    if path.suffix.lower() == ".dbf" and path.with_suffix(".shp").exists():
+    suffix = path.suffix.lower()
+    if suffix == ".dbf" and path.with_suffix(".shp").exists():
         raise InputError(
             f"“{path}” belongs to a shapefile, which would be lost; choose another name."
         )
-    if not path.is_file() or path.suffix.lower() in (
-        ".tif",
-        ".tiff",
-        ".shp",
-        ".csv",
-        ".ply",
-        ".2dm",
-    ):
+    if suffix in _SINGLE_LAYER or not (is_shared or _holds_more(path, is_raster)):
         return ""
-    tables, kind = tables_in(path), _RASTER if is_raster else _VECTOR
-    kinds = {name.lower(): own for name, own in tables.items()}
-    can_add = is_sqlite(path) and (not is_raster or path.suffix.lower() == ".gpkg")
-    if kinds in ({}, {path.stem.lower(): kind}) or (len(tables) == 1 and not is_sqlite(path)):
-        return ""
-    if not can_add:
+    if not can_share(path, is_raster):
+        held = name_some([*tables_in(path)], 5, ", ")
         raise InputError(
-            f"“{path}” holds other layers ({name_some([*tables], 5, ', ')}), which would be lost; "
-            "choose another name, or a GeoPackage."
+            f"“{path}” holds other layers ({held}), which would be lost; choose another name, or "
+            "a GeoPackage."
         )
+    taken = kinds_of_tables(path) | {name.lower(): kind for name, kind in planned.items()}
     name = path.stem
-    while kinds.get(name.lower(), kind) != kind:
-        name += f"_{kind}"
+    while taken.get(name.lower(), is_raster) != is_raster:
+        name += "_raster" if is_raster else "_vector"
     return name
+
+
+def _holds_more(path: Path, is_raster: bool) -> bool:
+    """Whether replacing a file would lose more than an earlier version of the output."""
+    if not path.is_file():
+        return False
+    tables = kinds_of_tables(path)
+    if not is_sqlite(path):
+        return len(tables) > 1
+    is_being_edited = Path(f"{path}-wal").exists()
+    holds_projects = bool(_query(path, "SELECT 1 FROM sqlite_master WHERE name = 'qgis_projects'"))
+    return is_being_edited or holds_projects or tables not in ({}, {path.stem.lower(): is_raster})
 
 
 def backed_up(path: Path, folder: Path) -> Callable[[], None]:
@@ -115,27 +143,29 @@ def backed_up(path: Path, folder: Path) -> Callable[[], None]:
 
 def _copy_database(source: Path, target: Path) -> None:
     def give_up_if_locked(status: int, *_: int) -> None:
-        if status in (
-            5,
-            6,
-        ):  # SQLITE_BUSY and SQLITE_LOCKED, after the timeout; else it waits for ever
+        # After the timeout; or else the copy would wait for ever.
+        if status in (_SQLITE_BUSY, _SQLITE_LOCKED):
             raise sqlite3.OperationalError("it is locked")
 
     try:
         with closing(sqlite3.connect(source)) as old, closing(sqlite3.connect(target)) as new:
             old.backup(new, progress=give_up_if_locked)
     except sqlite3.Error as error:
-        raise TerrainFitError(
-            f"“{source.name}” cannot be updated ({error}); save or discard any edits to it, and "
-            "check its folder's free space."
-        ) from None
+        raise unwritable(source.name, str(error)) from None
 
 
 def _sole_raster(path: Path) -> str:
-    if not is_sqlite(path) or path.suffix.lower() != ".gpkg":
-        return path.stem
-    with closing(sqlite3.connect(path)) as database:
-        query = (
-            "SELECT table_name FROM gpkg_contents WHERE data_type NOT IN ('features', 'attributes')"
-        )
-        return str(database.execute(query).fetchone()[0])
+    names = _query(
+        path,
+        "SELECT table_name FROM gpkg_contents WHERE data_type NOT IN ('features', 'attributes')",
+    )
+    return str(names[0][0]) if names else path.stem
+
+
+def _query(path: Path, query: str) -> list[tuple[object, ...]]:
+    """The rows that answer a query; none if the file is no database, or lacks the table."""
+    if not is_sqlite(path):
+        return []
+    with suppress(sqlite3.Error), closing(sqlite3.connect(path)) as database:
+        return database.execute(query).fetchall()
+    return []

@@ -13,15 +13,16 @@ from osgeo import gdal, gdal_array
 from ...core.errors import InputError
 from ...core.grid import Window
 from ...core.work import Progress
-from ..gdal_errors import gdal_errors
-from ..rasters import RasterReader
+from ..rasters import Description, RasterReader
+from .failures import write_errors
 from .raster_formats import is_geotiff
 from .rasters import RasterPlan, RasterWriter, creation_options
-from .staging import WRITE_REMEDY
 
 _LOSSLESS = (None, "DEFLATE", "LZW", "ZSTD", "PACKBITS")
 #: Rewritten tiles are added to the end of a GeoTIFF, which pays only for a small share of them.
 _MOST_REWRITTEN = 0.25
+_CLASSIC_TIFF_BYTES = 2**32  # its offsets have 32 bits
+_BIG_TIFF_MARKS = (b"II+\0", b"MM\0+")
 
 
 def is_vrt(path: Path) -> bool:
@@ -42,7 +43,8 @@ def can_patch(dem: RasterReader, path: Path, windows: Sequence[Window]) -> bool:
     """Whether an output can be the DEM's own file with these windows replaced."""
     if is_vrt(path):
         return True
-    share = sum(own.height * own.width for own in windows) / (dem.grid.height * dem.grid.width)
+    rewritten_cells = sum(window.height * window.width for window in windows)
+    share = rewritten_cells / (dem.grid.height * dem.grid.width)
     if not (is_geotiff(path) and share <= _MOST_REWRITTEN and dem.is_plain):
         return False
     source = gdal.Open(dem.source.path)
@@ -57,19 +59,27 @@ def can_patch(dem: RasterReader, path: Path, windows: Sequence[Window]) -> bool:
         and structure.get("LAYOUT") != "COG"
         and not band.GetMetadataItem("NBITS", "IMAGE_STRUCTURE")
         and not source.GetSubDatasets()
+        and _has_room(Path(dem.source.path), band, windows)
     )
+
+
+def _has_room(path: Path, band: gdal.Band, windows: Sequence[Window]) -> bool:
+    """Whether a TIFF can still grow by the tiles or strips that these windows touch."""
+    with path.open("rb") as file:
+        if file.read(4) in _BIG_TIFF_MARKS:
+            return True
+    width, height = band.GetBlockSize()
+    cells = sum((window.height + 2 * height) * (window.width + 2 * width) for window in windows)
+    most_bytes_per_cell = 12  # a double, which LZW can make half as long again
+    return bool(path.stat().st_size + most_bytes_per_cell * cells < _CLASSIC_TIFF_BYTES)
 
 
 @contextmanager
 def patching(
-    path: Path, dem: RasterReader, windows: Sequence[Window], progress: Progress
+    path: Path, dem: RasterReader, plan: RasterPlan, windows: Sequence[Window], progress: Progress
 ) -> Iterator[RasterWriter]:
     """A writer for only those ``windows`` of a staged ``path`` that `can_patch` allows."""
-    plan, errors = (
-        RasterPlan(dem.grid, dem.description, dem.dtype, dem.nodata),
-        f"“{path.name}” cannot be written",
-    )
-    with gdal_errors(errors, WRITE_REMEDY):
+    with write_errors(path.name):
         if is_vrt(path):
             writer = RasterWriter(
                 path.with_suffix(".patch.tif"), plan, [*creation_options(), "SPARSE_OK=TRUE"]
@@ -79,7 +89,7 @@ def patching(
     with writer.finishing(progress):
         yield writer
     if is_vrt(path):
-        path.write_text(_vrt(dem, writer.path.name, windows), encoding="utf-8")
+        path.write_text(_vrt(dem, plan.description, writer.path.name, windows), encoding="utf-8")
         progress.info(
             f"“{path.name}” needs “{writer.path.name}” beside it, and the DEM where it is."
         )
@@ -102,7 +112,7 @@ def _copied(dem: RasterReader, path: Path, progress: Progress) -> gdal.Dataset:
     return copy
 
 
-def _vrt(dem: RasterReader, patch: str, windows: Sequence[Window]) -> str:
+def _vrt(dem: RasterReader, description: Description, patch: str, windows: Sequence[Window]) -> str:
     """The DEM, with the patch laid over it window by window."""
     grid, (scale, offset) = dem.grid, dem.scaling
     is_file = Path(dem.source.path).exists()
@@ -115,11 +125,11 @@ def _vrt(dem: RasterReader, patch: str, windows: Sequence[Window]) -> str:
     )
     rows = [
         f'<VRTDataset rasterXSize="{grid.width}" rasterYSize="{grid.height}">',
-        f"<SRS>{escape(dem.description.wkt)}</SRS>" * bool(dem.description.wkt),
+        f"<SRS>{escape(description.wkt)}</SRS>" * bool(description.wkt),
         f"<GeoTransform>{', '.join(repr(float(own)) for own in grid.transform)}</GeoTransform>",
         f'<VRTRasterBand dataType="{kind}" band="1">',
         f"<NoDataValue>{np.nan if dem.nodata is None else dem.nodata!r}</NoDataValue>",
-        f"<UnitType>{escape(dem.description.unit)}</UnitType>" * bool(dem.description.unit),
+        f"<UnitType>{escape(description.unit)}</UnitType>" * bool(description.unit),
         f'<ComplexSource><SourceFilename relativeToVRT="0">{escape(original)}</SourceFilename>',
         f"<SourceBand>{dem.band}</SourceBand>{nodata}",
         scaling * (dem.scaling != (1, 0)) + "</ComplexSource>",

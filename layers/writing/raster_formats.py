@@ -12,8 +12,9 @@ from ...core.errors import InputError
 from ...core.work import Progress
 from ..gdal_errors import gdal_errors
 from .containers import tables_in
-from .staging import WRITE_REMEDY
+from .failures import write_errors
 
+_COG_OPTIONS = ["COMPRESS=DEFLATE", "PREDICTOR=YES", "RESAMPLING=AVERAGE", "BIGTIFF=IF_SAFER"]
 _ROWS = 256  # compared at a time
 _CELL_SHARE = 1e-3  # by which a format's rounding may move the grid
 
@@ -24,21 +25,28 @@ def is_geotiff(path: Path) -> bool:
 
 
 def convert(geotiff: Path, path: Path, progress: Progress, table: str = "") -> str:
-    """Write ``path`` in the format of its extension, or a ``table`` into it; returns its source."""
-    name = QgsRasterFileWriter.driverForExtension(path.suffix)
+    """Write ``path`` in the format of its extension, or a ``table`` into it; returns its source.
+
+    A GeoTIFF is copied only to make it cloud-optimised.
+    """
+    name = "COG" if is_geotiff(path) else QgsRasterFileWriter.driverForExtension(path.suffix)
     driver = gdal.GetDriverByName(name) if name and name != "VRT" else None
     if driver is None:
         raise InputError(
             f"“{path.name}” is no format in which a raster can be written; use a .tif."
         )
-    options = ["APPEND_SUBDATASET=YES", f"RASTER_TABLE={table}"] if table else []
-    with gdal_errors(f"“{path.name}” cannot be written", f"use a .tif, or {WRITE_REMEDY}"):
+    options = _COG_OPTIONS if name == "COG" else []
+    if table:
+        options = [f"RASTER_TABLE={table}", f"APPEND_SUBDATASET={'YES' if path.exists() else 'NO'}"]
+    with write_errors(path.name):
         if table.lower() in map(str.lower, tables_in(path) if table else ()):
             _drop_raster(path, table)
         source = gdal.Open(str(geotiff))
         copy = driver.CreateCopy(
             str(path), source, options=options, callback=lambda *_: not progress.is_cancelled()
         )
+        if copy is None:
+            raise RuntimeError(f"GDAL's {name} driver made no file")
         copy.FlushCache()
         del copy
     uri = f"GPKG:{path}:{table}" if table else str(path)

@@ -20,8 +20,8 @@ from ...core.work import Progress, thread_count
 from ..gdal_errors import gdal_errors
 from ..nodata import storable
 from ..rasters import Description
+from .failures import FOLDER_REMEDY, write_errors
 from .raster_formats import convert, difference, is_geotiff
-from .staging import WRITE_REMEDY
 
 #: For rasters of our own making: exact in Float32, and far from any measurement.
 NODATA = float(np.finfo(np.float32).min)
@@ -135,7 +135,7 @@ class RasterWriter:
             )
 
     def _errors(self) -> AbstractContextManager[None]:
-        return gdal_errors(f"“{self.path.name}” cannot be written", WRITE_REMEDY)
+        return write_errors(self.path.name)
 
 
 def fitted_to_format(plan: RasterPlan, name: str, scratch: Path, progress: Progress) -> RasterPlan:
@@ -173,14 +173,14 @@ def fitted_to_format(plan: RasterPlan, name: str, scratch: Path, progress: Progr
 
 @contextmanager
 def writing_raster(
-    path: Path, plan: RasterPlan, progress: Progress, is_sparse: bool = False
+    path: Path, plan: RasterPlan, progress: Progress, is_sparse: bool = False, is_cog: bool = False
 ) -> Iterator[RasterWriter]:
     """A writer for a staged ``path``, whose extension chooses the format.
 
     What is not written to one that ``is_sparse`` takes no room, and reads as nodata or else 0.
     """
     working = path
-    if not is_geotiff(path):  # many formats can only be copied from a finished raster
+    if is_cog or not is_geotiff(path):  # many formats can only be copied from a finished raster
         working = path.parent / "working" / f"{path.stem}.tif"
         working.parent.mkdir()
     writer = RasterWriter(working, plan, [*creation_options(), f"SPARSE_OK={is_sparse}"])
@@ -195,7 +195,7 @@ def copy_checked(geotiff: Path, path: Path, progress: Progress, table: str = "")
     """Copy a GeoTIFF into another format, or a GeoPackage's ``table``, and read all of it back."""
     uri = convert(geotiff, path, progress, table)
     if problem := difference(geotiff, uri, progress):
-        raise TerrainFitError(f"“{path.name}” {problem}; use a .tif, or {WRITE_REMEDY}.")
+        raise TerrainFitError(f"“{path.name}” {problem}; use a .tif, or {FOLDER_REMEDY}.")
     had, has = (
         QgsRasterLayer(source, "", "gdal").crs().isValid() for source in (str(geotiff), uri)
     )

@@ -10,13 +10,13 @@ from collections.abc import Callable, Iterable
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
-from osgeo import gdal
+from osgeo import gdal, osr
 
 from ...core.errors import InputError, TerrainFitError
 from ..gdal_errors import gdal_errors
 from .containers import backed_up
+from .failures import FOLDER_REMEDY
 
-WRITE_REMEDY = "choose a folder that exists, can be written to and has free space"
 #: Files beside an earlier output that would misdescribe the new one.
 _STALE_ENDINGS = (".aux.xml", ".aux", ".ovr", ".msk", "-wal", "-shm")
 _STALE_SUFFIXES = {
@@ -25,12 +25,19 @@ _STALE_SUFFIXES = {
     ".csv": (".csvt",),
     ".gml": (".gfs", ".xsd"),
     ".2dm": (".prj",),
+    ".slf": (".prj",),
     ".asc": (".prj",),
     ".bil": (".prj", ".stx"),
     ".sdat": (".prj", ".mgrd"),
 }
+#: The formats that keep their CRS in a .prj, which all files of one stem then share.
+_WITH_PRJ = (".shp", ".asc", ".bil", ".sdat", ".2dm", ".slf")
 #: The other files of a layer that a program holds open with it.
 _OPEN_SUFFIXES = {".shp": (".shx", ".dbf"), ".tab": (".dat", ".map", ".id")}
+_IN_ANY_AXIS_ORDER = [
+    "CRITERION=EQUIVALENT_EXCEPT_AXIS_ORDER_GEOGCRS",
+    "IGNORE_DATA_AXIS_TO_SRS_AXIS_MAPPING=YES",
+]
 #: An OpenFOAM mesh is a folder, replaced as a whole.
 _MESH_FOLDER = "polyMesh"
 
@@ -42,7 +49,7 @@ class Staging:
         self._inputs: set[Path] = set()
         self._folders: dict[Path, Path] = {}
         self._scratch: list[Path] = []
-        self._updates: list[tuple[Path, Callable[[], None]]] = []
+        self._updates: dict[Path, list[Callable[[], None]]] = {}
 
     def protect(self, inputs: Iterable[str | Path]) -> None:
         """Refuse to replace these files."""
@@ -57,7 +64,7 @@ class Staging:
         destination = destination.resolve()
         self._refuse_input(destination)
         if destination in self._folders:
-            raise InputError(f"Two outputs are both “{destination}”; give each its own file.")
+            raise _claimed_twice(destination)
         _require_writable(destination)
         parts = map(destination.with_suffix, _OPEN_SUFFIXES.get(destination.suffix.lower(), ()))
         for file in filter(Path.is_file, (destination, *parts)):
@@ -83,15 +90,16 @@ class Staging:
 
     def update_on_commit(self, container: Path, write: Callable[[], None]) -> None:
         """Have ``write`` change a file in place at the very end; it is undone if anything fails."""
-        self._updates.append((container, write))
+        self._updates.setdefault(container, []).append(write)
 
     def commit(self) -> None:
         """Put everything in place; if any step fails, put the earlier files back."""
-        moves = [move for destination in self._folders for move in self._moves(destination)]
+        moves = self._moves()
         with ExitStack() as undo:
-            for container, write in self._updates:
+            for container, writes in self._updates.items():
                 undo.callback(backed_up(container, self.reserve_update(container)))
-                write()
+                for write in writes:
+                    write()
             for source, target in moves:
                 target.parent.mkdir(parents=True, exist_ok=True)
                 _move(source, target)
@@ -103,24 +111,56 @@ class Staging:
         for folder in [*self._folders.values(), *self._scratch]:
             shutil.rmtree(folder, ignore_errors=True)
 
-    def _moves(self, destination: Path) -> list[tuple[Path, Path]]:
+    def _moves(self) -> list[tuple[Path, Path]]:
         """The earlier files out of the way, then the new ones in."""
-        folder = self._folders[destination]
-        new = folder / "new"
-        staged = {destination.parent / f.relative_to(new): f for f in new.rglob("*") if f.is_file()}
-        if not staged:
-            return []
-        earlier = [
-            old for old in dict.fromkeys([*staged, *_stale(destination, staged)]) if old.is_file()
-        ]
-        for old in earlier:
+        away: dict[Path, Path] = {}
+        incoming: dict[Path, Path] = {}
+        for destination, folder in self._folders.items():
+            new = folder / "new"
+            files = [file for file in new.rglob("*") if file.is_file()]
+            staged = {destination.parent / file.relative_to(new): file for file in files}
+            for place, file in staged.items():
+                if place in incoming and not _is_same_prj(file, incoming[place]):
+                    raise _claimed_twice(place)
+                incoming.setdefault(place, file)
+            earlier = [*staged, *_stale(destination, staged)] if staged else []
+            for old in filter(Path.is_file, earlier):
+                away.setdefault(old, folder / f"old{len(away)}")
+        for old in away:
             self._refuse_input(old)
-        away = [(old, folder / f"old{number}") for number, old in enumerate(earlier)]
-        return [*away, *((file, place) for place, file in staged.items())]
+            if old.suffix == ".prj" and not _is_same_prj(old, incoming.get(old)):
+                self._refuse_shared_prj(old)
+        return [*away.items(), *((file, place) for place, file in incoming.items())]
+
+    def _refuse_shared_prj(self, prj: Path) -> None:
+        """Refuse to change the CRS of a file that is no output."""
+        for other in map(prj.with_suffix, _WITH_PRJ):
+            if other.is_file() and other not in self._folders:
+                raise InputError(
+                    f"The output would change “{prj.name}”, which holds the CRS of "
+                    f"“{other.name}”; choose another name."
+                )
 
     def _refuse_input(self, path: Path) -> None:
         if path.exists() and any(path.samefile(given) for given in self._inputs):
             raise InputError(f"The output would replace the input “{path}”; choose another place.")
+
+
+def _claimed_twice(path: Path) -> InputError:
+    return InputError(f"Two outputs are both “{path}”; give each a name of its own.")
+
+
+def _is_same_prj(first: Path, second: Path | None) -> bool:
+    """Whether two files are .prj files with the same CRS in plan."""
+    if second is None or first.suffix != ".prj":
+        return False
+    references = [osr.SpatialReference(), osr.SpatialReference()]
+    with gdal_errors(ignore=True):
+        for reference, file in zip(references, (first, second)):
+            reference.ImportFromESRI(file.read_text("utf-8", "replace").splitlines())
+            reference.StripVertical()
+        return bool(references[0].IsSame(references[1], _IN_ANY_AXIS_ORDER))
+    return False
 
 
 def _stale(destination: Path, staged: Iterable[Path]) -> list[Path]:
@@ -148,7 +188,7 @@ def _hidden_folder(beside: Path) -> Path:
         folder.mkdir()
     except OSError as error:
         raise TerrainFitError(
-            f"“{beside}” cannot be written ({error.strerror}); {WRITE_REMEDY}."
+            f"“{beside}” cannot be written ({error.strerror}); {FOLDER_REMEDY}."
         ) from None
     return folder
 

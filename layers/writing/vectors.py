@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
-from itertools import islice
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from itertools import count, islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from osgeo import ogr
 from qgis.core import (
     QgsFeature,
-    QgsFeatureRequest,
     QgsFeatureSink,
+    QgsField,
+    QgsFieldConstraints,
     QgsFields,
     QgsGeometry,
     QgsProcessingContext,
@@ -24,16 +27,23 @@ from qgis.core import (
 )
 
 from ...core.errors import InputError, TerrainFitError
+from ...core.units import Unit
 from ...core.work import Progress
 from .. import wkb
-from ..compat import is_null, make_fields
+from ..compat import make_field, make_fields
 from ..crs import Crs, Reprojection
 from ..entities import LINES, POINTS, kind_of
 from ..gdal_errors import gdal_errors, gdal_option
-from .staging import WRITE_REMEDY
+from ..reference import Z_UNIT_FIELD
+from .failures import unwritable, write_errors
 
 #: These hold any features, so they need no trial.
 _TRUSTED = (".gpkg", ".shp")
+#: The columns that a database adds to a table, by the options that name them.
+_OWN_COLUMNS = {
+    "GPKG": {"FID": "fid", "GEOMETRY_NAME": "geom"},
+    "SQLite": {"FID": "ogc_fid", "GEOMETRY_NAME": "geometry"},
+}
 _TRIAL_CRS, _TRIAL_RING = (
     "EPSG:32633",
     np.array([(0, 0, 5.25), (30, 0, 6), (0, 40, 7)]) + (500_123.456, 5_200_123.456, 0),
@@ -58,6 +68,28 @@ def feature(geometry: QgsGeometry | None, *attributes: Any) -> QgsFeature:
     return made
 
 
+def with_z_unit(
+    schema: Schema, features: Iterable[QgsFeature], unit: Unit | None
+) -> tuple[Schema, Iterable[QgsFeature]]:
+    """A layer with the unit of its Z in a field, which is the one place that every format has.
+
+    Without a unit, no field is added, and one that is there already is emptied.
+    """
+    fields = QgsFields(schema.fields)
+    if fields.lookupField(Z_UNIT_FIELD) < 0:
+        if unit is None:
+            return schema, features
+        fields.append(make_field(Z_UNIT_FIELD, str))
+    index = fields.lookupField(Z_UNIT_FIELD)
+
+    def labelled(row: QgsFeature) -> QgsFeature:
+        row.resizeAttributes(len(fields))
+        row.setAttribute(index, unit.name if unit else None)
+        return row
+
+    return schema._replace(fields=fields), map(labelled, features)
+
+
 def extended(fields: QgsFields, names: Sequence[str], progress: Progress) -> QgsFields:
     """The fields plus real ones of these names, numbered as QGIS does if a name is taken."""
     combined = QgsProcessingUtils.combineFields(fields, make_fields(**dict.fromkeys(names, float)))
@@ -74,8 +106,38 @@ def write_file(
     options: Mapping[str, Any],
     context: QgsProcessingContext,
     progress: Progress,
+    table: str = "",
 ) -> None:
-    """Write a new file, with QGIS's create ``options``, and count its features again."""
+    """Write a new file or a ``table`` in one, with QGIS's create ``options``, and check it."""
+    settings = _writer_settings(path, table, schema, options, context)
+    asked = path.with_suffix(".shp") if path.suffix.lower() == ".dbf" else path
+    # With SQLite's usual 2 MB, indexing a large GeoPackage takes longer than all the rest.
+    with gdal_option("OGR_SQLITE_CACHE", "256"):
+        sink = QgsVectorFileWriter.create(str(asked), *schema, context.transformContext(), settings)
+    try:
+        if sink.hasError():
+            message = sink.errorMessage()
+            raise unwritable(path.name, message.partition("OGR error:")[2] or message)
+        written = fill(sink, features, path.name, progress)
+    finally:
+        # The last write happens on closing, where only GDAL knows of a failure.
+        with write_errors(path.name):
+            del sink
+    # QGIS adds a format's usual extension to its others.
+    if not path.exists():
+        for longer in [file for file in path.parent.iterdir() if file.stem == path.name][:1]:
+            longer.rename(path)
+    if written:
+        check_written(path, table, written, schema, progress)
+
+
+def _writer_settings(
+    path: Path,
+    table: str,
+    schema: Schema,
+    options: Mapping[str, Any],
+    context: QgsProcessingContext,
+) -> Any:
     settings = QgsVectorFileWriter.SaveVectorOptions()
     settings.driverName = driver = QgsVectorFileWriter.driverForExtension(path.suffix)
     settings.fileEncoding = options.get("fileEncoding") or context.defaultEncoding() or "UTF-8"
@@ -85,36 +147,45 @@ def write_file(
     usual = QgsVectorFileWriter.defaultLayerOptions(driver)
     if driver == "CSV" and schema.geometry_type != QgsWkbTypes.Type.NoGeometry:
         usual.append("GEOMETRY=AS_WKT")  # or it would be dropped
+    for option, column in _own_columns(driver, schema.fields).items():
+        usual = [other for other in usual if not other.startswith(f"{option}=")]
+        usual.append(f"{option}={column}")
     settings.layerOptions = options.get("layerOptions", usual)
-    asked = path.with_suffix(".shp") if path.suffix.lower() == ".dbf" else path
-    # With SQLite's usual 2 MB, indexing a large GeoPackage takes longer than all the rest.
-    with gdal_option("OGR_SQLITE_CACHE", "256"):
-        sink = QgsVectorFileWriter.create(str(asked), *schema, context.transformContext(), settings)
-    try:
-        if sink.hasError():
-            raise unwritable(path.name, sink.errorMessage().rpartition(": ")[2])
-        written = fill(sink, features, path.name, progress)
-    finally:
-        # The last write happens on closing, where only GDAL knows of a failure.
-        with gdal_errors(f"“{path.name}” cannot be written", WRITE_REMEDY):
-            del sink
-    # QGIS adds a format's usual extension to its others.
-    if not path.exists():
-        for longer in [file for file in path.parent.iterdir() if file.stem == path.name][:1]:
-            longer.rename(path)
-    if written:
-        check_written(str(path), written, schema, progress)
+    settings.layerName = table
+    if table and path.exists():
+        actions: Any = QgsVectorFileWriter.ActionOnExistingFile
+        settings.actionOnExistingFile = actions.CreateOrOverwriteLayer
+    return settings
+
+
+def _own_columns(driver: str, fields: QgsFields) -> dict[str, str]:
+    """New names for a database's key and geometry columns, where a field has the usual one."""
+    taken = {field.name().lower(): field for field in fields.toList()}
+    renamed = {}
+    for option, name in _OWN_COLUMNS.get(driver, {}).items():
+        if name in taken and not (option == "FID" and _is_key(taken[name])):
+            free = (f"{name}_{number}" for number in count(1))
+            renamed[option] = next(other for other in free if other not in taken)
+    return renamed
+
+
+def _is_key(field: QgsField) -> bool:
+    """Whether a field comes from a database's own key, and so can be one again."""
+    unique: Any = QgsFieldConstraints.Constraint.ConstraintUnique
+    return field.isNumeric() and bool(field.constraints().constraints() & unique)
 
 
 def append(
-    uri: str,
+    path: Path,
+    table: str,
     remapping: QgsRemappingSinkDefinition,
     crs: Crs,
     features: Sequence[QgsFeature],
     context: QgsProcessingContext,
 ) -> None:
     """Add features in ``crs`` to a layer that exists, with their fields remapped to its own."""
-    layer, name = QgsVectorLayer(uri, "", "ogr"), Path(uri.partition("|")[0]).name
+    uri = f"{path}|layername={table}" if table else str(path)
+    layer = QgsVectorLayer(uri, "", "ogr")
     if not layer.isValid():
         raise InputError(f"“{uri}” cannot be opened to append to it; check the name of the layer.")
     before, remapping = layer.featureCount(), QgsRemappingSinkDefinition(remapping)
@@ -127,9 +198,9 @@ def append(
     proxy.setTransformContext(context.transformContext())
     remapped = [piece for own in features for piece in proxy.remapFeature(own)]
     if not layer.dataProvider().addFeatures(remapped)[0]:
-        raise unwritable(name, layer.dataProvider().lastError())
+        raise unwritable(path.name, layer.dataProvider().lastError())
     del proxy, layer
-    check_written(uri, before + len(remapped), Schema(QgsFields()), Progress())
+    check_written(path, table, before + len(remapped), Schema(QgsFields()), Progress())
 
 
 def fill(sink: Any, features: Iterable[QgsFeature], name: str, progress: Progress) -> int:
@@ -147,19 +218,30 @@ def fill(sink: Any, features: Iterable[QgsFeature], name: str, progress: Progres
     return written
 
 
-def check_written(uri: str, count: int, schema: Schema, progress: Progress) -> None:
-    """Open a layer as QGIS would, and see that it holds ``count`` features and their heights."""
-    layer, name = QgsVectorLayer(uri, "", "ogr"), Path(uri.partition("|")[0]).name
-    if not layer.isValid() or layer.featureCount() not in (count, -1):
-        raise unwritable(name, "it is incomplete")
-    if QgsWkbTypes.hasZ(schema.geometry_type):
-        first = [
-            f.geometry()
-            for f in layer.getFeatures(QgsFeatureRequest().setLimit(1))
-            if f.hasGeometry()
-        ]
-        if first and not QgsWkbTypes.hasZ(first[0].wkbType()):
-            progress.warn(f"The format of “{name}” does not keep Z; use a .gpkg to keep it.")
+def check_written(path: Path, table: str, total: int, schema: Schema, progress: Progress) -> None:
+    """Open a layer again, and see that it holds ``total`` features and their heights."""
+    found = None
+    is_flat = False
+    with _reopened(path, table) as layer:
+        found = layer.GetFeatureCount()
+        if QgsWkbTypes.hasZ(schema.geometry_type):
+            first = layer.GetNextFeature()
+            is_flat = not first.GetGeometryRef().Is3D()
+    if found not in (total, -1):
+        raise unwritable(path.name, "it is incomplete")
+    if is_flat:
+        progress.warn(f"The format of “{path.name}” does not keep Z; use a .gpkg to keep it.")
+
+
+@contextmanager
+def _reopened(path: Path, table: str = "") -> Iterator[Any]:
+    """A layer for a block, which ends early if the layer cannot be read.
+
+    Not a QGIS layer: its pool keeps the file open for a minute, and Windows cannot move it then.
+    """
+    with gdal_errors(ignore=True):
+        store = ogr.Open(str(path))
+        yield store and (store.GetLayerByName(table) if table else store.GetLayer(0))
 
 
 def try_format(name: str, kind: str, scratch: Path, context: QgsProcessingContext) -> None:
@@ -181,39 +263,37 @@ def try_format(name: str, kind: str, scratch: Path, context: QgsProcessingContex
     try:
         with gdal_errors(ignore=True):
             write_file(scratch / name, schema, rows, {}, context, Progress())
-        problem = _what_is_lost(QgsVectorLayer(str(scratch / name), "", "ogr"), shape, context)
+        problem = _what_is_lost(scratch / name, shape, context)
     except TerrainFitError:
         problem = "these features"
     if problem:
         raise InputError(f"The format of “{name}” cannot hold {problem}; use a .gpkg or a .csv.")
 
 
-def _what_is_lost(
-    layer: QgsVectorLayer, shape: QgsGeometry | None, context: QgsProcessingContext
-) -> str:
-    columns = [layer.fields().lookupField(name) for name in ("value", "label")]
-    rows = (
-        sorted(layer.getFeatures(), key=lambda row: str(row[columns[1]]))
-        if min(columns) >= 0
-        else []
-    )
-    if len(rows) != 2:
+def _what_is_lost(path: Path, shape: QgsGeometry | None, context: QgsProcessingContext) -> str:
+    """What the trial's two features have lost in a file, or "" if nothing."""
+    rows = {}
+    wkt = ""
+    with _reopened(path) as layer:
+        layer.ResetReading()
+        for row in layer:
+            cells = {name.lower(): value for name, value in row.items().items()}
+            geometry = row.GetGeometryRef()
+            if {"label", "value"} <= cells.keys():
+                rows[cells["label"]] = cells["value"], geometry and geometry.ExportToIsoWkt()
+        wkt = layer.GetSpatialRef().ExportToWkt()
+    if rows.keys() != {"a", "b"}:
         return "the fields"
-    first, second = (row[columns[0]] for row in rows)
-    if str(first)[:9] != "1234.5678" or not (is_null(second) or second == ""):
+    value, text = rows["a"]
+    if str(value)[:9] != "1234.5678" or rows["b"][0] not in (None, ""):
         return "exact and empty values"
     if shape is None:
         return ""
-    parts = wkb.parts_of(rows[0].geometry())
-    if not parts or kind_of(rows[0].geometry().wkbType()) != kind_of(shape.wkbType()):
+    found = QgsGeometry.fromWkt(text or "")
+    if found.isEmpty() or kind_of(found.wkbType()) != kind_of(shape.wkbType()):
         return "the geometry"
-    back = Reprojection("", layer.crs(), Crs(_TRIAL_CRS), context.transformContext(), Progress())
-    offsets = back.points(parts[0][0])[:, None, :2] - _TRIAL_RING[:, :2]
-    return (
-        "" if np.abs(offsets).max(axis=2).min(axis=1).max() < _TRIAL_TOLERANCE else "the position"
-    )
-
-
-def unwritable(name: str, reason: str) -> TerrainFitError:
-    """The error for an output that could not be written."""
-    return TerrainFitError(f"“{name}” cannot be written ({reason.strip()}); {WRITE_REMEDY}.")
+    crs = Crs.fromWkt(wkt)
+    back = Reprojection("", crs, Crs(_TRIAL_CRS), context.transformContext(), Progress())
+    places = back.points(wkb.parts_of(found)[0][0])
+    offsets = np.abs(places[:, None, :2] - _TRIAL_RING[:, :2]).max(axis=2)
+    return "" if offsets.min(axis=1).max() < _TRIAL_TOLERANCE else "the position"

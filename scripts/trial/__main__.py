@@ -15,7 +15,7 @@ from qgis.core import QgsApplication, QgsRasterLayer
 
 from ...core.work import Progress
 from ...layers.rasters import RasterReader, RasterSource
-from ...layers.terrain import raster_site, raster_terrain
+from ...layers.terrain import raster_site
 from .trial import Verdict, try_design, worst_first
 
 _SHOWN = 12
@@ -54,7 +54,7 @@ def main() -> int:
 
     source = RasterSource.of(QgsRasterLayer(str(options.dem), options.dem.stem))
     reader = RasterReader(source)
-    dem = raster_terrain(reader, raster_site(reader, None, Progress()))
+    _, dem = raster_site(reader, None, Progress())
     verdicts = []
     for seed in range(options.first, options.first + options.designs):
         for verdict in try_design(dem, seed, options.side):

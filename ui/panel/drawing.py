@@ -20,6 +20,8 @@ from qgis.PyQt.QtGui import QColor
 
 from ...core.errors import InputError
 from ...core.options import Choice, Kind, Level, Mode, Profile
+from ...core.units import Unit
+from ...layers.compat import save_default_style
 from ...layers.crs import Crs
 from ...layers.design_file import NAME, OFFSET, TABLES, create_design, open_design, settings_of
 from ..styles import ORANGE, outline
@@ -71,13 +73,13 @@ def free_path(stem: str, *suffixes: str) -> Path:
     return next(path for path in paths if not any(path.with_suffix(s).exists() for s in suffixes))
 
 
-def add_design(crs: Crs) -> dict[Kind, QgsVectorLayer]:
+def add_design(crs: Crs, unit: Unit) -> dict[Kind, QgsVectorLayer]:
     """The project's design, with any layers that it lacks added."""
     present, path, project = design_layers(), design_path(), QgsProject.instance()
     if len(present) == len(TABLES):
         return present
     if path is None:
-        create_design(path := free_path("design", ".gpkg"), crs)
+        create_design(path := free_path("design", ".gpkg"), crs, unit)
     for kind, layer in open_design(path).items():
         if kind not in present:
             _dress(layer, kind)
@@ -86,15 +88,15 @@ def add_design(crs: Crs) -> dict[Kind, QgsVectorLayer]:
     return design_layers()
 
 
-def start_drawing(iface: Any, tool: str, crs: Crs, metres: float) -> None:
-    """Hand over to QGIS's own digitising; ``metres`` is the length of the heights' unit."""
+def start_drawing(iface: Any, tool: str, crs: Crs, unit: Unit) -> None:
+    """Hand over to QGIS's own digitising, for a terrain with heights in ``unit``."""
     kind, given = TOOLS[tool]
-    layer = add_design(crs)[kind]
+    layer = add_design(crs, unit)[kind]
     values = {own.field: None if own.is_optional else own.default for own in settings_of(kind)}
     values.update({NAME: tr(tool), OFFSET: 0.0})
     for field, value in {**values, **given}.items():
         if field in ("width", OFFSET):
-            value = round(value / metres, 1)
+            value = round(value / unit.metres, 1)
         literal = QgsExpression.quotedValue(int(value) if isinstance(value, Choice) else value)
         layer.setDefaultValueDefinition(layer.fields().indexOf(field), QgsDefaultValue(literal))
     if not (layer.isEditable() or layer.startEditing()):
@@ -134,4 +136,4 @@ def _dress(layer: QgsVectorLayer, kind: Kind) -> None:
         symbol.setColor(QColor(*ORANGE))
     renderer: Any = layer.renderer()
     renderer.setSymbol(symbol)
-    layer.saveStyleToDatabase(TABLES[kind], "", True, "")
+    save_default_style(layer, TABLES[kind])

@@ -30,7 +30,7 @@ from ...core.errors import InputError, TerrainFitError
 from ...core.units import METRE, Unit
 from ...layers.compat import QgsCsException
 from ...layers.crs import Crs
-from ...layers.design_file import open_design
+from ...layers.design_file import open_design, unit_warning
 from ...layers.rasters import RasterSource
 from ..translation import tr
 from .drawing import design_layers, design_path, save_design, start_drawing
@@ -58,6 +58,7 @@ class Panel(QgsDockWidget):
         self._iface, self._canvas, self._unit = iface, iface.mapCanvas(), METRE
         self._section_line: Floats | None = None
         self._known_design: Path | None = None
+        self._unit_warnings: dict[tuple[Path, Unit], str] = {}
         self._making: Making | None = None
         self.overlay, self._section_tool = Overlay(self._canvas), SectionTool(self._canvas)
         self.previewer = Previewer(self._request)
@@ -208,9 +209,18 @@ class Panel(QgsDockWidget):
             _figures(shown.selected, unit) if shown and shown.selected else ""
         )
         self.make_button.setEnabled(has_targets and not (self._making and self._making.is_running))
-        message = " ".join(messages)
+        if shown and has_targets and self._is_drawn:
+            messages = [self._unit_warning(unit), *messages]
+        message = " ".join(filter(None, messages))
         self._say(self.design.with_own_names(message) if self._is_drawn and message else message)
         self.updated.emit()
+
+    def _unit_warning(self, unit: Unit) -> str:
+        """Whether the design fits this unit; its file is asked once, and not after each edit."""
+        path = design_path()
+        if path is not None and (path, unit) not in self._unit_warnings:
+            self._unit_warnings[path, unit] = unit_warning(path, unit)
+        return "" if path is None else self._unit_warnings[path, unit]
 
     def _show_working(self, percentage: float) -> None:
         """The figures are those from before the edit, so they must not stay."""
@@ -227,7 +237,7 @@ class Panel(QgsDockWidget):
     def _draw(self, tool: str) -> None:
         try:
             if (dem := self.dem.currentLayer()) is not None:
-                start_drawing(self._iface, tool, dem.crs(), self._unit.metres)
+                start_drawing(self._iface, tool, dem.crs(), self._unit)
                 self._forget_section()
         except (TerrainFitError, OSError) as error:
             self._say(str(error))

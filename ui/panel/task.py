@@ -22,7 +22,7 @@ from ...layers.features import Features
 from ...layers.rasters import RasterReader, RasterSource
 from ...layers.sources import snapshot
 from ...layers.targets import TargetLayer, TargetSet, read_targets
-from ...layers.terrain import Site, raster_site, raster_terrain
+from ...layers.terrain import Site, raster_site
 from ..pictures import earthworks_image
 from ..translation import tr
 
@@ -139,8 +139,8 @@ class PreviewTask(QgsTask):
         memory, request = self._memory, self._request
         if memory.dem != request.dem or memory.site is None or memory.design is None:
             dem, memory.remarks = RasterReader(request.dem), []
-            memory.site = raster_site(dem, None, Progress(warn=memory.remarks.append))
-            memory.design = LiveDesign(raster_terrain(dem, memory.site), request.blend)
+            memory.site, terrain = raster_site(dem, None, Progress(warn=memory.remarks.append))
+            memory.design = LiveDesign(terrain, request.blend)
             memory.dem = request.dem
         if memory.design.blend != request.blend:
             memory.design = LiveDesign(memory.design.terrain, request.blend)

@@ -20,17 +20,20 @@ def write_volume_report(
     path: Path,
     name: str,
     top: Tin | Raster,
-    rows: Sequence[tuple[str, Zone, Volumes]],
+    rows: Sequence[tuple[str, Sequence[Zone], Volumes]],
     metric: Metric,
     record: Record,
 ) -> None:
-    """Write a plan and a table; ``rows`` name each zone and give its volumes."""
-    page, unit, zones = Page(f"Volumes of {name}"), metric.unit, [zone for _, zone, _ in rows]
+    """Write a plan and a table; ``rows`` name each zone and give its parts and its volumes."""
+    page = Page(f"Volumes of {name}")
+    unit = metric.unit
+    zones = [part for _, parts, _ in rows for part in parts]
     grid = working_grid(top, zones)
     grid = grid.crop(grid.whole, max(1.0, max(grid.whole.shape) / PICTURE_SIZE))
     labels = [
         (number, np.mean(zone.area.box, axis=0))
-        for number, zone in enumerate(zones[:MOST_LABELS], 1)
+        for number, (_, parts, _) in enumerate(rows[:MOST_LABELS], 1)
+        for zone in parts
         if zone.area is not None
     ]
     heights, depths = top.resampled(grid).read(grid.whole), depths_on(top, zones, grid, grid.whole)

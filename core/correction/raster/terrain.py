@@ -15,6 +15,7 @@ from ...grid import TILE_SIZE, Grid, Window
 from ...metric import PLAIN, Metric
 from ...raster import Raster
 from ...tiles import TileStore
+from ...transfer import sample_raster
 from ...work import SILENT, Progress, in_parallel
 from ..design.index import TargetIndex
 from ..design.sampling import Samples
@@ -72,7 +73,8 @@ class RasterTerrain(Terrain):
         return cls(grid, Raster.from_array(heights, grid).read, metric)
 
     def heights(self, points: Floats, progress: Progress = SILENT) -> Floats:
-        return self.raster.at_points(points, progress)
+        # Only cells change, so in the last half cell the edge's own height holds.
+        return sample_raster(self.grid, self.raster.read, points, progress, fill_gaps=True)
 
     def covers(self, points: Floats) -> Mask:
         return self.grid.covers(points)

@@ -8,10 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ...arrays import Array, Floats, Indices, dot, norm
+from ...arrays import Array, Floats, Indices, Mask, dot, norm
 from ...errors import InputError
 from ...geometry.areas import cover
 from ...geometry.boxes import compact_groups
+from ...geometry.faces import pad_faces, split_faces
 from ...geometry.polygons import Rings
 from ...geometry.segments import chain_segments, face_edge_keys, key_edges, lerp, project
 from ...geometry.triangles import Triangles, neighbours_of
@@ -148,6 +149,14 @@ def build_tin(
         )
         if len(triangles) == 0:
             raise InputError("The boundary holds no part of the TIN; check its position and CRS.")
-    used, renumbered = np.unique(triangles, return_inverse=True)
     places = np.vstack([samples.places, samples.frame.to_map(points[len(samples) :])])
+    used, renumbered = np.unique(triangles, return_inverse=True)
     return np.column_stack([places, values])[used], renumbered.reshape(-1, 3)
+
+
+def on_faces(vertices: Floats, triangles: Indices, faces: Sequence[Floats]) -> Mask:
+    """Which triangles of a TIN lie on some closed rings, whose edges are edges of the TIN."""
+    corners = np.vstack([ring[:-1] for ring in faces])
+    polygons = pad_faces(np.array([len(ring) - 1 for ring in faces]), np.arange(len(corners)))
+    plan = Triangles(corners[split_faces(corners, polygons)[0], :2])
+    return plan.locate(vertices[triangles, :2].mean(axis=1))[0] >= 0

@@ -1,0 +1,37 @@
+"""Errors for outputs that cannot be written, each with the remedy that fits its cause."""
+
+from __future__ import annotations
+
+import re
+from contextlib import AbstractContextManager
+
+from ...core.errors import TerrainFitError
+from ..gdal_errors import gdal_errors
+
+FOLDER_REMEDY = "choose a folder that exists, can be written to and has free space"
+#: How GDAL, SQLite, libtiff and our own checks speak of a disk that is full or closed to us.
+_FOLDER_FAULT = re.compile(
+    "space|disk|too large|denied|read-?only|no such file|unable to open|cut short|incomplete"
+    "|(write|writing|seek) error|(error|failure|failed)( while| in| to)? writ",
+    re.IGNORECASE,
+)
+
+
+def remedy_for(reason: str) -> str:
+    """What to do about a failed write, judged by the reason that was given for it."""
+    if "locked" in reason:
+        return "save or discard any edits to it, and close it in other programs"
+    if _FOLDER_FAULT.search(reason):
+        return FOLDER_REMEDY
+    return "write it to a new file instead: a .gpkg for features, or a .tif for a raster"
+
+
+def unwritable(name: str, reason: str) -> TerrainFitError:
+    """The error for an output that could not be written."""
+    reason = " ".join(reason.split())
+    return TerrainFitError(f"“{name}” cannot be written ({reason}); {remedy_for(reason)}.")
+
+
+def write_errors(name: str) -> AbstractContextManager[None]:
+    """Raise that error if GDAL fails anywhere in the block."""
+    return gdal_errors(f"“{name}” cannot be written", remedy_for)
