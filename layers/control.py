@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
-from ..core.arrays import Array, distinct_rows
+from ..core.arrays import Array, bounds, distinct_rows
 from ..core.deformation.motion import Control
 from ..core.errors import InputError
 from ..core.work import Progress
-from .conversion import unchecked_factor
-from .crs import Box
+from .conversion import NO_COMPARISON, Comparison, nearest_heights, z_factor
 from .entities import LINES, POINTS
 from .features import BAD_COORDINATES, NO_GEOMETRY, Features
 from .points import read_points
@@ -21,11 +22,14 @@ def read_control(
     layer: Features,
     fields: list[str],
     onto: Reference,
-    near: Box,
+    moving: Array,
     progress: Progress,
     in_space: bool = False,
 ) -> Control:
-    """Lines from old to new position, or points with the ``fields`` DX, DY and perhaps DZ."""
+    """Lines from old to new position, or points with the ``fields`` DX, DY and perhaps DZ.
+
+    They are brought ``onto`` the reference of the (n, 3) points that are ``moving``.
+    """
     layer = layer.by_kind(LINES, POINTS)[0]
     if in_space and not layer.has_z:
         raise InputError(
@@ -36,11 +40,19 @@ def read_control(
         if layer.kind == POINTS
         else _from_lines(layer, progress)
     )
+    reprojection = layer.into(onto.crs, bounds(moving[:, :2]))
+    starts = reprojection.points(starts)
+    ends = reprojection.points(ends)
     if starts[:, 2].any() or ends[:, 2].any():
-        scale = 1, 1, unchecked_factor(layer.reference(), onto, progress)
-        starts, ends = starts * scale, ends * scale
-    reprojection = layer.into(onto.crs, near)
-    starts, ends = reprojection.points(starts), reprojection.points(ends)
+        comparison = NO_COMPARISON
+        if not in_space:  # on a surface, vectors usually start on it
+            ground = partial(nearest_heights, moving)
+            comparison = Comparison.of(
+                starts, np.arange(len(ids)), lambda i: layer.label(ids[i]), ground
+            )
+        factor = z_factor(layer.reference(), onto, progress, comparison)
+        starts[:, 2] *= factor
+        ends[:, 2] *= factor
     usable = np.isfinite(starts + ends).all(axis=1)
     for feature_id in ids[~usable].tolist():
         layer.skip(feature_id, BAD_COORDINATES)

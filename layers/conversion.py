@@ -72,11 +72,12 @@ NO_COMPARISON = Comparison(np.empty(0), np.empty(0), np.empty(0, np.int64), str)
 
 
 def nearest_heights(known: Floats, places: Floats) -> Floats:
-    """A rough ground: the height of the nearest of (n, 3) points; NaN outside their box."""
+    """A rough ground: the height of the nearest of (n, 3) points; NaN away from their box."""
     low, high = bounds(known[:, :2])
+    margin = (high - low).max() / 20
     some = known[:: len(known) // _MOST_SEARCHED + 1]
     nearest = [norm(some[:, :2] - place).argmin() for place in places]
-    is_inside = ((places >= low) & (places <= high)).all(axis=1)
+    is_inside = ((places >= low - margin) & (places <= high + margin)).all(axis=1)
     return np.where(is_inside, some[nearest, 2], np.nan)
 
 
@@ -108,16 +109,26 @@ def height_factor(
         )
         progress.info(f"Heights in “{layer.name}” are in {unit.symbol}, {layer.source}{converted}.")
     factor = unit.factor_to(terrain.unit)
+    is_terrain_unknown = not (terrain.crs.isValid() or terrain.known_unit)
+    if is_terrain_unknown and not layer.is_chosen and comparison.prefers(1, factor):
+        progress.warn(
+            f"“{terrain.name}” names no unit, and fits “{layer.name}”, which is in {unit.symbol}. "
+            "So no heights are converted, and figures that are given in metres are really in "
+            f"{unit.symbol}; assign its CRS or choose its unit."
+        )
+        return 1.0
     if not layer.is_chosen:
         _warn_of_slips(comparison, factor, terrain, remedy, progress)
     _warn_of_other_differences(layer, terrain, factor, progress)
     return factor
 
 
-def unchecked_factor(layer: Reference, other: Reference, progress: Progress) -> float:
-    """`height_factor` for the Z of places in space, which have no ground to be tested against."""
+def z_factor(
+    layer: Reference, other: Reference, progress: Progress, comparison: Comparison = NO_COMPARISON
+) -> float:
+    """`height_factor` for the Z of features that have no parameter for their unit."""
     remedy = f"give “{layer.name}” a field “{Z_UNIT_FIELD}” that holds m or ft"
-    return height_factor(layer, other, NO_COMPARISON, remedy, progress)
+    return height_factor(layer, other, comparison, remedy, progress)
 
 
 def _guessed_unit(

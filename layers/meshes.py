@@ -68,9 +68,8 @@ class MeshSource:
         ``is_depth`` says whether the bed counts downwards; by default, its file does.
         """
         loaded, dataset = self._with_bed(loaded)
-        variable = self.attributes.of_bed(dataset)
-        reference = loaded.reference.stating(variable.unit, "as its file says")
-        is_declared_depth = reference.is_depth or variable.is_depth
+        reference = self._labelled(loaded.reference, dataset) if dataset else loaded.reference
+        is_declared_depth = reference.is_depth
         if is_depth is None:
             is_depth = is_declared_depth
         elif is_declared_depth and not is_depth:
@@ -140,7 +139,15 @@ class MeshSource:
         if unit := self.attributes.unit:
             reference = reference.stating(unit, "as its file says")
             reference = replace(reference, local_unit=None if reference.crs.isValid() else unit)
+        if not is_blank(mesh.points[:, 2]):
+            reference = self._labelled(reference, "")
         return LoadedMesh(mesh, reference, file, progress)
+
+    def _labelled(self, reference: Reference, dataset: str) -> Reference:
+        """With what the file says of a dataset, or else of its vertices' heights."""
+        variable = self.attributes.of_bed(dataset)
+        reference = reference.stating(variable.unit, "as its file says")
+        return replace(reference, is_depth=reference.is_depth or variable.is_depth)
 
     def _convert(self, progress: Progress) -> Mesh:
         copy, vertices, faces = self.copy, [], []

@@ -73,7 +73,8 @@ class RasterSource:
         provider = QgsProviderRegistry.instance().createProvider("gdal", path)
         if provider is None or not provider.isValid():
             return None
-        return cls(Path(path).name.partition(".")[0], path, provider.crs())
+        name = path.rpartition(":")[2] if path.startswith("GPKG:") else Path(path).name
+        return cls(name.partition(".")[0], path, provider.crs())
 
     @classmethod
     def of(cls, layer: QgsRasterLayer) -> RasterSource:

@@ -159,7 +159,8 @@ class Reference:
         """A definition from which `defined_by` gets the same units back; "" if there is none."""
         horizontal = ""
         if self.crs.isValid() and with_crs:
-            horizontal = to_wkt(self.crs)
+            # As WKT 1, which is all that most programs read from a .prj.
+            horizontal = spatial_reference(self.crs).ExportToWkt()
         elif self.local_unit:
             horizontal = _local_wkt(self.local_unit)
         if not (self.statements or self.is_depth):

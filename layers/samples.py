@@ -12,13 +12,13 @@ from ..core.arrays import NODATA_SENTINELS, Array, bounds, norm
 from ..core.errors import InputError, name_some
 from ..core.surfaces import Duplicates, Samples, gather_samples
 from ..core.work import Progress
-from .conversion import Comparison, Ground, height_factor, nearest_heights
+from .conversion import Comparison, Ground, height_factor, nearest_heights, z_factor
 from .crs import Box, Crs, Reprojection, plan_aspect
 from .entities import LINES, POINTS, POLYGONS
 from .features import Features
 from .points import read_points, reprojected
 from .position import check_not_degrees
-from .reference import Z_UNIT_FIELD, Reference
+from .reference import Reference
 
 _STRAY = 100  # times as far from the middle as nine in ten of the points
 
@@ -129,10 +129,11 @@ def _converted(
         return lines
     owner = np.repeat(np.arange(len(lines)), [len(line) for line in lines])
     comparison = Comparison.of(np.vstack(lines), owner, lambda i: layer.label(ids[i]), ground)
-    remedy = f"give “{layer.name}” a field “{Z_UNIT_FIELD}” that holds m or ft"
     if field:
         remedy = f"end the name of the field “{field}” in _m or _ft"
-    factor = height_factor(layer.reference(field), points, comparison, remedy, layer.progress)
+        factor = height_factor(layer.reference(field), points, comparison, remedy, layer.progress)
+    else:
+        factor = z_factor(layer.reference(), points, layer.progress, comparison)
     return [line * (1, 1, factor) for line in lines]
 
 

@@ -120,7 +120,13 @@ def export(run: Run, loaded: LoadedMesh) -> None:
             f"LandXML holds surfaces in metres or feet, and “{loaded.name}” is not one; reproject "
             "it."
         )
-    reference = mesh_site(loaded, run.height_unit(), run.progress).reference
+    site = mesh_site(loaded, run.height_unit(), run.progress)
+    reference = site.reference
+    if not site.metric.is_uniform:
+        run.progress.warn(
+            f"The CRS of “{loaded.name}” is not true to scale here, so lengths and volumes will be "
+            "wrong in CAD; reproject it to a local grid first."
+        )
     plan = reference.plan_unit or reference.unit
     factor = reference.unit.factor_to(plan)
     if factor != 1:

@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from qgis.core import (
@@ -12,7 +9,6 @@ from qgis.core import (
     QgsProcessingContext,
     QgsProcessingFeedback,
     QgsProcessingOutputDefinition,
-    QgsProcessingUtils,
     QgsRasterLayer,
     QgsVectorLayer,
 )
@@ -23,12 +19,12 @@ from ...layers.compat import QgsProcessingException
 from ...ui.icons import icon_path
 from ...ui.requirements import unmet_requirements
 from ...ui.translation import tr
+from .paths import is_raster_file, is_text_file
 
 if TYPE_CHECKING:
     from .run import Run
 
 Results = Any  # a dict by name, spelt so that a Python too old for us still gets advice
-_TEXT_FILES = (".csv", ".txt", ".tsv", ".xyz", ".pts", ".dat", ".asc")
 GROUPS = {
     "correction": "Terrain correction",
     "surfaces": "Surfaces",
@@ -111,7 +107,7 @@ class Algorithm(QgsProcessingAlgorithm):
             kind = definition.type() if (definition := self.parameterDefinition(name)) else ""
             if kind == "source" and is_text_file(value):
                 stand_ins[name] = QgsVectorLayer("Point", "survey", "memory")
-            elif kind == "raster" and is_raster_file(value, context):
+            elif kind in ("raster", "layer") and is_raster_file(value, context):
                 stand_ins[name] = QgsRasterLayer()
         return super().checkParameterValues({**parameters, **stand_ins}, context)
 
@@ -135,48 +131,38 @@ class Algorithm(QgsProcessingAlgorithm):
     def processAlgorithm(
         self, parameters: Results, context: QgsProcessingContext, feedback: QgsProcessingFeedback
     ) -> Results:
-        if self._problem:
-            raise QgsProcessingException(self._problem)
+        # QGIS keeps an exception for good, and with it every file that its frames have open.
+        # So the work is over, and its own exception gone, before this one is raised.
+        outcome = self._problem or self._attempt(parameters, context, feedback)
+        if isinstance(outcome, str):
+            raise QgsProcessingException(outcome)
+        return outcome
+
+    def _attempt(
+        self, parameters: Results, context: QgsProcessingContext, feedback: QgsProcessingFeedback
+    ) -> Results | str:
+        """The results, or one sentence for an expected failure; nothing is left half-written."""
         from .run import Run
 
         run = Run(self, parameters, context, feedback)
         run.files, run.joined, run.warnings = self._prepared
-        with _plain_errors(run):
+        try:
             run.outputs.reserve([*run.files.values(), *run.joined])
             results = self.execute(run)
             run.report_rasters()
             run.progress.advance(1.0)
             return {**results, **run.outputs.commit()}
+        except (TerrainFitError, MemoryError, OSError) as error:
+            return _in_words(error, run.progress.is_cancelled())
+        finally:
+            run.close()
 
 
-def is_text_file(value: Any) -> bool:
-    """Whether a parameter's value is the path of a file that may hold a table as text."""
-    return isinstance(value, str) and value.lower().endswith(_TEXT_FILES) and os.path.isfile(value)
-
-
-def is_raster_file(value: Any, context: QgsProcessingContext) -> bool:
-    """Whether a value is the path of a GeoTIFF or VRT that is not loaded as a layer."""
-    return (
-        isinstance(value, str)
-        and value.lower().endswith((".tif", ".tiff", ".vrt"))
-        and os.path.isfile(value)
-        and QgsProcessingUtils.mapLayerFromString(value, context, False) is None
-    )
-
-
-@contextmanager
-def _plain_errors(run: Run) -> Iterator[None]:
-    """Turn every expected failure into one sentence, and leave nothing half-written."""
-    try:
-        yield
-    except (TerrainFitError, MemoryError, OSError) as error:
-        message = str(error)
-        if run.progress.is_cancelled():
-            message = "Cancelled; nothing was written."
-        elif isinstance(error, MemoryError):
-            message = "There is not enough memory; close other programs, or use less data."
-        elif isinstance(error, OSError):
-            message = f"A file cannot be written or read ({error}); check its folder's free space."
-        raise QgsProcessingException(message) from None
-    finally:
-        run.outputs.staging.clean_up()
+def _in_words(error: Exception, is_cancelled: bool) -> str:
+    if is_cancelled:
+        return "Cancelled; nothing was written."
+    if isinstance(error, MemoryError):
+        return "There is not enough memory; close other programs, or use less data."
+    if isinstance(error, OSError):
+        return f"A file cannot be written or read ({error}); check its folder's free space."
+    return str(error)

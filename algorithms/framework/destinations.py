@@ -21,7 +21,13 @@ from ...layers import compat
 from ...layers.bulk import LayerFile
 from ...layers.compat import is_null
 from ...layers.dependencies import geopackage_raster
-from ...layers.writing.containers import can_share, kinds_of_tables, table_to_write, tables_in
+from ...layers.writing.containers import (
+    can_share,
+    is_being_edited,
+    kinds_of_tables,
+    table_to_write,
+    tables_in,
+)
 
 RASTER, FEATURES, FILE = "rasterDestination", "sink", "fileDestination"  # QGIS's names for them
 _DATABASE = re.compile(r"[A-Za-z]\w+:")  # "memory:" or "postgres:", but not "C:"
@@ -175,6 +181,12 @@ def _choose_tables(file: Path, sharers: list[Destination]) -> None:
         else:
             destination.table = table_to_write(file, is_raster, planned, is_shared)
             planned.setdefault(destination.table, is_raster)
+        # To add a raster GDAL opens the file plainly, which on POSIX drops QGIS's lock on it.
+        if is_raster and destination.table and os.name == "posix" and is_being_edited(file):
+            raise InputError(
+                f"“{file.name}” is being edited, and adding a raster to it now could lose those "
+                "edits; save them and stop editing, or use a .tif."
+            )
     tables = [destination.table.lower() for destination in sharers]
     for table in tables:
         if tables.count(table) > 1:

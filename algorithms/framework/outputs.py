@@ -97,7 +97,7 @@ class Outputs:
         if self.wanted(name):
             file = self._file(name).name
             self._plans[name] = rasters.fitted_to_format(
-                plan, file, self.staging.scratch(), self._progress.quiet()
+                plan, file, self.staging.scratch(), self._progress
             )
 
     def raster(
@@ -197,6 +197,12 @@ class Outputs:
         for step in self._after_writing:
             step()
         return {name: destination.result for name, destination in self._destinations.items()}
+
+    def close(self) -> None:
+        """Remove all that was not put in its place."""
+        self._unstaged_writes.clear()
+        self._after_writing.clear()
+        self.staging.clean_up()
 
     def _file(self, name: str) -> Path:
         return self._destinations[name].file or Path()

@@ -33,8 +33,8 @@ from ...layers.names import name_of
 from ...layers.rasters import RasterReader, RasterSource
 from ...layers.surveys import placed, survey_source
 from ...ui.reports.page import Record
-from .base import is_raster_file, is_text_file
 from .outputs import Outputs
+from .paths import is_raster_file, is_text_file
 from .record import settings_in_words
 
 _LAYER_TYPES = {
@@ -157,7 +157,13 @@ class Run:
 
     def crs(self, name: str) -> Crs:
         """An invalid one if none was given."""
-        return self._ask("Crs", name) if self.has(name) else Crs()
+        if not self.has(name):
+            return Crs()
+        crs = self._ask("Crs", name)
+        value = self.parameters[name]
+        if not crs.isValid() and isinstance(value, str) and value != "ProjectCrs":
+            raise InputError(f"QGIS knows no CRS “{value}”; give a code such as EPSG:32633.")
+        return crs
 
     def height_unit(self, name: str = "Z_UNIT") -> Unit | None:
         """The unit that is chosen, or None to let the layer say."""
@@ -195,6 +201,8 @@ class Run:
 
     def surface_source(self, name: str) -> RasterSource | MeshSource:
         """A raster or a mesh. Call from ``gather``."""
+        if file := _raster_file(self.parameters.get(name), self.context):
+            return file
         layer = self._loaded(name, self._surface_layer(name))
         if isinstance(layer, QgsMeshLayer):
             return MeshSource.of(layer)
@@ -246,6 +254,12 @@ class Run:
         self._rasters.append(reader)
         return reader
 
+    def close(self) -> None:
+        """Let go of every file, and remove all that was not put in its place."""
+        self._rasters.clear()
+        self._features.clear()
+        self.outputs.close()
+
     def report_rasters(self) -> None:
         """Say, once, what was taken as nodata in the rasters that have been read."""
         while self._rasters:
@@ -262,7 +276,7 @@ class Run:
             if kind == "file" or (kind == "source" and is_text_file(value)):
                 self.files[name] = LayerFile(self._ask("File", name) if kind == "file" else value)
                 continue
-            if kind == "raster" and _raster_file(value, self.context):
+            if kind in ("raster", "layer") and _raster_file(value, self.context):
                 self.files[name] = LayerFile(value, is_raster=True)
                 continue
             if is_narrowed:

@@ -11,7 +11,7 @@ from ...core.deformation import Kernel, motion
 from ...core.deformation.constraints import deform_within, periodic_pairs, sliding_planes
 from ...core.errors import InputError
 from ...layers.control import read_control
-from ...layers.crs import Box, plan_aspect
+from ...layers.crs import plan_aspect
 from ...layers.features import Features
 from ...layers.meshes import LoadedMesh
 from ...layers.numbers import to_number
@@ -32,7 +32,7 @@ def deform_vertices(run: Run, layer: Features, vertices: Vertices) -> motion.Def
     """Move a layer's vertices; on both sides of the date line they move as one."""
     points = layer.into(layer.crs).points(vertices.points)
     box = bounds(points[:, :2])
-    control = _control_vectors(run, layer.reference(), box)
+    control = _control_vectors(run, layer.reference(), points)
     if control.moves[:, 2].any() and not layer.has_z:
         run.progress.warn(f"“{layer.name}” has no Z, so the vertical movement is not used.")
     aspect, progress = plan_aspect(layer.crs, box), run.progress.part(0.2, 0.7)
@@ -57,7 +57,7 @@ def deform_mesh(run: Run, loaded: LoadedMesh) -> motion.Deformed:
     if run.has("CONTROL"):
         if run.number("ROTATION") or run.has("TRANSLATION"):
             run.progress.warn("The rotation and translation are not used with control vectors.")
-        control = _control_vectors(run, loaded.reference, box, in_space)
+        control = _control_vectors(run, loaded.reference, points, in_space)
     else:
         control = _moving_boundary(run, loaded)
     if options.radius is None:
@@ -84,11 +84,11 @@ def _options(run: Run) -> motion.Options:
 
 
 def _control_vectors(
-    run: Run, onto: Reference, near: Box, in_space: bool = False
+    run: Run, onto: Reference, moving: Floats, in_space: bool = False
 ) -> motion.Control:
     fields = [run.text(name) for name in FIELDS]
     return read_control(
-        run.features("CONTROL"), fields, onto, near, run.progress.part(0.2, 0.2), in_space
+        run.features("CONTROL"), fields, onto, moving, run.progress.part(0.2, 0.2), in_space
     )
 
 

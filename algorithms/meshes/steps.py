@@ -14,6 +14,7 @@ from ...core.errors import InputError, name_some
 from ...core.units import METRE
 from ...layers import wkb
 from ...layers.compat import POINT_Z, POLYGON_Z, make_fields
+from ...layers.crs import ground_metric
 from ...layers.meshes import LoadedMesh
 from ...layers.rasters import RasterReader
 from ...layers.terrain import raster_site
@@ -109,20 +110,33 @@ def assess(run: Run, loaded: LoadedMesh, reference: Floats | None) -> dict[str, 
     _warn_of_inverted(
         run, inverted, "deform it with a larger radius or in smaller steps, or mesh it again"
     )
-    score = orthogonality(mesh, mesh.points, run.progress.part(0.6, 0.8))
+    scale = _true_to_shape(loaded)
+    points = mesh.points * scale
+    reference = None if reference is None else reference * scale
+    score = orthogonality(mesh, points, run.progress.part(0.6, 0.8))
     if run.outputs.wanted("OUTPUT"):
         before = (
             np.nan
             if reference is None
             else orthogonality(mesh, reference, run.progress.quiet()).cells
         )
-        _write_cells(run, loaded, score.cells, score.cells - before, inverted)
-    _write_report(run, loaded, mesh.points, reference, None)
+        _write_cells(run, loaded, points, score.cells, score.cells - before, inverted)
+    _write_report(run, loaded, points, reference, None)
     return {
         "MEAN_ORTHOGONALITY": float(np.nanmean(score.nodes)),
         "MIN_ORTHOGONALITY": float(np.nanmin(score.nodes)),
         "INVERTED_CELLS": int(inverted.sum()),
     }
+
+
+def _true_to_shape(loaded: LoadedMesh) -> Floats:
+    """Factors that put x, y and z in one unit, as angles need: the map's, or metres for degrees."""
+    reference = loaded.reference
+    if not reference.crs.isGeographic():
+        return np.array([1, 1, reference.unit.factor_to(reference.plan_unit or reference.unit)])
+    box = bounds(loaded.mesh.points[:, :2])
+    metric = ground_metric(reference.crs, box, METRE, loaded.progress)
+    return np.append(metric.scale(np.mean(box, axis=0)), reference.unit.metres)
 
 
 def _warn_of_inverted(run: Run, inverted: Mask, remedy: str) -> None:
@@ -144,14 +158,14 @@ def _write_report(
 
 
 def _write_cells(
-    run: Run, loaded: LoadedMesh, score: Floats, change: Floats, inverted: Mask
+    run: Run, loaded: LoadedMesh, true_points: Floats, score: Floats, change: Floats, inverted: Mask
 ) -> None:
     mesh = loaded.mesh
     if mesh.is_volume:
         shapes = (wkb.point(centre) for centre in cell_centres(mesh, mesh.points).tolist())
     else:
         shapes = (wkb.polygon(mesh.points[row[row >= 0]]) for row in mesh.polygons())
-    columns = (abs(cell_sizes(mesh, mesh.points)), score, change, inverted.astype(np.int64))
+    columns = (abs(cell_sizes(mesh, true_points)), score, change, inverted.astype(np.int64))
     rows = zip(shapes, range(mesh.cell_count), *(column.tolist() for column in columns))
     fields = make_fields(cell=int, size=float, orthogonality=float, change=float, inverted=int)
     schema = Schema(fields, POINT_Z if mesh.is_volume else POLYGON_Z, loaded.crs)

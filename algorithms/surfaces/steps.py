@@ -31,7 +31,7 @@ from ...core.work import in_parallel
 from ...layers import boundaries, wkb
 from ...layers import samples as reading
 from ...layers.compat import POINT, make_fields
-from ...layers.conversion import unchecked_factor
+from ...layers.conversion import z_factor
 from ...layers.crs import Box, Crs
 from ...layers.features import Features
 from ...layers.samples import Measurements
@@ -170,7 +170,7 @@ def write_estimates(
 
     def estimate(places: Floats) -> Floats:
         if places.shape[1] == 3:
-            places = places * (1, 1, z_factor)
+            places = places * (1, 1, factor)
         values = surface(places, run.progress.quiet())
         if len(names) == 1:
             return values[:, None]
@@ -182,9 +182,9 @@ def write_estimates(
         run.text("FIELD_NAME").strip() or "value",
         *filter(None, [run.text("UNCERTAINTY").strip()]),
     ]
-    z_factor = 1.0
+    factor = 1.0
     if samples.places.shape[1] == 3:
-        z_factor = unchecked_factor(locations.reference(), source.reference(), run.progress)
+        factor = z_factor(locations.reference(), source.reference(), run.progress)
     reprojection = locations.into(source.crs, bounds(samples.places[:, :2]))
     write_sampled(
         run,

@@ -41,6 +41,11 @@ def is_sqlite(path: Path) -> bool:
     return False
 
 
+def is_being_edited(path: Path) -> bool:
+    """Whether a GeoPackage has the write-ahead log that QGIS keeps while it edits one."""
+    return Path(f"{path}-wal").exists()
+
+
 def can_share(path: Path, is_raster: bool) -> bool:
     """Whether a file's format can hold a raster, or else features, beside other layers."""
     suffix = path.suffix.lower()
@@ -116,9 +121,12 @@ def _holds_more(path: Path, is_raster: bool) -> bool:
     tables = kinds_of_tables(path)
     if not is_sqlite(path):
         return len(tables) > 1
-    is_being_edited = Path(f"{path}-wal").exists()
     holds_projects = bool(_query(path, "SELECT 1 FROM sqlite_master WHERE name = 'qgis_projects'"))
-    return is_being_edited or holds_projects or tables not in ({}, {path.stem.lower(): is_raster})
+    return (
+        is_being_edited(path)
+        or holds_projects
+        or tables not in ({}, {path.stem.lower(): is_raster})
+    )
 
 
 def backed_up(path: Path, folder: Path) -> Callable[[], None]:

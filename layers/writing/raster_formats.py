@@ -11,7 +11,7 @@ from qgis.core import QgsRasterFileWriter, QgsRasterLayer
 from ...core.errors import InputError
 from ...core.work import Progress
 from ..gdal_errors import gdal_errors
-from .containers import tables_in
+from .containers import kinds_of_tables
 from .failures import write_errors
 
 _COG_OPTIONS = ["COMPRESS=DEFLATE", "PREDICTOR=YES", "RESAMPLING=AVERAGE", "BIGTIFF=IF_SAFER"]
@@ -24,8 +24,8 @@ def is_geotiff(path: Path) -> bool:
     return path.suffix.lower() in (".tif", ".tiff")
 
 
-def convert(geotiff: Path, path: Path, progress: Progress, table: str = "") -> str:
-    """Write ``path`` in the format of its extension, or a ``table`` into it; returns its source.
+def convert(geotiff: Path, path: Path, progress: Progress, table: str = "") -> None:
+    """Write ``path`` in the format of its extension, or a ``table`` into it.
 
     A GeoTIFF is copied only to make it cloud-optimised.
     """
@@ -39,7 +39,7 @@ def convert(geotiff: Path, path: Path, progress: Progress, table: str = "") -> s
     if table:
         options = [f"RASTER_TABLE={table}", f"APPEND_SUBDATASET={'YES' if path.exists() else 'NO'}"]
     with write_errors(path.name):
-        if table.lower() in map(str.lower, tables_in(path) if table else ()):
+        if table and table.lower() in kinds_of_tables(path):
             _drop_raster(path, table)
         source = gdal.Open(str(geotiff))
         copy = driver.CreateCopy(
@@ -49,25 +49,29 @@ def convert(geotiff: Path, path: Path, progress: Progress, table: str = "") -> s
             raise RuntimeError(f"GDAL's {name} driver made no file")
         copy.FlushCache()
         del copy
-    uri = f"GPKG:{path}:{table}" if table else str(path)
     with gdal_errors(ignore=True):
         # A format without a place for it, such as XYZ, then gets it in a file beside.
-        nodata, written = source.GetRasterBand(1).GetNoDataValue(), gdal.Open(uri)
+        nodata = source.GetRasterBand(1).GetNoDataValue()
+        written = _open(path, table)
         if written.GetRasterBand(1).GetNoDataValue() is None and nodata is not None:
             written.GetRasterBand(1).SetNoDataValue(nodata)
         if not written.GetProjection() and source.GetProjection():
             written.SetProjection(source.GetProjection())
         del written
-    return uri
 
 
-def difference(geotiff: Path, uri: str, progress: Progress) -> str:
-    """What QGIS would read differently from ``uri`` than from the GeoTIFF, or "" if nothing."""
+def difference(geotiff: Path, path: Path, progress: Progress, table: str = "") -> str:
+    """What QGIS would read differently from a copy than from the GeoTIFF, or "" if nothing."""
     problem = "cannot be read back"
     with gdal_errors(ignore=True):
-        if QgsRasterLayer(uri, "", "gdal").isValid():
-            problem = _compare(gdal.Open(str(geotiff)), gdal.Open(uri), progress)
+        if table or QgsRasterLayer(str(path), "", "gdal").isValid():
+            problem = _compare(gdal.Open(str(geotiff)), _open(path, table), progress)
     return problem
+
+
+def _open(path: Path, table: str) -> gdal.Dataset:
+    options = [f"TABLE={table}"] if table else []
+    return gdal.OpenEx(str(path), gdal.OF_RASTER, open_options=options)
 
 
 def _compare(wanted: gdal.Dataset, found: gdal.Dataset, progress: Progress) -> str:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
@@ -139,7 +140,7 @@ class RasterWriter:
 
 
 def fitted_to_format(plan: RasterPlan, name: str, scratch: Path, progress: Progress) -> RasterPlan:
-    """The plan with a nodata value that a file of this ``name`` can hold, found by trying.
+    """The plan with a type and a nodata value that a file of this ``name`` holds, found by trying.
 
     Raises
     ------
@@ -148,27 +149,38 @@ def fitted_to_format(plan: RasterPlan, name: str, scratch: Path, progress: Progr
     """
     if is_geotiff(Path(name)):
         return plan
+    own = [plan.nodata] if plan.nodata is not None and abs(plan.nodata) < 1e6 else []
+    types = dict.fromkeys([np.dtype(plan.dtype), np.dtype(np.float32)])
+    for number, (dtype, nodata) in enumerate(product(types, dict.fromkeys([*own, *_PLAIN_NODATA]))):
+        fitted = plan._replace(dtype=dtype, nodata=nodata)
+        problem = _try_format(fitted, scratch / str(number) / name, progress.quiet())
+        if problem:
+            continue
+        if dtype != plan.dtype:
+            progress.warn(
+                f"The format of “{name}” cannot hold Float64, so its values are rounded to seven "
+                "digits; use a .tif to keep them all."
+            )
+        return fitted
+    raise InputError(f"The format of “{name}” {problem}; use a .tif.")
+
+
+def _try_format(plan: RasterPlan, path: Path, progress: Progress) -> str:
+    """Write a corner of a raster with made-up values; returns what was lost, or ""."""
     window = Window(0, 0, min(plan.grid.height, 24), min(plan.grid.width, 25))
-    trial = plan._replace(grid=plan.grid.crop(window))
     values = np.random.default_rng(0).uniform(-400, 4000, window.shape)
     values.flat[1::7] = np.nan
-    own = [plan.nodata] if plan.nodata is not None and abs(plan.nodata) < 1e6 else []
-    for number, nodata in enumerate(dict.fromkeys([*own, *_PLAIN_NODATA])):
-        (folder := scratch / str(number)).mkdir()
-        writer = RasterWriter(folder / "trial.tif", trial._replace(nodata=nodata))
-        for band in range(len(plan.band_names)):
-            writer.write(window, values, band + 1)
-        writer.close()
-        try:
-            problem = difference(
-                writer.path, convert(writer.path, folder / name, progress), progress
-            )
-        except TerrainFitError:
-            progress.check()
-            problem = f"cannot hold {np.dtype(plan.dtype).name} values on such a grid"
-        if not problem:
-            return plan._replace(nodata=nodata)
-    raise InputError(f"The format of “{name}” {problem}; use a .tif.")
+    path.parent.mkdir()
+    writer = RasterWriter(path.with_name("trial.tif"), plan._replace(grid=plan.grid.crop(window)))
+    for band in range(len(plan.band_names)):
+        writer.write(window, values, band + 1)
+    writer.close()
+    try:
+        convert(writer.path, path, progress)
+        return difference(writer.path, path, progress)
+    except TerrainFitError:
+        progress.check()
+        return f"cannot hold {np.dtype(plan.dtype).name} values on such a grid"
 
 
 @contextmanager
@@ -193,12 +205,12 @@ def writing_raster(
 
 def copy_checked(geotiff: Path, path: Path, progress: Progress, table: str = "") -> None:
     """Copy a GeoTIFF into another format, or a GeoPackage's ``table``, and read all of it back."""
-    uri = convert(geotiff, path, progress, table)
-    if problem := difference(geotiff, uri, progress):
+    convert(geotiff, path, progress, table)
+    if problem := difference(geotiff, path, progress, table):
         raise TerrainFitError(f"“{path.name}” {problem}; use a .tif, or {FOLDER_REMEDY}.")
-    had, has = (
-        QgsRasterLayer(source, "", "gdal").crs().isValid() for source in (str(geotiff), uri)
-    )
+    if table:  # a GeoPackage keeps any CRS
+        return
+    had, has = (QgsRasterLayer(str(file), "", "gdal").crs().isValid() for file in (geotiff, path))
     if had and not has:
         progress.warn(
             f"The format of “{path.name}” does not keep its CRS; assign it when you load the file."

@@ -157,7 +157,7 @@ def _is_same_prj(first: Path, second: Path | None) -> bool:
     references = [osr.SpatialReference(), osr.SpatialReference()]
     with gdal_errors(ignore=True):
         for reference, file in zip(references, (first, second)):
-            reference.ImportFromESRI(file.read_text("utf-8", "replace").splitlines())
+            reference.ImportFromWkt(file.read_text("utf-8-sig", "replace"))
             reference.StripVertical()
         return bool(references[0].IsSame(references[1], _IN_ANY_AXIS_ORDER))
     return False

@@ -42,7 +42,7 @@ _TRUSTED = (".gpkg", ".shp")
 #: The columns that a database adds to a table, by the options that name them.
 _OWN_COLUMNS = {
     "GPKG": {"FID": "fid", "GEOMETRY_NAME": "geom"},
-    "SQLite": {"FID": "ogc_fid", "GEOMETRY_NAME": "geometry"},
+    "SQLite": {"GEOMETRY_NAME": "geometry"},
 }
 _TRIAL_CRS, _TRIAL_RING = (
     "EPSG:32633",

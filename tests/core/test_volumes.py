@@ -105,3 +105,26 @@ def test_folded_faces_are_found():
     folded = Tin(np.concatenate([tin(ramp).corners, area(5, 5, 10).corners]))
     assert overlapping_area(folded, PLAIN, SILENT) == pytest.approx(100)
     assert overlapping_area(tin(ramp, shift=UTM), PLAIN, SILENT) < 1e-6
+
+
+@pytest.mark.parametrize("rule", ["TRIANGULATED", "BEST_FIT_PLANE", "MEAN", "LOWEST"])
+def test_polygons_on_two_benches_get_a_base_each(rule):
+    rings = [np.c_[CORNERS * 0.2 + (x, 40), [0] * 4][[0, 1, 2, 3, 0]] for x in (10, 70)]
+    benches = raster(lambda x, y: 5.0 * (x > 50))
+    base, _ = base_from_outline(benches, [[ring] for ring in rings], BaseRule[rule])
+    assert base.at_points(np.array([(20.0, 50), (80, 50)])) == pytest.approx([0, 5])
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_plane_stays_a_plane_up_to_every_edge_and_void(seed):
+    rng = np.random.default_rng(seed)
+    is_void = np.kron(rng.random((10, 10)) < 0.3, np.ones((2, 2))) > 0
+    plane = raster(lambda x, y: np.where(is_void, np.nan, 3 + 0.2 * x - 0.5 * y), 5)
+    x, y = (places := rng.uniform(0, 100, (5000, 2))).T
+    is_in_void = is_void[((100 - y) // 5).astype(int), (x // 5).astype(int)]
+    wanted = np.where(is_in_void, np.nan, 3 + 0.2 * x - 0.5 * y)
+    np.testing.assert_allclose(plane.at_points(places), wanted, atol=1e-9)
+
+
+def test_a_wall_at_the_edge_is_not_carried_on():
+    assert raster(lambda x, y: 9.0 * (x > 99)).at_points(np.array([(100, 50.0)])) == [9]

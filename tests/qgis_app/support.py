@@ -14,6 +14,7 @@ from qgis.core import (
     QgsGeometry,
     QgsProcessingException,
     QgsProcessingFeedback,
+    QgsVectorFileWriter,
     QgsVectorLayer,
 )
 
@@ -152,3 +153,14 @@ def qgis_process(home, *arguments, plugins=None):
     program = shutil.which("qgis_process.bin") or shutil.which("qgis_process")
     command = [program, *map(str, arguments)]
     return subprocess.run(command, env=environment, capture_output=True, text=True, timeout=120)
+
+
+def save_layer(source, path, table=""):
+    """Write a layer to a file, beside any others in it."""
+    options = QgsVectorFileWriter.SaveVectorOptions()
+    options.driverName = QgsVectorFileWriter.driverForExtension(path.suffix)
+    options.layerName = table
+    if path.exists():
+        actions = QgsVectorFileWriter.ActionOnExistingFile
+        options.actionOnExistingFile = actions.CreateOrOverwriteLayer
+    QgsVectorFileWriter.writeAsVectorFormatV3(source, str(path), source.transformContext(), options)

@@ -1,15 +1,21 @@
 """Outputs in every format, and into files that hold other data."""
 
 import os
+import shutil
+import sqlite3
+import subprocess
+import sys
+import zipfile
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
-import processing
 import pytest
 from osgeo import gdal
 from qgis.core import (
     QgsApplication,
     QgsCoordinateTransform,
+    QgsFeature,
     QgsProcessingContext,
     QgsProcessingException,
     QgsProcessingOutputLayerDefinition,
@@ -17,8 +23,8 @@ from qgis.core import (
     QgsProperty,
     QgsRasterLayer,
     QgsRemappingSinkDefinition,
-    QgsVectorFileWriter,
     QgsVectorLayer,
+    QgsVectorLayerJoinInfo,
 )
 from qgis.core import QgsPointXY as Point
 from support import (
@@ -30,9 +36,13 @@ from support import (
     read_raster,
     refusal,
     run,
+    save_layer,
     square,
     write_raster,
 )
+
+from terrainfit.algorithms.framework import Algorithm
+from terrainfit.layers.compat import save_default_style
 
 WEST, NORTH = 500_000.5, 5_200_040.25
 SPOTS = [
@@ -61,27 +71,14 @@ def grade(folder, transform=UPRIGHT, **parameters):
     return {"INPUT": dem(folder, transform), "POLYGONS": pad, **parameters}
 
 
-def save(source, path, table=""):
-    options = QgsVectorFileWriter.SaveVectorOptions()
-    options.driverName, options.layerName = (
-        QgsVectorFileWriter.driverForExtension(path.suffix),
-        table,
-    )
-    if path.exists():
-        options.actionOnExistingFile = (
-            QgsVectorFileWriter.ActionOnExistingFile.CreateOrOverwriteLayer
-        )
-    QgsVectorFileWriter.writeAsVectorFormatV3(source, str(path), source.transformContext(), options)
-
-
 def counts(path, *tables):
     return [QgsVectorLayer(f"{path}|layername={table}").featureCount() for table in tables]
 
 
 @pytest.fixture
 def package(tmp_path):
-    save(points(np.ones((20, 3)), fields="sample_1:double"), tmp_path / "site.gpkg", "log")
-    save(points(np.ones((7, 3))), tmp_path / "site.gpkg", "other")
+    save_layer(points(np.ones((20, 3)), fields="sample_1:double"), tmp_path / "site.gpkg", "log")
+    save_layer(points(np.ones((7, 3))), tmp_path / "site.gpkg", "other")
     return tmp_path / "site.gpkg"
 
 
@@ -186,7 +183,7 @@ def test_appending_adds_to_the_table_and_spares_the_others(tmp_path, package, fo
 
 
 def test_appending_to_a_shapefile(tmp_path):
-    save(points(np.ones((20, 3)), fields="sample_1:double"), path := tmp_path / "log.shp")
+    save_layer(points(np.ones((20, 3)), fields="sample_1:double"), path := tmp_path / "log.shp")
     run(
         "gridtopoints",
         INPUT=points(SPOTS),
@@ -216,6 +213,8 @@ def test_outputs_join_a_geopackage_and_can_be_made_again(tmp_path, package):
 
 
 def test_qgis_loads_the_new_table_and_not_the_whole_file(tmp_path, package):
+    import processing
+
     context = QgsProcessingContext()
     output = QgsProcessingOutputLayerDefinition(str(package), QgsProject.instance())
     algorithm = QgsApplication.processingRegistry().createAlgorithmById("terrainfit:correctterrain")
@@ -244,8 +243,8 @@ def test_a_geopackage_is_put_back_if_a_later_output_fails(tmp_path, package, mon
 
 def test_a_file_with_other_data_that_cannot_be_spared_is_refused(tmp_path):
     for sheet in ("prices", "notes"):
-        save(layer("None", [(None, 1)], "n:int"), tmp_path / "book.xlsx", sheet)
-    save(points(SPOTS), tmp_path / "spots.shp")
+        save_layer(layer("None", [(None, 1)], "n:int"), tmp_path / "book.xlsx", sheet)
+    save_layer(points(SPOTS), tmp_path / "spots.shp")
     for name, words in (("book.xlsx", "prices"), ("spots.dbf", "shapefile")):
         assert words in refusal("correctterrain", **grade(tmp_path), TARGET_TABLE=tmp_path / name)
     assert counts(tmp_path / "book.xlsx", "prices", "notes") == [1, 1]
@@ -266,3 +265,197 @@ def test_files_that_would_misdescribe_the_new_output_are_removed(tmp_path):
         for path in tmp_path.iterdir()
         if path.suffix == ".aux" or path.read_bytes() == b"KOI8-R"
     ]
+
+
+def test_the_tests_run_under_windows_rule_on_open_files(tmp_path):
+    with (tmp_path / "held").open("w"):
+        for step in (os.remove, lambda path: os.replace(path, tmp_path / "moved")):
+            with pytest.raises(PermissionError):
+                step(tmp_path / "held")
+    os.remove(tmp_path / "held")
+
+
+def test_a_raster_and_features_may_both_be_given_the_same_geopackage(tmp_path):
+    path = tmp_path / "site.gpkg"
+    result = run("correctterrain", **grade(tmp_path), METHOD=3, OUTPUT=path, FOOTPRINT=path)
+    assert np.nanmax(read_raster(result.OUTPUT).values) == 103.25
+    assert column(result.FOOTPRINT, "kind") == ["fill"]
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ("a.gpkg", "a.gpkg"),
+        ("a.shp", "a.dbf"),
+        ("a.csv", "a.csv"),
+        ("a.gpkg", "a.gpkg|layername=A"),
+    ],
+)
+def test_two_outputs_never_replace_each_other(tmp_path, first, second):
+    (out := tmp_path / "out").mkdir()
+    outputs = {"FOOTPRINT": out / first, "TARGET_TABLE": out / second}
+    assert "Two outputs" in refusal("correctterrain", **grade(tmp_path), **outputs)
+    assert not list(out.iterdir())
+
+
+def test_a_mesh_shares_a_prj_only_with_the_same_crs(tmp_path):
+    outputs = {"OUTPUT": tmp_path / "tin.2dm", "TRIANGLES": tmp_path / "tin.shp"}
+    run("buildtin", INPUT=points(SPOTS), **outputs)
+    run("buildtin", INPUT=points(SPOTS), OUTPUT=outputs["OUTPUT"])
+    for crs in ("EPSG:32634", ""):
+        assert "tin.shp" in refusal(
+            "buildtin", INPUT=points(SPOTS, crs=crs), OUTPUT=outputs["OUTPUT"]
+        )
+    assert QgsVectorLayer(str(outputs["TRIANGLES"])).crs().authid() == "EPSG:32633"
+
+
+@pytest.mark.parametrize("reached", ["nested", "warped", "linked", "hard linked"])
+def test_no_file_that_a_raster_reads_is_replaced(tmp_path, reached):
+    job = grade(tmp_path)
+    source = named = Path(job["INPUT"])
+    before = source.read_bytes()
+    if "linked" in reached:
+        named = tmp_path / "alias.tif"
+        (os.symlink if reached == "linked" else os.link)(source, named)
+    inner, outer = str(tmp_path / "a.vrt"), str(tmp_path / "b.vrt")
+    (gdal.Warp if reached == "warped" else gdal.Translate)(inner, str(named), format="VRT")
+    gdal.BuildVRT(outer, [inner])
+    for output in (source, inner):
+        message = refusal("correctterrain", **{**job, "INPUT": outer}, OUTPUT=output)
+        assert "would replace the input" in message and source.read_bytes() == before
+
+
+def test_no_table_or_archive_that_an_input_reads_is_replaced(tmp_path, package):
+    job = grade(tmp_path)
+    table = run("correctterrain", **job, OUTPUT=package).OUTPUT
+    gdal.BuildVRT(virtual := str(tmp_path / "a.vrt"), [table])
+    assert "“site”" in refusal("correctterrain", **{**job, "INPUT": virtual}, OUTPUT=package)
+
+    with zipfile.ZipFile(archive := tmp_path / "tiles.zip", "w") as packed:
+        packed.write(job["INPUT"], "dem.tif")
+    zipped = {**job, "INPUT": QgsRasterLayer(f"/vsizip/{archive}/dem.tif")}
+    assert "would replace the input" in refusal("correctterrain", **zipped, REPORT=archive)
+
+    save_layer(points(SPOTS), spots := tmp_path / "spots.gpkg")
+    (tmp_path / "spots.vrt").write_text(
+        '<OGRVRTDataSource><OGRVRTLayer name="spots"><SrcDataSource relativeToVRT="1">spots.gpkg'
+        "</SrcDataSource></OGRVRTLayer></OGRVRTDataSource>"
+    )
+    sampling = {"INPUT": tmp_path / "spots.vrt", "RASTER": job["INPUT"]}
+    assert "would replace the input" in refusal("gridtopoints", **sampling, OUTPUT=spots)
+
+
+def test_neither_a_joined_table_nor_a_drawn_design_is_replaced(tmp_path):
+    (levels := tmp_path / "levels.csv").write_text("n,level\n1,103\n")
+    job, join = grade(tmp_path), QgsVectorLayerJoinInfo()
+    join.setJoinLayer(QgsProject.instance().addMapLayer(QgsVectorLayer(str(levels))))
+    assert job["POLYGONS"].addJoin(join)
+    assert "would replace the input" in refusal("correctterrain", **job, TARGET_TABLE=levels)
+    design = shutil.copy(Path(__file__).parents[1] / "stored" / "design-1.gpkg", tmp_path)
+    outputs = {"DAYLIGHT": f"{design}|layername=lines"}
+    assert "“lines”" in refusal("correctterrain", **job, DESIGN=design, **outputs)
+
+
+@pytest.mark.parametrize("table", ["log", "site"])
+def test_qgis_keeps_its_lock_on_a_geopackage_that_it_is_editing(tmp_path, table):
+    path = tmp_path / "site.gpkg"
+    save_layer(points(SPOTS), path, table)
+    edited = QgsVectorLayer(f"{path}|layername={table}")
+    assert edited.startEditing() and edited.addFeature(QgsFeature(edited.fields()))
+    assert "stop editing" in refusal("correctterrain", **grade(tmp_path), OUTPUT=path)
+    run("correctterrain", **grade(tmp_path), TARGET_TABLE=f"{path}|layername=targets")
+    # A reader that finds no lock thinks itself the last, and deletes the write-ahead log.
+    reader = (
+        "import sqlite3, sys; store = sqlite3.connect(sys.argv[1]);"
+        "store.execute('select * from gpkg_contents').fetchall(); store.close()"
+    )
+    subprocess.run([sys.executable, "-c", reader, path], check=True)
+    assert Path(f"{path}-wal").exists()
+    assert edited.addFeature(QgsFeature(edited.fields())) and edited.commitChanges()
+    assert counts(path, table, "targets") == [5, 1]
+
+
+def test_a_project_in_a_geopackage_is_kept(tmp_path):
+    path = tmp_path / "site.gpkg"
+    run("correctterrain", **grade(tmp_path), FOOTPRINT=path)
+    with closing(sqlite3.connect(path)) as store:
+        store.executescript(
+            "create table qgis_projects (name); insert into qgis_projects values (1)"
+        )
+    run("correctterrain", **grade(tmp_path), FOOTPRINT=path)
+    with closing(sqlite3.connect(path)) as store:
+        assert store.execute("select name from qgis_projects").fetchall() == [(1,)]
+
+
+@pytest.mark.parametrize("ids", [("7", "8"), ("7", "7"), ("A", "1.5")])
+@pytest.mark.parametrize("place", ["new.gpkg", "site.gpkg", "new.sqlite"])
+def test_columns_named_like_a_databases_own_are_kept(tmp_path, package, place, ids):
+    rows = [f"{name},k,{x},{y},{z}" for name, (x, y, z) in zip(ids, SPOTS)]
+    (survey := tmp_path / "survey.csv").write_text("\n".join(["fid,geom,x,y,z", *rows]))
+    written = run("importpoints", INPUT=survey, OUTPUT=tmp_path / place).OUTPUT
+    assert [str(value).removesuffix(".0") for value in column(written, "fid")] == list(ids)
+    assert column(written, "geom") == ["k", "k"]
+
+
+def test_a_geopackages_own_ids_stay_its_ids(tmp_path):
+    spots = layer("Point", [(f"Point ({WEST + 9} {NORTH - 9})", 41)], "fid:long")
+    save_layer(spots, source := tmp_path / "spots.gpkg")
+    result = run("gridtopoints", INPUT=source, RASTER=dem(tmp_path), OUTPUT=tmp_path / "a.gpkg")
+    written = QgsVectorLayer(result.OUTPUT)
+    assert [row.id() for row in written.getFeatures()] == [41]
+    assert written.fields().names() == ["fid", "sample_1"]
+
+
+def test_a_failure_that_is_not_the_folders_gives_no_advice_about_folders(tmp_path):
+    sink = QgsProcessingOutputLayerDefinition(str(tmp_path / "out.gpkg"))
+    sink.createOptions = {"layerOptions": ["FID=name"]}
+    named = layer("Point", [("Point (500010 5200020)", "a")], "name:string")
+    message = refusal("gridtopoints", INPUT=named, RASTER=dem(tmp_path), OUTPUT=sink)
+    assert "cannot be written" in message and "folder" not in message
+
+
+def test_a_classic_tiff_without_room_to_grow_is_written_afresh(tmp_path):
+    source = str(tmp_path / "large.tif")
+    options = ["TILED=YES", "SPARSE_OK=TRUE", "COMPRESS=DEFLATE", "BIGTIFF=NO"]
+    raster = gdal.GetDriverByName("GTiff").Create(source, 1100, 1100, 1, gdal.GDT_Float32, options)
+    raster.SetGeoTransform(UPRIGHT)
+    del raster
+    os.truncate(source, 2**32 - 1000)  # a hole, which takes no room on the disk
+    result = run("correctterrain", **{**grade(tmp_path), "INPUT": source}, METHOD=3)
+    assert result.FILL_VOLUME == 10_325 and np.max(read_raster(result.OUTPUT).values) == 103.25
+    assert os.path.getsize(result.OUTPUT) < 1e6
+
+
+def test_a_cog_is_written_where_qgis_4_asks_for_one(tmp_path, monkeypatch):
+    """QGIS 4 cannot be run here, so its one new call is added to the algorithm."""
+    job = {
+        **grade(tmp_path),
+        "INPUT": write_raster(tmp_path / "big.tif", np.ones((1100, 1100)), UPRIGHT),
+    }
+    wanted = run("correctterrain", **job, METHOD=3, DIFFERENCE="TEMPORARY_OUTPUT")
+    monkeypatch.setattr(Algorithm, "parameterAsOutputRasterFormat", lambda *_: "COG", raising=False)
+    result = run("correctterrain", **job, METHOD=3, DIFFERENCE="TEMPORARY_OUTPUT")
+    for name in ("OUTPUT", "DIFFERENCE"):
+        path = getattr(result, name)
+        assert gdal.Open(path).GetMetadataItem("LAYOUT", "IMAGE_STRUCTURE") == "COG"
+        np.testing.assert_array_equal(
+            read_raster(path).values, read_raster(getattr(wanted, name)).values
+        )
+
+
+def test_a_style_is_saved_by_the_newer_call_where_there_is_one(package):
+    styled, calls = QgsVectorLayer(f"{package}|layername=log"), []
+    save_default_style(styled, "ours")
+    assert "ours" in styled.listStylesInDatabase()[2]
+    styled.saveStyleToDatabaseV2 = lambda *arguments: calls.append(arguments)
+    save_default_style(styled, "newer")
+    assert calls == [("newer", "", True, "")] and "newer" not in styled.listStylesInDatabase()[2]
+
+
+def test_a_layer_without_a_name_is_named_by_its_source(tmp_path):
+    save_layer(layer("Point", ["Point (1 1)"]), flat := tmp_path / "flat.gpkg")
+    nameless = QgsVectorLayer(str(flat), "")
+    assert "“flat" in refusal("buildtin", INPUT=nameless)
+    assert "“unnamed memory layer”" in refusal("buildtin", INPUT=layer("Point", [], name=""))
+    ground = QgsRasterLayer(dem(tmp_path), "")
+    assert "“dem.tif”" in refusal("correctterrain", **{**grade(tmp_path), "INPUT": ground}, BAND=2)

@@ -7,59 +7,18 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from meshes import aerofoil_su2, box, su2_text
-from qgis.core import QgsApplication, QgsVectorFileWriter, QgsVectorLayer
+from jobs import make_job
+from qgis.core import QgsApplication, QgsVectorLayer
 from support import Log, layer, line, points, read_raster, refusal, run, write_raster
 
 from terrainfit.algorithms.provider import ALGORITHMS
-from terrainfit.core.landxml import write_landxml
 
 every_algorithm = pytest.mark.parametrize("job", [a.ID for a in ALGORITHMS], indirect=True)
 
 
 @pytest.fixture
 def job(request, tmp_path):
-    """An algorithm, valid inputs as files with accents and spaces in their path, and its OUTPUT."""
-    folder, rng = tmp_path / "données à tester", np.random.default_rng(0)
-    (folder / "out").mkdir(parents=True)
-    dem = write_raster(folder / "relief é.tif", rng.normal(10, 0.1, (60, 60)))
-    survey, shifts = str(folder / "levé.gpkg"), str(folder / "décalage.gpkg")
-    spots = points(np.c_[rng.uniform(5, 55, (30, 2)), rng.normal(11, 0.3, 30)])
-    for source, path in ((spots, survey), (layer("LineString", [line((9, 9), (10, 9))]), shifts)):
-        options = QgsVectorFileWriter.SaveVectorOptions()
-        QgsVectorFileWriter.writeAsVectorFormatV3(source, path, source.transformContext(), options)
-    (folder / "aile.su2").write_text(aerofoil_su2())
-    (folder / "boîte.su2").write_text(su2_text(*box(range(9), range(9), [0, 5, 30]), 12))
-    (folder / "levé.csv").write_text("x,y,z\n1,2,3\n4,5,6\n")
-    write_landxml(folder / "tracé.xml", "T", np.eye(3), np.array([(0, 1, 2)]))
-    name = request.param
-    tin = (
-        run("buildtin", INPUT=survey, OUTPUT=folder / "réseau.ply").OUTPUT
-        if name in ("correctmesh", "exportlandxml")
-        else None
-    )
-    inputs, suffix = {
-        "correctterrain": ({"INPUT": dem, "POINTS": survey}, "tif"),
-        "correctmesh": ({"INPUT": tin, "POINTS": survey, "RELATIVE": True, "TOLERANCE": 3}, "ply"),
-        "surfacefrompoints": ({"INPUT": survey, "TEMPLATE": dem}, "tif"),
-        "interpolateatpoints": ({"INPUT": survey, "LOCATIONS": survey}, "gpkg"),
-        "comparemethods": ({"INPUT": survey, "METHODS": [0, 3]}, "gpkg"),
-        "buildtin": ({"INPUT": survey}, "ply"),
-        "pointstogrid": ({"INPUT": survey, "TEMPLATE": dem}, "tif"),
-        "gridtopoints": ({"INPUT": survey, "RASTER": dem}, "gpkg"),
-        "deformmesh": (
-            {"INPUT_FILE": folder / "aile.su2", "BOUNDARY": "airfoil", "ROTATION": 5},
-            "su2",
-        ),
-        "deformlayer": ({"INPUT": survey, "CONTROL": shifts}, "gpkg"),
-        "fitmeshtoterrain": ({"INPUT_FILE": folder / "boîte.su2", "DEM": dem}, "su2"),
-        "meshquality": ({"INPUT_FILE": folder / "aile.su2"}, "gpkg"),
-        "importpoints": ({"INPUT": folder / "levé.csv"}, "gpkg"),
-        "measurevolumes": ({"INPUT": dem, "BASE_RULE": 5, "BASE_LEVEL": 10}, "gpkg"),
-        "importlandxml": ({"INPUT": folder / "tracé.xml"}, "ply"),
-        "exportlandxml": ({"INPUT": tin}, "xml"),
-    }[name]
-    return name, inputs, folder / "out" / f"résultat 1.{suffix}"
+    return make_job(request.param, tmp_path)
 
 
 def contents(folder):
@@ -126,6 +85,14 @@ def test_cancelling_leaves_an_earlier_file_alone(job):
         feedback = CancelAt(percent)
         assert "Cancelled" in refusal(name, **inputs, OUTPUT=output, feedback=feedback)
         assert contents(output.parent) == {output.name: b"earlier"} and feedback.reports_after == 0
+
+
+@every_algorithm
+def test_no_input_stays_open_after_a_run_that_fails(job):
+    name, inputs, output = job
+    assert "Cancelled" in refusal(name, **inputs, OUTPUT=output, feedback=CancelAt(90))
+    for source in (Path(value) for value in inputs.values() if str(value).endswith(".tif")):
+        source.unlink()  # which Windows's rule would forbid
 
 
 @every_algorithm

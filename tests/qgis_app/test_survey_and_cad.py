@@ -264,3 +264,164 @@ def test_a_layer_across_the_date_line_is_deformed_as_one():
     assert (
         (x0, x1) == pytest.approx((179.99, -179.99)) and y0 == pytest.approx(y1) and y0 > -16.9995
     )
+
+
+def imported(folder, text, **parameters):
+    (file := folder / "survey.txt").write_text(text)
+    return run("importpoints", INPUT=file, **parameters)
+
+
+@pytest.mark.parametrize(
+    ("header", "template"),
+    [
+        ("Point ID  Easting  Northing  Elevation  Code", "{p}  {x}  {y}  {z}  14"),
+        ("Point ID Easting Northing Elevation Code", "{p} {x} {y} {z} TOP OF BANK"),
+        ("Stake label  Easting  Northing  Elevation  Code", "{p} {x} {y} {z} 14"),
+        ("Pt Easting (m) Northing (m) Elevation (m)", "{p} {x} {y} {z}"),
+        ("Point ID   Easting      Northing     Elevation  Code", "CP {p:<7} {x}   {y}  {z:>9}  14"),
+        ("Pt   Easting      Northing     Elevation  Code", "{p:<4} {x}   {y}  {z:>9}"),
+    ],
+)
+def test_columns_with_only_spaces_between_them(tmp_path, header, template):
+    result = imported(tmp_path, f"{header}\n{rows(template)}")
+    np.testing.assert_array_equal(vertices_of(result.OUTPUT), SURVEY)
+    assert not result.warnings
+
+
+def test_an_empty_cell_in_straight_columns_moves_nothing(tmp_path):
+    text = "Pt  Easting     Northing     Elevation  Code\n" + rows("{p}   {x}  {y}  {z:>9}  14")
+    result = imported(tmp_path, text.replace("102.500", " " * 7).replace("3   5", "    5"))
+    np.testing.assert_array_equal(vertices_of(result.OUTPUT), SURVEY[[0, 2, 3]])
+    assert "feature 3, as its Z is missing" in result.warnings
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("Stake label Easting Northing Elevation Code\n" + rows("{p} {x} {y} {z} 14"), "header"),
+        ("X,Y,Z\n" + rows("{p},{x},{y},{z}"), "may number the points"),
+        ("P,X,Y,Z\n" + rows("{p},{x},{y},{z}").replace("2,", "CP,2,", 1), "line 3"),
+        ("P X Y Z\n" + rows("{p} {x} {y} {z}").replace("\n2 ", "\nCP 2 "), "line 3"),
+        ("P X Y Z D\n" + rows("{p} {x} {y} {z} 7").replace("\n2 ", "\n"), "a cell too few"),
+        ('P,X,Y,Z,D\n1,1,2,3,"PIPE\n2,4,5,6,A\n3,7,8,9,6"', "quotation mark"),
+    ],
+)
+def test_cells_that_may_have_moved_are_refused(tmp_path, text, cause):
+    (file := tmp_path / "survey.txt").write_text(text)
+    assert cause in refusal("importpoints", INPUT=file)
+
+
+def test_a_ragged_row_on_a_local_grid_is_named(tmp_path):
+    text = "P X Y Z\n1 10 20 5\n2 30 25 6\nCP 3 15 40 7\n4 35 45 8\n5 20 30 6"
+    assert "line 4: kept" in imported(tmp_path, text).warnings
+
+
+@pytest.mark.parametrize("delimiter", [",", ";", "\t", " "])
+@pytest.mark.parametrize("names", [["1", "2", "3", "4"], ["A", '"', '"', "B"]])
+def test_a_ditto_mark_swallows_no_row(tmp_path, delimiter, names):
+    codes = ["KERB", '"', '"', '6"']
+    cells = [[name, *map(str, point), code] for name, point, code in zip(names, SURVEY, codes)]
+    table = [["Name", "X", "Y", "Z", "Code"], *cells]
+    result = imported(tmp_path, "\n".join(map(delimiter.join, table)))
+    np.testing.assert_array_equal(vertices_of(result.OUTPUT), SURVEY)
+    assert column(result.OUTPUT, "Code") == codes and not result.warnings
+
+
+def test_a_quoted_cell_may_hold_lines_delimiters_and_quotes(tmp_path):
+    result = imported(tmp_path, "Name,X,Y,Z\n" + rows('"Pipe {p}, 6""\nby the gate",{x},{y},{z}'))
+    np.testing.assert_array_equal(vertices_of(result.OUTPUT), SURVEY)
+    assert column(result.OUTPUT, "Name")[0] == 'Pipe 1, 6"\nby the gate'
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0,0,1\n10,0,2\n0,10,3\n10,10,4",
+        "0,0,1\n10,0,2\n0,10,3\n10,10,6",
+        "0,0,1,A\n10,0,2,B\n0,10,3,MEAN\n8,9,4,SUM",
+    ],
+)
+def test_a_corner_or_a_sump_is_no_totals_row(tmp_path, text):
+    result = imported(tmp_path, f"x,y,z,code\n{text}")
+    assert len(vertices_of(result.OUTPUT)) == 4 and not result.warnings
+
+
+def test_points_may_all_be_named_with_a_hash(tmp_path):
+    result = imported(tmp_path, "Name,X,Y,Z\n" + rows("#{p},{x},{y},{z}"))
+    np.testing.assert_array_equal(vertices_of(result.OUTPUT), SURVEY)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Lat,Lon,Z\n40.02N,105°12'36\"W,5",
+        'Lat,Lon,Z\n"40°01\'12""N","105°12\'36""W",5',
+        "Latitude;Longitude;Z\nN 40° 1,2′;W 105° 12′ 36″;5",
+        "Lat,Lon,Z\n40 01 12 N,-105.21°,5",
+        "Lat (N),Lon (W),Z\n40.02,105.21,5",
+        "X,Y,Z\n40.02N,105.21W,5",
+    ],
+)
+def test_angles_with_hemispheres_minutes_and_seconds(tmp_path, text):
+    result = imported(tmp_path, text)
+    assert vertices_of(result.OUTPUT) == [pytest.approx((-105.21, 40.02, 5), abs=1e-9)]
+    assert result.OUTPUT.crs().authid() == "EPSG:4326"
+
+
+def test_a_receivers_export_without_a_grid_is_read_in_degrees(tmp_path):
+    text = "Name,Easting,Northing,Elevation,Longitude,Latitude,Ellipsoidal height,Antenna height\n"
+    text += "1,,,,15,0,146.2,2\n2,,,,15.001,0.001,147.3,2"
+    result = imported(tmp_path, text)
+    assert vertices_of(result.OUTPUT)[0] == (15, 0, 146.2) and "ellipsoidal" in result.warnings
+    assert vertices_of(imported(tmp_path, text, CRS=UTM).OUTPUT)[0] == pytest.approx(
+        (5e5, 0, 146.2)
+    )
+
+
+def with_blocks(file, blocks, insertions):
+    """A DXF of blocks, each a list of strokes, and of (name, x, y, z) insertions."""
+    codes = [0, "SECTION", 2, "HEADER", 0, "ENDSEC", 0, "SECTION", 2, "BLOCKS"]
+    for name, strokes in blocks.items():
+        codes += [0, "BLOCK", 8, 0, 2, name, 70, 0, 10, 0, 20, 0, 30, 0]
+        for stroke in strokes:
+            codes += [0, "LINE" if len(stroke) == 2 else "POINT", 8, 0]
+            for end, vertex in enumerate(stroke):
+                codes += [n for axis, v in enumerate(vertex, 1) for n in (10 * axis + end, v)]
+        codes += [0, "ENDBLK"]
+    codes += [0, "ENDSEC", 0, "SECTION", 2, "ENTITIES"]
+    for name, x, y, z in insertions:
+        codes += [0, "INSERT", 8, 0, 2, name, 10, x, 20, y, 30, z]
+    file.write_text("\n".join(map(str, [*codes, 0, "ENDSEC", 0, "EOF"])) + "\n")
+    return str(file)
+
+
+CROSS = [[(-0.5, 0, 0), (0.5, 0, 0)], [(0, -0.5, 0), (0, 0.5, 0)]]
+
+
+@pytest.mark.parametrize("strokes", [CROSS, [*CROSS, [(0, 0, 0)]], [[(0, 0, 0), (1, 1, 0)]]])
+def test_points_drawn_as_blocks_are_their_insertion_points(tmp_path, strokes):
+    spots = [(x, y, x / 2) for x, y in [*square(0, 0, 20), (7, 9)]]
+    file = with_blocks(tmp_path / "a.dxf", {"X": strokes}, [("X", *spot) for spot in spots])
+    result = run("buildtin", INPUT=file)
+    assert sorted(map(tuple, read_mesh(result.OUTPUT).mesh.points)) == sorted(spots)
+    assert "5 blocks" in result.warnings
+    dem = write_raster(tmp_path / "dem.tif", np.zeros((30, 30)), (-5.5, 1, 0, 25.5, 0, -1))
+    assert run("correctterrain", INPUT=dem, POINTS=file, METHOD=3).FILL_VOLUME == 23.5
+
+
+def test_a_whole_drawing_in_one_block_keeps_its_lines(tmp_path):
+    contours = {"MAP": [[(0, y, y), (20, y, y)] for y in (0, 5, 10)]}
+    result = run("buildtin", INPUT=with_blocks(tmp_path / "a.dxf", contours, [("MAP", 0, 0, 0)]))
+    assert len(read_mesh(result.OUTPUT).mesh.points) == 6 and not result.warnings
+
+
+@pytest.mark.parametrize(
+    ("beside", "volume"), [([], 300), ([(5, 5, 1)], 300), ([(20, 20, 1)], 400)]
+)
+def test_3d_faces_keep_their_outline(tmp_path, beside, volume):
+    faces = [("3DFACE", square(x, y, 10, 1), 0) for x, y in ((0, 0), (10, 0), (0, 10))]
+    spots = [("POINT", [spot], 0) for spot in beside]
+    tin = run("buildtin", INPUT=drawing(tmp_path / "l.dxf", *faces, *spots))
+    result = run("measurevolumes", INPUT=tin.OUTPUT, BASE_RULE=5, BASE_LEVEL=0)
+    assert pytest.approx(volume) == result.FILL_VOLUME
+    assert ("fills their bays" in tin.warnings) == (volume == 400)

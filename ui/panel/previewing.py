@@ -75,7 +75,7 @@ class Previewer(QObject):
                 self._connections.append((layer, signal, slot))
 
     def shut_down(self) -> None:
-        """Leave no task running and no layer watched."""
+        """Leave no task running, no layer watched and no file open."""
         self._ask = lambda: None
         self.watch([])
         self.refresh()
@@ -83,6 +83,7 @@ class Previewer(QObject):
             QgsApplication.processEvents()
         self._timer.stop()
         self._clock.stop()
+        self._memory = Memory()  # which closes the DEM while GDAL is still there
 
     def _report(self) -> None:
         self.working.emit(self._task.progress() if self._task is not None else 0.0)

@@ -1,0 +1,230 @@
+"""Every output of every algorithm, to every kind of destination.
+
+Each must hold what a temporary output holds. Whatever else is in its file must survive, and
+nothing may be left open or lying about. A new output joins by being declared.
+"""
+
+import os
+import re
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import pytest
+from jobs import make_job
+from osgeo import gdal, ogr
+from qgis.core import QgsDataSourceUri, QgsFeature, QgsGeometry, QgsVectorLayer
+from support import column, layer, line, points, read_raster, refusal, run, save_layer
+
+from terrainfit.algorithms.provider import ALGORITHMS
+
+RASTER, FEATURES, FILE = "rasterDestination", "sink", "fileDestination"
+AWKWARD_FOLDER = "Val d'Isère\\server"
+
+
+def outputs_of(algorithm):
+    instance = algorithm()
+    instance.initAlgorithm()
+    return {output.name(): output.type() for output in instance.destinationParameterDefinitions()}
+
+
+OUTPUTS = {algorithm.ID: outputs_of(algorithm) for algorithm in ALGORITHMS}
+
+
+def table_uri(path, table):
+    """As QGIS's "Save to GeoPackage" spells it."""
+    uri = QgsDataSourceUri()
+    uri.setDatabase(str(path))
+    uri.setDataSource("", table, "geom")
+    return f"ogr:{uri.uri()}"
+
+
+def package(path):
+    save_layer(points(np.ones((7, 3))), path, "other")
+    return path
+
+
+#: By kind of output, functions from a folder to a destination in it.
+PLACES = {
+    FEATURES: {
+        **{suffix: lambda f, s=suffix: f / f"out.{s}" for suffix in ("gpkg", "geojson", "csv")},
+        "shp": lambda folder: folder / "out.shp",
+        "beside others": lambda folder: package(folder / "site.gpkg"),
+        "a table of a new file": lambda folder: table_uri(folder / "site.gpkg", "new"),
+        "a table beside others": lambda folder: table_uri(package(folder / "site.gpkg"), "new"),
+        "by layer name": lambda folder: f"{package(folder / 'site.gpkg')}|layername=new",
+    },
+    RASTER: {
+        **{suffix: lambda f, s=suffix: f / f"out.{s}" for suffix in ("tif", "img", "asc", "gpkg")},
+        "beside others": lambda folder: package(folder / "site.gpkg"),
+        "a table beside others": lambda folder: f"GPKG:{package(folder / 'site.gpkg')}:new",
+    },
+    FILE: {"a file": lambda folder: folder / "out"},
+}
+
+
+@pytest.fixture(scope="module")
+def jobs(tmp_path_factory):
+    """Each algorithm's inputs, and the contents of its outputs when all are temporary."""
+    made = {}
+
+    def job(name):
+        if name not in made:
+            _, inputs, output = make_job(name, tmp_path_factory.mktemp(name))
+            if name in ("correctterrain", "correctmesh"):
+                road = layer("LineStringZ", [line((20, 20, 12), (40, 30, 12))])
+                save_layer(road, output.with_name("road.gpkg"))
+                inputs = {"INPUT": inputs["INPUT"], "LINES": output.with_name("road.gpkg")}
+                inputs.update(LINE_WIDTH=4, METHOD=2)
+            if name == "surfacefrompoints":
+                inputs["METHOD"] = 11  # one with an uncertainty
+            result = run(name, **inputs, **dict.fromkeys(OUTPUTS[name], "TEMPORARY_OUTPUT"))
+            wanted = {
+                key: contents(kind, getattr(result, key)) for key, kind in OUTPUTS[name].items()
+            }
+            assert all(map(len, wanted.values())), wanted
+            made[name] = inputs, wanted, output.suffix
+        return made[name]
+
+    return job
+
+
+def contents(kind, result):
+    """A raster's values, a file's words, or each feature's numbers and vertices, in order."""
+    if kind == RASTER:
+        return read_raster(result).values
+    if kind == FILE:
+        return re.sub(r'time="[^"]*"', "", Path(result).read_text()).split()
+    if isinstance(result, str):
+        path, _, table = result.partition("|layername=")
+        store = ogr.Open(path)  # not a QGIS layer, which would keep the file open
+        source = store.GetLayerByName(table) if table else store.GetLayer(0)
+        rows = [(row.items(), row.geometry() and row.geometry().ExportToIsoWkt()) for row in source]
+    else:
+        rows = [
+            (dict(zip(result.fields().names(), row.attributes())), row.geometry().asWkt())
+            for row in result.getFeatures()
+        ]
+    return [_numbers(cells, wkt) for cells, wkt in rows]
+
+
+def _numbers(cells, wkt):
+    values = (value for name, value in cells.items() if name.lower() not in ("fid", "wkt"))
+    numbers = []
+    for value in values:
+        with suppress(TypeError, ValueError):
+            numbers.append(float(value))
+    # Sorted, as a shapefile turns rings round.
+    geometry = QgsGeometry.fromWkt(wkt or "")
+    vertices = sorted((v.x(), v.y(), np.nan_to_num(v.z())) for v in geometry.vertices())
+    return [*numbers, *np.ravel(vertices)]
+
+
+def assert_same(kind, result, wanted):
+    found = contents(kind, result)
+    if kind == FILE:
+        assert found == wanted
+    else:
+        assert len(found) == len(wanted)
+        for ours, theirs in zip(found, wanted):
+            np.testing.assert_allclose(ours, theirs, rtol=1e-6, atol=2e-6)
+
+
+def assert_tidy(folder):
+    assert not list(folder.rglob(".terrainfit-*"))
+    descriptors = (f"/proc/self/fd/{number}" for number in os.listdir("/proc/self/fd"))
+    assert [
+        path for path in map(os.path.realpath, descriptors) if path.startswith(str(folder))
+    ] == []
+
+
+def count(path, table):
+    store = ogr.Open(str(path))
+    return store.GetLayerByName(table).GetFeatureCount()
+
+
+@pytest.mark.parametrize(
+    ("name", "output", "place"),
+    [
+        (name, output, place)
+        for name, outputs in OUTPUTS.items()
+        for output, kind in outputs.items()
+        for place in PLACES[kind]
+    ],
+)
+def test_an_output_alone_and_then_over_itself(jobs, tmp_path, name, output, place):
+    inputs, wanted, suffix = jobs(name)
+    kind = OUTPUTS[name][output]
+    (folder := tmp_path / AWKWARD_FOLDER).mkdir()
+    destination = PLACES[kind][place](folder)
+    if kind == FILE:
+        destination = destination.with_suffix(".html" if output == "REPORT" else suffix)
+    if place == "shp" and output in ("TARGET_TABLE", "OUTPUT"):
+        is_table = output == "TARGET_TABLE" or name in ("measurevolumes", "comparemethods")
+        destination = destination.with_suffix(".dbf" if is_table else ".shp")
+    for _ in range(2):
+        result = getattr(run(name, **inputs, **{output: destination}), output)
+        assert_tidy(folder)
+    assert_same(kind, result, wanted[output])
+    assert "others" not in place or count(folder / "site.gpkg", "other") == 7
+
+
+def layers_of(name):
+    return {output: kind for output, kind in OUTPUTS[name].items() if kind != FILE}
+
+
+def in_one_package(name, path):
+    """A table for each output that is a layer, but the first is given only the file."""
+    places = {
+        output: table_uri(path, output) if kind == FEATURES else f"GPKG:{path}:{output}"
+        for output, kind in layers_of(name).items()
+    }
+    return {**places, next(iter(places)): path}
+
+
+@pytest.mark.parametrize("before", ["new", "with others", "being edited"])
+@pytest.mark.parametrize("name", [name for name in OUTPUTS if layers_of(name)])
+def test_all_outputs_share_one_geopackage(jobs, tmp_path, name, before):
+    inputs, wanted, _ = jobs(name)
+    path = tmp_path / "site.gpkg"
+    if before != "new":
+        package(path)
+    if before == "being edited":
+        edited = QgsVectorLayer(f"{path}|layername=other")
+        assert edited.startEditing() and edited.addFeature(QgsFeature(edited.fields()))
+    outputs = in_one_package(name, path)
+    rasters = [output for output, kind in layers_of(name).items() if kind == RASTER]
+    if before == "being edited" and rasters:
+        assert "stop editing" in refusal(name, **inputs, **outputs)
+        outputs.update(dict.fromkeys(rasters, "TEMPORARY_OUTPUT"))
+    result = run(name, **inputs, **outputs)
+    if before == "being edited":
+        assert edited.commitChanges()
+    else:
+        assert_tidy(tmp_path)
+    for output, kind in layers_of(name).items():
+        assert_same(kind, getattr(result, output), wanted[output])
+    assert before == "new" or count(path, "other") == 7 + (before == "being edited")
+
+
+@pytest.mark.parametrize("name", [name for name in OUTPUTS if layers_of(name)])
+def test_outputs_share_a_geopackage_with_the_inputs_but_never_replace_one(jobs, tmp_path, name):
+    inputs, wanted, _ = jobs(name)
+    path, inputs, tables = package(tmp_path / "site.gpkg"), dict(inputs), {}
+    for key, value in list(inputs.items()):
+        if str(value).endswith(".gpkg"):
+            save_layer(QgsVectorLayer(str(value)), path, f"in_{key}")
+            inputs[key], tables[FEATURES] = f"{path}|layername=in_{key}", f"in_{key}"
+        elif str(value).endswith(".tif"):
+            options = ["APPEND_SUBDATASET=YES", f"RASTER_TABLE=in_{key}"]
+            gdal.Translate(str(path), value, outputType=gdal.GDT_Float32, creationOptions=options)
+            inputs[key], tables[RASTER] = f"GPKG:{path}:in_{key}", f"in_{key}"
+    own_files = run(name, **inputs, **dict.fromkeys(layers_of(name), "TEMPORARY_OUTPUT"))
+    wanted = {key: contents(kind, getattr(own_files, key)) for key, kind in layers_of(name).items()}
+    result = run(name, **inputs, **in_one_package(name, path))
+    for output, kind in layers_of(name).items():
+        assert_same(kind, getattr(result, output), wanted[output])
+        for table in tables.values():
+            place = table_uri(path, table) if kind == FEATURES else f"GPKG:{path}:{table}"
+            assert table in refusal(name, **inputs, **{output: place})
+    assert len(column(f"{path}|layername=other", "fid")) == 7
