@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
+from typing import Any
 
 from osgeo import gdal
 
@@ -21,33 +22,45 @@ def gdal_option(name: str, value: str) -> Iterator[None]:
         gdal.SetThreadLocalConfigOption(name, previous)
 
 
-@contextmanager
-def gdal_errors(
-    problem: str = "", remedy: str | Callable[[str], str] = "", ignore: bool = False
-) -> Iterator[None]:
+class gdal_errors:
     """Raise “problem (GDAL's reason); remedy.” if anything in the block fails.
 
-    The ``remedy`` may be a function of all the reasons that GDAL gave.
+    The ``remedy`` may be a function of all the reasons that GDAL gave. With ``ignore``, a failure
+    only ends the block.
+
+    A class and no generator: from Python 3.12 a generator that swallows an error keeps the block's
+    variables until the next sweep, and with them its open files, which Windows cannot then move.
     """
-    reasons: list[str] = []
 
-    def collect(severity: int, _code: int, message: str) -> None:
+    def __init__(
+        self, problem: str = "", remedy: str | Callable[[str], str] = "", ignore: bool = False
+    ) -> None:
+        self._problem = problem
+        self._remedy = remedy
+        self._ignore = ignore
+        self._reasons: list[str] = []
+        # From GDAL 3.7 the choice is per thread, and making none draws a warning.
+        self._mode = gdal.ExceptionMgr(False) if hasattr(gdal, "ExceptionMgr") else nullcontext()
+
+    def __enter__(self) -> None:
+        self._mode.__enter__()
+        gdal.PushErrorHandler(self._collect)
+
+    def __exit__(self, kind: Any, error: BaseException | None, traceback: Any) -> bool:
+        gdal.PopErrorHandler()
+        self._mode.__exit__(None, None, None)
+        # An AttributeError comes from the None that a failed call returns.
+        is_from_none = isinstance(error, AttributeError) and (self._reasons or self._ignore)
+        if isinstance(error, RuntimeError):
+            self._reasons.append(str(error))
+        elif error is not None and not is_from_none:
+            return False
+        if self._ignore or not self._reasons:
+            return True
+        reason = " ".join(self._reasons[0].split()).rstrip(".")
+        remedy = self._remedy(" ".join(self._reasons)) if callable(self._remedy) else self._remedy
+        raise TerrainFitError(f"{self._problem} ({reason}); {remedy}.") from None
+
+    def _collect(self, severity: int, _code: int, message: str) -> None:
         if severity >= gdal.CE_Failure:
-            reasons.append(message)
-
-    # From GDAL 3.7 the choice is per thread, and making none draws a warning.
-    with gdal.ExceptionMgr(False) if hasattr(gdal, "ExceptionMgr") else nullcontext():
-        gdal.PushErrorHandler(collect)
-        try:
-            yield
-        except RuntimeError as error:
-            reasons.append(str(error))
-        except AttributeError:  # the None that a failed call returns
-            if not (reasons or ignore):
-                raise
-        finally:
-            gdal.PopErrorHandler()
-    if reasons and not ignore:
-        reason = " ".join(reasons[0].split()).rstrip(".")
-        advice = remedy(" ".join(reasons)) if callable(remedy) else remedy
-        raise TerrainFitError(f"{problem} ({reason}); {advice}.")
+            self._reasons.append(message)

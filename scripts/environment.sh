@@ -45,6 +45,12 @@ need_venv() {
     echo "$*" >"$folder/requirements"
 }
 
+# NumPy's type stubs change with every release, so both Debians check against the same ones.
+need_lint() {
+    LINT=$TOOLS/lint
+    need_venv "$LINT" -- 'ruff~=0.17.0' 'mypy~=2.5.0' 'numpy~=2.3.0' 'qgis-stubs==0.5.0'
+}
+
 # Only Debian's own Python sees PyQGIS, and its GDAL is built for its own NumPy.
 need_tools() {
     local numpy

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from ...core.grid import Grid, check_size
-from ...layers.crs import Box, Crs, to_wkt
+from ...layers.crs import Box, Crs, spatial_reference, to_wkt
 from ...layers.position import checked_crs
 from ...layers.rasters import Description, RasterSource
-from ...layers.reference import Reference
+from ...layers.reference import Reference, horizontal_crs
 from .run import Run
 
 
@@ -21,7 +21,11 @@ class GridLayout:
         if template is not None and self._template is not None:
             box = self._template.box(self._template.whole)
             crs = checked_crs(template.crs, box, template.name, run.progress)
-            self.crs = crs if crs.isValid() else self.crs
+            if crs.isValid():
+                # Any vertical part describes the template's values, and not ours.
+                self.crs = (
+                    horizontal_crs(to_wkt(crs)) if spatial_reference(crs).IsCompound() else crs
+                )
         #: Where the grid lies, if that does not depend on the data.
         self.box: Box | None = None
         if run.has("EXTENT"):

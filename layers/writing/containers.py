@@ -122,11 +122,8 @@ def _holds_more(path: Path, is_raster: bool) -> bool:
     if not is_sqlite(path):
         return len(tables) > 1
     holds_projects = bool(_query(path, "SELECT 1 FROM sqlite_master WHERE name = 'qgis_projects'"))
-    return (
-        is_being_edited(path)
-        or holds_projects
-        or tables not in ({}, {path.stem.lower(): is_raster})
-    )
+    has_other_tables = tables not in ({}, {path.stem.lower(): is_raster})
+    return has_other_tables or holds_projects or is_being_edited(path)
 
 
 def backed_up(path: Path, folder: Path) -> Callable[[], None]:

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import count, islice
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -222,7 +221,10 @@ def check_written(path: Path, table: str, total: int, schema: Schema, progress: 
     """Open a layer again, and see that it holds ``total`` features and their heights."""
     found = None
     is_flat = False
-    with _reopened(path, table) as layer:
+    # Not as a QGIS layer: its pool keeps the file open for a minute, and Windows cannot move it.
+    with gdal_errors(ignore=True):
+        store = ogr.Open(str(path))
+        layer = store.GetLayerByName(table) if table else store.GetLayer(0)
         found = layer.GetFeatureCount()
         if QgsWkbTypes.hasZ(schema.geometry_type):
             first = layer.GetNextFeature()
@@ -231,17 +233,6 @@ def check_written(path: Path, table: str, total: int, schema: Schema, progress: 
         raise unwritable(path.name, "it is incomplete")
     if is_flat:
         progress.warn(f"The format of “{path.name}” does not keep Z; use a .gpkg to keep it.")
-
-
-@contextmanager
-def _reopened(path: Path, table: str = "") -> Iterator[Any]:
-    """A layer for a block, which ends early if the layer cannot be read.
-
-    Not a QGIS layer: its pool keeps the file open for a minute, and Windows cannot move it then.
-    """
-    with gdal_errors(ignore=True):
-        store = ogr.Open(str(path))
-        yield store and (store.GetLayerByName(table) if table else store.GetLayer(0))
 
 
 def try_format(name: str, kind: str, scratch: Path, context: QgsProcessingContext) -> None:
@@ -274,8 +265,9 @@ def _what_is_lost(path: Path, shape: QgsGeometry | None, context: QgsProcessingC
     """What the trial's two features have lost in a file, or "" if nothing."""
     rows = {}
     wkt = ""
-    with _reopened(path) as layer:
-        layer.ResetReading()
+    with gdal_errors(ignore=True):
+        store = ogr.Open(str(path))
+        layer = store.GetLayer(0)
         for row in layer:
             cells = {name.lower(): value for name, value in row.items().items()}
             geometry = row.GetGeometryRef()

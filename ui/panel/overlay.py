@@ -73,7 +73,8 @@ class Overlay(QgsMapCanvasItem):
             entry = known.get(id(points)) or (points, _as_line(points))
             self._lines[id(points)], line = entry, entry[1]
             if not onto_map.isShortCircuited():
-                line = QPolygonF([onto_map.transform(QgsPointXY(own)).toQPointF() for own in line])
+                places = (onto_map.transform(QgsPointXY(x, y)) for x, y in points[:, :2].tolist())
+                line = QPolygonF([place.toQPointF() for place in places])
             return to_screen.map(line)
 
         to_screen = _affine(to_pixels, settings.visibleExtent())
