@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import math
 import re
+import unicodedata
 from typing import NamedTuple
 
 _CUBIC_FEET_PER_YARD = 27
+_LENGTHS = {"m": 1, "ft": 0.3048, "cm": 0.01, "mm": 0.001, "km": 1000, "inch": 0.0254}
 
 
 class Unit(NamedTuple):
@@ -26,7 +28,7 @@ class Unit(NamedTuple):
     @classmethod
     def of_length(cls, metres: float) -> Unit:
         """The unit that is ``metres`` long; every kind of foot is written "ft"."""
-        for symbol, length in (("m", 1), ("ft", 0.3048), ("cm", 0.01), ("mm", 0.001), ("km", 1e3)):
+        for symbol, length in _LENGTHS.items():
             if math.isclose(metres, length, rel_tol=1e-4):
                 return cls(symbol, metres)
         return cls(f"({metres:.6g} m)", metres)
@@ -99,18 +101,35 @@ def unit_named(text: str) -> Unit | None:
 
 
 def split_heading(heading: str) -> tuple[str, Unit | None]:
-    """A column's heading without the unit at its end, and that unit.
+    """What a column's heading calls it, and the unit that it gives after that, if any.
 
     Examples
     --------
-    >>> [split_heading(text)[0] for text in ("Elevation (ft)", "z_m", "Easting [US ft]", "Form")]
-    ['Elevation', 'z', 'Easting', 'Form']
+    >>> [split_heading(text)[0] for text in ("Elev (NAVD88 ft)", "z_m", "ELEVFT", "Form")]
+    ['Elev', 'z', 'ELEV', 'Form']
     """
-    for start in re.finditer(r"(?<=[^\s_])[\s_,]*[\s_,(\[]", heading):
-        ending = heading[start.end() :].rstrip(")] ")
-        if unit := unit_named(_DATUM.sub("", ending)):
-            return heading[: start.start()], unit
+    heading = unicodedata.normalize("NFKC", heading)
+    if joined := _JOINED_UNIT.fullmatch(heading):
+        return joined["name"], unit_named(joined["unit"])
+    name, *remark = re.split(r"\s*[(\[]", heading, maxsplit=1)
+    if remark:
+        return (name, unit) if (unit := unit_in(remark[0])) else (heading, None)
+    for gap in re.finditer(r"(?<=[^\s_])[\s_,]+(in )?", heading):
+        if unit := unit_named(_AFTER_UNIT.sub("", heading[gap.end() :])):
+            return heading[: gap.start()], unit
     return heading, None
+
+
+def unit_in(text: str) -> Unit | None:
+    """The first unit of length among some words, as in "feet above sea level"."""
+    if text.strip(")] ") == "'":
+        return FOOT
+    words = re.findall("[a-z]+", _DATUM.sub(" ", text).lower())
+    for start in range(len(words)):
+        for count in (3, 2, 1):  # as in "US survey feet"
+            if unit := unit_named("".join(words[start : start + count])):
+                return unit
+    return None
 
 
 METRE = Unit("m", 1.0)
@@ -122,9 +141,10 @@ _NAMES = {
     "us(survey)?f(oo|ee)?t|ftus|f(oo|ee)tus|surveyf(oo|ee)t|sft": US_FOOT,
     "cm|centimet(er|re)s?": Unit.of_length(0.01),
     "mm|millimet(er|re)s?": Unit.of_length(0.001),
+    "inch(es)?": Unit.of_length(0.0254),
     "km|kilomet(er|re)s?": Unit.of_length(1000),
 }
-#: What follows the unit in headings such as "Level (m AOD)".
-_DATUM = re.compile(
-    r"[\s_,]*(a\.?m?\.?s\.?l\.?|msl|aod|ahd|nap|ngf|n[ag]vd[\s_]?\d*)$", re.IGNORECASE
-)
+_DATUM = re.compile(r"(a\.?m?\.?s\.?l\.?|msl|aod|ahd|nap|ngf|n[ag]vd[\s_]?\d*)", re.IGNORECASE)
+#: What may follow the unit in a field's name, as in "level_m_aod" and "elev_ft_1".
+_AFTER_UNIT = re.compile(rf"[\s_,]*{_DATUM.pattern}$|_\d+$", re.IGNORECASE)
+_JOINED_UNIT = re.compile("(?P<name>elev(ation)?|height|level)(?P<unit>ft|feet|m)", re.IGNORECASE)

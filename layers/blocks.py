@@ -55,9 +55,8 @@ def symbol_points(path: str, progress: Progress) -> dict[int, Floats]:
         point = insert.low
         size = norm((shape.high - shape.low)[:2])
         is_at_point = norm(point - np.clip(point, shape.low, shape.high)) <= size
-        is_flat = shape.low[2] == shape.high[2] == point[2]
         is_small = size <= _SMALL * drawing_size
-        if is_at_point and (uses[insert.block] >= _REPEATED or (is_flat and is_small)):
+        if is_at_point and (uses[insert.block] >= _REPEATED or is_small):
             symbols[shape.feature_id] = point
     return symbols
 

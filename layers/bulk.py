@@ -17,6 +17,9 @@ from .compat import vertical_wkt
 from .gdal_errors import gdal_errors
 from .names import name_of
 
+#: In place of a table's name, for a query that may read any.
+ANY_TABLE = "*"
+
 
 class LayerFile(NamedTuple):
     """The file behind a layer.
@@ -46,6 +49,8 @@ class LayerFile(NamedTuple):
         """Call on the main thread."""
         uri = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
         path, table = uri.get("path") or layer.source(), uri.get("layerName") or ""
+        if layer.providerType() == "ogr" and uri.get("layerId") is not None and not table:
+            table = table_at(path, uri["layerId"])
         is_plain = (
             layer.providerType() == "ogr"
             and layer.source() in (path, f"{path}|layername={table}")
@@ -56,15 +61,24 @@ class LayerFile(NamedTuple):
         if layer.providerType() == "ogr":
             has_any_geometry, wkt = _as_stored(path, table)
         is_mixed = has_any_geometry and "geometrytype=" not in layer.source()
+        is_query = str(uri.get("subset") or "").strip().lower().startswith("select")
         return cls(
             path,
-            table,
+            ANY_TABLE if is_query else table,
             is_plain=is_plain and not is_mixed,
             is_mixed=is_mixed,
             is_raster=layer.providerType() == "gdal",
             name=name_of(layer),
             definitions=(vertical_wkt(layer), wkt),
         )
+
+
+def table_at(path: str, index: int) -> str:
+    """The name of a file's layer that is given by its number; "" if there is none."""
+    with gdal_errors(ignore=True):
+        store = ogr.Open(path)
+        return str(store.GetLayer(index).GetName())
+    return ""
 
 
 def _as_stored(path: str, table: str) -> tuple[bool, str]:

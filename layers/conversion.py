@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Floats, Indices, bounds, norm
+from ..core.arrays import Floats, Indices, Mask, bounds, norm
 from ..core.errors import name_some
 from ..core.units import FOOT, METRE, Unit
 from ..core.work import Progress
@@ -27,7 +27,10 @@ _MOST_SEARCHED = 20_000
 #: A reading is far better if it is this many times nearer to the ground. On ground at 0, any
 #: height is 3.28 times nearer as feet than as metres, which is no evidence.
 _FAR_BETTER = 4
-_ORDINARY_DEPTH = 5.0  # metres of cut or fill that are never a reason for doubt
+#: Metres of cut or fill that are no reason for doubt: under features, which are few, and between
+#: surfaces, which show by many points that they are the same ground.
+_ORDINARY_DEPTH, _SURVEY_ERROR = 5.0, 0.3
+_SAME_GROUND = 10  # times nearer
 #: Factors that would mend the usual slips, and what each slip looks like.
 _SLIPS = (
     (FOOT.metres, "about 3.28 times the ground's, as if they were feet on ground in metres"),
@@ -60,12 +63,18 @@ class Comparison(NamedTuple):
         """How far each height is from the ground, once multiplied by ``factor``."""
         return np.abs(self.heights * factor - self.ground)
 
+    def favours(
+        self, better: float, worse: float, least: float = 0.0, by: float = _FAR_BETTER
+    ) -> Mask:
+        """The heights that one factor brings ``by`` times nearer to the ground than another.
+
+        The other must also miss it by more than ``least``.
+        """
+        return self.misfit(worse) > np.maximum(least, by * self.misfit(better))
+
     def prefers(self, better: float, worse: float, least: float = 0.0) -> bool:
-        """Whether one factor fits far better than another, which misses by over ``least``."""
-        if len(self.heights) == 0:
-            return False
-        bar = max(least, _FAR_BETTER * float(np.median(self.misfit(better))))
-        return float(np.median(self.misfit(worse))) > bar
+        """Whether `favours` holds for most of the heights."""
+        return bool(self.favours(better, worse, least).sum() > len(self.heights) / 2)
 
 
 NO_COMPARISON = Comparison(np.empty(0), np.empty(0), np.empty(0, np.int64), str)
@@ -117,8 +126,9 @@ def height_factor(
             f"{unit.symbol}; assign its CRS or choose its unit."
         )
         return 1.0
-    if not layer.is_chosen:
-        _warn_of_slips(comparison, factor, terrain, remedy, progress)
+    # Choosing a unit confirms the heights, but not which way they count.
+    if not layer.is_chosen or (is_surface and comparison.prefers(-factor, factor)):
+        _warn_of_slips(comparison, factor, terrain, remedy, progress, is_surface)
     _warn_of_other_differences(layer, terrain, factor, progress)
     return factor
 
@@ -148,23 +158,27 @@ def _guessed_unit(
         return terrain.unit
 
     is_on_like_map = map_unit.is_like(_map_unit(terrain) or terrain.unit)
-    usual, other = terrain.unit, map_unit
-    if is_surface and not (is_on_like_map or terrain.is_chosen):
-        usual, other = other, usual
+    # A raster or mesh in a CRS of its own was made in that; features are often drawn on a terrain.
+    follows_its_crs = is_surface and not is_on_like_map and not terrain.is_chosen
+    usual = map_unit if follows_its_crs else terrain.unit
+    other = terrain.unit if follows_its_crs else map_unit
     usual_factor = usual.factor_to(terrain.unit)
     other_factor = other.factor_to(terrain.unit)
-    if comparison.prefers(other_factor, usual_factor, _ORDINARY_DEPTH / terrain.unit.metres):
+    ordinary = (_SURVEY_ERROR if is_surface else _ORDINARY_DEPTH) / terrain.unit.metres
+    if comparison.prefers(other_factor, usual_factor, ordinary):
         progress.warn(
             f"{subject} {other.symbol}, as in {usual.symbol} they would be far from the ground; "
             f"to confirm or change that, {remedy}."
         )
         return other
-    if is_on_like_map or comparison.prefers(usual_factor, other_factor):
+    is_doubted = not is_on_like_map or comparison.prefers(other_factor, usual_factor)
+    if comparison.prefers(usual_factor, other_factor) or not is_doubted:
         progress.info(f"{subject} {usual.symbol}.")
     else:
         progress.warn(
-            f"{subject} {usual.symbol}, but may be in {other.symbol}, as its CRS has another unit "
-            f"than “{terrain.name}”; to confirm or change that, {remedy}."
+            f"{subject} {usual.symbol}, but may be in {other.symbol}, as its CRS and the "
+            f"heights of “{terrain.name}” have different units; to confirm or change that, "
+            f"{remedy}."
         )
     return usual
 
@@ -175,21 +189,30 @@ def _map_unit(reference: Reference) -> Unit | None:
 
 
 def _warn_of_slips(
-    comparison: Comparison, factor: float, terrain: Reference, remedy: str, progress: Progress
+    comparison: Comparison,
+    factor: float,
+    terrain: Reference,
+    remedy: str,
+    progress: Progress,
+    is_surface: bool,
 ) -> None:
-    misfit = comparison.misfit(factor)
-    is_far = misfit > _ORDINARY_DEPTH / terrain.unit.metres
+    metre = 1 / terrain.unit.metres
     points = np.bincount(comparison.owner)
     for slip, looks in _SLIPS:
-        is_suspect = is_far & (misfit > _FAR_BETTER * comparison.misfit(factor * slip))
+        is_suspect = comparison.favours(factor * slip, factor, _ORDINARY_DEPTH * metre)
+        if is_surface:
+            is_suspect |= comparison.favours(
+                factor * slip, factor, _SURVEY_ERROR * metre, _SAME_GROUND
+            )
         suspect_points = np.bincount(comparison.owner, is_suspect)
         owners = np.flatnonzero(suspect_points > points / 2).tolist()
-        if owners:
-            names = name_some([comparison.name_of(owner) for owner in owners], 5)
-            progress.warn(
-                f"{names}: the heights are {looks}. Check the unit of “{terrain.name}”, which was "
-                f"taken as {terrain.unit.symbol}, or {remedy}."
-            )
+        if not owners:
+            continue
+        names = name_some([comparison.name_of(owner) for owner in owners], 5)
+        advice = f"check the unit of “{terrain.name}” ({terrain.unit.symbol}), or {remedy}"
+        if slip < 0:
+            advice = "for a mesh, say which with BED_IS_DEPTH"
+        progress.warn(f"{names}: the heights are {looks}. If that is so, {advice}.")
 
 
 def _warn_of_other_differences(

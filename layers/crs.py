@@ -52,7 +52,7 @@ class Reprojection:
             self._longitude = float(near[0][0] + near[1][0]) / 2
         if source.isValid() != destination.isValid():
             lacking = "has no CRS" if destination.isValid() else "meets a layer that has no CRS"
-            progress.warn(f"“{name}” {lacking}; their coordinates are assumed to match.")
+            progress.warn(f"“{name}” {lacking}; the layers' coordinates are assumed to match.")
         elif source.isValid() and source != destination:
             self._transform = QgsCoordinateTransform(source, destination, context)
             progress.info(

@@ -9,19 +9,22 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 from osgeo import gdal
 from qgis.core import QgsMapLayer, QgsProject, QgsVectorLayer
 
-from .bulk import LayerFile
+from ..core.errors import InputError
+from ..core.landxml.elements import Element, stream
+from ..core.work import SILENT
+from .bulk import ANY_TABLE, LayerFile
 from .gdal_errors import gdal_errors
 
 _GEOPACKAGE_RASTER = re.compile(r'GPKG:"?(?P<path>.*?)"?:(?P<table>[^:\\/]+)', re.IGNORECASE)
 _WRAPPING = re.compile(r'^(/vsi\w+/\{?|vrt://|[A-Z][A-Z0-9_]+:"?)+')
 _RASTER_TAGS = ("SourceFilename", "SourceDataset")
-_VECTOR_TAG = "SrcDataSource"
-_ELEMENT = 0  # the kind of node, in GDAL's XML trees
+_VECTOR_TAG = "OGRVRTLayer"
 
 
 def files_behind(file: LayerFile) -> list[LayerFile]:
@@ -31,10 +34,13 @@ def files_behind(file: LayerFile) -> list[LayerFile]:
     while waiting:
         on_disk = _unwrapped(waiting.pop())
         key = os.path.realpath(on_disk.path), on_disk.table
-        if key in found or not os.path.isfile(on_disk.path):
+        if key in found:
             continue
-        found[key] = on_disk
-        waiting += _named_by(on_disk)
+        if os.path.isdir(on_disk.path):
+            waiting += _in_folder(on_disk)
+        elif os.path.isfile(on_disk.path):
+            found[key] = on_disk
+            waiting += _named_by(on_disk)
     return list(found.values())
 
 
@@ -56,7 +62,7 @@ def geopackage_raster(name: str) -> tuple[str, str] | None:
 
 def _unwrapped(file: LayerFile) -> LayerFile:
     """The file on disk within one of GDAL's names."""
-    if os.path.isfile(file.path):
+    if os.path.exists(file.path):
         return file
     if parts := geopackage_raster(file.path):
         return LayerFile(*parts, is_raster=True)
@@ -66,32 +72,45 @@ def _unwrapped(file: LayerFile) -> LayerFile:
     return file._replace(path=on_disk)
 
 
+def _in_folder(folder: LayerFile) -> list[LayerFile]:
+    """The files of a layer that is opened through its folder, as shapefiles can be."""
+    files = [path for path in Path(folder.path).iterdir() if path.is_file()]
+    is_named = folder.table not in ("", ANY_TABLE)
+    return [
+        LayerFile(str(path))
+        for path in files
+        if (path.stem == folder.table if is_named else path.suffix.lower() == ".shp")
+    ]
+
+
 def _named_by(file: LayerFile) -> list[LayerFile]:
     """The sources of a virtual raster or virtual vector file."""
     if file.path.lower().endswith((".tif", ".tiff")):  # a mosaic may have thousands
         return []
+    is_virtual = False
     with gdal_errors(ignore=True):
-        if gdal.IdentifyDriver(file.path).ShortName in ("VRT", "OGR_VRT"):
-            with open(file.path, encoding="utf-8-sig", errors="replace") as text:
-                tree = gdal.ParseXMLString(text.read())
-            return list(_sources_in(tree or [], os.path.dirname(os.path.realpath(file.path))))
-    return []
+        is_virtual = gdal.IdentifyDriver(file.path).ShortName in ("VRT", "OGR_VRT")
+    if not is_virtual:
+        return []
+    try:
+        elements = list(stream(Path(file.path), (*_RASTER_TAGS, _VECTOR_TAG), (), SILENT))
+    except InputError:  # reading the layer will say what is wrong with it
+        return []
+    folder = os.path.dirname(os.path.realpath(file.path))
+    return [place for element in elements for place in _places(_source_of(element), folder)]
 
 
-def _sources_in(node: list[Any], folder: str) -> Iterator[LayerFile]:
-    """GDAL gives each node as its kind, its tag or text, and then its children."""
-    elements = [child for child in node[2:] if child[0] == _ELEMENT]
-    for element in elements:
-        tag = element[1]
-        if tag not in (*_RASTER_TAGS, _VECTOR_TAG):
-            yield from _sources_in(element, folder)
-            continue
-        name = element[-1][1]
-        tables = [other[-1][1] for other in elements if other[1] == "SrcLayer"]
-        table = tables[0] if tables else ""
-        # Whether the name is relative or not, protecting both readings does no harm.
-        wrapping = _WRAPPING.match(name)
-        start = wrapping.end() if wrapping else 0
-        beside = name[:start] + os.path.join(folder, name[start:])
-        for path in (name, beside):
-            yield LayerFile(path, table, is_raster=tag in _RASTER_TAGS)
+def _source_of(element: Element) -> LayerFile:
+    if element.tag in _RASTER_TAGS:
+        return LayerFile(element.text.strip(), is_raster=True)
+    texts = {child.tag: child.text.strip() for child in element.children}
+    table = texts.get("SrcLayer") or element.attributes.get("name", "")
+    return LayerFile(texts.get("SrcDataSource", ""), ANY_TABLE if "SrcSQL" in texts else table)
+
+
+def _places(source: LayerFile, folder: str) -> Iterator[LayerFile]:
+    """A source as it is named, and as relative to its virtual file; protecting both is harmless."""
+    yield source
+    wrapping = _WRAPPING.match(source.path)
+    start = wrapping.end() if wrapping else 0
+    yield source._replace(path=source.path[:start] + os.path.join(folder, source.path[start:]))

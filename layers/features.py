@@ -19,7 +19,7 @@ from qgis.core import (
 
 from ..core.arrays import LARGEST_NUMBER, Array
 from ..core.errors import InputError, name_some
-from ..core.units import Unit, split_heading, unit_named
+from ..core.units import Unit, split_heading
 from ..core.work import Progress
 from .bulk import LayerFile
 from .compat import INVALID_GEOMETRIES_TOO
@@ -39,6 +39,7 @@ from .numbers import to_number, why_no_number
 from .reference import Z_UNIT_FIELD, Reference
 from .sources import Source
 from .wkb import parts_of
+from .z_units import unit_of_field, unit_of_z
 
 NO_GEOMETRY = "it has no geometry"
 BAD_COORDINATES = "its coordinates are not finite, or cannot be reprojected"
@@ -80,26 +81,26 @@ class Features:
 
     def reference(self, field: str = "") -> Reference:
         """Where it lies, and the unit of the heights in a ``field``, or else in its geometry."""
-        if field:
-            return self._reference.stating(split_heading(field)[1], f"as the field “{field}” says")
-        return self._reference.stating(self._z_unit(), f"as its field “{Z_UNIT_FIELD}” says")
+        unit = split_heading(field)[1]
+        if unit is not None:
+            return self._reference.stating(unit, f"as the field “{field}” says")
+        unit = self._z_unit()
+        if unit is not None and field:
+            unit = unit_of_field(self.each(self.progress.quiet()), self.field_index(field), unit)
+            return self._reference.stating(unit, f"as the field “{field}” repeats its Z")
+        return self._reference.stating(unit, f"as its field “{Z_UNIT_FIELD}” says")
 
     def _z_unit(self) -> Unit | None:
         index = self.source.fields().lookupField(Z_UNIT_FIELD)
         if index < 0 or not self.has_z:
             return None
         if hasattr(self.source, "uniqueValues"):
-            texts = self.source.uniqueValues(index)
+            labels = self.source.uniqueValues(index)
         else:
-            texts = [row.attribute(index) for row in self.each(self.progress.quiet(), [index])]
-        named = map(unit_named, sorted({text for text in texts if isinstance(text, str)}))
-        units = {unit.symbol: unit for unit in named if unit is not None}
-        if len(units) > 1:
-            raise InputError(
-                f"“{self.name}” has heights in {' and in '.join(units)}, as its field "
-                f"“{Z_UNIT_FIELD}” says; split it by that field, or convert them and correct it."
-            )
-        return next(iter(units.values()), None)
+            labels = {
+                str(row.attribute(index)) for row in self.each(self.progress.quiet(), [index])
+            }
+        return unit_of_z(self.name, labels, self.progress)
 
     def require_geometry(self) -> None:
         """Refuse a table."""
@@ -163,7 +164,7 @@ class Features:
             symbols = [entity for entity in symbols if entity.kind in (POLYGONS, CLOSED_LINES)]
             done = "used as polygons; filter out any that only mark a point"
         if symbols:
-            self.progress.warn(f"{len(symbols):,} blocks of “{self.name}” were {done}.")
+            self.progress.warn(f"Blocks of “{self.name}” ({len(symbols):,}) were {done}.")
 
     def _view(self, kind: str, entities: Sequence[Entity]) -> Features:
         features = [

@@ -166,10 +166,9 @@ class MeshSource:
             faces = [face for face in faces if len(face) > 2]
         polygons = pad_faces(np.array([len(face) for face in faces]), np.concatenate(faces))
         points = np.array(vertices)
-        flat = not (np.abs(points[:, 2]) < 1e30).any()
-        return Mesh.from_polygons(
-            as_points(f"The vertices of “{self.name}”", points[:, : 3 - flat]), polygons
-        )
+        if not (np.abs(points[:, 2]) < 1e30).any():
+            points = points[:, :2]
+        return Mesh.from_polygons(as_points(f"The vertices of “{self.name}”", points), polygons)
 
 
 @dataclass(frozen=True)
@@ -256,7 +255,8 @@ class LoadedMesh:
         else:
             file.crs = self.reference.wkt() or file.crs
         if subdivision is not None and bed is not None and isinstance(file, TwoDmFile):
-            on_plan = points * (1, 1, not is_blank(file.mesh.points[:, 2]))
+            # Nodes that had no heights get none.
+            on_plan = points * (1, 1, 0) if is_blank(file.mesh.points[:, 2]) else points
             file.save_subdivided(staged, on_plan, *subdivision, bed)
         elif subdivision is not None and isinstance(file, SurfaceFile):
             file.save_subdivided(staged, points, *subdivision)

@@ -19,6 +19,8 @@ from .gdal_errors import gdal_errors
 _NOT_ON_EARTH = re.compile(
     "Undefined[ _](geographic|cartesian)?[ _]?SRS|^(LOCAL_CS|ENGCRS)", re.IGNORECASE
 )
+#: Two turns of longitude, and the poles; each with room for a coarse grid's outer cells.
+_MOST_DEGREES = 725, 95
 _STRETCH = 3.0  # degrees; countries carry a zone's grid this far beyond its area of use
 _WIDEST_SITE_IN_DEGREES = 2.0
 _STEEPEST_SITE = 5.0  # its range of heights, over its width
@@ -28,8 +30,8 @@ def checked_crs(crs: Crs, box: Box, name: str, progress: Progress) -> Crs:
     """The layer's CRS; none if it is local, or says degrees that cannot be so."""
     if not crs.isValid() or _NOT_ON_EARTH.search(to_wkt(crs)[:60]):
         return Crs()
-    (xmin, ymin), (xmax, ymax) = box
-    if crs.isGeographic() and (max(-ymin, ymax) > 95 or max(-xmin, xmax) > 725):
+    (_, ymin), (xmax, ymax) = box
+    if crs.isGeographic() and (np.abs(box).max(axis=0) > _MOST_DEGREES).any():
         swapped = " If x and y are swapped, run Swap X and Y." if max(-ymin, ymax) <= 360 else ""
         progress.warn(
             f"“{name}” claims to be in degrees ({crs.authid()}), but reaches ({xmax:.8g}, "

@@ -76,6 +76,7 @@ class Reference:
         reference = self
         for definition in map(_parsed, filter(None, definitions)):
             local_length = definition.GetAttrValue("LOCAL_CS|UNIT", 1)
+            # "Meter" is GDAL's spelling for a GeoPackage that was saved without a CRS.
             is_placeholder = definition.GetAttrValue("LOCAL_CS|UNIT") in (None, "unknown", "Meter")
             if not (is_placeholder or reference.crs.isValid() or reference.local_unit):
                 reference = replace(reference, local_unit=Unit.of_length(float(local_length)))

@@ -17,6 +17,7 @@ from qgis.core import (
 from ..core.arrays import bounds
 from ..core.errors import InputError
 from ..core.pointfiles import PointFile
+from ..core.units import METRE
 from ..core.work import Progress
 from . import wkb
 from .compat import make_fields
@@ -31,22 +32,20 @@ _MARGIN = 1.0  # degrees around a CRS's area of use
 
 def placed(
     file: PointFile,
-    name: str,
-    crs: Crs,
+    given: Reference,
     transforms: QgsCoordinateTransformContext,
     progress: Progress,
 ) -> tuple[PointFile, Crs]:
-    """The points in the ``crs`` that was given for them; without one, degrees are WGS 84."""
+    """The points in the CRS that was ``given`` for them; without one, degrees are WGS 84."""
+    name = given.name
+    crs = given.crs
+    unit = given.plan_unit
+    stated = file.columns.plan_unit
     if file.columns.in_degrees and not crs.isValid():
         crs = Crs(_WGS_84)
-    unit = Reference(name, crs).plan_unit
-    if file.columns.in_degrees and not crs.isGeographic():
-        progress.info(f"The latitudes and longitudes of “{name}” are taken to be WGS 84.")
-        points = Reprojection(name, Crs(_WGS_84), crs, transforms, progress).points(file.points)
-        if np.isnan(points[:, :2]).any():
-            raise InputError(f"“{name}” cannot be reprojected to {crs.authid()}; check the CRS.")
-        file = file._replace(points=points)
-    elif unit and (stated := file.columns.plan_unit) and not stated.is_like(unit):
+    elif file.columns.in_degrees and not crs.isGeographic():
+        file = _projected(file, given, transforms, progress)
+    elif unit and stated and not stated.is_like(unit):
         factor = stated.factor_to(unit)
         progress.warn(
             f"x and y in “{name}” are in {stated.name}, and are multiplied by {factor:.9g} for the "
@@ -55,7 +54,25 @@ def placed(
         file = file._replace(points=file.points * (factor, factor, 1))
     if crs.isValid() and file.columns.may_be_swapped:
         file = _in_order(file, name, crs, progress)
-    return file.with_heights_in(unit, name, progress), crs
+    file = file._replace(height_unit=file.height_unit or given.stated_unit)
+    return file.with_heights_in(given.known_unit, name, progress), crs
+
+
+def _projected(
+    file: PointFile, given: Reference, transforms: QgsCoordinateTransformContext, progress: Progress
+) -> PointFile:
+    name = given.name
+    progress.info(f"The latitudes and longitudes of “{name}” are taken to be WGS 84.")
+    points = Reprojection(name, Crs(_WGS_84), given.crs, transforms, progress).points(file.points)
+    if np.isnan(points[:, :2]).any():
+        raise InputError(f"“{name}” cannot be reprojected to {given.crs.authid()}; check the CRS.")
+    if file.height_unit is None and given.unit != METRE:
+        progress.warn(
+            f"The heights in “{name}” are taken to be in metres, as is usual with degrees; if they "
+            "are in feet, end their heading in (ft)."
+        )
+        file = file._replace(height_unit=METRE)
+    return file._replace(points=points)
 
 
 def _in_order(file: PointFile, name: str, crs: Crs, progress: Progress) -> PointFile:

@@ -140,14 +140,14 @@ class OntoSite:
             reference.name, reference.crs, site.crs, self.transforms, self.progress, site.box
         )
 
-    def _cells_within(self, outline: Floats, own: Grid, keep_detail: bool, name: str) -> Grid:
+    def _cells_within(self, outline: Floats, stored: Grid, keep_detail: bool, name: str) -> Grid:
         """Cells in the site's CRS for a raster, whose reprojected edge is ``outline``."""
         outline = outline[np.isfinite(outline).all(axis=1)]
         if len(outline) == 0:
             raise _cannot_reproject(name)
         low, high = _common(bounds(outline), self.site.box)
         perimeter = float(norm(np.diff(outline, axis=0)).sum())
-        size = perimeter / (2 * (own.width + own.height))
+        size = perimeter / (2 * (stored.width + stored.height))
         grid = self.site.grid
         if grid is None:
             return Grid.covering((*low, *high), size)
@@ -201,7 +201,9 @@ def _common(first: Box, second: Box) -> Box:
 
 def _probes(box: Box) -> Floats:
     """Points spread evenly over a box."""
-    xs, ys = np.linspace(*box, 2 * _PROBES + 1)[1::2].T
+    low, high = box
+    shares = (np.arange(_PROBES) + 0.5) / _PROBES
+    xs, ys = (low + shares[:, None] * (high - low)).T
     return np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2)
 
 

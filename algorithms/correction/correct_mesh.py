@@ -63,14 +63,9 @@ class CorrectMesh(Algorithm):
                     "Bed dataset",
                     "The name of the dataset with the bed, where the format does not settle it.",
                 ),
-                declare.added(
-                    declare.choice(
-                        "BED_IS_DEPTH",
-                        "The bed holds",
-                        "Depths count downwards, and are written back as depths. The targets are "
-                        "heights all the same.",
-                        ("What its file declares", "Heights", "Depths"),
-                    )
+                declare.bed_is_depth(
+                    "Depths count downwards, and are written back as depths. The targets are "
+                    "heights all the same."
                 ),
             ),
             declare.file_output(

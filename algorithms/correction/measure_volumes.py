@@ -52,6 +52,7 @@ class MeasureVolumes(Algorithm):
                     "Unit of the base's heights",
                     "They are converted to the unit of the surface.",
                 ),
+                declare.bed_is_depth("For the surface and the base, where they are meshes."),
             ),
             declare.feature_output("OUTPUT", "Volumes", "A row for each zone.", declare.TABLE),
             declare.raster_output(

@@ -45,12 +45,12 @@ def read_targets(
     layers = []
     for kind, name in LAYERS.items():
         if run.has(name):
-            features = run.features(name)
+            unit = run.height_unit("TARGET_UNIT")
+            features = run.features(name, keep_heights=unit is not None)
             source = (
                 features.source if isinstance(features.source, QgsProcessingFeatureSource) else None
             )
             scope = run.algorithm.createExpressionContext(run.parameters, run.context, source)
-            unit = run.height_unit("TARGET_UNIT")
             layers.append(targets.TargetLayer(features, kind, run.text(f"{name}_Z"), scope, unit))
     targets.read_targets(
         found, layers, values, run.switch("RELATIVE"), site, run.progress.part(0, 0.05)

@@ -63,8 +63,7 @@ def _output_plan(dem: RasterReader, site: Site) -> RasterPlan:
 
 def open_mesh(run: Run, source: MeshSource) -> tuple[LoadedMesh, Site]:
     """The mesh to correct, and its site."""
-    is_depth = (None, False, True)[run.choice("BED_IS_DEPTH")]
-    loaded = run.open_terrain(source, run.progress.part(0, 0.05), is_depth)
+    loaded = run.open_terrain(source, run.progress.part(0, 0.05), run.bed_is_depth())
     site = mesh_site(loaded, run.height_unit(), run.progress)
     return replace(loaded, reference=site.reference), site
 

@@ -33,7 +33,7 @@ def read_top(run: Run, source: RasterSource | MeshSource) -> tuple[Tin | Raster,
     if isinstance(source, RasterSource):
         site, terrain = raster_site(run.open_raster(source), run.height_unit(), run.progress)
         return Raster(terrain.grid, terrain.read), site
-    loaded = run.open_terrain(source, run.progress.part(0, 0.05))
+    loaded = run.open_terrain(source, run.progress.part(0, 0.05), run.bed_is_depth())
     site = mesh_site(loaded, run.height_unit(), run.progress)
     return _tin(run, loaded, loaded.mesh.points, site), site
 
@@ -112,10 +112,10 @@ def _common_base(
     run: Run, rule: BaseRule, source: RasterSource | MeshSource | None, site: Site
 ) -> Tin | Raster | None:
     """The base of all the zones; None if each takes one from its outline."""
-    for name, user in (("BASE", BaseRule.LAYER), ("BASE_LEVEL", BaseRule.LEVEL)):
-        if rule == user and not run.has(name):
+    for name, its_rule in (("BASE", BaseRule.LAYER), ("BASE_LEVEL", BaseRule.LEVEL)):
+        if rule == its_rule and not run.has(name):
             raise InputError(f"There is no base; give {name}, or choose another rule (BASE_RULE).")
-        if rule != user and run.has(name):
+        if rule != its_rule and run.has(name):
             run.progress.warn(f"{name} is not used by the rule “{rule.label}”.")
     if rule == BaseRule.LEVEL:
         return plane_over(site.box, run.number("BASE_LEVEL"))
@@ -125,7 +125,7 @@ def _common_base(
     onto_site = OntoSite(site, run.context.transformContext(), unit, "BASE_UNIT", run.progress)
     if isinstance(source, RasterSource):
         return onto_site.raster(run.open_raster(source), keep_detail=True)
-    loaded = run.open_terrain(source, run.progress.part(0.05, 0.1))
+    loaded = run.open_terrain(source, run.progress.part(0.05, 0.1), run.bed_is_depth())
     return _tin(run, loaded, onto_site.mesh(loaded), site)
 
 

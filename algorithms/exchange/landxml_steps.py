@@ -27,7 +27,8 @@ from ..framework.run import Run
 def read_file(run: Run) -> tuple[LandXml, Reference]:
     """What the file holds, in the unit of its CRS."""
     path, progress = Path(run.files["INPUT"].path), run.progress
-    found, crs = read_landxml(path, progress.part(0, 0.7)), run.crs("CRS")
+    found = read_landxml(path, progress.part(0, 0.7))
+    crs = run.given_crs("CRS", path.name).crs
     shapes = [own.vertices for own in found.alignments]
     for surface in found.surfaces:
         shapes += [surface.vertices, *(line.vertices for line in surface.breaklines)]

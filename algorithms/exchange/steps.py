@@ -25,7 +25,7 @@ def read_survey(run: Run) -> Features:
             "Elevation, or give the columns (COLUMNS), such as PNEZD."
         )
     transforms = run.context.transformContext()
-    file, crs = placed(file, path.name, run.crs("CRS"), transforms, run.progress)
+    file, crs = placed(file, run.given_crs("CRS", path.name), transforms, run.progress)
     layer = Features(survey_source(path, file, crs), transforms, run.progress)
     if not layer.crs.isValid():
         run.progress.info("The points have no CRS; other layers will be assumed to match them.")

@@ -125,6 +125,12 @@ def layer_unit(name: str, label: str, help_text: str) -> Parameter:
     return added(choice(name, label, help_text, options))
 
 
+def bed_is_depth(help_text: str) -> Parameter:
+    """BED_IS_DEPTH, which `Run.bed_is_depth` reads."""
+    options = ("What its file declares", "Heights", "Depths")
+    return added(choice("BED_IS_DEPTH", "The bed holds", help_text, options))
+
+
 def file(name: str, label: str, help_text: str, formats: str, optional: bool = False) -> Parameter:
     return _helped(
         QgsProcessingParameterFile(name, label, optional=optional, fileFilter=formats), help_text

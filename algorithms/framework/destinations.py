@@ -14,19 +14,22 @@ from qgis.core import (
     QgsProcessing,
     QgsProcessingContext,
     QgsProcessingOutputLayerDefinition,
+    QgsProviderRegistry,
 )
 
 from ...core.errors import InputError
+from ...core.work import Progress
 from ...layers import compat
-from ...layers.bulk import LayerFile
+from ...layers.bulk import ANY_TABLE, LayerFile, table_at
 from ...layers.compat import is_null
 from ...layers.dependencies import geopackage_raster
 from ...layers.writing.containers import (
     can_share,
+    first_table,
     is_being_edited,
+    is_view,
     kinds_of_tables,
     table_to_write,
-    tables_in,
 )
 
 RASTER, FEATURES, FILE = "rasterDestination", "sink", "fileDestination"  # QGIS's names for them
@@ -43,7 +46,7 @@ class Destination:
     kind
         `RASTER`, `FEATURES` or `FILE`.
     asked
-        The name by which QGIS knows it, if it is going to load it.
+        Its text, or the id of the layer that QGIS made for it.
     file
         The file that it replaces, or changes in place; None for memory or a database server.
     table
@@ -54,6 +57,8 @@ class Destination:
         QGIS's create options, such as the encoding.
     is_cog
         Whether a cloud-optimised GeoTIFF was chosen, which its extension does not show.
+    loading
+        QGIS's details for loading it when the run ends, if that is asked for.
     """
 
     kind: str
@@ -63,6 +68,7 @@ class Destination:
     sink: Any = None
     options: dict[str, Any] = field(default_factory=dict)
     is_cog: bool = False
+    loading: Any = None
 
     @property
     def is_in_place(self) -> bool:
@@ -96,22 +102,37 @@ def find_destinations(
     for file, sharers in by_file.items():
         _choose_tables(file, sharers)
     for destination in found.values():
-        _redirect_loading(context, destination)
+        if destination.loading is not None:
+            context.addLayerToLoadOnCompletion(destination.result, destination.loading)
     return found
 
 
-def refuse_input_table(destination: Destination, inputs: Iterable[LayerFile]) -> None:
+def spare_input_tables(
+    destination: Destination, inputs: Iterable[LayerFile], progress: Progress
+) -> None:
     """Refuse to change, in place, a layer that is being read."""
     file = destination.file
     if file is None or not file.exists():
         return
+    is_raster = destination.kind == RASTER
+    written = destination.table or first_table(file, is_raster)
     for given in inputs:
         if not (os.path.exists(given.path) and file.samefile(given.path)):
             continue
-        read = given.table or _first_table(file, given.is_raster)
-        written = destination.table or _first_table(file, destination.kind == RASTER)
+        read = given.table or first_table(file, given.is_raster)
         if written.lower() == read.lower():
             raise InputError(f"The output would replace the input “{read}”; choose another name.")
+        is_query = read == ANY_TABLE or is_view(file, read)
+        if is_query and written.lower() in kinds_of_tables(file):
+            raise InputError(
+                f"The output would replace “{written}”, which an input's query may read; choose "
+                "another name."
+            )
+        if is_raster and given.is_raster and not given.table:
+            progress.warn(
+                f"“{file.name}” will hold several rasters, so its path alone will no longer open "
+                f"“{read}”; load that again by its table."
+            )
 
 
 def _as_given(
@@ -144,11 +165,15 @@ def _as_given(
         asked = algorithm.parameterAsFileOutput(parameters, name, context)
     else:
         asked = algorithm.parameterAsOutputLayer(parameters, name, context)
-    if kind == FILE or not table:
+    is_whole_file = table == file.stem and not can_share(file, kind == RASTER)
+    if is_whole_file:  # as in a.shp|layername=a
+        table = ""
+    elif kind == FILE or not table:
         extension = "" if Path(asked).suffix else f".{definition.defaultFileExtension()}"
         file, table = Path(asked + extension), ""
     is_cog = kind == RASTER and compat.asks_for_cog(algorithm, parameters, name, context)
-    return Destination(kind, asked, file, table, options=options, is_cog=is_cog)
+    loading = _take_loading(context, asked)
+    return Destination(kind, asked, file, table, None, options, is_cog, loading)
 
 
 def _file_and_table(destination: str) -> tuple[Path, str]:
@@ -162,8 +187,13 @@ def _file_and_table(destination: str) -> tuple[Path, str]:
         if is_escaped:
             return Path(uri.database()), uri.table()
         return Path(match["path"]), match["table"]
-    path, _, table = destination.partition("|layername=")
-    return Path(path), table
+    if "|" not in destination:
+        return Path(destination), ""
+    source = QgsProviderRegistry.instance().decodeUri("ogr", destination)
+    table = source.get("layerName") or ""
+    if not table and source.get("layerId") is not None:
+        table = table_at(source["path"], source["layerId"])
+    return Path(source["path"]), table
 
 
 def _choose_tables(file: Path, sharers: list[Destination]) -> None:
@@ -187,7 +217,8 @@ def _choose_tables(file: Path, sharers: list[Destination]) -> None:
                 f"“{file.name}” is being edited, and adding a raster to it now could lose those "
                 "edits; save them and stop editing, or use a .tif."
             )
-    tables = [destination.table.lower() for destination in sharers]
+    # One that appends to a file without naming a table appends to the first.
+    tables = [(d.table or first_table(file, False)).lower() for d in sharers if is_shared]
     for table in tables:
         if tables.count(table) > 1:
             raise InputError(
@@ -197,26 +228,23 @@ def _choose_tables(file: Path, sharers: list[Destination]) -> None:
 
 def _require_room(file: Path, table: str, is_raster: bool) -> None:
     """Refuse a table that the user named, if its file cannot take it."""
-    if is_raster and not can_share(file, is_raster):
-        raise InputError(f"“{file}” cannot hold a raster as a table; use a .gpkg.")
-    if kinds_of_tables(file).get(table.lower(), is_raster) != is_raster:
-        held = "features" if is_raster else "a raster"
+    is_workbook = file.suffix.lower() in (".xlsx", ".ods") and not is_raster
+    if not (can_share(file, is_raster) or is_workbook):
+        raise InputError(f"“{file}” cannot hold the table “{table}” beside others; use a .gpkg.")
+    if '"' in table:
+        raise InputError(f"The name of the table “{table}” has a quotation mark; leave that out.")
+    holds_raster = kinds_of_tables(file).get(table.lower())
+    if holds_raster is not None and holds_raster != is_raster:
+        held = "a raster" if holds_raster else "features"
         raise InputError(
             f"The table “{table}” of “{file}” holds {held}, which would be lost; choose another "
             "name."
         )
 
 
-def _first_table(file: Path, is_raster: bool) -> str:
-    """The table that QGIS reads when none is named."""
-    tables = [name for name, holds_raster in tables_in(file).items() if holds_raster == is_raster]
-    return tables[0] if tables else ""
-
-
-def _redirect_loading(context: QgsProcessingContext, destination: Destination) -> None:
-    """If QGIS is going to load the output when the run ends, tell it where that will be."""
-    asked = destination.asked
-    if asked != destination.result and context.willLoadLayerOnCompletion(asked):
-        waiting = context.layersToLoadOnCompletion()
-        waiting[destination.result] = waiting.pop(asked)
-        context.setLayersToLoadOnCompletion(waiting)
+def _take_loading(context: QgsProcessingContext, asked: str) -> Any:
+    """How QGIS is going to load an output, if it is; it is told again once the place is settled."""
+    waiting = context.layersToLoadOnCompletion()
+    details = waiting.pop(asked, None)
+    context.setLayersToLoadOnCompletion(waiting)
+    return details

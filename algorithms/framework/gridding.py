@@ -23,9 +23,8 @@ class GridLayout:
             crs = checked_crs(template.crs, box, template.name, run.progress)
             if crs.isValid():
                 # Any vertical part describes the template's values, and not ours.
-                self.crs = (
-                    horizontal_crs(to_wkt(crs)) if spatial_reference(crs).IsCompound() else crs
-                )
+                is_compound = spatial_reference(crs).IsCompound()
+                self.crs = horizontal_crs(to_wkt(crs)) if is_compound else crs
         #: Where the grid lies, if that does not depend on the data.
         self.box: Box | None = None
         if run.has("EXTENT"):

@@ -13,6 +13,7 @@ from qgis.core import (
     QgsProcessingAlgorithm,
     QgsProcessingContext,
     QgsProcessingUtils,
+    QgsRasterLayer,
 )
 
 from ...core.arrays import Floats, Indices
@@ -26,7 +27,7 @@ from ...layers.writing import rasters, vectors
 from ...layers.writing.failures import unwritable
 from ...layers.writing.staging import Staging
 from ...ui.styles import on_loading, wireframe
-from .destinations import FEATURES, FILE, Destination, find_destinations, refuse_input_table
+from .destinations import FEATURES, FILE, RASTER, Destination, find_destinations, spare_input_tables
 
 _SINK_KINDS = {compat.TABLE: "", compat.POINTS: entities.POINTS, compat.LINES: entities.LINES}
 
@@ -73,7 +74,7 @@ class Outputs:
         self.staging.protect(file.path for file in reached)
         for destination in self._destinations.values():
             if destination.is_in_place:
-                refuse_input_table(destination, reached)
+                spare_input_tables(destination, reached, self._progress)
 
     def wanted(self, name: str) -> bool:
         """Whether an output was asked for."""
@@ -178,8 +179,7 @@ class Outputs:
             self._algorithm.parameterDefinition(name).description(),
         )
         # A step of a model gets no project layer: its result may be only a stepping stone.
-        in_model = self._context.expressionContext().indexOfScope("algorithm_inputs") >= 0
-        if project is not None and not in_model:
+        if project is not None and not self._is_in_model:
             details = QgsProcessingContext.LayerDetails(
                 label, project, name, QgsProcessingUtils.LayerHint.Mesh
             )
@@ -196,6 +196,10 @@ class Outputs:
         self.staging.commit()
         for step in self._after_writing:
             step()
+        for destination in self._destinations.values():
+            is_needed = destination.loading is not None or self._is_in_model
+            if destination.kind == RASTER and destination.table and is_needed:
+                self._make_loadable(destination)
         return {name: destination.result for name, destination in self._destinations.items()}
 
     def close(self) -> None:
@@ -203,6 +207,16 @@ class Outputs:
         self._unstaged_writes.clear()
         self._after_writing.clear()
         self.staging.clean_up()
+
+    @property
+    def _is_in_model(self) -> bool:
+        return self._context.expressionContext().indexOfScope("algorithm_inputs") >= 0
+
+    def _make_loadable(self, destination: Destination) -> None:
+        """QGIS 3.22 finds a GeoPackage's raster by name only among the layers that it has."""
+        if QgsProcessingUtils.mapLayerFromString(destination.result, self._context) is None:
+            layer = QgsRasterLayer(destination.result, destination.table, "gdal")
+            self._context.temporaryLayerStore().addMapLayer(layer)
 
     def _file(self, name: str) -> Path:
         return self._destinations[name].file or Path()

@@ -24,13 +24,15 @@ from ...core.units import FOOT, METRE, Unit
 from ...core.work import Progress
 from ...layers.bulk import LayerFile
 from ...layers.compat import is_null
-from ...layers.crs import Box, Crs
+from ...layers.crs import Box, Crs, to_wkt
 from ...layers.delimited import dropped_rows
 from ...layers.dependencies import joined_files
 from ...layers.features import Features
 from ...layers.meshes import LoadedMesh, MeshSource, mesh_path
 from ...layers.names import name_of
 from ...layers.rasters import RasterReader, RasterSource
+from ...layers.reference import Reference, horizontal_crs
+from ...layers.sources import Source
 from ...layers.surveys import placed, survey_source
 from ...ui.reports.page import Record
 from .outputs import Outputs
@@ -155,33 +157,37 @@ class Run:
             raise InputError("The extent has no size; give a larger one, or leave it empty.")
         return low, high
 
-    def crs(self, name: str) -> Crs:
-        """An invalid one if none was given."""
+    def given_crs(self, name: str, layer: str) -> Reference:
+        """What a CRS parameter says of the ``layer`` of that name, if it is given."""
         if not self.has(name):
-            return Crs()
+            return Reference(layer, Crs())
         crs = self._ask("Crs", name)
         value = self.parameters[name]
-        if not crs.isValid() and isinstance(value, str) and value != "ProjectCrs":
-            raise InputError(f"QGIS knows no CRS “{value}”; give a code such as EPSG:32633.")
-        return crs
+        text = value if isinstance(value, str) and value != "ProjectCrs" else ""
+        if text and not crs.isValid():
+            crs = horizontal_crs(text)  # QGIS 3.22 does not know EPSG:26913+6360
+            if not crs.isValid():
+                raise InputError(f"QGIS knows no CRS “{text}”; give a code such as EPSG:32633.")
+        return Reference(layer, crs).defined_by(to_wkt(crs), text)
 
     def height_unit(self, name: str = "Z_UNIT") -> Unit | None:
         """The unit that is chosen, or None to let the layer say."""
         return _HEIGHT_UNITS[self.choice(name)]
 
-    def features(self, name: str) -> Features:
-        """A feature source; a text file that QGIS finds no geometry in is read as survey points."""
+    def bed_is_depth(self) -> bool | None:
+        """What is chosen in BED_IS_DEPTH, or None to let the file say."""
+        return (None, False, True)[self.choice("BED_IS_DEPTH")]
+
+    def features(self, name: str, keep_heights: bool = False) -> Features:
+        """A feature source; a text file that QGIS finds no geometry in is read as survey points.
+
+        With ``keep_heights``, those are not converted to the unit of their x and y.
+        """
         if name not in self._features:
-            source, value = self._ask("Source", name), self.parameters.get(name)
+            source = self._ask("Source", name)
+            value = self.parameters.get(name)
             if is_text_file(value) and (source is None or not _has_shapes(source)):
-                path = Path(str(value))
-                progress = self.progress.part(0, 0)
-                points = read_point_file(path, progress=progress)
-                transforms = self.context.transformContext()
-                source = survey_source(
-                    path, *placed(points, path.name, Crs(), transforms, progress)
-                )
-                self.files[name] = LayerFile(str(path))
+                source = self._survey(name, Path(str(value)), keep_heights)
             source = self._loaded(name, source)
             # QGIS names a layer given by path after its file, which may hold many.
             table = re.search(r"\|layername=([^|]+)", str(self.parameters.get(name)))
@@ -193,6 +199,17 @@ class Run:
                 self.files.get(name),
             )
         return self._features[name]
+
+    def _survey(self, name: str, path: Path, keep_heights: bool) -> Source:
+        progress = self.progress.part(0, 0)
+        file = read_point_file(path, progress=progress, keep_heights=keep_heights)
+        given = Reference(path.name, Crs(), local_unit=file.columns.plan_unit)
+        self.files[name] = LayerFile(str(path), definitions=(given.wkt(),))
+        if file.columns.in_degrees:
+            return survey_source(
+                path, *placed(file, given, self.context.transformContext(), progress)
+            )
+        return survey_source(path, file, Crs())
 
     def raster_source(self, name: str) -> RasterSource:
         """Call from ``gather``."""

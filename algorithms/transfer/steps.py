@@ -40,6 +40,12 @@ def write_samples(
     def sample(places: Floats) -> Floats:
         return sample_raster(grid, read, places, run.progress.quiet(), bands=(len(readers),))
 
+    if not set_z and reference.known_unit and not reference.unit.is_like(layer.reference().unit):
+        run.progress.warn(
+            f"If “{reference.name}” holds heights, they are in {reference.unit.symbol}, "
+            f"{reference.source}, and are not converted. A field does not keep its unit; for later "
+            "steps to know it, set Z."
+        )
     z_from = reference if set_z else None
     write_sampled(run, layer, reprojection, sample, names, run.progress, z_from=z_from)
 

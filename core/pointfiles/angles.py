@@ -3,7 +3,12 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats
 
 _NUMBER = r"\d{1,3}(?:[.,]\d+)?"
 _ANGLE = re.compile(
@@ -16,6 +21,8 @@ _ANGLE = re.compile(
     re.VERBOSE,
 )
 _DEGREE_SIGN = re.compile("[°º˚]")
+_WEST_OR_SOUTH = re.compile(r".*[\s_(\[°](w|s|west|south)[)\]]?", re.IGNORECASE)
+_PACKED = re.compile(r"d\.mmss", re.IGNORECASE)  # 46.573001 for 46°57′30.01″
 
 
 class Angle(NamedTuple):
@@ -47,3 +54,29 @@ def parse_angle(text: str) -> Angle | None:
     size = (degrees * 3600 + minutes * 60 + seconds) / 3600 if minutes or seconds else degrees
     is_negative = bool(match["minus"]) or hemisphere in ("S", "W")
     return Angle(-size if is_negative else size, hemisphere)
+
+
+def column_of_degrees(
+    numbers: Floats, cells: Sequence[str], heading: str, later_columns: Sequence[Sequence[str]]
+) -> Floats:
+    """Degrees north or east, from a column's plain ``numbers`` and its cells that are angles.
+
+    Its heading, or the next column, may give the hemisphere.
+    """
+    degrees = _unpacked(numbers) if _PACKED.search(heading) else numbers.copy()
+    for index in np.flatnonzero(np.isnan(numbers)).tolist():
+        if angle := parse_angle(cells[index]):
+            degrees[index] = angle.degrees
+    letters = later_columns[0] if later_columns else ()
+    has_letters = set(letters) - {""} <= {"N", "S"} or set(letters) - {""} <= {"E", "W"}
+    is_negative = np.full(len(degrees), _WEST_OR_SOUTH.fullmatch(heading) is not None)
+    if letters and has_letters:
+        is_negative |= np.isin(letters, ("S", "W"))
+    return np.where(is_negative, -np.abs(degrees), degrees)
+
+
+def _unpacked(packed: Floats) -> Floats:
+    in_seconds_digits = np.round(np.abs(packed) * 10_000, 7)
+    degrees, rest = np.divmod(in_seconds_digits, 10_000)
+    minutes, seconds = np.divmod(rest, 100)
+    return np.sign(packed) * (degrees + minutes / 60 + seconds / 3600)

@@ -29,12 +29,16 @@ _EAST_NORTH = (
 _X_Y = ("x xcoord coordx pointx xcoordinate", "y ycoord coordy pointy ycoordinate")
 _DEGREES = ("longitude lon long lng", "latitude lat")
 _PLAN = (_EAST_NORTH, _X_Y, ("e", "n"), _DEGREES)
-_HEIGHTS = (
-    "z zcoord coordz pointz zcoordinate elevation elev ele el orthometricheight orthoheight height "
-    "altitude alt level reducedlevel groundlevel rl hohe hoehe cota h "
-    "ellipsoidalheight ellipsoidheight ellheight ellipsoidal"
+_Z = "z zcoord coordz pointz zcoordinate"
+#: From the surest: a mere "height" may be the pole's, or be above the ellipsoid.
+_LEVELS = (
+    "elevation elev ele el orthometricheight orthoheight orthohgt orthoht reducedlevel groundlevel "
+    "rl level cota hohe hoehe altitude alt height hgt h "
+    "ellipsoidalheight ellipsoidheight ellheight ellhgt ellipsoidal"
 )
 _REMARK = re.compile(r"\s*[(\[].*[)\]]$|[ _](deg|w|s)$")
+_ELLIPSOIDAL = re.compile(r"\bell(ips|\b)|wgs ?84", re.IGNORECASE)
+_PRECISION = re.compile(r"[(\[].*(\b(sd|std|sigma|rms|acc|err|res|prec)|σ)", re.IGNORECASE)
 
 
 class Columns(NamedTuple):
@@ -50,6 +54,8 @@ class Columns(NamedTuple):
         Whether they are known only as X and Y, of which either may be the northing.
     plan_unit, height_unit
         If the file names them.
+    rivals
+        The names of other columns that could be the heights.
     """
 
     x: int
@@ -60,11 +66,12 @@ class Columns(NamedTuple):
     may_be_swapped: bool = False
     plan_unit: Unit | None = None
     height_unit: Unit | None = None
+    rivals: Sequence[str] = ()
 
     @property
     def is_ellipsoidal(self) -> bool:
         """Whether the heading of the heights says so."""
-        return self.z >= 0 and re.search(r"\bell(ips|\b)", self.names[self.z].lower()) is not None
+        return self.z >= 0 and _ELLIPSOIDAL.search(self.names[self.z]) is not None
 
     def describe(self) -> str:
         """Which columns are used, in words."""
@@ -95,16 +102,29 @@ def from_letters(letters: str, heading: Sequence[str], width: int) -> Columns:
 def from_heading(heading: Sequence[str], filled: Sequence[bool]) -> Columns | None:
     """The columns that a heading names, among those that are ``filled`` with numbers."""
     words = [_word(cell) if has_numbers else "" for cell, has_numbers in zip(heading, filled)]
-
-    def find(choices: str) -> int:
-        return next((words.index(word) for word in choices.split() if word in words), -1)
-
     names = unique_names([*heading, *[""] * (len(filled) - len(heading))])
+
+    def find(choices: str) -> list[int]:
+        return [
+            index
+            for choice in choices.split()
+            for index, word in enumerate(words)
+            if word == choice
+        ]
+
     for pair in _PLAN:
-        x, y = map(find, pair)
-        if min(x, y) >= 0:
-            columns = Columns(x, y, find(_HEIGHTS), names, pair is _DEGREES, pair is _X_Y)
-            return columns.with_units_of_headings()
+        xs, ys = map(find, pair)
+        if not (xs and ys):
+            continue
+        # Beside another pair of coordinates, X, Y and Z are geocentric.
+        is_geocentric = pair is not _X_Y and all(map(find, _X_Y))
+        heights = find(_LEVELS if is_geocentric and find(_LEVELS) else f"{_Z} {_LEVELS}")
+        # Geodesists write h above the ellipsoid, and H above sea level.
+        heights.sort(key=lambda i: (bool(_ELLIPSOIDAL.search(heading[i])), heading[i] == "h"))
+        z, *others = heights or [-1]
+        rivals = [names[index] for index in others if not _ELLIPSOIDAL.search(heading[index])]
+        columns = Columns(xs[0], ys[0], z, names, pair is _DEGREES, pair is _X_Y, rivals=rivals)
+        return columns.with_units_of_headings()
     return None
 
 
@@ -118,6 +138,8 @@ def unique_names(cells: Sequence[str]) -> list[str]:
 
 
 def _word(cell: str) -> str:
+    if _PRECISION.search(cell):
+        return ""
     heading = split_heading(cell)[0].lower()
     plain = unicodedata.normalize("NFKD", _REMARK.sub("", heading))
     return re.sub("[^a-z0-9]", "", plain)

@@ -21,6 +21,7 @@ from .table import Row
 _SUM = re.compile(r"(grand |sub)?(totals?|sum(me|a)?|gesamt|count)\b[: ]*", re.IGNORECASE)
 _MEAN = re.compile(r"(mean|average)\b[: ]*", re.IGNORECASE)
 _MOST_SUMMARY_ROWS = 5
+_LAST_DIGIT, _ROUNDED_MEAN = 1e-3, 0.05  # by which a spreadsheet's figures may differ from ours
 _FAR = 10  # times as far from the middle as three in four of the points
 
 
@@ -40,10 +41,12 @@ def summary_rows(rows: Sequence[Row], points: Floats) -> Mask:
         cells = rows[index].cells
         says_sum = any(map(_SUM.fullmatch, cells))
         says_mean = any(map(_MEAN.fullmatch, cells))
-        is_sum = np.allclose(place, others.sum(axis=0), 1e-9, 1e-3 * len(others) ** 0.5)
-        is_mean = says_mean and np.allclose(place, others.mean(axis=0), 0, 0.05)
-        reach = norm(others - others.mean(axis=0)).max()
-        is_near = norm(place - others.mean(axis=0)) <= 3 * reach
+        middle = others.mean(axis=0)
+        rounding = _LAST_DIGIT * len(others) ** 0.5
+        is_sum = np.allclose(place, others.sum(axis=0), rtol=1e-9, atol=rounding)
+        is_mean = says_mean and np.allclose(place, middle, rtol=0, atol=_ROUNDED_MEAN)
+        # A sum or a count is far from the survey both for its size and for its coordinates.
+        is_near = norm(place - middle) <= max(3 * norm(others - middle).max(), norm(middle) / 2)
         signs = [says_sum or says_mean, is_sum or is_mean, not is_near]
         is_summary[index] = sum(map(bool, signs)) >= 2
     return is_summary
@@ -57,7 +60,7 @@ def refuse_shifted_rows(name: str, rows: Sequence[Row], points: Floats, columns:
         return
     middle = np.median(plan[is_placed], axis=0)
     distance = norm(plan - middle)
-    reach = _FAR * np.sort(distance[is_placed])[(is_placed.sum() - 1) * 3 // 4]
+    reach = _FAR * np.quantile(distance[is_placed], 0.75, method="lower")
     # On a grid near its origin, point numbers and heights would pass for coordinates.
     if norm(middle) < 3 * reach:
         return

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -10,18 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError, name_some
-from ..units import Unit, unit_named
 from ..work import Progress
 from .angles import parse_angle
 from .columns import Columns, from_heading, from_letters
 from .doubts import usual_width
+from .preamble import with_stated_units
 from .spacing import in_straight_columns, joined_words
 from .table import Row, is_figure
 
 SAMPLE = 200  # rows that show how a file is written
-_UNITS_LINE = re.compile(
-    r"[#/\s]*(?P<what>[a-z ]*?)\s*units?\s*[:=,;\t]\s*(?P<unit>[a-z. ()]+)[,;\s]*", re.IGNORECASE
-)
 _ASK_FOR_COLUMNS = (
     "read it with Import points and give its columns (COLUMNS), such as PNEZD, or head them X, Y "
     "and Z"
@@ -65,7 +61,8 @@ def find_layout(
     headings = _headings(header, delimiter) if header else []
 
     has_empty_cells = delimiter != " "
-    is_ragged = len({len(row.cells) for row in data} | {len(headings)} - {0}) > 1
+    widths = {len(row.cells) for row in data}
+    is_ragged = len(widths) > 1 or (bool(headings) and widths != {len(headings)})
     if not has_empty_cells and is_ragged and (straight := in_straight_columns(header, data)):
         headings, data = straight
         has_empty_cells = True
@@ -74,13 +71,24 @@ def find_layout(
     width = max(len(row.cells) for row in sample)
     found = from_heading(headings, _filled(sample, width)) if header else None
     if letters.strip():
-        columns = _from_letters(path, letters, found, width, progress)
+        header = header or _unknown_header(preamble, usual_width(sample))
+        columns = _from_letters(path, letters, found, header, width, progress)
     elif found:
         _check_header(path, headings, found, sample, has_empty_cells, progress)
         columns = found
+        if found.rivals:
+            progress.warn(
+                f"“{path.name}”: the heights are read from “{found.names[found.z]}”, and not from "
+                f"“{'” or “'.join(found.rivals)}”; to choose, give the columns (COLUMNS)."
+            )
+    elif header:
+        raise InputError(
+            f"“{path.name}”, line {sample[0].line:,}: there are no plain numbers under the "
+            "headings of x and y; check that the cells stand under those, without units."
+        )
     else:
         columns = _without_header(path, preamble, sample, progress)
-    columns = _with_units(columns, preamble, header)
+    columns = with_stated_units(path.name, columns, preamble, header, progress)
     return Layout(data, _with_hemispheres(path, columns, sample, progress), has_empty_cells)
 
 
@@ -101,10 +109,12 @@ def _first_data_row(rows: Sequence[Row]) -> int | None:
     if max(counts, default=0) < 2:  # every point's name may start with a hash
         counts = [row.numbers for row in rows[:SAMPLE]]
     usual = np.median([count for count in counts if count > 1] or [2])
+    # A point may lack one of the usual numbers, and three are always enough.
+    enough = np.clip(usual - 1, 2, 3)
     for index, count in enumerate(counts):
         if count < 2 and _is_header(rows[index]) and max(counts[index:]) > 1:
             return next(later for later in range(index + 1, len(counts)) if rows[later].numbers)
-        if count >= max(2, min(usual - 1, 3)):
+        if count >= enough:
             return index
     return None
 
@@ -130,17 +140,29 @@ def _filled(sample: Sequence[Row], width: int) -> list[bool]:
     ]
 
 
+def _unknown_header(preamble: Sequence[Row], width: int) -> Row | None:
+    """The first row before the data that has a cell for each column, and no number."""
+    return next((row for row in preamble if len(row.cells) == width and not row.numbers), None)
+
+
 def _from_letters(
-    path: Path, letters: str, found: Columns | None, width: int, progress: Progress
+    path: Path,
+    letters: str,
+    found: Columns | None,
+    header: Row | None,
+    width: int,
+    progress: Progress,
 ) -> Columns:
+    """The columns that the user gave; they still take their units from any header."""
     columns = from_letters(letters, found.names if found else (), width)
-    if found and found[:2] == columns[1::-1]:
+    if found is None and header is not None:
+        with_headings = from_letters(letters, header.cells, width)
+        return with_headings._replace(names=columns.names)
+    if found is None:
+        return columns
+    if (found.x, found.y) == (columns.y, columns.x):
         progress.warn(f"“{path.name}”: the columns {letters} swap the x and y of its header.")
-    elif found and found[:2] != columns[:2]:  # the header is not that of these columns
-        columns = from_letters(letters, (), width)
-    if found and found[:2] == columns[:2]:
-        columns = columns._replace(in_degrees=found.in_degrees)
-    return columns
+    return columns._replace(in_degrees=found.in_degrees and found[:2] == columns[:2])
 
 
 def _check_header(
@@ -185,25 +207,6 @@ def _without_header(
     if preamble:
         problem = f"names no coordinates in its header ({name_some(preamble[-1].cells, 8, ', ')})"
     raise InputError(f"“{path.name}” {problem}; {_ASK_FOR_COLUMNS}.")
-
-
-def _with_units(columns: Columns, preamble: Sequence[Row], header: Row | None) -> Columns:
-    """With the units from a row of them under the header, or from a line such as "Units: feet"."""
-    plan: Unit | None = None
-    height: Unit | None = None
-    for row in preamble:
-        if header is not None and row.line > header.line:
-            cells = dict(enumerate(row.cells))
-            plan = unit_named(cells.get(columns.x, "").strip("[]")) or plan
-            height = unit_named(cells.get(columns.z, "").strip("[]")) or height
-        elif (match := _UNITS_LINE.fullmatch(row.text)) and (unit := unit_named(match["unit"])):
-            if re.search("vert|height|elev", match["what"], re.IGNORECASE):
-                height = unit
-            else:
-                plan = unit
-    return columns._replace(
-        plan_unit=columns.plan_unit or plan, height_unit=columns.height_unit or height
-    )
 
 
 def _with_hemispheres(

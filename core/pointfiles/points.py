@@ -15,14 +15,13 @@ from ..errors import InputError, name_some
 from ..numbers import decimal_marks, is_number, parse_number
 from ..units import Unit
 from ..work import SILENT, Progress
-from .angles import parse_angle
+from .angles import column_of_degrees
 from .columns import Columns
 from .doubts import refuse_shifted_rows, summary_rows, warn_of_ragged_rows
 from .layout import SAMPLE, find_layout
 from .table import Row, read_rows
 
 _LABELS = re.compile("point|pt|id|no|nr|name|code|desc.*", re.IGNORECASE)
-_WEST_OR_SOUTH = re.compile(r".*[\s_(\[°](w|s|west|south)[)\]]?", re.IGNORECASE)
 
 
 class PointFile(NamedTuple):
@@ -53,17 +52,16 @@ class PointFile(NamedTuple):
         if unit is None or self.height_unit is None or self.height_unit.is_like(unit):
             return self
         progress.info(
-            f"Heights in “{name}” are converted from {self.height_unit.symbol} to {unit.symbol}, "
-            "the unit of its x and y."
+            f"Heights in “{name}” are converted from {self.height_unit.symbol} to {unit.symbol}."
         )
         points = self.points * (1, 1, self.height_unit.factor_to(unit))
         return self._replace(points=points, height_unit=unit)
 
 
-def read_point_file(path: str | Path, letters: str = "", progress: Progress = SILENT) -> PointFile:
+def read_point_file(
+    path: str | Path, letters: str = "", progress: Progress = SILENT, *, keep_heights: bool = False
+) -> PointFile:
     """Read a text file of points, in any common encoding and with any common delimiter.
-
-    Heights are converted to the unit of x and y, where the file names both.
 
     Parameters
     ----------
@@ -71,6 +69,8 @@ def read_point_file(path: str | Path, letters: str = "", progress: Progress = SI
         What each column holds, as in "PNEZD" or "XYZ". By default the header says.
     progress
         Hears which columns were used, and is warned of each row that is left out.
+    keep_heights
+        By default they are converted to the unit of x and y, where the file names both.
 
     Raises
     ------
@@ -97,7 +97,7 @@ def read_point_file(path: str | Path, letters: str = "", progress: Progress = SI
             return np.full(len(rows), np.nan)
         values = _numbers(path, rows, cells[index], mark)
         if columns.in_degrees and index in columns[:2]:
-            return _with_angles(values, cells[index], columns.names[index])
+            return column_of_degrees(values, cells[index], columns.names[index], cells[index + 1 :])
         return values
 
     points = np.column_stack([numbers(index) for index in columns[:3]])
@@ -116,7 +116,7 @@ def read_point_file(path: str | Path, letters: str = "", progress: Progress = SI
                 fields[name] = values.tolist()
     lines = np.array([rows[index].line for index in kept], np.int64)
     file = PointFile(points[kept], lines, fields, columns, columns.height_unit or columns.plan_unit)
-    return file.with_heights_in(columns.plan_unit, path.name, progress)
+    return file if keep_heights else file.with_heights_in(columns.plan_unit, path.name, progress)
 
 
 def _point_rows(
@@ -182,15 +182,6 @@ def _numbers(path: Path, rows: Sequence[Row], cells: Sequence[str], mark: str) -
             return np.where(np.abs(values) < LARGEST_NUMBER, values, np.nan)
     where = (f"“{path.name}”, line {row.line:,}" for row in rows)
     return np.array([parse_number(cell, place, mark) for cell, place in zip(cells, where)])
-
-
-def _with_angles(numbers: Floats, cells: Sequence[str], heading: str) -> Floats:
-    """A column in degrees: its plain numbers, and its cells that are written as angles."""
-    degrees = numbers.copy()
-    for index in np.flatnonzero(np.isnan(numbers)).tolist():
-        if angle := parse_angle(cells[index]):
-            degrees[index] = angle.degrees
-    return -np.abs(degrees) if _WEST_OR_SOUTH.fullmatch(heading) else degrees
 
 
 def _may_be_numbers(name: str, texts: Sequence[str]) -> bool:

@@ -15,10 +15,15 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from itertools import zip_longest
 
 from .columns import Columns, from_heading
 from .table import Row
 
+#: "101.5 KERB", "A 101.5" or "7 500", but not "CP 1".
+_NUMBER_AND_MORE = re.compile(r"\d[.,]\d+\s+\S|\S\s+-?\d+[.,]\d|^\d+\s+\d")
+#: "101.5 KERB", but not "PIPE 0.3", which a last column may well hold.
+_STARTS_WITH_NUMBER = re.compile(r"-?[\d.,]+\s")
 #: Words that belong to the heading before them.
 _SECOND_WORD = re.compile(r"[(\[].*|.*[)\]]|coord(inate)?", re.IGNORECASE)
 _TWO_WORDS = re.compile(
@@ -40,13 +45,7 @@ def in_straight_columns(
         row._replace(cells=[line[span].strip() for span in spans]) for row, line in zip(rows, lines)
     ]
     headings = [title[span].strip() for span in spans]
-    # Columns that are not straight run together, and leave two numbers in a cell.
-    has_merged = any(
-        re.search(r"\d[.,]\d+\s+\S|\S\s+-?\d+[.,]\d|^\d+\s+\d", cell)
-        for row in cut
-        for cell in row.cells[:-1]
-    ) or any(re.match(r"-?[\d.,]+\s", row.cells[-1]) for row in cut)
-    if len(spans) < 2 or has_merged:
+    if len(spans) < 2 or any(map(_has_run_together, cut)):
         return None
     if heading and not _names_as_much(headings, joined_words(heading.text)):
         return None
@@ -68,6 +67,12 @@ def joined_words(text: str) -> list[str]:
     return groups if len(groups) > 1 and _names_as_much(groups, headings) else headings
 
 
+def _has_run_together(row: Row) -> bool:
+    """Columns that are not straight have no gutter, and leave a number with more in its cell."""
+    *cells, last = row.cells
+    return any(map(_NUMBER_AND_MORE.search, cells)) or _STARTS_WITH_NUMBER.match(last) is not None
+
+
 def _names_as_much(headings: Sequence[str], words: Sequence[str]) -> bool:
     """Whether some headings name all the coordinates that a header's single words do."""
 
@@ -80,12 +85,8 @@ def _names_as_much(headings: Sequence[str], words: Sequence[str]) -> bool:
 
 def _spans(title: str, lines: Sequence[str]) -> list[slice]:
     """The character positions of each column."""
-    has_data = 0  # a bit for each position
-    for pattern in {re.sub(r"\S", "1", line).replace(" ", "0") for line in lines}:
-        has_data |= int(re.sub(r"\s", "0", pattern)[::-1] or "0", 2)
-    width = max(len(title), has_data.bit_length())
-    data = "".join("x" if has_data >> place & 1 else " " for place in range(width))
-    both = "".join(max(marks) for marks in zip(data, title.ljust(width)))
+    data = _inked(lines)
+    both = _inked([title, data])
 
     spans: list[slice] = []
     for run in re.finditer(r"\S+", both):
@@ -94,6 +95,12 @@ def _spans(title: str, lines: Sequence[str]) -> list[slice]:
             span = slice(spans.pop().start, span.stop)
         spans.append(span)
     return spans
+
+
+def _inked(lines: Sequence[str]) -> str:
+    """A line with an x wherever any of these has a character, and spaces elsewhere."""
+    patterns = {re.sub(r"\s", " ", re.sub(r"\S", "x", line)) for line in lines}
+    return "".join(map(max, zip_longest(*patterns, fillvalue=" ")))
 
 
 def _is_one_column(left: slice, right: slice, title: str, data: str) -> bool:

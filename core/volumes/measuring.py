@@ -142,7 +142,7 @@ def _between_tins(
         corners = np.concatenate([corners[:0], *parts])
     cut, fill, covered = sum(map(np.array, prisms(corners, base, metric, progress)), np.zeros(3))
     whole = ground_areas((area or top).corners, metric).sum()
-    uncovered = (whole - covered) * (whole - covered > _ROUNDING * whole)
+    uncovered = whole - covered if whole - covered > _ROUNDING * whole else 0.0
     return Volumes(float(cut), float(fill), float(covered), float(uncovered) + 0.0)
 
 

@@ -72,6 +72,18 @@ def tables_in(path: Path) -> dict[str, bool]:
     return tables
 
 
+def first_table(path: Path, is_raster: bool) -> str:
+    """The table that QGIS reads when none is named."""
+    tables = [name for name, holds_raster in tables_in(path).items() if holds_raster == is_raster]
+    return tables[0] if tables else ""
+
+
+def is_view(path: Path, table: str) -> bool:
+    """Whether a layer is a query on others in its file."""
+    views = _query(path, "SELECT name FROM sqlite_master WHERE type = 'view'")
+    return table.lower() in (str(name).lower() for (name,) in views)
+
+
 def kinds_of_tables(path: Path) -> dict[str, bool]:
     """`tables_in` by names in lower case, as SQLite compares them."""
     return {name.lower(): is_raster for name, is_raster in tables_in(path).items()}
@@ -122,7 +134,8 @@ def _holds_more(path: Path, is_raster: bool) -> bool:
     if not is_sqlite(path):
         return len(tables) > 1
     holds_projects = bool(_query(path, "SELECT 1 FROM sqlite_master WHERE name = 'qgis_projects'"))
-    has_other_tables = tables not in ({}, {path.stem.lower(): is_raster})
+    earlier_output = path.stem.lower(), is_raster
+    has_other_tables = any(table != earlier_output for table in tables.items())
     return has_other_tables or holds_projects or is_being_edited(path)
 
 

@@ -11,7 +11,8 @@ from ..gdal_errors import gdal_errors
 FOLDER_REMEDY = "choose a folder that exists, can be written to and has free space"
 #: How GDAL, SQLite, libtiff and our own checks speak of a disk that is full or closed to us.
 _FOLDER_FAULT = re.compile(
-    "space|disk|too large|denied|read-?only|no such file|unable to open|cut short|incomplete"
+    r"\bspace\b|\bdisk\b|too large|denied|read-only file|readonly database|no such file"
+    "|unable to open|cut short|incomplete"
     "|(write|writing|seek) error|(error|failure|failed)( while| in| to)? writ",
     re.IGNORECASE,
 )
@@ -19,8 +20,10 @@ _FOLDER_FAULT = re.compile(
 
 def remedy_for(reason: str) -> str:
     """What to do about a failed write, judged by the reason that was given for it."""
-    if "locked" in reason:
+    if re.search(r"\blocked\b", reason):
         return "save or discard any edits to it, and close it in other programs"
+    if "UNIQUE constraint failed" in reason:
+        return "save any edits to the input, so that each feature has an id of its own"
     if _FOLDER_FAULT.search(reason):
         return FOLDER_REMEDY
     return "write it to a new file instead: a .gpkg for features, or a .tif for a raster"

@@ -14,6 +14,7 @@ from ...core.errors import InputError
 from ...core.grid import Window
 from ...core.work import Progress
 from ..rasters import Description, RasterReader
+from .containers import first_table, is_sqlite
 from .failures import write_errors
 from .raster_formats import is_geotiff
 from .rasters import RasterPlan, RasterWriter, creation_options
@@ -117,6 +118,8 @@ def _vrt(dem: RasterReader, description: Description, patch: str, windows: Seque
     grid, (scale, offset) = dem.grid, dem.scaling
     is_file = Path(dem.source.path).exists()
     original = str(Path(dem.source.path).resolve()) if is_file else dem.source.path
+    if is_file and is_sqlite(Path(original)):  # its path alone fails once it has a second raster
+        original = f"GPKG:{original}:{first_table(Path(original), is_raster=True)}"
     kind = gdal.GetDataTypeName(gdal_array.NumericTypeCodeToGDALTypeCode(dem.dtype))
     nodata = "" if dem.nodata is None else f"<NODATA>{dem.nodata!r}</NODATA>"
     scaling = f"<ScaleOffset>{offset!r}</ScaleOffset><ScaleRatio>{scale!r}</ScaleRatio>"

@@ -9,6 +9,7 @@ from osgeo import gdal
 from qgis.core import QgsRasterFileWriter, QgsRasterLayer
 
 from ...core.errors import InputError
+from ...core.units import unit_named
 from ...core.work import Progress
 from ..gdal_errors import gdal_errors
 from .containers import kinds_of_tables
@@ -57,6 +58,9 @@ def convert(geotiff: Path, path: Path, progress: Progress, table: str = "") -> N
             written.GetRasterBand(1).SetNoDataValue(nodata)
         if not written.GetProjection() and source.GetProjection():
             written.SetProjection(source.GetProjection())
+        unit = source.GetRasterBand(1).GetUnitType()
+        if unit and not written.GetRasterBand(1).GetUnitType():
+            written.GetRasterBand(1).SetUnitType(unit)
         del written
 
 
@@ -67,6 +71,15 @@ def difference(geotiff: Path, path: Path, progress: Progress, table: str = "") -
         if table or QgsRasterLayer(str(path), "", "gdal").isValid():
             problem = _compare(gdal.Open(str(geotiff)), _open(path, table), progress)
     return problem
+
+
+def loses_unit(geotiff: Path, path: Path, table: str = "") -> bool:
+    """Whether a copy has lost the unit of the GeoTIFF's values."""
+    with gdal_errors(ignore=True):
+        source, copy = gdal.Open(str(geotiff)), _open(path, table)
+        had, has = (raster.GetRasterBand(1).GetUnitType() for raster in (source, copy))
+        return unit_named(had) != unit_named(has)
+    return False
 
 
 def _open(path: Path, table: str) -> gdal.Dataset:

@@ -22,7 +22,7 @@ from ..gdal_errors import gdal_errors
 from ..nodata import storable
 from ..rasters import Description
 from .failures import FOLDER_REMEDY, write_errors
-from .raster_formats import convert, difference, is_geotiff
+from .raster_formats import convert, difference, is_geotiff, loses_unit
 
 #: For rasters of our own making: exact in Float32, and far from any measurement.
 NODATA = float(np.finfo(np.float32).min)
@@ -208,6 +208,11 @@ def copy_checked(geotiff: Path, path: Path, progress: Progress, table: str = "")
     convert(geotiff, path, progress, table)
     if problem := difference(geotiff, path, progress, table):
         raise TerrainFitError(f"“{path.name}” {problem}; use a .tif, or {FOLDER_REMEDY}.")
+    if loses_unit(geotiff, path, table):
+        progress.warn(
+            f"The format of “{path.name}” does not keep the unit of its heights; choose that unit "
+            "in later steps, or use a .tif."
+        )
     if table:  # a GeoPackage keeps any CRS
         return
     had, has = (QgsRasterLayer(str(file), "", "gdal").crs().isValid() for file in (geotiff, path))

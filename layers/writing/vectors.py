@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import count, islice
 from pathlib import Path
@@ -116,16 +117,16 @@ def write_file(
     try:
         if sink.hasError():
             message = sink.errorMessage()
-            raise unwritable(path.name, message.partition("OGR error:")[2] or message)
+            raise unwritable(path.name, re.sub(r".*OGR error:\s*(.+)\)$", r"\1", message))
         written = fill(sink, features, path.name, progress)
     finally:
         # The last write happens on closing, where only GDAL knows of a failure.
         with write_errors(path.name):
             del sink
     # QGIS adds a format's usual extension to its others.
-    if not path.exists():
-        for longer in [file for file in path.parent.iterdir() if file.stem == path.name][:1]:
-            longer.rename(path)
+    longer = [] if path.exists() else [f for f in path.parent.iterdir() if f.stem == path.name]
+    if longer:
+        longer[0].rename(path)
     if written:
         check_written(path, table, written, schema, progress)
 
@@ -195,7 +196,7 @@ def append(
     proxy = QgsRemappingProxyFeatureSink(remapping, layer.dataProvider())
     proxy.setExpressionContext(context.expressionContext())
     proxy.setTransformContext(context.transformContext())
-    remapped = [piece for own in features for piece in proxy.remapFeature(own)]
+    remapped = [piece for row in features for piece in proxy.remapFeature(row)]
     if not layer.dataProvider().addFeatures(remapped)[0]:
         raise unwritable(path.name, layer.dataProvider().lastError())
     del proxy, layer

@@ -128,3 +128,20 @@ def test_a_plane_stays_a_plane_up_to_every_edge_and_void(seed):
 
 def test_a_wall_at_the_edge_is_not_carried_on():
     assert raster(lambda x, y: 9.0 * (x > 99)).at_points(np.array([(100, 50.0)])) == [9]
+
+
+def test_voids_over_the_base_and_ground_beyond_it_are_both_uncovered():
+    holed = raster(lambda x, y: np.where(x < 10, np.nan, 1))
+    found = measure_zone(holed, Zone(raster(level, 1, (0, 0, 60, 100))))
+    assert found == pytest.approx((0, 5000, 5000, 1000 + 4000))
+
+
+def test_a_gap_in_a_toe_is_bridged_alike_wherever_the_ring_starts():
+    top = raster(lambda x, y: np.where((x < 30) & (y < 30), np.nan, ramp(x, y)))
+    ring = np.c_[CORNERS * 0.6 + 20, [0] * 4]
+    bases = [
+        base_from_outline(top, [[ring[order]]], BaseRule.TRIANGULATED)[0]
+        for order in ([0, 1, 2, 3, 0], [2, 3, 0, 1, 2])
+    ]
+    corner = [base.at_points(np.array([(20.0, 20)]))[0] for base in bases]
+    assert corner == pytest.approx([(ramp(20, 0) + ramp(30, 0)) / 2] * 2, abs=0.05)

@@ -100,3 +100,10 @@ def test_each_part_of_a_zone_has_its_own_base(tmp_path, rule):
     assert column(result.OUTPUT, "fill") == [pytest.approx(200 * np.pi, rel=1e-3)]
     assert pytest.approx(0, abs=1e-6) == result.CUT_VOLUME and not result.warnings
     assert np.nansum(read_raster(result.DIFFERENCE).values) / 16 == pytest.approx(628.3, rel=1e-3)
+
+
+def test_zones_that_share_an_edge_matter_only_where_it_is_a_toe(tmp_path):
+    halves = layer("Polygon", [polygon(square(x, 40, 20)) for x in (30, 50)])
+    job = {"INPUT": write_raster(tmp_path / "a.tif", np.ones((100, 100))), "ZONES": halves}
+    assert "share an edge" in run("measurevolumes", **job, BASE_RULE=1).warnings
+    assert not run("measurevolumes", **job, BASE_RULE=5, BASE_LEVEL=0).warnings

@@ -16,7 +16,6 @@ from qgis.core import (
     QgsApplication,
     QgsCoordinateTransform,
     QgsFeature,
-    QgsProcessingContext,
     QgsProcessingException,
     QgsProcessingOutputLayerDefinition,
     QgsProject,
@@ -175,7 +174,16 @@ def appending(target, uri):
     return definition
 
 
-@pytest.mark.parametrize("form", ["{}", "{}|layername=log", "ogr:dbname='{}' table=\"log\" (geom)"])
+@pytest.mark.parametrize(
+    "form",
+    [
+        "{}",
+        "{}|layername=log",
+        "{}|layername=log|subset=fid>2",
+        "{}|layerid=0",
+        "ogr:dbname='{}' table=\"log\" (geom)",
+    ],
+)
 def test_appending_adds_to_the_table_and_spares_the_others(tmp_path, package, form):
     sink = appending(QgsVectorLayer(f"{package}|layername=log"), form.format(package))
     run("gridtopoints", INPUT=points(SPOTS), RASTER=dem(tmp_path), OUTPUT=sink)
@@ -212,16 +220,15 @@ def test_outputs_join_a_geopackage_and_can_be_made_again(tmp_path, package):
     assert len(list(still_open.getFeatures())) == 7 and not gdal.Open(str(package)).GetSubDatasets()
 
 
-def test_qgis_loads_the_new_table_and_not_the_whole_file(tmp_path, package):
+@pytest.mark.parametrize("name", ["site.gpkg", "new.gpkg", "no extension"])
+def test_qgis_loads_each_output_also_where_two_were_given_the_same_text(tmp_path, package, name):
     import processing
 
-    context = QgsProcessingContext()
-    output = QgsProcessingOutputLayerDefinition(str(package), QgsProject.instance())
-    algorithm = QgsApplication.processingRegistry().createAlgorithmById("terrainfit:correctterrain")
-    found = processing.run(
-        algorithm, grade(tmp_path, OUTPUT=output), lambda *_: None, Log(), context
-    )
-    assert list(context.layersToLoadOnCompletion()) == [found["OUTPUT"]] == [f"GPKG:{package}:site"]
+    outputs = dict.fromkeys(("OUTPUT", "FOOTPRINT"), str(tmp_path / name))
+    found = processing.runAndLoadResults("terrainfit:correctterrain", grade(tmp_path, **outputs))
+    loaded = {type(layer): layer.source() for layer in QgsProject.instance().mapLayers().values()}
+    assert loaded[QgsRasterLayer] == found["OUTPUT"]
+    assert loaded[QgsVectorLayer].startswith(found["FOOTPRINT"])
 
 
 def test_a_geopackage_is_put_back_if_a_later_output_fails(tmp_path, package, monkeypatch):
@@ -459,3 +466,63 @@ def test_a_layer_without_a_name_is_named_by_its_source(tmp_path):
     assert "“unnamed memory layer”" in refusal("buildtin", INPUT=layer("Point", [], name=""))
     ground = QgsRasterLayer(dem(tmp_path), "")
     assert "“dem.tif”" in refusal("correctterrain", **{**grade(tmp_path), "INPUT": ground}, BAND=2)
+
+
+@pytest.mark.parametrize(
+    "way", ["|layerid=2", "|subset=SELECT * FROM survey", "view", "vrt", "sql"]
+)
+def test_an_input_table_is_known_however_it_is_named(tmp_path, package, way):
+    save_layer(points(SPOTS), package, "survey")
+    source = f"{package}{way}"
+    if way == "view":
+        store = gdal.OpenEx(str(package), gdal.OF_UPDATE)
+        store.ExecuteSQL("CREATE VIEW seen AS SELECT * FROM survey")
+        store.ExecuteSQL(
+            "INSERT INTO gpkg_contents (table_name, data_type, srs_id) "
+            "VALUES ('seen', 'features', 32633)"
+        )
+        store.ExecuteSQL(
+            "INSERT INTO gpkg_geometry_columns VALUES ('seen', 'geom', 'POINT', 32633, 1, 0)"
+        )
+        del store
+        source = f"{package}|layername=seen"
+    elif way in ("vrt", "sql"):
+        query = "<SrcSQL>SELECT * FROM survey</SrcSQL>" if way == "sql" else ""
+        (source := tmp_path / "a.vrt").write_text(
+            f'<OGRVRTDataSource><OGRVRTLayer name="survey"><SrcDataSource>{package}'
+            f"</SrcDataSource>{query}</OGRVRTLayer></OGRVRTDataSource>"
+        )
+    job = grade(tmp_path, POINTS=QgsVectorLayer(str(source)))
+    assert "would replace" in refusal(
+        "correctterrain", **job, FOOTPRINT=f"{package}|layername=survey"
+    )
+    assert counts(package, "survey") == [3]
+
+
+def test_a_shapefile_is_known_through_its_folder(tmp_path):
+    save_layer(points(SPOTS), tmp_path / "spots.shp")
+    job = grade(tmp_path, POINTS=QgsVectorLayer(f"{tmp_path}|layername=spots"))
+    assert "would replace the input" in refusal(
+        "correctterrain", **job, FOOTPRINT=tmp_path / "spots.shp"
+    )
+
+
+def test_a_table_is_not_both_appended_to_and_replaced(tmp_path):
+    path = Path(run("correctterrain", **grade(tmp_path), FOOTPRINT=tmp_path / "a.gpkg").FOOTPRINT)
+    outputs = {"FOOTPRINT": appending(QgsVectorLayer(str(path)), str(path)), "TARGET_TABLE": path}
+    assert "Two outputs" in refusal("correctterrain", **grade(tmp_path), **outputs)
+
+
+def test_a_second_raster_beside_an_input_is_warned_of_and_our_vrt_still_opens(tmp_path):
+    ground = run("correctterrain", **grade(tmp_path), OUTPUT=tmp_path / "ground.gpkg").OUTPUT
+    outputs = {"OUTPUT": tmp_path / "out.vrt", "DIFFERENCE": f"GPKG:{ground}:change"}
+    result = run("correctterrain", **{**grade(tmp_path), "INPUT": ground}, **outputs)
+    assert read_raster(result.OUTPUT).values[20, 20] == 103.25
+    assert "several rasters" in result.warnings
+
+
+@pytest.mark.parametrize("suffix", ["shp", "csv", "geojson"])
+def test_a_table_in_a_format_of_one_layer_is_refused_before_the_work(tmp_path, suffix):
+    feedback, place = NoWork(), f"{tmp_path}/a.{suffix}|layername=toes"
+    message = refusal("correctterrain", **grade(tmp_path), FOOTPRINT=place, feedback=feedback)
+    assert "use a .gpkg" in message and not feedback.worked

@@ -282,8 +282,9 @@ def imported(folder, text, **parameters):
         ("Pt   Easting      Northing     Elevation  Code", "{p:<4} {x}   {y}  {z:>9}"),
     ],
 )
-def test_columns_with_only_spaces_between_them(tmp_path, header, template):
-    result = imported(tmp_path, f"{header}\n{rows(template)}")
+@pytest.mark.parametrize("space", [" ", "\u00a0"])
+def test_columns_with_only_spaces_between_them(tmp_path, header, template, space):
+    result = imported(tmp_path, f"{header}\n{rows(template)}".replace(" ", space))
     np.testing.assert_array_equal(vertices_of(result.OUTPUT), SURVEY)
     assert not result.warnings
 
@@ -339,11 +340,29 @@ def test_a_quoted_cell_may_hold_lines_delimiters_and_quotes(tmp_path):
         "0,0,1\n10,0,2\n0,10,3\n10,10,4",
         "0,0,1\n10,0,2\n0,10,3\n10,10,6",
         "0,0,1,A\n10,0,2,B\n0,10,3,MEAN\n8,9,4,SUM",
+        "500000,5200000,1,A\n500010,5200000,2,B\n500000,5200010,3,C\n500400,5200500,4,SUM",
     ],
 )
 def test_a_corner_or_a_sump_is_no_totals_row(tmp_path, text):
     result = imported(tmp_path, f"x,y,z,code\n{text}")
     assert len(vertices_of(result.OUTPUT)) == 4 and not result.warnings
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "is_warned"),
+    [
+        ("X,Y,Z,Easting,Northing,Elevation", "4200000,1100000,4638000,10,20,170.9", False),
+        ("Easting,Northing,Height,RL", "10,20,1.8,170.9", True),
+        ("E,N,h,H", "10,20,218.3,170.9", True),
+        ("E,N,Height,Ortho. Hgt", "10,20,218.3,170.9", True),
+        ("E,N,Height (WGS84),Height (MSL)", "10,20,218.3,170.9", False),
+        ("E (sd),N (sd),H (sd),E,N,H", "0.01,0.01,0.02,10,20,170.9", False),
+    ],
+)
+def test_the_level_is_picked_from_several_heights(tmp_path, header, row, is_warned):
+    result = imported(tmp_path, f"{header}\n{row}")
+    assert vertices_of(result.OUTPUT) == [(10, 20, 170.9)]
+    assert ("and not from" in result.warnings) == is_warned == bool(result.warnings)
 
 
 def test_points_may_all_be_named_with_a_hash(tmp_path):
@@ -360,6 +379,8 @@ def test_points_may_all_be_named_with_a_hash(tmp_path):
         "Lat,Lon,Z\n40 01 12 N,-105.21°,5",
         "Lat (N),Lon (W),Z\n40.02,105.21,5",
         "X,Y,Z\n40.02N,105.21W,5",
+        "Latitude,NS,Longitude,EW,Z\n40.02,N,105.21,W,5",
+        "Latitude (DD.MMSS),Longitude (DD.MMSS),Z\n40.0112,-105.1236,5",
     ],
 )
 def test_angles_with_hemispheres_minutes_and_seconds(tmp_path, text):
@@ -404,7 +425,7 @@ def test_points_drawn_as_blocks_are_their_insertion_points(tmp_path, strokes):
     file = with_blocks(tmp_path / "a.dxf", {"X": strokes}, [("X", *spot) for spot in spots])
     result = run("buildtin", INPUT=file)
     assert sorted(map(tuple, read_mesh(result.OUTPUT).mesh.points)) == sorted(spots)
-    assert "5 blocks" in result.warnings
+    assert "(5) were read as their insertion points" in result.warnings
     dem = write_raster(tmp_path / "dem.tif", np.zeros((30, 30)), (-5.5, 1, 0, 25.5, 0, -1))
     assert run("correctterrain", INPUT=dem, POINTS=file, METHOD=3).FILL_VOLUME == 23.5
 
@@ -425,3 +446,14 @@ def test_3d_faces_keep_their_outline(tmp_path, beside, volume):
     result = run("measurevolumes", INPUT=tin.OUTPUT, BASE_RULE=5, BASE_LEVEL=0)
     assert pytest.approx(volume) == result.FILL_VOLUME
     assert ("fills their bays" in tin.warnings) == (volume == 400)
+
+
+def test_a_block_that_is_drawn_away_from_its_insertion_point_keeps_its_lines(tmp_path):
+    spots = [("EDGE", 0, y, 0) for y in (0, 5, 10)]
+    file = with_blocks(tmp_path / "a.dxf", {"EDGE": [[(100, 0, 1), (110, 0, 2)]]}, spots)
+    assert read_mesh(run("buildtin", INPUT=file).OUTPUT).mesh.points[:, 0].min() == 100
+
+
+def test_a_row_of_means_is_no_point(tmp_path):
+    text = "id,x,y,z\n" + rows("{p},{x},{y},{z}") + "\nMean,500047.7,5200035.9,100.8"
+    np.testing.assert_array_equal(vertices_of(imported(tmp_path, text).OUTPUT), SURVEY)

@@ -11,6 +11,7 @@ from support import (
     column,
     layer,
     line,
+    points,
     polygon,
     read_raster,
     refusal,
@@ -112,7 +113,7 @@ def test_the_ground_or_the_user_settles_a_layer_whose_crs_is_in_feet(
         (328, 101, "0.3 times"),
         (17, -15, "depths"),
         (100, 140, ""),
-        (1, 4, ""),
+        (1, 5, ""),
     ],
 )
 def test_heights_that_fit_the_ground_in_another_unit_are_named(tmp_path, ground, drawn, words):
@@ -189,17 +190,21 @@ def test_a_foot_is_whichever_foot_the_crs_has(tmp_path):
     assert not result.warnings
 
 
-@pytest.mark.parametrize("name", ["out.tif", "out.vrt", "out.img", "out.asc", "out.gpkg"])
+@pytest.mark.parametrize(
+    "name",
+    ["out.tif", "out.vrt", "out.img", "out.asc", "out.gpkg", "out.nc", "out.sdat", "out.bil"],
+)
 def test_a_chosen_unit_stays_with_the_outputs(tmp_path, name):
     heights, place = np.full((600, 600), 100, np.float32), (WEST, 1, 0, SOUTH + 100, 0, -1)
     dem = write_raster(tmp_path / "dem.tif", heights, place, UTM)
     outputs = {"OUTPUT": tmp_path / name, "DAYLIGHT": KEPT}
     result = run("correctterrain", INPUT=dem, POLYGONS=pad(102), Z_UNIT=2, METHOD=2, **outputs)
     measured = run("measurevolumes", INPUT=result.OUTPUT, BASE_RULE=5, BASE_LEVEL=100)
-    assert (pytest.approx(result.FILL_VOLUME, rel=1e-3), "ft³") == (
-        measured.FILL_VOLUME,
-        measured.VOLUME_UNIT,
-    )
+    if "does not keep the unit" in result.warnings:
+        assert name == "out.nc"
+    else:
+        assert pytest.approx(result.FILL_VOLUME, rel=1e-3) == measured.FILL_VOLUME
+        assert measured.VOLUME_UNIT == "ft³"
     assert set(column(result.DAYLIGHT, "z_unit")) == {"ft"}
 
 
@@ -257,6 +262,73 @@ def test_the_crs_area_of_use_shows_the_order_of_x_and_y(
     result = run("importpoints", INPUT=file, CRS=f"EPSG:{crs}", COLUMNS=columns)
     assert only_point(result)[:2] == place
     assert words in result.warnings if words else not result.warnings
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "height"),
+    [
+        ("Pt,Grid E (m),Grid N (m),Elevation (ft)", {"COLUMNS": "PENZ"}, 3.048),
+        ("Pt,Grid E,Grid N,Top\n,m,m,ft", {"COLUMNS": "PENZ"}, 3.048),
+        ("XY units: meters\nZ units: feet\nPt,E,N,Z", {}, 3.048),
+        ("Units (vertical): feet (NAVD88)\nPt,E,N,Z", {"CRS": UTM}, 3.048),
+        ("Elevations in feet\nPt,E,N,Z", {"CRS": UTM}, 3.048),
+        (
+            "Units: metres\nResidual units: mm\nAntenna height units: feet\nPt,E,N,Z",
+            {"CRS": UTM},
+            10,
+        ),
+        ("Pt,Easting (UTM m),Northing (UTM m),Elev (feet above MSL)", {}, 3.048),
+        ("Pt,E,N,Elevation (NAVD88 ft)", {"CRS": UTM}, 3.048),
+        ("Pt,E,N,Elevation (')", {"CRS": UTM}, 3.048),
+        ("Pt,E,N,ELEVFT", {"CRS": UTM}, 3.048),
+        ("Pt,E,N,Level (m)", {"CRS": f"{UTM}+8228"}, 10 / FOOT),
+    ],
+)
+def test_units_are_read_wherever_a_survey_states_them(tmp_path, text, options, height):
+    (file := tmp_path / "survey.csv").write_text(f"{text}\n1,{WEST},{SOUTH},10\n")
+    result = run("importpoints", INPUT=file, **options)
+    assert only_point(result) == pytest.approx((WEST, SOUTH, height)) and not result.warnings
+
+
+def test_feet_in_a_title_or_heights_beside_degrees_are_named(tmp_path):
+    (file := tmp_path / "survey.csv").write_text("Boundary survey, feet\nE,N,Z\n1,2,3\n")
+    assert "line 1 speaks of feet" in run("importpoints", INPUT=file).warnings
+    file.write_text("Latitude,Longitude,Elevation\n34,-118,100\n")
+    result = run("importpoints", INPUT=file, CRS=STATE_PLANE)
+    assert only_point(result)[2] == pytest.approx(100 / US_FOOT) and "metres" in result.warnings
+
+
+def test_the_field_of_heights_keeps_its_unit_and_is_converted_once(tmp_path):
+    file, dem = tmp_path / "survey.csv", flat_dem(tmp_path, 6)
+    file.write_text(f"Easting,Northing,Elevation\nm,m,ft\n{WEST + 50.5},{SOUTH + 49.5},10\n")
+    shapes = run("importpoints", INPUT=file, CRS=UTM, OUTPUT=tmp_path / "a.shp").OUTPUT
+    for job in ({"POINTS": shapes, "POINTS_Z": "Elevation"}, {"POINTS": file, "TARGET_UNIT": 2}):
+        assert middle_height(dem, **job)[0] == pytest.approx(3.048)
+
+
+def test_a_feature_without_a_unit_among_others_is_named(tmp_path):
+    shape = polygon(square(WEST + 40, SOUTH + 40, 20, 10))
+    pads = layer("PolygonZ", [(shape, "ft"), (shape, None)], "z_unit:string", UTM)
+    assert "name no unit" in middle_height(flat_dem(tmp_path, 3), POLYGONS=pads)[1]
+
+
+def test_low_ground_shows_the_unit_of_another_survey_of_it(tmp_path):
+    feet = flat_dem(tmp_path, 10, f"{UTM}+8228", "feet.tif")
+    result = run("measurevolumes", INPUT=feet, BASE=flat_dem(tmp_path, 3.048))
+    assert pytest.approx(0, abs=1e-6) == result.FILL_VOLUME and "in m" in result.warnings
+    assert "0.3 times" in run("measurevolumes", INPUT=flat_dem(tmp_path, 10), BASE=feet).warnings
+    assert "may be in m" in middle_height(feet, POLYGONS=pad(3))[1]
+    spot = points([(WEST + 9, SOUTH + 9, 0)], crs=UTM)
+    assert "are in ft" in run("gridtopoints", INPUT=spot, RASTER=feet).warnings
+
+
+def test_a_dredged_mesh_against_its_source_that_declares_no_depths(tmp_path):
+    source = Storage(mesh="2dm", cell=10, folder=tmp_path).mesh_layer(lambda east, _: 2 + 0 * east)
+    dredged = run("correctmesh", INPUT=source, POLYGONS=pad(-3), METHOD=2, BED_IS_DEPTH=2)
+    job = {"INPUT": dredged.OUTPUT, "BASE": source}
+    assert "BED_IS_DEPTH" in run("measurevolumes", **job, BASE_UNIT=1).warnings
+    measured = run("measurevolumes", **job, BED_IS_DEPTH=2)
+    assert pytest.approx(dredged.CUT_VOLUME) == measured.CUT_VOLUME and not measured.warnings
 
 
 def test_a_crs_that_qgis_does_not_know_is_refused(tmp_path):
@@ -344,3 +416,56 @@ def test_a_design_drawn_in_metres_is_named_on_a_terrain_in_feet(tmp_path):
     assert "seems to be drawn in m" in run("correctterrain", **job, Z_UNIT=2).warnings
     create_design(new := tmp_path / "new.gpkg", Crs(UTM), Unit.of_length(FOOT))
     assert "drawn in ft" in unit_warning(new, METRE)
+
+
+def test_a_site_grid_in_feet_may_have_heights_in_metres(tmp_path):
+    dem = flat_dem(tmp_path, 2, 'LOCAL_CS["Site",UNIT["foot",0.3048]]')
+    result = run("correctterrain", INPUT=dem, POLYGONS=pad(3), METHOD=3, Z_UNIT=1)
+    assert pytest.approx(400 * FOOT**2) == result.FILL_VOLUME
+
+
+def test_where_the_ground_cannot_tell_a_surface_follows_its_own_crs(tmp_path):
+    design = Storage(STATE_PLANE, z=US_FOOT, folder=tmp_path).raster_file(lambda e, n: 2 + 0 * e)
+    height, warnings = middle_height(flat_dem(tmp_path, 0), SURFACE=design)
+    assert height == pytest.approx(2) and "may be in m" in warnings
+
+
+def test_a_slip_takes_5_m_and_most_of_a_features_heights(tmp_path):
+    feet = flat_dem(tmp_path, 5, f"{UTM}+8228")
+    assert "3.28" not in middle_height(feet, POLYGONS=pad(16.4))[1]
+    for levels in ((100, 100, 330), (0, 0, 101)):
+        ends = [(WEST + 20 + 30 * n, SOUTH + 50, level) for n, level in enumerate(levels)]
+        ramp = layer("LineStringZ", [line(*ends)], crs=UTM)
+        assert "times" not in middle_height(flat_dem(tmp_path, 100, name="m.tif"), LINES=ramp)[1]
+
+
+def test_depths_on_faces_are_turned_over_and_back(tmp_path):
+    nodes = [f"ND {n} {x} {y} 0" for n, (x, y) in enumerate(square(WEST, SOUTH, 100), 1)]
+    (source := tmp_path / "a.2dm").write_text("\n".join(["MESH2D", "E4Q 1 1 2 3 4 1 17.0", *nodes]))
+    job = {"INPUT": source, "POLYGONS": pad(1), "METHOD": 3, "REFINE": 1, "BED_IS_DEPTH": 2}
+    result = run("correctmesh", **job, OUTPUT=tmp_path / "b.2dm")
+    assert result.FILL_VOLUME == 180_000 and read_mesh(result.OUTPUT).mesh.bed.tolist() == [-1]
+
+
+def test_a_mesh_keeps_its_vertical_datum(tmp_path):
+    stored = Storage(declared="vertical", cell=10, mesh="2dm", folder=tmp_path)
+    mesh = stored.mesh_layer(lambda east, _: 10 + 0 * east)
+    written = run("correctmesh", INPUT=mesh, POLYGONS=pad(11), OUTPUT=tmp_path / "a.2dm").OUTPUT
+    base = flat_dem(tmp_path, 10, f"{UTM}+5773")
+    assert "vertical datums" in run("measurevolumes", INPUT=written, BASE=base).warnings
+
+
+@pytest.mark.parametrize(
+    ("code", "longitude", "latitude"),
+    [(31281, 10.0, 47.3), (27572, 2.3, 47.0), (3460, -179.0, -17.0), (3031, 0.0, -89.0)],
+)
+def test_places_from_ferro_to_the_date_line_are_within_their_crs(code, longitude, latitude):
+    place = transformed([(longitude, latitude)], "EPSG:4326", f"EPSG:{code}")[0]
+    survey = points(square(*place, 50, 1), crs=f"EPSG:{code}")
+    assert not run("buildtin", INPUT=survey).warnings
+
+
+def test_a_mesh_in_degrees_is_as_good_as_itself(tmp_path):
+    mesh = Storage("EPSG:4326", cell=10, folder=tmp_path).mesh_file(lambda east, _: 0.1 * east)
+    result = run("meshquality", INPUT_FILE=mesh, REFERENCE=mesh)
+    assert set(column(result.OUTPUT, "change")) == {0}
