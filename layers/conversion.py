@@ -59,6 +59,13 @@ class Comparison(NamedTuple):
         is_known = np.isfinite(heights) & np.isfinite(under) & (heights != 0)
         return cls(heights[is_known], under[is_known], owner[rows[is_known]], name_of)
 
+    def by_owner(self) -> Comparison:
+        """The mean height and ground of each owner: a level pad on a slope fits only on average."""
+        owner, row, counts = np.unique(self.owner, return_inverse=True, return_counts=True)
+        heights = np.bincount(row, self.heights) / counts
+        ground = np.bincount(row, self.ground) / counts
+        return Comparison(heights, ground, owner, self.name_of)
+
     def misfit(self, factor: float) -> Floats:
         """How far each height is from the ground, once multiplied by ``factor``."""
         return np.abs(self.heights * factor - self.ground)
@@ -198,6 +205,7 @@ def _warn_of_slips(
 ) -> None:
     metre = 1 / terrain.unit.metres
     points = np.bincount(comparison.owner)
+    means = comparison.by_owner()
     for slip, looks in _SLIPS:
         is_suspect = comparison.favours(factor * slip, factor, _ORDINARY_DEPTH * metre)
         if is_surface:
@@ -205,7 +213,8 @@ def _warn_of_slips(
                 factor * slip, factor, _SURVEY_ERROR * metre, _SAME_GROUND
             )
         suspect_points = np.bincount(comparison.owner, is_suspect)
-        owners = np.flatnonzero(suspect_points > points / 2).tolist()
+        on_average = means.owner[means.favours(factor * slip, factor, _ORDINARY_DEPTH * metre)]
+        owners = np.union1d(np.flatnonzero(suspect_points > points / 2), on_average).tolist()
         if not owners:
             continue
         names = name_some([comparison.name_of(owner) for owner in owners], 5)

@@ -469,3 +469,10 @@ def test_a_mesh_in_degrees_is_as_good_as_itself(tmp_path):
     mesh = Storage("EPSG:4326", cell=10, folder=tmp_path).mesh_file(lambda east, _: 0.1 * east)
     result = run("meshquality", INPUT_FILE=mesh, REFERENCE=mesh)
     assert set(column(result.OUTPUT, "change")) == {0}
+
+
+def test_a_level_pad_in_feet_on_a_steep_slope_is_named(tmp_path):
+    slope = np.tile(30 + 2.0 * (np.arange(100) - 49.5), (100, 1))
+    dem = write_raster(tmp_path / "dem.tif", slope, (WEST, 1, 0, SOUTH + 100, 0, -1), UTM)
+    assert "3.28 times" in middle_height(dem, POLYGONS=pad(30 / FOOT))[1]
+    assert not middle_height(dem, POLYGONS=pad(30))[1]
