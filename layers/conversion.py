@@ -79,9 +79,11 @@ class Comparison(NamedTuple):
         """
         return self.misfit(worse) > np.maximum(least, by * self.misfit(better))
 
-    def prefers(self, better: float, worse: float, least: float = 0.0) -> bool:
+    def prefers(
+        self, better: float, worse: float, least: float = 0.0, by: float = _FAR_BETTER
+    ) -> bool:
         """Whether `favours` holds for most of the heights."""
-        return bool(self.favours(better, worse, least).sum() > len(self.heights) / 2)
+        return bool(self.favours(better, worse, least, by).sum() > len(self.heights) / 2)
 
 
 NO_COMPARISON = Comparison(np.empty(0), np.empty(0), np.empty(0, np.int64), str)
@@ -204,17 +206,12 @@ def _warn_of_slips(
     is_surface: bool,
 ) -> None:
     metre = 1 / terrain.unit.metres
-    points = np.bincount(comparison.owner)
     means = comparison.by_owner()
     for slip, looks in _SLIPS:
-        is_suspect = comparison.favours(factor * slip, factor, _ORDINARY_DEPTH * metre)
-        if is_surface:
-            is_suspect |= comparison.favours(
-                factor * slip, factor, _SURVEY_ERROR * metre, _SAME_GROUND
-            )
-        suspect_points = np.bincount(comparison.owner, is_suspect)
-        on_average = means.owner[means.favours(factor * slip, factor, _ORDINARY_DEPTH * metre)]
-        owners = np.union1d(np.flatnonzero(suspect_points > points / 2), on_average).tolist()
+        mended = factor * slip
+        owners = means.owner[means.favours(mended, factor, _ORDINARY_DEPTH * metre)].tolist()
+        if is_surface and comparison.prefers(mended, factor, _SURVEY_ERROR * metre, _SAME_GROUND):
+            owners = means.owner.tolist()
         if not owners:
             continue
         names = name_some([comparison.name_of(owner) for owner in owners], 5)

@@ -430,7 +430,7 @@ def test_where_the_ground_cannot_tell_a_surface_follows_its_own_crs(tmp_path):
     assert height == pytest.approx(2) and "may be in m" in warnings
 
 
-def test_a_slip_takes_5_m_and_most_of_a_features_heights(tmp_path):
+def test_a_slip_takes_5_m_and_more_than_one_odd_vertex(tmp_path):
     feet = flat_dem(tmp_path, 5, f"{UTM}+8228")
     assert "3.28" not in middle_height(feet, POLYGONS=pad(16.4))[1]
     for levels in ((100, 100, 330), (0, 0, 101)):
