@@ -46,8 +46,7 @@ def create_design(path: Path, crs: Crs, unit: Unit) -> None:
             )
             table.CreateField(ogr.FieldDefn(NAME, ogr.OFTString))
             table.CreateField(ogr.FieldDefn(OFFSET, ogr.OFTReal))
-            for setting in settings_of(kind):
-                table.CreateField(ogr.FieldDefn(setting.field, _field_type(setting)))
+            add_missing_fields(table, kind)
         table = store.CreateLayer(ABOUT, geom_type=ogr.wkbNone)
         table.CreateField(ogr.FieldDefn("version", ogr.OFTInteger))
         row = ogr.Feature(table.GetLayerDefn())
@@ -74,20 +73,42 @@ def unit_warning(path: Path, terrain: Unit) -> str:
     )
 
 
-def open_design(path: Path) -> dict[Kind, QgsVectorLayer]:
-    """The layers of a design, for use on the calling thread."""
-    about = QgsVectorLayer(f"{path}|layername={ABOUT}", "", "ogr")
-    versions = [row[-1] for row in (own.attributes() for own in about.getFeatures())]
-    layers = {
-        k: QgsVectorLayer(f"{path}|layername={n}", n.title(), "ogr") for k, n in TABLES.items()
-    }
-    if not versions or not all(layer.isValid() for layer in layers.values()):
+def add_missing_fields(table: ogr.Layer, kind: Kind) -> None:
+    """Give a table a column for each setting that it lacks."""
+    present = {field.GetName() for field in table.schema}
+    for setting in settings_of(kind):
+        if setting.field not in present:
+            table.CreateField(ogr.FieldDefn(setting.field, _field_type(setting)))
+
+
+def version_of(path: Path) -> int:
+    """The version of a design's format.
+
+    Raises
+    ------
+    InputError
+        If the file is no design, or is from a later release.
+    """
+    version = None
+    with gdal_errors(ignore=True):
+        store = gdal.OpenEx(str(path), gdal.OF_VECTOR)
+        if all(store.GetLayerByName(name) is not None for name in TABLES.values()):
+            version = store.GetLayerByName(ABOUT).GetNextFeature().GetFieldAsInteger("version")
+    if not version:
         raise InputError(
             f"“{path.name}” is not a design from the panel; give its layers as targets."
         )
-    if versions != [VERSION]:
-        raise InputError(f"“{path.name}” is a design of version {versions[0]}; update TerrainFit.")
-    return layers
+    if version > VERSION:
+        raise InputError(f"“{path.name}” is a design of version {version}; update TerrainFit.")
+    return int(version)
+
+
+def open_design(path: Path) -> dict[Kind, QgsVectorLayer]:
+    """The layers of a design, for use on the calling thread."""
+    return {
+        kind: QgsVectorLayer(f"{path}|layername={name}", name.title(), "ogr")
+        for kind, name in TABLES.items()
+    }
 
 
 def read_design(
@@ -99,7 +120,13 @@ def read_design(
 ) -> None:
     """Add the targets of a design's layers, each with its own settings, to those ``found``."""
     layers = [
-        TargetLayer(Features(source, transforms, progress), kind, OFFSET, unit=site.metric.unit)
+        TargetLayer(
+            Features(source, transforms, progress),
+            kind,
+            OFFSET,
+            unit=site.metric.unit,
+            has_defaults=True,
+        )
         for kind, source in sources.items()
         if source.featureCount()
     ]

@@ -41,6 +41,8 @@ class TargetLayer:
         The context for its data-defined settings.
     unit
         The unit of its heights, if the user has chosen one.
+    has_defaults
+        Whether an empty setting means its default, as in a design from before that setting.
     """
 
     features: Features
@@ -48,6 +50,7 @@ class TargetLayer:
     height_field: str = ""
     expressions: QgsExpressionContext | None = None
     unit: Unit | None = None
+    has_defaults: bool = False
 
 
 @dataclass
@@ -193,6 +196,9 @@ class _LayerReader:
         name = self.features.label(feature.id())
         return Target(self._kind, parts, name, relative=self._relative, **settings)
 
+    def _may_be_empty(self, setting: Setting) -> bool:
+        return setting.is_optional or self._layer.has_defaults
+
     def _settings_of(self, feature: QgsFeature) -> dict[str, Any]:
         if not self._properties:
             return self._fixed
@@ -204,7 +210,7 @@ class _LayerReader:
             value = _as_setting(setting, given, where)
             if value is not None:
                 settings[setting.field] = value
-            elif not (setting.is_optional and (is_null(given) or given == "")):
+            elif not self._may_be_empty(setting) or not (is_null(given) or given == ""):
                 self._defaulted.setdefault(setting, []).append(feature.id())
         return settings
 

@@ -14,6 +14,7 @@ from ...layers import targets
 from ...layers.boundaries import read_boundary
 from ...layers.bulk import LayerFile
 from ...layers.design_file import ABOUT, TABLES, open_design, read_design, unit_warning
+from ...layers.design_upgrades import up_to_date
 from ...layers.meshes import MeshSource
 from ...layers.rasters import RasterSource
 from ...layers.sources import snapshot
@@ -38,7 +39,7 @@ def read_targets(
         run.outputs.protect(LayerFile(path, table) for table in (ABOUT, *TABLES.values()))
         if warning := unit_warning(Path(path), site.metric.unit):
             run.progress.warn(warning)
-        drawn = open_design(Path(path))
+        drawn = open_design(up_to_date(Path(path), run.outputs.staging.scratch))
         progress = run.progress.part(0, 0)
         sources = {kind: snapshot(layer) for kind, layer in drawn.items()}
         read_design(found, sources, run.context.transformContext(), site, progress)

@@ -142,9 +142,8 @@ def _holds_more(path: Path, is_raster: bool) -> bool:
 def backed_up(path: Path, folder: Path) -> Callable[[], None]:
     """Keep a copy of a file in ``folder``; returns what puts its contents back, in place."""
     if is_sqlite(path):
-        # SQLite's own copy is safe while QGIS has the file open.
-        _copy_database(path, folder / path.name)
-        return lambda: _copy_database(folder / path.name, path)
+        copy_database(path, folder / path.name)
+        return lambda: copy_database(folder / path.name, path)
     parts = [path, *map(path.with_suffix, _PARTS)] if path.suffix.lower() in _PARTS else [path]
     present = [part for part in dict.fromkeys(parts) if part.is_file()]
     for part in present:
@@ -159,7 +158,9 @@ def backed_up(path: Path, folder: Path) -> Callable[[], None]:
     return restore
 
 
-def _copy_database(source: Path, target: Path) -> None:
+def copy_database(source: Path, target: Path) -> None:
+    """Copy a GeoPackage through SQLite, which is safe while QGIS has either file open."""
+
     def give_up_if_locked(status: int, *_: int) -> None:
         # After the timeout; or else the copy would wait for ever.
         if status in (_SQLITE_BUSY, _SQLITE_LOCKED):

@@ -24,6 +24,7 @@ from ...core.units import Unit
 from ...layers.compat import save_default_style
 from ...layers.crs import Crs
 from ...layers.design_file import NAME, OFFSET, TABLES, create_design, open_design, settings_of
+from ...layers.design_upgrades import is_outdated, upgrade_in_place
 from ..styles import ORANGE, outline
 from ..translation import tr
 
@@ -88,6 +89,24 @@ def add_design(crs: Crs, unit: Unit) -> dict[Kind, QgsVectorLayer]:
     return design_layers()
 
 
+def upgrade_design() -> str:
+    """Make the project's design fit to be edited by this release; returns what was done, if any."""
+    path = design_path()
+    if path is None or not is_outdated(path):
+        return ""
+    layers = design_layers()
+    if any(layer.isModified() for layer in layers.values()):
+        raise InputError(f"“{path.name}” must be upgraded; save or discard its edits first.")
+    for layer in layers.values():
+        layer.rollBack()  # which only ends editing
+    kept = upgrade_in_place(path)
+    for kind, layer in layers.items():
+        layer.reload()
+        layer.updateFields()
+        _label_fields(layer, kind)
+    return f"“{path.name}” was upgraded for this release. “{kept.name}” is the design as it was."
+
+
 def start_drawing(iface: Any, tool: str, crs: Crs, unit: Unit) -> None:
     """Hand over to QGIS's own digitising, for a terrain with heights in ``unit``."""
     kind, given = TOOLS[tool]
@@ -113,10 +132,8 @@ def save_design() -> Path | None:
     return design_path()
 
 
-def _dress(layer: QgsVectorLayer, kind: Kind) -> None:
-    """Give a layer its style and its form, and keep those in its file too."""
-    fields, form = layer.fields(), layer.editFormConfig()
-    layer.setCustomProperty(_MARK, TABLES[kind])
+def _label_fields(layer: QgsVectorLayer, kind: Kind) -> None:
+    fields = layer.fields()
     layer.setEditorWidgetSetup(fields.indexOf("fid"), QgsEditorWidgetSetup("Hidden", {}))
     layer.setFieldAlias(fields.indexOf(NAME), tr("Name"))
     layer.setFieldAlias(fields.indexOf(OFFSET), tr(OFFSET_LABEL))
@@ -126,6 +143,13 @@ def _dress(layer: QgsVectorLayer, kind: Kind) -> None:
         if isinstance(setting.default, Choice):
             options = [{tr(option.label): int(option)} for option in type(setting.default)]
             layer.setEditorWidgetSetup(index, QgsEditorWidgetSetup("ValueMap", {"map": options}))
+
+
+def _dress(layer: QgsVectorLayer, kind: Kind) -> None:
+    """Give a layer its style and its form, and keep those in its file too."""
+    layer.setCustomProperty(_MARK, TABLES[kind])
+    _label_fields(layer, kind)
+    form = layer.editFormConfig()
     suppression: Any = QgsEditFormConfig.FeatureFormSuppress
     form.setSuppress(suppression.SuppressOn)
     layer.setEditFormConfig(form)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsMapLayerProxyModel, QgsPointXY, QgsProject, QgsVectorLayer
 from qgis.gui import QgsDockWidget, QgsMapLayerComboBox, QgsScrollArea
-from qgis.PyQt.QtCore import QUrl, pyqtSignal
+from qgis.PyQt.QtCore import Qt, QUrl, pyqtSignal
 from qgis.PyQt.QtWidgets import (
     QComboBox,
     QFormLayout,
@@ -30,10 +30,10 @@ from ...core.errors import InputError, TerrainFitError
 from ...core.units import METRE, Unit
 from ...layers.compat import QgsCsException
 from ...layers.crs import Crs
-from ...layers.design_file import open_design, unit_warning
+from ...layers.design_file import unit_warning
 from ...layers.rasters import RasterSource
 from ..translation import tr
-from .drawing import design_layers, design_path, save_design, start_drawing
+from .drawing import design_layers, design_path, save_design, start_drawing, upgrade_design
 from .fields import compact
 from .form import LayersForm
 from .making import Making
@@ -137,6 +137,8 @@ class Panel(QgsDockWidget):
         self.section_button.setToolTip(tr("Click both ends of a line on the map."))
         self.make_button, self._link = QPushButton(tr("Make the DEM and report")), QLabel()
         self._link.setOpenExternalLinks(True)
+        self._link.setTextFormat(Qt.TextFormat.RichText)
+        self._link.setWordWrap(True)
 
         scroll, top, buttons = QgsScrollArea(), QFormLayout(), QHBoxLayout()
         scroll.setWidget(self.tabs)
@@ -178,7 +180,7 @@ class Panel(QgsDockWidget):
                 tr("Add a DEM to the project." if dem is None else "Choose a layer of targets.")
             )
         if self._is_drawn and (path := design_path()) and path != self._known_design:
-            open_design(path)  # which refuses one that a later version has written
+            self._link.setText(escape(upgrade_design()))
             self._known_design = path
         settings = self._canvas.mapSettings()
         box = settings.outputExtentToLayerExtent(dem, settings.visibleExtent())

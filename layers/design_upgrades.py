@@ -1,0 +1,83 @@
+"""Brings a design file of an earlier version up to the present one.
+
+A new setting needs nothing here: its column is added empty, and its default must give the ground
+that there was without it. Any other change to the format is a row in `MIGRATIONS`. Either raises
+`VERSION`, so that earlier releases refuse a design that they would misread.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from itertools import count
+from pathlib import Path
+
+from osgeo import gdal
+
+from . import design_file
+from .design_file import ABOUT, TABLES, add_missing_fields, version_of
+from .gdal_errors import gdal_errors
+from .writing.containers import copy_database
+
+#: By version, what changes the contents of a design of the version before into that one's.
+MIGRATIONS: dict[int, Callable[[gdal.Dataset], None]] = {}
+
+
+def is_outdated(path: Path) -> bool:
+    """Whether a design is of an earlier version; one of a later version is refused."""
+    return version_of(path) < design_file.VERSION
+
+
+def up_to_date(path: Path, scratch: Callable[[], Path]) -> Path:
+    """A design to read: the file itself, or an upgraded copy in a folder from ``scratch``."""
+    if not is_outdated(path):
+        return path
+    copy = scratch() / path.name
+    copy_database(path, copy)
+    _upgrade(copy)
+    return copy
+
+
+def upgrade_in_place(path: Path) -> Path:
+    """Upgrade a design so that it can be edited; returns the copy that is kept of it as it was."""
+    version = version_of(path)
+    endings = (f"v{version}-{number}" if number > 1 else f"v{version}" for number in count(1))
+    names = (path.with_suffix(f".{ending}.gpkg") for ending in endings)
+    kept = next(name for name in names if not name.exists())
+    copy_database(path, kept)
+    try:
+        _upgrade(path)
+    except BaseException:
+        kept.unlink()
+        raise
+    return kept
+
+
+def _upgrade(path: Path) -> None:
+    """In one transaction, so that a failure leaves the file as it was."""
+    version = version_of(path)
+    problem, remedy = f"“{path.name}” cannot be upgraded", "copy it to a folder of your own"
+    with gdal_errors(problem, remedy):
+        store = gdal.OpenEx(str(path), gdal.OF_VECTOR | gdal.OF_UPDATE)
+        store.StartTransaction()
+    try:
+        # A block of its own, as GDAL's errors are raised only at the end of one.
+        with gdal_errors(problem, remedy):
+            _migrate(store, version)
+    except BaseException:
+        store.RollbackTransaction()
+        raise
+    with gdal_errors(problem, remedy):
+        store.CommitTransaction()
+
+
+def _migrate(store: gdal.Dataset, version: int) -> None:
+    for kind, name in TABLES.items():
+        add_missing_fields(store.GetLayerByName(name), kind)
+    for later in range(version + 1, design_file.VERSION + 1):
+        if later in MIGRATIONS:
+            MIGRATIONS[later](store)
+    about = store.GetLayerByName(ABOUT)
+    row = about.GetNextFeature()
+    about.ResetReading()
+    row["version"] = design_file.VERSION
+    about.SetFeature(row)
