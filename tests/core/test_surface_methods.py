@@ -27,6 +27,13 @@ def test_smoothed_splines_agree_with_scipy(method, kernel, power, smoothing):
     assert_close(fit(method, smoothing=smoothing)(PLACES), scipy(PLACES))
 
 
+def test_the_adaptive_method_smooths_a_few_points_as_scipys_spline_does():
+    points, values = POINTS[:10], VALUES[:10]
+    spacing = np.sqrt(np.ptp(points, axis=0).prod() / len(points))
+    scipy = RBFInterpolator(points, values, smoothing=0.3 * spacing**2)
+    assert_close(fit(Method.ADAPTIVE, points, values, smoothing=0.3)(PLACES), scipy(PLACES))
+
+
 SHAPES = {
     VariogramModel.SPHERICAL: lambda h: np.where(h < 1, 1.5 * h - 0.5 * h**3, 1),
     VariogramModel.EXPONENTIAL: lambda h: 1 - np.exp(-3 * h),

@@ -1,5 +1,6 @@
 """The panel in a real QGIS Desktop, with the user's own layers, and the design file."""
 
+import re
 import shutil
 import sqlite3
 import time
@@ -125,6 +126,15 @@ def test_own_layers_show_the_algorithms_totals(panel, blend):
     tally, result = preview(panel), run("correctterrain", **panel.algorithm_parameters())
     assert (tally.cut, tally.fill) == pytest.approx((result.CUT_VOLUME, result.FILL_VOLUME))
     assert panel.own.settings.widgets["k"].isVisible() == (blend < 2)
+
+
+def test_cut_and_fill_stand_under_their_own_labels(panel):
+    preview(panel)
+    result = run("correctterrain", **panel.algorithm_parameters())
+    shown = dict(re.findall(r"(Cut|Fill) ([\d,.]+) m³", panel.totals.text().replace(",", "")))
+    assert abs(result.CUT_VOLUME - result.FILL_VOLUME) > 100
+    assert float(shown["Cut"]) == pytest.approx(result.CUT_VOLUME, abs=0.5)
+    assert float(shown["Fill"]) == pytest.approx(result.FILL_VOLUME, abs=0.5)
 
 
 def test_a_changed_setting_is_read_again(panel):
