@@ -4,24 +4,43 @@ from __future__ import annotations
 
 from .options import Choice
 
+_PLAN, _SPACE = (2,), (2, 3)
+
 
 class Method(Choice):
-    """How a surface is interpolated. `BEST` is no method itself, but chooses among the others."""
+    """How a surface is interpolated. `BEST` is no method itself, but chooses among the others.
 
-    TIN = 0, "TIN"
-    INVERSE_DISTANCE = 1, "Inverse distance"
-    CHUGH = 2, "Chugh"
-    THIN_PLATE = 3, "Thin-plate spline"
-    LOCAL_THIN_PLATE = 4, "Local thin-plate spline"
-    GAUSSIAN = 5, "Gaussian"
-    MULTIQUADRIC = 6, "Multiquadric"
-    POLYHARMONIC = 7, "Polyharmonic"
-    COMPACT = 8, "Compactly supported"
-    MULTISCALE = 9, "Multiscale"
-    BEST = 10, "Best by cross-validation"
-    ADAPTIVE = 11, "Adaptive"
-    KRIGING = 12, "Kriging"
-    NATURAL_NEIGHBOUR = 13, "Natural neighbour"
+    Attributes
+    ----------
+    dimensions
+        Those in which it works.
+    settings
+        The attributes of `Settings` that it uses.
+    """
+
+    dimensions: tuple[int, ...]
+    settings: tuple[str, ...]
+
+    TIN = 0, "TIN", _PLAN, "max_edge"
+    INVERSE_DISTANCE = 1, "Inverse distance", _SPACE, "power", "neighbors", "radius"
+    CHUGH = 2, "Chugh", _PLAN
+    THIN_PLATE = 3, "Thin-plate spline", _SPACE, "smoothing"
+    LOCAL_THIN_PLATE = 4, "Local thin-plate spline", _SPACE, "smoothing", "neighbors"
+    GAUSSIAN = 5, "Gaussian", _SPACE, "smoothing", "shape_length"
+    MULTIQUADRIC = 6, "Multiquadric", _SPACE, "smoothing", "shape_length"
+    POLYHARMONIC = 7, "Polyharmonic", _SPACE, "smoothing"
+    COMPACT = 8, "Compactly supported", _SPACE, "smoothing", "radius"
+    MULTISCALE = 9, "Multiscale", _SPACE, "smoothing", "radius"
+    BEST = 10, "Best by cross-validation", _SPACE
+    ADAPTIVE = 11, "Adaptive", _PLAN, "smoothing"
+    KRIGING = 12, "Kriging", _PLAN, "variogram"
+    NATURAL_NEIGHBOUR = 13, "Natural neighbour", _PLAN
+
+    def __init__(
+        self, _number: int, _label: str = "", dimensions: tuple[int, ...] = _SPACE, *settings: str
+    ) -> None:
+        self.dimensions = dimensions
+        self.settings = settings
 
     @classmethod
     def proper(cls) -> list[Method]:
@@ -31,16 +50,12 @@ class Method(Choice):
     @property
     def is_rbf(self) -> bool:
         """Whether it is a radial basis function, which takes a smoothing."""
-        from .surfaces.methods import METHODS
-
-        return self in METHODS and "smoothing" in METHODS[self].settings
+        return "smoothing" in self.settings
 
     @property
     def is_plane_only(self) -> bool:
         """Whether it cannot interpolate in space."""
-        from .surfaces.methods import METHODS
-
-        return self in METHODS and 3 not in METHODS[self].dimensions
+        return 3 not in self.dimensions
 
 
 class VariogramModel(Choice):

@@ -15,7 +15,7 @@ class Choice(IntEnum):
 
     label: str
 
-    def __new__(cls, value: int, label: str = "") -> Any:
+    def __new__(cls, value: int, label: str = "", *_traits: Any) -> Any:
         option = int.__new__(cls, value)
         option._value_, option.label = value, label
         return option

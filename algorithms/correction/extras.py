@@ -8,9 +8,9 @@ import numpy as np
 
 from ...core.correction import CorrectedMesh, Correction, Tally
 from ...core.correction.daylight import DaylightLines
+from ...core.correction.earthworks import Earthworks
 from ...core.correction.raster import daylight_lines, raster_earthworks
 from ...core.correction.stations import Stations, stations_along
-from ...core.correction.terrain import Earthworks
 from ...core.grid import Window
 from ...core.work import Progress
 from ...layers import wkb

@@ -87,7 +87,7 @@ def read_settings(run: Run, method: int) -> Settings:
             f"{settings.method.label} has no uncertainty; choose adaptive or kriging, or leave "
             "that output out."
         )
-    if settings.max_edge is not None and (traits is None or "max_edge" not in traits.settings):
+    if settings.max_edge is not None and "max_edge" not in settings.method.settings:
         run.progress.warn(
             "The longest edge is used only by TIN; set a maximum distance for other methods."
         )

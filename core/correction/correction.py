@@ -17,10 +17,11 @@ from ..options import Blend, Level
 from ..work import SILENT, Progress, in_chunks
 from .blends import BLENDS, NoBlend
 from .design import Hits, build_design
+from .earthworks import Earthworks, Quantities
 from .grading import balanced, grade
 from .limits import Limits
 from .targets import Target
-from .terrain import Earthworks, Terrain
+from .terrain import Terrain
 from .work_area import WorkArea
 
 _BATCH = 8192
@@ -109,25 +110,23 @@ class Correction:
         self.targets = sorted(targets, key=lambda target: target.kind)
         self.drawn, graded, notes = grade(self.targets, terrain, progress.part(0, 0.05))
 
-        def volumes(trial: list[Target], own: Progress) -> tuple[Floats, Floats]:
-            from .raster import raster_earthworks  # which imports this module
-
+        def measure(trial: list[Target], progress: Progress) -> Quantities:
             correction = Correction(
                 terrain,
                 trial,
                 blend,
                 max_correction,
-                own.quiet(),
+                progress.quiet(),
                 work_area=work_area,
                 fill_voids=fill_voids,
             )
-            totals = np.zeros((len(trial), 2))
-            for part in (earthworks or raster_earthworks)(correction, own):
-                np.add.at(totals, part.target, part.volumes)
-            return totals[:, 0], totals[:, 1]
+            totals = Quantities.zeros(len(trial))
+            for part in (earthworks or terrain.earthworks)(correction, progress):
+                totals = totals.plus(part.by_target(len(trial)))
+            return totals
 
         share = 0.8 if any(target.level == Level.BALANCED for target in graded) else 0.05
-        graded = balanced(graded, volumes, terrain.metric, progress.part(0.05, share))
+        graded = balanced(graded, measure, terrain.metric, progress.part(0.05, share))
         progress = progress.part(share, 1)
         design = build_design(
             graded, terrain, max_correction, work_area, fill_voids, progress.part(0, 0.6)

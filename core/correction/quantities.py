@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Indices
+from ..arrays import Floats
 from ..errors import name_some
 from ..units import METRE, Unit
 from ..work import Progress
 from .checks import Conflicts
 from .correction import Correction
+from .earthworks import Quantities
 from .grading import imbalance_notes
 from .targets import HEIGHT_TOLERANCE, Note, Target
 from .walls import hills_at_the_edge, measure_walls
@@ -31,8 +32,22 @@ _MISSED = (
 )
 
 
+class _Sums:
+    """Has an attribute for each of the `Quantities`."""
+
+    @property
+    def quantities(self) -> Quantities:
+        """Its area and its volumes."""
+        return Quantities._make(getattr(self, name) for name in Quantities._fields)
+
+    def count_in(self, more: Quantities) -> None:
+        """Add to its area and its volumes."""
+        for name, total in self.quantities.plus(more)._asdict().items():
+            setattr(self, name, total)
+
+
 @dataclass
-class Outcome:
+class Outcome(_Sums):
     """What became of one target. Lengths and volumes are in the `Tally`'s unit.
 
     Attributes
@@ -47,8 +62,8 @@ class Outcome:
         The largest z − T that it asks for, with its sign.
     residual
         The most that the result, read back at its geometry, misses it by where it wins.
-    cut, fill
-        Its volumes, with those of its side slopes or of the hills nearest to it.
+    cut, fill, area
+        Its volumes and the area that it changes, with its side slopes or the hills nearest to it.
     wall_length, wall_height
         Of the walls in which it ends at a limit; the height is the greatest.
     """
@@ -64,6 +79,7 @@ class Outcome:
     wall_length: float = 0.0
     wall_height: float = 0.0
     figures: dict[str, str] = field(default_factory=dict)
+    area: float = 0.0
 
     def with_figures(self, text: str, note: str) -> str:
         """``text``, followed by the measurements of a note if it has any."""
@@ -71,7 +87,7 @@ class Outcome:
 
 
 @dataclass
-class Tally:
+class Tally(_Sums):
     """The totals of a correction.
 
     Attributes
@@ -80,6 +96,8 @@ class Tally:
         One for each target, weakest first.
     cut, fill
         Both positive, in the cube of ``unit``.
+    area
+        Of the ground that changes.
     conflicts
         For the indices of a losing and a winning outcome, the most that their heights differ.
     """
@@ -89,6 +107,20 @@ class Tally:
     fill: float = 0.0
     conflicts: dict[tuple[int, int], float] = field(default_factory=dict)
     unit: Unit = METRE
+    area: float = 0.0
+
+    @classmethod
+    def joined(cls, tallies: Sequence[Tally], unit: Unit) -> Tally:
+        """The tallies of corrections that do not meet, as one."""
+        outcomes: list[Outcome] = []
+        total = cls(outcomes, unit=unit)
+        for tally in tallies:
+            first = len(outcomes)
+            for (loser, winner), gap in tally.conflicts.items():
+                total.conflicts[first + loser, first + winner] = gap
+            outcomes += tally.outcomes
+            total.count_in(tally.quantities)
+        return total
 
     @property
     def max_residual(self) -> float:
@@ -135,12 +167,10 @@ class Tally:
 
     def add(self, part: BlockTotals) -> None:
         """Count in what one part of the terrain adds."""
-        self.cut += float(part.cut.sum())
-        self.fill += float(part.fill.sum())
-        for index, cut, fill in zip(part.target.tolist(), part.cut.tolist(), part.fill.tolist()):
-            if index >= 0:
-                self.outcomes[index].cut += cut
-                self.outcomes[index].fill += fill
+        self.count_in(part.total)
+        if part.by_target is not None:
+            for index in np.flatnonzero(part.by_target.area).tolist():
+                self.outcomes[index].count_in(part.by_target.at(index))
         for loser, winner, gap in zip(*(column.tolist() for column in part.conflicts)):
             self.conflicts[loser, winner] = max(gap, self.conflicts.get((loser, winner), 0.0))
         self.note(part.notes)
@@ -156,8 +186,8 @@ class Tally:
 
     def check_balance(self) -> None:
         """Warn of balanced polygons that are not, once all volumes are in."""
-        cut, fill = np.array([(outcome.cut, outcome.fill) for outcome in self.outcomes]).T
-        self.note(imbalance_notes([outcome.target for outcome in self.outcomes], cut, fill))
+        targets = [outcome.target for outcome in self.outcomes]
+        self.note(imbalance_notes(targets, [outcome.quantities for outcome in self.outcomes]))
 
     def set_residuals(self, residuals: Floats, allowed: float = HEIGHT_TOLERANCE) -> None:
         """Record what reading the result back has found, and warn of more than is ``allowed``."""
@@ -168,70 +198,38 @@ class Tally:
 
 
 class BlockTotals(NamedTuple):
-    """What one part of the terrain adds to the tally; a target of -1 is nobody's share."""
+    """What one part of the terrain adds to the tally; ``by_target`` only if that is wanted."""
 
-    target: Indices
-    cut: Floats
-    fill: Floats
+    total: Quantities
+    by_target: Quantities | None
     conflicts: Conflicts
     notes: Sequence[Note] = ()
-
-    @classmethod
-    def of(
-        cls,
-        target: Indices | None,
-        cut: Floats,
-        fill: Floats,
-        conflicts: Conflicts,
-        notes: Sequence[Note],
-    ) -> BlockTotals:
-        """Add up the volumes of cells or triangles, by ``target`` if that is given."""
-        if target is None:
-            return cls(
-                np.array([-1]), cut.sum(keepdims=True), fill.sum(keepdims=True), conflicts, notes
-            )
-        cuts, fills = np.bincount(target, cut), np.bincount(target, fill)
-        present = np.flatnonzero(cuts + fills)
-        return cls(
-            present, cuts[present].astype(float), fills[present].astype(float), conflicts, notes
-        )
 
 
 def open_tally(correction: Correction, progress: Progress) -> Tally:
     """A tally with all that is known before any volume is measured."""
-    design, unit = correction.design, correction.terrain.metric.unit
-    walls, screening = measure_walls(correction, progress), design.screening
-    numbers = (correction.levels, screening.correction, walls.length, walls.height)
-    outcomes = [
-        Outcome(
-            target,
-            skipped,
-            [],
-            None if math.isnan(level) else level,
-            asked,
-            wall_length=length,
-            wall_height=height,
-        )
-        for target, skipped, level, asked, length, height in zip(
-            correction.targets, screening.skipped, *(column.tolist() for column in numbers)
-        )
-    ]
+    design = correction.design
+    screening = design.screening
+    unit = correction.terrain.metric.unit
+    walls = measure_walls(correction, progress)
+    outcomes = []
+    for index, target in enumerate(correction.targets):
+        level = float(correction.levels[index])
+        outcome = Outcome(target, screening.skipped[index])
+        outcome.level = None if math.isnan(level) else level
+        outcome.correction = float(screening.correction[index])
+        outcome.wall_length = float(walls.length[index])
+        outcome.wall_height = float(walls.height[index])
+        outcomes.append(outcome)
     tally = Tally(outcomes, unit=unit)
     tally.note([*design.notes, *correction.blender.notes])
-    tally.note(
-        Note(
-            i,
-            _WALL,
-            f"{unit.length(walls.length[i])} long, up to {unit.length(walls.height[i])} high",
-        )
-        for i in np.flatnonzero(walls.length).tolist()
-    )
+
+    for index in np.flatnonzero(walls.length).tolist():
+        length = unit.length(walls.length[index])
+        height = unit.length(walls.height[index])
+        tally.note([Note(index, _WALL, f"{length} long, up to {height} high")])
     at_edge = hills_at_the_edge(correction, progress)
-    is_cut_off = at_edge > np.maximum(
-        _NOTABLE_SHARE * np.abs(screening.correction), _NOTABLE / unit.metres
-    )
-    tally.note(
-        Note(i, _CUT_OFF, f"{unit.length(at_edge[i])} there")
-        for i in np.flatnonzero(is_cut_off).tolist()
-    )
+    notable = np.maximum(_NOTABLE_SHARE * np.abs(screening.correction), _NOTABLE / unit.metres)
+    for index in np.flatnonzero(at_edge > notable).tolist():
+        tally.note([Note(index, _CUT_OFF, f"{unit.length(at_edge[index])} there")])
     return tally

@@ -7,13 +7,17 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 from ..arrays import Floats, Indices, Mask
+from ..errors import InputError
 from ..geometry.chains import Chains
+from ..geometry.triangles import Triangles
 from ..grid import Grid
 from ..metric import Metric
 from ..raster import Raster
 from ..work import SILENT, Progress
+from .earthworks import Earthworks
 
 if TYPE_CHECKING:
+    from .correction import Correction
     from .design.index import TargetIndex
     from .design.sampling import Samples
 
@@ -26,17 +30,6 @@ class Readings(NamedTuple):
     height: Floats
     ground: Floats
     area: Floats
-
-
-class Earthworks(NamedTuple):
-    """Cells or triangles that a correction changes: their middles, targets and (n, 2) volumes.
-
-    The first column of ``volumes`` is the cut, and the second the fill.
-    """
-
-    points: Floats
-    target: Indices
-    volumes: Floats
 
 
 class Terrain(ABC):
@@ -56,6 +49,8 @@ class Terrain(ABC):
         The furthest that a line lies from a place at which it acts, or the resolution.
     snap
         Places closer than this on the map are the same place.
+    has_voids
+        Whether it has places without a height, which a target can be told to fill.
     """
 
     metric: Metric
@@ -65,10 +60,19 @@ class Terrain(ABC):
     cell_size: float
     cell_diagonal: float
     snap: float
+    has_voids: bool
 
     @abstractmethod
     def heights(self, points: Floats, progress: Progress = SILENT) -> Floats:
         """The ground at (n, 2) points; NaN where there is none."""
+
+    @abstractmethod
+    def heights_outside(self, outline: Floats, area: Triangles) -> Floats:
+        """The ground at (n, 2) points on an area's outline, from nothing that lies inside it."""
+
+    def earthworks(self, correction: Correction, progress: Progress) -> Iterator[Earthworks]:
+        """What a correction moves, if the terrain can tell that without being rebuilt."""
+        raise InputError("To balance a polygon on a mesh, use correct_mesh.")
 
     @abstractmethod
     def covers(self, points: Floats) -> Mask:

@@ -89,11 +89,10 @@ def _convex_rings(rings: Chains) -> tuple[Chains, Mask]:
     is_convex = np.abs(np.abs(winding) - 2 * np.pi) < 1
     is_convex &= ~marked(ring[turn * sense[ring] <= 0], len(rings))
 
-    order = np.lexsort((plan[:, 1], plan[:, 0], ring))
-    west = order[rings.starts] - rings.starts
     ring, number = expand(size + 1)
-    vertex = rings.starts[ring] + (west[ring] + sense[ring] * number) % size[ring]
-    return Chains(rings.vertices[vertex], size + 1, rings.owner), is_convex
+    vertex = rings.starts[ring] + np.remainder(number, size[ring]).astype(np.int64)
+    closed = Chains(rings.vertices[vertex], size + 1, rings.owner)
+    return closed.oriented(np.ones(len(closed), bool)), is_convex
 
 
 def triangulate_areas(areas: Areas, scale: Floats, progress: Progress) -> tuple[Floats, Indices]:

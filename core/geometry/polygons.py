@@ -13,6 +13,7 @@ from shapely.validation import explain_validity, make_valid
 from ..arrays import Array, Floats, cross, expand, groups, slices
 from ..work import SILENT, Progress
 from .chains import Chains
+from .rings import signed_area
 from .segments import project
 
 Rings = list[Array]
@@ -124,8 +125,8 @@ def _oriented(rings: Rings) -> Rings:
     """Rings with the inside on their left, each starting at its westernmost vertex."""
     result = []
     for number, ring in enumerate(rings):
-        local = ring[:, :2] - ring[0, :2]
-        if (cross(local[:-1], local[1:]).sum() > 0) != (number == 0):
+        is_outer = number == 0
+        if (signed_area(ring) > 0) != is_outer:
             ring = ring[::-1]
         first = int(np.lexsort((ring[:-1, 1], ring[:-1, 0]))[0])
         result.append(np.vstack([ring[first:-1], ring[: first + 1]]))

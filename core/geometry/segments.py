@@ -105,3 +105,12 @@ def bends(chain: Array) -> Array:
     bent = np.ones(len(chain), bool)
     bent[1:-1] = norm(np.diff(heading, axis=0)) > 1e-7
     return bent
+
+
+def mitres(before: Array, after: Array, longest: float) -> Array:
+    """From each corner of a line to that of another which runs one unit to its right.
+
+    ``before`` and ``after`` are the unit directions there. No mitre is longer than ``longest``.
+    """
+    to_the_right = (before + after)[:, ::-1] * (1, -1)
+    return to_the_right / np.maximum(1 + dot(before, after), 2 / longest**2)[:, None]

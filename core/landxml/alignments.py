@@ -10,6 +10,7 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from ..arrays import Floats, norm
+from ..geometry.chainage import chainage_along
 from .elements import Element
 
 SAG = 0.0005  #: metres: the most that a chord strays from its curve
@@ -88,7 +89,7 @@ def _turn(element: Element) -> int:
 def _polyline(element: Element, points: Points, sag: float) -> _Piece:
     parts = (element.all("Start"), element.all("PntList2D", "PntList3D"), element.all("End"))
     vertices = np.vstack([points(child) for own in parts for child in own])[:, :2]
-    return _Piece(np.append(0, np.cumsum(norm(np.diff(vertices, axis=0)))), vertices)
+    return _Piece(chainage_along(vertices), vertices)
 
 
 def _arc(element: Element, points: Points, sag: float) -> _Piece:

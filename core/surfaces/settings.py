@@ -84,11 +84,8 @@ class Settings:
 
     def describe(self) -> str:
         """The settings that the method uses and that are not left to the data."""
-        from .methods import METHODS  # which imports this module
-
-        used = METHODS[self.method].settings if self.method in METHODS else ()
         words = []
-        for name in used:
+        for name in self.method.settings:
             value = getattr(self, name)
             if isinstance(value, Variogram):
                 words.append(value.describe())

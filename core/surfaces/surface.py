@@ -57,7 +57,7 @@ class Surface:
                 "first."
             )
         self._traits = traits = METHODS[method]
-        if samples.places.shape[1] not in traits.dimensions:
+        if samples.places.shape[1] not in settings.method.dimensions:
             raise InputError(
                 f"{method.label} works only in plan; in 3D use inverse distance or an RBF."
             )

@@ -124,7 +124,7 @@ def cross_validate(
     scores = []
     for number, settings in enumerate(candidates):
         own = progress.part(number / len(candidates), (number + 1) / len(candidates))
-        if "variogram" in METHODS[settings.method].settings:  # once, rather than in every fold
+        if "variogram" in settings.method.settings:  # once, rather than in every fold
             settings = replace(settings, variogram=variogram_of(scored, settings, own))
         if tune and len(variants := _variants(settings, samples)) > 1:
             steps = (
@@ -151,7 +151,7 @@ def choose_settings(
 
     Its values are also held near the range of the data, wherever it is asked for them.
     """
-    methods = [method for method in among if samples.places.shape[1] in METHODS[method].dimensions]
+    methods = [method for method in among if samples.places.shape[1] in method.dimensions]
     if not methods:
         raise InputError("None of these methods works in 3D; use inverse distance or an RBF.")
     candidates = [

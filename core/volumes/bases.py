@@ -10,6 +10,7 @@ from ..arrays import Floats, bounds, norm
 from ..errors import InputError
 from ..geometry import segments
 from ..geometry.areas import tidy_areas, triangulate_areas
+from ..geometry.chainage import chainage_along
 from ..geometry.chains import Chains
 from ..geometry.polygons import Rings
 from ..options import BaseRule
@@ -61,7 +62,7 @@ def _base_within(
         known = np.column_stack([plan, heights])[is_known]
         return _plane_through(known, weight[is_known], rule, bounds(plan)), missing
 
-    along = np.append(0, np.cumsum(steps))
+    along = chainage_along(plan)
     # Round the ring, so that a gap is bridged alike wherever the ring starts.
     bridged = np.interp(along, along[is_known], heights[is_known], period=along[-1])
     toe = Chains.of([np.column_stack([plan, bridged])], [0])

@@ -1,4 +1,5 @@
 import ast
+import graphlib
 import subprocess
 import sys
 from pathlib import Path
@@ -35,6 +36,34 @@ def test_imports_run_one_way(package):
     if package == "core":
         others = {name for _, is_ours, name in found if not is_ours} - sys.stdlib_module_names
         assert others == {"numpy", "scipy", "shapely"}
+
+
+def modules_imported_by(path):
+    """Our modules that one imports when it runs, at once or inside a function."""
+    tree = ast.parse(path.read_text("utf-8"))
+    for_types = [n for n in tree.body if isinstance(n, ast.If) and "TYPE_CH" in ast.unparse(n.test)]
+    never_run = {node for block in for_types for line in block.body for node in ast.walk(line)}
+    for node in set(ast.walk(tree)) - never_run:
+        if isinstance(node, ast.ImportFrom) and node.level:
+            source = path.parents[node.level - 1].joinpath(*(node.module or "").split("."))
+            for alias in node.names:
+                places = (source / alias.name, source)
+                files = (f for p in places for f in (p.with_suffix(".py"), p / "__init__.py"))
+                yield next(file for file in files if file.is_file())
+
+
+def test_no_import_runs_in_a_circle():
+    files = (path for package in MAY_IMPORT for path in (ROOT / package).rglob("*.py"))
+    graph = {path: set(modules_imported_by(path)) for path in files}
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(graph) > 200
+
+
+def test_only_the_table_of_blends_names_one():
+    for path in (ROOT / "core").rglob("*.py"):
+        comparisons = (
+            n for n in ast.walk(ast.parse(path.read_text("utf-8"))) if isinstance(n, ast.Compare)
+        )
+        assert [text for text in map(ast.unparse, comparisons) if "Blend." in text] == [], path
 
 
 def test_the_core_runs_with_qgis_and_the_optional_packages_blocked():

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import re
-from typing import Any
+from typing import Any, NamedTuple
 
-from qgis.core import QgsVectorLayer
+from qgis.core import QgsFeature, QgsVectorLayer
 from qgis.PyQt.QtCore import Qt, pyqtSignal
 from qgis.PyQt.QtWidgets import (
     QComboBox,
@@ -25,6 +25,17 @@ from .drawing import OFFSET_LABEL, TOOLS, design_layers
 from .fields import SettingsForm, compact, spin_box
 
 
+class Row(NamedTuple):
+    """A target in the list."""
+
+    kind: Kind
+    feature_id: int
+
+    def order(self) -> tuple[Kind, bool, int]:
+        """As they were drawn: unsaved features come last, and count down from -1."""
+        return self.kind, self.feature_id < 0, abs(self.feature_id)
+
+
 class DesignForm(QWidget):
     """Every change is an edit of the target's layer, which QGIS can undo."""
 
@@ -32,30 +43,17 @@ class DesignForm(QWidget):
 
     def __init__(self, iface: Any) -> None:
         super().__init__()
-        self._iface, self._rows = iface, list[tuple[Kind, int]]()
-        self.tools = {name: QToolButton() for name in TOOLS}
-        self.targets, self.settings = compact(QComboBox()), SettingsForm()
-        self.offset, self.balance = spin_box(-99_999), QPushButton(tr("Balance"))
+        self._iface = iface
+        self._rows: list[Row] = []
+        self.tools = {name: self._tool_button(name) for name in TOOLS}
+        self.targets = compact(QComboBox())
+        self.figures = plain_label()
+        self.offset = spin_box(-99_999)
+        self.balance = QPushButton(tr("Balance"))
         self.balance.setToolTip(tr("Level the pad so that its cut pays for its fill."))
-        self.figures, self._details = plain_label(), QWidget()
-
-        layout, tools, height = QVBoxLayout(self), QHBoxLayout(), QHBoxLayout()
-        for name, button in self.tools.items():
-            button.setText(tr(name))
-            button.setToolTip(tr("Click on the map to draw, and right-click to finish."))
-            button.clicked.connect(lambda _=False, name=name: self.toolChosen.emit(name))
-            tools.addWidget(button)
-        for widget in (QLabel(tr(OFFSET_LABEL)), self.offset, self.balance):
-            height.addWidget(widget)
-        details = QVBoxLayout(self._details)
-        details.setContentsMargins(0, 0, 0, 0)
-        details.addWidget(self.targets)
-        details.addWidget(self.figures)
-        details.addLayout(height)
-        details.addWidget(self.settings)
-        layout.addLayout(tools)
-        layout.addWidget(self._details)
-        layout.addStretch()
+        self.settings = SettingsForm()
+        self._details = QWidget()
+        self._lay_out()
 
         self.targets.activated.connect(self._choose)
         self.settings.edited.connect(lambda field, value: self._edit({field: value}))
@@ -73,40 +71,29 @@ class DesignForm(QWidget):
         return None if layer is None else (layer, kind, feature_id)
 
     def follow(self, blend: Blend) -> None:
-        """List the design's targets, and show the newest one, or else the selected one."""
-        before, index, layers = self._rows, self.targets.currentIndex(), design_layers()
-        features = {(kind, f.id()): f for kind, own in layers.items() for f in own.getFeatures()}
-        self._rows = sorted(features, key=lambda row: (row[0], row[1] < 0, abs(row[1])))
-        known = set(before)
-        new = [row for row in self._rows if row not in known] * (len(features) > len(before))
-        selected = [(k, i) for k, own in layers.items() for i in own.selectedFeatureIds()]
-        shown = before[index] if index >= 0 else None
-        wanted = [
-            *new[-1:],
-            *[shown] * (shown in selected),
-            *selected,
-            shown,
-            *self._rows[max(index, 0) :],
-        ]
-        row = next((own for own in (*wanted, *self._rows) if own in features), None)
-        if new and selected:
+        """List the design's targets, and show the settings of one."""
+        layers = design_layers()
+        features = {}
+        selected = []
+        for kind, layer in layers.items():
+            features.update({Row(kind, row.id()): row for row in layer.getFeatures()})
+            selected += [Row(kind, feature_id) for feature_id in layer.selectedFeatureIds()]
+        rows = sorted(features, key=Row.order)
+        # Saving gives features new ids, but no more of them.
+        drawn = set(rows) - set(self._rows) if len(rows) > len(self._rows) else set()
+        shown = self._to_show(rows, drawn, selected)
+        if drawn and selected:
             for layer in layers.values():
                 layer.removeSelection()
+
+        self._rows = rows
         self.targets.clear()
-        self.targets.addItems(
-            f"{n}. {features[own][NAME] or ''}" for n, own in enumerate(self._rows, 1)
-        )
-        self._details.setVisible(row is not None)
-        if row is None:
-            return
-        self.targets.setCurrentIndex(self._rows.index(row))
-        values = dict(zip(features[row].fields().names(), features[row].attributes()))
-        self.settings.set_values(values)
-        self.settings.show_for([row[0]], blend)
-        self.balance.setVisible(row[0] == Kind.POLYGON)
-        self.offset.blockSignals(True)
-        self.offset.setValue(0 if is_null(values[OFFSET]) else values[OFFSET])
-        self.offset.blockSignals(False)
+        for number, row in enumerate(rows, 1):
+            self.targets.addItem(f"{number}. {features[row][NAME] or ''}")
+        self._details.setVisible(shown is not None)
+        if shown is not None:
+            self.targets.setCurrentIndex(rows.index(shown))
+            self._show_settings(features[shown], shown.kind, blend)
 
     def with_own_names(self, message: str) -> str:
         """A message with the targets named as in the list, as unsaved ones have odd ids."""
@@ -119,10 +106,63 @@ class DesignForm(QWidget):
             r"“[^”]*” feature -?\d+", lambda found: names.get(found[0], found[0]), message
         )
 
+    def _tool_button(self, name: str) -> QToolButton:
+        button = QToolButton()
+        button.setText(tr(name))
+        button.setToolTip(tr("Click on the map to draw, and right-click to finish."))
+        button.clicked.connect(lambda: self.toolChosen.emit(name))
+        return button
+
+    def _lay_out(self) -> None:
+        tools = QHBoxLayout()
+        for button in self.tools.values():
+            tools.addWidget(button)
+        height = QHBoxLayout()
+        for widget in (QLabel(tr(OFFSET_LABEL)), self.offset, self.balance):
+            height.addWidget(widget)
+
+        details = QVBoxLayout(self._details)
+        details.setContentsMargins(0, 0, 0, 0)
+        details.addWidget(self.targets)
+        details.addWidget(self.figures)
+        details.addLayout(height)
+        details.addWidget(self.settings)
+
+        layout = QVBoxLayout(self)
+        layout.addLayout(tools)
+        layout.addWidget(self._details)
+        layout.addStretch()
+
+    def _to_show(self, rows: list[Row], drawn: set[Row], selected: list[Row]) -> Row | None:
+        """A target that was just drawn, or else a selected one, or else the same as before."""
+        if drawn:
+            return max(drawn, key=Row.order)
+        index = self.targets.currentIndex()
+        before = self._rows[index] if index >= 0 else None
+        present = set(rows)
+        selected = [row for row in selected if row in present]
+        if selected and before not in selected:
+            return selected[0]
+        if before in present:
+            return before
+        # It was deleted, or saved under a new id: show the one that is now in its place.
+        if 0 <= index < len(rows):
+            return rows[index]
+        return rows[0] if rows else None
+
+    def _show_settings(self, feature: QgsFeature, kind: Kind, blend: Blend) -> None:
+        values = dict(zip(feature.fields().names(), feature.attributes()))
+        self.settings.set_values(values)
+        self.settings.show_for([kind], blend)
+        self.balance.setVisible(kind == Kind.POLYGON)
+        self.offset.blockSignals(True)
+        self.offset.setValue(0 if is_null(values[OFFSET]) else values[OFFSET])
+        self.offset.blockSignals(False)
+
     def _choose(self, index: int) -> None:
-        kind, feature_id = self._rows[index]
-        for own, layer in design_layers().items():
-            layer.selectByIds([feature_id] * (own == kind))
+        chosen = self._rows[index]
+        for kind, layer in design_layers().items():
+            layer.selectByIds([chosen.feature_id] if kind == chosen.kind else [])
 
     def _edit(self, values: dict[str, Any]) -> None:
         if (current := self.current()) is None:

@@ -31,17 +31,30 @@ class BlendTraits(NamedTuple):
         Whether it fades out towards a limit, rather than end there in a wall.
     steps
         Whether it leaves a step at the targets' edges.
+    is_local
+        Whether targets that are far apart give the same ground when corrected one by one.
+    apart_cells, apart_share
+        How far apart their earthworks must then be: so many cells, plus this share of their sizes.
     """
 
     build: Callable[[Design, Progress], Blender]
     run: Callable[[Target], float]
     fades: bool = False
     steps: bool = False
+    is_local: bool = True
+    apart_cells: float = 2
+    apart_share: float = 0
 
 
 BLENDS = {
-    Blend.SMOOTH: BlendTraits(SmoothBlend, lambda target: target.k / 4, fades=True),
-    Blend.TRIANGULATED: BlendTraits(TriangulatedBlend, lambda target: target.k / 4, fades=True),
+    # Its weights reach somewhat further than its hills.
+    Blend.SMOOTH: BlendTraits(
+        SmoothBlend, lambda target: target.k / 4, fades=True, apart_cells=8, apart_share=1 / 8
+    ),
+    # Every target shapes all its triangles.
+    Blend.TRIANGULATED: BlendTraits(
+        TriangulatedBlend, lambda target: target.k / 4, fades=True, is_local=False
+    ),
     Blend.SIDE_SLOPES: BlendTraits(
         SideSlopes, lambda target: min(target.cut_slope, target.fill_slope)
     ),

@@ -131,7 +131,7 @@ def _why_nothing_applies(targets: Sequence[Target], skipped: list[str], terrain:
             "check their heights or raise the limit."
         )
     (xmin, ymin), (xmax, ymax) = terrain.box
-    voids = ", or set FILL_VOIDS to write over nodata" if terrain.cell_size else ""
+    voids = ", or set FILL_VOIDS to write over nodata" if terrain.has_voids else ""
     return (
         f"No target lies on the terrain's data ({names}), which spans x {xmin:.10g} to "
         f"{xmax:.10g} and y {ymin:.10g} to {ymax:.10g}; check the layers' geometry and CRS{voids}."

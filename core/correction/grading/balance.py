@@ -1,4 +1,12 @@
-"""Finds the levels at which polygons' cut pays for their fill, slopes and hills included."""
+"""Finds the levels at which polygons' cut pays for their fill, slopes and hills included.
+
+A polygon's *excess* is its fill less what its cut makes, and grows as the polygon rises. Its zero
+is found by the secant method, starting from the mean ground. Every trial corrects the whole
+design, so all the polygons take their steps together, and one's slopes can run into another's.
+
+The excess is not always smooth: a slope that starts to run away down a hillside makes a cliff in
+it. So each polygon also keeps a bracket around its zero, and halves that when the secant fails.
+"""
 
 from __future__ import annotations
 
@@ -7,16 +15,24 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import Floats, cross, ratio
+from ...arrays import Floats, Mask, ratio
+from ...geometry.rings import signed_area
 from ...metric import Metric
 from ...options import Kind, Level
 from ...work import Progress
+from ..earthworks import Quantities
 from ..targets import Note, Target
 
 _AIM, _ALLOWED = 5e-4, 5e-3  # of the fill
 _MOST_TRIALS = 20
 _FIRST_STEP = 0.5
+_MOST_GROWTH = 4  # of a step over the one before
 _WITH_SLOPES = 1.5  # the area that a pad's rise moves, over its own: a first guess
+#: A secant that has not arrived by then may be creeping towards a cliff, so these trials halve.
+_HALVING_TRIALS = (8, 11, 14, 17)
+#: After these, a bracket that has closed without a balance is opened again: a neighbour's move has
+#: shifted the zero out of it.
+_REOPENING_TRIALS, _CLOSED = (7, 15), 1e-4
 _UNBALANCED = (
     "no level balances its cut and fill; check its mode and the targets over it, or use steeper "
     "slopes"
@@ -25,75 +41,131 @@ _UNBALANCED = (
 
 def balanced(
     targets: Sequence[Target],
-    volumes: Callable[[list[Target], Progress], tuple[Floats, Floats]],
+    measure: Callable[[list[Target], Progress], Quantities],
     metric: Metric,
     progress: Progress,
 ) -> list[Target]:
     """The targets with their balanced polygons levelled, as offsets from the mean ground.
 
-    ``volumes`` gives the cut and the fill of each target in a trial design. All the polygons move
-    at once, each by its own secant, as one's slopes can run into another's.
+    ``measure`` gives the quantities of each target in a trial design.
     """
     is_chosen = np.array([_is_balanced(target) for target in targets])
-    rise, factor = np.zeros(len(targets)), np.array([t.cut_to_fill for t in targets])
-    best, least = rise.copy(), np.full(len(targets), np.inf)
-    before = excess_before = rise
-    low, high = rise - np.inf, rise + np.inf
-    first_gain = np.array(
-        [_WITH_SLOPES * _area(t, metric) if _is_balanced(t) else 0 for t in targets]
-    )
-    for trial in range(_MOST_TRIALS * is_chosen.any()):
-        own = progress.part(1 - 0.7**trial, 1 - 0.7 ** (trial + 1))
-        cut, fill = volumes(_levelled(targets, rise, with_offsets=False), own)
-        excess = (fill - factor * cut) * is_chosen
-        is_off = np.abs(excess) > _AIM * fill + 1e-9
-        gain = ratio(excess - excess_before, rise - before) if trial else first_gain
+    if not is_chosen.any():
+        return list(targets)
+    cut_to_fill = np.array([target.cut_to_fill for target in targets])
+    areas = np.array([_area(target, metric) if _is_balanced(target) else 0 for target in targets])
+    search = _Search(_WITH_SLOPES * areas)
+    for trial in range(_MOST_TRIALS):
+        share = progress.part(1 - 0.7**trial, 1 - 0.7 ** (trial + 1))  # few trials are usual
+        found = measure(_levelled(targets, search.rise, with_offsets=False), share)
+        excess = np.where(is_chosen, found.fill - cut_to_fill * found.cut, 0)
+        is_off = np.abs(excess) > _AIM * found.fill + 1e-9
         if not is_off.any():
-            best = rise - ratio(excess, gain) * (gain > 0)  # a last step, too small to need a trial
-            break
-        best, least = np.where(np.abs(excess) < least, (rise, np.abs(excess)), (best, least))
-        limit = np.maximum(4 * np.abs(rise - before), _FIRST_STEP)
-        step = np.where(gain > 0, ratio(excess, gain), np.sign(excess) * _FIRST_STEP / (1 + trial))
-        before, excess_before = np.where(is_off, (rise, excess), (before, excess_before))
-        low, high = np.where(excess < 0, (rise, high), (low, rise))
-        tried = rise - step.clip(-limit, limit)
-        # A slope that starts to run away makes a cliff in the volumes, which only halving finds.
-        halves = np.isfinite(high - low) & (
-            (tried <= low) | (tried >= high) | (trial % 3 == 2) & (trial > 5)
-        )
-        middle = np.where(halves, low, 0) / 2 + np.where(halves, high, 0) / 2
-        rise = np.where(is_off, np.where(halves & (low < high), middle, tried), rise)
-        if trial % 8 == 7:  # a neighbour's move may have spoilt the bracket
-            is_spent = high - low < 1e-4
-            low, high = np.where(is_spent, -np.inf, low), np.where(is_spent, np.inf, high)
-    return _levelled(targets, best, with_offsets=True)
+            return _levelled(targets, search.last_step(excess, trial), with_offsets=True)
+        search.step(excess, is_off, trial)
+    return _levelled(targets, search.best, with_offsets=True)
 
 
-def imbalance_notes(targets: Sequence[Target], cut: Floats, fill: Floats) -> list[Note]:
+class _Search:
+    """The state of every polygon's search; each array has an entry for each target.
+
+    Attributes
+    ----------
+    rise
+        Above the mean ground, to be tried next.
+    best
+        The rise with the least excess so far.
+    """
+
+    def __init__(self, first_gain: Floats) -> None:
+        count = len(first_gain)
+        self.rise: Floats = np.zeros(count)
+        self.best: Floats = np.zeros(count)
+        self._first_gain = first_gain
+        self._least_excess: Floats = np.full(count, np.inf)
+        self._last_rise: Floats = np.zeros(count)
+        self._last_excess: Floats = np.zeros(count)
+        self._too_low: Floats = np.full(count, -np.inf)
+        self._too_high: Floats = np.full(count, np.inf)
+
+    def step(self, excess: Floats, is_off: Mask, trial: int) -> None:
+        """Take in a trial's result, and move the polygons that are still off balance."""
+        is_best = np.abs(excess) < self._least_excess
+        self.best = np.where(is_best, self.rise, self.best)
+        self._least_excess = np.where(is_best, np.abs(excess), self._least_excess)
+        self._too_low = np.where(excess < 0, self.rise, self._too_low)
+        self._too_high = np.where(excess < 0, self._too_high, self.rise)
+
+        proposed = self._within_bracket(self._secant(excess, trial), trial)
+        self._last_rise = np.where(is_off, self.rise, self._last_rise)
+        self._last_excess = np.where(is_off, excess, self._last_excess)
+        self.rise = np.where(is_off, proposed, self.rise)
+        if trial in _REOPENING_TRIALS:
+            is_closed = self._too_high - self._too_low < _CLOSED
+            self._too_low[is_closed] = -np.inf
+            self._too_high[is_closed] = np.inf
+
+    def last_step(self, excess: Floats, trial: int) -> Floats:
+        """The rise after one more step, which is too small to need a trial."""
+        gain = self._gain(excess, trial)
+        return self.rise - np.where(gain > 0, ratio(excess, gain), 0)
+
+    def _gain(self, excess: Floats, trial: int) -> Floats:
+        """The excess that one unit of rise adds."""
+        if trial == 0:
+            return self._first_gain
+        return ratio(excess - self._last_excess, self.rise - self._last_rise)
+
+    def _secant(self, excess: Floats, trial: int) -> Floats:
+        gain = self._gain(excess, trial)
+        blind_step = np.sign(excess) * _FIRST_STEP / (1 + trial)
+        step = np.where(gain > 0, ratio(excess, gain), blind_step)
+        longest = np.maximum(_MOST_GROWTH * np.abs(self.rise - self._last_rise), _FIRST_STEP)
+        return self.rise - step.clip(-longest, longest)
+
+    def _within_bracket(self, proposed: Floats, trial: int) -> Floats:
+        """The middle of the bracket in place of a rise that is not to be trusted."""
+        low = self._too_low
+        high = self._too_high
+        is_outside = (proposed <= low) | (proposed >= high)
+        has_bracket = np.isfinite(high - low) & (low < high)
+        halves = has_bracket & (is_outside | (trial in _HALVING_TRIALS))
+        result = proposed.copy()
+        result[halves] = (low[halves] + high[halves]) / 2
+        return result
+
+
+def imbalance_notes(targets: Sequence[Target], measured: Sequence[Quantities]) -> list[Note]:
     """A note for each polygon that should be balanced and, by its measured volumes, is not."""
-    return [
-        Note(index, _UNBALANCED)
-        for index, target in enumerate(targets)
-        if _is_balanced(target)
-        and not (target.relative and target.parts and target.parts[0][0][:, 2].any())
-        and abs(fill[index] - target.cut_to_fill * cut[index]) > _ALLOWED * fill[index] + 1e-3
-    ]
+    notes = []
+    for index, (target, found) in enumerate(zip(targets, measured)):
+        if _is_balanced(target) and not _has_offset(target):
+            excess = found.fill - target.cut_to_fill * found.cut
+            if abs(excess) > _ALLOWED * found.fill + 1e-3:
+                notes.append(Note(index, _UNBALANCED))
+    return notes
 
 
 def _is_balanced(target: Target) -> bool:
     return target.kind == Kind.POLYGON and target.level == Level.BALANCED
 
 
+def _has_offset(target: Target) -> bool:
+    """Whether the user has moved it off its balanced level on purpose."""
+    return bool(target.relative and target.parts and target.parts[0][0][:, 2].any())
+
+
 def _area(target: Target, metric: Metric) -> float:
     """Within the outer rings, on the ground."""
     rings = (part[0][:, :2] for part in target.parts)
-    plans = [(ring - ring[0]) * metric.scale(ring[0]) for ring in rings]
-    return sum(abs(float(cross(plan[:-1], plan[1:]).sum())) / 2 for plan in plans)
+    return sum(abs(signed_area(ring)) * float(metric.scale(ring[0]).prod()) for ring in rings)
 
 
 def _levelled(targets: Sequence[Target], rise: Floats, with_offsets: bool) -> list[Target]:
+    """The balanced polygons at ``rise`` above the mean ground, plus their offsets if asked."""
+
     def level(target: Target, by: float) -> Target:
-        kept = (1, 1, with_offsets and target.relative)
+        kept = (1, 1, 1) if with_offsets and target.relative else (1, 1, 0)
         parts = [[ring * kept + (0, 0, by) for ring in part] for part in target.parts]
         return replace(target, parts=parts, level=Level.MEAN_GROUND, relative=True)
 

@@ -6,8 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import Floats, dot, norm
+from ...arrays import Floats, norm
 from ...geometry import segments
+from ...geometry.chainage import chainage_along, places_at
 from ...geometry.polygons import without_repeats
 from ..section import Section
 from ..targets import Target
@@ -35,12 +36,13 @@ def shifted(line: Floats, right: float, scale: Floats) -> Floats:
     if right == 0 or len(line) < 2:
         return line
     plan = (line[:, :2] - line[0, :2]) * scale
-    along = np.append(0, np.cumsum(norm(np.diff(plan, axis=0))))
+    along = chainage_along(plan)
     is_corner = segments.bends(plan)
     is_corner[[0, -1]] = True
     steps = np.diff(plan[is_corner], axis=0)
     heading = steps / norm(steps)[:, None]
-    before, after = np.vstack([heading[:1], heading]), np.vstack([heading, heading[-1:]])
-    mitre = (before + after)[:, ::-1] * (1, -1) / np.maximum(1 + dot(before, after), 0.5)[:, None]
-    moves = [np.interp(along, along[is_corner], own) for own in (right * mitre / scale).T]
-    return line + np.column_stack([*moves, 0 * along])
+    before = np.vstack([heading[:1], heading])
+    after = np.vstack([heading, heading[-1:]])
+    at_corners = right * segments.mitres(before, after, longest=2) / scale
+    moves = places_at(along, along[is_corner], at_corners)
+    return line + np.pad(moves, ((0, 0), (0, 1)))

@@ -13,7 +13,6 @@ from ...geometry.areas import cover
 from ...geometry.boxes import quick_tree
 from ...geometry.chains import Chains
 from ...geometry.polygons import tidy_polygons
-from ...geometry.triangles import Triangles
 from ...geometry.triangulation import triangulate
 from ...options import Level
 from ...work import Progress
@@ -22,7 +21,6 @@ from ..targets import Target
 from ..terrain import Terrain
 
 _NODES_ACROSS = 60
-_AROUND = np.indices((5, 5)).reshape(2, -1).T - 2.0
 
 
 def spanned(target: Target, terrain: Terrain, progress: Progress) -> Target:
@@ -48,29 +46,12 @@ def spanned(target: Target, terrain: Terrain, progress: Progress) -> Target:
     triangles = mesh.triangles[inside.locate(places[mesh.triangles].mean(axis=1))[0] >= 0]
 
     heights = np.full(len(places), np.nan)
-    heights[: len(edge)] = _ground_outside(places[: len(edge)], inside, terrain)
+    heights[: len(edge)] = terrain.heights_outside(places[: len(edge)], inside)
     if np.isnan(heights).all():
         return empty
     heights = _membrane(mesh.points, triangles, heights)
     heights += target.parts[0][0][:, 2].mean() * target.relative
     return replace(empty, surface=np.column_stack([places, heights])[triangles])
-
-
-def _ground_outside(edge: Floats, inside: Triangles, terrain: Terrain) -> Floats:
-    """The ground at (n, 2) places on an outline, from a plane through the cells just outside."""
-    if terrain.cell_size == 0:
-        return terrain.heights(edge)
-    step = terrain.resolution / terrain.metric.scale(edge[0])
-    cells = terrain.place((edge[:, None] + _AROUND * step).reshape(-1, 2))
-    ground = np.where(inside.locate(cells)[0] < 0, terrain.heights(cells), np.nan)
-    offsets = (cells.reshape(len(edge), -1, 2) - edge[:, None]) / step
-    ground = ground.reshape(len(edge), -1)
-    weight = np.isfinite(ground) / (0.2 + dot(offsets, offsets)) ** 2
-    terms = np.concatenate([np.ones((*ground.shape, 1)), offsets], axis=2)
-    weighted = terms.swapaxes(1, 2) * weight[:, None]
-    normal = weighted @ terms + np.diag((1e-30, 1e-6, 1e-6))  # level where the cells are in line
-    plane = np.linalg.solve(normal, weighted @ np.nan_to_num(ground)[..., None])
-    return np.where(weight.any(axis=1), plane[:, 0, 0], np.nan)
 
 
 def _membrane(points: Floats, triangles: Indices, heights: Floats) -> Floats:

@@ -104,14 +104,10 @@ def _headings(chains: Chains, layout: Layout) -> tuple[Floats, Floats, Floats]:
     return scale, before, after
 
 
-def _mitre(before: Floats, after: Floats) -> Floats:
-    """The corner of two lines that run one unit to the left of these directions."""
-    return (before + after)[:, ::-1] * (-1, 1) / np.maximum(1 + dot(before, after), 0.02)[:, None]
-
-
 def _offset(outlines: Chains, width: float, layout: Layout) -> Chains:
     scale, before, after = _headings(outlines, layout)
-    moved = outlines.vertices - np.pad(width * _mitre(before, after) / scale, ((0, 0), (0, 1)))
+    outwards = width * segments.mitres(before, after, longest=10) / scale
+    moved = outlines.vertices + np.pad(outwards, ((0, 0), (0, 1)))
     return Chains(moved, outlines.sizes, outlines.owner)
 
 

@@ -11,9 +11,9 @@ from ...volumes import Tin
 from ...volumes.prisms import depths_over
 from ...work import Progress
 from ..correction import Correction
+from ..earthworks import Earthworks
 from ..quantities import Tally
 from ..targets import HEIGHT_TOLERANCE
-from ..terrain import Earthworks
 from .crests import line_crossings, with_crests
 from .measuring import measure
 from .refinement import misses

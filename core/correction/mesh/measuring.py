@@ -9,9 +9,9 @@ from ...geometry.triangles import mean_above_zero, signed_areas
 from ...work import Progress, in_parallel
 from ..checks import CheckPoints, conflicts_among
 from ..correction import Correction
+from ..earthworks import Earthworks, Quantities
 from ..quantities import BlockTotals, Tally, open_tally
 from ..targets import notes_for
-from ..terrain import Earthworks
 from .terrain import TinTerrain
 
 _STEP = (
@@ -33,22 +33,26 @@ def measure(
 
     ``ground`` is the old height under each vertex, and ``steps`` are places that miss the surface.
     """
-    design, metric = correction.design, correction.terrain.metric
+    design = correction.design
+    metric = correction.terrain.metric
     tally = open_tally(correction, progress.quiet())
 
     def totals(part: slice) -> tuple[BlockTotals, Earthworks]:
-        own = triangles[part]
-        corners, depth = vertices[own, :2], vertices[own, 2] - ground[own]
+        nodes = triangles[part]
+        corners = vertices[nodes, :2]
         centres = corners.mean(axis=1)
+        rise = vertices[nodes, 2] - ground[nodes]
         area = np.abs(signed_areas(corners)) * metric.scale(centres).prod(axis=1)
-        used = np.unique(own)
+        quantities = Quantities.of_depths(area, mean_above_zero(-rise), mean_above_zero(rise))
+        moved = Earthworks(centres, correction.targets_at(centres), quantities)
+
+        used = np.unique(nodes)
         places = np.vstack([centres, vertices[used, :2]])
-        under = np.append(ground[own].mean(axis=1), ground[used])
+        under = np.append(ground[nodes].mean(axis=1), ground[used])
         hits = design.true_hits(design.index.at_points(places), under)
         conflicts = conflicts_among(design, hits, under, lambda some: places[some])
-        cut, fill = area * mean_above_zero(-depth), area * mean_above_zero(depth)
-        moved = Earthworks(centres, correction.targets_at(centres), np.column_stack([cut, fill]))
-        return BlockTotals.of(moved.target, cut, fill, conflicts, ()), moved
+        by_target = moved.by_target(len(correction.targets))
+        return BlockTotals(quantities.total(), by_target, conflicts), moved
 
     earthworks = []
     for part, moved in in_parallel(totals, slices(len(triangles), 8192), progress):

@@ -14,8 +14,8 @@ from ...geometry.segments import index_segments
 from ...work import SILENT, Progress
 from ..correction import Correction
 from ..daylight import DaylightLines, is_earthworks, trace_daylight
+from ..earthworks import Earthworks
 from ..quantities import Tally
-from ..terrain import Earthworks
 from .breaklines import breaklines
 from .terrain import TinTerrain
 

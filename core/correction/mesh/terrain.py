@@ -36,6 +36,7 @@ class TinTerrain(Terrain):
     """
 
     cell_size = 0.0
+    has_voids = False
 
     def __init__(
         self, vertices: Floats, triangles: Indices, resolution: float, metric: Metric = PLAIN
@@ -54,6 +55,9 @@ class TinTerrain(Terrain):
     def heights(self, points: Floats, progress: Progress = SILENT) -> Floats:
         interpolate = partial(self.plan.at_points, self._heights, margin=self.weld)
         return in_chunks(interpolate, points, 20_000, progress)
+
+    def heights_outside(self, outline: Floats, area: Triangles) -> Floats:
+        return self.heights(outline)
 
     def on_window(self, grid: Grid, window: Window) -> Floats:
         """The heights at the centres of a window's cells; NaN off the mesh."""

@@ -8,20 +8,21 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...arrays import Floats, Indices, Mask, bounds
+from ...arrays import Floats, Indices, Mask
 from ...errors import InputError
 from ...geometry.boxes import touching
-from ...grid import BLOCK_SIZE, TILE_SIZE, Grid, Window
+from ...grid import BLOCK_SIZE, Grid, Window
 from ...metric import PLAIN, Metric
 from ...options import Blend, Level
 from ...work import SILENT, Progress, in_parallel
 from ..checks import CheckPoints, conflicts_among
 from ..correction import Correction, Fitted
 from ..daylight import HALVINGS, DaylightLines, is_earthworks, trace_daylight
+from ..earthworks import Earthworks
 from ..quantities import BlockTotals, Tally, open_tally
 from ..targets import Target, notes_for
-from ..terrain import Earthworks
 from ..work_area import WorkArea
+from .measuring import ChangedCells, windows_over
 from .terrain import RasterTerrain
 
 _OVER_VOID = (
@@ -70,19 +71,23 @@ def correct_blocks(
     tally = open_tally(correction, progress.quiet())
     points = checks or CheckPoints(correction.design, progress.quiet())
     per_target = per_target or any(t.level == Level.BALANCED for t in correction.targets)
-    cells, found = terrain.grid.cell_of(points.points), points.heights.copy()
+    check_cells = terrain.grid.cell_of(points.points)
+    found = points.heights.copy()
 
     def correct(window: Window) -> tuple[CorrectedBlock, BlockTotals | None]:
-        before = terrain.read(window)
+        before = after = terrain.read(window)
+        totals = None
         touched = correction.on_window(terrain.grid, window, before)
-        after, totals = before, None
         if touched is not None:
+            cells, fitted = touched
             after = before.copy()
-            after.ravel()[touched[0]] = touched[1].heights
-            totals = _totals(correction, window, before, after, *touched, per_target)
+            after.ravel()[cells] = fitted.heights
+            totals = _totals(correction, window, before, cells, fitted, per_target)
         first = np.array([window.column, window.row])
-        own = touching(cells, cells, (first, first + window.shape[::-1] - 1))
-        found[own] = after[cells[own, 1] - window.row, cells[own, 0] - window.column]
+        last = first + (window.width, window.height) - 1
+        checked = touching(check_cells, check_cells, (first, last))
+        column, row = (check_cells[checked] - first).T
+        found[checked] = after[row, column]
         return CorrectedBlock(window, before, after), totals
 
     def stream() -> Generator[CorrectedBlock, None, None]:
@@ -156,33 +161,12 @@ def correct_array(
 
 def raster_earthworks(correction: Correction, progress: Progress = SILENT) -> Iterator[Earthworks]:
     """The cells of a DEM that a correction changes, tile by tile."""
-    terrain = raster_terrain_of(correction)
-
-    def changed(window: Window) -> Earthworks | None:
-        ground = terrain.raster.read(window)
-        if (touched := correction.on_window(terrain.grid, window, ground)) is None:
-            return None
-        cells, fitted = touched
-        depth = fitted.heights.astype(ground.dtype).astype(float) - ground.ravel()[cells]
-        own = np.abs(depth) > 0
-        points, target = terrain.grid.centres_of(window, cells[own]), fitted.owner[own]
-        target[target < 0] = correction.blender.target_at(points[target < 0])
-        volume = depth[own] * terrain.cell_areas(window, cells[own])
-        return Earthworks(points, target, np.column_stack([-volume, volume]).clip(0))
-
-    return filter(None, in_parallel(changed, reached_windows(correction), progress))
+    return raster_terrain_of(correction).earthworks(correction, progress)
 
 
 def reached_windows(correction: Correction) -> list[Window]:
     """Windows, which do not overlap, over all that a correction changes and a cell around it."""
-    grid, (low, high) = raster_terrain_of(correction).grid, correction.boxes
-    margin = np.abs(grid.axes).sum(axis=0)
-    low, high = low - margin, high + margin
-    around = grid.clip(grid.window_over(bounds(low)[0], bounds(high)[1]), 1)
-    if max(around.shape) <= BLOCK_SIZE:
-        return [around]
-    tiles = (tile.overlap(around) for tile in grid.blocks_touching(low, high, TILE_SIZE))
-    return [tile for tile in tiles if min(tile.shape)]
+    return windows_over(raster_terrain_of(correction).grid, correction)
 
 
 def daylight_lines(
@@ -194,22 +178,21 @@ def daylight_lines(
 
     def crossed(block: Window) -> tuple[Floats, Mask]:
         window = grid.clip(block._replace(height=block.height + 1, width=block.width + 1))
-        ground, is_inside = terrain.raster.read(window), np.zeros(window.shape, bool)
+        ground = terrain.raster.read(window)
+        is_inside = np.zeros(window.shape, bool)
         if (touched := correction.on_window(grid, window, ground)) is not None:
             cells, fitted = touched
             is_inside.ravel()[cells] = is_earthworks(correction, fitted, ground.ravel()[cells])
+        # The squares between four centres that are neither all inside nor all outside.
         first = is_inside[:-1, :-1]
-        is_mixed = (
-            (first != is_inside[1:, :-1])
-            | (first != is_inside[:-1, 1:])
-            | (first != is_inside[1:, 1:])
-        )
-        row, column = (np.argwhere(is_mixed)[:, None, None] + _HALVES).reshape(-1, 3, 2).T
-        has_ground = np.isfinite(ground[row, column]).all(axis=0)
-        row, column = row.T[has_ground], column.T[has_ground]
-        return grid.to_map(np.stack([column + window.column, row + window.row], -1)), is_inside[
-            row, column
-        ]
+        others = is_inside[1:, :-1], is_inside[:-1, 1:], is_inside[1:, 1:]
+        is_mixed = np.any([first != other for other in others], axis=0)
+        triangles = (np.argwhere(is_mixed)[:, None, None] + _HALVES).reshape(-1, 3, 2)
+        has_ground = np.isfinite(ground[triangles[..., 0], triangles[..., 1]]).all(axis=1)
+        row = triangles[has_ground, :, 0]
+        column = triangles[has_ground, :, 1]
+        corners = grid.to_map(np.stack([column + window.column, row + window.row], axis=-1))
+        return corners, is_inside[row, column]
 
     found = in_parallel(crossed, reached_windows(correction), progress.part(0, 0.3))
     corners, is_inside = map(np.concatenate, zip(*found))
@@ -227,25 +210,20 @@ def _totals(
     correction: Correction,
     window: Window,
     before: Floats,
-    after: Floats,
     cells: Indices,
     fitted: Fitted,
     per_target: bool,
 ) -> BlockTotals:
-    """The volumes as stored: the change of each cell times its ground area."""
+    """What a window adds to the tally; the correction touches these of its ``cells``."""
     terrain = raster_terrain_of(correction)
+    changed = ChangedCells.among(terrain.grid, terrain.metric, window, before, cells, fitted)
+    by_target = None
+    if per_target:
+        by_target = changed.shared_out(correction).by_target(len(correction.targets))
 
     def places(some: Indices) -> Floats:
         return terrain.grid.centres_of(window, cells[some])
 
-    ground = before.ravel()[cells]
-    depth = after.ravel()[cells].astype(float) - ground
-    changed = np.flatnonzero(np.abs(depth) > 0)
-    volume = depth[changed] * terrain.cell_areas(window, cells[changed])
-    target = None
-    if per_target:
-        target = fitted.owner[changed]
-        target[target < 0] = correction.blender.target_at(places(changed[target < 0]))
-    conflicts = conflicts_among(correction.design, fitted.hits, ground, places)
+    conflicts = conflicts_among(correction.design, fitted.hits, before.ravel()[cells], places)
     notes = notes_for(fitted.over_voids, _OVER_VOID)
-    return BlockTotals.of(target, (-volume).clip(0), volume.clip(0), conflicts, notes)
+    return BlockTotals(changed.quantities.total(), by_target, conflicts, notes)

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...arrays import Floats, Indices, Mask, as_heights, bounds, least_per_group, norm
+from ...arrays import Floats, Indices, Mask, as_heights, bounds, dot, least_per_group, norm
 from ...geometry.chains import Chains
 from ...geometry.triangles import Triangles, inradii
 from ...grid import TILE_SIZE, Grid, Window
@@ -17,12 +17,16 @@ from ...raster import Raster
 from ...tiles import TileStore
 from ...transfer import sample_raster
 from ...work import SILENT, Progress, in_parallel
+from ..correction import Correction
 from ..design.index import TargetIndex
 from ..design.sampling import Samples
+from ..earthworks import Earthworks
 from ..terrain import Readings, Terrain
 from .cells import crossed_cells
+from .measuring import cell_areas, earthworks_on
 
 _MOST_SLOPE_CELLS = 100_000_000
+_AROUND = np.indices((5, 5)).reshape(2, -1).T - 2.0
 _HOLDS_A_CENTRE = 0.71  # cells: any circle of this radius does
 
 
@@ -47,6 +51,7 @@ class RasterTerrain(Terrain):
     """
 
     snap = 0.0
+    has_voids = True
 
     def __init__(
         self,
@@ -75,6 +80,24 @@ class RasterTerrain(Terrain):
     def heights(self, points: Floats, progress: Progress = SILENT) -> Floats:
         # Only cells change, so in the last half cell the edge's own height holds.
         return sample_raster(self.grid, self.raster.read, points, progress, fill_gaps=True)
+
+    def heights_outside(self, outline: Floats, area: Triangles) -> Floats:
+        """From a plane through the cells just outside, the nearest counting most."""
+        step = self.resolution / self.metric.scale(outline[0])
+        cells = self.place((outline[:, None] + _AROUND * step).reshape(-1, 2))
+        is_outside = area.locate(cells)[0] < 0
+        ground = np.where(is_outside, self.heights(cells), np.nan).reshape(len(outline), -1)
+        offsets = (cells.reshape(len(outline), -1, 2) - outline[:, None]) / step
+        weight = np.isfinite(ground) / (0.2 + dot(offsets, offsets)) ** 2
+        terms = np.concatenate([np.ones((*ground.shape, 1)), offsets], axis=2)
+        weighted = terms.swapaxes(1, 2) * weight[:, None]
+        # The small diagonal makes the plane level where the cells are in line.
+        normal = weighted @ terms + np.diag((1e-30, 1e-6, 1e-6))
+        plane = np.linalg.solve(normal, weighted @ np.nan_to_num(ground)[..., None])
+        return np.where(weight.any(axis=1), plane[:, 0, 0], np.nan)
+
+    def earthworks(self, correction: Correction, progress: Progress) -> Iterator[Earthworks]:
+        return earthworks_on(self.raster, correction, progress)
 
     def covers(self, points: Floats) -> Mask:
         return self.grid.covers(points)
@@ -119,19 +142,10 @@ class RasterTerrain(Terrain):
                 hits.target,
                 hits.height,
                 ground.astype(float),
-                self.cell_areas(window, hits.place),
+                cell_areas(self.grid, self.metric, window, hits.place),
             )
 
         return in_parallel(read, self.grid.blocks_touching(*index.boxes[:2], TILE_SIZE), progress)
 
     def lattices(self, typical_reach: float) -> Iterator[tuple[Raster, int]]:
         yield self.raster, _MOST_SLOPE_CELLS
-
-    def cell_areas(self, window: Window, cells: Indices) -> Floats:
-        """The ground areas of a window's cells, given by flat index."""
-        if self.metric.is_uniform:
-            scale = self.metric.scale(self.corners[0])
-            return np.broadcast_to(self.grid.cell_area * scale.prod(), cells.shape)
-        return self.grid.cell_area * self.metric.scale(self.grid.centres_of(window, cells)).prod(
-            axis=1
-        )

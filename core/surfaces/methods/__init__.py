@@ -1,4 +1,4 @@
-"""The interpolation methods. A new one is a file, a row here, and a name in `Method`."""
+"""The interpolation methods. A new one is a file, a row here, and one in `Method`."""
 
 from __future__ import annotations
 
@@ -24,12 +24,8 @@ class Traits(NamedTuple):
     ----------
     build
         Fits it to samples.
-    settings
-        The attributes of `Settings` that it uses.
     tuned
-        The values that tuning tries for some of those; lengths are in mean spacings.
-    dimensions
-        Those in which it works.
+        The values that tuning tries for some of its settings; lengths are in mean spacings.
     needs_area
         Whether it fails on points that all lie on one line.
     follows_slopes
@@ -42,42 +38,25 @@ class Traits(NamedTuple):
     """
 
     build: Callable[[Samples, Settings, Progress], Interpolant]
-    settings: tuple[str, ...] = ()
     tuned: Mapping[str, Sequence[float]] = {}
-    dimensions: tuple[int, ...] = (2, 3)
     needs_area: bool = False
     follows_slopes: bool = True
     takes_lines: bool = False
     has_deviation: bool = False
 
 
-_RBF, _PLAN = ("smoothing",), (2,)
-
 METHODS = {
-    Method.TIN: Traits(
-        tin.build,
-        ("max_edge",),
-        dimensions=_PLAN,
-        needs_area=True,
-        follows_slopes=False,
-        takes_lines=True,
-    ),
-    Method.INVERSE_DISTANCE: Traits(
-        shepard.build, ("power", "neighbors", "radius"), follows_slopes=False
-    ),
-    Method.CHUGH: Traits(chugh.build, dimensions=_PLAN, needs_area=True),
-    Method.THIN_PLATE: Traits(radial.thin_plate, _RBF, _SMOOTHINGS, needs_area=True),
-    Method.LOCAL_THIN_PLATE: Traits(
-        local.build, (*_RBF, "neighbors"), _SMOOTHINGS, needs_area=True
-    ),
-    Method.GAUSSIAN: Traits(radial.gaussian, (*_RBF, "shape_length"), _SHAPE_LENGTHS),
-    Method.MULTIQUADRIC: Traits(radial.multiquadric, (*_RBF, "shape_length"), _SHAPE_LENGTHS),
-    Method.POLYHARMONIC: Traits(radial.polyharmonic, _RBF, _SMOOTHINGS, needs_area=True),
-    Method.COMPACT: Traits(radial.compact, (*_RBF, "radius"), _RADII),
-    Method.MULTISCALE: Traits(multiscale.build, (*_RBF, "radius"), _SMOOTHINGS),
-    Method.ADAPTIVE: Traits(
-        adaptive.build, _RBF, dimensions=_PLAN, needs_area=True, has_deviation=True
-    ),
-    Method.KRIGING: Traits(kriging.build, ("variogram",), dimensions=_PLAN, has_deviation=True),
-    Method.NATURAL_NEIGHBOUR: Traits(natural.build, dimensions=_PLAN, needs_area=True),
+    Method.TIN: Traits(tin.build, needs_area=True, follows_slopes=False, takes_lines=True),
+    Method.INVERSE_DISTANCE: Traits(shepard.build, follows_slopes=False),
+    Method.CHUGH: Traits(chugh.build, needs_area=True),
+    Method.THIN_PLATE: Traits(radial.thin_plate, _SMOOTHINGS, needs_area=True),
+    Method.LOCAL_THIN_PLATE: Traits(local.build, _SMOOTHINGS, needs_area=True),
+    Method.GAUSSIAN: Traits(radial.gaussian, _SHAPE_LENGTHS),
+    Method.MULTIQUADRIC: Traits(radial.multiquadric, _SHAPE_LENGTHS),
+    Method.POLYHARMONIC: Traits(radial.polyharmonic, _SMOOTHINGS, needs_area=True),
+    Method.COMPACT: Traits(radial.compact, _RADII),
+    Method.MULTISCALE: Traits(multiscale.build, _SMOOTHINGS),
+    Method.ADAPTIVE: Traits(adaptive.build, needs_area=True, has_deviation=True),
+    Method.KRIGING: Traits(kriging.build, has_deviation=True),
+    Method.NATURAL_NEIGHBOUR: Traits(natural.build, needs_area=True),
 }

@@ -1,10 +1,4 @@
-"""Side slopes, z + d/cut and z − d/fill, that end where they first meet the ground.
-
-Each stretch of edge offers its face to the nodes of a lattice beside it. A node takes the face
-that changes it most and offers that to its neighbours, so a face gets only as far as it changes
-the ground without a break. On a raster the nodes are its cells. Any other place takes the
-best of the faces held by the nodes around it, worked out exactly at that place.
-"""
+"""Follows the faces once, and then gives the correction on any window or at any points."""
 
 from __future__ import annotations
 
@@ -27,41 +21,46 @@ from ....grid import CELL_TOLERANCE, Grid, Window
 from ....work import Progress, in_chunks, in_parallel
 from ...design import Design
 from ..base import Blender, without_negligible
-from .crossing import DEPTH, PULL, resolve
+from .crossing import Sought, resolve
 from .daylighting import Nodes, Spread, daylight, depth_score
 from .faces import CUT, FILL, Faces, straight_stretches
 from .findings import crossing_notes, runaway_notes
 from .lattice import TooManyNodes
-from .spreading import Offers, Score, Winners, spread
+from .spreading import BestFaces, Candidates, Score, spread
 
 _SIGNS = (FILL, CUT)
 _BOX = 16  # nodes along the side of the boxes that cover the changes
+_PACKING = 1 << 32
 _CORNERS = np.array([(0, 0), (1, 0), (0, 1), (1, 1)])
 
 
 class SideSlopes(Blender):
-    """Engineered faces; see the module's description."""
+    """Engineered faces; see the package's description."""
 
     def __init__(self, design: Design, progress: Progress) -> None:
         super().__init__(design)
-        edges, stretches = design.edges, straight_stretches(design)
-        self._faces = {s: Faces(design, stretches, edges.samples.vertices[:, 2], s) for s in _SIGNS}
+        edges = design.edges
+        stretches = straight_stretches(design)
+        drawn_heights = edges.samples.vertices[:, 2]
+        self._faces = {sign: Faces(design, stretches, drawn_heights, sign) for sign in _SIGNS}
         # Where its mode keeps a target on the ground, a neighbour's face must meet it there.
-        self._edge_faces = {s: Faces(design, stretches, edges.height, s) for s in _SIGNS}
+        self._edge_faces = {sign: Faces(design, stretches, edges.height, sign) for sign in _SIGNS}
+
         self._nodes, spreads = self._daylight(progress)
         self._is_live = {sign: spreads[sign].is_live for sign in _SIGNS}
         self.notes = []
         for sign, faces in self._faces.items():
             self.notes += runaway_notes(design, faces, self._nodes, spreads[sign], progress.quiet())
-        self._held: dict[tuple[int, int], Indices] = {}
+
+        #: By sign and by what was sought, the stretch that each node holds, or -1.
+        self._held: dict[tuple[int, Sought], Indices] = {}
         ground, depth = self._gather(spreads)
 
-        def site(node: Indices) -> tuple[Floats, Floats, Floats]:
+        def locate(node: Indices) -> tuple[Floats, Floats, Floats]:
             return *self._nodes.places(self._nodes.keys[node]), ground[node]
 
-        crossing = resolve(
-            self._edge_faces, site, depth, partial(self._on_nodes, progress), progress.quiet()
-        )
+        search = partial(self._search_nodes, progress)
+        crossing = resolve(self._edge_faces, locate, depth, search, progress.quiet())
         self._amount = without_negligible(crossing.amount)
         self.notes += crossing_notes(design, self._faces, crossing)
         self.low, self.high = self._boxes()
@@ -70,10 +69,9 @@ class SideSlopes(Blender):
         if grid != self._nodes.grid:
             centres = grid.centres(window).reshape(-1, 2)
             return self.at_points(centres, ground.ravel()).reshape(window.shape)
-        west = (
-            np.arange(window.row, window.row + window.height, dtype=np.int64) * grid.width
-            + window.column
-        )
+        # The keys are in order, so each row of the window is one run of them.
+        rows = np.arange(window.row, window.row + window.height, dtype=np.int64)
+        west = rows * grid.width + window.column
         first, last = np.searchsorted(self._nodes.keys, [west, west + window.width])
         row, node = expand(last - first, first)
         if len(node) == 0:
@@ -88,36 +86,41 @@ class SideSlopes(Blender):
         changed = np.flatnonzero(node >= 0)
         seeds = self._nodes.seeds_at(keys)
 
-        def site(place: Indices) -> tuple[Floats, Floats, Floats]:
+        def locate(place: Indices) -> tuple[Floats, Floats, Floats]:
             return points[place, 0], points[place, 1], ground[place]
 
-        def search(sign: int, question: int, score: Score, is_asked: Mask) -> Winners:
-            offers = Offers.joined(seeds, *self._held_at(sign, question, changed, node[changed]))
-            offers, winners = offers.where(is_asked[point[offers.place]]), Winners.none(len(points))
-            if question != PULL:
-                winners.take(score, offers._replace(place=point[offers.place]))
-                return winners
-            # Pulls are only weights, so they can be interpolated, which leaves no seam.
-            corners = Winners.none(len(keys))
-            corners.take(lambda corner, stretch: score(point[corner], stretch), offers)
-            winners.value[:] = np.bincount(point, weight * corners.value, len(points))
-            return winners
+        def search(sign: int, sought: Sought, score: Score, is_asked: Mask) -> BestFaces:
+            """The candidates' places are the corners, of which each point has up to four."""
+            held = self._held_at(sign, sought, changed, node[changed])
+            candidates = Candidates.joined(seeds, *held)
+            candidates = candidates.where(is_asked[point[candidates.place]])
+            best = BestFaces.none(len(points))
+            if sought != Sought.STEEPEST:
+                best.improve(score, Candidates(point[candidates.place], candidates.stretch))
+                return best
+            # Steepness is only a weight, so it can be interpolated, which leaves no seam.
+            at_corners = BestFaces.none(len(keys))
+            at_corners.improve(lambda corner, stretch: score(point[corner], stretch), candidates)
+            best.value[:] = np.bincount(point, weight * at_corners.value, len(points))
+            return best
 
         depth = {}
         for sign, faces in self._faces.items():
-            score = depth_score(faces, self._is_live[sign], site)
-            depth[sign] = search(sign, DEPTH, score, np.isfinite(ground)).value
-        return without_negligible(resolve(self._edge_faces, site, depth, search).amount)
+            score = depth_score(faces, self._is_live[sign], locate)
+            depth[sign] = search(sign, Sought.DEEPEST, score, np.isfinite(ground)).value
+        return without_negligible(resolve(self._edge_faces, locate, depth, search).amount)
 
     def target_at(self, points: Floats) -> Indices:
         """The target whose face is at each point, or else the one with the nearest edge."""
-        place, keys, _ = self._corners(points)
+        point, keys, _ = self._corners(points)
         node = positions_in(self._nodes.keys, keys)
-        place, node = place[node >= 0], node[node >= 0]
-        fill, cut = (self._held[sign, DEPTH][node] for sign in _SIGNS)
+        point = point[node >= 0]
+        node = node[node >= 0]
+        fill = self._held[FILL, Sought.DEEPEST][node]
+        cut = self._held[CUT, Sought.DEEPEST][node]
         is_fill = (fill >= 0) & ((cut < 0) | (self._amount[node] > 0))
         target = np.full(len(points), -1)
-        target[place] = self._faces[FILL].target[np.where(is_fill, fill, cut)]
+        target[point] = self._faces[FILL].target[np.where(is_fill, fill, cut)]
         if (target < 0).any():
             target[target < 0] = super().target_at(points[target < 0])
         return target
@@ -142,44 +145,56 @@ class SideSlopes(Blender):
 
     def _gather(self, spreads: dict[int, Spread]) -> tuple[Floats, dict[int, Floats]]:
         """The ground and each sign's depth at all the nodes; the spreads are used up, for room."""
-        count, depth = len(self._nodes.keys), {}
-        ground = np.empty(count, np.result_type(*(own.ground for own in spreads.values())))
+        count = len(self._nodes.keys)
+        ground = np.empty(count, np.result_type(*(found.ground for found in spreads.values())))
+        depth = {}
         for sign in _SIGNS:
-            own, found = spreads.pop(sign), Winners.none(count)
-            node = np.searchsorted(self._nodes.keys, own.keys)
-            ground[node] = own.ground
-            found.value[node], found.stretch[node] = own.depth, own.stretch
-            depth[sign], self._held[sign, DEPTH] = found
+            found = spreads.pop(sign)
+            node = np.searchsorted(self._nodes.keys, found.keys)
+            ground[node] = found.ground
+            deepest = BestFaces.none(count)
+            deepest.value[node] = found.depth
+            deepest.stretch[node] = found.stretch
+            depth[sign] = deepest.value
+            self._held[sign, Sought.DEEPEST] = deepest.stretch
         return ground, depth
 
-    def _on_nodes(
-        self, progress: Progress, sign: int, question: int, score: Score, is_asked: Mask
-    ) -> Winners:
-        """Spread over the nodes that are asked, from the edges and from the earlier winners."""
+    def _search_nodes(
+        self, progress: Progress, sign: int, sought: Sought, score: Score, is_asked: Mask
+    ) -> BestFaces:
+        """Spread over the nodes that are asked, from the edges and from what was found before."""
         nodes = self._nodes
 
-        def neighbours(place: Indices) -> Indices:
-            found = nodes.around(place)
+        def neighbours(node: Indices) -> Indices:
+            found = nodes.around(node)
             return np.where(is_asked[found], found, -1)
 
-        def offers_to(part: slice) -> Offers:
+        def first_candidates(part: slice) -> Candidates:
             asked = part.start + np.flatnonzero(is_asked[part])
-            seeds = nodes.seeds_at(nodes.keys[asked])
-            place, node = np.tile(asked, 5), np.append(asked, nodes.around(asked))
-            earlier = self._held_at(sign, question, place[node >= 0], node[node >= 0])
-            return Offers.joined(seeds._replace(place=asked[seeds.place]), *earlier)
+            beside = nodes.seeds_at(nodes.keys[asked])
+            from_edges = Candidates(asked[beside.place], beside.stretch)
+            # Each node, and then its four neighbours.
+            holder = np.append(asked, nodes.around(asked))
+            place = np.tile(asked, 5)
+            held = self._held_at(sign, sought, place[holder >= 0], holder[holder >= 0])
+            return Candidates.joined(from_edges, *held)
 
         parts = slices(max(1, len(is_asked)), 2 * CACHE_ELEMENTS)
-        seeds = Offers.joined(*in_parallel(offers_to, parts, progress.quiet()))
-        winners = spread(len(is_asked), seeds, score, neighbours, nodes.pace, progress)
-        self._held[sign, question] = winners.stretch
-        return winners
+        seeds = Candidates.joined(*in_parallel(first_candidates, parts, progress.quiet()))
+        best = spread(len(is_asked), seeds, score, neighbours, nodes.pace, progress)
+        self._held[sign, sought] = best.stretch
+        return best
 
-    def _held_at(self, sign: int, question: int, place: Indices, node: Indices) -> list[Offers]:
-        """The faces of one sign that won at the nodes, up to this question, offered to places."""
-        earlier = (self._held.get((sign, asked)) for asked in range(question + 1))
-        held = (stretch[node] for stretch in earlier if stretch is not None)
-        return [Offers(place, stretch).where(stretch >= 0) for stretch in held]
+    def _held_at(
+        self, sign: int, sought: Sought, place: Indices, node: Indices
+    ) -> list[Candidates]:
+        """What this search and those before it have found at some nodes, as places' candidates."""
+        candidates = []
+        for earlier in Sought:
+            if earlier <= sought and (sign, earlier) in self._held:
+                stretch = self._held[sign, earlier][node]
+                candidates.append(Candidates(place, stretch).where(stretch >= 0))
+        return candidates
 
     def _corners(self, points: Floats) -> tuple[Indices, Indices, Floats]:
         """Rows of a point, the key of one of the four nodes around it, and its bilinear weight."""
@@ -195,14 +210,15 @@ class SideSlopes(Blender):
         grid = self._nodes.grid
 
         def boxes_of(keys: Indices) -> Indices:
+            """Their boxes' columns and rows, packed in one number."""
             row, column = np.divmod(keys, grid.width)
-            boxes = column // _BOX << 32 | row // _BOX
+            boxes = (column // _BOX) * _PACKING + row // _BOX
             return np.unique(boxes[run_starts(boxes)])
 
-        found = [
-            in_chunks(boxes_of, own, 4 * CACHE_ELEMENTS)
-            for own in (self._nodes.keys, self._nodes.seed_keys)
-        ]
-        first = np.column_stack(np.divmod(np.union1d(*found), 1 << 32))
-        corners = grid.to_map((first + _CORNERS[:, None]) * _BOX + 2 * _CORNERS[:, None] - 1.5)
+        of_nodes = in_chunks(boxes_of, self._nodes.keys, 4 * CACHE_ELEMENTS)
+        of_edges = in_chunks(boxes_of, self._nodes.seed_keys, 4 * CACHE_ELEMENTS)
+        boxes = np.column_stack(np.divmod(np.union1d(of_nodes, of_edges), _PACKING))
+        # One cell wider all round, for the points between a changed node and the next.
+        first_edge = boxes * _BOX - 1.5
+        corners = grid.to_map(first_edge + _CORNERS[:, None] * (_BOX + 2))
         return corners.min(axis=0), corners.max(axis=0)

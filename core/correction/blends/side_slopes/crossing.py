@@ -1,25 +1,42 @@
-"""The surface where cut and fill faces cannot both be met.
+"""Joins the cut and the fill, also where their faces cannot both be met.
 
-It passes between them and leans to the nearer edge, so that it still meets every target.
-It never leaves the range that the faces span on their own, so no further ground changes.
+Everything is measured from the old ground. The fill faces set a *floor*, the least height that the
+surface may have, and the cut faces a *ceiling*. Usually the floor is not above the ceiling, and the
+surface is the height between them that is nearest to the ground.
+
+Between a high target and a low one that are too close, the floor is above the ceiling. The surface
+then passes between the two, and leans to the nearer edge, so that it still meets both targets. It
+never leaves the range that the faces span on their own, so no further ground changes.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
 from ....arrays import Floats, Indices, Mask, ratio
 from ....work import SILENT, Progress, in_parallel
+from . import ties
 from .faces import CUT, FILL, Faces, OnFace
-from .spreading import Score, Scores, Site, Winners, sliding
+from .spreading import BestFaces, Locate, Score, Scores, sliding
 
-#: The questions asked of the faces, in order.
-DEPTH, EXPOSED, PULL = range(3)
-#: Finds the best score of one sign's faces for one question, at the marked places.
-Search = Callable[[int, int, Score, Mask], Winners]
+
+class Sought(IntEnum):
+    """What a search finds at each place. Each starts from the faces that those before it found."""
+
+    #: The face that changes the old ground most.
+    DEEPEST = 0
+    #: A face that ran under the old ground, and that earthworks of the other sign lay bare.
+    LAID_BARE = 1
+    #: Where floor and ceiling cross, the face that rises most steeply past the other's limit.
+    STEEPEST = 2
+
+
+#: Finds the best of one sign's faces by a score, at the marked places.
+Search = Callable[[int, Sought, Score, Mask], BestFaces]
 
 
 class Crossing(NamedTuple):
@@ -32,7 +49,7 @@ class Crossing(NamedTuple):
 
 def resolve(
     faces: Mapping[int, Faces],
-    site: Site,
+    locate: Locate,
     depth: Mapping[int, Floats],
     search: Search,
     progress: Progress = SILENT,
@@ -40,54 +57,53 @@ def resolve(
     """Join the fill and the cut at some places, given the ``depth`` of each on its own."""
 
     def over_ground(sign: int, place: Indices, stretch: Indices, square: bool = False) -> OnFace:
-        x, y, ground = site(place)
+        x, y, ground = locate(place)
         face = faces[sign].at_points(x, y, stretch, square)
         return face._replace(height=face.height - sign * ground)
 
-    def allowed(sign: int) -> Floats:
-        """The least height that the fill allows, or the most that the cut does, times its sign.
+    def limit_of(sign: int) -> Floats:
+        """The floor, or the ceiling times −1."""
+        other_depth = depth[-sign]
 
-        A cut can lay bare a fill face that ran under the old ground, and the reverse.
-        """
-
-        def score(place: Indices, stretch: Indices) -> Scores:
+        def laid_bare(place: Indices, stretch: Indices) -> Scores:
             face = over_ground(sign, place, stretch)
-            return Scores(stretch, face.height + depth[-sign][place], face.distance, face.foot)
+            return Scores(stretch, face.height + other_depth[place], face.distance, face.foot)
 
-        slid = sliding(score, faces[sign].stretches)
-        height = search(sign, EXPOSED, slid, depth[-sign] > 0).value
-        height -= depth[-sign]  # in place: there may be millions
-        np.minimum(height, 0, out=height)
-        np.copyto(height, depth[sign], where=depth[sign] > 0)
-        return height
+        score = sliding(laid_bare, faces[sign].stretches)
+        limit = search(sign, Sought.LAID_BARE, score, other_depth > 0).value
+        # In place, as there may be millions.
+        limit -= other_depth
+        np.minimum(limit, 0, out=limit)
+        np.copyto(limit, depth[sign], where=depth[sign] > 0)
+        return limit
 
-    limit = dict(zip((FILL, CUT), in_parallel(allowed, (FILL, CUT), progress)))
-    is_crossed = limit[FILL] > -limit[CUT]
+    limit = dict(zip((FILL, CUT), in_parallel(limit_of, (FILL, CUT), progress)))
+    floor = limit[FILL]
+    ceiling = -limit[CUT]
+    is_crossed = floor > ceiling
     crossed = np.flatnonzero(is_crossed)
     if len(crossed) == 0:
-        return Crossing(-limit[CUT], np.empty(0), {})
+        return Crossing(ceiling, np.empty(0), {})
 
-    def gap(place: Indices) -> Floats:
-        return limit[FILL][place] + limit[CUT][place]
+    def steepest_of(sign: int) -> BestFaces:
+        """Each side's weight. It has no bound at that side's own edge, which is therefore met."""
 
-    def pull(sign: int) -> Winners:
-        """How steeply a face rises above the opposite limit: without bound at its own edge."""
-
-        def score(place: Indices, stretch: Indices) -> Scores:
-            # Along an edge that is steeper than its face, only the square face meets the edge.
+        def steepness(place: Indices, stretch: Indices) -> Scores:
+            gap = floor[place] - ceiling[place]
             steepest = np.zeros(len(place))
+            # Along an edge that is steeper than its face, only the square face meets the edge.
             for square in (False, True):
                 face = over_ground(sign, place, stretch, square)
-                excess = np.minimum(face.height + limit[-sign][place], gap(place))
-                steepest = np.maximum(steepest, excess / (face.run + 1e-12))
-            # Around a corner two stretches pull alike, and rounding must not choose.
-            steepest *= 1 + 1e-6 * (face.foot > 0.5137)
-            return Scores(stretch, steepest, face.distance, face.foot)
+                past_limit = np.minimum(face.height + limit[-sign][place], gap)
+                steepest = np.maximum(steepest, past_limit / (face.run + 1e-12))
+            return Scores(stretch, ties.by_end(steepest, face.foot), face.distance, face.foot)
 
-        found = search(sign, PULL, score, is_crossed)
-        return Winners(found.value[crossed], found.stretch[crossed])
+        found = search(sign, Sought.STEEPEST, steepness, is_crossed)
+        return BestFaces(found.value[crossed], found.stretch[crossed])
 
-    up, down = in_parallel(pull, (FILL, CUT), progress)
-    amount = -limit[CUT]
-    amount[crossed] += ratio(up.value, up.value + down.value, 0.5) * gap(crossed)
-    return Crossing(amount, gap(crossed), {FILL: up.stretch, CUT: down.stretch})
+    fill, cut = in_parallel(steepest_of, (FILL, CUT), progress)
+    gap = floor[crossed] - ceiling[crossed]
+    towards_floor = ratio(fill.value, fill.value + cut.value, 0.5)
+    amount = ceiling
+    amount[crossed] += towards_floor * gap
+    return Crossing(amount, gap, {FILL: fill.stretch, CUT: cut.stretch})

@@ -26,7 +26,7 @@ from ....work import Progress, in_chunks, in_parallel
 from ...design import Design, Edges
 from .faces import FILL, Faces, Stretches
 from .lattice import OPEN, STEPS, VOID, Lattice
-from .spreading import Offers, Score, Scores, Site, sliding, spread
+from .spreading import Candidates, Locate, Score, Scores, sliding, spread
 
 _AROUND = np.indices((3, 3)).reshape(2, -1).T - 1
 _PACE = 0.7  # of a cell: the speed of a front that runs diagonally
@@ -76,51 +76,56 @@ class Nodes(NamedTuple):
 
     def places(self, keys: Indices) -> tuple[Floats, Floats]:
         """The x and the y of the nodes with these keys."""
-        return _places(self.grid, *np.divmod(keys, self.grid.width)[::-1])
+        row, column = np.divmod(keys, self.grid.width)
+        return _places(self.grid, column, row)
 
     def around(self, node: Indices) -> Indices:
         """The (4, n) changed neighbours of some nodes, or -1."""
-        order, found = np.argsort(node), np.empty((4, len(node)), np.int64)
+        order = np.argsort(node)
+        found = np.empty((4, len(node)), np.int64)
         row, column = np.divmod(self.keys[node[order]], self.grid.width)
         keys = _keys(self.grid, column + STEPS[:, :1], row + STEPS[:, 1:])
         found[:, order] = positions_in(self.keys, keys)  # far quicker in order
         return found
 
-    def seeds_at(self, keys: Indices) -> Offers:
-        """The stretches beside the nodes with these keys, each offered to its key's index."""
+    def seeds_at(self, keys: Indices) -> Candidates:
+        """The stretches beside the nodes with these keys, as candidates for the keys' indices."""
         first, last = np.searchsorted(self.seed_keys, [keys, keys + 1])
-        own, seed = expand(last - first, first)
-        return Offers(own, self.seed_stretches[seed])
+        index, seed = expand(last - first, first)
+        return Candidates(index, self.seed_stretches[seed])
 
 
 def daylight(
     design: Design, faces: Mapping[int, Faces], raster: Raster, most_nodes: int, progress: Progress
 ) -> tuple[Nodes, dict[int, Spread]]:
     """Spread the cut and the fill faces over a raster's cells, each as if the other were absent."""
-    grid, lattice = raster.grid, Lattice(design, raster, most_nodes, progress.quiet())
+    grid = raster.grid
+    lattice = Lattice(design, raster, most_nodes, progress.quiet())
     seed_keys, seed_stretches = _seeds(
         grid, design.edges, faces[FILL].stretches, progress.part(0, 0.1)
     )
-    seeds = Offers(lattice.nodes(*np.divmod(seed_keys, grid.width)[::-1]), seed_stretches)
+    row, column = np.divmod(seed_keys, grid.width)
+    seeds = Candidates(lattice.nodes(column, row), seed_stretches)
     seeds = seeds.where(lattice.state[seeds.place] == OPEN)
     scale = design.terrain.metric.scale(design.edges.points[0])
     pace = _PACE * float(np.hypot(*(grid.axes * scale).T).min())
 
-    def follow(own: Faces) -> Spread:
-        return _follow(own, lattice.fork(), seeds, pace, progress.quiet())
+    def follow(of_one_sign: Faces) -> Spread:
+        return _follow(of_one_sign, lattice.fork(), seeds, pace, progress.quiet())
 
     spreads = dict(zip(faces, in_parallel(follow, faces.values(), progress.part(0.3, 0.8))))
-    keys = np.concatenate([own.keys for own in spreads.values()])
+    keys = np.concatenate([found.keys for found in spreads.values()])
     keys.sort(kind="stable")  # which merges the two runs
     return Nodes(grid, keys[run_starts(keys)], seed_keys, seed_stretches, pace), spreads
 
 
 def _follow(
-    faces: Faces, lattice: Lattice, seeds: Offers, pace: float, progress: Progress
+    faces: Faces, lattice: Lattice, seeds: Candidates, pace: float, progress: Progress
 ) -> Spread:
-    grid, beside_a_void = lattice.grid, [seeds.place[:0]]
+    grid = lattice.grid
+    beside_a_void = [seeds.place[:0]]
 
-    def site(node: Indices) -> tuple[Floats, Floats, Floats]:
+    def locate(node: Indices) -> tuple[Floats, Floats, Floats]:
         return *_places(grid, *lattice.cells(node)), lattice.ground[node]
 
     def neighbours(node: Indices) -> Indices:
@@ -133,28 +138,34 @@ def _follow(
     def keys_of(node: Indices) -> Indices:
         return _keys(grid, *lattice.cells(node))
 
-    alone = depth_score(faces, np.zeros(len(faces.target), bool), site)
-    changes = in_chunks(
-        lambda own: alone(*seeds.where(own)).value > 0, np.arange(len(seeds.place)), CACHE_ELEMENTS
-    )
-    is_live = marked(seeds.stretch[changes], len(faces.target))
-    score = depth_score(faces, is_live, site)
-    winners = spread(len(lattice), seeds.where(changes), score, neighbours, pace, progress)
+    # A face that changes nothing beside its own stretch has met the ground already, and no other
+    # may slide onto it further out.
+    without_sliding = depth_score(faces, np.zeros(len(faces.target), bool), locate)
 
-    node = np.flatnonzero(winners.stretch >= 0)
+    def changes_ground(rows: Indices) -> Mask:
+        return without_sliding(*seeds.where(rows)).value > 0
+
+    seeds = seeds.where(in_chunks(changes_ground, np.arange(len(seeds.place)), CACHE_ELEMENTS))
+    is_live = marked(seeds.stretch, len(faces.target))
+    best = spread(
+        len(lattice), seeds, depth_score(faces, is_live, locate), neighbours, pace, progress
+    )
+
+    node = np.flatnonzero(best.stretch >= 0)
     keys = in_chunks(keys_of, node, CACHE_ELEMENTS)
     node = node[np.argsort(keys, kind="stable")]
     keys.sort(kind="stable")
     cut_short = np.searchsorted(keys, keys_of(np.concatenate(beside_a_void)))
-    depth, stretch = winners.value[node], winners.stretch[node]
-    return Spread(keys, lattice.ground[node], depth, stretch, cut_short, is_live)
+    return Spread(
+        keys, lattice.ground[node], best.value[node], best.stretch[node], cut_short, is_live
+    )
 
 
-def depth_score(faces: Faces, is_live: Mask, site: Site) -> Score:
+def depth_score(faces: Faces, is_live: Mask, locate: Locate) -> Score:
     """How deep a face cuts or fills."""
 
     def score(place: Indices, stretch: Indices) -> Scores:
-        x, y, ground = site(place)
+        x, y, ground = locate(place)
         face = faces.at_points(x, y, stretch)
         depth = np.where(faces.may_change_ground[stretch], face.height - faces.sign * ground, 0)
         return Scores(stretch, depth, face.distance, face.foot)
@@ -166,16 +177,18 @@ def _seeds(
     grid: Grid, edges: Edges, stretches: Stretches, progress: Progress
 ) -> tuple[Indices, Indices]:
     """The key of every node within a cell of a stretch, and that stretch, in the keys' order."""
-    cells, is_trace = grid.to_cells(edges.points), norm(edges.samples.outward) == 0
-    ends = cells[stretches.first], cells[stretches.last]
-
+    cells = grid.to_cells(edges.points)
+    start = cells[stretches.first]
+    end = cells[stretches.last]
+    is_trace = norm(edges.samples.outward) == 0
+    # The first sample of each link, and the last of each stretch.
     samples = np.append(stretches.links[:, 0], stretches.last)
     of_sample = np.append(stretches.of_link, np.arange(len(stretches.last)))
 
     def beside(part: slice) -> tuple[Indices, Indices]:
         nodes = grid.cell_of(edges.points[samples[part]]) + _AROUND[:, None]
         stretch = of_sample[part]
-        distance = project(nodes, ends[0][stretch], ends[1][stretch])[1]
+        distance = project(nodes, start[stretch], end[stretch])[1]
         keys = _keys(grid, nodes[..., 0], nodes[..., 1])
         # A thin line blocks its nearest nodes, so the next ones are beside it however far.
         is_next = is_trace[samples[part]] & (np.abs(_AROUND).sum(axis=1) == 1)[:, None]

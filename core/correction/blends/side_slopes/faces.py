@@ -1,7 +1,16 @@
 """The faces that hang from straight stretches of edge.
 
 Distances are to the stretches themselves, not to samples of them, so the faces are exact.
-A cut is a fill upside down: with every height multiplied by its sign, one formula serves both.
+
+Under a level stretch, a point's face hangs from the nearest place on it. Under a sloping one, a
+place somewhat uphill gives a higher face: it gains more by the grade than it loses by the longer
+run. That place is the face's *foot*. In plan::
+
+    lower end ------------o------------o------------ upper end
+                  nearest |          / foot
+                    aside |      /   run
+                          |  /
+                        point
 """
 
 from __future__ import annotations
@@ -101,8 +110,10 @@ class Faces:
     """
 
     def __init__(self, design: Design, stretches: Stretches, heights: Floats, sign: int) -> None:
-        layout, edges = design.layout, design.edges
-        self.sign, self.stretches = sign, stretches
+        layout = design.layout
+        edges = design.edges
+        self.sign = sign
+        self.stretches = stretches
         self.target = target = edges.target[stretches.first]
         self.slope = layout.setting("fill_slope" if sign == FILL else "cut_slope")[target]
         forbidding = Mode.CUT_ONLY if sign == FILL else Mode.FILL_ONLY
@@ -113,19 +124,22 @@ class Faces:
         rise = np.where(width > 0, layout.setting("bench_height")[target], 1.0)
         self._benches = np.array([rise * self.slope, width]) if width.any() else None
 
-        start, end = edges.points[stretches.first], edges.points[stretches.last]
+        start = edges.points[stretches.first]
+        end = edges.points[stretches.last]
         scale = design.terrain.metric.scale((start + end) / 2)
         step = (end - start) * scale
         length = norm(step)
         heading = np.where(length[:, None] > 0, ratio(step, length[:, None]), (1, 0))
         level = sign * heights[stretches.first]
         grade = ratio(sign * heights[stretches.last] - level, length)
-        # Under a sloping edge the face hangs from a place uphill of the nearest one.
+        # How far the foot lies uphill of the nearest place, for each unit aside.
         steepness = np.clip(grade * self.slope, -1 + 1e-12, 1 - 1e-12)
         lead = steepness / np.sqrt(1 - steepness**2)
         # An edge that is steeper than its face has it hang from its upper end alone.
         lead = np.where(np.abs(grade * self.slope) < 1, lead, np.sign(grade) * 1e30)
-        along, aside = heading * scale, heading[:, ::-1] * (1, -1) * scale
+        along = heading * scale
+        aside = heading[:, ::-1] * (1, -1) * scale
+        # One row for each stretch, as one look-up then fetches all that a face needs.
         self._table = np.column_stack(
             [start, along, aside, length, level, grade, lead, 1 / self.slope]
         )
@@ -135,7 +149,8 @@ class Faces:
         x0, y0, along_x, along_y, aside_x, aside_y, length, level, grade, lead, fall = (
             self._table.take(stretch, axis=0).T
         )
-        dx, dy = x - x0, y - y0
+        dx = x - x0
+        dy = y - y0
         along = dx * along_x + dy * along_y
         aside = np.abs(dx * aside_x + dy * aside_y)
         wanted = along if square else along + (aside + 1e-15) * lead

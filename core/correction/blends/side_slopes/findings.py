@@ -39,13 +39,17 @@ def runaway_notes(
     design: Design, faces: Faces, nodes: Nodes, spread: Spread, progress: Progress
 ) -> list[Note]:
     """Name the targets whose faces of one sign never meet the ground, or only far away."""
-    count, edges, unit = len(design.layout), design.edges, design.terrain.metric.unit
-    reach, pace = design.layout.setting("max_reach"), nodes.pace
+    count = len(design.layout)
+    edges = design.edges
+    unit = design.terrain.metric.unit
+    reach = design.layout.setting("max_reach")
+    pace = nodes.pace
     shallow = 0.75 * pace / faces.slope  # such a face ends within the last cell
 
     def measure(part: slice) -> tuple[Floats, Floats, Indices]:
         node = part.start + np.flatnonzero(spread.depth[part] > HEIGHT_TOLERANCE)
-        depth, stretch = spread.depth[node], spread.stretch[node]
+        depth = spread.depth[node]
+        stretch = spread.stretch[node]
         distance = faces.at_points(*nodes.places(spread.keys[node]), stretch).distance
         target = faces.target[stretch]
         is_ending = (depth > shallow[stretch]) & (distance > reach[target] - 1.5 * pace)
@@ -56,13 +60,17 @@ def runaway_notes(
     if not parts:
         return []
     depths, distances, endings = zip(*parts)
-    deepest, furthest = np.max(depths, axis=0), np.max(distances, axis=0)
+    deepest = np.max(depths, axis=0)
+    furthest = np.max(distances, axis=0)
+
     at_edge = greatest_per_group(faces.sign * edges.correction, edges.target, count)
     at_edge += _ROUGHNESS / unit.metres
     level_reach = at_edge * greatest_per_group(faces.slope, faces.target, count) + pace
     runs_away = (deepest > _DEEPER * at_edge) | (furthest > _LONGER * level_reach)
     runs_away &= furthest < reach - 2 * pace
-    depth, stretch = spread.depth[spread.cut_short], spread.stretch[spread.cut_short]
+
+    depth = spread.depth[spread.cut_short]
+    stretch = spread.stretch[spread.cut_short]
     is_deep = depth > np.maximum(shallow[stretch], HEIGHT_TOLERANCE)
     is_cut_short = marked(faces.target[stretch[is_deep]], count)
 
@@ -83,7 +91,8 @@ def _inner_walls(
     """Faces that end at their reach well ``within`` that of another stretch of the edge."""
     if len(points) == 0:
         return []
-    scale, unit = design.terrain.metric.scale(points.mean(axis=0)), design.terrain.metric.unit
+    scale = design.terrain.metric.scale(points.mean(axis=0))
+    unit = design.terrain.metric.unit
     is_inner = quick_tree(design.edges.points * scale).query(points * scale)[0] < within
     highest = greatest_per_group(depth[is_inner], target[is_inner], len(design.layout))
     return [
@@ -94,7 +103,8 @@ def _inner_walls(
 
 def crossing_notes(design: Design, faces: Mapping[int, Faces], crossing: Crossing) -> list[Note]:
     """Name the targets whose faces cannot be met together with another's."""
-    count, unit = len(design.layout), design.terrain.metric.unit
+    count = len(design.layout)
+    unit = design.terrain.metric.unit
     worst = np.zeros(count)
     for sign, stretch in crossing.stretch.items():
         node = np.flatnonzero((crossing.gap > HEIGHT_TOLERANCE) & (stretch >= 0))
