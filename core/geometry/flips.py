@@ -12,8 +12,8 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from ..arrays import Array
+from .fans import Fans
 
-Edge = tuple[int, int]
 #: Bounds the rounding error of a determinant, relative to the size of its terms.
 ROUNDING = 2e-15
 
@@ -52,12 +52,14 @@ def apex_table(triangles: Array, count: int) -> csr_matrix:
     return csr_matrix((third + 1, (triangles.ravel(), second)), shape=(count, count))
 
 
-class EditableTriangulation:
+class EditableTriangulation(Fans):
     """Anticlockwise triangles whose vertices become Python objects only once touched."""
 
     def __init__(self, points: Array, triangles: Array, apexes: csr_matrix) -> None:
-        self._points, self._triangles, self._apexes = points, triangles, apexes
-        self._fans: dict[int, dict[int, int]] = {}
+        super().__init__()
+        self._points = points
+        self._triangles = triangles
+        self._apexes = apexes
         self._places: dict[int, list[float]] = {}
         self._fixed: set[int] = set()
         self._first_sides = cycle(np.random.default_rng(0).integers(3, size=1009).tolist())
@@ -144,26 +146,16 @@ class EditableTriangulation:
                 disturbed.append((c, d))
         self.restore_delaunay(disturbed)
 
-    def restore_delaunay(self, suspects: list[Edge]) -> None:
-        """Flip these edges, and those they disturb, while a circle holds a neighbour."""
-        while suspects:
-            a, b = suspects.pop()
-            c, d = self._fan(a).get(b), self._fan(b).get(a)
-            if c is None or d is None or min(a, b) << 32 | max(a, b) in self._fixed:
-                continue
-            if in_circle(self._place(a), self._place(b), self._place(c), self._place(d)):
-                self._flip(a, b, c, d)
-                suspects += [(a, d), (d, b), (b, c), (c, a)]
+    def _should_flip(self, a: int, b: int, c: int, d: int) -> bool:
+        key = min(a, b) << 32 | max(a, b)
+        if key in self._fixed:
+            return False
+        return bool(in_circle(self._place(a), self._place(b), self._place(c), self._place(d)))
 
-    def _fan(self, vertex: int) -> dict[int, int]:
-        """For each neighbour b, the c that completes triangle (vertex, b, c)."""
-        if vertex not in self._fans:
-            table = self._apexes
-            row = slice(table.indptr[vertex], table.indptr[vertex + 1])
-            self._fans[vertex] = dict(
-                zip(table.indices[row].tolist(), (table.data[row] - 1).tolist())
-            )
-        return self._fans[vertex]
+    def _first_fan(self, vertex: int) -> dict[int, int]:
+        table = self._apexes
+        row = slice(table.indptr[vertex], table.indptr[vertex + 1])
+        return dict(zip(table.indices[row].tolist(), (table.data[row] - 1).tolist()))
 
     def _place(self, vertex: int) -> list[float]:
         if vertex not in self._places:
@@ -172,14 +164,3 @@ class EditableTriangulation:
 
     def _turn(self, a: int, b: int, c: int) -> float:
         return turn(self._place(a), self._place(b), self._place(c))
-
-    def _add(self, a: int, b: int, c: int) -> None:
-        self._fan(a)[b], self._fan(b)[c], self._fan(c)[a] = c, a, b
-
-    def _remove(self, a: int, b: int, c: int) -> None:
-        del self._fan(a)[b], self._fan(b)[c], self._fan(c)[a]
-
-    def _flip(self, a: int, b: int, c: int, d: int) -> None:
-        del self._fan(a)[b], self._fan(b)[a]
-        self._add(c, a, d)
-        self._add(d, b, c)
