@@ -76,3 +76,23 @@ def lidar_points(path):
 @kept(".xyz")
 def lidar_points_as_text(path):
     np.savetxt(path, lidar_cells() + (WEST, SOUTH, 0), "%.6f")
+
+
+@kept(".gpkg")
+def lidar_survey(path):
+    """The same cells, at their true spacing."""
+    cells = lidar_cells() * (1000 / SIDE, 1000 / SIDE, 1)
+    write_layer(path, ogr.wkbPoint25D, (("POINT Z ({})", [row]) for row in cells.tolist()))
+
+
+@kept(".gpkg")
+def lidar_pads(path):
+    """100 squares of 20 m that do not touch, each up to 2 m off the ground at its middle."""
+    heights = gdal.Open(str(DATA / "slovenia_1m.tif")).ReadAsArray()
+    rng, shapes = np.random.default_rng(0), []
+    for place in np.ndindex(10, 10):
+        x, y = (90 * np.array(place) + rng.uniform(50, 90, 2)).tolist()
+        z = float(heights[int(1000 - y - 10), int(x + 10)] + rng.uniform(-2, 2))
+        ring = [(x, y, z), (x + 20, y, z), (x + 20, y + 20, z), (x, y + 20, z), (x, y, z)]
+        shapes.append(("POLYGON Z (({}))", ring))
+    write_layer(path, ogr.wkbPolygon25D, shapes)

@@ -15,9 +15,9 @@ import real_inputs
 from desktop import run_desktop
 from inputs import FOLDER, SIDE, SOUTH, WEST
 from osgeo import gdal, ogr
-from race import HEADER, agree, missed, race
+from race import HEADER, agree, missed, race, timed
 from scipy.ndimage import map_coordinates
-from verifying import verify, verify_real
+from verifying import verify, verify_mesh, verify_real
 
 from terrainfit.layers.writing.rasters import creation_options
 
@@ -157,13 +157,37 @@ def scaling():
         race(title, ours, "itself", usual, 12, partial(verify, ours), gigabytes=1)
 
 
-@group
-def real():
+def has_real_data():
     if not real_inputs.DATA.is_dir():
         print(
             "The real cases are skipped, as TERRAINFIT_DATA does not name their folder.",
             file=sys.stderr,
         )
+    return real_inputs.DATA.is_dir()
+
+
+@group
+def mesh():
+    if not has_real_data():
+        return
+    survey = {"INPUT": real_inputs.lidar_survey(), "OUTPUT": str(FOLDER / "tin.2dm")}
+    building = "algorithm", "terrainfit:buildtin", survey, "scipy"
+    timed(building)  # which makes the TIN to correct
+    parameters = {
+        "INPUT": survey["OUTPUT"],
+        "POLYGONS": real_inputs.lidar_pads(),
+        "METHOD": 2,
+        "TOLERANCE": 0.05,
+        "OUTPUT": str(FOLDER / "ours.2dm"),
+    }
+    ours = "algorithm", "terrainfit:correctmesh", parameters, "scipy"
+    title = "100 pads with side slopes on a TIN of 100,000 points, to 0.05 m"
+    race(title, ours, "building that TIN", building, 4, partial(verify_mesh, ours))
+
+
+@group
+def real():
+    if not has_real_data():
         return
     roads, buildings = (
         str(real_inputs.DATA / f"{name}_3d.gpkg") for name in ("roads", "buildings")

@@ -211,3 +211,18 @@ def heights_in(ring, place):
     offsets = as_rows(plan(ring[:3]) - place)
     level = np.linalg.lstsq(np.c_[np.ones(3), offsets], ring[:3, 2], rcond=None)[0][0]
     return level, level
+
+
+def verify_mesh(job):
+    """Every node of a 2DM that lies on one of some upright rectangles is at its level."""
+    parameters = job[2]
+    with open(parameters["OUTPUT"]) as cards:
+        nodes = np.array([card.split()[2:5] for card in cards if card.startswith("ND ")], float)
+    misses = []
+    for pad in shapes_in(parameters["POLYGONS"]):
+        low, high = pad[:, :2].min(axis=0) - 1e-5, pad[:, :2].max(axis=0) + 1e-5
+        is_on = ((low <= nodes[:, :2]) & (nodes[:, :2] <= high)).all(axis=1)
+        assert is_on.sum() >= 4, "a pad's corners are not in the mesh"
+        misses += np.abs(nodes[is_on, 2] - pad[0, 2]).tolist()
+    assert np.max(misses) < MILLIMETRE, f"a target is missed by {np.max(misses):.3g}"
+    return f"{len(misses):,} within 1 mm"

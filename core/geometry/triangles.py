@@ -8,9 +8,12 @@ import numpy as np
 
 from ..arrays import Array, cross, dot, least_per_group, norm, ratio
 from ..grid import Grid, Window
+from ..work import SILENT, Progress, in_chunks
 from .boxes import BoxGrid, BoxIndex
 from .scanning import Scan, scan
 from .segments import face_edge_keys
+
+_POINTS_AT_ONCE = 20_000
 
 
 def signed_areas(corners: Array) -> Array:
@@ -56,6 +59,7 @@ class Triangles:
         by_corner = list(corners.transpose(1, 0, 2))
         self.low, self.high = np.minimum.reduce(by_corner), np.maximum.reduce(by_corner)
         self._band = (np.nan, np.nan), np.empty(0, np.int64), np.empty(0), np.empty(0)
+        self._grids: dict[float, BoxGrid] = {}
         #: A point this near to a triangle is on it.
         self.tolerance = 16 * float(np.spacing(np.abs(corners).max(initial=1e-300)))
 
@@ -63,9 +67,11 @@ class Triangles:
     def index(self) -> BoxIndex:
         return BoxIndex(self.low - self.tolerance, self.high + self.tolerance)
 
-    @cached_property
-    def _grid(self) -> BoxGrid:
-        return BoxGrid(self.low - self.tolerance, self.high + self.tolerance)
+    def _grid(self, margin: float) -> BoxGrid:
+        if margin not in self._grids:
+            reach = self.tolerance + margin
+            self._grids[margin] = BoxGrid(self.low - reach, self.high + reach)
+        return self._grids[margin]
 
     def near(self, box: tuple[Array, Array]) -> Array:
         """The triangles whose boxes touch this one."""
@@ -79,10 +85,7 @@ class Triangles:
 
     def holding(self, points: Array, margin: float = 0.0) -> tuple[Array, Array, Array]:
         """Each point within ``margin`` of each triangle: point, triangle, barycentric weights."""
-        if margin:
-            triangle, point = self.index.pairs(BoxIndex(points - margin, points + margin))
-        else:
-            triangle, point = self._grid.holding(points)
+        triangle, point = self._grid(margin).holding(points)
         offsets = self.corners[triangle] - points[point, None]
         following, last = np.roll(offsets, -1, axis=1), np.roll(offsets, -2, axis=1)
         shares = cross(following, last)
@@ -105,10 +108,16 @@ class Triangles:
         near = self.near(grid.box(window))
         return scan(near, grid.to_cells(self.corners[near]), window)
 
-    def at_points(self, values: Array, points: Array, margin: float = 0.0) -> Array:
+    def at_points(
+        self, values: Array, points: Array, margin: float = 0.0, progress: Progress = SILENT
+    ) -> Array:
         """Linear between (n, 3) corner values; NaN at points further than ``margin`` from any."""
-        triangle, weights = self.locate(points, margin)
-        return dot(weights, values[triangle])
+
+        def interpolate(some: Array) -> Array:
+            triangle, weights = self.locate(some, margin)
+            return dot(weights, values[triangle])
+
+        return in_chunks(interpolate, points, _POINTS_AT_ONCE, progress)
 
     def on_window(self, values: Array, grid: Grid, window: Window) -> Array:
         """The same at the centres of a window's cells."""

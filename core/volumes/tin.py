@@ -15,7 +15,7 @@ from ..geometry.polygons import Rings
 from ..geometry.triangles import Triangles, signed_areas
 from ..grid import Grid
 from ..raster import Raster
-from ..work import SILENT, Progress, in_chunks
+from ..work import SILENT, Progress
 
 
 class Tin:
@@ -56,8 +56,7 @@ class Tin:
     def at_points(self, points: Floats, progress: Progress = SILENT) -> Floats:
         """The heights at (n, 2) points; NaN off the surface."""
         margin = 1e-9 * float(norm(self.box[1] - self.box[0]))
-        interpolate = partial(self.plan.at_points, self.corners[..., 2], margin=margin)
-        return in_chunks(interpolate, points, 20_000, progress)
+        return self.plan.at_points(self.corners[..., 2], points, margin, progress)
 
     def resampled(self, grid: Grid) -> Raster:
         """The heights at a grid's cell centres, worked out as they are read."""

@@ -16,7 +16,7 @@ from ...geometry.triangulation import triangulate
 from ...grid import Grid, Window
 from ...metric import PLAIN, Metric
 from ...raster import Raster
-from ...work import SILENT, Progress, in_chunks
+from ...work import SILENT, Progress
 from ..design.index import TargetIndex
 from ..design.sampling import Samples, follow
 from ..terrain import Readings, Terrain
@@ -53,8 +53,7 @@ class TinTerrain(Terrain):
         self.snap = 4 * self.weld
 
     def heights(self, points: Floats, progress: Progress = SILENT) -> Floats:
-        interpolate = partial(self.plan.at_points, self._heights, margin=self.weld)
-        return in_chunks(interpolate, points, 20_000, progress)
+        return self.plan.at_points(self._heights, points, self.weld, progress)
 
     def heights_outside(self, outline: Floats, area: Triangles) -> Floats:
         return self.heights(outline)
