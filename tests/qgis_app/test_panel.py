@@ -17,6 +17,7 @@ from support import column, polygon, refusal, run, square, write_raster
 from terrainfit.core.correction import Blend, Kind, RasterTerrain, Target, correct_array
 from terrainfit.core.correction.raster.live import LiveDesign
 from terrainfit.core.grid import Grid
+from terrainfit.layers.design_file import VERSION
 from terrainfit.ui.example import write_example_project
 from terrainfit.ui.panel.panel import Panel
 
@@ -71,9 +72,9 @@ def test_a_stored_design_still_runs_and_a_newer_one_is_refused(tmp_path):
         and not result.warnings
     )
     with sqlite3.connect(design) as store:
-        store.execute("update terrainfit set version = 2")
+        store.execute("update terrainfit set version = ?", [VERSION + 1])
     store.close()
-    assert "version 2" in refusal("correctterrain", **job)
+    assert f"version {VERSION + 1}" in refusal("correctterrain", **job)
 
 
 def test_an_edit_corrects_only_its_own_group_again():
@@ -148,13 +149,13 @@ def test_a_changed_setting_is_read_again(panel):
 def test_the_panel_refuses_a_newer_design_that_is_in_the_project(panel, tmp_path):
     design = shutil.copy(STORED / "design-1.gpkg", tmp_path)
     with sqlite3.connect(design) as store:
-        store.execute("update terrainfit set version = 2")
+        store.execute("update terrainfit set version = ?", [VERSION + 1])
     store.close()
     pads = QgsVectorLayer(f"{design}|layername=pads", "Pads")
     pads.setCustomProperty("terrainfit/design", "pads")
     QgsProject.instance().addMapLayer(pads)
     panel.tabs.setCurrentWidget(panel.design)
-    assert preview(panel) is None and "version 2" in panel.message.text()
+    assert preview(panel) is None and f"version {VERSION + 1}" in panel.message.text()
 
 
 def test_old_totals_give_way_during_a_slow_preview(panel):

@@ -1,4 +1,4 @@
-"""Reads a correction's report as a user does, on a level site where no two figures are equal."""
+"""Reads the earthworks reports as a user does, on level sites where no two figures are equal."""
 
 import base64
 import io
@@ -50,6 +50,11 @@ def table_under(heading, html):
     return [dict(zip(rows[0], map(unescape, row))) for row in rows[1:]]
 
 
+def picture_of(caption, html):
+    encoded = re.search(f'alt="{caption}" src="[^,]*,([^"]*)"', html)[1]
+    return imread(io.BytesIO(base64.b64decode(encoded)))
+
+
 def number(text):
     return float(text.split()[0].replace(",", "").replace("−", "-"))
 
@@ -74,8 +79,7 @@ def test_each_targets_figures_stand_under_their_own_labels(correct):
 
 def test_the_plan_shows_cut_in_red_and_fill_in_blue(correct, plots):
     html = correct(POLYGONS=layer("PolygonZ", [WEST, EAST])).html
-    png = base64.b64decode(re.search('alt="Plan" src="[^,]*,([^"]*)"', html)[1])
-    picture, axes = imread(io.BytesIO(png)), plots[0]
+    picture, axes = picture_of("Plan", html), plots[0]
     # The pads' numbers stand at their middles, so look just beside those.
     west, east = (np.add(text.xy, (0, 7)) for text in axes.texts[:2])
     redness = []
@@ -83,6 +87,52 @@ def test_the_plan_shows_cut_in_red_and_fill_in_blue(correct, plots):
         red, _, blue = picture[-y, x, :3]
         redness.append(red - blue)
     assert redness[0] < -0.1 and redness[1] > 0.1
+
+
+def test_the_legend_ends_at_the_greatest_depth(correct, plots):
+    correct(POLYGONS=layer("PolygonZ", [WEST, EAST]))
+    depths = plots[0].images[-1]
+    assert depths.colorbar.ax.get_ylim() == pytest.approx((-3, 3))
+    assert (depths.get_array().min(), depths.get_array().max()) == pytest.approx((-3, 2))
+
+
+def test_the_ground_is_level_before_and_not_after(correct):
+    html = correct(POLYGONS=layer("PolygonZ", [WEST, EAST])).html
+    before, after = (picture_of(caption, html)[..., 0] for caption in ("Before", "After"))
+    assert np.ptp(before) == 0 and np.ptp(after) > 0.2
+
+
+def test_sections_shade_a_cutting_as_cut(correct, plots):
+    correct(LINES=layer("LineStringZ", [line((50, 60, 49), (250, 60, 49))]), LINE_WIDTH=6)
+    sections = [own for own in plots if own.get_ylabel() == "Height (m)"]
+    assert len(sections) == 3
+    for axes in sections:
+        shaded = [area.get_label() for area in axes.collections if area.get_paths()]
+        lowest = {own.get_label(): min(own.get_ydata()) for own in axes.lines}
+        assert shaded == ["Cut"] and lowest == pytest.approx({"Ground": 50, "Design": 49})
+
+
+def test_measured_volumes_stand_under_their_own_labels(tmp_path):
+    heights = np.full((20, 30), 50.0)
+    heights[2:6, 2:7], heights[10:13, 20:23], heights[18, :7] = 52, 47, np.nan
+    top = write_raster(tmp_path / "top.tif", heights)
+    base = write_raster(tmp_path / "base.tif", np.full((20, 30), 50.0))
+    report = tmp_path / "report.html"
+    run("measurevolumes", INPUT=top, BASE=base, REPORT=report)
+    html = report.read_text(encoding="utf-8")
+    totals = [(row["Figure"], number(row["Value"])) for row in table_under("Totals", html)]
+    assert totals[:4] == [
+        ("Cut, under the base", 27),
+        ("Fill, above the base", 40),
+        ("Fill less cut", 13),
+        ("Area measured", 593),
+    ]
+    (zone,) = table_under("Zones", html)
+    assert [number(zone[label]) for label in ("Cut (m³)", "Fill (m³)", "Area (m²)")] == [
+        27,
+        40,
+        593,
+    ]
 
 
 def test_the_scale_bar_is_as_long_as_it_says(correct, plots):

@@ -27,12 +27,15 @@ class BlendTraits(NamedTuple):
         Makes it.
     run
         The shortest run per unit of rise that it gives a target, which sets a mesh's resolution.
+        Give 1 if it has no such slope.
     fades
-        Whether it fades out towards a limit, rather than end there in a wall.
+        Whether it is made of Latham's hills, sized by k. Those fade out towards a limit; any other
+        blend ends there in a wall.
     steps
         Whether it leaves a step at the targets' edges.
     is_local
         Whether targets that are far apart give the same ground when corrected one by one.
+        The preview is then quicker, but wrong if that is not so.
     apart_cells, apart_share
         How far apart their earthworks must then be: so many cells, plus this share of their sizes.
     """
@@ -41,7 +44,7 @@ class BlendTraits(NamedTuple):
     run: Callable[[Target], float]
     fades: bool = False
     steps: bool = False
-    is_local: bool = True
+    is_local: bool = False
     apart_cells: float = 2
     apart_share: float = 0
 
@@ -49,14 +52,17 @@ class BlendTraits(NamedTuple):
 BLENDS = {
     # Its weights reach somewhat further than its hills.
     Blend.SMOOTH: BlendTraits(
-        SmoothBlend, lambda target: target.k / 4, fades=True, apart_cells=8, apart_share=1 / 8
+        SmoothBlend,
+        lambda target: target.k / 4,
+        fades=True,
+        is_local=True,
+        apart_cells=8,
+        apart_share=1 / 8,
     ),
     # Every target shapes all its triangles.
-    Blend.TRIANGULATED: BlendTraits(
-        TriangulatedBlend, lambda target: target.k / 4, fades=True, is_local=False
-    ),
+    Blend.TRIANGULATED: BlendTraits(TriangulatedBlend, lambda target: target.k / 4, fades=True),
     Blend.SIDE_SLOPES: BlendTraits(
-        SideSlopes, lambda target: min(target.cut_slope, target.fill_slope)
+        SideSlopes, lambda target: min(target.cut_slope, target.fill_slope), is_local=True
     ),
-    Blend.NONE: BlendTraits(NoBlend, lambda target: 1.0, steps=True),
+    Blend.NONE: BlendTraits(NoBlend, lambda target: 1.0, steps=True, is_local=True),
 }

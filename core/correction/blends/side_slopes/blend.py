@@ -42,8 +42,10 @@ class SideSlopes(Blender):
         edges = design.edges
         stretches = straight_stretches(design)
         drawn_heights = edges.samples.vertices[:, 2]
+        #: Hung from the edges as they were drawn. These change the ground.
         self._faces = {sign: Faces(design, stretches, drawn_heights, sign) for sign in _SIGNS}
-        # Where its mode keeps a target on the ground, a neighbour's face must meet it there.
+        #: Hung from the edges as they are built, which differs where a mode forbids cut or fill.
+        #: These hold back a neighbour's faces, which must meet the built edge.
         self._edge_faces = {sign: Faces(design, stretches, edges.height, sign) for sign in _SIGNS}
 
         self._nodes, spreads = self._daylight(progress)
@@ -90,17 +92,18 @@ class SideSlopes(Blender):
             return points[place, 0], points[place, 1], ground[place]
 
         def search(sign: int, sought: Sought, score: Score, is_asked: Mask) -> BestFaces:
-            """The candidates' places are the corners, of which each point has up to four."""
+            """Try, at each point, the faces that the four corners of its cell hold."""
             held = self._held_at(sign, sought, changed, node[changed])
-            candidates = Candidates.joined(seeds, *held)
-            candidates = candidates.where(is_asked[point[candidates.place]])
+            of_corners = Candidates.joined(seeds, *held)
+            of_corners = of_corners.where(is_asked[point[of_corners.place]])
             best = BestFaces.none(len(points))
             if sought != Sought.STEEPEST:
-                best.improve(score, Candidates(point[candidates.place], candidates.stretch))
+                of_points = Candidates(point[of_corners.place], of_corners.stretch)
+                best.improve(score, of_points)
                 return best
             # Steepness is only a weight, so it can be interpolated, which leaves no seam.
             at_corners = BestFaces.none(len(keys))
-            at_corners.improve(lambda corner, stretch: score(point[corner], stretch), candidates)
+            at_corners.improve(lambda corner, stretch: score(point[corner], stretch), of_corners)
             best.value[:] = np.bincount(point, weight * at_corners.value, len(points))
             return best
 

@@ -62,7 +62,7 @@ def resolve(
         return face._replace(height=face.height - sign * ground)
 
     def limit_of(sign: int) -> Floats:
-        """The floor, or the ceiling times −1."""
+        """The floor for `FILL`; for `CUT`, the ceiling's depth under the old ground."""
         other_depth = depth[-sign]
 
         def laid_bare(place: Indices, stretch: Indices) -> Scores:
@@ -70,10 +70,13 @@ def resolve(
             return Scores(stretch, face.height + other_depth[place], face.distance, face.foot)
 
         score = sliding(laid_bare, faces[sign].stretches)
+        # These steps work in place, as there may be millions of places.
         limit = search(sign, Sought.LAID_BARE, score, other_depth > 0).value
-        # In place, as there may be millions.
+        # That was measured from the other sign's surface, which it equals where no face stands out.
         limit -= other_depth
+        # A face that has already met the old ground may not come out of it again.
         np.minimum(limit, 0, out=limit)
+        # Where this sign changes the old ground itself, its own depth is the limit.
         np.copyto(limit, depth[sign], where=depth[sign] > 0)
         return limit
 
@@ -82,6 +85,8 @@ def resolve(
     ceiling = -limit[CUT]
     is_crossed = floor > ceiling
     crossed = np.flatnonzero(is_crossed)
+    # With only fill, no cut face holds the ceiling, so it rests on the floor; and the other way
+    # round. Wherever the two do not cross they are therefore one surface, and either will do.
     if len(crossed) == 0:
         return Crossing(ceiling, np.empty(0), {})
 
@@ -94,7 +99,9 @@ def resolve(
             # Along an edge that is steeper than its face, only the square face meets the edge.
             for square in (False, True):
                 face = over_ground(sign, place, stretch, square)
-                past_limit = np.minimum(face.height + limit[-sign][place], gap)
+                # The other sign's limit is measured the other way, so it is added.
+                past_limit = face.height + limit[-sign][place]
+                past_limit = np.minimum(past_limit, gap)
                 steepest = np.maximum(steepest, past_limit / (face.run + 1e-12))
             return Scores(stretch, ties.by_end(steepest, face.foot), face.distance, face.foot)
 

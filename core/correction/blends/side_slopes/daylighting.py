@@ -180,7 +180,7 @@ def _seeds(
     cells = grid.to_cells(edges.points)
     start = cells[stretches.first]
     end = cells[stretches.last]
-    is_trace = norm(edges.samples.outward) == 0
+    is_thin = norm(edges.samples.outward) == 0  # a point, or a line narrower than a cell
     # The first sample of each link, and the last of each stretch.
     samples = np.append(stretches.links[:, 0], stretches.last)
     of_sample = np.append(stretches.of_link, np.arange(len(stretches.last)))
@@ -190,8 +190,9 @@ def _seeds(
         stretch = of_sample[part]
         distance = project(nodes, start[stretch], end[stretch])[1]
         keys = _keys(grid, nodes[..., 0], nodes[..., 1])
-        # A thin line blocks its nearest nodes, so the next ones are beside it however far.
-        is_next = is_trace[samples[part]] & (np.abs(_AROUND).sum(axis=1) == 1)[:, None]
+        # A thin target takes a whole cell, so its faces start in the four cells next to that one,
+        # though their centres may be over a cell away.
+        is_next = is_thin[samples[part]] & (np.abs(_AROUND).sum(axis=1) == 1)[:, None]
         is_near = ((distance <= 1 + CELL_TOLERANCE) | is_next) & (keys >= 0)
         return _distinct(keys[is_near], np.broadcast_to(stretch, keys.shape)[is_near])
 

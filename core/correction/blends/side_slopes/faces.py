@@ -27,6 +27,8 @@ from ...design import Design
 FILL, CUT = 1, -1
 _STRAIGHT = 1e-7  # radians
 _BENCH_FALL = 1e-6  # of the slope's, so that on a bench the nearest stretch still wins
+# A lead that reaches the end of any stretch, even from a point that is only a hair aside.
+_ENDLESS, _HAIR = 1e30, 1e-15
 
 
 class Stretches(NamedTuple):
@@ -136,7 +138,7 @@ class Faces:
         steepness = np.clip(grade * self.slope, -1 + 1e-12, 1 - 1e-12)
         lead = steepness / np.sqrt(1 - steepness**2)
         # An edge that is steeper than its face has it hang from its upper end alone.
-        lead = np.where(np.abs(grade * self.slope) < 1, lead, np.sign(grade) * 1e30)
+        lead = np.where(np.abs(grade * self.slope) < 1, lead, np.sign(grade) * _ENDLESS)
         along = heading * scale
         aside = heading[:, ::-1] * (1, -1) * scale
         # One row for each stretch, as one look-up then fetches all that a face needs.
@@ -153,14 +155,16 @@ class Faces:
         dy = y - y0
         along = dx * along_x + dy * along_y
         aside = np.abs(dx * aside_x + dy * aside_y)
-        wanted = along if square else along + (aside + 1e-15) * lead
-        foot = np.clip(wanted, 0, length)
-        run = np.sqrt((along - foot) ** 2 + aside**2)
-        height = level + foot * grade - fall * self._sloping(run, stretch)
+        # How far along the stretch the face would hang from, and how far it can.
+        wanted = along if square else along + (aside + _HAIR) * lead
+        hung = np.clip(wanted, 0, length)
+        run = np.sqrt((along - hung) ** 2 + aside**2)
+        height = level + hung * grade - fall * self._sloping(run, stretch)
         distance = np.sqrt((along - np.clip(along, 0, length)) ** 2 + aside**2)
         if self._reach is not None:
             height[distance > self._reach[stretch]] = -np.inf
-        return OnFace(height, distance, run, wanted / np.maximum(length, 1e-6))
+        foot = wanted / np.maximum(length, 1e-6)
+        return OnFace(height, distance, run, foot)
 
     def _sloping(self, run: Floats, stretch: Indices) -> Floats:
         """How much of each run from the edge is face, rather than bench."""

@@ -43,7 +43,7 @@ def runaway_notes(
     edges = design.edges
     unit = design.terrain.metric.unit
     reach = design.layout.setting("max_reach")
-    pace = nodes.pace
+    pace = nodes.pace  # about a cell; the multiples of it below allow for the lattice's coarseness
     shallow = 0.75 * pace / faces.slope  # such a face ends within the last cell
 
     def measure(part: slice) -> tuple[Floats, Floats, Indices]:
@@ -88,7 +88,11 @@ def runaway_notes(
 def _inner_walls(
     design: Design, points: Floats, target: Indices, depth: Floats, within: Floats
 ) -> list[Note]:
-    """Faces that end at their reach well ``within`` that of another stretch of the edge."""
+    """Name the targets with a wall in the middle of their earthworks.
+
+    At ``points``, faces of some ``depth`` end at their maximum reach. That is the usual outer wall,
+    unless another stretch of the edge is nearer than ``within``, so that its face goes on there.
+    """
     if len(points) == 0:
         return []
     scale = design.terrain.metric.scale(points.mean(axis=0))

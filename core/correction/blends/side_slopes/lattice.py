@@ -16,6 +16,7 @@ from ...design import Design
 
 _BITS = 4
 _PAGE = 1 << _BITS  # nodes along a side
+_LAST = _PAGE - 1  # `& _LAST` and `>> _BITS` divide by a page, far quicker than % and //
 _PAGES_PER_TILE = TILE_SIZE // _PAGE
 _PAGES_PER_REGION = 64  # along a side; the targets are scanned a region at a time
 _REGION = _PAGES_PER_REGION * _PAGE
@@ -76,20 +77,21 @@ class Lattice:
         if is_new.any():
             self._load(*np.divmod(np.unique(down[is_new] << 32 | across[is_new]), 1 << 32))
             page = self._pages[self._entries(down, across)]
-        within = (row & (_PAGE - 1)) << _BITS | column & (_PAGE - 1)
-        return (page.astype(np.int64) << 2 * _BITS | within) * is_on
+        within_page = (row & _LAST) * _PAGE + (column & _LAST)
+        node = page.astype(np.int64) * _PAGE**2 + within_page
+        return np.where(is_on, node, 0)
 
     def cells(self, nodes: Indices) -> tuple[Indices, Indices]:
         """The column and the row of each node."""
-        page = nodes >> 2 * _BITS
-        column, row = nodes & (_PAGE - 1), nodes >> _BITS & (_PAGE - 1)
+        page = nodes >> (2 * _BITS)
+        column, row = nodes & _LAST, (nodes >> _BITS) & _LAST
         return self._corner[:, 0][page] + column, self._corner[:, 1][page] + row
 
     def around(self, nodes: Indices) -> Indices:
         """The (4, n) neighbours of some nodes."""
         found = nodes + (STEPS @ (1, _PAGE))[:, None]
-        column, row = nodes & (_PAGE - 1), nodes >> _BITS & (_PAGE - 1)
-        step, own = np.nonzero([column == _PAGE - 1, row == _PAGE - 1, column == 0, row == 0])
+        column, row = nodes & _LAST, (nodes >> _BITS) & _LAST
+        step, own = np.nonzero([column == _LAST, row == _LAST, column == 0, row == 0])
         column, row = self.cells(nodes[own])  # those whose neighbour is on another page
         found[step, own] = self.nodes(column + STEPS[step, 0], row + STEPS[step, 1])
         return found
