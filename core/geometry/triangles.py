@@ -21,6 +21,21 @@ def signed_areas(corners: Array) -> Array:
     return cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]) / 2
 
 
+def turned_anticlockwise(triangles: Array, signed_area: Array) -> Array:
+    """Rows of three vertices or three corners, with those of negative area reversed."""
+    turned = triangles.copy()
+    turned[signed_area < 0] = triangles[signed_area < 0, ::-1]
+    return turned
+
+
+def overlap_at_an_edge(triangles: Array) -> Array:
+    """Which of some anticlockwise triangles have another on the same side of one of their edges."""
+    # Two such triangles run along that edge in the same direction.
+    directed = triangles.astype(np.int64) << 32 | np.roll(triangles, 1, axis=1)
+    _, edge, uses = np.unique(directed.ravel(), return_inverse=True, return_counts=True)
+    return uses[edge].reshape(-1, 3).max(axis=1) > 1
+
+
 def inradii(corners: Array) -> Array:
     """The radii of the circles inscribed in (n, 3, 2) triangles."""
     perimeters = norm(np.roll(corners, -1, axis=1) - corners).sum(axis=1)

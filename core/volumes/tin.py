@@ -12,7 +12,7 @@ from ..arrays import Floats, bounds, norm
 from ..geometry.areas import cover
 from ..geometry.faces import split_faces
 from ..geometry.polygons import Rings
-from ..geometry.triangles import Triangles, signed_areas
+from ..geometry.triangles import Triangles, signed_areas, turned_anticlockwise
 from ..grid import Grid
 from ..raster import Raster
 from ..work import SILENT, Progress
@@ -29,7 +29,7 @@ class Tin:
 
     def __init__(self, corners: Floats) -> None:
         area = signed_areas(corners[..., :2])
-        self.corners = np.where(area[:, None, None] < 0, corners[:, ::-1], corners)[area != 0]
+        self.corners = turned_anticlockwise(corners, area)[area != 0]
         self.plan = Triangles(self.corners[..., :2])
 
     @classmethod

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Floats, dot, expand, greatest_per_group, least_per_group, norm, ratio
+from ...arrays import Floats, Indices, dot, expand, greatest_per_group, least_per_group, norm, ratio
 from ...geometry import segments
 from ...geometry.boxes import BoxIndex
 from ...geometry.chains import Chains
 from ...geometry.triangles import signed_areas
 from ..blends import BLENDS
 from ..correction import Correction
+from ..design.alignment import Alignments
 from ..design.areas import Facets
 from ..design.layout import Layout
 from ..grading.sections import shifted
@@ -41,7 +42,7 @@ def breaklines(correction: Correction) -> Floats:
     found = [
         drawn.vertices[np.column_stack(drawn.spans()), :2],
         _folds(layout.facets),
-        _sections(layout),
+        *_folds_across_lines(layout),
     ]
 
     start, end = np.concatenate(found).transpose(1, 0, 2)
@@ -78,16 +79,15 @@ def _near_earthworks(outline: Chains, width: float, correction: Correction) -> C
 def _folds(facets: Facets) -> Floats:
     """The sides of the facets of polygons that are not planar."""
     corners = facets.corners
+    # Each polygon's plane is that of its largest facet.
     largest = least_per_group(-np.abs(signed_areas(corners[..., :2])), facets.polygon)
-    origin, second, third = corners[
-        largest[np.unique(facets.polygon, return_inverse=True)[1]]
-    ].transpose(1, 0, 2)
+    _, polygon = np.unique(facets.polygon, return_inverse=True)
+    origin, second, third = corners[largest[polygon]].transpose(1, 0, 2)
     normal = np.cross(second - origin, third - origin)
-    off_plane = ratio(
-        np.abs(dot(corners - origin[:, None], normal[:, None])).max(axis=1, initial=0),
-        np.abs(normal[:, 2]),
-    )
-    folded = corners[np.isin(facets.polygon, facets.polygon[off_plane > HEIGHT_TOLERANCE / 100])]
+    along_normal = np.abs(dot(corners - origin[:, None], normal[:, None])).max(axis=1, initial=0)
+    off_plane = ratio(along_normal, np.abs(normal[:, 2]))
+    not_planar = facets.polygon[off_plane > HEIGHT_TOLERANCE / 100]
+    folded = corners[np.isin(facets.polygon, not_planar)]
     return folded[:, [[0, 1], [1, 2], [2, 0]], :2].reshape(-1, 2, 2)
 
 
@@ -111,49 +111,61 @@ def _offset(outlines: Chains, width: float, layout: Layout) -> Chains:
     return Chains(moved, outlines.sizes, outlines.owner)
 
 
-def _sections(layout: Layout) -> Floats:
-    """The folds across wide lines: at each change of grade, and where sections fan out."""
+def _folds_across_lines(layout: Layout) -> list[Floats]:
+    """The folds across wide lines that rise or fall. `Alignments` explains the fans at bends."""
     runs = layout.alignments
-    slopes = (
-        greatest_per_group(
-            np.abs(np.diff(runs.heights))[layout.centrelines.links],
-            layout.centrelines.vertex_owner[layout.centrelines.links],
-            len(layout),
-        )
-        > 0
-    )
-    chosen = np.flatnonzero((slopes & (layout.radius > 0))[runs.target])
-    first, last = np.searchsorted(
-        runs.stations, [runs.chainage[chosen] - 1e-6, (runs.chainage + runs.length)[chosen] + 1e-6]
-    )
-    own, vertex = expand(last - first, first)
-    run, length = chosen[own], runs.length[chosen[own]]
-    along = np.clip(runs.stations[vertex] - runs.chainage[run], 0, length)
-
+    links = layout.centrelines.links
+    rises = np.abs(np.diff(runs.heights))[links]
+    steepest = greatest_per_group(rises, layout.centrelines.vertex_owner[links], len(layout))
+    is_folded = (steepest > 0) & (layout.radius > 0)
+    run = np.flatnonzero(is_folded[runs.target])
     found = []
     for side in (-1, 1):
-        radius = side * layout.radius[runs.target[run]]
-        late, early = runs.shortfalls(run, radius)
-        # A section runs square to the line until it enters a fan, at this share of the radius.
-        square = np.minimum(ratio(along, 2 * late, 1), ratio(length - along, 2 * early, 1)).clip(
-            0, 1
-        )
-        room = (length - late - early).clip(0)
-        local = along + (late - along / 2).clip(0) - (early - (length - along) / 2).clip(0)
-        end = np.where(
-            2 * room >= length, local, np.minimum(late, length) + ratio(along * room, length)
-        )
-        knee = runs.to_map(run, along, square * radius)
-        found += [(runs.to_map(run, along, 0.0), knee), (knee, runs.to_map(run, end, radius))]
+        offset = side * layout.radius[runs.target[run]]
+        found += _sections_at_vertices(runs, run, offset)
+        found += _sides_of_fans(runs, run, offset)
+    return found
 
-        radius, whole = side * layout.radius[runs.target[chosen]], runs.length[chosen]
-        late, early = runs.shortfalls(chosen, radius)
-        share = ratio(whole, 2 * (late + early), 1).clip(0, 1)
-        for corner, fan in ((0 * whole, 2 * late), (whole, -2 * early)):
-            found.append(
-                (
-                    runs.to_map(chosen, corner, 0.0),
-                    runs.to_map(chosen, corner + share * fan, share * radius),
-                )
-            )
-    return np.concatenate([np.stack(ends, axis=1) for ends in found])
+
+def _sections_at_vertices(runs: Alignments, chosen: Indices, offset: Floats) -> list[Floats]:
+    """Half of the cross-section at each vertex of some runs, where the grade may change.
+
+    It goes out square from the centreline as far as a knee, where it enters a fan, and from there
+    slants to the run's ``offset``.
+    """
+    start = runs.chainage[chosen]
+    stop = start + runs.length[chosen]
+    first, last = np.searchsorted(runs.stations, [start - 1e-6, stop + 1e-6])
+    own, vertex = expand(last - first, first)
+    run = chosen[own]
+    offset = offset[own]
+    length = runs.length[run]
+    along = np.clip(runs.stations[vertex] - runs.chainage[run], 0, length)
+    remaining = length - along
+
+    late, early = runs.shortfalls(run, offset)
+    square_share = np.minimum(ratio(along, 2 * late, 1), ratio(remaining, 2 * early, 1)).clip(0, 1)
+    # The inverse of `Alignments.station_at`.
+    room = (length - late - early).clip(0)
+    fanned = along + (late - along / 2).clip(0) - (early - remaining / 2).clip(0)
+    squeezed = np.minimum(late, length) + ratio(along * room, length)
+    along_verge = np.where(2 * room >= length, fanned, squeezed)
+
+    centre = runs.to_map(run, along, 0.0)
+    knee = runs.to_map(run, along, square_share * offset)
+    verge = runs.to_map(run, along_verge, offset)
+    return [np.stack([centre, knee], axis=1), np.stack([knee, verge], axis=1)]
+
+
+def _sides_of_fans(runs: Alignments, run: Indices, offset: Floats) -> list[Floats]:
+    """At both ends of some runs, the line out from the bend beyond which sections are square."""
+    length = runs.length[run]
+    late, early = runs.shortfalls(run, offset)
+    # On a short run the two fans meet before they reach the verge.
+    share = ratio(length, 2 * (late + early), 1).clip(0, 1)
+    found = []
+    for bend, fan in ((np.zeros(len(run)), 2 * late), (length, -2 * early)):
+        inner = runs.to_map(run, bend, 0.0)
+        outer = runs.to_map(run, bend + share * fan, share * offset)
+        found.append(np.stack([inner, outer], axis=1))
+    return found

@@ -6,12 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Indices, marked, norm
+from ...arrays import Floats, Indices, Mask, marked, norm
 from ...geometry import segments
 from ...geometry.boxes import quick_tree
 from ...geometry.chains import Chains
 from ...options import Kind, Mode
 from ..correction import Correction
+
+#: For some nodes, the target that wants each, and at what height.
+Wanted = dict[int, tuple[int, float]]
 
 
 class Crossings(NamedTuple):
@@ -72,63 +75,92 @@ def with_crests(
     Of each side that a line crosses, one end takes its height. Within a face, the nodes between
     two such ends do too.
     """
-    found, heights = line_crossings(correction, plan, faces), heights.copy()
     used = np.unique(faces[faces >= 0])
     owner = np.full(len(plan), -1)
     owner[used] = correction.at_points(plan[used], ground[used]).owner
     wanted = _nearest_nodes(correction, plan, used, owner)
 
-    has_section = marked(
-        np.array([*correction.design.layout.sections], np.int64), len(correction.targets)
-    )
-    is_held = (owner[found.ends] == found.target[:, None]) & ~has_section[found.target, None]
-    is_far_end = np.where(is_held.sum(axis=1) == 1, is_held[:, 1], found.share > 0.5)
-    # Both faces along a side must choose the same end, also at its very middle.
-    is_middle = (np.abs(found.share - 0.5) < 1e-9) & (is_held.sum(axis=1) != 1)
-    is_far_end = np.where(is_middle, found.ends[:, 1] > found.ends[:, 0], is_far_end)
-    chosen: dict[tuple[int, int], dict[int, float]] = {}
-    for target, face, side, is_far, height in zip(
-        *(own.tolist() for own in (found.target, found.face, found.side, is_far_end, found.height))
-    ):
-        size = int((faces[face] >= 0).sum())
-        chosen.setdefault((target, face), {})[(side + is_far) % size] = height
-    for (target, face), corners in chosen.items():
+    # A node inside a line that is level across is at the crest already. Under a section it is not.
+    sectioned = np.array([*correction.design.layout.sections], np.int64)
+    has_section = marked(sectioned, len(correction.targets))
+    found = line_crossings(correction, plan, faces)
+    is_at_crest = (owner[found.ends] == found.target[:, None]) & ~has_section[found.target, None]
+    for (target, face), corners in _crest_corners(found, is_at_crest, faces).items():
         nodes = faces[face][faces[face] >= 0]
         for corner, height in _joined_up(corners, heights[nodes]).items():
-            if owner[nodes[corner]] < target + has_section[target]:
-                wanted[int(nodes[corner])] = target, height
+            node = int(nodes[corner])
+            is_weaker = owner[node] < target
+            if is_weaker or (owner[node] == target and has_section[target]):
+                wanted[node] = target, height
+    return _within_limits(correction, wanted, plan, ground, heights)
 
-    area, limits = correction.design.work_area, {Mode.CUT_ONLY: min, Mode.FILL_ONLY: max}
+
+def _crest_corners(
+    found: Crossings, is_at_crest: Mask, faces: Indices
+) -> dict[tuple[int, int], dict[int, float]]:
+    """By target and face, the corners that take a line's height, and that height.
+
+    Of a crossed side's two ends, it is the one that ``is_at_crest`` already, or else the nearer.
+    """
+    is_second_nearer = found.share > 0.5
+    # Both faces along a side must choose the same end, also at its very middle.
+    is_middle = np.abs(found.share - 0.5) < 1e-9
+    is_second_nearer[is_middle] = found.ends[is_middle, 1] > found.ends[is_middle, 0]
+    is_second = np.where(is_at_crest.sum(axis=1) == 1, is_at_crest[:, 1], is_second_nearer)
+    corner = (found.side + is_second) % (faces[found.face] >= 0).sum(axis=1)
+
+    chosen: dict[tuple[int, int], dict[int, float]] = {}
+    rows = zip(found.target.tolist(), found.face.tolist(), corner.tolist(), found.height.tolist())
+    for target, face, own, height in rows:
+        chosen.setdefault((target, face), {})[own] = height
+    return chosen
+
+
+def _within_limits(
+    correction: Correction, wanted: Wanted, plan: Floats, ground: Floats, heights: Floats
+) -> Floats:
+    """The ``heights``, with those that are wanted as far as the work area and the modes allow."""
     nodes = np.array([*wanted], np.int64)
-    for node in (nodes if area is None else nodes[area.holds(plan[nodes])]).tolist():
+    if correction.design.work_area is not None:
+        nodes = nodes[correction.design.work_area.holds(plan[nodes])]
+    heights = heights.copy()
+    for node in nodes.tolist():
         target, height = wanted[node]
-        limit = limits.get(correction.targets[target].mode)
-        heights[node] = limit(height, ground[node]) if limit else height
+        mode = correction.targets[target].mode
+        if mode == Mode.CUT_ONLY:
+            height = min(height, ground[node])
+        elif mode == Mode.FILL_ONLY:
+            height = max(height, ground[node])
+        heights[node] = height
     return heights
 
 
 def _joined_up(corners: dict[int, float], heights: Floats) -> dict[int, float]:
     """A face's chosen corners, with those between them all the way round but for the widest gap."""
-    order, size, level = sorted(corners), len(heights), float(np.mean([*corners.values()]))
-    gaps = [
-        [i % size for i in range(a + 1, b)] for a, b in zip(order, [*order[1:], order[0] + size])
-    ]
-    gaps.remove(max(gaps, key=lambda gap: (len(gap), np.abs(heights[gap] - level).sum())))
-    return {**{corner: level for gap in gaps for corner in gap}, **corners}
+    size = len(heights)
+    level = float(np.mean([*corners.values()]))
+    order = sorted(corners)
+    following = [*order[1:], order[0] + size]
+    gaps = [[corner % size for corner in range(a + 1, b)] for a, b in zip(order, following)]
+    # Of two as wide, the one further from the level stays as it is.
+    widest = max(gaps, key=lambda gap: (len(gap), np.abs(heights[gap] - level).sum()))
+    gaps.remove(widest)
+    between = {corner: level for gap in gaps for corner in gap}
+    return between | corners
 
 
-def _nearest_nodes(
-    correction: Correction, plan: Floats, used: Indices, owner: Indices
-) -> dict[int, tuple[int, float]]:
+def _nearest_nodes(correction: Correction, plan: Floats, used: Indices, owner: Indices) -> Wanted:
     """For each target that holds no node, the nearest one, with the target and its height."""
     edges = correction.design.edges
     lost = np.setdiff1d(edges.target, owner)
     if len(lost) == 0 or len(used) == 0:
         return {}
-    tree, wanted = quick_tree(plan[used]), {}
+    tree = quick_tree(plan[used])
+    wanted = {}
     for target in lost.tolist():
         own = np.flatnonzero(edges.target == target)
-        middle = own[norm(edges.points[own] - edges.points[own].mean(axis=0)).argmin()]
+        centre = edges.points[own].mean(axis=0)
+        middle = own[norm(edges.points[own] - centre).argmin()]
         node = int(used[tree.query(edges.points[middle])[1]])
         if owner[node] < target:
             wanted[node] = target, float(edges.height[middle])

@@ -19,6 +19,7 @@ from .measuring import measure
 from .refinement import misses
 from .remeshing import Remesher
 from .result import CorrectedMesh, Job, in_parents_order
+from .terrain import TinTerrain
 
 _NO_STEPS = np.empty((0, 2))
 
@@ -26,7 +27,8 @@ _NO_STEPS = np.empty((0, 2))
 def keep_nodes(job: Job, correction: Correction, progress: Progress) -> CorrectedMesh:
     """Change only the heights of the nodes that there are."""
     reached = marked(job.face[job.in_reach(correction)[1]], len(job.polygons))
-    parent, plan = np.arange(len(job.polygons)), job.terrain.vertices[:, :2]
+    parent = np.arange(len(job.polygons))
+    plan = job.terrain.vertices[:, :2]
     return _finished(job, correction, plan, job.polygons, parent, reached, progress)
 
 
@@ -40,13 +42,11 @@ def remesh(job: Job, correction: Correction, progress: Progress) -> CorrectedMes
     remesher = Remesher(correction, terrain, inside, job.kept_edges, job.min_edge or 0.0)
     plan, triangles = remesher.run(job.tolerance, progress.part(0.15, 0.8))
 
-    has_moved = (plan[: len(terrain.vertices)] != terrain.vertices[:, :2]).any(axis=1)
-    present = set(map(tuple, np.sort(triangles, axis=1).tolist()))
-    old = np.sort(terrain.triangles[inside], axis=1)
-    is_gone = [own not in present for own in map(tuple, old.tolist())] | has_moved[old].any(axis=1)
-    is_changed = marked(face[inside][is_gone], len(polygons))
-    parent = face[terrain.plan.locate(plan[triangles].mean(axis=1), terrain.weld)[0]]
-    pieces, parent = triangles[is_changed[parent]], parent[is_changed[parent]]
+    is_changed = marked(face[inside][_are_gone(terrain, inside, plan, triangles)], len(polygons))
+    holder, _ = terrain.plan.locate(plan[triangles].mean(axis=1), terrain.weld)
+    is_piece = is_changed[face[holder]]
+    pieces = triangles[is_piece]
+    parent = face[holder[is_piece]]
     is_clockwise = np.bincount(face, signed_areas(terrain.plan.corners))[parent] < 0
     pieces[is_clockwise] = pieces[is_clockwise, ::-1]
 
@@ -56,21 +56,40 @@ def remesh(job: Job, correction: Correction, progress: Progress) -> CorrectedMes
     return _finished(job, correction, plan, faces, parent, region[parent], progress.part(0.8, 1))
 
 
+def _are_gone(terrain: TinTerrain, inside: Mask, plan: Floats, triangles: Indices) -> Mask:
+    """Which of the old triangles ``inside`` have moved, or are not among the new ``triangles``."""
+    old = np.sort(terrain.triangles[inside], axis=1)
+    present = set(map(tuple, np.sort(triangles, axis=1).tolist()))
+    is_absent = np.array([tuple(nodes) not in present for nodes in old.tolist()], bool)
+    return is_absent | _are_at_new_places(terrain, plan)[old].any(axis=1)
+
+
+def _are_at_new_places(terrain: TinTerrain, plan: Floats) -> Mask:
+    """Which nodes have moved or been added."""
+    count = len(terrain.vertices)
+    is_new = np.ones(len(plan), bool)
+    is_new[:count] = (plan[:count] != terrain.vertices[:, :2]).any(axis=1)
+    return is_new
+
+
 def on_faces(job: Job, mesh: CorrectedMesh, bed: Floats, progress: Progress) -> CorrectedMesh:
     """The same mesh with a level ``bed`` in each face; one that a line crosses takes its height."""
-    correction, plan, ground = mesh.correction, mesh.vertices[:, :2], bed[mesh.parent]
+    correction = mesh.correction
+    plan = mesh.vertices[:, :2]
+    ground = bed[mesh.parent]
     is_corner = mesh.faces >= 0
     centres = (plan[mesh.faces] * is_corner[..., None]).sum(axis=1) / is_corner.sum(axis=1)[:, None]
     fitted = correction.at_points(centres, ground)
-    heights, found = fitted.heights, line_crossings(correction, plan, mesh.faces)
-    lacking = fitted.owner[found.face] < found.target
-    heights[found.face[lacking]] = found.height[lacking]
+    heights = fitted.heights
+    found = line_crossings(correction, plan, mesh.faces)
+    line_wins = fitted.owner[found.face] < found.target
+    heights[found.face[line_wins]] = found.height[line_wins]
 
     changed = np.flatnonzero((np.abs(heights - ground) > 0) | (fitted.owner >= 0))
     triangles, face = split_faces(mesh.vertices, mesh.faces[changed])
-    level, under = (own[changed[face]].repeat(3) for own in (heights, ground))
-    corners = np.column_stack([plan[triangles.ravel()], level])
-    tally, earthworks = _measured(job, correction, corners, under, progress)
+    corner_face = changed[face].repeat(3)
+    corners = np.column_stack([plan[triangles.ravel()], heights[corner_face]])
+    tally, earthworks = _measured(job, correction, corners, ground[corner_face], progress)
     return CorrectedMesh(
         mesh.vertices, mesh.faces, mesh.parent, tally, correction, earthworks, heights
     )
@@ -86,12 +105,13 @@ def _finished(
     progress: Progress,
 ) -> CorrectedMesh:
     """Give the nodes of the ``reached`` faces their heights, and measure against the old mesh."""
-    terrain, near, unit = job.terrain, faces[reached], job.terrain.metric.unit
-    old, used = terrain.vertices, np.unique(near[near >= 0])
+    terrain = job.terrain
+    unit = terrain.metric.unit
+    old = terrain.vertices
+    near = faces[reached]
+    used = np.unique(near[near >= 0])
     ground = np.append(old[:, 2], np.zeros(len(plan) - len(old)))
-    new = np.flatnonzero(
-        np.append((plan[: len(old)] != old[:, :2]).any(axis=1), np.ones(len(plan) - len(old)))
-    )
+    new = np.flatnonzero(_are_at_new_places(terrain, plan))
     ground[new] = terrain.heights(plan[new], progress.quiet())
     heights = ground.copy()
     heights[used] = correction.heights(plan[used], ground[used], progress.quiet())

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Indices, Mask
+from ...arrays import Floats, Indices, Mask, marked
 from ...geometry.faces import split_faces
 from ...geometry.noding import earliest_twin
-from ...geometry.triangles import signed_areas
+from ...geometry.triangles import overlap_at_an_edge, signed_areas, turned_anticlockwise
 
 
 class Repaired(NamedTuple):
@@ -39,39 +39,55 @@ class Repaired(NamedTuple):
 
 def repair(points: Floats, faces: Indices, region: Mask, snap: float) -> Repaired:
     """Weld the region's coincident vertices, and grow it until no fold lies on its edge."""
-    twin, present = earliest_twin(points[:, :2], snap), faces >= 0
-    welded = np.where(present, twin[faces], -1)
-    triangles, face = split_faces(points, welded)
-    area = signed_areas(points[triangles, :2])
-    pinched = np.bincount(face, (triangles == np.roll(triangles, 1, axis=1)).any(axis=1)) > 0
-    vanishes = pinched & (present.sum(axis=1) == 3)
-
-    # With all triangles turned one way, an edge run twice the same way has both on one side.
-    upright = np.where(area[:, None] < 0, triangles[:, ::-1], triangles)[area != 0]
-    edges = (upright.astype(np.int64) * len(points) + np.roll(upright, 1, axis=1)).ravel()
-    _, edge, uses = np.unique(edges, return_inverse=True, return_counts=True)
-    unsound = area == 0
-    unsound[area != 0] = (uses[edge] > 1).reshape(-1, 3).any(axis=1)
-    folded = (np.bincount(face, unsound) > 0) & ~vanishes
+    twin = earliest_twin(points[:, :2], snap)
+    welded = _renumbered(faces, twin)
+    vanishes, is_folded = _flaws(points, welded)
 
     def vertices_of(chosen: Mask) -> Mask:
-        marked = np.zeros(len(points) + 1, bool)  # the last is for the padding
-        marked[welded[chosen]] = True
-        marked[-1] = False
-        return marked
+        corners = welded[chosen]
+        return marked(corners[corners >= 0], len(points))
+
+    def faces_at(vertices: Mask) -> Mask:
+        return np.count_nonzero(vertices[welded] & (welded >= 0), axis=1) > 0
 
     while True:
-        touching = vertices_of(region)[welded].any(axis=1)
-        grown = region | vertices_of(folded & touching)[welded].any(axis=1)
+        folds_beside = is_folded & faces_at(vertices_of(region))
+        grown = region | faces_at(vertices_of(folds_beside))
         if (grown == region).all():
             break
         region = grown
-    # Welding one corner of a pinched face but not the others could leave it doubled.
-    has_twins = np.bincount(twin, minlength=len(points) + 1) > 1
-    chosen = vertices_of(region) & has_twins
-    while (more := vertices_of(vanishes & chosen[welded].any(axis=1)) & has_twins & ~chosen).any():
-        chosen |= more
-    vertex = np.where(chosen[twin], twin, np.arange(len(points)))
-    faces = np.where(present, vertex[faces], -1)
-    gone = vanishes & (faces[:, :3] == np.roll(faces[:, :3], 1, axis=1)).any(axis=1)
-    return Repaired(vertex, faces, region & ~gone, gone | (folded & region))
+
+    # Welding one corner of a vanishing face but not the others could leave it doubled.
+    has_twins = np.bincount(twin, minlength=len(points)) > 1
+    to_weld = vertices_of(region) & has_twins
+    while True:
+        more = vertices_of(vanishes & faces_at(to_weld)) & has_twins & ~to_weld
+        if not more.any():
+            break
+        to_weld |= more
+
+    vertex = np.where(to_weld[twin], twin, np.arange(len(points)))
+    faces = _renumbered(faces, vertex)
+    is_gone = vanishes & _repeat_a_vertex(faces[:, :3])
+    return Repaired(vertex, faces, region & ~is_gone, is_gone | (is_folded & region))
+
+
+def _flaws(points: Floats, faces: Indices) -> tuple[Mask, Mask]:
+    """Which faces are triangles with two corners in one, and which others are flat or folded."""
+    triangles, face = split_faces(points, faces)
+    is_pinched = marked(face[_repeat_a_vertex(triangles)], len(faces))
+    vanishes = is_pinched & ((faces >= 0).sum(axis=1) == 3)
+
+    area = signed_areas(points[triangles, :2])
+    has_area = area != 0
+    is_unsound = ~has_area
+    is_unsound[has_area] = overlap_at_an_edge(turned_anticlockwise(triangles, area)[has_area])
+    return vanishes, marked(face[is_unsound], len(faces)) & ~vanishes
+
+
+def _renumbered(faces: Indices, vertex: Indices) -> Indices:
+    return np.where(faces >= 0, vertex[faces], -1)
+
+
+def _repeat_a_vertex(triangles: Indices) -> Mask:
+    return (triangles == np.roll(triangles, 1, axis=1)).any(axis=1)

@@ -83,15 +83,13 @@ class CorrectedMesh:
 
     def daylight_lines(self, progress: Progress = SILENT) -> DaylightLines:
         """The lines at which the correction meets the untouched ground."""
-        correction, plan = self.correction, self.vertices[:, :2]
+        correction = self.correction
+        plan = self.vertices[:, :2]
         near = np.unique(BoxIndex(plan).pairs(BoxIndex(*correction.boxes))[0])
-        ground, is_inside = (
-            correction.terrain.heights(plan[near], progress.quiet()),
-            np.zeros(len(plan), bool),
-        )
-        is_inside[near] = is_earthworks(
-            correction, correction.at_points(plan[near], ground), ground
-        )
+        ground = correction.terrain.heights(plan[near], progress.quiet())
+        fitted = correction.at_points(plan[near], ground)
+        is_inside = np.zeros(len(plan), bool)
+        is_inside[near] = is_earthworks(correction, fitted, ground)
         triangles = split_faces(self.vertices, self.faces)[0]
         return trace_daylight(correction, plan[triangles], is_inside[triangles], progress)
 
