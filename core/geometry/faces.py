@@ -39,22 +39,20 @@ def split_faces(points: Array, faces: Array) -> tuple[Array, Array]:
     triangles, parents = [np.empty((0, 3), np.int64)], [np.empty(0, np.int64)]
     for members, rows in by_size(faces):
         size = rows.shape[1]
-        fans = [
-            np.roll(rows, -shift, axis=1)[:, [[0, i, i + 1] for i in range(1, size - 1)]]
-            for shift in (0, 1)
-        ]
-        areas = signed_areas(points[fans[0].reshape(-1, 3), :2]).reshape(len(rows), -1)
+        fan = np.array([[0, i, i + 1] for i in range(1, size - 1)])
+        from_first = rows[:, fan]
+        from_second = np.roll(rows, -1, axis=1)[:, fan]
+        areas = signed_areas(points[from_first.reshape(-1, 3), :2]).reshape(len(rows), -1)
         folded = (areas.min(axis=1) <= 0) & (areas.max(axis=1) >= 0)
-        chosen = np.where(folded[:, None, None], fans[1], fans[0])
+        chosen = np.where(folded[:, None, None], from_second, from_first)
         if size <= 4:  # one of a quadrilateral's two diagonals always lies inside it
             triangles.append(chosen.reshape(-1, 3))
             parents.append(np.repeat(members, size - 2))
             continue
         pieces = list(chosen)
         for index in np.flatnonzero(folded):
-            pieces[index] = _split_concave(
-                points, rows[index], areas[index].sum() < 0, pieces[index]
-            )
+            is_clockwise = areas[index].sum() < 0
+            pieces[index] = _split_concave(points, rows[index], is_clockwise, pieces[index])
         triangles += pieces
         parents.append(np.repeat(members, [len(piece) for piece in pieces]))
     order = np.argsort(np.concatenate(parents), kind="stable")

@@ -60,7 +60,9 @@ def widen(lines: Chains, radius: Floats, scale: Floats, progress: Progress = SIL
     """
     if len(lines) == 0:
         return lines
-    rings, owners, is_outer, origins = [], [], [], np.zeros((len(radius), 2))
+    rings, owners, is_outer = [], [], []
+    # Each owner's first vertex; of repeated assignments the last holds, hence the reversal.
+    origins = np.zeros((len(radius), 2))
     origins[lines.owner[::-1]] = lines.vertices[lines.starts[::-1], :2]
     local = (lines.vertices[:, :2] - origins[lines.vertex_owner]) * scale[lines.vertex_owner]
     drawn = np.split(local, lines.starts[1:])
@@ -102,10 +104,10 @@ def inside_rings(points: Array, rings: Rings) -> Array:
     start = np.vstack([ring[:-1, :2] for ring in rings])
     end = np.vstack([ring[1:, :2] for ring in rings])
     order = np.argsort(points[:, 1])
-    first, last = (
-        np.searchsorted(points[order, 1], extreme(start[:, 1], end[:, 1]))
-        for extreme in (np.minimum, np.maximum)
-    )
+    # In that order, the points that are level with an edge are one run.
+    northings = points[order, 1]
+    first = np.searchsorted(northings, np.minimum(start[:, 1], end[:, 1]))
+    last = np.searchsorted(northings, np.maximum(start[:, 1], end[:, 1]))
     crossings = np.zeros(len(points), np.int64)
     for part in slices(len(start), 2_000_000 // max(1, int((last - first).max()))):
         edge, place = expand(last[part] - first[part], first[part])
@@ -141,7 +143,9 @@ def _polygons_of(shape: Any) -> list[Rings]:
 
 def _rings_of(wkb: bytes) -> Rings:
     """Those of a plane polygon; Shapely 1 gives coordinates one at a time, which is far slower."""
-    order, rings, offset = "<" if wkb[0] else ">", [], 9
+    order = "<" if wkb[0] else ">"
+    offset = 9  # past the byte order, the type and the count of rings
+    rings = []
     while offset < len(wkb):
         count = int(np.frombuffer(wkb, f"{order}u4", 1, offset)[0])
         rings.append(np.frombuffer(wkb, f"{order}f8", 2 * count, offset + 4).reshape(-1, 2).copy())

@@ -26,12 +26,13 @@ class Scan(NamedTuple):
         """The level, rise per column and rise per row through each triangle's corner values."""
         origin = self.corners[:, 0]
         u, v = self.corners[:, 1] - origin, self.corners[:, 2] - origin
-        rise_u, rise_v, area = values[:, 1] - values[:, 0], values[:, 2] - values[:, 0], cross(u, v)
+        rise_u = values[:, 1] - values[:, 0]
+        rise_v = values[:, 2] - values[:, 0]
+        area = cross(u, v)
         per_column = ratio(rise_u * v[:, 1] - rise_v * u[:, 1], area)
         per_row = ratio(rise_v * u[:, 0] - rise_u * v[:, 0], area)
-        return np.stack(
-            [values[:, 0] - per_column * origin[:, 0] - per_row * origin[:, 1], per_column, per_row]
-        )
+        level = values[:, 0] - per_column * origin[:, 0] - per_row * origin[:, 1]
+        return np.stack([level, per_column, per_row])
 
     def interpolate(self, values: Array) -> Array:
         """At each cell found, the linear blend of its triangle's three corner ``values``."""
@@ -62,11 +63,20 @@ def scan(triangles: Array, corners: Array, window: Window, boxes: Array | None =
 
 
 def _spans(corners: Array, start: Array, stop: Array) -> tuple[Array, Array, Array, Array]:
-    """Runs of cells along rows: each one's triangle, row, first column and length."""
-    order = 2 * np.argsort(corners[..., 1], axis=1).T + 6 * np.arange(len(corners))
-    (x0, x1, x2), (y0, y1, y2) = corners.take(order), corners.take(order + 1)
+    r"""Runs of cells along rows: each one's triangle, row, first column and length.
+
+    The row of its middle corner cuts a triangle into two halves, whose sides are straight. Arrays
+    of shape (2, n) hold the upper halves, then the lower::
+
+              0
+             / \
+        cut /---1
+           / _-'
+          2
+    """
+    by_row = np.argsort(corners[..., 1], axis=1)
+    (x0, x1, x2), (y0, y1, y2) = np.take_along_axis(corners, by_row[..., None], axis=1).T
     long_slope = ratio(x2 - x0, y2 - y0)
-    # The middle corner cuts each triangle into two halves with straight sides.
     cut = x0 + long_slope * (y1 - y0)
     cut_row = np.where(y1 == y2, np.floor(y1) + 1, np.ceil(y1))
     top = np.maximum([np.ceil(y0), cut_row], start[:, 1])
@@ -80,24 +90,16 @@ def _spans(corners: Array, start: Array, stop: Array) -> tuple[Array, Array, Arr
     right = np.maximum(cut, x1) + right_slope * (top - y1) + (1 + CELL_TOLERANCE)
 
     half, step = expand(rows.ravel())
-    down = step.astype(float)
-    first, count = left_slope.take(half), right_slope.take(half)
-    for side, at_top in ((first, left), (count, right)):  # in place: spans are many
-        side *= down
-        side += at_top.take(half)
-    np.ceil(first, out=first)
-    np.floor(count, out=count)
-    filled = np.flatnonzero(count > first)
+    first = np.ceil(left.take(half) + step * left_slope.take(half))
+    end = np.floor(right.take(half) + step * right_slope.take(half))
+    filled = np.flatnonzero(end > first)
     half = half[filled]
     which = np.tile(np.arange(len(corners)), 2)[half]
+    row = top.astype(np.int64).take(half) + step[filled]
     first = np.maximum(first[filled], start[:, 0][which])
-    count = np.maximum(np.minimum(count[filled], stop[:, 0][which]) - first, 0)
-    return (
-        which,
-        top.astype(np.int64).take(half) + step[filled],
-        first.astype(np.int64),
-        count.astype(np.int64),
-    )
+    end = np.minimum(end[filled], stop[:, 0][which])
+    count = np.maximum(end - first, 0)
+    return which, row, first.astype(np.int64), count.astype(np.int64)
 
 
 def near_corners(cells: Array, reach: Array) -> tuple[Array, Array]:

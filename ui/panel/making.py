@@ -37,13 +37,13 @@ class Making:
     ) -> None:
         path = free_path("corrected", ".tif", ".html")
         outputs = {"OUTPUT": str(path), "REPORT": str(path.with_suffix(".html"))}
-        self._context, self._feedback, self._when_done = (
-            QgsProcessingContext(),
-            _Errors(),
-            when_done,
-        )
+        self.is_running = True
+        self._name = path.stem
+        self._dem = parameters["INPUT"]
+        self._when_done = when_done
+        self._feedback = _Errors()
+        self._context = QgsProcessingContext()
         self._context.setProject(QgsProject.instance())
-        self._name, self._dem, self.is_running = path.stem, parameters["INPUT"], True
         algorithm = QgsApplication.processingRegistry().algorithmById(ALGORITHM)
         self._task = QgsProcessingAlgRunnerTask(
             algorithm, {**parameters, **outputs}, self._context, self._feedback
@@ -58,7 +58,8 @@ class Making:
             QgsApplication.processEvents()
 
     def _finish(self, succeeded: bool, results: dict[str, Any]) -> None:
-        project, self.is_running = QgsProject.instance(), False
+        self.is_running = False
+        project = QgsProject.instance()
         dem = project.layerTreeRoot().findLayer(self._dem)  # gone if the project was closed
         if succeeded and dem is not None and not self._feedback.isCanceled():
             layer = QgsRasterLayer(results["OUTPUT"], self._name)

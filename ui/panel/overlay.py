@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 from qgis.core import QgsCoordinateTransform, QgsPointXY, QgsProject, QgsRectangle
@@ -10,6 +11,7 @@ from qgis.PyQt.QtCore import QPointF, QRectF, Qt
 from qgis.PyQt.QtGui import QColor, QImage, QPainter, QPen, QPolygonF, QTransform
 
 from ...core.arrays import Floats
+from ...core.correction import Outcome
 from ...core.options import Kind
 from ...layers.compat import QgsCsException
 from ...layers.crs import Crs
@@ -25,7 +27,8 @@ class Overlay(QgsMapCanvasItem):
 
     def __init__(self, canvas: QgsMapCanvas) -> None:
         super().__init__(canvas)
-        self._canvas, self._crs = canvas, Crs()
+        self._canvas = canvas
+        self._crs = Crs()
         self.shown: Shown | None = None
         self._section: Floats | None = None
         self._picture = QImage()
@@ -35,7 +38,9 @@ class Overlay(QgsMapCanvasItem):
 
     def display(self, shown: Shown | None, crs: Crs, section: Floats | None) -> None:
         """Show a preview whose places are in ``crs``, or nothing."""
-        self.shown, self._crs, self._section = shown, crs, section
+        self.shown = shown
+        self._crs = crs
+        self._section = section
         self.redraw()
 
     def redraw(self) -> None:
@@ -61,32 +66,12 @@ class Overlay(QgsMapCanvasItem):
         painter.drawImage(frame, self._picture)
 
     def _draw(self, painter: QPainter, shown: Shown) -> None:
-        settings = self._canvas.mapSettings()
-        onto_map = QgsCoordinateTransform(
-            self._crs, settings.destinationCrs(), QgsProject.instance()
-        )
-        to_pixels = settings.mapToPixel()
-
-        known, self._lines = self._lines, {}
-
-        def on_screen(points: Floats) -> QPolygonF:
-            entry = known.get(id(points)) or (points, _as_line(points))
-            self._lines[id(points)], line = entry, entry[1]
-            if not onto_map.isShortCircuited():
-                places = (onto_map.transform(QgsPointXY(x, y)) for x, y in points[:, :2].tolist())
-                line = QPolygonF([place.toQPointF() for place in places])
-            return to_screen.map(line)
-
-        to_screen = _affine(to_pixels, settings.visibleExtent())
+        on_screen = self._projection()
         painter.setRenderHints(
             QPainter.RenderHint.Antialiasing | QPainter.RenderHint.SmoothPixmapTransform
         )
         for corners, image in shown.pictures:
-            placed = QTransform()
-            if QTransform.squareToQuad(on_screen(corners), placed):
-                painter.setTransform(placed)
-                painter.drawImage(QRectF(0, 0, 1, 1), image)
-        painter.resetTransform()
+            _draw_image(painter, on_screen(corners), image)
         painter.setPen(QPen(QColor(20, 20, 20), 1.2, Qt.PenStyle.DashLine))
         screen = QRectF(self._picture.rect())
         for line in map(on_screen, shown.daylight):
@@ -98,13 +83,45 @@ class Overlay(QgsMapCanvasItem):
             painter.drawPolyline(on_screen(self._section))
         for outcome in shown.tally.outcomes:
             chains = [on_screen(chain) for part in outcome.target.parts for chain in part]
-            painter.setPen(QPen(QColor(*ORANGE), 3 if outcome is shown.selected else 1.2))
-            for chain in chains:
-                painter.drawPolyline(chain)
-                if outcome.target.kind == Kind.POINT:
-                    painter.drawEllipse(chain[0], 3, 3)
-            if chains and (outcome.notes or outcome.skipped):
-                _warning_sign(painter, chains[0][0])
+            _draw_target(painter, outcome, chains, outcome is shown.selected)
+
+    def _projection(self) -> Callable[[Floats], QPolygonF]:
+        """What takes points from the DEM's CRS to the screen, for one drawing."""
+        settings = self._canvas.mapSettings()
+        to_map = QgsCoordinateTransform(self._crs, settings.destinationCrs(), QgsProject.instance())
+        to_screen = _affine(settings.mapToPixel(), settings.visibleExtent())
+        drawn_before = self._lines
+        self._lines = {}
+
+        def on_screen(points: Floats) -> QPolygonF:
+            if not to_map.isShortCircuited():
+                places = (to_map.transform(QgsPointXY(x, y)) for x, y in points[:, :2].tolist())
+                return to_screen.map(QPolygonF([place.toQPointF() for place in places]))
+            _, line = drawn_before.get(id(points)) or (points, _as_line(points))
+            self._lines[id(points)] = points, line
+            return to_screen.map(line)
+
+        return on_screen
+
+
+def _draw_image(painter: QPainter, corners: QPolygonF, image: QImage) -> None:
+    placed = QTransform()
+    if QTransform.squareToQuad(corners, placed):
+        painter.setTransform(placed)
+        painter.drawImage(QRectF(0, 0, 1, 1), image)
+        painter.resetTransform()
+
+
+def _draw_target(
+    painter: QPainter, outcome: Outcome, chains: list[QPolygonF], is_selected: bool
+) -> None:
+    painter.setPen(QPen(QColor(*ORANGE), 3 if is_selected else 1.2))
+    for chain in chains:
+        painter.drawPolyline(chain)
+        if outcome.target.kind == Kind.POINT:
+            painter.drawEllipse(chain[0], 3, 3)
+    if chains and (outcome.notes or outcome.skipped):
+        _warning_sign(painter, chains[0][0])
 
 
 def _as_line(points: Floats) -> QPolygonF:
@@ -113,11 +130,11 @@ def _as_line(points: Floats) -> QPolygonF:
 
 def _affine(to_pixels: Any, view: QgsRectangle) -> QTransform:
     """The canvas's own transform, in the form that Qt applies to a whole line at once."""
-    x, y, step = view.xMinimum(), view.yMinimum(), view.width() or 1
-    origin, east, north = (
-        to_pixels.transform(*place).toQPointF() for place in ((x, y), (x + step, y), (x, y + step))
-    )
-    east, north = (east - origin) / step, (north - origin) / step
+    x, y = view.xMinimum(), view.yMinimum()
+    step = view.width() or 1
+    origin = to_pixels.transform(x, y).toQPointF()
+    east = (to_pixels.transform(x + step, y).toQPointF() - origin) / step
+    north = (to_pixels.transform(x, y + step).toQPointF() - origin) / step
     turned = QTransform(east.x(), east.y(), north.x(), north.y(), origin.x(), origin.y())
     return QTransform.fromTranslate(-x, -y) * turned
 

@@ -17,6 +17,7 @@ from .task import Memory, PreviewTask, Request
 
 _SLOW_MS, _LONG_MS = 400, 2000
 _SETTLE_MS = 2  # one edit sends several signals
+_CHANGES = ("dataChanged", "crsChanged")
 _EDITS = (
     "layerModified",
     "afterRollBack",
@@ -32,13 +33,15 @@ class Previewer(QObject):
     While a preview is slow, ``working`` sends the percentage that is done.
     """
 
-    shown, working = pyqtSignal(object, list), pyqtSignal(float)
+    shown = pyqtSignal(object, list)
+    working = pyqtSignal(float)
 
     def __init__(
         self, ask: Callable[[], tuple[Request, Mapping[Kind, QgsVectorLayer]] | None]
     ) -> None:
         super().__init__()
-        self._ask, self._memory = ask, Memory()
+        self._ask = ask
+        self._memory = Memory()
         self._task: PreviewTask | None = None
         self._connections: list[tuple[Any, Any, Callable[..., None]]] = []
         self._timer = QTimer(self)
@@ -68,11 +71,10 @@ class Previewer(QObject):
                     signal.disconnect(slot)
         self._connections = []
         for layer in layers:
-            is_vector = isinstance(layer, QgsVectorLayer)
-            for name in ("dataChanged", "crsChanged", *_EDITS * is_vector):
-                signal, slot = getattr(layer, name), self.refresh if is_vector else self._forget
-                signal.connect(slot)
-                self._connections.append((layer, signal, slot))
+            if isinstance(layer, QgsVectorLayer):
+                self._connect(layer, _CHANGES + _EDITS, self.refresh)
+            else:  # the DEM, on which all that is remembered rests
+                self._connect(layer, _CHANGES, self._forget)
 
     def shut_down(self) -> None:
         """Leave no task running, no layer watched and no file open."""
@@ -84,6 +86,12 @@ class Previewer(QObject):
         self._timer.stop()
         self._clock.stop()
         self._memory = Memory()  # which closes the DEM while GDAL is still there
+
+    def _connect(self, layer: QgsMapLayer, names: Sequence[str], slot: Callable[..., None]) -> None:
+        for name in names:
+            signal = getattr(layer, name)
+            signal.connect(slot)
+            self._connections.append((layer, signal, slot))
 
     def _report(self) -> None:
         self.working.emit(self._task.progress() if self._task is not None else 0.0)

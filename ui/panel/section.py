@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from qgis.core import QgsPointXY
@@ -16,6 +16,9 @@ from ...core.correction.raster.live import Profile
 from ...core.units import round_step
 from ..styles import CUT_COLOUR, FILL_COLOUR
 from ..translation import tr
+
+# A paper of its own, as QGIS's dark themes leave the palette's ink too dim to read.
+_PAPER, _INK = QColor(250, 250, 250), QColor(30, 30, 30)
 
 
 class SectionTool(QgsMapTool):
@@ -37,6 +40,20 @@ class SectionTool(QgsMapTool):
         self._start = event.mapPoint() if self._start is None else None
 
 
+class _Axes(NamedTuple):
+    """The frame of a plot on the screen, and the distances and heights that it spans."""
+
+    frame: QRectF
+    length: float
+    low: float
+    high: float
+
+    def place(self, distance: float, height: float) -> QPointF:
+        across = distance / self.length * self.frame.width()
+        up = (height - self.low) / (self.high - self.low) * self.frame.height()
+        return QPointF(self.frame.left() + across, self.frame.bottom() - up)
+
+
 class SectionView(QWidget):
     """The ground dashed and the design solid, with the cut and the fill between them."""
 
@@ -51,52 +68,61 @@ class SectionView(QWidget):
         has_ground = (
             profile is not None and np.isfinite(profile.before).any() and profile.along[-1] > 0
         )
-        self.profile, self._unit = profile if has_ground else None, unit
+        self.profile = profile if has_ground else None
+        self._unit = unit
         self.setVisible(bool(has_ground))
         self.update()
 
     def paintEvent(self, _event: Any) -> None:
         if self.profile is None:
             return
-        (along, before, after), line = self.profile, self.fontMetrics().height()
-        low, high = np.nanmin([before, after]) - 0.25, np.nanmax([before, after]) + 0.25
+        along, before, after = self.profile
+        low = np.nanmin([before, after]) - 0.25
+        high = np.nanmax([before, after]) + 0.25
+        line = self.fontMetrics().height()
         left = self.fontMetrics().horizontalAdvance(f"{high:.0f}.0 ")
-        plot = QRectF(self.rect()).adjusted(left, 1.3 * line, -line, -2.1 * line)
+        frame = QRectF(self.rect()).adjusted(left, 1.3 * line, -line, -2.1 * line)
+        axes = _Axes(frame, along[-1], low, high)
 
-        def place(x: float, z: float) -> QPointF:
-            share = (z - low) / (high - low)
-            return QPointF(
-                plot.left() + x / along[-1] * plot.width(), plot.bottom() - share * plot.height()
-            )
-
-        # On paper of its own, as QGIS's dark themes leave the palette's ink too dim to read.
-        painter, ink = QPainter(self), QColor(30, 30, 30)
-        painter.fillRect(self.rect(), QColor(250, 250, 250))
-        for x, ground, design in zip(along, before, after):
+        painter = QPainter(self)
+        painter.fillRect(self.rect(), _PAPER)
+        for distance, ground, design in zip(along, before, after):
             if abs(design - ground) > 1e-3:
                 painter.setPen(QColor(*(FILL_COLOUR if design > ground else CUT_COLOUR)))
-                painter.drawLine(place(x, ground), place(x, design))
-        painter.setPen(ink)
-        painter.drawRect(plot)
-        painter.drawText(QPointF(0, 0.8 * line), f"{tr('Height')} ({self._unit})")
-        centred, right = Qt.AlignmentFlag.AlignCenter, Qt.AlignmentFlag.AlignRight
-        caption = QRectF(left, self.height() - line, plot.width(), line)
-        painter.drawText(caption, centred, f"{tr('Distance')} ({self._unit})")
-        for x in _ticks(0, along[-1], 5):
-            painter.drawLine(place(x, low), place(x, low) - QPointF(0, 4))
-            painter.drawText(
-                QRectF(place(x, low).x() - 40, plot.bottom(), 80, line), centred, f"{x:g}"
-            )
-        for z in _ticks(low, high, 5):
-            painter.drawLine(place(0, z), place(0, z) + QPointF(4, 0))
-            painter.drawText(QRectF(0, place(0, z).y() - line / 2, left - 3, line), right, f"{z:g}")
+                painter.drawLine(axes.place(distance, ground), axes.place(distance, design))
+        self._draw_axes(painter, axes)
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
         for heights, style in ((before, Qt.PenStyle.DotLine), (after, Qt.PenStyle.SolidLine)):
-            painter.setPen(QPen(ink, 1.3, style))
-            for run in np.split(np.arange(len(along)), np.flatnonzero(np.isnan(heights))):
-                known = run[np.isfinite(heights[run])]
-                painter.drawPolyline(QPolygonF([place(along[i], heights[i]) for i in known]))
+            painter.setPen(QPen(_INK, 1.3, style))
+            _draw_between_voids(painter, axes, along, heights)
         painter.end()
+
+    def _draw_axes(self, painter: QPainter, axes: _Axes) -> None:
+        frame = axes.frame
+        line = self.fontMetrics().height()
+        centred, right = Qt.AlignmentFlag.AlignCenter, Qt.AlignmentFlag.AlignRight
+        painter.setPen(_INK)
+        painter.drawRect(frame)
+        painter.drawText(QPointF(0, 0.8 * line), f"{tr('Height')} ({self._unit})")
+        caption = QRectF(frame.left(), self.height() - line, frame.width(), line)
+        painter.drawText(caption, centred, f"{tr('Distance')} ({self._unit})")
+        for distance in _ticks(0, axes.length, 5):
+            tick = axes.place(distance, axes.low)
+            painter.drawLine(tick, tick - QPointF(0, 4))
+            painter.drawText(QRectF(tick.x() - 40, tick.y(), 80, line), centred, f"{distance:g}")
+        for height in _ticks(axes.low, axes.high, 5):
+            tick = axes.place(0, height)
+            painter.drawLine(tick, tick + QPointF(4, 0))
+            painter.drawText(
+                QRectF(0, tick.y() - line / 2, tick.x() - 3, line), right, f"{height:g}"
+            )
+
+
+def _draw_between_voids(painter: QPainter, axes: _Axes, along: Floats, heights: Floats) -> None:
+    voids = np.flatnonzero(np.isnan(heights))
+    for run in np.split(np.arange(len(along)), voids):
+        known = run[np.isfinite(heights[run])]
+        painter.drawPolyline(QPolygonF([axes.place(along[i], heights[i]) for i in known]))
 
 
 def _ticks(low: float, high: float, most: int) -> Floats:

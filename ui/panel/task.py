@@ -26,6 +26,9 @@ from ...layers.terrain import Site, raster_site
 from ..pictures import earthworks_image
 from ..translation import tr
 
+#: An image, after the map positions of its four corners.
+Picture = tuple[Floats, QImage]
+
 
 class Request(NamedTuple):
     """What to show. Places are in the DEM's CRS.
@@ -50,10 +53,10 @@ class Request(NamedTuple):
 
 
 class Shown(NamedTuple):
-    """A finished preview. Each picture comes with the map positions of its four corners."""
+    """A finished preview."""
 
     tally: Tally
-    pictures: list[tuple[Floats, QImage]]
+    pictures: list[Picture]
     daylight: list[Floats]
     selected: Outcome | None
     profile: Profile | None
@@ -61,7 +64,17 @@ class Shown(NamedTuple):
 
 @dataclass
 class Memory:
-    """What one preview leaves for the next, so that an edit costs only what it changes."""
+    """What one preview leaves for the next, so that an edit costs only what it changes.
+
+    Attributes
+    ----------
+    remarks
+        The warnings about the DEM itself.
+    terms
+        All but the features that went into reading the ``known`` targets.
+    pictures
+        By group, the part of it that is in view, and the cells to a pixel.
+    """
 
     dem: RasterSource | None = None
     site: Site | None = None
@@ -69,9 +82,7 @@ class Memory:
     remarks: list[str] = field(default_factory=list)
     terms: object = None
     known: dict[tuple[Kind, int], tuple[QgsFeature, Target]] = field(default_factory=dict)
-    pictures: dict[tuple[Group, bytes, int], tuple[Floats, QImage] | None] = field(
-        default_factory=dict
-    )
+    pictures: dict[tuple[Group, bytes, int], Picture | None] = field(default_factory=dict)
 
 
 class PreviewTask(QgsTask):
@@ -89,7 +100,9 @@ class PreviewTask(QgsTask):
             QgsTask.Flag, "Hidden", QgsTask.Flag.CancelWithoutPrompt
         )
         super().__init__(tr("TerrainFit preview"), flags)
-        self._request, self._memory, self._when_done = request, memory, when_done
+        self._request = request
+        self._memory = memory
+        self._when_done = when_done
         self._sources = {kind: snapshot(layer) for kind, layer in layers.items()}
         self._transforms = QgsProject.instance().transformContext()
         self.result: Shown | None = None
@@ -115,30 +128,35 @@ class PreviewTask(QgsTask):
         self._when_done(self)
 
     def _compute(self, progress: Progress) -> Shown:
-        request, (site, design) = self._request, self._open(progress)
+        site, design = self._open(progress)
         found = self._read_again(site, progress.part(0, 0))
         tally = design.update(found.targets, progress)
         found.complete(tally)
         self.messages += tally.warnings()
-        names = {origin: target.name for target, origin in found.origin.items()}
-        name = names.get(request.selected) if request.selected else None
-        selected = next((own for own in tally.outcomes if own.target.name == name), None)
-        line = request.section
-        if (
-            line is None
-            and selected
-            and selected.target.kind == Kind.LINE
-            and selected.target.parts
-        ):
-            line = selected.target.parts[0][0][:, :2]
-        daylight = [own for group in design.groups for own in group.daylight]
+        selected = self._selected(found, tally)
+        line = self._section_line(selected)
         profile = None if line is None else design.profile(line)
+        daylight = [own for group in design.groups for own in group.daylight]
         return Shown(tally, self._pictures(design, progress.quiet()), daylight, selected, profile)
+
+    def _selected(self, found: TargetSet, tally: Tally) -> Outcome | None:
+        wanted = self._request.selected
+        names = [target.name for target, origin in found.origin.items() if origin == wanted]
+        return next((own for own in tally.outcomes if own.target.name in names), None)
+
+    def _section_line(self, selected: Outcome | None) -> Floats | None:
+        """The line that the user drew, or else the selected target if that is a line."""
+        if self._request.section is not None:
+            return self._request.section
+        if selected and selected.target.kind == Kind.LINE and selected.target.parts:
+            return selected.target.parts[0][0][:, :2]
+        return None
 
     def _open(self, progress: Progress) -> tuple[Site, LiveDesign]:
         memory, request = self._memory, self._request
         if memory.dem != request.dem or memory.site is None or memory.design is None:
-            dem, memory.remarks = RasterReader(request.dem), []
+            dem = RasterReader(request.dem)
+            memory.remarks = []
             memory.site, terrain = raster_site(dem, None, Progress(warn=memory.remarks.append))
             memory.design = LiveDesign(terrain, request.blend)
             memory.dem = request.dem
@@ -149,14 +167,17 @@ class PreviewTask(QgsTask):
 
     def _read_again(self, site: Site, progress: Progress) -> TargetSet:
         """Only the features that have changed, while all else has not."""
-        memory, request, warnings = self._memory, self._request, len(self.messages)
+        memory, request = self._memory, self._request
+        warnings_before = len(self.messages)
         layers = [(own.name, own.crs) for own in self._sources.values()]
         terms = request.dem, request.parameters, layers, self._transforms
         found = TargetSet(known=memory.known if terms == memory.terms else {})
         memory.terms = None
         self._read(found, site, progress)
-        if len(self.messages) == warnings:  # or else they must be given again
-            memory.terms, memory.known = terms, found.known or {}
+        # Features that drew a warning are read again next time, so that it is given again.
+        if len(self.messages) == warnings_before:
+            memory.terms = terms
+            memory.known = found.known or {}
         return found
 
     def _read(self, found: TargetSet, site: Site, progress: Progress) -> None:
@@ -171,23 +192,31 @@ class PreviewTask(QgsTask):
             )
             for kind, source in self._sources.items()
         ]
-        values = {
-            s: s.default if given[s.parameter] is None else given[s.parameter] for s in SETTINGS
-        }
+        values = {}
+        for setting in SETTINGS:
+            value = given[setting.parameter]
+            values[setting] = setting.default if value is None else value
         read_targets(found, layers, values, given["RELATIVE"], site, progress)
 
-    def _pictures(self, design: LiveDesign, progress: Progress) -> list[tuple[Floats, QImage]]:
-        request, known, pictures = self._request, self._memory.pictures, {}
+    def _pictures(self, design: LiveDesign, progress: Progress) -> list[Picture]:
+        """One for each group in view; only those that have changed are drawn again."""
+        request, known = self._request, self._memory.pictures
         step = max(1, int(request.pixel / design.terrain.grid.cell_area**0.5))
+        pictures = {}
         for group in design.groups:
-            key = group, np.clip(group.box, *request.view).tobytes(), step
+            in_view = np.clip(group.box, *request.view)
+            key = group, in_view.tobytes(), step
             if key not in known:
-                patch, known[key] = group.patch(request.view, step, progress), None
-                if patch is not None:
-                    image = earthworks_image(
-                        patch.before, patch.after, patch.grid, design.terrain.metric
-                    )
-                    known[key] = patch.grid.corners(patch.grid.whole), image
+                known[key] = self._picture(design, group, step, progress)
             pictures[key] = known[key]
         self._memory.pictures = pictures
         return [picture for picture in pictures.values() if picture is not None]
+
+    def _picture(
+        self, design: LiveDesign, group: Group, step: int, progress: Progress
+    ) -> Picture | None:
+        patch = group.patch(self._request.view, step, progress)
+        if patch is None:
+            return None
+        image = earthworks_image(patch.before, patch.after, patch.grid, design.terrain.metric)
+        return patch.grid.corners(patch.grid.whole), image

@@ -64,7 +64,8 @@ def too_coarse(
 ) -> tuple[Mask, Floats]:
     """Which of the terrain's triangles miss the surface, and every vertex's corrected height."""
     used = np.unique(triangles)
-    points, local = terrain.vertices[used, :2], np.searchsorted(used, triangles)
+    points = terrain.vertices[used, :2]
+    local = np.searchsorted(used, triangles)
     surface = _Surface(correction, terrain, used, local, progress)
     heights = terrain.vertices[:, 2].copy()
     heights[used] = surface.heights
@@ -101,7 +102,8 @@ def refine(
                 f"A tolerance of {tolerance:g} needs more than {MOST_VERTICES:,} vertices, which "
                 "is the limit; use a larger tolerance."
             )
-        error = np.append(error, np.nan)[working.split(edges)]
+        former = working.split(edges)
+        error = np.where(former >= 0, error[former], np.nan)
 
     original = np.append(used, np.full(len(working.points) - len(used), -1))
     steps = working.points[working.triangles[error > tolerance]].mean(axis=1)
@@ -129,15 +131,15 @@ class _Surface:
         points: Floats | None = None,
     ) -> None:
         """``triangles`` index ``points``, which start with the terrain's ``used`` vertices."""
-        self._correction, self._progress = correction, progress
+        self._correction = correction
+        self._progress = progress
         known = terrain.vertices[used]
-        self.ground, self.heights = known[:, 2], self._above(known[:, :2], known[:, 2])
-        ends = (known[:, :2] if points is None else points)[
-            key_edges(np.unique(face_edge_keys(triangles)))
-        ]
-        lengths = norm(
-            (ends[:, 1] - ends[:, 0]) * terrain.metric.scale(terrain.corners.mean(axis=0))
-        )
+        self.ground = known[:, 2]
+        self.heights = self._above(known[:, :2], self.ground)
+        plan = known[:, :2] if points is None else points
+        ends = plan[key_edges(np.unique(face_edge_keys(triangles)))]
+        scale = terrain.metric.scale(terrain.corners.mean(axis=0))
+        lengths = norm((ends[:, 1] - ends[:, 0]) * scale)
         self._probes = self._along_edges(ends, lengths, terrain.resolution)
 
     def _along_edges(self, ends: Floats, lengths: Floats, resolution: float) -> Floats:
@@ -152,22 +154,35 @@ class _Surface:
 
     def errors(self, points: Floats, triangles: Indices) -> Floats:
         """The most that each flat triangle is found to miss the surface by."""
-        new = points[len(self.ground) :]
-        under = self._correction.terrain.heights(new, self._progress)
-        ground = self.ground = np.append(self.ground, under)
-        heights = self.heights = np.append(self.heights, self._above(new, under))
-        places = (_TESTS @ points[triangles]).reshape(-1, 2)
-        true = self._above(places, (ground[triangles] @ _TESTS.T).ravel()).reshape(-1, len(_TESTS))
-        error = np.abs(true - heights[triangles] @ _TESTS.T).max(axis=1, initial=0)
+        self._learn(points[len(self.ground) :])
+        return np.maximum(self._at_tests(points, triangles), self._at_probes(points, triangles))
+
+    def _learn(self, new_points: Floats) -> None:
+        ground = self._correction.terrain.heights(new_points, self._progress)
+        self.ground = np.append(self.ground, ground)
+        self.heights = np.append(self.heights, self._above(new_points, ground))
+
+    def _at_tests(self, points: Floats, triangles: Indices) -> Floats:
+        places = _TESTS @ points[triangles]
+        # The ground is a plane in each triangle, so it need not be looked up.
+        ground = self.ground[triangles] @ _TESTS.T
+        true = self._above(places.reshape(-1, 2), ground.ravel()).reshape(ground.shape)
+        flat = self.heights[triangles] @ _TESTS.T
+        return np.abs(true - flat).max(axis=1, initial=0)
+
+    def _at_probes(self, points: Floats, triangles: Indices) -> Floats:
         plan = Triangles(points[triangles])
 
-        def probe(rows: Floats) -> Floats:
-            point, triangle, weights = plan.holding(rows[:, :2])
-            residual = np.abs(dot(weights, heights[triangles[triangle]]) - rows[point, 2])
-            return np.column_stack([triangle, residual])[least_per_group(-residual, triangle)]
+        def worst_misses(probes: Floats) -> Floats:
+            """Rows of a triangle, and the most that it misses these probes by."""
+            probe, triangle, weights = plan.holding(probes[:, :2])
+            flat = dot(weights, self.heights[triangles[triangle]])
+            miss = np.abs(flat - probes[probe, 2])
+            return np.column_stack([triangle, miss])[least_per_group(-miss, triangle)]
 
-        found = in_chunks(probe, self._probes, 5000, self._progress)
-        np.maximum.at(error, found[:, 0].astype(np.int64), found[:, 1])
+        triangle, miss = in_chunks(worst_misses, self._probes, 5000, self._progress).T
+        error = np.zeros(len(triangles))
+        np.maximum.at(error, triangle.astype(np.int64), miss)
         return error
 
     def _above(self, places: Floats, ground: Floats) -> Floats:

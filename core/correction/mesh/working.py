@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Floats, Indices, Mask, least_per_group, norm, positions_in
+from ...arrays import Floats, Indices, Mask, least_per_group, marked, norm, positions_in
 from ...geometry.segments import edge_keys, face_edge_keys, key_edges
 from ...geometry.triangles import Triangles, signed_areas
 from ...geometry.triangulation import triangulate
@@ -31,7 +31,9 @@ class WorkingTriangulation:
 
         ``frozen`` marks the sides of each triangle that must never be split.
         """
-        self.vertices, self._origin, self._progress = vertices, terrain.box[0], progress
+        self.vertices = vertices
+        self._origin = terrain.box[0]
+        self._progress = progress
         self.scale = terrain.metric.scale(terrain.corners.mean(axis=0))
         self._snap = terrain.weld * float(self.scale.max()) / 2
         self.points = np.vstack([terrain.vertices[vertices, :2], breaklines.reshape(-1, 2)])
@@ -50,32 +52,40 @@ class WorkingTriangulation:
         """The keys of the failing triangles' edges, less those that would only make slivers."""
         sides = face_edge_keys(self.triangles[failing])
         corners = (self.points[self.triangles[failing]] - self._origin) * self.scale
-        length, frozen = norm(np.roll(corners, -1, axis=1) - corners), _among(sides, self._frozen)
+        following = np.roll(corners, -1, axis=1)
+        length = norm(following - corners)
+        is_frozen = _among(sides, self._frozen)
         # Over an edge that cannot split, halving the other two would flatten a triangle for ever.
-        has_room = 2 * signed_areas(corners) >= shortest * (length * frozen).max(axis=1, initial=0)
-        length *= ~frozen & has_room[:, None]
-        split = (length > shortest) & (length > 0.4 * length.max(axis=1, keepdims=True))
-        keys, first = np.unique(sides[split], return_index=True)
-        middles = ((np.roll(corners, -1, axis=1) + corners) / 2)[split][first]
-        # The long edges of a fan have almost the same midpoint: one of them will do.
-        cell = 2.0 ** np.floor(np.log2(length[split][first] / 4))
-        return keys[
-            least_per_group(~_among(keys, self._kept), cell, *np.floor(middles / cell[:, None]).T)
-        ]
+        frozen_length = (length * is_frozen).max(axis=1, initial=0)
+        has_room = 2 * signed_areas(corners) >= shortest * frozen_length
+        length[is_frozen | ~has_room[:, None]] = 0
+        is_long = (length > shortest) & (length > 0.4 * length.max(axis=1, keepdims=True))
+        keys, first = np.unique(sides[is_long], return_index=True)
+
+        # The long edges of a fan have almost the same midpoint. One in each small square will do,
+        # and a kept edge comes first.
+        middles = ((following + corners) / 2)[is_long][first]
+        side = 2.0 ** np.floor(np.log2(length[is_long][first] / 4))
+        column, row = np.floor(middles / side[:, None]).T
+        return keys[least_per_group(~_among(keys, self._kept), side, column, row)]
 
     def split(self, edges: Indices) -> Indices:
         """Add these edges' midpoints. Returns each triangle's former index, or -1 if it is new."""
-        ends, count = key_edges(edges), len(self.points)
-        around = (np.bincount(ends.ravel(), minlength=count) > 0)[self.triangles].sum(axis=1) > 0
-        old, unchanged = np.flatnonzero(around), np.flatnonzero(~around)
+        ends = key_edges(edges)
+        count = len(self.points)
+        is_at_an_end = marked(ends.ravel(), count)[self.triangles].any(axis=1)
+        old = np.flatnonzero(is_at_an_end)
+        unchanged = np.flatnonzero(~is_at_an_end)
         sides, uses = np.unique(face_edge_keys(self.triangles[old]), return_counts=True)
         is_kept = _among(sides, self._kept)
-        constrained = is_kept | (uses == 1)
+        is_outline = uses == 1
+        constrained = is_kept | is_outline
         self.points = np.vstack([self.points, self.points[ends].mean(axis=1)])
         vertices = np.append(np.unique(self.triangles[old]), np.arange(count, len(self.points)))
         new, holder, pieces, source = self._triangulate(
             vertices, sides[constrained], self.triangles[old]
         )
+        # The halves of a kept edge are kept too.
         added = np.unique(pieces[is_kept[constrained][source]])
         added = added[~_among(added, self._kept)]
         self._kept = np.insert(self._kept, np.searchsorted(self._kept, added), added)
@@ -96,7 +106,8 @@ class WorkingTriangulation:
         crossings = mesh.points[len(vertices) :] / self.scale + self._origin
         index = np.append(vertices, len(self.points) + np.arange(len(crossings)))
         self.points = np.vstack([self.points, crossings])
-        triangles, plan = index[mesh.triangles], Triangles(self.points[within])
+        triangles = index[mesh.triangles]
+        plan = Triangles(self.points[within])
         centres = self.points[triangles].mean(axis=1)
         holder = in_chunks(lambda some: plan.locate(some)[0], centres, 20_000, self._progress)
         return (
