@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Floats, Indices, greatest_per_group, least_per_group, slices
 from ..options import Kind
-from ..work import Progress, in_parallel
+from ..work import SILENT, Progress, in_parallel
 from .design import Design, Hits
 from .targets import HEIGHT_TOLERANCE
 
@@ -35,7 +35,8 @@ class CheckPoints:
     """
 
     def __init__(self, design: Design, progress: Progress) -> None:
-        self._design, terrain = design, design.terrain
+        self._design = design
+        terrain = design.terrain
         spots = design.layout.points
         is_point = design.layout.kind[spots.owner] == Kind.POINT
         # A point is excused only by another at the very same place, not by one in its cell.
@@ -50,8 +51,10 @@ class CheckPoints:
         is_kept = (target_of >= 0) & (np.isfinite(ground) | terrain.covers(points))
         if design.work_area is not None:
             is_kept &= design.work_area.holds(points)
-        self.points, self._ground = points[is_kept], ground[is_kept]
-        self._target, self.heights = target_of[is_kept], height[is_kept]
+        self.points = points[is_kept]
+        self.heights = height[is_kept]
+        self._ground = ground[is_kept]
+        self._target = target_of[is_kept]
 
     def residuals(self, found: Floats) -> Floats:
         """For each target, the most that the heights ``found`` at the points miss it by."""
@@ -60,13 +63,11 @@ class CheckPoints:
         doubtful = np.flatnonzero(residual > HEIGHT_TOLERANCE / 10)
         doubtful = doubtful[~self._design.index.is_traced[self._target[doubtful]]]
         for nudge in _nudges(self._design, 1e-5) if len(doubtful) else ():
-            _, other = self._wanted(
-                self.points[doubtful] + nudge, self._ground[doubtful], Progress()
-            )
-            is_step = np.abs(other - self.heights[doubtful]) > HEIGHT_TOLERANCE
-            residual[doubtful[is_step]] = np.fmin(
-                residual[doubtful], np.abs(found[doubtful] - other)
-            )[is_step]
+            _, beside = self._wanted(self.points[doubtful] + nudge, self._ground[doubtful], SILENT)
+            is_step = np.abs(beside - self.heights[doubtful]) > HEIGHT_TOLERANCE
+            on_border = doubtful[is_step]
+            miss = np.abs(found[on_border] - beside[is_step])
+            residual[on_border] = np.fmin(residual[on_border], miss)
         residual[np.isnan(residual)] = np.inf
         return greatest_per_group(residual, self._target, len(self._design.layout))
 
@@ -84,7 +85,8 @@ class CheckPoints:
 
 
 def _all_over(design: Design) -> Floats:
-    layout, edges = design.layout, design.edges.samples.where(np.s_[::_EVERY_NTH_EDGE_SAMPLE])
+    layout = design.layout
+    edges = design.edges.samples.where(np.s_[::_EVERY_NTH_EDGE_SAMPLE])
     lines = layout.centrelines
     found = [
         (_IN_FACET @ layout.facets.corners[..., :2]).reshape(-1, 2),
@@ -93,9 +95,8 @@ def _all_over(design: Design) -> Floats:
         edges.vertices[:, :2] - 500 * edges.outward,  # half a cell or more inside
     ]
     for raster in layout.rasters.values():
-        across, down = (
-            np.linspace(0, side - 1, _RASTER_LINES) for side in raster.grid.whole.shape[::-1]
-        )
+        across = np.linspace(0, raster.grid.width - 1, _RASTER_LINES)
+        down = np.linspace(0, raster.grid.height - 1, _RASTER_LINES)
         found.append(raster.grid.to_map(np.stack(np.meshgrid(across, down), -1)).reshape(-1, 2))
     return np.vstack(found)
 
@@ -133,6 +134,8 @@ def conflicts_among(
 
 
 def _disagreements(hits: Hits, count: int) -> tuple[Indices, Conflicts]:
+    """The places at which a hit loses to one of another height, and those conflicts."""
+    # Hits come weakest first, and of repeated assignments the last holds.
     winning = np.empty(count, np.int64)
     winning[hits.place] = np.arange(len(hits.place))
     lost = np.flatnonzero(winning[hits.place] != np.arange(len(hits.place)))

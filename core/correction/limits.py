@@ -26,7 +26,8 @@ class Limits:
     """
 
     def __init__(self, design: Design, blender: Blender) -> None:
-        self._blender, edges, terrain = blender, design.edges, design.terrain
+        self._blender = blender
+        edges, terrain = design.edges, design.terrain
         reach = design.at_edges("max_reach")
         self.apply = len(edges) > 0 and (design.work_area is not None or np.isfinite(reach).any())
         self._boundary: cKDTree | None = None
@@ -57,23 +58,30 @@ class Limits:
         room = self._room(points * self._scale, float(needed.max()))
         tight = np.flatnonzero(room < needed)
         # Close to a target, the fade must fit between its edge and the limit.
-        width = np.minimum(
-            needed[tight], room[tight] + self._blender.nearest_edge(points[tight])[0]
-        )
+        from_edge, _ = self._blender.nearest_edge(points[tight])
+        width = np.minimum(needed[tight], room[tight] + from_edge)
         share = ratio(room[tight], width)
         faded = amount.copy()
-        faded[tight] *= share * share * (3 - 2 * share)
+        faded[tight] *= share * share * (3 - 2 * share)  # an S-curve, level at both ends
         return faded
 
     def _room(self, places: Floats, enough: float) -> Floats:
-        room = np.full(len(places), 0.0 if self._reaches else np.inf)
-        for near in touching(self._low, self._high, bounds(places)) if self._reaches else ():
+        """The distance to the nearer limit; beyond ``enough`` it need not be exact."""
+        return np.minimum(self._within_reach(places), self._within_work_area(places, enough))
+
+    def _within_reach(self, places: Floats) -> Floats:
+        if not self._reaches:
+            return np.full(len(places), np.inf)
+        room = np.zeros(len(places))
+        for near in touching(self._low, self._high, bounds(places)):
             reach, tree = self._reaches[near]
-            distance = tree.query(places, distance_upper_bound=reach)[0]
+            distance, _ = tree.query(places, distance_upper_bound=reach)
             room = np.maximum(room, _NARROWED * (reach - distance))
-        if self._boundary is not None and self._boundary.n:
-            distance = self._boundary.query(places, distance_upper_bound=enough + self._half_step)[
-                0
-            ]
-            room = np.minimum(room, (distance - self._half_step).clip(0))
         return room
+
+    def _within_work_area(self, places: Floats, enough: float) -> Floats:
+        if self._boundary is None or self._boundary.n == 0:
+            return np.full(len(places), np.inf)
+        distance, _ = self._boundary.query(places, distance_upper_bound=enough + self._half_step)
+        # The boundary may pass half a step nearer than its nearest sample.
+        return (distance - self._half_step).clip(0)

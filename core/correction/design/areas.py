@@ -73,7 +73,9 @@ class Facets(NamedTuple):
         ring = rings.chain[free]
         is_last = free + 2 == (rings.starts + rings.sizes)[ring]
         following = positions_in(free, np.where(is_last, rings.starts[ring], free + 1))
-        start, end, target = rings.vertices[free], rings.vertices[free + 1], rings.owner[ring]
+        start = rings.vertices[free]
+        end = rings.vertices[free + 1]
+        target = rings.owner[ring]
         paths = join_segments(start, end, following)
         return paths.chains(start, end, target), paths.at_vertices(target, target)
 
@@ -124,34 +126,43 @@ def lay_areas(
     shapes: Shapes, used: Mask, kind: Indices, scale: Floats, terrain: Terrain
 ) -> LaidAreas:
     """Join the polygons of the ``used`` targets into surfaces, along the edges that they share."""
-    target, count = shapes.target, len(scale)
+    target = shapes.target
     is_used = used[target]
-    rings, own = shapes.rings.take(is_used[shapes.rings.owner]), is_used[shapes.polygon]
-    corners, polygon = shapes.corners[own], shapes.polygon[own]
+    rings = shapes.rings.take(is_used[shapes.rings.owner])
+    corners = shapes.corners[is_used[shapes.polygon]]
+    polygon = shapes.polygon[is_used[shapes.polygon]]
     is_shared, neighbours = _shared_edges(rings)
-    surface = _connected(neighbours, len(target))
 
-    is_convex = marked(target[shapes.is_convex], count) & (
-        np.bincount(target, minlength=count) == 1
-    )
-    owned = Chains(rings.vertices, rings.sizes, target[rings.owner])
+    count = len(scale)
+    has_one_polygon = np.bincount(target, minlength=count) == 1
+    is_convex = has_one_polygon & marked(target[shapes.is_convex], count)
+    rings_of_targets = Chains(rings.vertices, rings.sizes, target[rings.owner])
     joined = _connected(target[neighbours], count)
-    facets = Facets(corners, target[polygon], polygon, owned, is_shared, is_convex, joined)
+    facets = Facets(
+        corners, target[polygon], polygon, rings_of_targets, is_shared, is_convex, joined
+    )
+
+    # Here a target's separate polygons are separate surfaces, as each can be missed on its own.
+    surface = _connected(neighbours, len(target))
     width = _widths(facets, surface[polygon], surface[rings.vertex_owner], scale)
-    narrow = target[is_used][width[surface[is_used]] < terrain.cell_size]
-    return LaidAreas(facets, _stand_ins(facets, surface[polygon], kind, terrain), narrow)
+    is_narrow = width[surface[is_used]] < terrain.cell_size
+    stand_ins = _stand_ins(facets, surface[polygon], kind, terrain)
+    return LaidAreas(facets, stand_ins, target[is_used][is_narrow])
 
 
 def _shared_edges(rings: Chains) -> tuple[Mask, Indices]:
     """Which edges have a twin that runs the other way, and the (2, n) polygons on either side."""
-    is_shared, first = np.zeros(len(rings.vertices), bool), rings.links
+    first = rings.links
     place = distinct_rows(rings.vertices[:, :2])[1].astype(np.int64)
-    forward, backward = place[first] << 32 | place[first + 1], place[first + 1] << 32 | place[first]
+    forward = (place[first] << 32) | place[first + 1]
+    backward = (place[first + 1] << 32) | place[first]
     order = np.argsort(forward)
-    twin = positions_in(forward[order], backward)
-    is_shared[first] = twin >= 0
+    found = positions_in(forward[order], backward)
+    has_twin = found >= 0
+    twin = order[found[has_twin]]
     polygon = rings.vertex_owner[first]
-    return is_shared, np.array([polygon[twin >= 0], polygon[order[twin[twin >= 0]]]])
+    is_shared = marked(first[has_twin], len(rings.vertices))
+    return is_shared, np.array([polygon[has_twin], polygon[twin]])
 
 
 def _connected(pairs: Indices, count: int) -> Indices:
@@ -161,15 +172,15 @@ def _connected(pairs: Indices, count: int) -> Indices:
 
 def _widths(facets: Facets, of_facet: Indices, of_vertex: Indices, scale: Floats) -> Floats:
     """The short side of a rectangle with each surface's area and perimeter."""
-    rings, count = facets.rings, int(of_vertex.max(initial=-1)) + 1
+    rings = facets.rings
+    count = int(of_vertex.max(initial=-1)) + 1
     areas = np.abs(signed_areas(facets.corners[..., :2])) * scale[facets.target].prod(axis=1)
     free = rings.links[~facets.is_shared[rings.links]]
     steps = (rings.vertices[free + 1] - rings.vertices[free])[:, :2]
     lengths = norm(steps * scale[rings.vertex_owner[free]])
-    area, perimeter = (
-        np.bincount(of_facet, areas, count),
-        np.bincount(of_vertex[free], lengths, count),
-    )
+    area = np.bincount(of_facet, areas, count)
+    perimeter = np.bincount(of_vertex[free], lengths, count)
+    # The sides are the roots of a quadratic, which has none for a shape rounder than a square.
     excess = perimeter**2 - 16 * area
     return np.where(excess > 0, (perimeter - np.sqrt(excess.clip(0))) / 4, np.sqrt(area))
 

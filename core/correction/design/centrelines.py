@@ -24,19 +24,23 @@ class LineIndex:
     def __init__(self, layout: Layout, terrain: Terrain) -> None:
         self._runs = runs = layout.alignments
         self._sections = layout.sections
-        self._radius, self._snap = layout.radius, terrain.snap * layout.scale.max(axis=1)
+        self._radius = layout.radius
+        self._snap = terrain.snap * layout.scale.max(axis=1)
         every = np.arange(len(runs.length))
-        start, end = runs.start, runs.to_map(every, runs.length, 0.0)
+        start = runs.start
+        end = runs.to_map(every, runs.length, 0.0)
         # The centre of a cell that a thin line crosses must find that line too.
         search = np.maximum(self._radius * (1 + OUTLINE_SLACK), terrain.cell_diagonal)[runs.target]
         margin = search[:, None] / runs.scale
         low, high = terrain.box
         enter, leave = segments.clip(start, end, low - 2 * margin, high + 2 * margin)
         near = np.flatnonzero(enter <= leave)
-        start, end = (segments.lerp(start, end, fraction)[near] for fraction in (enter, leave))
+        first = segments.lerp(start, end, enter)[near]
+        last = segments.lerp(start, end, leave)[near]
         counts = ((leave - enter) * runs.length / (3 * search))[near]
-        span, self._start, self._end = segments.divide(start, end, counts)
-        self._run, self._search_margin = near[span], margin[near[span]]
+        span, self._start, self._end = segments.divide(first, last, counts)
+        self._run = near[span]
+        self._search_margin = margin[self._run]
         self.target = runs.target[self._run]
         held = self._radius * (1 + OUTLINE_SLACK) + self._snap
         self.low, self.high = self._boxes((held[:, None] / layout.scale)[self.target])
@@ -44,9 +48,8 @@ class LineIndex:
     def at_points(self, points: Floats) -> Hits:
         """The lines that hold (n, 2) points."""
         piece, point = self._held.holding(points)
-        return self._nearest(
-            point, points.take(point, axis=0), piece, self._radius * (1 + 1e-9) + self._snap
-        )
+        reach = self._radius * (1 + 1e-9) + self._snap
+        return self._nearest(point, points.take(point, axis=0), piece, reach)
 
     def holders(self, points: Floats, surely: bool = False) -> tuple[Indices, Indices]:
         """Rows, which may repeat, of a point and a line that holds it.
@@ -55,7 +58,8 @@ class LineIndex:
         """
         piece, point = self._held.holding(points)
         reach = self._radius * (1 - OUTLINE_SLACK if surely else 1 + 1e-9) + self._snap
-        is_held = self._offsets(piece, points.take(point, axis=0))[2] <= reach[self.target[piece]]
+        _, _, distance = self._offsets(piece, points.take(point, axis=0))
+        is_held = distance <= reach[self.target[piece]]
         return point[is_held], self.target[piece[is_held]]
 
     def on_window(self, grid: Grid, window: Window) -> Hits:
@@ -77,9 +81,8 @@ class LineIndex:
         piece, point = self._searched.holding(points)
         is_own = self.target[piece] == target[point]
         piece, point = piece[is_own], point[is_own]
-        found = self._nearest(
-            point, points.take(point, axis=0), piece, np.full(len(self._radius), np.inf)
-        )
+        any_distance = np.full(len(self._radius), np.inf)
+        found = self._nearest(point, points.take(point, axis=0), piece, any_distance)
         heights = np.full(len(points), np.nan)
         heights[found.place] = found.height
         return heights
@@ -105,14 +108,15 @@ class LineIndex:
 
     def _nearest(self, place: Indices, points: Floats, piece: Indices, reach: Floats) -> Hits:
         """For each place and target, the height on the nearest candidate piece within reach."""
-        runs, run, target = self._runs, self._run[piece], self.target[piece]
+        runs = self._runs
+        run = self._run[piece]
+        target = self.target[piece]
         along, left, distance = self._offsets(piece, points)
         held = np.flatnonzero(distance <= reach[target])
         # Between equally near runs, rounding must not choose: the later one wins.
         score = distance[held] * (1 - 1e-7 * run[held] / max(1, len(runs.length)))
-        held = held[
-            least_per_group(score, place[held].astype(np.int64) * len(reach) + target[held])
-        ]
+        place_and_target = place[held].astype(np.int64) * len(reach) + target[held]
+        held = held[least_per_group(score, place_and_target)]
         heights = runs.height_at(runs.station_at(run[held], along[held], left[held]))
         if self._sections:
             heights += self._rises(run[held], along[held], left[held], distance[held])
@@ -120,15 +124,17 @@ class LineIndex:
 
     def _rises(self, run: Indices, along: Floats, left: Floats, distance: Floats) -> Floats:
         """What the sections add. Around a line's end, one side turns into the other."""
-        runs, rises = self._runs, np.zeros(len(run))
-        turn = np.where(
-            along < 0, runs.turn[run, 0], runs.turn[run, 1] * (along > runs.length[run])
-        )
-        # Past the end of a run that goes on, a place is on the outside of the bend.
+        runs = self._runs
+        turn_at_end = np.where(along > runs.length[run], runs.turn[run, 1], 0)
+        turn = np.where(along < 0, runs.turn[run, 0], turn_at_end)
+        # The share of the section's right side. Past the end of a run that goes on, a place is on
+        # the outside of the bend, which is the right side of a left turn.
         on_right = np.where(turn == 0, (1 - ratio(left, distance)) / 2, turn > 0)
         target = runs.target[run]
+        rises = np.zeros(len(run))
         for index in self._sections.keys() & set(np.unique(target).tolist()):
-            own, rise = target == index, self._sections[index].rise
-            at_left = rise(-distance[own])
-            rises[own] = at_left + on_right[own] * (rise(distance[own]) - at_left)
+            own = target == index
+            at_left = self._sections[index].rise(-distance[own])
+            at_right = self._sections[index].rise(distance[own])
+            rises[own] = at_left + on_right[own] * (at_right - at_left)
         return rises

@@ -56,7 +56,7 @@ class Edges:
 
     @property
     def correction(self) -> Floats:
-        """a = z − T."""
+        """How far each is above the ground."""
         return self.height - self.ground
 
     def links(self) -> Indices:
@@ -88,33 +88,47 @@ def sample_edges(index: TargetIndex, terrain: Terrain, progress: Progress) -> Sa
 
 def exposed(samples: Samples, index: TargetIndex, progress: Progress) -> Mask:
     """Which samples border free ground, rather than lie under or against another target."""
-    places, count = samples.vertices[:, :2], len(samples.target)
+    count = len(samples.target)
     is_free = np.ones(count, bool)
-    surface, has_inside = index.layout.facets.surface, samples.outward.any(axis=1)
-    covers_itself = has_inside & (index.layout.kind[samples.target] == Kind.SURFACE)
 
     def test(part: slice) -> None:
         own = np.arange(part.start, part.stop)
-        point, holder = index.holders(places[own] + samples.outward[own])
-        is_against = (holder != samples.target[own[point]]) | covers_itself[own[point]]
-        is_free[own[point[is_against]]] = False
-
-        own = own[is_free[own]]
-        inside, target = places[own] - samples.outward[own], samples.target[own]
-        point, line = index.lines.holders(inside)
-        is_free[own[point[line > target[point]]]] = False
-        inner = index.on_surfaces(inside)
-        is_under = inner.target > target[inner.place]
-        # At a corner, the step inward can land in the next facet of the same surface.
-        is_under &= (surface[inner.target] != surface[target[inner.place]]) | (
-            np.abs(inner.height - samples.vertices[own[inner.place], 2]) > _SAME_SURFACE
-        )
-        is_free[own[inner.place[is_under]]] = False
+        is_free[_against_another(samples, own, index)] = False
+        is_free[_under_another(samples, own[is_free[own]], index)] = False
 
     for_each(test, slices(count, _BATCH), progress)
-    # Of the traces at one place, only the strongest is left.
-    traces = np.flatnonzero(is_free & ~has_inside)
-    is_free[traces] = False
-    rank = samples.target[traces].astype(np.int64) * count + traces
-    is_free[traces[least_per_group(-rank, *places[traces].T)]] = True
+
+    # Points and thin lines have no inside. Of those at one place, only the strongest is left.
+    thin = np.flatnonzero(is_free & ~samples.outward.any(axis=1))
+    rank = samples.target[thin].astype(np.int64) * count + thin
+    strongest = thin[least_per_group(-rank, *samples.vertices[thin, :2].T)]
+    is_free[thin] = False
+    is_free[strongest] = True
     return is_free
+
+
+def _against_another(samples: Samples, chosen: Indices, index: TargetIndex) -> Indices:
+    """Those from which a step outward lands on another target, or on their own design surface."""
+    outside = samples.vertices[chosen, :2] + samples.outward[chosen]
+    point, holder = index.holders(outside)
+    sample = chosen[point]
+    target = samples.target[sample]
+    has_inside = samples.outward[sample].any(axis=1)
+    may_cover_itself = has_inside & (index.layout.kind[target] == Kind.SURFACE)
+    return sample[(holder != target) | may_cover_itself]
+
+
+def _under_another(samples: Samples, chosen: Indices, index: TargetIndex) -> Indices:
+    """Those from which a step inward lands on a stronger target."""
+    inside = samples.vertices[chosen, :2] - samples.outward[chosen]
+    point, line = index.lines.holders(inside)
+    under_lines = chosen[point[line > samples.target[chosen[point]]]]
+
+    hits = index.on_surfaces(inside)
+    sample = chosen[hits.place]
+    target = samples.target[sample]
+    # At a corner, the step inward can land in the next facet of the same surface.
+    surface = index.layout.facets.surface
+    is_continuous = np.abs(hits.height - samples.vertices[sample, 2]) <= _SAME_SURFACE
+    is_same_surface = (surface[hits.target] == surface[target]) & is_continuous
+    return np.append(under_lines, sample[(hits.target > target) & ~is_same_surface])
