@@ -145,3 +145,14 @@ def test_a_gap_in_a_toe_is_bridged_alike_wherever_the_ring_starts():
     ]
     corner = [base.at_points(np.array([(20.0, 20)]))[0] for base in bases]
     assert corner == pytest.approx([(ramp(20, 0) + ramp(30, 0)) / 2] * 2, abs=0.05)
+
+
+def test_the_share_of_an_outline_without_heights_counts_each_part_by_its_length():
+    def box(x, y, side):
+        corners = [(0, 0), (1, 0), (1, 1), (0, 1), (0, 0)]
+        return [np.array([(x + side * i, y + side * j, 0.0) for i, j in corners])]
+
+    field = Tin.covering([box(0, 0, 100)])
+    within, half_off = box(10, 10, 30), box(95, 50, 10)
+    _, missing = base_from_outline(field, [within, half_off], BaseRule.MEAN)
+    assert missing == pytest.approx(20 / (120 + 40), abs=0.005)
