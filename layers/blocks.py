@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 from osgeo import ogr
-from scipy.spatial import KDTree
 
 from ..core.arrays import Floats, norm
+from ..core.geometry.boxes import quick_tree
 from ..core.work import Progress
 from .gdal_errors import gdal_errors, gdal_option
 
@@ -43,7 +43,8 @@ def symbol_points(path: str, progress: Progress) -> dict[int, Floats]:
         return {}
     if len(drawn) != len(inserts):  # some block has no strokes, or several features
         middles = [(shape.low + shape.high) / 2 for shape in drawn]
-        nearest = KDTree([insert.low for insert in inserts]).query(middles)[1]
+        insertion_points = np.array([insert.low for insert in inserts])
+        _, nearest = quick_tree(insertion_points).query(middles)
         inserts = [inserts[index] for index in nearest]
 
     low = np.min([shape.low for shape in everything], axis=0)

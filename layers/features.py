@@ -21,6 +21,7 @@ from ..core.arrays import LARGEST_NUMBER, Array
 from ..core.errors import InputError, name_some
 from ..core.units import Unit, split_heading
 from ..core.work import Progress
+from .blocks import symbol_points
 from .bulk import LayerFile
 from .compat import INVALID_GEOMETRIES_TOO
 from .crs import Box, Crs, Reprojection, across_date_line
@@ -153,8 +154,6 @@ class Features:
     def _symbols(self) -> dict[int, Array]:
         if self.file is None or not self.file.path.lower().endswith(".dxf"):
             return {}
-        from .blocks import symbol_points  # it needs a part of SciPy that is slow to import
-
         return symbol_points(self.file.path, self.progress)
 
     def _report_symbols(self, symbols: Sequence[Entity], kinds: Sequence[str]) -> None:
