@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -33,14 +34,15 @@ def measure(run: Run, top: Tin | Raster, rows: list[Row], site: Site) -> list[Vo
         parts = [measure_zone(top, part, site.metric, progress) for part in row.parts]
         volumes.append(Volumes(*np.sum(parts, axis=0).tolist()))
     run.report_rasters()
-    if not any(own.area for own in volumes):
+    if not any(measured.area for measured in volumes):
         raise InputError(
             "The surface and its base have no area in common; check their CRSs, and the zones."
         )
     lacking = [
-        f"{row.name} ({unit.area(own.uncovered)} of {unit.area(own.area + own.uncovered)})"
-        for row, own in zip(rows, volumes)
-        if own.uncovered > 0
+        f"{row.name} ({unit.area(measured.uncovered)} of "
+        f"{unit.area(measured.area + measured.uncovered)})"
+        for row, measured in zip(rows, volumes)
+        if measured.uncovered > 0
     ]
     if lacking:
         run.progress.warn(
@@ -74,22 +76,24 @@ def write_outputs(
     unit = site.metric.unit
     numbers = dict.fromkeys(("cut", "fill", "area", "uncovered", "net"), float)
     table = (
-        feature(None, row.name, row.feature, *own, own.fill - own.cut, unit.symbol)
-        for row, own in zip(rows, volumes)
+        feature(None, row.name, row.feature, *measured, measured.fill - measured.cut, unit.symbol)
+        for row, measured in zip(rows, volumes)
     )
     outputs.write_features(
         "OUTPUT", Schema(make_fields(zone=str, feature=int, **numbers, unit=str)), table
     )
-    grid, deepest = working_grid(top, zones), 0.0
+    grid = working_grid(top, zones)
     outputs.plan_raster("DIFFERENCE", RasterPlan(grid, Description(to_wkt(site.crs), unit.name)))
     if outputs.wanted("DIFFERENCE"):
-        windows, progress = grid.whole.blocks(), run.progress.part(0.8, 1)
+        windows = grid.whole.blocks()
+        progress = run.progress.part(0.8, 1)
+        deepest = 0.0
         with outputs.raster("DIFFERENCE") as raster:
-            blocks = in_parallel(lambda own: depths_on(top, zones, grid, own), windows, progress)
+            blocks = in_parallel(partial(depths_on, top, zones, grid), windows, progress)
             for window, depths in zip(windows, blocks):
                 raster.write(window, depths)
                 deepest = max(deepest, float(np.abs(np.nan_to_num(depths)).max()))
         outputs.style("DIFFERENCE", lambda layer: styles.cut_and_fill(layer, deepest))
     if outputs.wanted("REPORT"):
-        named = [(row.name, row.parts, own) for row, own in zip(rows, volumes)]
+        named = [(row.name, row.parts, measured) for row, measured in zip(rows, volumes)]
         write_volume_report(outputs.path("REPORT"), name, top, named, site.metric, run.record())
