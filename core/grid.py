@@ -179,6 +179,12 @@ class Grid:
             self.clip(Window(b // across * size, b % across * size, size, size)) for b in blocks
         ]
 
+    def tile_holding(self, window: Window) -> Window:
+        """The tile in which a window starts."""
+        row = window.row - window.row % TILE_SIZE
+        column = window.column - window.column % TILE_SIZE
+        return self.clip(Window(row, column, TILE_SIZE, TILE_SIZE))
+
     def alignment(self, other: Grid) -> Window | None:
         """This grid as a window of ``other``, if their cells coincide."""
         unit = np.array([[0, 0], [self.width, 0], [0, self.height]])

@@ -16,7 +16,7 @@ from ..quantities import Tally
 from ..targets import HEIGHT_TOLERANCE
 from .crests import line_crossings, with_crests
 from .measuring import measure
-from .refinement import misses
+from .probing import misses
 from .remeshing import Remesher
 from .result import CorrectedMesh, Job, in_parents_order
 from .terrain import TinTerrain

@@ -1,4 +1,13 @@
-"""Finds the triangles of a TIN that miss the corrected surface, and subdivides them."""
+r"""Finds the triangles of a TIN that miss the corrected surface, and subdivides them.
+
+An edge is split where it is furthest from the surface. On a smooth hill that is near its middle.
+Across a daylight line it is the line itself, so one vertex does what many halvings would::
+
+    o______
+     \     ''--..__  the edge
+      \ slope      ''--..__
+       x___________________o  ground
+"""
 
 from __future__ import annotations
 
@@ -6,24 +15,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Indices, Mask, dot, expand, least_per_group, norm
+from ...arrays import Floats, Indices, Mask
 from ...errors import InputError
-from ...geometry.segments import face_edge_keys, key_edges, lerp
-from ...geometry.triangles import Triangles, inradii
-from ...work import Progress, in_chunks
+from ...geometry.segments import key_edges
+from ...geometry.triangles import inradii
+from ...work import Progress
 from ..blends import BLENDS
 from ..correction import Correction
 from .breaklines import STEP_WIDTH
+from .probing import ProbedSurface
 from .terrain import TinTerrain
 from .working import WorkingTriangulation
 
 MOST_VERTICES = 3_000_000
 _MOST_ROUNDS = 60
-_MOST_PROBES = 400_000
 # Errors are only sampled, so aim lower than the tolerance.
 _SAFETY = 0.6
-#: Barycentric places at which a triangle is tested: its edges' midpoints, then inside.
-_TESTS = np.array([[3, 3, 0], [0, 3, 3], [3, 0, 3], [2, 2, 2], [4, 1, 1], [1, 4, 1], [1, 1, 4]]) / 6
+#: An edge of a failing triangle that misses by this share of the tolerance is split at its worst.
+_WORTH_SPLITTING = 0.2
+_FLAT = 0.97  # a triangle's longest side over the other two, at an angle of about 150°
 
 
 class Refined(NamedTuple):
@@ -48,28 +58,19 @@ class Refined(NamedTuple):
     steps: Floats
 
 
-def misses(correction: Correction, corners: Floats, progress: Progress) -> Floats:
-    """The most that each of (n, 3, 3) triangles is found to miss the surface by."""
-    places = _TESTS @ corners
-    true = correction(places[..., :2].reshape(-1, 2), progress).reshape(-1, len(_TESTS))
-    return np.nan_to_num(np.abs(true - places[..., 2])).max(axis=1, initial=0)
-
-
 def too_coarse(
     correction: Correction,
     terrain: TinTerrain,
     triangles: Indices,
     tolerance: float,
     progress: Progress,
-) -> tuple[Mask, Floats]:
-    """Which of the terrain's triangles miss the surface, and every vertex's corrected height."""
+) -> Mask:
+    """Which of some of the terrain's triangles miss the surface."""
     used = np.unique(triangles)
-    points = terrain.vertices[used, :2]
     local = np.searchsorted(used, triangles)
-    surface = _Surface(correction, terrain, used, local, progress)
-    heights = terrain.vertices[:, 2].copy()
-    heights[used] = surface.heights
-    return surface.errors(points, local) > _SAFETY * tolerance, heights
+    surface = ProbedSurface(correction, terrain, used, progress)
+    surface.probe_edges(local)
+    return surface.errors(local) > _SAFETY * tolerance
 
 
 def refine(
@@ -81,20 +82,21 @@ def refine(
 ) -> Refined:
     """Subdivide a triangulation until it is within ``tolerance`` of the surface."""
     used = working.vertices
-    surface = _Surface(
-        correction, terrain, used, working.triangles, progress.quiet(), working.points
-    )
+    surface = ProbedSurface(correction, terrain, used, progress.quiet())
+    surface.extend(working.points)
+    surface.probe_edges(working.triangles)
     error = np.full(len(working.triangles), np.nan)
     has_upright_steps = BLENDS[correction.blend].steps or correction.design.work_area is not None
 
     for number in range(_MOST_ROUNDS + 1):
         progress.advance(1 - 0.8**number)
         fresh = np.isnan(error)
-        error[fresh] = surface.errors(working.points, working.triangles[fresh])
+        error[fresh] = surface.errors(working.triangles[fresh])
         if has_upright_steps:
             corners = working.points[working.triangles] * working.scale
             error[inradii(corners) < STEP_WIDTH * terrain.resolution] = 0
-        edges = working.edges_to_split(error > _SAFETY * tolerance, terrain.resolution / 4)
+        failing = error > _SAFETY * tolerance
+        edges, share = _splits(working, surface, failing, tolerance, terrain.resolution / 4)
         if len(edges) == 0 or number == _MOST_ROUNDS:
             break
         if len(working.points) + len(edges) > MOST_VERTICES:
@@ -102,7 +104,8 @@ def refine(
                 f"A tolerance of {tolerance:g} needs more than {MOST_VERTICES:,} vertices, which "
                 "is the limit; use a larger tolerance."
             )
-        former = working.split(edges)
+        former = working.split(edges, share, failing)
+        surface.extend(working.points)
         error = np.where(former >= 0, error[former], np.nan)
 
     original = np.append(used, np.full(len(working.points) - len(used), -1))
@@ -118,72 +121,39 @@ def refine(
     )
 
 
-class _Surface:
-    """The continuous corrected surface, remembering its values at the vertices so far."""
+def _splits(
+    working: WorkingTriangulation,
+    surface: ProbedSurface,
+    failing: Mask,
+    tolerance: float,
+    shortest: float,
+) -> tuple[Indices, Floats]:
+    """The keys of the edges to split in the ``failing`` triangles, and the share along each."""
+    sides, length = working.free_sides(failing, shortest)
+    keys, edge = np.unique(sides.ravel(), return_inverse=True)
+    edge = edge.reshape(-1, 3)
+    edge_length = np.zeros(len(keys))
+    edge_length[edge[length > 0]] = length[length > 0]
+    is_free = edge_length > 0
 
-    def __init__(
-        self,
-        correction: Correction,
-        terrain: TinTerrain,
-        used: Indices,
-        triangles: Indices,
-        progress: Progress,
-        points: Floats | None = None,
-    ) -> None:
-        """``triangles`` index ``points``, which start with the terrain's ``used`` vertices."""
-        self._correction = correction
-        self._progress = progress
-        known = terrain.vertices[used]
-        self.ground = known[:, 2]
-        self.heights = self._above(known[:, :2], self.ground)
-        plan = known[:, :2] if points is None else points
-        ends = plan[key_edges(np.unique(face_edge_keys(triangles)))]
-        scale = terrain.metric.scale(terrain.corners.mean(axis=0))
-        lengths = norm((ends[:, 1] - ends[:, 0]) * scale)
-        self._probes = self._along_edges(ends, lengths, terrain.resolution)
+    share = np.full(len(keys), 0.5)
+    miss = np.zeros(len(keys))
+    worth = _WORTH_SPLITTING * tolerance
+    # Across one crease, an edge misses by at least half as much in its middle as at its worst.
+    share[is_free], miss[is_free] = surface.worst_along(key_edges(keys[is_free]), worth / 2)
+    is_split = miss > worth
+    share[~is_split] = 0.5
 
-    def _along_edges(self, ends: Floats, lengths: Floats, resolution: float) -> Floats:
-        """Changed places along long edges: a hill that misses every midpoint still crosses one."""
-        spacing = max(4 * resolution, lengths.sum() / _MOST_PROBES)
-        counts = np.where(lengths > 2 * spacing, lengths // spacing, 0).astype(np.int64)
-        edge, step = expand(counts)
-        places = lerp(ends[edge, 0], ends[edge, 1], (step + 0.5) / counts[edge])
-        ground = self._correction.terrain.heights(places, self._progress)
-        heights = self._above(places, ground)
-        return np.column_stack([places, heights])[np.abs(heights - ground) > resolution / 100]
+    # A triangle that fails only inside has its longest edge halved. So has a flat one, or the new
+    # vertices on its other edges would creep up to that edge for ever.
+    longest = length.max(axis=1, initial=0)
+    fails_inside = ~is_split[edge].any(axis=1)
+    is_flat = longest > _FLAT * (length.sum(axis=1) - longest)
+    is_halved = (fails_inside | is_flat) & (longest > 0)
+    is_split[edge[is_halved, length[is_halved].argmax(axis=1)]] = True
 
-    def errors(self, points: Floats, triangles: Indices) -> Floats:
-        """The most that each flat triangle is found to miss the surface by."""
-        self._learn(points[len(self.ground) :])
-        return np.maximum(self._at_tests(points, triangles), self._at_probes(points, triangles))
-
-    def _learn(self, new_points: Floats) -> None:
-        ground = self._correction.terrain.heights(new_points, self._progress)
-        self.ground = np.append(self.ground, ground)
-        self.heights = np.append(self.heights, self._above(new_points, ground))
-
-    def _at_tests(self, points: Floats, triangles: Indices) -> Floats:
-        places = _TESTS @ points[triangles]
-        # The ground is a plane in each triangle, so it need not be looked up.
-        ground = self.ground[triangles] @ _TESTS.T
-        true = self._above(places.reshape(-1, 2), ground.ravel()).reshape(ground.shape)
-        flat = self.heights[triangles] @ _TESTS.T
-        return np.abs(true - flat).max(axis=1, initial=0)
-
-    def _at_probes(self, points: Floats, triangles: Indices) -> Floats:
-        plan = Triangles(points[triangles])
-
-        def worst_misses(probes: Floats) -> Floats:
-            """Rows of a triangle, and the most that it misses these probes by."""
-            probe, triangle, weights = plan.holding(probes[:, :2])
-            flat = dot(weights, self.heights[triangles[triangle]])
-            miss = np.abs(flat - probes[probe, 2])
-            return np.column_stack([triangle, miss])[least_per_group(-miss, triangle)]
-
-        triangle, miss = in_chunks(worst_misses, self._probes, 5000, self._progress).T
-        error = np.zeros(len(triangles))
-        np.maximum.at(error, triangle.astype(np.int64), miss)
-        return error
-
-    def _above(self, places: Floats, ground: Floats) -> Floats:
-        return self._correction.heights(places, ground, self._progress)
+    least_share = shortest / 2 / edge_length[is_split]
+    share = share[is_split].clip(least_share, 1 - least_share)
+    keys = keys[is_split]
+    apart = working.spaced_apart(keys, share)
+    return keys[apart], share[apart]

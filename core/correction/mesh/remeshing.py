@@ -20,7 +20,8 @@ from ...work import Progress
 from ..correction import Correction
 from .breaklines import section_strings
 from .editing import Editor, Triangle
-from .refinement import MOST_VERTICES, misses
+from .probing import misses
+from .refinement import MOST_VERTICES
 from .terrain import TinTerrain
 
 _CORNER = np.cos(np.radians(25))

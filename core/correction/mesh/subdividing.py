@@ -28,10 +28,13 @@ def subdivide(job: Job, correction: Correction, progress: Progress) -> Corrected
     points, triangles, metric = terrain.vertices, terrain.triangles, terrain.metric
     lines = breaklines(correction)
     crossed, reached = run_cancellably(lambda: job.in_reach(correction, lines), progress)
-    coarse, heights = too_coarse(
-        correction, terrain, triangles[reached], tolerance, progress.quiet()
+    heights = points[:, 2].copy()
+    near = np.unique(triangles[reached])
+    heights[near] = correction.heights(points[near, :2], points[near, 2], progress.quiet())
+    tested = np.flatnonzero(reached & ~crossed)
+    crossed[tested] = too_coarse(
+        correction, terrain, triangles[tested], tolerance, progress.quiet()
     )
-    crossed[np.flatnonzero(reached)[coarse]] = True
     progress.advance(0.3)
     repaired, working = _open_around(terrain, polygons, face, triangles[crossed], lines, progress)
     refined = refine(correction, terrain, working, tolerance, progress.part(0.35, 0.9))

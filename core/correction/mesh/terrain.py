@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -21,9 +21,10 @@ from ..design.index import TargetIndex
 from ..design.sampling import Samples, follow
 from ..terrain import Readings, Terrain
 
-_NODES_ALONG_A_FACE = 40
+_NODES_ALONG_A_FACE = 20
 _MOST_LATTICE_NODES = 6_000_000
 _MOST_LATTICE_SIDE = 100_000
+_KEPT_TILES = 256  # of half a megabyte each
 
 
 class TinTerrain(Terrain):
@@ -112,5 +113,15 @@ class TinTerrain(Terrain):
         while True:
             width, height = np.ceil((high - low) / spacing).astype(np.int64).tolist()
             grid = Grid((low[0], spacing, 0, low[1], 0, spacing), height, width)
-            yield Raster(grid, partial(self.on_window, grid)), _MOST_LATTICE_NODES
+            yield self._by_tiles(grid), _MOST_LATTICE_NODES
             spacing *= 3
+
+    def _by_tiles(self, grid: Grid) -> Raster:
+        """For small windows that each lie in one tile: scanning that whole is hardly slower."""
+        tile_of = lru_cache(_KEPT_TILES)(partial(self.on_window, grid))
+
+        def read(window: Window) -> Floats:
+            tile = grid.tile_holding(window)
+            return tile_of(tile)[window.within(tile)]
+
+        return Raster(grid, read)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Floats, Indices, Mask, least_per_group, marked, norm, positions_in
-from ...geometry.segments import edge_keys, face_edge_keys, key_edges
+from ...arrays import Floats, Indices, Mask, least_per_group, norm, positions_in
+from ...geometry.segments import edge_keys, face_edge_keys, key_edges, lerp
 from ...geometry.triangles import Triangles, signed_areas
 from ...geometry.triangulation import triangulate
 from ...work import Progress, in_chunks
@@ -48,39 +48,46 @@ class WorkingTriangulation:
         #: Frozen edges that something crosses, as pairs of the terrain's vertices.
         self.broken = vertices[key_edges(self._frozen[~_among(self._frozen, self._kept)])]
 
-    def edges_to_split(self, failing: Mask, shortest: float) -> Indices:
-        """The keys of the failing triangles' edges, less those that would only make slivers."""
-        sides = face_edge_keys(self.triangles[failing])
-        corners = (self.points[self.triangles[failing]] - self._origin) * self.scale
-        following = np.roll(corners, -1, axis=1)
-        length = norm(following - corners)
+    def free_sides(self, chosen: Mask, shortest: float) -> tuple[Indices, Floats]:
+        """The (n, 3) keys of some triangles' sides, and their lengths; 0 if they may not split."""
+        sides = face_edge_keys(self.triangles[chosen])
+        corners = self._local(self.points[self.triangles[chosen]])
+        length = norm(np.roll(corners, -1, axis=1) - corners)
         is_frozen = _among(sides, self._frozen)
         # Over an edge that cannot split, halving the other two would flatten a triangle for ever.
         frozen_length = (length * is_frozen).max(axis=1, initial=0)
         has_room = 2 * signed_areas(corners) >= shortest * frozen_length
-        length[is_frozen | ~has_room[:, None]] = 0
-        is_long = (length > shortest) & (length > 0.4 * length.max(axis=1, keepdims=True))
-        keys, first = np.unique(sides[is_long], return_index=True)
+        length[is_frozen | ~has_room[:, None] | (length <= shortest)] = 0
+        return sides, length
 
-        # The long edges of a fan have almost the same midpoint. One in each small square will do,
-        # and a kept edge comes first.
-        middles = ((following + corners) / 2)[is_long][first]
-        side = 2.0 ** np.floor(np.log2(length[is_long][first] / 4))
-        column, row = np.floor(middles / side[:, None]).T
-        return keys[least_per_group(~_among(keys, self._kept), side, column, row)]
+    def spaced_apart(self, edges: Indices, share: Floats) -> Indices:
+        """Those of some splits that are worth making in one round.
 
-    def split(self, edges: Indices) -> Indices:
-        """Add these edges' midpoints. Returns each triangle's former index, or -1 if it is new."""
-        ends = key_edges(edges)
+        The long edges of a fan would split at almost the same place. One in each small square will
+        do, and a kept edge comes first.
+        """
+        start, end = self._local(self.points[key_edges(edges).T])
+        side = 2.0 ** np.floor(np.log2(norm(end - start) / 4))
+        column, row = np.floor(lerp(start, end, share) / side[:, None]).T
+        return least_per_group(~_among(edges, self._kept), side, column, row)
+
+    def split(self, edges: Indices, share: Floats, failing: Mask) -> Indices:
+        """Add a vertex at a ``share`` of each edge, and triangulate afresh around them.
+
+        Returns each triangle's former index, or -1 if it is new.
+        """
         count = len(self.points)
-        is_at_an_end = marked(ends.ravel(), count)[self.triangles].any(axis=1)
-        old = np.flatnonzero(is_at_an_end)
-        unchanged = np.flatnonzero(~is_at_an_end)
+        # Their neighbours too, so that any edge of a failing triangle can give way.
+        of_failing = np.unique(face_edge_keys(self.triangles[failing]))
+        is_opened = _among(face_edge_keys(self.triangles), of_failing).any(axis=1)
+        old = np.flatnonzero(is_opened)
+        unchanged = np.flatnonzero(~is_opened)
         sides, uses = np.unique(face_edge_keys(self.triangles[old]), return_counts=True)
         is_kept = _among(sides, self._kept)
         is_outline = uses == 1
         constrained = is_kept | is_outline
-        self.points = np.vstack([self.points, self.points[ends].mean(axis=1)])
+        start, end = self.points[key_edges(edges).T]
+        self.points = np.vstack([self.points, lerp(start, end, share)])
         vertices = np.append(np.unique(self.triangles[old]), np.arange(count, len(self.points)))
         new, holder, pieces, source = self._triangulate(
             vertices, sides[constrained], self.triangles[old]
@@ -95,11 +102,14 @@ class WorkingTriangulation:
         self.parent = self.parent[np.append(unchanged, old[holder])]
         return np.append(unchanged, np.where(is_same, old[holder], -1))
 
+    def _local(self, points: Floats) -> Floats:
+        return (points - self._origin) * self.scale
+
     def _triangulate(
         self, vertices: Indices, constraints: Indices, within: Indices
     ) -> tuple[Indices, Indices, Indices, Indices]:
         """New triangles and which of ``within`` holds each; constraint pieces and their sources."""
-        local = (self.points[vertices] - self._origin) * self.scale
+        local = self._local(self.points[vertices])
         mesh = triangulate(
             local, np.searchsorted(vertices, key_edges(constraints)), self._snap, self._progress
         )

@@ -175,8 +175,7 @@ class Lattice:
 
     def _read_in_tile(self, window: Window, pages: int) -> Floats:
         """Faces come back to a crowded tile round after round, so that is decoded only once."""
-        row, column = (side - side % TILE_SIZE for side in (window.row, window.column))
-        tile = self.grid.clip(Window(row, column, TILE_SIZE, TILE_SIZE))
+        tile = self.grid.tile_holding(window)
         self._pages_read[tile] += pages
         if self._pages_read[tile] < _CROWDED:
             return self._raster.read(window)
