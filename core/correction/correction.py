@@ -24,7 +24,7 @@ from .targets import Target
 from .terrain import Terrain
 from .work_area import WorkArea
 
-_BATCH = 8192
+_BATCH = 16_384
 
 
 class Fitted(NamedTuple):

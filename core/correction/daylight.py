@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Floats, Indices, Mask, distinct_rows, slices
 from ..geometry.boxes import compact_groups
 from ..geometry.chains import Chains, join_segments
-from ..geometry.triangles import signed_areas
+from ..geometry.triangles import signed_areas, turned_anticlockwise
 from ..options import Mode
 from ..work import Progress, for_each
 from .correction import Correction, Fitted
@@ -43,12 +43,9 @@ def trace_daylight(
     It is found on each side that it crosses by bisection, so it does not follow the cells.
     """
     is_crossed = is_inside.any(axis=1) & ~is_inside.all(axis=1)
-    corners, is_inside = corners[is_crossed], is_inside[is_crossed]
-    is_clockwise = signed_areas(corners) < 0
-    corners[is_clockwise], is_inside[is_clockwise] = (
-        corners[is_clockwise, ::-1],
-        is_inside[is_clockwise, ::-1],
-    )
+    area = signed_areas(corners[is_crossed])
+    corners = turned_anticlockwise(corners[is_crossed], area)
+    is_inside = turned_anticlockwise(is_inside[is_crossed], area)
     following, next_is_inside = np.roll(corners, -1, axis=1), np.roll(is_inside, -1, axis=1)
     leaving, entering = is_inside & ~next_is_inside, ~is_inside & next_is_inside
     inner = np.vstack([corners[leaving], following[entering]])

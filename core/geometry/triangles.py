@@ -14,6 +14,7 @@ from .scanning import Scan, scan
 from .segments import face_edge_keys
 
 _POINTS_AT_ONCE = 20_000
+_NEXT, _LAST = [1, 2, 0], [2, 0, 1]  # the other two corners of each
 
 
 def signed_areas(corners: Array) -> Array:
@@ -21,11 +22,16 @@ def signed_areas(corners: Array) -> Array:
     return cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]) / 2
 
 
-def turned_anticlockwise(triangles: Array, signed_area: Array) -> Array:
-    """Rows of three vertices or three corners, with those of negative area reversed."""
+def reversed_where(triangles: Array, chosen: Array) -> Array:
+    """Rows of three vertices or three corners, with the chosen ones turning the other way."""
     turned = triangles.copy()
-    turned[signed_area < 0] = triangles[signed_area < 0, ::-1]
+    turned[chosen] = triangles[chosen, ::-1]
     return turned
+
+
+def turned_anticlockwise(triangles: Array, signed_area: Array) -> Array:
+    """The triangles, with those of negative area reversed."""
+    return reversed_where(triangles, signed_area < 0)
 
 
 def overlap_at_an_edge(triangles: Array) -> Array:
@@ -101,14 +107,16 @@ class Triangles:
     def holding(self, points: Array, margin: float = 0.0) -> tuple[Array, Array, Array]:
         """Each point within ``margin`` of each triangle: point, triangle, barycentric weights."""
         triangle, point = self._grid(margin).holding(points)
-        offsets = self.corners[triangle] - points[point, None]
-        following, last = np.roll(offsets, -1, axis=1), np.roll(offsets, -2, axis=1)
-        shares = cross(following, last)
-        shares *= np.sign(shares.sum(axis=1))[:, None]
-        slack = (self.tolerance + margin) * norm(last - following)
-        inside = (shares >= -slack).all(axis=1) & shares.any(axis=1)
-        shares = shares[inside]
-        return point[inside], triangle[inside], shares / shares.sum(axis=1, keepdims=True)
+        # Each is (3, n): NumPy is several times slower along a last axis as short as the corners'.
+        x, y = np.ascontiguousarray((self.corners[triangle] - points[point, None]).T)
+        # A corner's share is the area between the point and the opposite side.
+        shares = x[_NEXT] * y[_LAST] - y[_NEXT] * x[_LAST]
+        shares *= np.sign(shares.sum(axis=0))
+        opposite_side = np.sqrt((x[_LAST] - x[_NEXT]) ** 2 + (y[_LAST] - y[_NEXT]) ** 2)
+        slack = (self.tolerance + margin) * opposite_side
+        inside = (shares >= -slack).all(axis=0) & shares.any(axis=0)
+        shares = shares[:, inside]
+        return point[inside], triangle[inside], (shares / shares.sum(axis=0)).T
 
     def locate(self, points: Array, margin: float = 0.0) -> tuple[Array, Array]:
         """The triangle that best holds each point, or -1, and the weights of its corners."""

@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Floats, Indices, dot
 from ..geometry.chains import join_segments
 from ..geometry.faces import split_faces
-from ..geometry.triangles import Triangles, signed_areas
+from ..geometry.triangles import Triangles, signed_areas, turned_anticlockwise
 from ..mesh import Mesh
 from ..work import Progress
 from .base import MeshFileError, SurfaceFile, read_bytes, read_prj, write_prj
@@ -76,8 +76,7 @@ class SelafinFile(SurfaceFile):
         cls, path: Path, points: Floats, faces: Indices, crs: str, progress: Progress
     ) -> None:
         triangles = split_faces(points, faces)[0]
-        is_clockwise = signed_areas(points[triangles, :2]) < 0
-        triangles[is_clockwise] = triangles[is_clockwise, ::-1]
+        triangles = turned_anticlockwise(triangles, signed_areas(points[triangles, :2]))
         counts, flags = (np.eye(size, dtype=">i4")[0].tobytes() for size in (2, 10))
         head = [b"SERAFIND".rjust(80), counts, b"BOTTOM".ljust(16) + b"M".ljust(16), flags]
         boundary = _boundary_numbers(points, triangles)

@@ -77,8 +77,11 @@ class TwoDmFile(SurfaceFile):
     def _read_columns(self) -> None:
         """The material after each element's nodes, and the bed that BASEMENT keeps after that."""
         sizes = (self._faces >= 0).sum(axis=1).tolist()
-        rows = [self._lines.text[row].split()[2 + n :] for row, n in zip(self._face_lines, sizes)]
-        self.mesh.materials = np.unique([[*row, ""][0] for row in rows], return_inverse=True)[1]
+        cards = (self._lines.text[line] for line in self._face_lines.tolist())
+        # Tuples of text, unlike lists, cost Python's garbage collector nothing.
+        rows = [tuple(card.split()[2 + size :]) for card, size in zip(cards, sizes)]
+        materials = [row[0] if row else "" for row in rows]
+        self.mesh.materials = np.unique(materials, return_inverse=True)[1]
         if all(len(row) == 2 for row in rows) and any("." in row[1] for row in rows):
             self.mesh.bed = np.empty(len(rows))
             for size, card in _CARDS.items():

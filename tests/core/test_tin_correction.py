@@ -5,9 +5,11 @@ from scipy.spatial import Delaunay
 from shapely.geometry import LineString, Point
 
 from terrainfit.core.correction import Blend, Level, Target, TinTerrain, correct_mesh
+from terrainfit.core.correction.mesh.working import WorkingTriangulation
 from terrainfit.core.geometry.faces import split_faces
+from terrainfit.core.geometry.segments import edge_keys
 from terrainfit.core.meshfiles import read_mesh
-from terrainfit.core.work import Progress
+from terrainfit.core.work import SILENT, Progress
 
 SQUARE = (
     np.array([(0, 0, 0), (400, 0, 4), (400, 400, 6), (0, 400, 1.0)]),
@@ -119,6 +121,29 @@ def test_side_slope_volume_on_a_tin():
         SQUARE[0] * (1, 1, 0), SQUARE[1], [pad], Blend.SIDE_SLOPES, tolerance=0.03
     )
     assert result.tally.fill == pytest.approx(8000 + 6000 + np.pi * 375, rel=0.005)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_toe_spreads_no_earth_over_a_coarse_mesh_and_needs_few_vertices(seed):
+    turn = np.exp(2j * np.pi * np.random.default_rng(seed).random())
+    ring = 200 + 200j + turn * np.array([0, 20, 20 + 20j, 20j])
+    pad = Target.polygon(np.c_[ring.real, ring.imag, [1] * 4])
+    result = correct_mesh(SQUARE[0] * (1, 1, 0), SQUARE[1], [pad], Blend.SIDE_SLOPES, tolerance=0.1)
+    assert result.tally.fill == pytest.approx(400 + 120 + 3 * np.pi, rel=0.004)
+    assert len(result.vertices) < 250
+
+
+def test_a_vertex_that_splits_the_outline_of_a_patch_leaves_no_crack():
+    plan = np.array([(0, 0), (5, 2e-7), (10, 0), (5, 9), (5, -9)])
+    faces = np.array([(0, 1, 3), (1, 2, 3), (0, 2, 1), (0, 4, 2)])
+    points = np.c_[plan, np.zeros(5)]
+    working = WorkingTriangulation(
+        TinTerrain(points, faces, 1e-3), np.arange(5), faces, faces < 0, np.empty((0, 2, 2)), SILENT
+    )
+    before = open_length(working.points, working.triangles)
+    failing = np.flatnonzero(np.isin(working.triangles, [0, 1, 3]).all(axis=1))
+    working.split(edge_keys(np.array([0]), np.array([1])), np.array([0.01]), failing)
+    assert open_length(working.points, working.triangles) == pytest.approx(before)
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...arrays import Floats, Indices, Mask, marked
 from ...geometry.faces import split_faces, stack_faces
-from ...geometry.triangles import signed_areas
+from ...geometry.triangles import reversed_where, signed_areas
 from ...volumes import Tin
 from ...volumes.prisms import depths_over
 from ...work import Progress
@@ -48,9 +48,8 @@ def remesh(job: Job, correction: Correction, progress: Progress) -> CorrectedMes
     pieces = triangles[is_piece]
     parent = face[holder[is_piece]]
     is_clockwise = np.bincount(face, signed_areas(terrain.plan.corners))[parent] < 0
-    pieces[is_clockwise] = pieces[is_clockwise, ::-1]
 
-    faces = stack_faces([polygons[~is_changed], pieces])
+    faces = stack_faces([polygons[~is_changed], reversed_where(pieces, is_clockwise)])
     parent = np.append(np.flatnonzero(~is_changed), parent)
     faces, parent = in_parents_order(faces, parent)
     return _finished(job, correction, plan, faces, parent, region[parent], progress.part(0.8, 1))

@@ -17,16 +17,17 @@ from .terrain import TinTerrain
 
 _MOST_PROBES = 100_000
 _PROBE_SPACING = 4  # times the resolution
-#: Barycentric places at which a triangle is tested: its edges' midpoints, then inside.
-_TESTS = np.array([[3, 3, 0], [0, 3, 3], [3, 0, 3], [2, 2, 2], [4, 1, 1], [1, 4, 1], [1, 1, 4]]) / 6
+#: Barycentric places at which a triangle is tested: its edges' middles, and four inside.
+_MIDDLES = np.array([[3, 3, 0], [0, 3, 3], [3, 0, 3]]) / 6
+_INSIDE = np.array([[2, 2, 2], [4, 1, 1], [1, 4, 1], [1, 1, 4]]) / 6
 #: The steps, as shares of an edge, by which its worst place is closed in on.
 _STEPS = (1 / 4, 1 / 8, 1 / 16, 1 / 32, 1 / 64)
 
 
 def misses(correction: Correction, corners: Floats, progress: Progress) -> Floats:
     """The most that each of any (n, 3, 3) triangles is found to miss the surface by."""
-    places = _TESTS @ corners
-    true = correction(places[..., :2].reshape(-1, 2), progress).reshape(-1, len(_TESTS))
+    places = np.vstack([_MIDDLES, _INSIDE]) @ corners
+    true = correction(places[..., :2].reshape(-1, 2), progress).reshape(places.shape[:2])
     return np.nan_to_num(np.abs(true - places[..., 2])).max(axis=1, initial=0)
 
 
@@ -73,11 +74,15 @@ class ProbedSurface:
         is_changed = np.abs(heights - on_ground[:, 2]) > terrain.resolution / 100
         self._probes = np.column_stack([on_ground[:, :2], heights])[is_changed]
 
+    def changes(self, triangles: Indices) -> Floats:
+        """How far the surface is above the ground at the corners of each triangle."""
+        return (self.heights - self.ground)[triangles]
+
     def errors(self, triangles: Indices) -> Floats:
         """The most that each flat triangle is found to miss the surface by."""
         return np.maximum(self._at_tests(triangles), self._at_probes(triangles))
 
-    def worst_along(self, edges: Indices, least: float) -> tuple[Floats, Floats]:
+    def worst_along(self, edges: Indices, least: Floats) -> tuple[Floats, Floats]:
         """The share of each of (n, 2) edges at which it misses the surface most, and that miss.
 
         Where an edge crosses a crease, such as a daylight line, that is the place. An edge whose
@@ -103,11 +108,11 @@ class ProbedSurface:
         return np.abs(true - height).reshape(places.shape[:-1])
 
     def _at_tests(self, triangles: Indices) -> Floats:
-        places = _TESTS @ self.points[triangles]
-        ground = self.ground[triangles] @ _TESTS.T
-        true = self._above(places.reshape(-1, 2), ground.ravel()).reshape(ground.shape)
-        flat = self.heights[triangles] @ _TESTS.T
-        return np.abs(true - flat).max(axis=1, initial=0)
+        vertices = np.column_stack([self.points, self.ground, self.heights])
+        keys, edge = np.unique(face_edge_keys(triangles).ravel(), return_inverse=True)
+        at_middles = self._miss_at(vertices[key_edges(keys).T].mean(axis=0))
+        inside = self._miss_at(_INSIDE @ vertices[triangles])
+        return np.hstack([at_middles[edge].reshape(-1, 3), inside]).max(axis=1)
 
     def _at_probes(self, triangles: Indices) -> Floats:
         plan = Triangles(self.points[triangles])

@@ -15,13 +15,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Indices, Mask
+from ...arrays import Floats, Indices, Mask, dot, greatest_per_group, norm, ratio
 from ...errors import InputError
 from ...geometry.segments import key_edges
-from ...geometry.triangles import inradii
+from ...geometry.triangles import inradii, signed_areas
 from ...work import Progress
 from ..blends import BLENDS
 from ..correction import Correction
+from ..targets import HEIGHT_TOLERANCE
 from .breaklines import STEP_WIDTH
 from .probing import ProbedSurface
 from .terrain import TinTerrain
@@ -29,10 +30,12 @@ from .working import WorkingTriangulation
 
 MOST_VERTICES = 3_000_000
 _MOST_ROUNDS = 60
-# Errors are only sampled, so aim lower than the tolerance.
-_SAFETY = 0.6
-#: An edge of a failing triangle that misses by this share of the tolerance is split at its worst.
-_WORTH_SPLITTING = 0.2
+#: Errors are only sampled, so aim lower than the tolerance.
+SAFETY = 0.6
+#: An edge of a failing triangle that misses by this share of what is allowed is split.
+_WORTH_SPLITTING = 1 / 3
+#: No triangle's error times its area is more than this share of a typical target's volume.
+_VOLUME_SHARE = 1e-3
 _FLAT = 0.97  # a triangle's longest side over the other two, at an angle of about 150°
 
 
@@ -58,45 +61,50 @@ class Refined(NamedTuple):
     steps: Floats
 
 
-def too_coarse(
-    correction: Correction,
-    terrain: TinTerrain,
-    triangles: Indices,
-    tolerance: float,
-    progress: Progress,
-) -> Mask:
-    """Which of some of the terrain's triangles miss the surface."""
+def errors_of(
+    correction: Correction, terrain: TinTerrain, triangles: Indices, progress: Progress
+) -> Floats:
+    """The most that some of the terrain's triangles miss the surface by, with corrected corners."""
     used = np.unique(triangles)
     local = np.searchsorted(used, triangles)
     surface = ProbedSurface(correction, terrain, used, progress)
     surface.probe_edges(local)
-    return surface.errors(local) > _SAFETY * tolerance
+    return surface.errors(local)
 
 
 def refine(
     correction: Correction,
     terrain: TinTerrain,
     working: WorkingTriangulation,
+    first_errors: Floats,
     tolerance: float,
     progress: Progress,
 ) -> Refined:
-    """Subdivide a triangulation until it is within ``tolerance`` of the surface."""
+    """Subdivide a triangulation until it is within ``tolerance`` of the surface.
+
+    ``first_errors`` are those of the triangles that it was made from, or NaN if not yet known.
+    """
     used = working.vertices
     surface = ProbedSurface(correction, terrain, used, progress.quiet())
     surface.extend(working.points)
     surface.probe_edges(working.triangles)
-    error = np.full(len(working.triangles), np.nan)
+    is_whole = np.bincount(working.parent)[working.parent] == 1
+    error = np.where(is_whole, first_errors[working.parent], np.nan)
     has_upright_steps = BLENDS[correction.blend].steps or correction.design.work_area is not None
+    shortest = terrain.resolution / 4
 
     for number in range(_MOST_ROUNDS + 1):
         progress.advance(1 - 0.8**number)
         fresh = np.isnan(error)
         error[fresh] = surface.errors(working.triangles[fresh])
+        corners = working.local(working.points)[working.triangles]
         if has_upright_steps:
-            corners = working.points[working.triangles] * working.scale
             error[inradii(corners) < STEP_WIDTH * terrain.resolution] = 0
-        failing = error > _SAFETY * tolerance
-        edges, share = _splits(working, surface, failing, tolerance, terrain.resolution / 4)
+        allowed = _allowed(corners, surface.changes(working.triangles), tolerance, correction)
+        failing = np.flatnonzero(error > allowed)
+        heights = surface.heights[working.triangles[failing]]
+        failing = failing[~_are_walls(corners[failing], heights, shortest, tolerance)]
+        edges, share = _splits(working, surface, failing, allowed[failing], shortest)
         if len(edges) == 0 or number == _MOST_ROUNDS:
             break
         if len(working.points) + len(edges) > MOST_VERTICES:
@@ -121,26 +129,47 @@ def refine(
     )
 
 
+def _allowed(corners: Floats, changes: Floats, tolerance: float, correction: Correction) -> Floats:
+    """The error that each triangle may have: less than the tolerance, and less still if it is vast.
+
+    On a coarse mesh, a toe that is only just too high would spread earth to the furthest vertex.
+    """
+    area = signed_areas(corners)
+    typical_volume = dot(area, np.abs(changes).mean(axis=1)) / len(correction.targets)
+    by_volume = ratio(_VOLUME_SHARE * typical_volume, area, np.inf)
+    return np.minimum(np.maximum(by_volume, HEIGHT_TOLERANCE / 10), SAFETY * tolerance)
+
+
+def _are_walls(corners: Floats, heights: Floats, thinnest: float, tolerance: float) -> Mask:
+    """Which triangles stand on a jump in the surface, as upright as they are going to be."""
+    sides = norm(np.roll(corners, -1, axis=1) - corners)
+    twice_area = 2 * signed_areas(corners)
+    width = ratio(twice_area, sides.max(axis=1, initial=0))
+    in_space = np.dstack([corners, heights])
+    normal = np.cross(in_space[:, 1] - in_space[:, 0], in_space[:, 2] - in_space[:, 0])
+    gradient = ratio(norm(normal[:, :2]), twice_area)
+    return (width <= thinnest) & (gradient * thinnest > tolerance)
+
+
 def _splits(
     working: WorkingTriangulation,
     surface: ProbedSurface,
-    failing: Mask,
-    tolerance: float,
+    failing: Indices,
+    allowed: Floats,
     shortest: float,
 ) -> tuple[Indices, Floats]:
     """The keys of the edges to split in the ``failing`` triangles, and the share along each."""
     sides, length = working.free_sides(failing, shortest)
     keys, edge = np.unique(sides.ravel(), return_inverse=True)
+    edge_length = greatest_per_group(length.ravel(), edge, len(keys))
+    worth = _WORTH_SPLITTING / greatest_per_group(1 / allowed.repeat(3), edge, len(keys))
     edge = edge.reshape(-1, 3)
-    edge_length = np.zeros(len(keys))
-    edge_length[edge[length > 0]] = length[length > 0]
-    is_free = edge_length > 0
 
     share = np.full(len(keys), 0.5)
     miss = np.zeros(len(keys))
-    worth = _WORTH_SPLITTING * tolerance
+    free = np.flatnonzero(edge_length)
     # Across one crease, an edge misses by at least half as much in its middle as at its worst.
-    share[is_free], miss[is_free] = surface.worst_along(key_edges(keys[is_free]), worth / 2)
+    share[free], miss[free] = surface.worst_along(key_edges(keys[free]), worth[free] / 2)
     is_split = miss > worth
     share[~is_split] = 0.5
 

@@ -9,13 +9,13 @@ import numpy as np
 from ...arrays import Floats, Indices
 from ...geometry.faces import stack_faces
 from ...geometry.segments import face_edge_keys
-from ...geometry.triangles import signed_areas
+from ...geometry.triangles import reversed_where, signed_areas
 from ...metric import Metric
 from ...work import Progress, run_cancellably
 from ..correction import Correction
 from .breaklines import breaklines
 from .measuring import measure
-from .refinement import Refined, refine, too_coarse
+from .refinement import SAFETY, Refined, errors_of, refine
 from .repair import Repaired, repair
 from .result import CorrectedMesh, Job, in_parents_order
 from .terrain import TinTerrain
@@ -24,37 +24,44 @@ from .working import WorkingTriangulation
 
 def subdivide(job: Job, correction: Correction, progress: Progress) -> CorrectedMesh:
     """Insert the targets as edges, and refine to the tolerance."""
-    terrain, polygons, face, tolerance = job.terrain, job.polygons, job.face, job.tolerance
-    points, triangles, metric = terrain.vertices, terrain.triangles, terrain.metric
+    terrain = job.terrain
+    points = terrain.vertices
+    triangles = terrain.triangles
     lines = breaklines(correction)
     crossed, reached = run_cancellably(lambda: job.in_reach(correction, lines), progress)
-    heights = points[:, 2].copy()
-    near = np.unique(triangles[reached])
-    heights[near] = correction.heights(points[near, :2], points[near, 2], progress.quiet())
-    tested = np.flatnonzero(reached & ~crossed)
-    crossed[tested] = too_coarse(
-        correction, terrain, triangles[tested], tolerance, progress.quiet()
-    )
+    errors = np.where(crossed, np.nan, 0.0)
+    tested = reached & ~crossed
+    errors[tested] = errors_of(correction, terrain, triangles[tested], progress.quiet())
     progress.advance(0.3)
-    repaired, working = _open_around(terrain, polygons, face, triangles[crossed], lines, progress)
-    refined = refine(correction, terrain, working, tolerance, progress.part(0.35, 0.9))
-    _report_repairs(points, repaired, metric, progress)
 
-    welded = np.unique(repaired.vertex[repaired.vertex != np.arange(len(points))])
-    heights[welded] = correction.heights(points[welded, :2], points[welded, 2])
-    inside = repaired.region[face]
-    merged, ground, index = _merge_vertices(points, heights, repaired, refined)
-    pieces, parent = index[refined.triangles], face[inside][refined.parent]
+    seeds = triangles[crossed | (errors > SAFETY * job.tolerance)]
+    repaired, working = _open_around(terrain, job.polygons, job.face, seeds, lines, progress)
+    inside = repaired.region[job.face]
+    # A repair changes the triangles that it touches.
+    errors[repaired.flawed[job.face] | (repaired.vertex[triangles] != triangles).any(axis=1)] = (
+        np.nan
+    )
+    refining = progress.part(0.35, 0.9)
+    refined = refine(correction, terrain, working, errors[inside], job.tolerance, refining)
+    _report_repairs(points, repaired, terrain.metric, progress)
+
+    heights = points[:, 2].copy()
+    stand_ins = repaired.vertex[repaired.vertex != np.arange(len(points))]
+    near = np.union1d(triangles[reached], stand_ins)
+    heights[near] = correction.heights(points[near, :2], points[near, 2], progress.quiet())
+    vertices, ground, index = _merge_vertices(points, heights, repaired, refined)
+    pieces = index[refined.triangles]
+    parent = job.face[inside][refined.parent]
     moved = np.vstack([pieces, repaired.vertex[triangles[reached & ~inside]]])
     tally, earthworks = measure(
-        correction, merged, ground, moved, refined.steps, tolerance, progress.part(0.9, 1)
+        correction, vertices, ground, moved, refined.steps, job.tolerance, progress.part(0.9, 1)
     )
-    turn = np.bincount(face, signed_areas(terrain.plan.corners))
-    clockwise = np.where(repaired.flawed, turn.sum(), turn) < 0
-    pieces[clockwise[parent]] = pieces[clockwise[parent], ::-1]
-    return CorrectedMesh(
-        merged, *_merge_faces(repaired, pieces, parent), tally, correction, earthworks
-    )
+
+    # Pieces turn as their faces did, and those of a flawed face as the mesh does.
+    area = np.bincount(job.face, signed_areas(terrain.plan.corners))
+    is_clockwise = np.where(repaired.flawed, area.sum(), area)[parent] < 0
+    faces, parent = _merge_faces(repaired, reversed_where(pieces, is_clockwise), parent)
+    return CorrectedMesh(vertices, faces, parent, tally, correction, earthworks)
 
 
 def _open_around(
@@ -113,10 +120,10 @@ def _merge_vertices(
 def _merge_faces(repaired: Repaired, pieces: Indices, parent: Indices) -> tuple[Indices, Indices]:
     """Put the pieces in, except where they only make up a face that was not split."""
     faces = repaired.faces
-    own = (pieces[:, :, None] == faces[parent][:, None, :]).any(axis=2).all(axis=1)
-    is_whole = np.bincount(parent, own, len(faces)) == (faces >= 0).sum(axis=1) - 2
-    is_whole &= np.bincount(parent, ~own, len(faces)) == 0
+    is_old = (pieces[:, :, None] == faces[parent][:, None, :]).any(axis=2).all(axis=1)
+    is_whole = np.bincount(parent, is_old, len(faces)) == (faces >= 0).sum(axis=1) - 2
+    is_whole &= np.bincount(parent, ~is_old, len(faces)) == 0
     kept = np.flatnonzero((is_whole | ~repaired.region) & ~repaired.flawed)
     needed = ~np.isin(parent, kept)
-    faces, parent = stack_faces([faces[kept], pieces[needed]]), np.append(kept, parent[needed])
-    return in_parents_order(faces, parent)
+    faces = stack_faces([faces[kept], pieces[needed]])
+    return in_parents_order(faces, np.append(kept, parent[needed]))

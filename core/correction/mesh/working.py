@@ -2,14 +2,25 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ...arrays import Floats, Indices, Mask, least_per_group, norm, positions_in
+from ...arrays import Floats, Indices, Mask, least_per_group, marked, norm, positions_in
 from ...geometry.segments import edge_keys, face_edge_keys, key_edges, lerp
 from ...geometry.triangles import Triangles, signed_areas
 from ...geometry.triangulation import triangulate
 from ...work import Progress, in_chunks
 from .terrain import TinTerrain
+
+
+class _Patch(NamedTuple):
+    """New triangles and the old one that holds each; their kept edges, and lost outline edges."""
+
+    triangles: Indices
+    holder: Indices
+    kept: Indices
+    broken: Indices
 
 
 class WorkingTriangulation:
@@ -48,10 +59,10 @@ class WorkingTriangulation:
         #: Frozen edges that something crosses, as pairs of the terrain's vertices.
         self.broken = vertices[key_edges(self._frozen[~_among(self._frozen, self._kept)])]
 
-    def free_sides(self, chosen: Mask, shortest: float) -> tuple[Indices, Floats]:
+    def free_sides(self, chosen: Indices, shortest: float) -> tuple[Indices, Floats]:
         """The (n, 3) keys of some triangles' sides, and their lengths; 0 if they may not split."""
         sides = face_edge_keys(self.triangles[chosen])
-        corners = self._local(self.points[self.triangles[chosen]])
+        corners = self.local(self.points[self.triangles[chosen]])
         length = norm(np.roll(corners, -1, axis=1) - corners)
         is_frozen = _among(sides, self._frozen)
         # Over an edge that cannot split, halving the other two would flatten a triangle for ever.
@@ -66,50 +77,66 @@ class WorkingTriangulation:
         The long edges of a fan would split at almost the same place. One in each small square will
         do, and a kept edge comes first.
         """
-        start, end = self._local(self.points[key_edges(edges).T])
+        start, end = self.local(self.points[key_edges(edges).T])
         side = 2.0 ** np.floor(np.log2(norm(end - start) / 4))
         column, row = np.floor(lerp(start, end, share) / side[:, None]).T
         return least_per_group(~_among(edges, self._kept), side, column, row)
 
-    def split(self, edges: Indices, share: Floats, failing: Mask) -> Indices:
+    def split(self, edges: Indices, share: Floats, failing: Indices) -> Indices:
         """Add a vertex at a ``share`` of each edge, and triangulate afresh around them.
 
         Returns each triangle's former index, or -1 if it is new.
         """
-        count = len(self.points)
-        # Their neighbours too, so that any edge of a failing triangle can give way.
-        of_failing = np.unique(face_edge_keys(self.triangles[failing]))
-        is_opened = _among(face_edge_keys(self.triangles), of_failing).any(axis=1)
-        old = np.flatnonzero(is_opened)
-        unchanged = np.flatnonzero(~is_opened)
-        sides, uses = np.unique(face_edge_keys(self.triangles[old]), return_counts=True)
-        is_kept = _among(sides, self._kept)
-        is_outline = uses == 1
-        constrained = is_kept | is_outline
-        start, end = self.points[key_edges(edges).T]
-        self.points = np.vstack([self.points, lerp(start, end, share)])
-        vertices = np.append(np.unique(self.triangles[old]), np.arange(count, len(self.points)))
-        new, holder, pieces, source = self._triangulate(
-            vertices, sides[constrained], self.triangles[old]
-        )
-        # The halves of a kept edge are kept too.
-        added = np.unique(pieces[is_kept[constrained][source]])
-        added = added[~_among(added, self._kept)]
-        self._kept = np.insert(self._kept, np.searchsorted(self._kept, added), added)
+        start, end = key_edges(edges).T
+        added = len(self.points) + np.arange(len(edges))
+        self.points = np.vstack([self.points, lerp(self.points[start], self.points[end], share)])
+        # The halves of a kept edge take its place.
+        is_kept = _among(edges, self._kept)
+        halves = np.append(edge_keys(start, added)[is_kept], edge_keys(added, end)[is_kept])
+        self._kept = np.delete(self._kept, np.searchsorted(self._kept, edges[is_kept]))
 
+        # The neighbours of the failing triangles too, so that any of their edges can give way.
+        is_opened = self._having_two_of(self.triangles[failing])
+        while True:
+            old = np.flatnonzero(is_opened)
+            new, holder, pieces, broken = self._afresh(old, added, halves)
+            # A new vertex can be so near to the outline that it splits that too.
+            beyond = self._having_two_of(key_edges(broken)) & ~is_opened
+            if not beyond.any():
+                break
+            is_opened |= beyond
+        pieces = pieces[~_among(pieces, self._kept)]
+        self._kept = np.insert(self._kept, np.searchsorted(self._kept, pieces), pieces)
+
+        unchanged = np.flatnonzero(~is_opened)
         is_same = (new == self.triangles[old[holder]]).all(axis=1)
         self.triangles = np.vstack([self.triangles[unchanged], new])
         self.parent = self.parent[np.append(unchanged, old[holder])]
         return np.append(unchanged, np.where(is_same, old[holder], -1))
 
-    def _local(self, points: Floats) -> Floats:
+    def _having_two_of(self, vertices: Indices) -> Mask:
+        return marked(vertices.ravel(), len(self.points))[self.triangles].sum(axis=1) >= 2
+
+    def _afresh(self, old: Indices, added: Indices, halves: Indices) -> _Patch:
+        """Some ``old`` triangles with vertices ``added``, and the ``halves`` of kept edges."""
+        sides, uses = np.unique(face_edge_keys(self.triangles[old]), return_counts=True)
+        kept = np.append(halves, sides[_among(sides, self._kept)])
+        outline = sides[uses == 1]
+        vertices = np.append(np.unique(self.triangles[old]), added)
+        constraints = np.append(kept, outline)
+        new, holder, pieces, source = self._triangulate(vertices, constraints, self.triangles[old])
+        broken = np.setdiff1d(outline, pieces)
+        return _Patch(new, holder, np.unique(pieces[source < len(kept)]), broken)
+
+    def local(self, points: Floats) -> Floats:
+        """Map positions as lengths on the ground, from the terrain's corner."""
         return (points - self._origin) * self.scale
 
     def _triangulate(
         self, vertices: Indices, constraints: Indices, within: Indices
     ) -> tuple[Indices, Indices, Indices, Indices]:
         """New triangles and which of ``within`` holds each; constraint pieces and their sources."""
-        local = self._local(self.points[vertices])
+        local = self.local(self.points[vertices])
         mesh = triangulate(
             local, np.searchsorted(vertices, key_edges(constraints)), self._snap, self._progress
         )

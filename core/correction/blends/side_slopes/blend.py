@@ -99,7 +99,7 @@ class SideSlopes(Blender):
             best = BestFaces.none(len(points))
             if sought != Sought.STEEPEST:
                 of_points = Candidates(point[of_corners.place], of_corners.stretch)
-                best.improve(score, of_points)
+                best.improve(score, of_points.thinned(len(points)))
                 return best
             # Steepness is only a weight, so it can be interpolated, which leaves no seam.
             at_corners = BestFaces.none(len(keys))
@@ -203,10 +203,13 @@ class SideSlopes(Blender):
         """Rows of a point, the key of one of the four nodes around it, and its bilinear weight."""
         grid = self._nodes.grid
         cells = np.clip(grid.to_cells(points), 0, (grid.width - 1, grid.height - 1))
-        corners = np.floor(cells).astype(np.int64) + _CORNERS[:, None]
-        shares = 1 - np.abs(corners - cells)
-        corner, point = np.nonzero((shares > CELL_TOLERANCE).all(axis=2))
-        return point, self._nodes.key(corners[corner, point]), shares[corner, point].prod(axis=1)
+        first = np.floor(cells).astype(np.int64)
+        east, south = (cells - first).T
+        across = np.array([1 - east, east, 1 - east, east])
+        down = np.array([1 - south, 1 - south, south, south])
+        has_share = (across > CELL_TOLERANCE) & (down > CELL_TOLERANCE)
+        keys = self._nodes.key(first) + (_CORNERS @ (1, grid.width))[:, None]
+        return np.nonzero(has_share)[1], keys[has_share], (across * down)[has_share]
 
     def _boxes(self) -> tuple[Floats, Floats]:
         """Boxes around the changed nodes and the edges, as a face can end short of a node."""

@@ -90,9 +90,11 @@ class Nodes(NamedTuple):
 
     def seeds_at(self, keys: Indices) -> Candidates:
         """The stretches beside the nodes with these keys, as candidates for the keys' indices."""
-        first, last = np.searchsorted(self.seed_keys, [keys, keys + 1])
-        index, seed = expand(last - first, first)
-        return Candidates(index, self.seed_stretches[seed])
+        first = positions_in(self.seed_keys, keys)
+        beside = np.flatnonzero(first >= 0)
+        last = np.searchsorted(self.seed_keys, keys[beside], side="right")
+        index, seed = expand(last - first[beside], first[beside])
+        return Candidates(beside[index], self.seed_stretches[seed])
 
 
 def daylight(

@@ -35,6 +35,14 @@ class Candidates(NamedTuple):
         """Some of the rows."""
         return Candidates(self.place[keep], self.stretch[keep])
 
+    def thinned(self, count: int) -> Candidates:
+        """Without most repeated rows, among ``count`` places: those like their place's last."""
+        row = np.arange(len(self.place))
+        last = np.empty(count, np.int64)
+        last[self.place] = row
+        last = last[self.place]
+        return self.where((row == last) | (self.stretch != self.stretch[last]))
+
 
 class Scores(NamedTuple):
     """For each candidate: the stretch that was used, its score, and as in `OnFace`."""
