@@ -83,19 +83,20 @@ class CorrectMesh(Algorithm):
         ]
 
     def gather(self, run: Run) -> None:
-        self._source, self._surface = run.mesh_source(), parameters.surface_source(run)
+        self._source = run.mesh_source()
+        self._surface = parameters.surface_source(run)
 
     def execute(self, run: Run) -> Results:
-        from . import steps
+        from . import on_mesh, reading, reporting
 
-        loaded, site = steps.open_mesh(run, self._source)
+        loaded, site = on_mesh.open_mesh(run, self._source)
         run.outputs.prepare_mesh("OUTPUT", loaded)
-        targets = steps.read_targets(run, site, self._surface)
-        result = steps.correct_tin(run, loaded, site, targets)
+        targets = reading.read_targets(run, site, self._surface)
+        result = on_mesh.correct_tin(run, loaded, site, targets)
         run.outputs.write_mesh(
             "OUTPUT", loaded, result.vertices, (result.faces, result.parent), result.bed
         )
-        results = steps.conclude(run, targets, result.tally)
-        sizes, figures = steps.element_sizes(run, loaded, result)
-        steps.write_mesh_extras(run, loaded, site, result, figures)
+        results = reporting.conclude(run, targets, result.tally)
+        sizes, figures = on_mesh.element_sizes(run, loaded, result)
+        reporting.write_mesh_findings(run, loaded, site, result, figures)
         return {**results, **sizes}

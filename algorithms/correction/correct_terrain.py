@@ -82,16 +82,17 @@ class CorrectTerrain(Algorithm):
         ]
 
     def gather(self, run: Run) -> None:
-        self._source, self._surface = run.raster_source("INPUT"), parameters.surface_source(run)
+        self._source = run.raster_source("INPUT")
+        self._surface = parameters.surface_source(run)
 
     def execute(self, run: Run) -> Results:
-        from . import steps
+        from . import on_dem, reading, reporting
 
         dem = run.open_raster(self._source, run.optional_count("BAND") or 1)
-        site, terrain = steps.open_dem(run, dem)
-        targets = steps.read_targets(run, site, self._surface)
-        correction = steps.correct_dem(run, terrain, site, targets)
-        tally, changed = steps.write_rasters(run, dem, site, correction)
-        results = steps.conclude(run, targets, tally)
-        steps.write_dem_extras(run, dem, site, correction, targets, tally, changed)
+        site, terrain = on_dem.open_dem(run, dem)
+        targets = reading.read_targets(run, site, self._surface)
+        correction = on_dem.correct_dem(run, terrain, site, targets)
+        tally, changed = on_dem.write_rasters(run, dem, site, correction)
+        results = reporting.conclude(run, targets, tally)
+        reporting.write_dem_findings(run, dem, site, correction, targets, tally, changed)
         return results

@@ -72,10 +72,10 @@ class MeasureVolumes(Algorithm):
         self._base = run.surface_source("BASE") if run.has("BASE") else None
 
     def execute(self, run: Run) -> Results:
-        from . import volume_steps as steps
+        from . import volumes, zones
 
-        top, site = steps.read_top(run, self._top)
-        rows = steps.read_zones(run, top, self._base, site)
-        volumes = steps.measure(run, top, rows, site)
-        steps.write_outputs(run, self._top.name, top, rows, volumes, site)
-        return steps.totals(volumes, site)
+        top, site = zones.read_top(run, self._top)
+        rows = zones.read_zones(run, top, self._base, site)
+        measured = volumes.measure(run, top, rows, site)
+        volumes.write_outputs(run, self._top.name, top, rows, measured, site)
+        return volumes.totals(measured, site)

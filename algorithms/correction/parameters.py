@@ -136,7 +136,8 @@ def _settings_for(kind: Kind | None) -> list[Any]:
 
 
 def _declared(setting: Setting) -> Any:
-    named, default = (setting.parameter, setting.label, setting.help), setting.default
+    named = (setting.parameter, setting.label, setting.help)
+    default = setting.default
     if isinstance(default, Choice):
         parameter = declare.choice(*named, type(default).labels(), int(default))
     elif isinstance(default, str):

@@ -27,7 +27,8 @@ def read_targets(
     run: Run, site: Site, surface: RasterSource | MeshSource | None
 ) -> targets.TargetSet:
     """The design surface and the features of all three layers."""
-    values, found = {setting: _value(run, setting) for setting in SETTINGS}, targets.TargetSet()
+    values = {setting: _value(run, setting) for setting in SETTINGS}
+    found = targets.TargetSet()
     if surface is not None:
         settings = targets.fixed_settings(values, Kind.SURFACE)
         found.add(

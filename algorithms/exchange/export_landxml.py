@@ -27,7 +27,7 @@ class ExportLandXml(Algorithm):
         self._source = run.mesh_source()
 
     def execute(self, run: Run) -> Results:
-        from . import landxml_steps as steps
+        from . import landxml
 
-        steps.export(run, run.open_terrain(self._source, run.progress.part(0, 0.3)))
+        landxml.export(run, run.open_terrain(self._source, run.progress.part(0, 0.3)))
         return {}

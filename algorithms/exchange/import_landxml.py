@@ -46,9 +46,9 @@ class ImportLandXml(Algorithm):
         ]
 
     def execute(self, run: Run) -> Results:
-        from . import landxml_steps as steps
+        from . import landxml
 
-        found, reference = steps.read_file(run)
-        steps.write_surface(run, found, reference)
-        steps.write_lines(run, "ALIGNMENTS", found.alignments, reference)
+        found, reference = landxml.read_file(run)
+        landxml.write_surface(run, found, reference)
+        landxml.write_lines(run, "ALIGNMENTS", found.alignments, reference)
         return {}

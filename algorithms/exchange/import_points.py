@@ -48,7 +48,7 @@ class ImportPoints(Algorithm):
         ]
 
     def execute(self, run: Run) -> Results:
-        from . import steps
+        from . import surveys
 
-        steps.write_points(run, steps.read_survey(run))
+        surveys.write_points(run, surveys.read_survey(run))
         return {}

@@ -170,7 +170,8 @@ def _as_given(
         table = ""
     elif kind == FILE or not table:
         extension = "" if Path(asked).suffix else f".{definition.defaultFileExtension()}"
-        file, table = Path(asked + extension), ""
+        file = Path(asked + extension)
+        table = ""
     is_cog = kind == RASTER and compat.asks_for_cog(algorithm, parameters, name, context)
     loading = _take_loading(context, asked)
     return Destination(kind, asked, file, table, None, options, is_cog, loading)

@@ -14,7 +14,8 @@ class GridLayout:
     """The output's CRS and grid. Without a pixel size it has ``cells`` on its longer side."""
 
     def __init__(self, run: Run, template: RasterSource | None, cells: int) -> None:
-        self._run, self._cells = run, cells
+        self._run = run
+        self._cells = cells
         self._pixel_size = run.optional_number("PIXEL_SIZE")
         self._template = None if template is None else run.open_raster(template).grid
         self.crs: Crs = run.features("INPUT").crs

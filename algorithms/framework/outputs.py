@@ -42,8 +42,10 @@ class Outputs:
         context: QgsProcessingContext,
         progress: Progress,
     ) -> None:
-        self._algorithm, self._parameters = algorithm, parameters
-        self._context, self._progress = context, progress
+        self._algorithm = algorithm
+        self._parameters = parameters
+        self._context = context
+        self._progress = progress
         self.staging = Staging()
         self._destinations: dict[str, Destination] = {}
         self._paths: dict[str, Path] = {}
@@ -105,7 +107,9 @@ class Outputs:
         self, name: str, is_sparse: bool = False
     ) -> AbstractContextManager[rasters.RasterWriter]:
         """A writer for a raster that was planned; what a sparse one is not given is 0."""
-        path, table, file = self._paths[name], self._destinations[name].table, self._file(name)
+        path = self._paths[name]
+        table = self._destinations[name].table
+        file = self._file(name)
         if table:
             self.staging.update_on_commit(
                 file, lambda: rasters.copy_checked(path, file, Progress(), table)
@@ -174,10 +178,8 @@ class Outputs:
         if self._file(name).suffix.lower() not in (".ply", ".2dm", ".slf"):
             return
         check_mesh_written(self.path(name), vertex_count)
-        project, label = (
-            self._context.project(),
-            self._algorithm.parameterDefinition(name).description(),
-        )
+        project = self._context.project()
+        label = self._algorithm.parameterDefinition(name).description()
         # A step of a model gets no project layer: its result may be only a stepping stone.
         if project is not None and not self._is_in_model:
             details = QgsProcessingContext.LayerDetails(

@@ -23,7 +23,8 @@ def settings_in_words(run: Run) -> dict[str, str]:
 
 
 def _in_words(run: Run, definition: Any) -> str:
-    name, kind = definition.name(), definition.type()
+    name = definition.name()
+    kind = definition.type()
     value = run.parameters[name] if run.has(name) else definition.defaultValue()
     if isinstance(value, QgsProperty):
         return f"For each feature, {value.asExpression()}"

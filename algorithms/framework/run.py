@@ -68,7 +68,9 @@ class Run:
         context: QgsProcessingContext,
         feedback: QgsProcessingFeedback | None,
     ) -> None:
-        self.algorithm, self.parameters, self.context = algorithm, parameters, context
+        self.algorithm = algorithm
+        self.parameters = parameters
+        self.context = context
         self._feedback = feedback or QgsProcessingFeedback()
         self.warnings: list[str] = []
         self.files: dict[str, LayerFile] = {}
@@ -231,7 +233,8 @@ class Run:
         return RasterSource.of(layer)
 
     def _surface_layer(self, name: str) -> Any:
-        value, hints = self.parameters[name], QgsProcessingUtils.LayerHint
+        value = self.parameters[name]
+        hints = QgsProcessingUtils.LayerHint
         if not isinstance(value, str):
             return self._ask("Layer", name)
         # Left to guess, QGIS tries a path as a vector layer first.
@@ -285,7 +288,8 @@ class Run:
     def find_input_files(self) -> None:
         """Note the file behind each input, which no output may replace. Main thread only."""
         for definition in self.algorithm.parameterDefinitions():
-            name, kind = definition.name(), definition.type()
+            name = definition.name()
+            kind = definition.type()
             if not self.has(name) or kind not in (*_LAYER_TYPES, "file"):
                 continue
             value = self.parameters[name]

@@ -45,12 +45,14 @@ def write_sampled(
     means = np.add.reduceat(values, starts) / np.diff(starts, append=len(values))[:, None]
     cells = means.astype(object)
     cells[np.isnan(means)] = None
-    ids, first_new = table.ids[starts], len(layer.source.fields())
+    ids = table.ids[starts]
+    first_new = len(layer.source.fields())
     lacking = ids[np.isnan(means).any(axis=1)].tolist()
     without_value = sorted({*lacking, *chain.from_iterable(layer.skipped.values())})
 
     def sampled() -> Iterator[QgsFeature]:
-        row_of, ends = dict(zip(ids.tolist(), count())), [*starts[1:].tolist(), len(values)]
+        row_of = dict(zip(ids.tolist(), count()))
+        ends = [*starts[1:].tolist(), len(values)]
         columns = list(enumerate(cells.T.tolist(), first_new))
         for feature in layer.each(progress.part(0.4, 1)):
             row = row_of.get(feature.id())

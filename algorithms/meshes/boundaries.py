@@ -12,7 +12,8 @@ from ...core.work import Progress
 
 def report_boundaries(mesh: Mesh, points: Floats, progress: Progress) -> None:
     """Log how far each moved, and warn of bent symmetry planes and parted periodic pairs."""
-    moves, names = points - mesh.points, [name for name, own in mesh.boundaries.items() if own]
+    moves = points - mesh.points
+    names = [name for name, faces in mesh.boundaries.items() if faces]
     furthest = {name: float(norm(moves[boundary_nodes(mesh, [name])]).max()) for name in names}
     if furthest:
         moved = name_some([f"“{name}” {distance:.4g}" for name, distance in furthest.items()], 30)

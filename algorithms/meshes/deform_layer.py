@@ -35,10 +35,10 @@ class DeformLayer(Algorithm):
         ]
 
     def execute(self, run: Run) -> Results:
-        from . import steps
+        from . import deforming
 
         layer = run.features("INPUT")
-        vertices = steps.read_vertices(run, layer)
-        moved = steps.deform_vertices(run, layer, vertices)
-        steps.write_vertices(run, layer, vertices, moved.points)
+        vertices = deforming.read_vertices(run, layer)
+        moved = deforming.deform_vertices(run, layer, vertices)
+        deforming.write_vertices(run, layer, vertices, moved.points)
         return {"MAX_RESIDUAL": moved.residual}

@@ -75,12 +75,12 @@ class DeformMesh(Algorithm):
         self._source = run.mesh_source()
 
     def execute(self, run: Run) -> Results:
-        from . import steps
+        from . import assessing, deforming
 
         if run.has("CONTROL") == bool(run.words("BOUNDARY")):
             raise InputError("Say once what moves: either control vectors or a boundary's name.")
         loaded = run.open_mesh(self._source, run.progress.part(0, 0.2))
         run.outputs.prepare_mesh("OUTPUT", loaded)
-        moved = steps.deform_mesh(run, loaded)
+        moved = deforming.deform_mesh(run, loaded)
         remedy = "use a larger radius or more base points, or move in smaller steps"
-        return steps.finish_mesh(run, loaded, moved.points, moved.residual, remedy)
+        return assessing.finish_mesh(run, loaded, moved.points, moved.residual, remedy)

@@ -35,7 +35,8 @@ def deform_vertices(run: Run, layer: Features, vertices: Vertices) -> motion.Def
     control = _control_vectors(run, layer.reference(), points)
     if control.moves[:, 2].any() and not layer.has_z:
         run.progress.warn(f"“{layer.name}” has no Z, so the vertical movement is not used.")
-    aspect, progress = plan_aspect(layer.crs, box), run.progress.part(0.2, 0.7)
+    aspect = plan_aspect(layer.crs, box)
+    progress = run.progress.part(0.2, 0.7)
     moved = motion.deform(points, control, _options(run), False, aspect, progress)
     return moved._replace(points=moved.points + (vertices.points - points))
 
@@ -50,8 +51,10 @@ def write_vertices(run: Run, layer: Features, vertices: Vertices, points: Floats
 
 def deform_mesh(run: Run, loaded: LoadedMesh) -> motion.Deformed:
     """Move a mesh by its control vectors, or by a boundary."""
-    mesh, options = loaded.mesh, _options(run)
-    points, box = mesh.points, bounds(mesh.points[:, :2])
+    mesh = loaded.mesh
+    options = _options(run)
+    points = mesh.points
+    box = bounds(mesh.points[:, :2])
     # A mesh one cell thick is how OpenFOAM does 2D: both its planes must move alike.
     in_space = mesh.is_volume and not np.isin(points[:, 2], bounds(points[:, 2:])).all()
     if run.has("CONTROL"):
@@ -66,8 +69,10 @@ def deform_mesh(run: Run, loaded: LoadedMesh) -> motion.Deformed:
         )
     fixed = points[motion.boundary_nodes(mesh, run.words("FIXED"))]
     control = motion.with_fixed(control, fixed, in_space, run.progress)
-    planes, pairs = sliding_planes(mesh, run.words("SLIDING")), periodic_pairs(mesh)[0]
-    aspect, progress = plan_aspect(loaded.crs, box), run.progress.part(0.2, 0.8)
+    planes = sliding_planes(mesh, run.words("SLIDING"))
+    pairs = periodic_pairs(mesh)[0]
+    aspect = plan_aspect(loaded.crs, box)
+    progress = run.progress.part(0.2, 0.8)
     if not planes and not pairs:
         return motion.deform(points, control, options, in_space, aspect, progress)
     return deform_within(points, control, planes, pairs, options, in_space, aspect, progress)
@@ -103,7 +108,8 @@ def _moving_boundary(run: Run, loaded: LoadedMesh) -> motion.Control:
             f"The translation “{run.text('TRANSLATION')}” is not understood; write it as 1.5,0 or "
             "1.5,0,2."
         )
-    mesh, names = loaded.mesh, run.words("BOUNDARY")
+    mesh = loaded.mesh
+    names = run.words("BOUNDARY")
     nodes = motion.boundary_nodes(mesh, names)
     if len(nodes) == 0:
         raise InputError(f"The boundary “{names[0]}” has no faces; choose another.")

@@ -83,14 +83,15 @@ class FitMeshToTerrain(Algorithm):
         ]
 
     def gather(self, run: Run) -> None:
-        self._mesh, self._dem = run.mesh_file("INPUT_FILE"), run.raster_source("DEM")
+        self._mesh = run.mesh_file("INPUT_FILE")
+        self._dem = run.raster_source("DEM")
 
     def execute(self, run: Run) -> Results:
-        from . import steps
+        from . import assessing, lifting
 
         dem = run.open_raster(self._dem, run.optional_count("BAND") or 1, exact=True)
         loaded = run.open_mesh(self._mesh, run.progress.part(0, 0.2))
         run.outputs.prepare_mesh("OUTPUT", loaded)
-        points, residual = steps.lift(run, loaded, dem)
+        points, residual = lifting.lift(run, loaded, dem)
         remedy = "raise the top, or use a taller mesh or a smoother DEM"
-        return steps.finish_mesh(run, loaded, points, residual, remedy)
+        return assessing.finish_mesh(run, loaded, points, residual, remedy)

@@ -52,7 +52,7 @@ class MeshQuality(Algorithm):
         self._source = run.mesh_source()
 
     def execute(self, run: Run) -> Results:
-        from . import steps
+        from . import assessing
 
         loaded = run.open_mesh(self._source, run.progress.part(0, 0.3))
-        return steps.assess(run, loaded, steps.read_reference(run, loaded))
+        return assessing.assess(run, loaded, assessing.read_reference(run, loaded))

@@ -44,10 +44,10 @@ class BuildTin(Algorithm):
         ]
 
     def execute(self, run: Run) -> Results:
-        from . import tin_steps as steps
+        from . import fitting, triangulating
 
-        steps.check_format(run)
-        measured = steps.read_samples(run, 0.3, run.features("INPUT").crs)
-        vertices, triangles = steps.triangulate(run, measured)
-        steps.write_tin(run, vertices, triangles, measured.reference)
+        triangulating.check_format(run)
+        measured = fitting.read_samples(run, 0.3, run.features("INPUT").crs)
+        vertices, triangles = triangulating.triangulate(run, measured)
+        triangulating.write_tin(run, vertices, triangles, measured.reference)
         return {}

@@ -67,12 +67,12 @@ class CompareMethods(Algorithm):
         ]
 
     def execute(self, run: Run) -> Results:
-        from . import steps
+        from . import fitting
 
-        candidates = steps.read_candidates(run)
+        candidates = fitting.read_candidates(run)
         source = run.features("INPUT")
-        samples = steps.read_samples(run, 0.05, source.crs).samples
-        scores = steps.compare(run, samples, candidates)
-        steps.write_comparison(run, scores, source)
+        samples = fitting.read_samples(run, 0.05, source.crs).samples
+        scores = fitting.compare(run, samples, candidates)
+        fitting.write_comparison(run, scores, source)
         best = scores[0].settings.method
         return {"BEST_METHOD": int(best), "BEST_METHOD_NAME": best.label}

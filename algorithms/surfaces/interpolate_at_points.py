@@ -61,7 +61,7 @@ class InterpolateAtPoints(Algorithm):
         ]
 
     def execute(self, run: Run) -> Results:
-        from . import steps
+        from . import fitting
 
         in_space = run.switch("USE_3D")
         source = run.features("INPUT")
@@ -72,7 +72,9 @@ class InterpolateAtPoints(Algorithm):
             raise InputError(
                 "In 3D, degrees and heights cannot be mixed; reproject the points first."
             )
-        settings = steps.read_settings(run, run.choice("METHOD"))
-        samples = steps.read_samples(run, 0.15, source.crs, in_space=in_space).samples
-        steps.write_estimates(run, steps.fit(run, samples, settings), samples, locations, source)
+        settings = fitting.read_settings(run, run.choice("METHOD"))
+        samples = fitting.read_samples(run, 0.15, source.crs, in_space=in_space).samples
+        fitting.write_estimates(
+            run, fitting.fit(run, samples, settings), samples, locations, source
+        )
         return {}

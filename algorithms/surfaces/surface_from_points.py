@@ -62,15 +62,15 @@ class SurfaceFromPoints(Algorithm):
         self._template = run.raster_source("TEMPLATE") if run.has("TEMPLATE") else None
 
     def execute(self, run: Run) -> Results:
-        from . import steps
+        from . import fitting
 
-        settings = steps.read_settings(run, run.choice("METHOD"))
-        layout = steps.GridLayout(
+        settings = fitting.read_settings(run, run.choice("METHOD"))
+        layout = fitting.GridLayout(
             run, self._template, _CELLS_ON_LONGER_SIDE[run.choice("RESOLUTION")]
         )
-        measured = steps.read_samples(run, 0.15, layout.crs, layout.box)
+        measured = fitting.read_samples(run, 0.15, layout.crs, layout.box)
         samples = measured.samples
-        grid = steps.plan_rasters(run, layout, measured)
-        boundary = steps.read_boundary(run, samples, layout.crs)
-        steps.write_surface(run, steps.fit(run, samples, settings), grid, boundary)
+        grid = fitting.plan_rasters(run, layout, measured)
+        boundary = fitting.read_boundary(run, samples, layout.crs)
+        fitting.write_surface(run, fitting.fit(run, samples, settings), grid, boundary)
         return {}

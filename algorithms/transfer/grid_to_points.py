@@ -46,13 +46,13 @@ class GridToPoints(Algorithm):
         self._source = run.raster_source("RASTER")
 
     def execute(self, run: Run) -> Results:
-        from . import steps
+        from . import bilinear
 
-        layer, band_count = (
-            run.features("INPUT").require("points"),
-            run.open_raster(self._source).band_count,
-        )
+        layer = run.features("INPUT").require("points")
+        band_count = run.open_raster(self._source).band_count
         bands = list(dict.fromkeys(run.counts("BANDS") or range(1, band_count + 1)))
         readers = [run.open_raster(self._source, band, exact=True) for band in bands]
-        steps.write_samples(run, layer, readers, [f"{run.text('PREFIX')}{band}" for band in bands])
+        bilinear.write_samples(
+            run, layer, readers, [f"{run.text('PREFIX')}{band}" for band in bands]
+        )
         return {}

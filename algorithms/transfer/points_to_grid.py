@@ -56,10 +56,10 @@ class PointsToGrid(Algorithm):
         self._template = run.raster_source("TEMPLATE") if run.has("TEMPLATE") else None
 
     def execute(self, run: Run) -> Results:
-        from . import steps
+        from . import bilinear
 
         cells = max(1, round(max(0, run.features("INPUT").source.featureCount()) ** 0.5 / 2))
-        layout = steps.GridLayout(run, self._template, cells)
-        names, markers = steps.read_markers(run, layout)
-        steps.write_grid(run, layout, names, markers)
+        layout = bilinear.GridLayout(run, self._template, cells)
+        names, markers = bilinear.read_markers(run, layout)
+        bilinear.write_grid(run, layout, names, markers)
         return {}

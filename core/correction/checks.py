@@ -40,13 +40,17 @@ class CheckPoints:
         spots = design.layout.points
         is_point = design.layout.kind[spots.owner] == Kind.POINT
         # A point is excused only by another at the very same place, not by one in its cell.
-        vertices, target = spots.vertices[is_point], spots.owner[is_point]
-        own = least_per_group(-np.arange(len(target)), *vertices[:, :2].T)
-        points = terrain.place(np.vstack([vertices[own, :2], _all_over(design)]))
+        vertices = spots.vertices[is_point]
+        target = spots.owner[is_point]
+        strongest = least_per_group(-np.arange(len(target)), *vertices[:, :2].T)
+        points = terrain.place(np.vstack([vertices[strongest, :2], _all_over(design)]))
         ground = terrain.heights(points, progress)
         target_of, height = self._wanted(points, ground, progress.quiet())
-        spot = design.true_hits(Hits(np.arange(len(own)), target[own], vertices[own, 2]), ground)
-        target_of[spot.place], height[spot.place] = spot.target, spot.height
+        spot = design.true_hits(
+            Hits(np.arange(len(strongest)), target[strongest], vertices[strongest, 2]), ground
+        )
+        target_of[spot.place] = spot.target
+        height[spot.place] = spot.height
 
         is_kept = (target_of >= 0) & (np.isfinite(ground) | terrain.covers(points))
         if design.work_area is not None:
@@ -73,14 +77,16 @@ class CheckPoints:
 
     def _wanted(self, points: Floats, ground: Floats, progress: Progress) -> tuple[Indices, Floats]:
         design = self._design
-        target, height = np.full(len(points), -1), np.full(len(points), np.nan)
+        target = np.full(len(points), -1)
+        height = np.full(len(points), np.nan)
 
         def hits_in(part: slice) -> Hits:
             hits = design.true_hits(design.index.at_points(points[part]), ground[part])
             return hits._replace(place=hits.place + part.start)
 
         for hits in in_parallel(hits_in, slices(len(points), 20_000), progress):
-            target[hits.place], height[hits.place] = hits.target, hits.height
+            target[hits.place] = hits.target
+            height[hits.place] = hits.height
         return target, height
 
 
@@ -142,5 +148,6 @@ def _disagreements(hits: Hits, count: int) -> tuple[Indices, Conflicts]:
     won = winning[hits.place[lost]]
     gap = np.abs(hits.height[lost] - hits.height[won])
     is_real = gap > HEIGHT_TOLERANCE
-    lost, won = lost[is_real], won[is_real]
+    lost = lost[is_real]
+    won = won[is_real]
     return hits.place[lost], Conflicts(hits.target[lost], hits.target[won], gap[is_real])

@@ -106,7 +106,8 @@ class Correction:
         require_positive("The maximum correction", max_correction, or_zero=True)
         if not targets:
             raise InputError("There are no targets; give at least one polygon, line or point.")
-        self.terrain, self.blend = terrain, Blend(blend)
+        self.terrain = terrain
+        self.blend = Blend(blend)
         self.targets = sorted(targets, key=lambda target: target.kind)
         self.drawn, graded, notes = grade(self.targets, terrain, progress.part(0, 0.05))
 
@@ -147,7 +148,8 @@ class Correction:
     def heights(self, points: Floats, ground: Floats, progress: Progress = SILENT) -> Floats:
         """The corrected heights at any number of points whose ground is known, on all cores."""
         order = np.concatenate([np.empty(0, np.int64), *compact_groups(points, 128)])
-        rows, heights = np.column_stack([points, ground])[order], np.empty(len(points))
+        rows = np.column_stack([points, ground])[order]
+        heights = np.empty(len(points))
         heights[order] = in_chunks(
             lambda some: self.at_points(some[:, :2], some[:, 2]).heights, rows, _BATCH, progress
         )
@@ -155,7 +157,8 @@ class Correction:
 
     def at_points(self, points: Floats, ground: Floats) -> Fitted:
         """Correct (n, 2) points whose ground is known."""
-        hits, amount = self.design.index.at_points(points), np.zeros(len(points))
+        hits = self.design.index.at_points(points)
+        amount = np.zeros(len(points))
         free = np.flatnonzero(np.isfinite(ground) & ~marked(hits.place, len(points)))
         if len(free):
             amount[free] = self.blender.at_points(points[free], ground[free])
@@ -187,7 +190,8 @@ class Correction:
 
     def targets_at(self, points: Floats) -> Indices:
         """The target to which the earthworks at each of some points count."""
-        hits, target = self.design.index.at_points(points), np.full(len(points), -1)
+        hits = self.design.index.at_points(points)
+        target = np.full(len(points), -1)
         target[hits.place] = hits.target
         target[target < 0] = self.blender.target_at(points[target < 0])
         return target
@@ -208,14 +212,17 @@ class Correction:
     ) -> Fitted:
         """Limit the blend, and lay the targets over it."""
         if is_allowed is not None:
-            amount, hits = amount * is_allowed, hits.where(is_allowed[hits.place])
+            amount = np.where(is_allowed, amount, 0)
+            hits = hits.where(is_allowed[hits.place])
         if self._limits is not None and self._limits.apply:
             amount[hits.place] = 0
             changed = np.flatnonzero(amount)
             amount[changed] = self._limits.faded(places(changed), amount[changed])
-        heights, owner = ground + amount, np.full(len(ground), -1, np.int32)
+        heights = ground + amount
+        owner = np.full(len(ground), -1, np.int32)
         true = self.design.true_hits(hits, ground)
-        heights[true.place], owner[true.place] = true.height, true.target
+        heights[true.place] = true.height
+        owner[true.place] = true.target
         return Fitted(heights, owner, true, np.unique(hits.target[owner[hits.place] < 0]))
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -46,8 +47,10 @@ def trace_daylight(
     area = signed_areas(corners[is_crossed])
     corners = turned_anticlockwise(corners[is_crossed], area)
     is_inside = turned_anticlockwise(is_inside[is_crossed], area)
-    following, next_is_inside = np.roll(corners, -1, axis=1), np.roll(is_inside, -1, axis=1)
-    leaving, entering = is_inside & ~next_is_inside, ~is_inside & next_is_inside
+    following = np.roll(corners, -1, axis=1)
+    next_is_inside = np.roll(is_inside, -1, axis=1)
+    leaving = is_inside & ~next_is_inside
+    entering = ~is_inside & next_is_inside
     inner = np.vstack([corners[leaving], following[entering]])
     outer = np.vstack([following[leaving], corners[entering]])
     sides, side = distinct_rows(np.hstack([inner, outer]))
@@ -59,12 +62,12 @@ def trace_daylight(
     start, end = side.reshape(2, -1)
     is_known = np.isfinite(vertices[start, 2] + vertices[end, 2])
     start, end = start[is_known], end[is_known]
-    target, is_fill = correction.targets_at(inner)[start], change[start] + change[end] >= 0
+    target = correction.targets_at(inner)[start]
+    is_fill = change[start] + change[end] >= 0
     paths = join_segments(*(np.column_stack([at, target, is_fill]) for at in (start, end)))
-    lines = paths.chains(vertices[start], vertices[end], 2 * target + is_fill)
-    return DaylightLines(
-        Chains(lines.vertices, lines.sizes, lines.owner // 2), lines.owner % 2 == 1
-    )
+    lines = paths.chains(vertices[start], vertices[end], np.arange(len(start)))
+    first_segment = lines.owner
+    return DaylightLines(replace(lines, owner=target[first_segment]), is_fill[first_segment])
 
 
 def _close_in(
@@ -79,13 +82,14 @@ def _close_in(
         fitted = correction.at_points(points, ground)
         return is_earthworks(correction, fitted, ground), np.nan_to_num(fitted.heights - ground)
 
-    def halve(own: Indices) -> None:
+    def halve(pairs: Indices) -> None:
         for _ in range(halvings):
-            middle = (inner[own] + outer[own]) / 2
+            middle = (inner[pairs] + outer[pairs]) / 2
             is_inside, found = probe(middle)
-            inner[own[is_inside]], outer[own[~is_inside]] = middle[is_inside], middle[~is_inside]
-            change[own[is_inside]] = found[is_inside]
-        if len(unmoved := own[np.isnan(change[own])]):
+            inner[pairs[is_inside]] = middle[is_inside]
+            outer[pairs[~is_inside]] = middle[~is_inside]
+            change[pairs[is_inside]] = found[is_inside]
+        if len(unmoved := pairs[np.isnan(change[pairs])]):
             change[unmoved] = probe(inner[unmoved])[1]
 
     for_each(halve, [order[part] for part in slices(len(order), 4096)], progress)

@@ -27,7 +27,8 @@ class Limits:
 
     def __init__(self, design: Design, blender: Blender) -> None:
         self._blender = blender
-        edges, terrain = design.edges, design.terrain
+        edges = design.edges
+        terrain = design.terrain
         reach = design.at_edges("max_reach")
         self.apply = len(edges) > 0 and (design.work_area is not None or np.isfinite(reach).any())
         self._boundary: cKDTree | None = None
@@ -46,7 +47,9 @@ class Limits:
             widest = greatest_per_group(natural, edges.target, len(design.layout))[edges.target]
             reach = np.where(np.isfinite(reach), reach, 2 ** np.ceil(np.log2(widest)))
             places = edges.points * self._scale
-            self._reaches = [(reach[own[0]], quick_tree(places[own])) for own in groups(reach)]
+            self._reaches = [
+                (reach[alike[0]], quick_tree(places[alike])) for alike in groups(reach)
+            ]
             self._low = np.array([tree.mins - far for far, tree in self._reaches])
             self._high = np.array([tree.maxes + far for far, tree in self._reaches])
 

@@ -157,7 +157,7 @@ class Tally(_Sums):
         for (loser, winner), gap in self.conflicts.items():
             name = self.outcomes[winner].target.name
             remarks[loser].append(f"{name} overrides it by {self.unit.length(gap)}")
-        return [name_some(own) for own in remarks]
+        return [name_some(of_one) for of_one in remarks]
 
     def named_conflicts(self) -> list[tuple[str, str, float]]:
         """Loser, winner and their difference, worst first."""

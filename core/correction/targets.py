@@ -166,7 +166,8 @@ def notes_for(targets: Indices, text: str) -> list[Note]:
 
 def as_mesh(vertices: ArrayLike, faces: ArrayLike) -> tuple[Floats, Indices]:
     """A surface mesh's vertices and padded faces, or an error that says what is wrong."""
-    points, polygons = as_points("vertices", vertices, (3,)), np.asarray(faces, dtype=np.int64)
+    points = as_points("vertices", vertices, (3,))
+    polygons = np.asarray(faces, dtype=np.int64)
     if polygons.ndim != 2 or polygons.shape[1] < 3 or len(polygons) == 0:
         raise InputError("The mesh has no faces; give a mesh of triangles or polygons.")
     if polygons[:, :3].min() < 0 or polygons.max() >= len(points):

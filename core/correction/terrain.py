@@ -6,6 +6,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
+
 from ..arrays import Floats, Indices, Mask
 from ..errors import InputError
 from ..geometry.chains import Chains
@@ -30,6 +32,11 @@ class Readings(NamedTuple):
     height: Floats
     ground: Floats
     area: Floats
+
+    def on_ground(self) -> Readings:
+        """Those that have ground."""
+        has_ground = np.isfinite(self.ground)
+        return Readings._make(column[has_ground] for column in self)
 
 
 class Terrain(ABC):

@@ -76,7 +76,8 @@ def hills_at_the_edge(correction: Correction, progress: Progress) -> Floats:
 
 def _limits(correction: Correction, progress: Progress) -> list[_Limit]:
     """Those at which this correction may end in a wall."""
-    design, terrain = correction.design, correction.terrain
+    design = correction.design
+    terrain = correction.terrain
     traits = BLENDS[correction.blend]
     limits = []
     if not (traits.fades or traits.steps):
@@ -101,7 +102,8 @@ def _samples_along(limit: _Limit, design: Design) -> tuple[Samples, Floats, Floa
 
 def _at_max_reach(design: Design, progress: Progress) -> _Limit:
     """Outlines at the maximum reach from the free edges."""
-    edges, layout = design.edges, design.layout
+    edges = design.edges
+    layout = design.layout
     reach = design.at_edges("max_reach")
     if np.isinf(reach).all():
         return _Limit(Chains.of(), np.ones((0, 2)), np.zeros(0))
@@ -131,7 +133,8 @@ def _jumps(
         ground = correction.terrain.heights(points, progress)
         return correction.heights(points, ground, progress) - ground
 
-    at_inner, at_outer = change(inner), change(outer)
+    at_inner = change(inner)
+    at_outer = change(outer)
     pair = np.flatnonzero(np.abs(at_inner - at_outer) > HEIGHT_TOLERANCE)
     for _ in range(_HALVINGS):
         middle = (inner[pair] + outer[pair]) / 2

@@ -37,13 +37,14 @@ class WorkArea:
     """
 
     def __init__(self, polygons: Sequence[Sequence[ArrayLike]]) -> None:
-        plans = [[as_points("The work area", ring)[:, :2] for ring in own] for own in polygons]
+        plans = [[as_points("The work area", ring)[:, :2] for ring in rings] for rings in polygons]
         tidy, self.repairs = tidy_polygons(
-            [[np.pad(ring, ((0, 0), (0, 1))) for ring in own] for own in plans]
+            [[np.pad(ring, ((0, 0), (0, 1))) for ring in rings] for rings in plans]
         )
         if not tidy:
             raise InputError("The work area has no area; draw a polygon, or leave it out.")
-        self.outline, self._triangles = union_outline(tidy), cover(tidy)
+        self.outline = union_outline(tidy)
+        self._triangles = cover(tidy)
 
     def holds(self, points: Floats) -> Mask:
         """Which (n, 2) points lie in or on it."""
@@ -51,6 +52,7 @@ class WorkArea:
 
     def on_window(self, grid: Grid, window: Window) -> Mask:
         """Which of a window's cells have their centres in or on it."""
-        scan, inside = self._triangles.scan(grid, window), np.zeros(window.shape, bool)
+        scan = self._triangles.scan(grid, window)
+        inside = np.zeros(window.shape, bool)
         inside[scan.row, scan.column] = True
         return inside

@@ -54,10 +54,10 @@ def tidy_areas(rings: Chains, progress: Progress) -> Areas:
     owner: list[int] = []
     source: list[int] = plain.owner.tolist()
     repairs: list[tuple[int, str]] = []
-    for own in groups(others.owner):
+    for members in groups(others.owner):
         progress.check()
-        polygon = int(others.owner[own[0]])
-        pieces, notes = tidy_polygons([[drawn[ring] for ring in own]])
+        polygon = int(others.owner[members[0]])
+        pieces, notes = tidy_polygons([[drawn[ring] for ring in members]])
         repairs += [(polygon, note) for note in notes]
         for piece in pieces:
             tidy += piece
@@ -76,10 +76,13 @@ def tidy_areas(rings: Chains, progress: Progress) -> Areas:
 
 def _convex_rings(rings: Chains) -> tuple[Chains, Mask]:
     """The rings closed, anticlockwise and from their westernmost vertex, and which are convex."""
-    plan, last = rings.vertices[:, :2], rings.starts + rings.sizes - 1
+    plan = rings.vertices[:, :2]
+    last = rings.starts + rings.sizes - 1
     is_closed = (plan[last] == plan[rings.starts]).all(axis=1) & (rings.sizes > 1)
     rings = rings.keeping(~marked(last[is_closed], len(plan)))
-    plan, ring, size = rings.vertices[:, :2], rings.chain, rings.sizes
+    plan = rings.vertices[:, :2]
+    ring = rings.chain
+    size = rings.sizes
     following = rings.starts[ring] + (expand(size)[1] + 1) % size[ring]
     step = plan[following] - plan
     turn = cross(step, step[following])
@@ -106,7 +109,7 @@ def triangulate_areas(areas: Areas, scale: Floats, progress: Progress) -> tuple[
     corners = rings.sizes - 1
     is_fan = areas.is_convex[rings.owner] & ((corners == 3) | ~slopes & (corners <= _LARGEST_FAN))
     ring, number = expand(np.where(is_fan, corners - 2, 0), 1)
-    fans = rings.starts[ring, None] + np.column_stack([0 * number, number, number + 1])
+    fans = rings.starts[ring, None] + np.column_stack([np.zeros_like(number), number, number + 1])
     others, owner = _constrained(rings.take(~is_fan), scale, progress)
     owner = np.append(rings.owner[ring], owner)
     order = np.argsort(owner, kind="stable")
@@ -116,7 +119,7 @@ def triangulate_areas(areas: Areas, scale: Floats, progress: Progress) -> tuple[
 def cover(polygons: Sequence[Rings], progress: Progress = SILENT) -> Triangles:
     """Triangles that cover tidy polygons, for testing points and cells against them."""
     owner = [number for number, rings in enumerate(polygons) for _ in rings]
-    rings = Chains.of([ring for own in polygons for ring in own], owner)
+    rings = Chains.of([ring for polygon in polygons for ring in polygon], owner)
     return Triangles(_constrained(rings, np.ones((len(polygons), 2)), progress)[0][..., :2])
 
 

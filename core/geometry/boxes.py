@@ -21,7 +21,8 @@ def compact_groups(points: Array, size: int) -> list[Array]:
     if len(points) <= size:
         return [np.arange(len(points))] if len(points) else []
     tree = quick_tree(points, size)
-    found, nodes = [], [tree.tree]
+    found = []
+    nodes = [tree.tree]
     while nodes:
         node = nodes.pop()
         if node.lesser is None or node.children <= size:
@@ -53,7 +54,8 @@ class BoxIndex:
 
         Without ``other``, each pair within this index, once.
         """
-        ours, theirs = [np.empty(0, np.int64)], [np.empty(0, np.int64)]
+        ours = [np.empty(0, np.int64)]
+        theirs = [np.empty(0, np.int64)]
         second = other or self
         for number, (members, tree, half) in enumerate(self._classes):
             for other_members, other_tree, other_half in second._classes[0 if other else number :]:
@@ -102,17 +104,22 @@ class BoxGrid:
 
     def holding(self, points: Floats) -> tuple[Indices, Indices]:
         """Each box and each of some (n, 2) points that lies in or on it."""
-        found, places = [(np.empty(0, np.int64),) * 2], np.ascontiguousarray(points.T)
+        found = [(np.empty(0, np.int64),) * 2]
+        places = np.ascontiguousarray(points.T)
         for size, keys, ends, filed in self._grids:
             column, row = self._squares(places, size)
             square = positions_in(keys, column << 32 | row)
             point = np.flatnonzero(square >= 0)
-            own, entry = expand(ends[square[point] + 1] - ends[square[point]], ends[square[point]])
-            box, point = filed[entry], point[own]
+            of_point, entry = expand(
+                ends[square[point] + 1] - ends[square[point]], ends[square[point]]
+            )
+            box = filed[entry]
+            point = point[of_point]
             for place, low, high in zip(places, self._low, self._high):
                 position = place[point]
                 is_within = (low[box] <= position) & (position <= high[box])
-                box, point = box[is_within], point[is_within]
+                box = box[is_within]
+                point = point[is_within]
             found.append((box, point))
         box, point = map(np.concatenate, zip(*found))
         return box, point

@@ -122,7 +122,9 @@ class Chains:
 
     def oriented(self, anticlockwise: Mask) -> Chains:
         """Closed rings, each turned as asked, and starting at its westernmost vertex."""
-        first, ring, size = self.links, self.chain, self.sizes - 1
+        first = self.links
+        ring = self.chain
+        size = self.sizes - 1
         plan = self.vertices[:, :2] - self.vertices[self.starts, :2].take(ring, 0)
         area = np.bincount(ring[first], cross(plan[:-1], plan[1:])[first], len(self))
         sense = np.where((area > 0) == anticlockwise, 1, -1)
@@ -157,7 +159,8 @@ class Paths(NamedTuple):
 
     def successors(self) -> Indices:
         """The segment that follows each, or -1."""
-        after, successor = np.cumsum(self.sizes), np.empty(len(self.order), np.int64)
+        after = np.cumsum(self.sizes)
+        successor = np.empty(len(self.order), np.int64)
         successor[self.order] = np.roll(self.order, -1)
         successor[self.order[after - 1]] = np.where(
             self.is_closed, self.order[after - self.sizes], -1
@@ -179,7 +182,8 @@ def join_segments(start: Array, end: Array, successor: Indices | None = None) ->
     heads = np.setdiff1d(np.arange(count), successor)
     if len(tails):
         place = distinct_rows(np.concatenate([end[tails], start[heads]]))[1]
-        tail_keys, head_keys = _numbered(place[: len(tails)]), _numbered(place[len(tails) :])
+        tail_keys = _numbered(place[: len(tails)])
+        head_keys = _numbered(place[len(tails) :])
         order = np.argsort(head_keys)
         found = positions_in(head_keys[order], tail_keys)
         successor[tails[found >= 0]] = heads[order[found[found >= 0]]]
@@ -207,5 +211,6 @@ def _paths(successor: Indices) -> Paths:
     # Looking back twice as far each round counts every segment's place in log n rounds.
     rank = (previous != every).astype(np.int64)
     while (previous[previous] != previous).any():
-        rank, previous = rank + rank[previous], previous[previous]
+        rank = rank + rank[previous]
+        previous = previous[previous]
     return Paths(np.lexsort((rank, path)), np.bincount(path), is_closed)

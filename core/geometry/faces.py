@@ -36,7 +36,8 @@ def by_size(faces: Array) -> Iterator[tuple[Array, Array]]:
 
 def split_faces(points: Array, faces: Array) -> tuple[Array, Array]:
     """Triangles that cover the faces in plan and turn the same way, and the face of each."""
-    triangles, parents = [np.empty((0, 3), np.int64)], [np.empty(0, np.int64)]
+    triangles = [np.empty((0, 3), np.int64)]
+    parents = [np.empty(0, np.int64)]
     for members, rows in by_size(faces):
         size = rows.shape[1]
         fan = np.array([[0, i, i + 1] for i in range(1, size - 1)])

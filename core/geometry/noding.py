@@ -37,7 +37,8 @@ def earliest_twin(points: Array, tolerance: float) -> Array:
     along = dot(points - points[0], slant)
     order = np.argsort(along)
     is_close = np.diff(along[order]) <= 1.1 * tolerance + 8 * np.spacing(np.abs(along).max())
-    suspects, twin = np.union1d(order[1:][is_close], order[:-1][is_close]), np.arange(len(points))
+    suspects = np.union1d(order[1:][is_close], order[:-1][is_close])
+    twin = np.arange(len(points))
     if len(suspects):
         twin[suspects] = suspects[_cluster(points[suspects], tolerance)]
     return twin
@@ -81,7 +82,8 @@ def _settle(points: Array, segments: Array, tolerance: float, progress: Progress
         progress.check()
         segments = kept[segments]
         has_length = segments[:, 0] != segments[:, 1]
-        segments, parent = segments[has_length], parent[has_length]
+        segments = segments[has_length]
+        parent = parent[has_length]
         if len(segments) == 0:
             return Graph(points, kept, segments, parent, tolerance)
 
@@ -107,7 +109,8 @@ def _settle(points: Array, segments: Array, tolerance: float, progress: Progress
         segments, source = _split(points, segments, segment, vertex)
         parent = parent[source]
         distinct = least_per_group(parent, parent, edge_keys(*segments.T))
-        segments, parent = segments[distinct], parent[distinct]
+        segments = segments[distinct]
+        parent = parent[distinct]
     return None
 
 
@@ -117,9 +120,11 @@ def _touches(
     """Pairs of a segment and a vertex that lies on it between its ends."""
     vertices = np.flatnonzero(kept == np.arange(len(kept)))
     piece, vertex = index.pairs(BoxIndex(points[vertices]))
-    segment, vertex = owner[piece], vertices[vertex]
+    segment = owner[piece]
+    vertex = vertices[vertex]
     foreign = (segments[segment, 0] != vertex) & (segments[segment, 1] != vertex)
-    segment, vertex = segment[foreign], vertex[foreign]
+    segment = segment[foreign]
+    vertex = vertex[foreign]
     _, distance = project(
         points[vertex], points[segments[segment, 0]], points[segments[segment, 1]]
     )
@@ -159,6 +164,7 @@ def _split(points: Array, segments: Array, segment: Array, vertex: Array) -> tup
     stops = np.concatenate([segments[:, 0], vertex, segments[:, 1]])
     along = np.concatenate([np.full(len(every), -1.0), fraction, np.full(len(every), 2.0)])
     order = np.lexsort((stops, along, source))
-    source, stops = source[order], stops[order]
+    source = source[order]
+    stops = stops[order]
     joined = np.flatnonzero(source[1:] == source[:-1])
     return np.column_stack([stops[joined], stops[joined + 1]]), source[joined]

@@ -60,16 +60,18 @@ def widen(lines: Chains, radius: Floats, scale: Floats, progress: Progress = SIL
     """
     if len(lines) == 0:
         return lines
-    rings, owners, is_outer = [], [], []
+    rings = []
+    owners = []
+    is_outer = []
     # Each owner's first vertex; of repeated assignments the last holds, hence the reversal.
     origins = np.zeros((len(radius), 2))
     origins[lines.owner[::-1]] = lines.vertices[lines.starts[::-1], :2]
     local = (lines.vertices[:, :2] - origins[lines.vertex_owner]) * scale[lines.vertex_owner]
     drawn = np.split(local, lines.starts[1:])
-    for own in groups(lines.owner):
-        progress.advance(own[0] / len(lines))
-        owner = lines.owner[own[0]]
-        shapes = [LineString(drawn[n]) if len(drawn[n]) > 1 else Point(drawn[n][0]) for n in own]
+    for parts in groups(lines.owner):
+        progress.advance(parts[0] / len(lines))
+        owner = lines.owner[parts[0]]
+        shapes = [LineString(drawn[n]) if len(drawn[n]) > 1 else Point(drawn[n][0]) for n in parts]
         strips = [shape.buffer(radius[owner], _ARC_STEPS) for shape in shapes]
         for part in _polygons_of(unary_union(strips) if len(strips) > 1 else strips[0]):
             rings += part
@@ -111,7 +113,9 @@ def inside_rings(points: Array, rings: Rings) -> Array:
     crossings = np.zeros(len(points), np.int64)
     for part in slices(len(start), 2_000_000 // max(1, int((last - first).max()))):
         edge, place = expand(last[part] - first[part], first[part])
-        a, b, point = start[part][edge], end[part][edge], order[place]
+        a = start[part][edge]
+        b = end[part][edge]
+        point = order[place]
         ahead = cross(b - a, points[point] - a) * (b[:, 1] - a[:, 1]) > 0
         crossings += np.bincount(point[ahead], minlength=len(points))
     return crossings % 2 == 1

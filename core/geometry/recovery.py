@@ -21,11 +21,13 @@ def constrained_delaunay(points: Array, segments: Array, progress: Progress) -> 
 
     present = np.diff(apexes.indptr) > 0
     if not present.all():
-        placed, absent = np.flatnonzero(present), np.flatnonzero(~present)
+        placed = np.flatnonzero(present)
+        absent = np.flatnonzero(~present)
         absent = np.random.default_rng(0).permutation(absent)
         while len(absent):
             # Doubling batches keep each walk short, however few vertices Qhull placed.
-            batch, absent = absent[: len(placed)], absent[len(placed) :]
+            batch = absent[: len(placed)]
+            absent = absent[len(placed) :]
             nearest = placed[cKDTree(points[placed]).query(points[batch])[1]]
             for vertex, near in zip(batch.tolist(), nearest.tolist()):
                 progress.check()

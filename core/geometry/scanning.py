@@ -48,7 +48,8 @@ def scan(triangles: Array, corners: Array, window: Window, boxes: Array | None =
 
     All is in cell coordinates. ``boxes`` has the lowest and highest ones, with shape (2, n, 2).
     """
-    origin, size = (window.column, window.row), (window.width, window.height)
+    origin = (window.column, window.row)
+    size = (window.width, window.height)
     corners = corners - origin
     whole = np.rint(corners)
     corners = np.where(np.abs(corners - whole) < CELL_TOLERANCE, whole, corners)
@@ -107,7 +108,8 @@ def near_corners(cells: Array, reach: Array) -> tuple[Array, Array]:
 
     Corners share a box where theirs would overlap. Returns each box's triangle, and the boxes.
     """
-    places, reach = cells.transpose(1, 2, 0).copy(), reach.T[:, None]
+    places = cells.transpose(1, 2, 0).copy()
+    reach = reach.T[:, None]
     low = np.maximum(places - reach, places.min(axis=0))
     high = np.minimum(places + reach, places.max(axis=0))
     own_box = np.ones((3, len(cells)), bool)

@@ -9,6 +9,8 @@ import numpy as np
 from ..arrays import Array, cross, dot, expand, norm, ratio
 from .boxes import BoxIndex
 
+_NEVER = 2.0  # a fraction past the end of any segment
+
 
 def chain_segments(lengths: Sequence[int] | Array) -> Array:
     """Index pairs that join the vertices of consecutive chains of these lengths."""
@@ -24,25 +26,31 @@ def lerp(start: Array, end: Array, fraction: Array) -> Array:
 
 def project(points: Array, start: Array, end: Array) -> tuple[Array, Array]:
     """How far along each segment its nearest place to the point is, and the distance."""
-    step, offset = end - start, points - start
+    step = end - start
+    offset = points - start
     fraction = np.clip(ratio(dot(offset, step), dot(step, step)), 0.0, 1.0)
     return fraction, norm(offset - fraction[..., None] * step)
 
 
 def clip(start: Array, end: Array, low: Array, high: Array) -> tuple[Array, Array]:
     """The fractions at which segments enter and leave a box; enter > leave if they miss it."""
-    enter, leave = np.zeros(len(start)), np.ones(len(start))
-    is_outside = (np.minimum(start, end) < low) | (np.maximum(start, end) > high)
-    own = np.flatnonzero(is_outside[:, 0] | is_outside[:, 1])
-    start, end, low, high = (
-        np.broadcast_to(a, is_outside.shape)[own] for a in (start, end, low, high)
-    )
-    step = end - start
-    at_low, at_high = ratio(low - start, step), ratio(high - start, step)
-    enter[own] = np.where(step == 0, 2.0 * is_outside[own], np.minimum(at_low, at_high)).max(
-        axis=1, initial=0
-    )
-    leave[own] = np.where(step == 0, 1.0, np.maximum(at_low, at_high)).min(axis=1, initial=1)
+    enter = np.zeros(len(start))
+    leave = np.ones(len(start))
+    sticks_out = (np.minimum(start, end) < low) | (np.maximum(start, end) > high)
+    clipped = np.flatnonzero(sticks_out[:, 0] | sticks_out[:, 1])
+
+    # Along each axis, the fractions at which the segment passes the box's two sides.
+    step = end[clipped] - start[clipped]
+    at_low = ratio(np.broadcast_to(low, start.shape)[clipped] - start[clipped], step)
+    at_high = ratio(np.broadcast_to(high, start.shape)[clipped] - start[clipped], step)
+    enters = np.minimum(at_low, at_high)
+    leaves = np.maximum(at_low, at_high)
+    # A segment that is parallel to two sides is between them all the way, or never.
+    is_parallel = step == 0
+    enters[is_parallel & sticks_out[clipped]] = _NEVER
+    leaves[is_parallel] = 1
+    enter[clipped] = enters.max(axis=1, initial=0)
+    leave[clipped] = leaves.min(axis=1, initial=1)
     return enter, leave
 
 
@@ -50,7 +58,9 @@ def divide(start: Array, end: Array, counts: Array) -> tuple[Array, Array, Array
     """Cut segments into ``counts`` equal pieces: each piece's segment, start and end."""
     counts = np.maximum(counts, 1).astype(np.int64)
     segment, piece = expand(counts)
-    start, end, counts = start[segment], end[segment], counts[segment]
+    start = start[segment]
+    end = end[segment]
+    counts = counts[segment]
     return segment, lerp(start, end, piece / counts), lerp(start, end, (piece + 1) / counts)
 
 
@@ -74,13 +84,19 @@ def crossings(
     boxes = BoxIndex(np.minimum(start, end), np.maximum(start, end))
     typical = float(np.median(norm(end - start))) if len(start) else 1.0
     pieces, whole = index_segments(other_start, other_end, typical or 1.0, 1e-7 * typical)
-    own, piece = boxes.pairs(pieces)
-    own, other = np.divmod(np.unique(own.astype(np.int64) << 32 | whole[piece]), 1 << 32)
-    step, other_step = (end - start)[own], (other_end - other_start)[other]
-    apart, turn = other_start[other] - start[own], cross(step, other_step)
-    shares = np.array([ratio(cross(apart, along), turn, -1) for along in (other_step, step)])
-    meet = (np.abs(shares - 0.5) <= 0.5 + 1e-9).all(axis=0)
-    return own[meet], other[meet], shares[0, meet].clip(0, 1)
+    first, piece = boxes.pairs(pieces)
+    pairs = np.unique(first.astype(np.int64) << 32 | whole[piece])  # each pair once
+    first, other = key_edges(pairs).T
+
+    step = (end - start)[first]
+    other_step = (other_end - other_start)[other]
+    apart = other_start[other] - start[first]
+    turn = cross(step, other_step)
+    # Where their lines cross, as a share of each. Parallel ones get a share that is on neither.
+    share = ratio(cross(apart, other_step), turn, _NEVER)
+    other_share = ratio(cross(apart, step), turn, _NEVER)
+    meet = (np.abs(share - 0.5) <= 0.5 + 1e-9) & (np.abs(other_share - 0.5) <= 0.5 + 1e-9)
+    return first[meet], other[meet], share[meet].clip(0, 1)
 
 
 def edge_keys(first: Array, second: Array) -> Array:

@@ -38,12 +38,14 @@ def locate_among_slivers(corners: Floats, points: Floats) -> tuple[Indices, Indi
         high = np.maximum.reduceat(places, first)
         middle = ((low + high) / 2)[box, None]
         half = ((high - low) / 2)[box, None]
-        own = gradient[triangle]
-        weights = level[triangle] + dot(own, middle)
+        gradients = gradient[triangle]
+        weights = level[triangle] + dot(gradients, middle)
         # If a weight is negative all over the box, the box is wholly beyond that side.
-        greatest = weights + dot(np.abs(own), half)
+        greatest = weights + dot(np.abs(gradients), half)
         is_met = (greatest >= -1e-7).all(axis=1)
-        box, triangle, weights = box[is_met], triangle[is_met], weights[is_met]
+        box = box[is_met]
+        triangle = triangle[is_met]
+        weights = weights[is_met]
         if size == 1:
             best = least_per_group(-weights.min(axis=1), box)
             return order[box[best]], triangle[best], weights[best]

@@ -21,7 +21,8 @@ def delaunay(points: Array, progress: Progress, in_strips: bool = True) -> Array
     A strip's triangle is final if its circle stays within the strip. The corners of
     all others are triangulated once more, together, to close the seams.
     """
-    inner, frame = np.arange(len(points) - 4), np.arange(len(points) - 4, len(points))
+    inner = np.arange(len(points) - 4)
+    frame = np.arange(len(points) - 4, len(points))
     count = _strip_count(points[inner]) if in_strips else 1
     if count < 2:
         return _qhull(points, np.arange(len(points)))

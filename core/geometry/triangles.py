@@ -8,12 +8,10 @@ import numpy as np
 
 from ..arrays import Array, cross, dot, least_per_group, norm, ratio
 from ..grid import Grid, Window
-from ..work import SILENT, Progress, in_chunks
 from .boxes import BoxGrid, BoxIndex
 from .scanning import Scan, scan
 from .segments import face_edge_keys
 
-_POINTS_AT_ONCE = 20_000
 _NEXT, _LAST = [1, 2, 0], [2, 0, 1]  # the other two corners of each
 
 
@@ -58,7 +56,8 @@ def circumcentres(corners: Array) -> Array:
 def neighbours_of(triangles: Array) -> Array:
     """The triangle across the edge that leaves each corner, or -1."""
     keys = face_edge_keys(triangles).ravel()
-    order, across = np.argsort(keys, kind="stable"), np.full(triangles.size, -1)
+    order = np.argsort(keys, kind="stable")
+    across = np.full(triangles.size, -1)
     shared = np.flatnonzero(np.diff(keys[order]) == 0)
     across[order[shared]], across[order[shared + 1]] = order[shared + 1] // 3, order[shared] // 3
     return across.reshape(-1, 3)
@@ -122,30 +121,13 @@ class Triangles:
         """The triangle that best holds each point, or -1, and the weights of its corners."""
         point, triangle, weights = self.holding(points, margin)
         best = least_per_group(-weights.min(axis=1), point)
-        found, blend = np.full(len(points), -1), np.full((len(points), 3), np.nan)
-        found[point[best]], blend[point[best]] = triangle[best], weights[best]
+        found = np.full(len(points), -1)
+        blend = np.full((len(points), 3), np.nan)
+        found[point[best]] = triangle[best]
+        blend[point[best]] = weights[best]
         return found, blend
 
     def scan(self, grid: Grid, window: Window) -> Scan:
         """The cells of a window whose centres lie in or on the triangles."""
         near = self.near(grid.box(window))
         return scan(near, grid.to_cells(self.corners[near]), window)
-
-    def at_points(
-        self, values: Array, points: Array, margin: float = 0.0, progress: Progress = SILENT
-    ) -> Array:
-        """Linear between (n, 3) corner values; NaN at points further than ``margin`` from any."""
-
-        def interpolate(some: Array) -> Array:
-            triangle, weights = self.locate(some, margin)
-            return dot(weights, values[triangle])
-
-        return in_chunks(interpolate, points, _POINTS_AT_ONCE, progress)
-
-    def on_window(self, values: Array, grid: Grid, window: Window) -> Array:
-        """The same at the centres of a window's cells."""
-        found, result = self.scan(grid, window), np.full(window.shape, np.nan)
-        result.ravel()[found.row * window.width + found.column] = found.interpolate(
-            values[found.triangles]
-        )
-        return result

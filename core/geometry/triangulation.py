@@ -50,7 +50,8 @@ class Triangulation:
         Vertices before number ``first`` are left out.
         """
         ends = np.flatnonzero(self.segments >= first)
-        vertex, (start, end) = self.segments.ravel()[ends], segments[self.parent[ends // 2]].T
+        vertex = self.segments.ravel()[ends]
+        start, end = segments[self.parent[ends // 2]].T
         fraction, _ = project(self.points[vertex], self.points[start], self.points[end])
         return vertex, (values[start].T * (1 - fraction) + values[end].T * fraction).T
 
@@ -82,7 +83,8 @@ def _triangulate(
     given: Array, constraints: Array, tolerance: float, progress: Progress
 ) -> Triangulation:
     low, high = bounds(given)
-    origin, size = (low + high) / 2, float((high - low).max()) or 1.0
+    origin = (low + high) / 2
+    size = float((high - low).max()) or 1.0
     rounding = 8 * float(np.spacing(np.abs([low, high]).max()))
     local = (given - origin) / size @ _TIE_BREAK
     graph = node(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,26 +11,20 @@ from numpy.typing import ArrayLike
 from ..arrays import Floats, bounds, norm
 from ..geometry.areas import cover
 from ..geometry.faces import split_faces
+from ..geometry.linear_surface import LinearSurface
 from ..geometry.polygons import Rings
-from ..geometry.triangles import Triangles, signed_areas, turned_anticlockwise
-from ..grid import Grid
-from ..raster import Raster
-from ..work import SILENT, Progress
+from ..geometry.triangles import signed_areas, turned_anticlockwise
 
 
-class Tin:
-    """(n, 3, 3) ``corners``; it keeps those with an area in plan, turned anticlockwise.
-
-    Attributes
-    ----------
-    plan
-        The triangles, for searching.
-    """
+class Tin(LinearSurface):
+    """(n, 3, 3) ``corners``; it keeps those with an area in plan, turned anticlockwise."""
 
     def __init__(self, corners: Floats) -> None:
         area = signed_areas(corners[..., :2])
         self.corners = turned_anticlockwise(corners, area)[area != 0]
-        self.plan = Triangles(self.corners[..., :2])
+        plan = self.corners[..., :2]
+        low, high = bounds(plan.reshape(-1, 2)) if len(plan) else np.zeros((2, 2))
+        super().__init__(plan, self.corners[..., 2], margin=1e-9 * float(norm(high - low)))
 
     @classmethod
     def from_mesh(cls, vertices: ArrayLike, faces: ArrayLike) -> Tin:
@@ -52,12 +46,3 @@ class Tin:
     def spacing(self) -> float:
         """The side of a square with the area of its median triangle, on the map."""
         return float(np.sqrt(np.median(signed_areas(self.plan.corners))))
-
-    def at_points(self, points: Floats, progress: Progress = SILENT) -> Floats:
-        """The heights at (n, 2) points; NaN off the surface."""
-        margin = 1e-9 * float(norm(self.box[1] - self.box[0]))
-        return self.plan.at_points(self.corners[..., 2], points, margin, progress)
-
-    def resampled(self, grid: Grid) -> Raster:
-        """The heights at a grid's cell centres, worked out as they are read."""
-        return Raster(grid, partial(self.plan.on_window, self.corners[..., 2], grid))

@@ -5,7 +5,7 @@ from scipy.spatial import Delaunay
 from shapely.geometry import LineString, Point
 
 from terrainfit.core.correction import Blend, Level, Target, TinTerrain, correct_mesh
-from terrainfit.core.correction.mesh.working import WorkingTriangulation
+from terrainfit.core.correction.mesh.subdividing.triangulation import WorkingTriangulation
 from terrainfit.core.geometry.faces import split_faces
 from terrainfit.core.geometry.segments import edge_keys
 from terrainfit.core.meshfiles import read_mesh

@@ -9,7 +9,7 @@ import pytest
 from sites import FLAT, GRID, pad
 
 from terrainfit.core.correction import Blend, Correction, RasterTerrain, correct_array, correct_mesh
-from terrainfit.core.correction.mesh.repair import repair
+from terrainfit.core.correction.mesh.subdividing.repair import repair
 from terrainfit.core.grid import Grid
 from terrainfit.core.meshfiles import read_mesh
 

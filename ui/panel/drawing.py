@@ -49,7 +49,9 @@ TOOLS: dict[str, tuple[Kind, dict[str, Any]]] = {
 
 def design_layers() -> dict[Kind, QgsVectorLayer]:
     """Those of the project's design that are still in it."""
-    marked = {own.customProperty(_MARK): own for own in QgsProject.instance().mapLayers().values()}
+    marked = {
+        layer.customProperty(_MARK): layer for layer in QgsProject.instance().mapLayers().values()
+    }
     return {
         kind: marked[name]
         for kind, name in TABLES.items()
@@ -76,7 +78,9 @@ def free_path(stem: str, *suffixes: str) -> Path:
 
 def add_design(crs: Crs, unit: Unit) -> dict[Kind, QgsVectorLayer]:
     """The project's design, with any layers that it lacks added."""
-    present, path, project = design_layers(), design_path(), QgsProject.instance()
+    present = design_layers()
+    path = design_path()
+    project = QgsProject.instance()
     if len(present) == len(TABLES):
         return present
     if path is None:
@@ -111,7 +115,10 @@ def start_drawing(iface: Any, tool: str, crs: Crs, unit: Unit) -> None:
     """Hand over to QGIS's own digitising, for a terrain with heights in ``unit``."""
     kind, given = TOOLS[tool]
     layer = add_design(crs, unit)[kind]
-    values = {own.field: None if own.is_optional else own.default for own in settings_of(kind)}
+    values = {
+        setting.field: None if setting.is_optional else setting.default
+        for setting in settings_of(kind)
+    }
     values.update({NAME: tr(tool), OFFSET: 0.0})
     for field, value in {**values, **given}.items():
         if field in ("width", OFFSET):

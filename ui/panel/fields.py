@@ -28,7 +28,8 @@ class SettingsForm(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self._layout, self.more = QFormLayout(self), QCheckBox(tr("Advanced"))
+        self._layout = QFormLayout(self)
+        self.more = QCheckBox(tr("Advanced"))
         self._layout.setContentsMargins(0, 0, 0, 0)
         self.widgets = {setting.field: self._widget(setting) for setting in SETTINGS}
         self._shown: tuple[Sequence[Kind], Blend] = ((), Blend.SMOOTH)
@@ -43,7 +44,8 @@ class SettingsForm(QWidget):
             self._arrange()
 
     def _arrange(self, *_: object) -> None:
-        (kinds, blend), layout = self._shown, self._layout
+        kinds, blend = self._shown
+        layout = self._layout
         while layout.rowCount():  # hidden rows would leave gaps
             row = layout.takeRow(0)
             row.fieldItem.widget().hide()
@@ -51,13 +53,16 @@ class SettingsForm(QWidget):
                 row.labelItem.widget().hide()
                 row.labelItem.widget().deleteLater()
         wanted = [s for s in SETTINGS if s.kind in (None, *kinds) and blend in (s.blends or Blend)]
-        for is_advanced in (False, True)[: 1 + self.more.isChecked()]:
-            for setting in (own for own in wanted if own.is_advanced == is_advanced):
-                layout.addRow(tr(setting.label), self.widgets[setting.field])
-                self.widgets[setting.field].show()
-            if not is_advanced:
-                layout.addRow(self.more)
-                self.more.show()
+        self._add_rows([setting for setting in wanted if not setting.is_advanced])
+        layout.addRow(self.more)
+        self.more.show()
+        if self.more.isChecked():
+            self._add_rows([setting for setting in wanted if setting.is_advanced])
+
+    def _add_rows(self, settings: Sequence[Setting]) -> None:
+        for setting in settings:
+            self._layout.addRow(tr(setting.label), self.widgets[setting.field])
+            self.widgets[setting.field].show()
 
     def values(self) -> dict[str, Any]:
         """By field."""
@@ -66,7 +71,8 @@ class SettingsForm(QWidget):
     def set_values(self, values: Mapping[str, Any]) -> None:
         """Show these, and the defaults of the others, without a signal."""
         for setting in SETTINGS:
-            widget, value = self.widgets[setting.field], values.get(setting.field)
+            widget = self.widgets[setting.field]
+            value = values.get(setting.field)
             value = setting.default if is_null(value) else value
             widget.blockSignals(True)
             if isinstance(widget, QComboBox):

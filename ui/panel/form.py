@@ -31,9 +31,12 @@ class LayersForm(QWidget):
         self.boxes = {kind: compact(QgsMapLayerComboBox()) for kind in _LAYERS}
         self.fields = {kind: compact(QgsFieldComboBox()) for kind in _LAYERS}
         self.relative = QCheckBox(tr("Heights are offsets from the ground"))
-        self.settings, layout = SettingsForm(), QFormLayout(self)
+        self.settings = SettingsForm()
+        layout = QFormLayout(self)
         for kind, (label, layer_filter) in _LAYERS.items():
-            box, field, row = self.boxes[kind], self.fields[kind], QHBoxLayout()
+            box = self.boxes[kind]
+            field = self.fields[kind]
+            row = QHBoxLayout()
             box.setFilters(layer_filter)
             box.setAllowEmptyLayer(True)
             box.setLayer(None)

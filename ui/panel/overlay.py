@@ -143,7 +143,7 @@ def _warning_sign(painter: QPainter, place: QPointF) -> None:
     painter.setPen(QPen(QColor(0, 0, 0), 1))
     painter.setBrush(_WARNING)
     painter.drawPolygon(
-        QPolygonF([place + QPointF(*own) for own in ((0, -28), (12, -6), (-12, -6))])
+        QPolygonF([place + QPointF(*corner) for corner in ((0, -28), (12, -6), (-12, -6))])
     )
     painter.drawText(
         QRectF(place.x() - 10, place.y() - 23, 20, 18), Qt.AlignmentFlag.AlignCenter, "!"

@@ -50,22 +50,27 @@ _LONGEST_MESSAGE = 260
 class Panel(QgsDockWidget):
     """Emits ``updated`` when the map shows a new preview, and ``made`` with a run's results."""
 
-    updated, made = pyqtSignal(), pyqtSignal(dict)
+    updated = pyqtSignal()
+    made = pyqtSignal(dict)
 
     def __init__(self, iface: Any) -> None:
         super().__init__("TerrainFit", iface.mainWindow())
         self.setObjectName("TerrainFitPanel")
-        self._iface, self._canvas, self._unit = iface, iface.mapCanvas(), METRE
+        self._iface = iface
+        self._canvas = iface.mapCanvas()
+        self._unit = METRE
         self._section_line: Floats | None = None
         self._known_design: Path | None = None
         self._unit_warnings: dict[tuple[Path, Unit], str] = {}
         self._making: Making | None = None
-        self.overlay, self._section_tool = Overlay(self._canvas), SectionTool(self._canvas)
+        self.overlay = Overlay(self._canvas)
+        self._section_tool = SectionTool(self._canvas)
         self.previewer = Previewer(self._request)
         self._lay_out()
         self.restore()
 
-        project, refresh = QgsProject.instance(), self.previewer.refresh
+        project = QgsProject.instance()
+        refresh = self.previewer.refresh
         self._connections: list[tuple[Any, Callable[..., Any]]] = [
             (project.layersAdded, refresh),
             (project.layersRemoved, refresh),
@@ -108,7 +113,8 @@ class Panel(QgsDockWidget):
 
     def restore(self, *_: object) -> None:
         """Show the state that is saved with the project."""
-        project, state = QgsProject.instance(), {}
+        project = QgsProject.instance()
+        state = {}
         with suppress(ValueError):
             state = json.loads(project.readEntry(*_ENTRY)[0])
         if (dem := project.mapLayer(state.get("INPUT") or "")) is not None:
@@ -124,23 +130,31 @@ class Panel(QgsDockWidget):
         return self.tabs.currentWidget() is self.design
 
     def _lay_out(self) -> None:
-        self.dem, self.blend = compact(QgsMapLayerComboBox()), QComboBox()
+        self.dem = compact(QgsMapLayerComboBox())
+        self.blend = QComboBox()
         self.dem.setFilters(QgsMapLayerProxyModel.Filter.RasterLayer)
         self.dem.setExcludedProviders(["wms", "arcgismapserver"])
         self.blend.addItems(map(tr, Blend.labels()))
-        self.design, self.own, self.tabs = DesignForm(self._iface), LayersForm(), QTabWidget()
+        self.design = DesignForm(self._iface)
+        self.own = LayersForm()
+        self.tabs = QTabWidget()
         self.tabs.addTab(self.design, tr("Draw"))
         self.tabs.addTab(self.own, tr("Your layers"))
-        self.section, self.totals, self.message = SectionView(), plain_label(), plain_label()
+        self.section = SectionView()
+        self.totals = plain_label()
+        self.message = plain_label()
         self.totals.setStyleSheet("font-weight: bold")
         self.section_button = QPushButton(tr("Section"))
         self.section_button.setToolTip(tr("Click both ends of a line on the map."))
-        self.make_button, self._link = QPushButton(tr("Make the DEM and report")), QLabel()
+        self.make_button = QPushButton(tr("Make the DEM and report"))
+        self._link = QLabel()
         self._link.setOpenExternalLinks(True)
         self._link.setTextFormat(Qt.TextFormat.RichText)
         self._link.setWordWrap(True)
 
-        scroll, top, buttons = QgsScrollArea(), QFormLayout(), QHBoxLayout()
+        scroll = QgsScrollArea()
+        top = QFormLayout()
+        buttons = QHBoxLayout()
         scroll.setWidget(self.tabs)
         scroll.setWidgetResizable(True)
         scroll.setFrameStyle(0)
@@ -168,9 +182,10 @@ class Panel(QgsDockWidget):
         QgsProject.instance().writeEntry(*_ENTRY, json.dumps(state))
 
     def _request(self) -> tuple[Request, dict[Kind, QgsVectorLayer]] | None:
-        dem, blend = self.dem.currentLayer(), Blend(self.blend.currentIndex())
+        dem = self.dem.currentLayer()
+        blend = Blend(self.blend.currentIndex())
         layers = design_layers() if self._is_drawn else self.own.layers()
-        self.previewer.watch([*layers.values(), *[dem] * (dem is not None)])
+        self.previewer.watch([layer for layer in (*layers.values(), dem) if layer is not None])
         self.design.follow(blend)
         self.own.settings.show_for(list(self.own.layers()), blend)
         if not self.isVisible():
@@ -201,7 +216,8 @@ class Panel(QgsDockWidget):
         return request, layers
 
     def _show(self, shown: Shown | None, messages: list[str]) -> None:
-        dem, has_targets = self.dem.currentLayer(), bool(shown and shown.tally.outcomes)
+        dem = self.dem.currentLayer()
+        has_targets = bool(shown and shown.tally.outcomes)
         self.overlay.display(shown, dem.crs() if dem else Crs(), self._section_line)
         unit = self._unit = shown.tally.unit if shown else self._unit
         self.section.display(shown and shown.profile, unit.symbol)
@@ -245,7 +261,8 @@ class Panel(QgsDockWidget):
             self._say(str(error))
 
     def _set_section(self, *ends: QgsPointXY) -> None:
-        dem, settings = self.dem.currentLayer(), self._canvas.mapSettings()
+        dem = self.dem.currentLayer()
+        settings = self._canvas.mapSettings()
         with suppress(QgsCsException):
             places = (settings.mapToLayerCoordinates(dem, end) for end in ends)
             self._section_line = np.array([(place.x(), place.y()) for place in places])

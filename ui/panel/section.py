@@ -100,7 +100,8 @@ class SectionView(QWidget):
     def _draw_axes(self, painter: QPainter, axes: _Axes) -> None:
         frame = axes.frame
         line = self.fontMetrics().height()
-        centred, right = Qt.AlignmentFlag.AlignCenter, Qt.AlignmentFlag.AlignRight
+        centred = Qt.AlignmentFlag.AlignCenter
+        right = Qt.AlignmentFlag.AlignRight
         painter.setPen(_INK)
         painter.drawRect(frame)
         painter.drawText(QPointF(0, 0.8 * line), f"{tr('Height')} ({self._unit})")

@@ -136,13 +136,13 @@ class PreviewTask(QgsTask):
         selected = self._selected(found, tally)
         line = self._section_line(selected)
         profile = None if line is None else design.profile(line)
-        daylight = [own for group in design.groups for own in group.daylight]
+        daylight = [traced for group in design.groups for traced in group.daylight]
         return Shown(tally, self._pictures(design, progress.quiet()), daylight, selected, profile)
 
     def _selected(self, found: TargetSet, tally: Tally) -> Outcome | None:
         wanted = self._request.selected
         names = [target.name for target, origin in found.origin.items() if origin == wanted]
-        return next((own for own in tally.outcomes if own.target.name in names), None)
+        return next((outcome for outcome in tally.outcomes if outcome.target.name in names), None)
 
     def _section_line(self, selected: Outcome | None) -> Floats | None:
         """The line that the user drew, or else the selected target if that is a line."""
@@ -153,7 +153,8 @@ class PreviewTask(QgsTask):
         return None
 
     def _open(self, progress: Progress) -> tuple[Site, LiveDesign]:
-        memory, request = self._memory, self._request
+        memory = self._memory
+        request = self._request
         if memory.dem != request.dem or memory.site is None or memory.design is None:
             dem = RasterReader(request.dem)
             memory.remarks = []
@@ -167,9 +168,10 @@ class PreviewTask(QgsTask):
 
     def _read_again(self, site: Site, progress: Progress) -> TargetSet:
         """Only the features that have changed, while all else has not."""
-        memory, request = self._memory, self._request
+        memory = self._memory
+        request = self._request
         warnings_before = len(self.messages)
-        layers = [(own.name, own.crs) for own in self._sources.values()]
+        layers = [(source.name, source.crs) for source in self._sources.values()]
         terms = request.dem, request.parameters, layers, self._transforms
         found = TargetSet(known=memory.known if terms == memory.terms else {})
         memory.terms = None
@@ -200,7 +202,8 @@ class PreviewTask(QgsTask):
 
     def _pictures(self, design: LiveDesign, progress: Progress) -> list[Picture]:
         """One for each group in view; only those that have changed are drawn again."""
-        request, known = self._request, self._memory.pictures
+        request = self._request
+        known = self._memory.pictures
         step = max(1, int(request.pixel / design.terrain.grid.cell_area**0.5))
         pictures = {}
         for group in design.groups:

@@ -44,11 +44,12 @@ def raster_views(dem: RasterReader, result: RasterReader, changed: Window) -> Vi
 
 def mesh_views(original: Mesh, corrected: CorrectedMesh) -> Views:
     """The views of the vertices that changed."""
-    vertices, count = corrected.vertices, len(original.points)
-    changed = np.append(
-        np.abs(vertices[:count, 2] - original.points[:, 2]) > 1e-3, [True] * (len(vertices) - count)
-    )
-    low, high = bounds(vertices[changed.astype(bool) if changed.sum() > 2 else slice(None), :2])
+    vertices = corrected.vertices
+    count = len(original.points)
+    is_changed = np.ones(len(vertices), bool)
+    is_changed[:count] = np.abs(vertices[:count, 2] - original.points[:, 2]) > 1e-3
+    shown = vertices[is_changed] if is_changed.sum() > 2 else vertices
+    low, high = bounds(shown[:, :2])
     margin = (high - low).max() / 10
     grid = Grid.covering((*(low - margin), *(high + margin)), 12 * margin / PICTURE_SIZE)
     before, after = (
@@ -71,7 +72,9 @@ class Findings(NamedTuple):
 
 def write_correction_report(path: Path, terrain_name: str, found: Findings, record: Record) -> None:
     """Write the plan, the quantities, the sections of lines, and the settings."""
-    page, tally, unit = Page(f"Terrain correction of {terrain_name}"), found.tally, found.tally.unit
+    page = Page(f"Terrain correction of {terrain_name}")
+    tally = found.tally
+    unit = found.tally.unit
     _add_plans(page, found)
     page.heading("Totals")
     page.figures(
@@ -98,7 +101,8 @@ def write_correction_report(path: Path, terrain_name: str, found: Findings, reco
 
 
 def _add_plans(page: Page, found: Findings) -> None:
-    (grid, before, after), metric = found.views, found.correction.terrain.metric
+    grid, before, after = found.views
+    metric = found.correction.terrain.metric
     labels = [
         (number, _middle(target))
         for number, target in enumerate(found.correction.targets[:MOST_LABELS], 1)
@@ -108,7 +112,9 @@ def _add_plans(page: Page, found: Findings) -> None:
     width, height = np.ptp(grid.corners(grid.whole), axis=0)
     add_plots(page, {"Plan": plan.draw}, (10, float(np.clip(8.5 * height / width, 3.5, 8))))
     reliefs = {"Before": before, "After": after}
-    page.pictures({name: to_png(hillshade(own, grid, metric)) for name, own in reliefs.items()})
+    page.pictures(
+        {name: to_png(hillshade(heights, grid, metric)) for name, heights in reliefs.items()}
+    )
 
 
 def _middle(target: Target) -> Array:
@@ -127,7 +133,7 @@ def _add_targets(page: Page, tally: Tally) -> None:
             o.correction,
             o.cut,
             o.fill,
-            "Skipped: " * bool(o.skipped) + remark,
+            f"Skipped: {remark}" if o.skipped else remark,
         )
         for number, (o, remark) in enumerate(zip(tally.outcomes, tally.remarks()), 1)
     ]

@@ -33,9 +33,11 @@ class Plan(NamedTuple):
         from matplotlib.colors import LinearSegmentedColormap
         from matplotlib.transforms import Affine2D
 
-        grid, unit = self.grid, self.metric.unit
+        grid = self.grid
+        unit = self.metric.unit
         corners = grid.corners(grid.whole)
-        origin, scale = corners.min(axis=0), self.metric.scale(corners.mean(axis=0))
+        origin = corners.min(axis=0)
+        scale = self.metric.scale(corners.mean(axis=0))
         (a, b), (c, d) = grid.axes * scale
         first = (grid.to_map(np.zeros(2)) - origin) * scale
         placed = Affine2D.from_values(a, b, c, d, *first) + axes.transData

@@ -26,7 +26,8 @@ def add_plots(
     pictures = {}
     with _lock:
         for caption, draw in plots.items():
-            figure, png = Figure(inches, 110, constrained_layout=True), io.BytesIO()
+            figure = Figure(inches, 110, constrained_layout=True)
+            png = io.BytesIO()
             draw(figure.subplots())
             figure.savefig(png, format="png")
             pictures[caption] = png.getvalue()

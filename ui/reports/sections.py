@@ -20,7 +20,8 @@ _REACH = 4  # times the run of a slope on level ground
 
 def add_line_plots(page: Page, correction: Correction, line: Stations) -> None:
     """Everything that the report draws for one line."""
-    unit, depth = correction.terrain.metric.unit, np.nan_to_num(line.design - line.ground)
+    unit = correction.terrain.metric.unit
+    depth = np.nan_to_num(line.design - line.ground)
     along = partial(_draw, line.chainage, line.ground, line.design, "Chainage", unit)
     haul = partial(_mass_haul, line, unit)
     add_plots(page, {"Long section": along}, (10, 3))
@@ -44,7 +45,8 @@ def cross_section(
     correction: Correction, line: Stations, station: int
 ) -> tuple[Floats, Floats, Floats]:
     """Offsets to the right of a station, with the ground and the design at each."""
-    target, terrain = correction.design.layout.targets[line.target], correction.terrain
+    target = correction.design.layout.targets[line.target]
+    terrain = correction.terrain
     depth = abs(np.nan_to_num(line.design - line.ground)[station])
     run = max(target.cut_slope, target.fill_slope)
     half = target.width + _REACH * depth * run / 2 + 5 * terrain.resolution

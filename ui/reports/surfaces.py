@@ -20,7 +20,8 @@ def write_surface_report(
     path: Path, layer_name: str, surface: Surface, warnings: Sequence[str]
 ) -> None:
     """The method, its settings, and how many values each method gave."""
-    page, settings = Page(f"Surface from {layer_name}"), surface.settings
+    page = Page(f"Surface from {layer_name}")
+    settings = surface.settings
     counts = {
         f"Values by {m.label}" if m is not None else "Without a value": n
         for m, n in surface.counts.items()
@@ -63,7 +64,8 @@ def write_comparison_report(
 ) -> None:
     """The ranking, and the best method's errors."""
     best = scores[0]
-    measured, errors = best.samples.values, best.predicted - best.samples.values
+    measured = best.samples.values
+    errors = best.predicted - best.samples.values
     size = float(np.clip(4000 / len(measured), 1, 25))
 
     def against_measured(axes: Any) -> None:

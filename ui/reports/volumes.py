@@ -36,7 +36,8 @@ def write_volume_report(
         for zone in parts
         if zone.area is not None
     ]
-    heights, depths = top.resampled(grid).read(grid.whole), depths_on(top, zones, grid, grid.whole)
+    heights = top.resampled(grid).read(grid.whole)
+    depths = depths_on(top, zones, grid, grid.whole)
     add_plots(page, {"Plan": Plan(grid, metric, heights, depths, (), labels).draw}, (10, 7))
     cut, fill, area, uncovered = np.sum([volumes for *_, volumes in rows], axis=0)
     page.heading("Totals")

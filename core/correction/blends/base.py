@@ -72,8 +72,8 @@ class Blender(ABC):
         """Pairs of one of some boxes, and one of its own."""
         around = low.min(axis=0, initial=np.inf), high.max(axis=0, initial=-np.inf)
         near = touching(self.low, self.high, around)
-        box, own = BoxIndex(low, high).pairs(BoxIndex(self.low[near], self.high[near]))
-        return box, near[own]
+        box, among_near = BoxIndex(low, high).pairs(BoxIndex(self.low[near], self.high[near]))
+        return box, near[among_near]
 
     @cached_property
     def _edge_tree(self) -> tuple[Floats, cKDTree]:

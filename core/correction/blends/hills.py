@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Floats, Mask, norm
+from ...arrays import Floats, Indices, Mask, norm
 from ...geometry.boxes import gaps, touching
 from ...grid import Grid, Window
 from ..design import Design
@@ -53,12 +53,16 @@ class Hills(Blender):
         self, design: Design, points: Floats, correction: Floats, spread: Floats, scale: Floats
     ) -> None:
         super().__init__(design)
-        self.points, self.correction, self.spread, self.scale = points, correction, spread, scale
+        self.points = points
+        self.correction = correction
+        self.spread = spread
+        self.scale = scale
         self.falloff = -((scale / np.maximum(spread, 1e-30)[:, None]) ** 2)
         margin = hill_radius(correction, spread)[:, None] / scale
         # Boxes around a few neighbouring hills each: enough to tell what is out of reach.
         hills = np.flatnonzero(margin[:, 0] > 0)
-        points, margin = points[hills], margin[hills]
+        points = points[hills]
+        margin = margin[hills]
         is_apart = (np.abs(np.diff(points, axis=0)) > margin[1:]).any(axis=1)
         starts = np.union1d(np.arange(0, len(hills), _HILLS_PER_BOX), np.flatnonzero(is_apart) + 1)
         self.low = np.minimum.reduceat(points - margin, starts)
@@ -81,21 +85,24 @@ class Hills(Blender):
         shown = hill_radius(tallest, 1.0, precision_floor(ground)) / hill_radius(tallest, 1.0)
         margin = self._margin[near] * shown[:, None] + 1e-30
         least, most = grid.cell_boxes(self._core[0][near] - margin, self._core[1][near] + margin)
-        origin, size = (window.column, window.row), -(-np.array(window.shape[::-1]) // _TILE)
-        first, last = (
-            np.clip((corner - origin) // _TILE + past, 0, size).astype(np.int64)
-            for past, corner in enumerate((least, most))
-        )
-        # Marks at the corners of each box add up to the number of boxes over each tile.
-        marks = np.zeros(size[::-1] + 1, np.int64)
-        for sign, row, column in (
-            (1, first, first),
-            (-1, first, last),
-            (-1, last, first),
-            (1, last, last),
-        ):
-            np.add.at(marks, (row[:, 1], column[:, 0]), sign)
-        tiles = marks.cumsum(axis=0).cumsum(axis=1)[:-1, :-1] > 0
+        origin = window.column, window.row
+        size = np.ceil(np.array([window.width, window.height]) / _TILE).astype(np.int64)
+        first = np.clip((least - origin) // _TILE, 0, size).astype(np.int64)
+        past = np.clip((most - origin) // _TILE + 1, 0, size).astype(np.int64)
+        tiles = _covered(first, past, size)
         if not tiles.any():
             return None
         return tiles.repeat(_TILE, 1).repeat(_TILE, 0)[: window.height, : window.width]
+
+
+def _covered(first: Indices, past: Indices, size: Indices) -> Mask:
+    """Which tiles lie in any box, from its ``first`` tile up to ``past``; all as (column, row)."""
+    left, top = first.T
+    right, bottom = past.T
+    # Marks at the corners of each box add up to the number of boxes over each tile.
+    marks = np.zeros(size[::-1] + 1, np.int64)
+    np.add.at(marks, (top, left), 1)
+    np.add.at(marks, (top, right), -1)
+    np.add.at(marks, (bottom, left), -1)
+    np.add.at(marks, (bottom, right), 1)
+    return marks.cumsum(axis=0).cumsum(axis=1)[:-1, :-1] > 0

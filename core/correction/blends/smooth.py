@@ -42,7 +42,8 @@ class SmoothBlend(Hills):
     """Natural hills without creases; see the module's description."""
 
     def __init__(self, design: Design, progress: Progress) -> None:
-        edges, resolution = design.edges, design.terrain.resolution
+        edges = design.edges
+        resolution = design.terrain.resolution
         scale = design.terrain.metric.scale(edges.points)
         super().__init__(design, edges.points, edges.correction, spreads(design), scale)
         sample, weight, width = _terms(edges.samples, self._spans(resolution), resolution)
@@ -55,7 +56,9 @@ class SmoothBlend(Hills):
         bundles = groups(size_class, *place.T)
         order = np.concatenate(bundles)
         self._ends = np.cumsum([0, *map(len, bundles)])
-        sample, weight, width = sample[order], weight[order], width[order, None]
+        sample = sample[order]
+        weight = weight[order]
+        width = width[order, None]
 
         self._centre = edges.points[sample].T.copy()
         self._weight = np.stack([weight, weight * self.correction[sample]])
@@ -76,7 +79,8 @@ class SmoothBlend(Hills):
         waiting = np.arange(len(span))
         for level in np.unique(octave)[:0:-1]:
             waiting = waiting[octave[waiting] < level]
-            width, hills = resolution * 2**level, np.flatnonzero(octave == level)
+            width = resolution * 2**level
+            hills = np.flatnonzero(octave == level)
             scale = np.median(self.scale[hills], axis=0)
             distance, _ = quick_tree(self.points[hills] * scale).query(
                 self.points[waiting] * scale, distance_upper_bound=4.001 * width, workers=-1
@@ -86,7 +90,8 @@ class SmoothBlend(Hills):
         return span
 
     def at_points(self, points: Floats, ground: Floats) -> Floats:
-        amount, waiting = np.zeros(len(points)), compact_groups(points, 128)
+        amount = np.zeros(len(points))
+        waiting = compact_groups(points, 128)
         while waiting:
             checkpoint()
             members = waiting.pop()
@@ -121,7 +126,8 @@ class SmoothBlend(Hills):
         centres = self._centre[:, terms].T
         exponent = gaps(centres, centres, *bounds(points)).T ** 2 * self._fade[:, 0, terms]
         terms = terms[exponent.sum(axis=0) > -(_WIDTHS**2)]
-        (x, y), sums = points.T[..., None], np.zeros((2, len(points)))
+        x, y = points.T[..., None]
+        sums = np.zeros((2, len(points)))
         for part in slices(len(terms), CACHE_ELEMENTS // len(points)):
             chosen = terms[part]
             exponent = (x - self._centre[0, chosen]) ** 2 * self._fade[0][:, None, chosen]

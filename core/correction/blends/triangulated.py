@@ -23,9 +23,11 @@ class TriangulatedBlend(Hills):
     """The edge samples and the terrain's four corners, triangulated with the edges kept."""
 
     def __init__(self, design: Design, progress: Progress) -> None:
-        edges, corners = design.edges, design.terrain.corners
+        edges = design.edges
+        corners = design.terrain.corners
         scale = design.terrain.metric.scale(edges.points)
-        links, stretch = edges.links(), scale.mean(axis=0)
+        links = edges.links()
+        stretch = scale.mean(axis=0)
         given = np.vstack([edges.points, corners])
         mesh = triangulate((given - corners[0]) * stretch, links, 0, progress)
         points = np.vstack([given, mesh.points[len(given) :] / stretch + corners[0]])
@@ -75,7 +77,8 @@ class TriangulatedBlend(Hills):
         box = grid.box(window)
         if len(touching(self.low, self.high, box)) == 0:
             return None
-        amount, near = np.zeros(window.shape), self._plan.near(box)
+        amount = np.zeros(window.shape)
+        near = self._plan.near(box)
         for found in self._scan_ends(near[~self._has_corner[near]], grid, window, ground):
             amount[found.row, found.column] = self._on_cells(found, grid, window, 1)
         for found in self._scan_reached(near[self._has_corner[near]], grid, window, ground):
@@ -86,7 +89,8 @@ class TriangulatedBlend(Hills):
         self, near: Indices, grid: Grid, window: Window, ground: Floats
     ) -> Iterator[Scan]:
         """Triangles between targets are long and thin, and flat but for the hills at their ends."""
-        corners, hills = grid.to_cells(self._plan.corners[near]), self.triangles[near]
+        corners = grid.to_cells(self._plan.corners[near])
+        hills = self.triangles[near]
         shortest_step = np.linalg.svd(grid.axes, compute_uv=False)[-1]
         reach = hill_radius(
             self.correction[hills], self._map_spread[hills], precision_floor(ground)
@@ -121,20 +125,16 @@ class TriangulatedBlend(Hills):
             plane = found.planes(np.eye(3)[corner] * self.correction[hill, None])
             tables.append(np.vstack([centres[:, corner, slot].T, self.falloff[hill].T, plane]))
         result = np.zeros(len(found.which))
-        (a, c), (b, d) = grid.axes
+        (x_per_column, y_per_column), (x_per_row, y_per_row) = grid.axes
         for cells in slices(len(result), CACHE_ELEMENTS // 2):
             column, row = found.column[cells].astype(float), found.row[cells].astype(float)
-            x, y = a * column + b * row, c * column + d * row
+            x = x_per_column * column + x_per_row * row
+            y = y_per_column * column + y_per_row * row
             for table in tables:
-                dx, dy, along_x, along_y, level, per_column, per_row = table.take(
-                    found.which[cells], axis=1, mode="clip"
-                )
-                dx -= x
-                dy -= y
-                along_x *= np.square(dx, out=dx)
-                along_x += along_y * np.square(dy, out=dy)
-                level += per_column * column
-                level += per_row * row
-                level *= decay(along_x)
-                result[cells] += level
+                rows = table.take(found.which[cells], axis=1, mode="clip")
+                hill_x, hill_y, falloff_x, falloff_y, level, per_column, per_row = rows
+                exponent = falloff_x * (hill_x - x) ** 2 + falloff_y * (hill_y - y) ** 2
+                # The hill's height times its corner's weight, which is a plane.
+                weighted = level + per_column * column + per_row * row
+                result[cells] += weighted * decay(exponent)
         return without_negligible(result)

@@ -46,8 +46,10 @@ class Alignments:
         is_corner[lines.starts] = is_corner[ends] = True
         corners = lines.keeping(is_corner)
         first, last = corners.spans()
-        self.start, self.target = corners.vertices[first, :2], corners.vertex_owner[first]
-        self.scale, self.chainage = scale[self.target], self.stations[is_corner][first]
+        self.start = corners.vertices[first, :2]
+        self.target = corners.vertex_owner[first]
+        self.scale = scale[self.target]
+        self.chainage = self.stations[is_corner][first]
         step = (corners.vertices[last, :2] - self.start) * self.scale
         self.length = norm(step)
         self.heading = np.where(self.length[:, None] > 0, ratio(step, self.length[:, None]), (1, 0))
@@ -68,8 +70,8 @@ class Alignments:
 
     def from_map(self, run: Indices, points: Floats) -> tuple[Floats, Floats]:
         """How far some points lie along their runs, and to the left of them."""
-        start, scale, heading = (own.take(run, 0) for own in (self.start, self.scale, self.heading))
-        offset = (points - start) * scale
+        heading = self.heading.take(run, 0)
+        offset = (points - self.start.take(run, 0)) * self.scale.take(run, 0)
         return dot(offset, heading), cross(heading, offset)
 
     def shortfalls(self, run: Indices, left: Floats) -> tuple[Floats, Floats]:
@@ -79,7 +81,8 @@ class Alignments:
 
     def station_at(self, run: Indices, along: Floats, left: Floats) -> Floats:
         """The chainage of the cross-section through each place."""
-        length, (late, early) = self.length[run], self.shortfalls(run, left)
+        length = self.length[run]
+        late, early = self.shortfalls(run, left)
         local = (
             along
             - (2 * late - along).clip(0) * (late > 0)

@@ -48,11 +48,11 @@ class Facets(NamedTuple):
 
     def only(self, chosen: Mask) -> Facets:
         """Those of some targets."""
-        own = chosen[self.target]
+        is_kept = chosen[self.target]
         return Facets(
-            self.corners[own],
-            self.target[own],
-            self.polygon[own],
+            self.corners[is_kept],
+            self.target[is_kept],
+            self.polygon[is_kept],
             self.rings.take(chosen[self.rings.owner]),
             self.is_shared[chosen[self.rings.vertex_owner]],
             self.is_convex,
@@ -192,5 +192,6 @@ def _stand_ins(facets: Facets, surface: Indices, kind: Indices, terrain: Terrain
     if len(chosen):
         polygons = Triangles(facets.corners[kind[facets.target] == Kind.POLYGON, :, :2])
         is_free = ~marked(polygons.holding(terrain.place(centres[:, :2]))[0], len(chosen))
-        chosen, centres = chosen[is_free], centres[is_free]
+        chosen = chosen[is_free]
+        centres = centres[is_free]
     return Chains.of_equal_size(centres[:, None], facets.target[chosen])

@@ -66,7 +66,8 @@ class LineIndex:
         """The wide lines that hold the centres of a window's cells."""
         near = touching(self.low, self.high, grid.box(window))
         near = near[self._radius[self.target[near]] > 0]
-        origin, size = (window.column, window.row), (window.width, window.height)
+        origin = (window.column, window.row)
+        size = (window.width, window.height)
         least, most = grid.cell_boxes(self.low[near], self.high[near])
         first = np.clip(np.ceil(least - origin), 0, size).astype(np.int64)
         span = np.clip(np.floor(most - origin) + 1, 0, size).astype(np.int64) - first
@@ -80,7 +81,8 @@ class LineIndex:
         """The height of each ``target`` at a point that is on or just beside it; else NaN."""
         piece, point = self._searched.holding(points)
         is_own = self.target[piece] == target[point]
-        piece, point = piece[is_own], point[is_own]
+        piece = piece[is_own]
+        point = point[is_own]
         any_distance = np.full(len(self._radius), np.inf)
         found = self._nearest(point, points.take(point, axis=0), piece, any_distance)
         heights = np.full(len(points), np.nan)
@@ -133,8 +135,8 @@ class LineIndex:
         target = runs.target[run]
         rises = np.zeros(len(run))
         for index in self._sections.keys() & set(np.unique(target).tolist()):
-            own = target == index
-            at_left = self._sections[index].rise(-distance[own])
-            at_right = self._sections[index].rise(distance[own])
-            rises[own] = at_left + on_right[own] * (at_right - at_left)
+            on_line = target == index
+            at_left = self._sections[index].rise(-distance[on_line])
+            at_right = self._sections[index].rise(distance[on_line])
+            rises[on_line] = at_left + on_right[on_line] * (at_right - at_left)
         return rises

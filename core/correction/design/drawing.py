@@ -43,7 +43,8 @@ def draw(targets: Sequence[Target], terrain: Terrain, progress: Progress) -> Dra
     scale = terrain.metric.scale((low + high) / 2)
     margin = radius[:, None] / scale
     is_near = ((low - margin <= terrain.box[1]) & (high + margin >= terrain.box[0])).all(axis=1)
-    is_near, own_kind = is_near[drawn.owner], kind[drawn.owner]
+    is_near = is_near[drawn.owner]
+    own_kind = kind[drawn.owner]
 
     is_area = is_near & (own_kind <= Kind.POLYGON)
     is_levelled = np.array([target.is_levelled for target in targets])
@@ -91,7 +92,8 @@ def _drawn(targets: Sequence[Target]) -> tuple[Chains, Indices]:
 
 def _boxes(targets: Sequence[Target], drawn: Chains) -> tuple[Floats, Floats]:
     """The lowest and highest corner of each target; zeros if it has no geometry."""
-    owner, count = drawn.vertex_owner, len(targets)
+    owner = drawn.vertex_owner
+    count = len(targets)
     extremes = np.column_stack(
         [
             sign * greatest_per_group(sign * drawn.vertices[:, axis], owner, count, -np.inf)

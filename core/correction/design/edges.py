@@ -61,7 +61,8 @@ class Edges:
 
     def links(self) -> Indices:
         """Index pairs of neighbouring samples, in order."""
-        chain, number = self.samples.chain, self.samples.number
+        chain = self.samples.chain
+        number = self.samples.number
         first = np.flatnonzero((chain[1:] == chain[:-1]) & (np.diff(number) == 1))
         last = np.flatnonzero((number == self.samples.chain_size - 1) & self.samples.is_closed)
         start = np.searchsorted(chain, chain[last])
@@ -92,9 +93,9 @@ def exposed(samples: Samples, index: TargetIndex, progress: Progress) -> Mask:
     is_free = np.ones(count, bool)
 
     def test(part: slice) -> None:
-        own = np.arange(part.start, part.stop)
-        is_free[_against_another(samples, own, index)] = False
-        is_free[_under_another(samples, own[is_free[own]], index)] = False
+        batch = np.arange(part.start, part.stop)
+        is_free[_against_another(samples, batch, index)] = False
+        is_free[_under_another(samples, batch[is_free[batch]], index)] = False
 
     for_each(test, slices(count, _BATCH), progress)
 

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from ...arrays import Floats, Indices, Mask, dot, marked
+from ...arrays import Floats, Indices, Mask, dot, marked, ratio
 from ...geometry import segments
 from ...geometry.chains import Chains
 from ...options import Kind, Level
@@ -88,26 +88,25 @@ def _drape_wide_lines(layout: Layout, terrain: Terrain, progress: Progress) -> L
 def ground_along(lines: Chains, scale: Floats, terrain: Terrain, progress: Progress) -> Floats:
     """The ground at the lines' vertices, bridging gaps; NaN along a line that has none."""
     ground = terrain.heights(lines.vertices[:, :2], progress)
-    is_known, every = np.isfinite(ground), np.arange(len(ground))
+    is_known = np.isfinite(ground)
+    every = np.arange(len(ground))
     first = lines.starts[lines.chain]
     last = first + lines.sizes[lines.chain] - 1
-    before = np.maximum.accumulate(np.where(is_known, every, first))
-    after = np.minimum.accumulate(np.where(is_known, every, last)[::-1])[::-1]
-    before, after = (
-        np.where(is_known[before], before, after),
-        np.where(is_known[after], after, before),
-    )
+    # The nearest vertex with ground on either side of each, or else the end of its line.
+    behind = np.maximum.accumulate(np.where(is_known, every, first))
+    ahead = np.minimum.accumulate(np.where(is_known, every, last)[::-1])[::-1]
+    # Past the last ground, both are the same vertex, so the line runs on level.
+    before = np.where(is_known[behind], behind, ahead)
+    after = np.where(is_known[ahead], ahead, behind)
     chainage = lines.chainages(scale)
-    gap = chainage[after] - chainage[before]
-    share = (chainage - chainage[before]) / np.where(gap == 0, np.inf, gap)
+    share = ratio(chainage - chainage[before], chainage[after] - chainage[before])
     return ground[before] + share * (ground[after] - ground[before])
 
 
 def simplified(lines: Chains, scale: Floats) -> Chains:
     """The lines without the vertices at which they go straight on."""
-    on_ground = (
-        lines.vertices * np.pad(scale, ((0, 0), (0, 1)), constant_values=1)[lines.vertex_owner]
-    )
+    on_ground = lines.vertices.copy()
+    on_ground[:, :2] *= scale[lines.vertex_owner]
     is_kept = segments.bends(on_ground)
     is_kept[lines.starts] = is_kept[lines.starts + lines.sizes - 1] = True
     return lines.keeping(is_kept)

@@ -42,7 +42,8 @@ class TargetIndex:
         progress: Progress,
         traced: tuple[Chains, Samples] | None = None,
     ) -> None:
-        self.layout, self._terrain = layout, terrain
+        self.layout = layout
+        self._terrain = terrain
         self._facets = Triangles(layout.facets.corners[..., :2])
         self.lines = LineIndex(layout, terrain)
         is_thin = terrain.is_too_thin(2 * layout.radius, layout.scale) & (layout.kind == Kind.LINE)
@@ -69,7 +70,8 @@ class TargetIndex:
 
     def holders(self, points: Floats) -> tuple[Indices, Indices]:
         """Rows of a point and a target whose area holds it, but for the very edge of a line."""
-        hits, (point, target) = self.on_surfaces(points), self.lines.holders(points, surely=True)
+        hits = self.on_surfaces(points)
+        point, target = self.lines.holders(points, surely=True)
         return np.append(hits.place, point), np.append(hits.target, target)
 
     def on_surfaces(self, points: Floats) -> Hits:
@@ -87,7 +89,8 @@ class TargetIndex:
 
     def on_window(self, grid: Grid, window: Window) -> Hits:
         """The hits on a window's cells, by flat index."""
-        facets, scan = self.layout.facets, self._facets.scan(grid, window)
+        facets = self.layout.facets
+        scan = self._facets.scan(grid, window)
         in_facets = Hits(
             scan.row * window.width + scan.column,
             facets.target[scan.triangles][scan.which],
@@ -124,7 +127,8 @@ class TargetIndex:
 
     @cached_property
     def _trace_boxes(self) -> BoxGrid:
-        places, snap = self.traces.vertices[:, :2], self._terrain.snap
+        places = self.traces.vertices[:, :2]
+        snap = self._terrain.snap
         return BoxGrid(places - snap, places + snap)
 
     def _in_rasters(self, grid: Grid, window: Window) -> Iterator[Hits]:
@@ -134,19 +138,21 @@ class TargetIndex:
                 yield _finite(target, raster.resampled(grid).read(window).ravel())
 
     def _trace(self, progress: Progress) -> tuple[Chains, Samples]:
-        layout, terrain = self.layout, self._terrain
+        layout = self.layout
+        terrain = self._terrain
         outlines = Chains.joined(
             Chains.of(),
             *(raster_outline(r, target, terrain, progress) for target, r in layout.rasters.items()),
         )
         thin = layout.centrelines.take(self.is_traced[layout.centrelines.owner])
         traces = terrain.trace(Chains.joined(outlines, layout.points, thin), layout.scale)
-        places, heights = traces.vertices[:, :2], traces.vertices[:, 2].copy()
+        places = traces.vertices[:, :2]
+        heights = traces.vertices[:, 2].copy()
         on_line = layout.kind[traces.target] == Kind.LINE
         heights[on_line] = self.lines.heights(places[on_line], traces.target[on_line])
         for target, raster in layout.rasters.items():
-            own = traces.target == target
-            heights[own] = raster.at_points(places[own], progress.quiet())
+            on_outline = traces.target == target
+            heights[on_outline] = raster.at_points(places[on_outline], progress.quiet())
         return outlines, traces.with_heights(heights).where(np.isfinite(heights))
 
 

@@ -95,6 +95,11 @@ class Layout:
         owners = (self.facets.target, self.centrelines.owner, self.points.owner, [*self.rasters])
         return marked(np.concatenate(owners).astype(np.int64), len(self))
 
+    def rise_over(self, ground: Floats, height: Floats, target: Indices) -> Floats:
+        """How far some targets' heights are above the ground; NaN where there is none."""
+        rise = np.where(self.follows_ground[target], height, height - ground)
+        return np.where(np.isnan(ground), np.nan, rise)
+
     def only(self, chosen: Mask) -> Layout:
         """Some targets' geometry; all keep their indices."""
         return replace(

@@ -17,39 +17,55 @@ _INSET = 1e-3  # of a cell, so that the outline lies within the data
 
 def raster_outline(raster: Raster, target: int, terrain: Terrain, progress: Progress) -> Chains:
     """Lines just inside the borders between data and nodata, where there is ground beyond."""
-    grid = raster.grid
+    cell, direction = _border_sides(raster, terrain, progress.quiet())
+    outward = _OUTWARD[direction]
+    along = _OUTWARD[(direction + 1) % 4]
+    start = cell + (outward - along) / 2
+    end = cell + (outward + along) / 2
+    paths = join_segments(start, end)
 
-    def borders(window: Window) -> Indices:
-        """Rows of a cell's column and row, and the direction in which it has no neighbour."""
+    # The sides that begin and end each path, and the side before each side.
+    past_path = np.cumsum(paths.sizes)
+    first = paths.order[past_path - paths.sizes]
+    last = paths.order[past_path - 1]
+    previous = np.empty(len(cell), np.int64)
+    previous[paths.order] = np.roll(paths.order, 1)
+    previous[first] = last
+    is_corner = cross(along[previous], along) != 0
+
+    # Each corner moves inward of both sides that meet there; an open end, along its one side.
+    inward = -outward
+    inward[is_corner] -= outward[previous[is_corner]]
+    open_start = first[~paths.is_closed]
+    inward[open_start] = (along - outward)[open_start]
+    start = start + _INSET * inward
+    end = end - _INSET * (outward + along)
+    end[last[paths.is_closed]] = start[first[paths.is_closed]]
+
+    start, end = (np.pad(raster.grid.to_map(ends), ((0, 0), (0, 1))) for ends in (start, end))
+    outline = paths.chains(start, end, np.full(len(cell), target))
+    is_corner[first] = True
+    return outline.keeping(np.insert(is_corner[paths.order], past_path, True))
+
+
+def _border_sides(raster: Raster, terrain: Terrain, progress: Progress) -> tuple[Indices, Indices]:
+    """Rows of a cell with data, and a direction in which only ground lies beside it."""
+
+    def in_block(window: Window) -> Indices:
         row, column, height, width = window
         has_data = np.isfinite(raster.padded(Window(row - 1, column - 1, height + 2, width + 2)))
         found = []
         for direction, (right, down) in enumerate(_OUTWARD):
             neighbour = has_data[1 + down : height + 1 + down, 1 + right : width + 1 + right]
             rows, columns = np.nonzero(has_data[1:-1, 1:-1] & ~neighbour)
-            found.append(np.column_stack([columns + column, rows + row, 0 * rows + direction]))
+            directions = np.full(len(rows), direction)
+            found.append(np.column_stack([columns + column, rows + row, directions]))
         return np.vstack(found)
 
-    sides = np.vstack(list(in_parallel(borders, grid.whole.blocks(), progress.quiet())))
+    sides = np.vstack(list(in_parallel(in_block, raster.grid.whole.blocks(), progress)))
     sides = sides[np.lexsort(sides.T)]
-    beyond = grid.to_map(sides[:, :2] + _OUTWARD[sides[:, 2]])
-    sides = sides[np.isfinite(terrain.heights(beyond, progress.quiet()))]
-    cell, outward, along = sides[:, :2], _OUTWARD[sides[:, 2]], _OUTWARD[(sides[:, 2] + 1) % 4]
-    start, end = cell + (outward - along) / 2, cell + (outward + along) / 2
-    paths = join_segments(start, end)
-
-    # Each corner moves inward of both sides that meet there; an open end, along its one side.
-    after = np.cumsum(paths.sizes)
-    first, last = paths.order[after - paths.sizes], paths.order[after - 1]
-    previous = np.empty(len(sides), np.int64)
-    previous[paths.order] = np.roll(paths.order, 1)
-    previous[first] = last
-    turns = cross(along[previous], along) != 0
-    inward = -outward - outward[previous] * turns[:, None]
-    inward[first[~paths.is_closed]] = (along - outward)[first[~paths.is_closed]]
-    start, end = start + _INSET * inward, end - _INSET * (outward + along)
-    end[last[paths.is_closed]] = start[first[paths.is_closed]]
-    start, end = (np.pad(grid.to_map(corner), ((0, 0), (0, 1))) for corner in (start, end))
-    outline = paths.chains(start, end, np.full(len(sides), target))
-    turns[first] = True
-    return outline.keeping(np.insert(turns[paths.order], after, True))
+    cell = sides[:, :2]
+    direction = sides[:, 2]
+    beyond = raster.grid.to_map(cell + _OUTWARD[direction])
+    has_ground = np.isfinite(terrain.heights(beyond, progress))
+    return cell[has_ground], direction[has_ground]

@@ -134,7 +134,8 @@ def densified(lines: Chains, scale: Floats, terrain: Terrain) -> Chains:
     edge, step, counts = steps_along(
         lines.vertices[first], lines.vertices[first + 1], own_scale, terrain
     )
-    edge, step = edge[step > 0], step[step > 0]
+    edge = edge[step > 0]
+    step = step[step > 0]
     start = first[edge]
     added = segments.lerp(lines.vertices[start], lines.vertices[start + 1], step / counts[edge])
     sizes = lines.sizes + np.bincount(lines.chain[start], minlength=len(lines))

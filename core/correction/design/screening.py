@@ -56,31 +56,25 @@ def screen(
 ) -> Screening:
     """Judge the targets by all their ``edges``, and by their insides where that is not enough."""
     layout = index.layout
-    count, facets = len(layout), layout.facets
-    centres = facets.corners.mean(axis=1)
-    under = terrain.heights(centres[:, :2], progress.quiet())
-    target = np.append(edges.target, facets.target)
-    rise = np.append(
-        edges.samples.vertices[:, 2] - edges.ground,
-        centres[:, 2] - under * ~layout.follows_ground[facets.target] + 0 * under,
-    )
-    cut, fill = (greatest_per_group(sign * rise, target, count, -np.inf) for sign in (-1, 1))
+    count = len(layout)
+    cut, fill = _greatest_changes(layout, edges, terrain, progress.quiet())
     has_ground = np.isfinite(fill)
 
-    wanted = layout.is_present & (~has_ground | (max_correction is not None))
-    inside = (
-        zonal_statistics(index.only(wanted), terrain, progress)
-        if wanted.any()
-        else ZonalStatistics.none(count)
-    )
+    needs_inside = layout.is_present & (~has_ground | (max_correction is not None))
+    inside = ZonalStatistics.none(count)
+    if needs_inside.any():
+        inside = zonal_statistics(index.only(needs_inside), terrain, progress)
     has_ground |= np.isfinite(inside.highest)
+    cut = np.fmax(cut, inside.deepest_cut).clip(0)
+    fill = np.fmax(fill, inside.highest_fill).clip(0)
     mode = layout.setting("mode")
-    cut = np.fmax(cut, inside.deepest_cut).clip(0) * (mode != Mode.FILL_ONLY)
-    fill = np.fmax(fill, inside.highest_fill).clip(0) * (mode != Mode.CUT_ONLY)
-    correction = np.where(cut >= fill, -cut, fill) + 0.0
+    cut[mode == Mode.FILL_ONLY] = 0
+    fill[mode == Mode.CUT_ONLY] = 0
+    correction = np.where(cut >= fill, -cut, fill) + 0.0  # which turns −0 into 0
 
     skipped = np.full(count, "", object)
-    skipped[np.abs(correction) > (np.inf if max_correction is None else max_correction)] = _TOO_FAR
+    if max_correction is not None:
+        skipped[np.abs(correction) > max_correction] = _TOO_FAR
     fills_a_void = fill_voids & inside.is_on_terrain & ~layout.follows_ground
     skipped[~(has_ground | fills_a_void)] = OFF_TERRAIN
     was_repaired = marked(np.array([note.target for note in layout.notes], np.int64), count)
@@ -93,17 +87,38 @@ def screen(
     notes = [
         Note(i, _SUSPECT) for i in doubtful if _looks_unknown(layout.targets[i], correction[i])
     ]
-    lacks_ground = edges.target[np.isnan(edges.ground)] if not fill_voids else edges.target[:0]
-    notes += notes_for(np.append(lacks_ground, _overhanging(layout, terrain)), _PARTLY_OFF)
+    partly_off = _overhanging(layout, terrain)
+    if not fill_voids:
+        partly_off = np.append(partly_off, edges.target[np.isnan(edges.ground)])
+    notes += notes_for(partly_off, _PARTLY_OFF)
     notes += notes_for(_too_tightly_bent(layout), _TIGHT_BEND)
     return Screening(skipped.tolist(), correction, notes)
+
+
+def _greatest_changes(
+    layout: Layout, edges: Edges, terrain: Terrain, progress: Progress
+) -> tuple[Floats, Floats]:
+    """Each target's deepest cut and highest fill, at its edges and its facets' centres; or −∞."""
+    facets = layout.facets
+    centres = facets.corners.mean(axis=1)
+    ground = terrain.heights(centres[:, :2], progress)
+    at_centres = layout.rise_over(ground, centres[:, 2], facets.target)
+    at_edges = edges.samples.vertices[:, 2] - edges.ground
+    rise = np.append(at_edges, at_centres)
+    target = np.append(edges.target, facets.target)
+    cut = greatest_per_group(-rise, target, len(layout), -np.inf)
+    fill = greatest_per_group(rise, target, len(layout), -np.inf)
+    return cut, fill
 
 
 def _too_tightly_bent(layout: Layout) -> Indices:
     """The sloping lines in which a whole run is lost between the bends at its ends."""
     runs = layout.alignments
-    every, radius = np.arange(len(runs.length)), layout.radius[runs.target]
-    lost = np.max([np.add(*runs.shortfalls(every, side * radius)) for side in (-1, 1)], axis=0)
+    every = np.arange(len(runs.length))
+    radius = layout.radius[runs.target]
+    lost_on_left = np.add(*runs.shortfalls(every, radius))
+    lost_on_right = np.add(*runs.shortfalls(every, -radius))
+    lost = np.maximum(lost_on_left, lost_on_right)
     rise = runs.height_at(runs.chainage + runs.length) - runs.height_at(runs.chainage)
     return runs.target[(lost > runs.length) & (np.abs(rise) > 10 * HEIGHT_TOLERANCE)]
 

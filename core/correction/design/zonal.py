@@ -41,18 +41,24 @@ class ZonalStatistics(NamedTuple):
 
 def zonal_statistics(index: TargetIndex, terrain: Terrain, progress: Progress) -> ZonalStatistics:
     """Measure the ground under the targets of an index."""
-    layout, count = index.layout, len(index.layout)
-    area, volume = np.zeros((2, count))
-    greatest, is_on_terrain = np.full((4, count), -np.inf), np.zeros(count, bool)
+    layout = index.layout
+    count = len(layout)
+    area = np.zeros(count)
+    volume = np.zeros(count)
+    is_on_terrain = np.zeros(count, bool)
+    # All four extremes are kept as maxima: the lowest ground is the greatest depth below zero.
+    maxima = np.full((4, count), -np.inf)
     for readings in terrain.readings(index, progress):
         is_on_terrain[readings.target] = True
-        _, target, height, ground, share = (c[np.isfinite(readings.ground)] for c in readings)
+        _, target, height, ground, share = readings.on_ground()
         area += np.bincount(target, share, count)
         volume += np.bincount(target, share * ground, count)
-        rise = height - ground * ~layout.follows_ground[target]
-        for row, values in zip(greatest, (-ground, ground, -rise, rise)):
-            np.maximum(row, greatest_per_group(values, target, count, -np.inf), out=row)
-    depth, highest, cut, fill = np.where(np.isinf(greatest), np.nan, greatest)
+        rise = layout.rise_over(ground, height, target)
+        found = [
+            greatest_per_group(v, target, count, -np.inf) for v in (-ground, ground, -rise, rise)
+        ]
+        maxima = np.maximum(maxima, found)
+    depth, highest, cut, fill = np.where(np.isinf(maxima), np.nan, maxima)
     return ZonalStatistics(ratio(volume, area, np.nan), -depth, highest, cut, fill, is_on_terrain)
 
 
@@ -63,17 +69,27 @@ def best_fit_planes(
 
     The height is NaN for a target without ground.
     """
-    origin, moments = np.zeros((len(layout), 2)), np.zeros((len(layout), 4, 4))
+    count = len(layout)
+    origin = np.zeros((count, 2))  # a corner of each, as map coordinates would lose digits
     origin[layout.facets.target] = layout.facets.corners[:, 0, :2]
-    for readings in terrain.readings(TargetIndex(layout.only(chosen), terrain, progress), progress):
-        points, target, _, ground, area = (c[np.isfinite(readings.ground)] for c in readings)
+    index = TargetIndex(layout.only(chosen), terrain, progress)
+
+    # The integrals of the products of 1, x and y with 1, x, y and z.
+    integrals = np.zeros((count, 3, 4))
+    for readings in terrain.readings(index, progress):
+        points, target, _, ground, area = readings.on_ground()
         terms = np.column_stack([np.ones(len(area)), points - origin[target], ground])
         for row, column in np.ndindex(3, 4):
             weights = area * terms[:, row] * terms[:, column]
-            moments[:, row, column] += np.bincount(target, weights, len(layout))
-    moments = ratio(moments, moments[:, :1, :1])
-    mean = moments[:, 0, 1:]
-    spread = moments[:, 1:3, 1:] - mean[:, :2, None] * mean[:, None]
-    # Over cells that lie in line, the plane is level across them.
-    gradient = (np.linalg.pinv(spread[..., :2], 1e-9) @ spread[..., 2:])[..., 0]
-    return origin + mean[:, :2], np.where(moments[:, 0, 0] > 0, mean[:, 2], np.nan), gradient
+            integrals[:, row, column] += np.bincount(target, weights, count)
+
+    whole_area = integrals[:, 0, 0]
+    means = ratio(integrals, whole_area[:, None, None])
+    centroid = means[:, 0, 1:]
+    covariance = means[:, 1:, 1:] - centroid[:, :2, None] * centroid[:, None]
+    in_plan = covariance[..., :2]
+    with_height = covariance[..., 2:]
+    # Over cells that lie in line, the pseudo-inverse makes the plane level across them.
+    gradient = (np.linalg.pinv(in_plan, 1e-9) @ with_height)[..., 0]
+    height = np.where(whole_area > 0, centroid[:, 2], np.nan)
+    return origin + centroid[:, :2], height, gradient

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -36,42 +37,64 @@ def least_earthworks(
     heights, missed
         For each vertex; and for each line, the most that an end misses its height by.
     """
+    lines = route.lines
+    link = lines.links
+    count = len(lines.vertices)
+    ends = np.append(lines.starts, lines.starts + lines.sizes - 1)
+    length = route.along[link + 1] - route.along[link]
+    # Each vertex stands for half of the link on either side.
+    weight = (np.bincount(link, length, count) + np.bincount(link + 1, length, count)) / 2
+
+    joined, on_link, share = _landings(lines.vertices[ends], lines, snap, lines.chain[ends])
+    at_junctions = _at_vertices(ends[joined], count) - _at(on_link, share, count)
+    joints = vstack([at_junctions, _crossings(lines)]).tocsr()
+
+    wanted = lines.vertices[:, 2].copy()
+    on_other, on_link, share = _landings(lines.vertices[ends], others, snap)
+    wanted[ends[on_other]] = _at(on_link, share, len(others.vertices)) @ others.vertices[:, 2]
+    held = np.union1d(np.setdiff1d(ends, ends[joined]), ends[on_other])
+    weight[held] = 10 * weight.sum() + 1  # more than all the rest could gain by moving it
+
+    rise = _at_vertices(link + 1, count) - _at_vertices(link, count)
+    change = _least_change(wanted, weight, rise, route.grade[link] * length, joints, progress)
+    missed = np.where(marked(held, count), np.abs(change), 0)
+    return wanted + change, missed[ends].reshape(2, -1).max(axis=0)
+
+
+def _least_change(
+    wanted: Floats,
+    weight: Floats,
+    rise: csr_matrix,
+    most_rise: Floats,
+    joints: csr_matrix,
+    progress: Progress,
+) -> Floats:
+    """The least Σ weight·|z − wanted| with |rise·z| ≤ most_rise and joints·z = 0, as z − wanted.
+
+    The unknowns are the fill and the cut at each vertex, both positive, which makes that linear.
+    """
     from scipy.optimize import linprog  # which takes longer to import than a pad to correct
 
-    lines, first = route.lines, route.lines.links
-    wanted, count = lines.vertices[:, 2].copy(), len(lines.vertices)
-    ends = np.append(lines.starts, lines.starts + lines.sizes - 1)
-    step = route.along[first + 1] - route.along[first]
-    weight = (np.bincount(first, step, count) + np.bincount(first + 1, step, count)) / 2
-
-    end, link, share = _landings(lines.vertices[ends], lines, snap, lines.chain[ends])
-    joints = vstack(
-        [_at(ends[end], 0 * share, count) - _at(link, share, count), _crossings(lines)]
-    ).tocsr()
-    held = np.setdiff1d(ends, ends[end])
-    on_other, link, share = _landings(lines.vertices[ends], others, snap)
-    wanted[ends[on_other]] = _at(link, share, len(others.vertices)) @ others.vertices[:, 2]
-    held = np.union1d(held, ends[on_other])
-    weight[held] = 10 * weight.sum() + 1
-
-    rise = _at(first, np.ones(len(first)), count) - _at(first, np.zeros(len(first)), count)
-    most, steep = route.grade[first] * step, vstack([rise, -rise]).tocsr()
-    found = run_cancellably(
-        lambda: linprog(
-            np.tile(weight, 2),  # of the fill and of the cut at each vertex
-            hstack([steep, -steep]),
-            np.tile(most, 2) - steep @ wanted,
-            hstack([joints, -joints]),
-            -(joints @ wanted),
-            method="highs",
-        ),
-        progress,
+    up_or_down = vstack([rise, -rise]).tocsr()
+    solve = partial(
+        linprog,
+        np.tile(weight, 2),
+        A_ub=hstack([up_or_down, -up_or_down]),
+        b_ub=np.tile(most_rise, 2) - up_or_down @ wanted,
+        A_eq=hstack([joints, -joints]),
+        b_eq=-(joints @ wanted),
+        method="highs",
     )
+    found = run_cancellably(solve, progress)
     if not found.success:
         raise TerrainFitError(f"No profile was found ({found.message}); give the lines heights.")
-    change = found.x[:count] - found.x[count:]
-    missed = (np.abs(change) * marked(held, count))[ends].reshape(2, -1).max(axis=0)
-    return wanted + change, missed
+    fill, cut = np.split(found.x, 2)
+    return fill - cut
+
+
+def _at_vertices(vertex: Indices, count: int) -> csr_matrix:
+    """Rows that give the height at some vertices."""
+    return _at(vertex, np.zeros(len(vertex)), count)
 
 
 def _at(link: Indices, share: Floats, count: int) -> csr_matrix:
@@ -86,14 +109,17 @@ def _link_boxes(lines: Chains) -> tuple[Floats, Floats, BoxIndex]:
 
 
 def _landings(
-    ends: Floats, lines: Chains, snap: float, own: Indices | None = None
+    ends: Floats, lines: Chains, snap: float, line_of_end: Indices | None = None
 ) -> tuple[Indices, Indices, Floats]:
-    """The ends that lie on a line other than their ``own``: each with its link and share of it."""
+    """The ends that lie on a line other than their own: each with its link and share of it."""
     start, end, boxes = _link_boxes(lines)
     link, point = boxes.pairs(BoxIndex(ends[:, :2] - snap, ends[:, :2] + snap))
     share, gap = segments.project(ends[point, :2], start[link], end[link])
     chain = lines.chain[lines.links[link]]
-    near = np.flatnonzero((gap <= snap) & (True if own is None else chain != own[point]))
+    is_near = gap <= snap
+    if line_of_end is not None:
+        is_near &= chain != line_of_end[point]
+    near = np.flatnonzero(is_near)
     near = near[least_per_group(gap[near], point[near], chain[near])]
     return point[near], lines.links[link[near]], share[near]
 
@@ -102,8 +128,11 @@ def _crossings(lines: Chains) -> csr_matrix:
     """Rows that are zero when two links that cross have the same height there."""
     start, end, _ = _link_boxes(lines)
     one, other, share = segments.crossings(start, end, start, end)
-    is_apart, count = lines.links[other] > lines.links[one] + 1, len(lines.vertices)
-    one, other, share = one[is_apart], other[is_apart], share[is_apart]
+    is_apart = lines.links[other] > lines.links[one] + 1
+    count = len(lines.vertices)
+    one = one[is_apart]
+    other = other[is_apart]
+    share = share[is_apart]
     place = segments.lerp(start[one], end[one], share)
     other_share, _ = segments.project(place, start[other], end[other])
     return _at(lines.links[one], share, count) - _at(lines.links[other], other_share, count)

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Floats, Indices, Mask, bounds
 from ...geometry.chains import Chains
 from ...options import Kind, Profile
 from ...work import Progress
@@ -37,50 +37,74 @@ def profiled(
     targets: Sequence[Target], terrain: Terrain, progress: Progress
 ) -> tuple[list[Target], list[Note]]:
     """The targets with every profile worked out, and notes. A line without ground is emptied."""
-    result = list(targets)
     chosen = [i for i, target in enumerate(targets) if _needs_profile(target)]
     if not chosen:
-        return result, []
-    scale, profile = _scales(targets, terrain), np.array([t.profile for t in targets])
+        return list(targets), []
+    scale = _scales(targets, terrain)
+    profile = np.array([target.profile for target in targets])
     lines = densified(_lines(targets, chosen), scale, terrain)
     has_gap = np.isnan(terrain.heights(lines.vertices[:, :2], progress.quiet()))
     notes = notes_for(lines.vertex_owner[has_gap], _NO_GROUND)
+
     ground = ground_along(lines, scale, terrain, progress.quiet())
     has_ground = np.isfinite(ground[lines.starts])
-    lines, ground = lines.take(has_ground), ground[has_ground[lines.chain]]
-    along, heights = lines.chainages(scale), ground.copy()
-    for start, size, owner in zip(lines.starts, lines.sizes, lines.owner):
-        own = slice(start, start + size)
-        heights[own] = PROFILES[profile[owner]](along[own], ground[own])
-    first, last = lines.starts, lines.starts + lines.sizes - 1
-    is_uphill = (profile[lines.owner] == Profile.DOWNHILL) & (ground[last] > ground[first])
-    notes += notes_for(lines.owner[is_uphill], _UPHILL)
+    ground = ground[has_ground[lines.chain]]
+    lines = lines.take(has_ground)
+    climbs = ground[lines.starts + lines.sizes - 1] > ground[lines.starts]
+    notes += notes_for(lines.owner[climbs & (profile[lines.owner] == Profile.DOWNHILL)], _UPHILL)
 
     is_relative = np.array([target.relative for target in targets])
-    offsets = lines.vertices[:, 2] * is_relative[lines.vertex_owner]
-    lines = lines.with_heights(heights + offsets)
+    offsets = np.where(is_relative[lines.vertex_owner], lines.vertices[:, 2], 0)
+    lines = lines.with_heights(_each_by_itself(lines, ground, profile, scale) + offsets)
     is_road = profile[lines.owner] == Profile.LEAST_EARTHWORKS
     if is_road.any():
-        on_road = is_road[lines.chain]
-        grade = np.array([target.max_grade for target in targets]) / 100
-        route = Route(lines.take(is_road), along[on_road], grade[lines.vertex_owner[on_road]])
-        fixed = [i for i, t in enumerate(targets) if t.kind == Kind.LINE and _is_given(t)]
-        others = Chains.joined(_lines(targets, fixed), lines.take(~is_road))
-        snap = terrain.resolution / 2 / float(scale.max())
-        heights = lines.vertices[:, 2].copy()
-        heights[on_road], missed = least_earthworks(route, others, snap, progress)
-        notes += notes_for(route.lines.owner[missed > _ON_THE_GROUND], _OFF_THE_GROUND)
-        lines = lines.with_heights(heights)
+        lines, missed = _roads_together(targets, lines, is_road, scale, terrain, progress)
+        notes += notes_for(lines.owner[is_road][missed > _ON_THE_GROUND], _OFF_THE_GROUND)
+    return _with_lines(targets, chosen, simplified(lines, scale)), notes
 
-    lines = simplified(lines, scale)
+
+def _each_by_itself(lines: Chains, ground: Floats, profile: Indices, scale: Floats) -> Floats:
+    """The heights that each line's rule in `PROFILES` gives."""
+    along = lines.chainages(scale)
+    heights = np.empty(len(ground))
+    for start, size, owner in zip(lines.starts, lines.sizes, lines.owner):
+        line = slice(start, start + size)
+        heights[line] = PROFILES[profile[owner]](along[line], ground[line])
+    return heights
+
+
+def _roads_together(
+    targets: Sequence[Target],
+    lines: Chains,
+    is_road: Mask,
+    scale: Floats,
+    terrain: Terrain,
+    progress: Progress,
+) -> tuple[Chains, Floats]:
+    """The lines with the roads' profiles, and the most that an end of each road misses by."""
+    on_road = is_road[lines.chain]
+    grade = np.array([target.max_grade for target in targets]) / 100
+    along = lines.chainages(scale)
+    route = Route(lines.take(is_road), along[on_road], grade[lines.vertex_owner[on_road]])
+    given = [i for i, t in enumerate(targets) if t.kind == Kind.LINE and _is_given(t)]
+    others = Chains.joined(_lines(targets, given), lines.take(~is_road))
+    snap = terrain.resolution / 2 / float(scale.max())
+    heights = lines.vertices[:, 2].copy()
+    heights[on_road], missed = least_earthworks(route, others, snap, progress)
+    return lines.with_heights(heights), missed
+
+
+def _with_lines(targets: Sequence[Target], chosen: Sequence[int], lines: Chains) -> list[Target]:
+    """The targets, with the ``chosen`` ones along these lines and at their heights."""
     parts: dict[int, list[list[Floats]]] = {index: [] for index in chosen}
     for owner, line in zip(lines.owner.tolist(), lines.split()):
         parts[owner].append([line])
+    result = list(targets)
     for index in chosen:
         result[index] = replace(
             targets[index], parts=parts[index], profile=Profile.GIVEN, relative=False
         )
-    return result, notes
+    return result
 
 
 def _needs_profile(target: Target) -> bool:
@@ -99,10 +123,8 @@ def _lines(targets: Sequence[Target], chosen: Sequence[int]) -> Chains:
 
 def _scales(targets: Sequence[Target], terrain: Terrain) -> Floats:
     """The ground length of a map unit at the middle of each target."""
-    middles = [
-        (t.parts[0][0].min(axis=0) + t.parts[0][0].max(axis=0))[:2] / 2
-        if t.parts
-        else terrain.box[0]
-        for t in targets
-    ]
-    return terrain.metric.scale(np.array(middles))
+    middles = np.tile(terrain.box[0], (len(targets), 1))
+    for index, target in enumerate(targets):
+        if target.parts:
+            middles[index] = np.mean(bounds(target.parts[0][0][:, :2]), axis=0)
+    return terrain.metric.scale(middles)

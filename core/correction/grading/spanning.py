@@ -29,8 +29,9 @@ def spanned(target: Target, terrain: Terrain, progress: Progress) -> Target:
     empty = replace(target, parts=[], level=Level.GIVEN, relative=False)
     if not polygons:
         return empty
-    rings = [ring for own in polygons for ring in own]
-    scale, inside = terrain.metric.scale(rings[0][0, :2]), cover(polygons, progress)
+    rings = [ring for polygon in polygons for ring in polygon]
+    scale = terrain.metric.scale(rings[0][0, :2])
+    inside = cover(polygons, progress)
     outline = densified(Chains.of(rings, [0] * len(rings)), scale[None], terrain)
     origin = outline.vertices[0, :2]
     edge = (outline.vertices[:, :2] - origin) * scale

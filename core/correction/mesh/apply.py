@@ -84,9 +84,9 @@ def correct_mesh(
     )
     way = keep_nodes if refine == Refine.HEIGHTS_ONLY else remesh if min_edge else subdivide
 
-    def follow(correction: Correction, own: Progress) -> CorrectedMesh:
-        mesh = way(job, correction, own)
-        return mesh if bed is None else on_faces(job, mesh, bed, own.quiet())
+    def follow(correction: Correction, share: Progress) -> CorrectedMesh:
+        mesh = way(job, correction, share)
+        return mesh if bed is None else on_faces(job, mesh, bed, share.quiet())
 
     correction = Correction(
         terrain,
@@ -95,7 +95,7 @@ def correct_mesh(
         max_correction,
         progress.part(0, 0.15),
         work_area=work_area,
-        earthworks=lambda trial, own: follow(trial, own.quiet()).earthworks,
+        earthworks=lambda trial, share: follow(trial, share.quiet()).earthworks,
     )
     return follow(correction, progress)
 

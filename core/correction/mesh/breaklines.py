@@ -26,7 +26,9 @@ def breaklines(correction: Correction) -> Floats:
 
     Where the surface may step, the line is doubled just outside, to stand that step upright.
     """
-    design, layout, terrain = correction.design, correction.design.layout, correction.terrain
+    design = correction.design
+    layout = correction.design.layout
+    terrain = correction.terrain
     thin = layout.centrelines.take(layout.radius[layout.centrelines.owner] == 0)
     chains = [layout.facets.rings, layout.verges, design.index.raster_outlines, layout.points, thin]
     chains += section_strings(layout)
@@ -93,7 +95,8 @@ def _folds(facets: Facets) -> Floats:
 
 def _headings(chains: Chains, layout: Layout) -> tuple[Floats, Floats, Floats]:
     """At each vertex: the scale, and the ground directions that arrive and leave."""
-    scale, first = layout.scale[chains.vertex_owner], chains.links
+    scale = layout.scale[chains.vertex_owner]
+    first = chains.links
     steps = (chains.vertices[first + 1, :2] - chains.vertices[first, :2]) * scale[first]
     before, after = np.zeros((2, len(scale), 2))
     before[first + 1] = after[first] = steps / norm(steps)[:, None]
@@ -136,9 +139,9 @@ def _sections_at_vertices(runs: Alignments, chosen: Indices, offset: Floats) -> 
     start = runs.chainage[chosen]
     stop = start + runs.length[chosen]
     first, last = np.searchsorted(runs.stations, [start - 1e-6, stop + 1e-6])
-    own, vertex = expand(last - first, first)
-    run = chosen[own]
-    offset = offset[own]
+    of_run, vertex = expand(last - first, first)
+    run = chosen[of_run]
+    offset = offset[of_run]
     length = runs.length[run]
     along = np.clip(runs.stations[vertex] - runs.chainage[run], 0, length)
     remaining = length - along

@@ -41,7 +41,8 @@ class Job:
 
     def in_reach(self, correction: Correction, lines: Floats | None = None) -> tuple[Mask, Mask]:
         """Which triangles the targets' edges may cross, and which may change at all."""
-        terrain, plan = self.terrain, self.terrain.plan
+        terrain = self.terrain
+        plan = self.terrain.plan
         lines = breaklines(correction) if lines is None else lines
         typical = float(np.median(norm(plan.high - plan.low))) + terrain.resolution
         crossing, _ = index_segments(lines[:, 0], lines[:, 1], typical, terrain.snap)

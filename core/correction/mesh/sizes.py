@@ -26,7 +26,8 @@ def smallest_of(vertices: Floats, faces: Indices, metric: Metric) -> Smallest:
         sides = (np.roll(corners, -1, axis=1) - corners) * metric.scale(corners[:, 0])[:, None]
         back = -np.roll(sides, 1, axis=1)
         angles = np.degrees(np.arctan2(np.abs(cross(sides, back)), dot(sides, back)))
-        edge, angle = min(edge, float(norm(sides).min())), min(angle, float(angles.min()))
+        edge = min(edge, float(norm(sides).min()))
+        angle = min(angle, float(angles.min()))
     return Smallest(edge, angle)
 
 
@@ -36,8 +37,8 @@ def new_faces(
     """The faces that are not their ``parent`` in plan."""
     width = max(old_faces.shape[1], faces.shape[1])
     before, after = (
-        np.pad(own, ((0, 0), (0, width - own.shape[1])), constant_values=-1)
-        for own in (old_faces[parent], faces)
+        np.pad(rows, ((0, 0), (0, width - rows.shape[1])), constant_values=-1)
+        for rows in (old_faces[parent], faces)
     )
     moved = np.flatnonzero((vertices[: len(old_vertices), :2] != old_vertices[:, :2]).any(axis=1))
     return faces[((before != after) | np.isin(after, moved)).any(axis=1)]

@@ -10,6 +10,7 @@ import numpy as np
 from ...arrays import Floats, Indices, Mask, bounds, least_per_group, norm
 from ...geometry.boxes import BoxIndex
 from ...geometry.chains import Chains
+from ...geometry.linear_surface import LinearSurface
 from ...geometry.segments import face_edge_keys, key_edges
 from ...geometry.triangles import Triangles, signed_areas
 from ...geometry.triangulation import triangulate
@@ -42,26 +43,30 @@ class TinTerrain(Terrain):
     def __init__(
         self, vertices: Floats, triangles: Indices, resolution: float, metric: Metric = PLAIN
     ) -> None:
-        self.vertices, self.triangles = vertices, triangles
+        self.vertices = vertices
+        self.triangles = triangles
         self.resolution = self.cell_diagonal = resolution
-        self.metric, self.plan = metric, Triangles(vertices[triangles, :2])
-        self._heights = vertices[triangles, 2]
-        self.box = (low, high) = bounds(self.plan.low)[0], bounds(self.plan.high)[1]
+        self.metric = metric
+        plan = vertices[triangles, :2]
+        self.box = bounds(plan.reshape(-1, 2))
+        low, high = self.box
         self.corners = np.array([low, (high[0], low[1]), high, (low[0], high[1])])
         self._map_unit = float(metric.scale(low).max())
         #: The mesh's own vertices are welded within this, and may stray that far from a target's.
         self.weld = 1e-5 * min(1.0, resolution) / self._map_unit
         self.snap = 4 * self.weld
+        self._surface = LinearSurface(plan, vertices[triangles, 2], self.weld)
+        self.plan = self._surface.plan
 
     def heights(self, points: Floats, progress: Progress = SILENT) -> Floats:
-        return self.plan.at_points(self._heights, points, self.weld, progress)
+        return self._surface.at_points(points, progress)
 
     def heights_outside(self, outline: Floats, area: Triangles) -> Floats:
         return self.heights(outline)
 
     def on_window(self, grid: Grid, window: Window) -> Floats:
         """The heights at the centres of a window's cells; NaN off the mesh."""
-        return self.plan.on_window(self._heights, grid, window)
+        return self._surface.on_window(grid, window)
 
     def covers(self, points: Floats) -> Mask:
         return np.isfinite(self.heights(points))
@@ -99,12 +104,11 @@ class TinTerrain(Terrain):
         area = np.append(np.abs(signed_areas(corners)).repeat(3) / 3, np.zeros(len(overlay.points)))
         hits = index.at_points(places)
         hits = hits.where(least_per_group(hits.height, hits.target, hits.place))
-        places, area = places[hits.place], area[hits.place]
+        places = places[hits.place]
+        area = area[hits.place]
         area *= self.metric.scale(places).prod(axis=1)
         ground = self.heights(places, progress.quiet())
-        yield Readings._make(
-            c[np.isfinite(ground)] for c in (places, hits.target, hits.height, ground, area)
-        )
+        yield Readings(places, hits.target, hits.height, ground, area).on_ground()
 
     def lattices(self, typical_reach: float) -> Iterator[tuple[Raster, int]]:
         low, high = self.box

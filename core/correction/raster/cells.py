@@ -21,20 +21,27 @@ def crossed_cells(lines: Chains, grid: Grid) -> Samples:
     chain, places = _in_each_cell(lines, grid)
     cells = grid.cell_of(places[:, :2])
     fresh = run_starts(chain, *cells.T)
-    chain, cells, heights = chain[fresh], cells[fresh], places[fresh, 2]
+    chain = chain[fresh]
+    cells = cells[fresh]
+    heights = places[fresh, 2]
 
     # Through a corner exactly, water could pass diagonally: take one of the cells beside it.
     step = np.diff(cells, axis=0)
-    before = np.flatnonzero((np.abs(step) == 1).all(axis=1) & (np.diff(chain) == 0))
-    sideways = step[before] * (1, 0)
-    prefers_other = (sideways - step[before] * (0, 1)) @ grid.axes @ _SOUTH_EAST < 0
-    extra = cells[before] + np.where(prefers_other[:, None], step[before] - sideways, sideways)
+    is_diagonal = (np.abs(step) == 1).all(axis=1) & (np.diff(chain) == 0)
+    before = np.flatnonzero(is_diagonal)
+    along_row = step[before] * (1, 0)
+    along_column = step[before] * (0, 1)
+    # The one further south-east on the map, however the grid is stored.
+    takes_column = (along_row - along_column) @ grid.axes @ _SOUTH_EAST < 0
+    extra = cells[before] + np.where(takes_column[:, None], along_column, along_row)
     cells = np.insert(cells, before + 1, extra, axis=0)
-    chain, heights = (np.insert(column, before + 1, column[before]) for column in (chain, heights))
+    chain = np.insert(chain, before + 1, chain[before])
+    heights = np.insert(heights, before + 1, heights[before])
 
     sizes = np.bincount(chain, minlength=len(lines))
     # A line that leaves the raster and comes back is not joined across the gap.
-    jumps = np.cumsum(np.abs(np.diff(cells, axis=0, prepend=cells[:1])).sum(axis=1) > 1)
+    cells_moved = np.abs(np.diff(cells, axis=0, prepend=cells[:1])).sum(axis=1)
+    jumps = np.cumsum(cells_moved > 1)
     number = expand(sizes)[1] + jumps - jumps[np.searchsorted(chain, chain)]
     count = len(chain)
     return Samples(
@@ -56,16 +63,22 @@ def _in_each_cell(lines: Chains, grid: Grid) -> tuple[Indices, Floats]:
     enter, leave = segments.clip(start[:, :2], end[:, :2], *grid.box(grid.whole))
     is_on = enter <= leave
     start, end = (segments.lerp(start, end, fraction)[is_on] for fraction in (enter, leave))
-    origin, finish = grid.to_cells(start[:, :2]) + 0.5, grid.to_cells(end[:, :2]) + 0.5
+    origin = grid.to_cells(start[:, :2]) + 0.5
+    finish = grid.to_cells(end[:, :2]) + 0.5
 
-    spans, stops = [np.arange(len(start))] * 2, [np.zeros(len(start)), np.ones(len(start))]
-    for a, b in zip(origin.T, finish.T):
-        lowest = np.floor(np.minimum(a, b)).astype(np.int64) + 1
-        span, border = expand((np.ceil(np.maximum(a, b)).astype(np.int64) - lowest).clip(0), lowest)
+    # Each span is cut at its two ends, and wherever it passes a whole column or row.
+    every = np.arange(len(start))
+    spans = [every, every]
+    stops = [np.zeros(len(start)), np.ones(len(start))]
+    for begins, ends in zip(origin.T, finish.T):
+        first_border = np.floor(np.minimum(begins, ends)).astype(np.int64) + 1
+        past_borders = np.ceil(np.maximum(begins, ends)).astype(np.int64)
+        span, border = expand((past_borders - first_border).clip(0), first_border)
         spans.append(span)
-        stops.append((border - a[span]) / (b - a)[span])
+        stops.append((border - begins[span]) / (ends - begins)[span])
     order = np.lexsort((np.concatenate(stops), np.concatenate(spans)))
-    span, stop = np.concatenate(spans)[order], np.concatenate(stops)[order]
+    span = np.concatenate(spans)[order]
+    stop = np.concatenate(stops)[order]
     # Merely touching a corner does not count as crossing a cell.
     length = np.maximum(norm(finish - origin)[span[1:]], 1)
     piece = np.flatnonzero(np.diff(stop) * length > 1e-6)

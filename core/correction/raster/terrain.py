@@ -61,8 +61,10 @@ class RasterTerrain(Terrain):
         kept_bytes: int = 0,
     ) -> None:
         store = TileStore(grid, lambda window: as_heights(read(window)), kept_bytes)
-        self.grid, self.metric = grid, metric
-        self.read, self.raster = store.read, Raster(grid, store.read_ahead)
+        self.grid = grid
+        self.metric = metric
+        self.read = store.read
+        self.raster = Raster(grid, store.read_ahead)
         self.corners = grid.corners(grid.whole)
         self.box = bounds(self.corners)
         sides = norm(grid.axes * metric.scale(self.corners.mean(axis=0)))
@@ -115,11 +117,13 @@ class RasterTerrain(Terrain):
         inradius = inradii(self.grid.to_cells(facets[..., :2]))
         fattest = least_per_group(-inradius, group)
         doubtful = fattest[inradius[fattest] <= _HOLDS_A_CENTRE]
-        own = np.flatnonzero(np.isin(group, group[doubtful]))
-        plan = Triangles(facets[own, :, :2])
+        in_doubt = np.flatnonzero(np.isin(group, group[doubtful]))
+        plan = Triangles(facets[in_doubt, :, :2])
         for window in self.grid.blocks_touching(plan.low, plan.high):
             scan = plan.scan(self.grid, window)
-            doubtful = doubtful[~np.isin(group[doubtful], group[own[scan.triangles[scan.which]]])]
+            doubtful = doubtful[
+                ~np.isin(group[doubtful], group[in_doubt[scan.triangles[scan.which]]])
+            ]
         return doubtful
 
     def grid_for(self, surface: Grid) -> Grid | None:

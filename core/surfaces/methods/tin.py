@@ -13,6 +13,7 @@ from ...errors import InputError
 from ...geometry.areas import cover
 from ...geometry.boxes import compact_groups
 from ...geometry.faces import pad_faces, split_faces
+from ...geometry.linear_surface import LinearSurface
 from ...geometry.polygons import Rings
 from ...geometry.segments import chain_segments, face_edge_keys, key_edges, lerp, project
 from ...geometry.triangles import Triangles, neighbours_of
@@ -41,51 +42,45 @@ class Tin(Interpolant):
         vertex, along = mesh.along_segments(samples.segments, samples.values, len(samples))
         values[vertex] = along
         if max_edge is not None:
-            corners = mesh.points[mesh.triangles]
-            longest = norm(corners - np.roll(corners, 1, axis=1)).max(axis=1) * frame.spacing
-            is_short = longest <= max_edge * (1 + 1e-9)
-            if len(longest) and not is_short.any():
-                raise InputError(
-                    f"Every triangle has an edge longer than {max_edge:g}; allow at least "
-                    f"{longest.min():.4g}."
-                )
-            progress.info(
-                f"{(~is_short).sum():,} triangles with a longer edge than {max_edge:g} were left "
-                "out."
-            )
-            mesh, self.is_filled_in = replace(mesh, triangles=mesh.triangles[is_short]), False
-        self.mesh, self.values, self.nearest_value = mesh, values, self._nearest_value
-        self._plan = Triangles(mesh.points.take(mesh.triangles, 0))
-        self._corner_values = values[mesh.triangles]
+            is_short = _are_short(mesh.points[mesh.triangles], frame.spacing, max_edge, progress)
+            mesh = replace(mesh, triangles=mesh.triangles[is_short])
+            self.is_filled_in = False
+        self.mesh = mesh
+        self.values = values
+        self.nearest_value = self._nearest_value
+        plan = mesh.points.take(mesh.triangles, 0)
+        self._surface = LinearSurface(plan, values[mesh.triangles], mesh.tolerance)
 
     def at_points(self, points: Array) -> Array:
-        return self._plan.at_points(self._corner_values, points, self.mesh.tolerance)
+        return self._surface.at_points(points)
 
     def on_window(self, grid: Grid, window: Window) -> Array:
-        return self._plan.on_window(self._corner_values, grid, window)
+        return self._surface.on_window(grid, window)
 
     def locate(self, points: Floats) -> tuple[Indices, Floats]:
         """The triangle that holds each point, or -1, and the weights of its corners."""
-        return self._plan.locate(points, self.mesh.tolerance)
+        return self._surface.locate(points)
 
     def nearest_on_hull(self, points: Floats) -> tuple[Floats, Indices, Floats]:
         """The nearest place on the hull, its triangle, and the weights of that one's corners."""
         triangle, corner, start, end = self._hull
-        edge, along = np.empty(len(points), np.int64), np.empty(len(points))
+        edge = np.empty(len(points), np.int64)
+        along = np.empty(len(points))
         for members in compact_groups(points, 256):
             # Only edges about as near as the nearest to the group's middle can be nearest to any.
-            own = points[members]
-            distance = project(own.mean(axis=0), start, end)[1]
-            near = np.flatnonzero(
-                distance <= distance.min() + 2 * norm(own - own.mean(axis=0)).max()
-            )
-            fraction, distance = project(own[:, None], start[near], end[near])
-            edge[members] = near[distance.argmin(axis=1)]
-            along[members] = fraction[np.arange(len(own)), distance.argmin(axis=1)]
-        weights = (
-            np.eye(3)[corner[edge]] * (1 - along[:, None])
-            + np.eye(3)[(corner[edge] + 1) % 3] * along[:, None]
-        )
+            group = points[members]
+            middle = group.mean(axis=0)
+            radius = norm(group - middle).max()
+            _, from_middle = project(middle, start, end)
+            near = np.flatnonzero(from_middle <= from_middle.min() + 2 * radius)
+            fraction, distance = project(group[:, None], start[near], end[near])
+            nearest = distance.argmin(axis=1)
+            edge[members] = near[nearest]
+            along[members] = fraction[np.arange(len(group)), nearest]
+        every = np.arange(len(points))
+        weights = np.zeros((len(points), 3))
+        weights[every, corner[edge]] = 1 - along
+        weights[every, (corner[edge] + 1) % 3] = along
         return lerp(start[edge], end[edge], along), triangle[edge], weights
 
     def _nearest_value(self, points: Floats) -> tuple[Floats, Floats]:
@@ -96,8 +91,23 @@ class Tin(Interpolant):
     def _hull(self) -> tuple[Indices, Indices, Floats, Floats]:
         """For each edge of the hull: its triangle, the corner that it leaves, and its ends."""
         triangle, corner = np.nonzero(neighbours_of(self.mesh.triangles) < 0)
-        start, end = (self._plan.corners[triangle, own % 3] for own in (corner, corner + 1))
-        return triangle, corner, start, end
+        corners = self._surface.plan.corners
+        return triangle, corner, corners[triangle, corner], corners[triangle, (corner + 1) % 3]
+
+
+def _are_short(corners: Floats, scale: float, max_edge: float, progress: Progress) -> Mask:
+    """Which triangles have no edge that, times ``scale``, is longer than ``max_edge``."""
+    longest = norm(corners - np.roll(corners, 1, axis=1)).max(axis=1) * scale
+    is_short = longest <= max_edge * (1 + 1e-9)
+    if len(longest) and not is_short.any():
+        raise InputError(
+            f"Every triangle has an edge longer than {max_edge:g}; allow at least "
+            f"{longest.min():.4g}."
+        )
+    progress.info(
+        f"{(~is_short).sum():,} triangles with a longer edge than {max_edge:g} were left out."
+    )
+    return is_short
 
 
 def build_tin(
@@ -140,13 +150,11 @@ def build_tin(
         )
         values = np.append(values, tin.at_points(mesh.points[len(points) :]))
         centres = mesh.points[mesh.triangles].mean(axis=1)
-        inside = (cover(local, progress).locate(centres)[0] >= 0) & np.isfinite(
-            tin.at_points(centres)
-        )
-        points, triangles = (
-            mesh.points,
-            mesh.triangles[inside & np.isfinite(values[mesh.triangles]).all(axis=1)],
-        )
+        is_inside = cover(local, progress).locate(centres)[0] >= 0
+        is_on_tin = np.isfinite(tin.at_points(centres))
+        has_values = np.isfinite(values[mesh.triangles]).all(axis=1)
+        points = mesh.points
+        triangles = mesh.triangles[is_inside & is_on_tin & has_values]
         if len(triangles) == 0:
             raise InputError("The boundary holds no part of the TIN; check its position and CRS.")
     places = np.vstack([samples.places, samples.frame.to_map(points[len(samples) :])])

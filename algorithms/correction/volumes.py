@@ -20,9 +20,7 @@ from ...layers.writing.vectors import Schema, feature
 from ...ui import styles
 from ...ui.reports.volumes import write_volume_report
 from ..framework.run import Run
-from .zones import Row, read_top, read_zones
-
-__all__ = ["read_top", "read_zones"]
+from .zones import Row
 
 
 def measure(run: Run, top: Tin | Raster, rows: list[Row], site: Site) -> list[Volumes]:

@@ -1,25 +1,25 @@
-"""Corrections that keep a mesh fit for a solver: no small elements, or no new ones at all."""
+"""Gives a solver's mesh its new heights, at its nodes or on its faces, and measures it."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Floats, Indices, Mask, marked
-from ...geometry.faces import split_faces, stack_faces
-from ...geometry.triangles import reversed_where, signed_areas
-from ...volumes import Tin
-from ...volumes.prisms import depths_over
-from ...work import Progress
-from ..correction import Correction
-from ..earthworks import Earthworks
-from ..quantities import Tally
-from ..targets import HEIGHT_TOLERANCE
+from ....arrays import Floats, Indices, Mask, marked
+from ....geometry.faces import split_faces, stack_faces
+from ....geometry.triangles import reversed_where, signed_areas
+from ....volumes import Tin
+from ....volumes.prisms import depths_over
+from ....work import Progress
+from ...correction import Correction
+from ...earthworks import Earthworks
+from ...quantities import Tally
+from ...targets import HEIGHT_TOLERANCE
+from ..measuring import measure
+from ..probing import misses
+from ..result import CorrectedMesh, Job, in_parents_order
+from ..terrain import TinTerrain
 from .crests import line_crossings, with_crests
-from .measuring import measure
-from .probing import misses
 from .remeshing import Remesher
-from .result import CorrectedMesh, Job, in_parents_order
-from .terrain import TinTerrain
 
 _NO_STEPS = np.empty((0, 2))
 
@@ -34,7 +34,9 @@ def keep_nodes(job: Job, correction: Correction, progress: Progress) -> Correcte
 
 def remesh(job: Job, correction: Correction, progress: Progress) -> CorrectedMesh:
     """Move and add nodes so as to follow the targets, with no new edge under the job's least."""
-    terrain, polygons, face = job.terrain, job.polygons, job.face
+    terrain = job.terrain
+    polygons = job.polygons
+    face = job.face
     region = marked(face[job.in_reach(correction)[1]], len(polygons))
     for _ in range(2):  # room for the nodes at its edge to move
         region |= np.isin(polygons, terrain.triangles[region[face]]).any(axis=1)

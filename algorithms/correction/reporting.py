@@ -1,8 +1,9 @@
-"""The optional outputs of a terrain correction: its tables, its lines and its report."""
+"""What a terrain correction tells the user: its log, numbers, tables, lines and report."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -27,7 +28,28 @@ from ...ui.reports.correction import Findings, mesh_views, raster_views, write_c
 from ..framework.run import Run
 
 
-def write_dem_extras(
+def conclude(run: Run, targets: TargetSet, tally: Tally) -> dict[str, Any]:
+    """Log a finished tally, and return its numbers."""
+    targets.complete(tally)
+    run.report_rasters()
+    for warning in tally.warnings():
+        run.progress.warn(warning)
+    applied = len(tally.outcomes) - tally.skipped
+    unit = tally.unit
+    run.progress.info(
+        f"Applied {applied:,} of {len(tally.outcomes):,} targets: cut {unit.volume(tally.cut)}, "
+        f"fill {unit.volume(tally.fill)}; the largest miss is {unit.length(tally.max_residual)}."
+    )
+    return {
+        "CUT_VOLUME": tally.cut,
+        "FILL_VOLUME": tally.fill,
+        "VOLUME_UNIT": unit.cubed,
+        "MAX_RESIDUAL": tally.max_residual,
+        "SKIPPED": tally.skipped,
+    }
+
+
+def write_dem_findings(
     run: Run,
     dem: RasterReader,
     site: Site,
@@ -36,7 +58,7 @@ def write_dem_extras(
     tally: Tally,
     changed: Window,
 ) -> None:
-    """Those of a DEM's correction that are wanted."""
+    """The table, lines and report of a DEM's correction, where they are wanted."""
     if run.outputs.wanted("TARGET_TABLE"):
         _write_table(run, targets, tally)
     lines = _write_lines(
@@ -51,10 +73,10 @@ def write_dem_extras(
         write_correction_report(run.outputs.path("REPORT"), dem.source.name, found, run.record())
 
 
-def write_mesh_extras(
+def write_mesh_findings(
     run: Run, loaded: LoadedMesh, site: Site, result: CorrectedMesh, figures: Mapping[str, object]
 ) -> None:
-    """Those of a mesh's correction that are wanted; ``figures`` go into the report."""
+    """The same for a mesh; ``figures`` go into the report."""
     correction = result.correction
     lines = _write_lines(
         run, correction, site.reference, result.daylight_lines, lambda: result.earthworks
@@ -78,7 +100,9 @@ def _write_lines(
     earthworks: Callable[[], Iterable[Earthworks]],
 ) -> tuple[DaylightLines, list[Stations]] | None:
     """Write the daylight lines and the stations; returns them if the report needs them."""
-    wanted, daylight, stations = run.outputs.wanted, None, []
+    wanted = run.outputs.wanted
+    daylight = None
+    stations = []
     if wanted("DAYLIGHT") or wanted("REPORT"):
         daylight = trace(run.progress.part(0.95, 1))
     if wanted("STATIONS") or wanted("REPORT"):

@@ -16,9 +16,7 @@ from ...layers.reference import Reference
 from ...layers.samples import Measurements
 from ...layers.writing.vectors import Schema, feature, with_z_unit
 from ..framework.run import Run
-from .steps import read_boundary, read_samples
-
-__all__ = ["read_samples"]
+from .fitting import read_boundary
 
 
 def check_format(run: Run) -> None:

@@ -9,20 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Indices, Mask, dot, marked, norm
-from ...errors import InputError
-from ...geometry import segments
-from ...geometry.boxes import BoxIndex
-from ...geometry.chains import Chains
-from ...geometry.segments import edge_keys, face_edge_keys, key_edges
-from ...geometry.triangles import Triangles, overlap_at_an_edge, signed_areas, turned_anticlockwise
-from ...work import Progress
-from ..correction import Correction
-from .breaklines import section_strings
-from .editing import Editor, Triangle
-from .probing import misses
-from .refinement import MOST_VERTICES
-from .terrain import TinTerrain
+from ....arrays import Floats, Indices, Mask, dot, marked, norm
+from ....errors import InputError
+from ....geometry import segments
+from ....geometry.boxes import BoxIndex
+from ....geometry.chains import Chains
+from ....geometry.segments import edge_keys, face_edge_keys, key_edges
+from ....geometry.triangles import Triangles, overlap_at_an_edge, signed_areas, turned_anticlockwise
+from ....work import Progress
+from ...correction import Correction
+from ..breaklines import section_strings
+from ..probing import misses
+from ..subdividing.refinement import MOST_VERTICES
+from ..terrain import TinTerrain
+from .node_editor import Editor, Triangle
 
 _CORNER = np.cos(np.radians(25))
 _MOST_ROUNDS, _CONFORMING_ROUNDS = 30, 6
@@ -158,7 +158,9 @@ class Remesher:
         off_middle = np.abs(share - 0.5)
         between_ends = np.flatnonzero(off_middle < 0.5 - 1e-6)
         order = between_ends[np.argsort(-off_middle[between_ends], kind="stable")]
-        edge, line, share = edge[order], line[order], share[order]
+        edge = edge[order]
+        line = line[order]
+        share = share[order]
 
         near, far = np.where(share < 0.5, edges[edge].T, edges[edge, ::-1].T)
         along, _ = segments.project(points[near], start[line], end[line])

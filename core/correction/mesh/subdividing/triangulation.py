@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Indices, Mask, least_per_group, marked, norm, positions_in
-from ...geometry.segments import edge_keys, face_edge_keys, key_edges, lerp
-from ...geometry.triangles import Triangles, signed_areas
-from ...geometry.triangulation import triangulate
-from ...work import Progress, in_chunks
-from .terrain import TinTerrain
+from ....arrays import Floats, Indices, Mask, least_per_group, marked, norm, positions_in
+from ....geometry.segments import edge_keys, face_edge_keys, key_edges, lerp
+from ....geometry.triangles import Triangles, signed_areas
+from ....geometry.triangulation import triangulate
+from ....work import Progress, in_chunks
+from ..terrain import TinTerrain
 
 
 class _Patch(NamedTuple):

@@ -26,10 +26,11 @@ from ..framework.run import Run
 
 def read_file(run: Run) -> tuple[LandXml, Reference]:
     """What the file holds, in the unit of its CRS."""
-    path, progress = Path(run.files["INPUT"].path), run.progress
+    path = Path(run.files["INPUT"].path)
+    progress = run.progress
     found = read_landxml(path, progress.part(0, 0.7))
     crs = run.given_crs("CRS", path.name).crs
-    shapes = [own.vertices for own in found.alignments]
+    shapes = [line.vertices for line in found.alignments]
     for surface in found.surfaces:
         shapes += [surface.vertices, *(line.vertices for line in surface.breaklines)]
     if not any(map(len, shapes)):
@@ -68,10 +69,8 @@ def _convert_to_crs(
 
 def write_surface(run: Run, found: LandXml, reference: Reference) -> None:
     """The chosen surface and its breaklines, if they are wanted."""
-    outputs, is_wanted = (
-        run.outputs,
-        run.outputs.wanted("OUTPUT") or run.outputs.wanted("BREAKLINES"),
-    )
+    outputs = run.outputs
+    is_wanted = outputs.wanted("OUTPUT") or outputs.wanted("BREAKLINES")
     surface = _chosen(run, found.surfaces) if is_wanted else None
     write_lines(run, "BREAKLINES", surface.breaklines if surface else [], reference)
     if not outputs.wanted("OUTPUT"):
@@ -115,7 +114,8 @@ def write_lines(run: Run, output: str, lines: list[NamedLine], reference: Refere
 
 def export(run: Run, loaded: LoadedMesh) -> None:
     """Write a surface mesh to OUTPUT."""
-    mesh, crs = loaded.mesh, loaded.crs
+    mesh = loaded.mesh
+    crs = loaded.crs
     if mesh.is_volume or crs.isGeographic():
         raise InputError(
             f"LandXML holds surfaces in metres or feet, and “{loaded.name}” is not one; reproject "
@@ -138,14 +138,16 @@ def export(run: Run, loaded: LoadedMesh) -> None:
             f"{mesh.cell_count:,} faces were split into {len(triangles):,} triangles."
         )
     code = crs.authid() if crs.authid().startswith("EPSG:") else to_wkt(crs)
-    path, vertices = run.outputs.path("OUTPUT"), mesh.points * (1, 1, factor)
+    path = run.outputs.path("OUTPUT")
+    vertices = mesh.points * (1, 1, factor)
     write_landxml(
         path, loaded.name, vertices, triangles, plan.metres, code, run.progress.part(0.3, 1)
     )
 
 
 def _chosen(run: Run, surfaces: list[NamedSurface]) -> NamedSurface | None:
-    name, names = run.text("SURFACE_NAME").strip(), name_some([f"“{s.name}”" for s in surfaces], 20)
+    name = run.text("SURFACE_NAME").strip()
+    names = name_some([f"“{s.name}”" for s in surfaces], 20)
     matching = [surface for surface in surfaces if not name or surface.name.strip() == name]
     if name and not matching:
         raise InputError(f"The file has no surface “{name}”; it has {names or 'none'}.")

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Indices, Mask, marked
-from ...geometry.faces import split_faces
-from ...geometry.noding import earliest_twin
-from ...geometry.triangles import overlap_at_an_edge, signed_areas, turned_anticlockwise
+from ....arrays import Floats, Indices, Mask, marked
+from ....geometry.faces import split_faces
+from ....geometry.noding import earliest_twin
+from ....geometry.triangles import overlap_at_an_edge, signed_areas, turned_anticlockwise
 
 
 class Repaired(NamedTuple):

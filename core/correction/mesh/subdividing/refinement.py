@@ -15,18 +15,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Indices, Mask, dot, greatest_per_group, norm, ratio
-from ...errors import InputError
-from ...geometry.segments import key_edges
-from ...geometry.triangles import inradii, signed_areas
-from ...work import Progress
-from ..blends import BLENDS
-from ..correction import Correction
-from ..targets import HEIGHT_TOLERANCE
-from .breaklines import STEP_WIDTH
-from .probing import ProbedSurface
-from .terrain import TinTerrain
-from .working import WorkingTriangulation
+from ....arrays import Floats, Indices, Mask, dot, greatest_per_group, norm, ratio
+from ....errors import InputError
+from ....geometry.segments import key_edges
+from ....geometry.triangles import inradii, signed_areas
+from ....work import Progress
+from ...blends import BLENDS
+from ...correction import Correction
+from ...targets import HEIGHT_TOLERANCE
+from ..breaklines import STEP_WIDTH
+from ..probing import ProbedSurface
+from ..terrain import TinTerrain
+from .triangulation import WorkingTriangulation
 
 MOST_VERTICES = 3_000_000
 _MOST_ROUNDS = 60

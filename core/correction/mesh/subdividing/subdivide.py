@@ -6,20 +6,20 @@ from functools import partial
 
 import numpy as np
 
-from ...arrays import Floats, Indices
-from ...geometry.faces import stack_faces
-from ...geometry.segments import face_edge_keys
-from ...geometry.triangles import reversed_where, signed_areas
-from ...metric import Metric
-from ...work import Progress, run_cancellably
-from ..correction import Correction
-from .breaklines import breaklines
-from .measuring import measure
+from ....arrays import Floats, Indices
+from ....geometry.faces import stack_faces
+from ....geometry.segments import face_edge_keys
+from ....geometry.triangles import reversed_where, signed_areas
+from ....metric import Metric
+from ....work import Progress, run_cancellably
+from ...correction import Correction
+from ..breaklines import breaklines
+from ..measuring import measure
+from ..result import CorrectedMesh, Job, in_parents_order
+from ..terrain import TinTerrain
 from .refinement import SAFETY, Refined, errors_of, refine
 from .repair import Repaired, repair
-from .result import CorrectedMesh, Job, in_parents_order
-from .terrain import TinTerrain
-from .working import WorkingTriangulation
+from .triangulation import WorkingTriangulation
 
 
 def subdivide(job: Job, correction: Correction, progress: Progress) -> CorrectedMesh:

@@ -52,7 +52,8 @@ def write_samples(
 
 def read_markers(run: Run, layout: GridLayout) -> tuple[list[str], PointTable]:
     """The names of the bands, and the points with a value for each."""
-    layer, names = run.features("INPUT").require("points"), run.field_names("FIELDS")
+    layer = run.features("INPUT").require("points")
+    names = run.field_names("FIELDS")
     if not names:
         layer.height_index("")
     fields = [layer.field_index(name) for name in names]
@@ -66,7 +67,8 @@ def read_markers(run: Run, layout: GridLayout) -> tuple[list[str], PointTable]:
                 f"“{name}”, as that field holds no number."
             )
     if not names:
-        names, table = ["z"], table._replace(values=table.places[:, 2:])
+        names = ["z"]
+        table = table._replace(values=table.places[:, 2:])
 
     def name_of(row: int) -> str:
         return layer.label(int(table.ids[row]))
@@ -79,7 +81,8 @@ def read_markers(run: Run, layout: GridLayout) -> tuple[list[str], PointTable]:
 
 def write_grid(run: Run, layout: GridLayout, names: list[str], markers: PointTable) -> None:
     """Spread the markers onto OUTPUT, and their weights onto WEIGHTS if that is wanted."""
-    places, outputs = markers.places[:, :2], run.outputs
+    places = markers.places[:, :2]
+    outputs = run.outputs
     grid = layout.grid(bounds(places))
     unitless = Description(to_wkt(layout.crs))
     fields = run.field_names("FIELDS") or [""]
@@ -89,7 +92,8 @@ def write_grid(run: Run, layout: GridLayout, names: list[str], markers: PointTab
         description = layout.description(run.features("INPUT").reference(fields[0]))
     outputs.plan_raster("OUTPUT", RasterPlan(grid, description, np.float64, band_names=names))
     outputs.plan_raster("WEIGHTS", RasterPlan(grid, unitless))
-    is_exclusive, reached = run.choice("SEARCH") == 1, 0
+    is_exclusive = run.choice("SEARCH") == 1
+    reached = 0
     with ExitStack() as stack:
         raster = stack.enter_context(outputs.raster("OUTPUT"))
         weights = (

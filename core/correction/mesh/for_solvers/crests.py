@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Indices, Mask, marked, norm
-from ...geometry import segments
-from ...geometry.boxes import quick_tree
-from ...geometry.chains import Chains
-from ...options import Kind, Mode
-from ..correction import Correction
+from ....arrays import Floats, Indices, Mask, marked, norm
+from ....geometry import segments
+from ....geometry.boxes import quick_tree
+from ....geometry.chains import Chains
+from ....options import Kind, Mode
+from ...correction import Correction
 
 #: For some nodes, the target that wants each, and at what height.
 Wanted = dict[int, tuple[int, float]]
@@ -111,8 +111,8 @@ def _crest_corners(
 
     chosen: dict[tuple[int, int], dict[int, float]] = {}
     rows = zip(found.target.tolist(), found.face.tolist(), corner.tolist(), found.height.tolist())
-    for target, face, own, height in rows:
-        chosen.setdefault((target, face), {})[own] = height
+    for target, face, end, height in rows:
+        chosen.setdefault((target, face), {})[end] = height
     return chosen
 
 
@@ -158,9 +158,9 @@ def _nearest_nodes(correction: Correction, plan: Floats, used: Indices, owner: I
     tree = quick_tree(plan[used])
     wanted = {}
     for target in lost.tolist():
-        own = np.flatnonzero(edges.target == target)
-        centre = edges.points[own].mean(axis=0)
-        middle = own[norm(edges.points[own] - centre).argmin()]
+        samples = np.flatnonzero(edges.target == target)
+        centre = edges.points[samples].mean(axis=0)
+        middle = samples[norm(edges.points[samples] - centre).argmin()]
         node = int(used[tree.query(edges.points[middle])[1]])
         if owner[node] < target:
             wanted[node] = target, float(edges.height[middle])

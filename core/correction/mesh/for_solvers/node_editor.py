@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator
 
-from ...geometry.fans import Edge, Fans
+from ....geometry.fans import Edge, Fans
 
 SMALLEST_ANGLE = 15.0  #: degrees
 _MARGIN = 1.001  # so that the limits still hold after rounding

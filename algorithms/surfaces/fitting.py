@@ -135,21 +135,19 @@ def plan_rasters(run: Run, layout: GridLayout, measured: Measurements) -> Grid:
 
 def write_surface(run: Run, surface: Surface, grid: Grid, boundary: list[Rings]) -> None:
     """Grid the surface into OUTPUT, and its standard deviation if that is wanted."""
-    inside, has_deviation = cover(boundary) if boundary else None, run.outputs.wanted("UNCERTAINTY")
+    inside = cover(boundary) if boundary else None
+    has_deviation = run.outputs.wanted("UNCERTAINTY")
+    names = ["OUTPUT", "UNCERTAINTY"] if has_deviation else ["OUTPUT"]
 
     def evaluate(window: Window) -> list[Floats]:
         values = surface.on_window(grid, window, inside)
-        return [
-            values,
-            *([surface.deviation_on_window(grid, window) + 0 * values] if has_deviation else []),
-        ]
+        if not has_deviation:
+            return [values]
+        return [values, _where_known(values, surface.deviation_on_window(grid, window))]
 
     windows = grid.whole.blocks()
     with ExitStack() as stack:
-        rasters = [
-            stack.enter_context(run.outputs.raster(name))
-            for name in ("OUTPUT", "UNCERTAINTY")[: 1 + has_deviation]
-        ]
+        rasters = [stack.enter_context(run.outputs.raster(name)) for name in names]
         blocks = in_parallel(evaluate, windows, run.progress.part(0.5, 1))
         stack.callback(blocks.close)
         for window, layers in zip(windows, blocks):
@@ -174,14 +172,12 @@ def write_estimates(
         values = surface(places, run.progress.quiet())
         if len(names) == 1:
             return values[:, None]
-        return np.column_stack(
-            [values, surface.deviation(places, run.progress.quiet()) + 0 * values]
-        )
+        deviation = surface.deviation(places, run.progress.quiet())
+        return np.column_stack([values, _where_known(values, deviation)])
 
-    names = [
-        run.text("FIELD_NAME").strip() or "value",
-        *filter(None, [run.text("UNCERTAINTY").strip()]),
-    ]
+    names = [run.text("FIELD_NAME").strip() or "value"]
+    if deviation_field := run.text("UNCERTAINTY").strip():
+        names.append(deviation_field)
     factor = 1.0
     if samples.places.shape[1] == 3:
         factor = z_factor(locations.reference(), source.reference(), run.progress)
@@ -197,6 +193,10 @@ def write_estimates(
     )
     surface.report(run.progress, "locations")
     _write_report(run, surface)
+
+
+def _where_known(values: Floats, deviation: Floats) -> Floats:
+    return np.where(np.isfinite(values), deviation, np.nan)
 
 
 def _write_report(run: Run, surface: Surface) -> None:
@@ -234,7 +234,8 @@ def compare(run: Run, samples: Samples, candidates: list[Settings]) -> list[Scor
 
 def write_comparison(run: Run, scores: list[Score], source: Features) -> None:
     """Write the ranking, and the residuals and the report if they are wanted."""
-    outputs, errors = run.outputs, dict.fromkeys(("rmse", "mae", "max_error", "bias"), float)
+    outputs = run.outputs
+    errors = dict.fromkeys(("rmse", "mae", "max_error", "bias"), float)
     fields = make_fields(method=str, **errors, method_id=int, coverage=float, settings=str)
     rows = (
         feature(
@@ -249,7 +250,8 @@ def write_comparison(run: Run, scores: list[Score], source: Features) -> None:
     )
     outputs.write_features("OUTPUT", Schema(fields), rows)
     if outputs.wanted("RESIDUALS"):
-        samples, predicted = scores[0].samples, scores[0].predicted
+        samples = scores[0].samples
+        predicted = scores[0].predicted
         residuals = (
             feature(wkb.point(place), measured, estimate, estimate - measured)
             for place, measured, estimate in zip(

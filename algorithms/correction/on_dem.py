@@ -1,0 +1,152 @@
+"""Corrects a DEM, and writes it with its cut and fill."""
+
+from __future__ import annotations
+
+from contextlib import ExitStack
+from functools import partial
+
+import numpy as np
+
+from ...core.correction import (
+    CorrectedBlock,
+    Correction,
+    RasterTerrain,
+    Tally,
+    correct_blocks,
+)
+from ...core.correction.checks import CheckPoints
+from ...core.grid import TILE_SIZE, Grid, Window
+from ...core.options import Blend
+from ...core.raster import Raster
+from ...core.units import unit_named
+from ...layers.compat import POLYGON, make_fields
+from ...layers.rasters import RasterReader
+from ...layers.targets import TargetSet
+from ...layers.terrain import Site, raster_site
+from ...layers.writing.footprint import Footprint
+from ...layers.writing.patches import can_patch, is_vrt, patching, require_plain_for_vrt
+from ...layers.writing.raster_formats import is_geotiff
+from ...layers.writing.rasters import NODATA, RasterPlan
+from ...layers.writing.vectors import Schema, feature
+from ...ui import styles
+from ..framework.run import Run
+from .reading import read_work_area
+from .reporting import read_back
+
+
+def open_dem(run: Run, dem: RasterReader) -> tuple[Site, RasterTerrain]:
+    """The DEM's site and the DEM as its ground, once the outputs' formats are known to hold it."""
+    site, terrain = raster_site(dem, run.height_unit(), run.progress)
+    plan = _output_plan(dem, site)
+    if is_vrt(run.outputs.path("OUTPUT")):
+        require_plain_for_vrt(dem)
+    else:
+        run.outputs.plan_raster("OUTPUT", plan)
+    run.outputs.plan_raster("DIFFERENCE", plan._replace(nodata=NODATA))
+    return site, terrain
+
+
+def _output_plan(dem: RasterReader, site: Site) -> RasterPlan:
+    """Like the DEM, but with the unit of its heights if that is stated anywhere."""
+    description = dem.description
+    stated = site.reference.stated_unit
+    if stated is not None and stated != unit_named(description.unit):
+        description = description._replace(unit=stated.name)
+    return RasterPlan(dem.grid, description, dem.dtype, dem.nodata)
+
+
+def correct_dem(run: Run, terrain: RasterTerrain, site: Site, targets: TargetSet) -> Correction:
+    """Build the correction of a DEM."""
+    return Correction(
+        terrain,
+        targets.targets,
+        Blend(run.choice("METHOD")),
+        run.optional_number("MAX_CORRECTION"),
+        run.progress.part(0.05, 0.3),
+        work_area=read_work_area(run, site),
+        fill_voids=run.switch("FILL_VOIDS"),
+    )
+
+
+def write_rasters(
+    run: Run, dem: RasterReader, site: Site, correction: Correction
+) -> tuple[Tally, Window]:
+    """Stream the DEM through the correction; returns the tally and the cells that changed."""
+    outputs = run.outputs
+    grid = dem.grid
+    per_target = outputs.wanted("TARGET_TABLE") or outputs.wanted("REPORT")
+    checks = CheckPoints(correction.design, run.progress.quiet())
+    touched = grid.blocks_touching(*correction.boxes, TILE_SIZE)
+    is_patched, is_sparse = _shortcuts(run, dem, touched)
+    windows = touched if is_sparse else grid.whole.blocks()
+    blocks, tally = correct_blocks(
+        correction, windows, per_target, run.progress.part(0.3, 0.9), checks
+    )
+
+    changes = _Changes(run, grid, is_needed=per_target)
+    with ExitStack() as stack:
+        stack.callback(blocks.close)
+        if is_patched:
+            plan = _output_plan(dem, site)
+            output = patching(outputs.path("OUTPUT"), dem, plan, windows, run.progress)
+            corrected = stack.enter_context(output)
+        else:
+            corrected = stack.enter_context(outputs.raster("OUTPUT"))
+        difference = None
+        if outputs.wanted("DIFFERENCE"):
+            difference = stack.enter_context(outputs.raster("DIFFERENCE", is_sparse))
+        for block in blocks:
+            corrected.write(block.window, block.after)
+            if difference is not None:
+                change = block.after - block.before
+                difference.write(block.window, np.nan_to_num(change) if is_sparse else change)
+            changes.add(block)
+
+    written = Raster(grid, read_back(run).read)
+    found = written.at_points(checks.points, run.progress.part(0.9, 0.93))
+    tally.set_residuals(checks.residuals(found))
+    if changes.footprint is not None:
+        polygons = changes.footprint.polygons(run.progress.part(0.93, 0.95))
+        schema = Schema(make_fields(kind=str), POLYGON, dem.source.crs)
+        outputs.write_features("FOOTPRINT", schema, (feature(*row) for row in polygons))
+    outputs.style("OUTPUT", styles.shaded_relief)
+    outputs.style("DIFFERENCE", partial(styles.cut_and_fill, deepest=changes.deepest))
+    outputs.style("FOOTPRINT", styles.footprint)
+    return tally, changes.window or grid.whole
+
+
+def _shortcuts(run: Run, dem: RasterReader, touched: list[Window]) -> tuple[bool, bool]:
+    """Whether the output is the DEM plus a patch, and whether only ``touched`` need be visited."""
+    outputs = run.outputs
+    path = outputs.path("OUTPUT")
+    if not (outputs.is_plain_file("OUTPUT") and can_patch(dem, path, touched)):
+        return False, False
+    if not outputs.wanted("DIFFERENCE"):
+        return True, True
+    # Only a GeoTIFF can leave out the tiles in which nothing changes.
+    if outputs.is_plain_file("DIFFERENCE") and is_geotiff(outputs.path("DIFFERENCE")):
+        return True, True
+    return is_vrt(path), False
+
+
+class _Changes:
+    """The window around all changes, the deepest, and their footprint if that is wanted."""
+
+    def __init__(self, run: Run, grid: Grid, is_needed: bool) -> None:
+        outputs = run.outputs
+        self.window: Window | None = None
+        self.deepest = 0.0
+        self.footprint = None
+        if outputs.wanted("FOOTPRINT"):
+            least_depth = run.number("FOOTPRINT_DEPTH")
+            self.footprint = Footprint(outputs.staging.scratch(), grid, least_depth)
+        self._is_needed = is_needed or outputs.wanted("FOOTPRINT") or outputs.wanted("DIFFERENCE")
+
+    def add(self, block: CorrectedBlock) -> None:
+        if block.after is block.before or not self._is_needed:
+            return
+        change = np.nan_to_num(block.after - block.before)
+        self.deepest = max(self.deepest, float(np.abs(change).max()))
+        self.window = block.window.around(np.abs(change) > 1e-3, self.window)
+        if self.footprint is not None:
+            self.footprint.add(block.window, change)
