@@ -21,7 +21,7 @@ from .crs import Reprojection
 from .entities import LINES, POINTS, POLYGONS
 from .features import Features
 from .numbers import to_number
-from .terrain import Site
+from .terrain import Site, warn_of_depths
 
 _GEOMETRY = {Kind.POLYGON: POLYGONS, Kind.LINE: LINES, Kind.POINT: POINTS}
 
@@ -179,11 +179,7 @@ class _LayerReader:
         if not with_heights:
             return 1.0
         reference = self.features.reference(self._layer.height_field).choosing(self._layer.unit)
-        if reference.is_depth:
-            progress.warn(
-                f"The vertical CRS of “{reference.name}” counts downwards, but its values are "
-                "taken as heights; if they are depths, multiply them by −1 first."
-            )
+        warn_of_depths(reference, progress)
         comparison = NO_COMPARISON if self._relative else _compared(with_heights, site)
         return height_factor(reference, site.reference, comparison, "set TARGET_UNIT", progress)
 

@@ -64,7 +64,7 @@ def raster_site(
         return _range_of(heights[np.isfinite(heights)])
 
     check_not_degrees(reference.crs, box, relief, reference.name, progress)
-    _warn_of_depths(reference, progress)
+    warn_of_depths(reference, progress)
     metric = _metric(reference, box, progress)
     terrain = RasterTerrain(dem.grid, dem.read, metric, _KEPT_BYTES)
     return Site(reference, box, metric, terrain.heights, dem.grid), terrain
@@ -115,7 +115,7 @@ class OntoSite:
         It then takes the site's cells, unless its own are finer and ``keep_detail`` is set.
         """
         reference = reader.reference(self.progress)
-        _warn_of_depths(reference, self.progress)
+        warn_of_depths(reference, self.progress)
         raster = Raster(reader.grid, reader.read)
         edge = _around(reader.grid)
         outline = self._reprojection(reference).points(edge)
@@ -176,7 +176,8 @@ def _metric(reference: Reference, box: Box, progress: Progress) -> Metric:
     return ground_metric(reference.crs, box, reference.unit, progress)
 
 
-def _warn_of_depths(reference: Reference, progress: Progress) -> None:
+def warn_of_depths(reference: Reference, progress: Progress) -> None:
+    """Say so if a layer whose values are read as heights has a CRS that counts downwards."""
     # Not turned over as a mesh is: charts' rasters often hold heights under such a CRS.
     if reference.is_depth:
         progress.warn(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from contextlib import ExitStack
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -115,18 +116,25 @@ def write_rasters(
     return tally, changes.window or grid.whole
 
 
-def _shortcuts(run: Run, dem: RasterReader, touched: list[Window]) -> tuple[bool, bool]:
-    """Whether the output is the DEM plus a patch, and whether only ``touched`` need be visited."""
+class _Shortcuts(NamedTuple):
+    """Whether the output is the DEM plus a patch, and whether only changed tiles are visited."""
+
+    is_patched: bool
+    is_sparse: bool
+
+
+def _shortcuts(run: Run, dem: RasterReader, touched: list[Window]) -> _Shortcuts:
     outputs = run.outputs
     path = outputs.path("OUTPUT")
     if not (outputs.is_plain_file("OUTPUT") and can_patch(dem, path, touched)):
-        return False, False
-    if not outputs.wanted("DIFFERENCE"):
-        return True, True
+        return _Shortcuts(is_patched=False, is_sparse=False)
     # Only a GeoTIFF can leave out the tiles in which nothing changes.
-    if outputs.is_plain_file("DIFFERENCE") and is_geotiff(outputs.path("DIFFERENCE")):
-        return True, True
-    return is_vrt(path), False
+    if not outputs.wanted("DIFFERENCE") or (
+        outputs.is_plain_file("DIFFERENCE") and is_geotiff(outputs.path("DIFFERENCE"))
+    ):
+        return _Shortcuts(is_patched=True, is_sparse=True)
+    # With every tile visited, a patch saves nothing; but a VRT can only be made as one.
+    return _Shortcuts(is_patched=is_vrt(path), is_sparse=False)
 
 
 class _Changes:

@@ -3,6 +3,7 @@ import pytest
 from meshes import areas, open_length
 from scipy.spatial import Delaunay
 from shapely.geometry import LineString, Point
+from sites import FLAT, as_mesh, pad
 
 from terrainfit.core.correction import Blend, Level, Target, TinTerrain, correct_mesh
 from terrainfit.core.correction.mesh.subdividing.triangulation import WorkingTriangulation
@@ -192,3 +193,32 @@ def test_rounded_coordinates_are_mended_near_the_targets_and_reported():
     result = correct_mesh(points, faces, [road], progress=Progress(warn=warnings.append))
     assert_sound((points, faces), result)
     assert "repaired" in warnings[0]
+
+
+def two_triangles(side):
+    corners = [(-side, -side, 0), (side, -side, 0), (side, side, 0), (-side, side, 0)]
+    return np.array(corners) / 2, [(0, 1, 2), (0, 2, 3)]
+
+
+def pad_volume(side, height, slope):
+    return side**2 * height + 2 * side * slope * height**2 + np.pi * slope**2 * height**3 / 3
+
+
+def test_a_large_target_does_not_spoil_the_volume_of_a_small_one():
+    targets = [pad(3, -17, 6, -0.3), pad(600, 600, 300, 5)]
+    tally = correct_mesh(*two_triangles(2000), targets, Blend.SIDE_SLOPES).tally
+    assert tally.cut == pytest.approx(pad_volume(6, 0.3, 2), rel=0.02)
+
+
+def test_a_low_pad_spreads_no_earth_over_a_coarse_mesh_with_a_shortest_edge():
+    low = pad(3, -17, 20, 0.3)
+    tally = correct_mesh(*two_triangles(1000), [low], Blend.SIDE_SLOPES, min_edge=0.3).tally
+    assert tally.fill < 1.5 * pad_volume(20, 0.3, 3)  # its toe alone would spread 300 times that
+
+
+def test_volumes_that_the_nodes_cannot_hold_are_warned_of():
+    warnings = []
+    log = Progress(warn=warnings.append)
+    low = pad(30, 30, 20, 0.3)
+    correct_mesh(*as_mesh(FLAT, 20), [low], Blend.SIDE_SLOPES, refine=1, progress=log)
+    assert any("volumes are those of the mesh" in warning for warning in warnings)

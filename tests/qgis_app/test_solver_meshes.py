@@ -62,7 +62,9 @@ def test_tiny_elements_are_warned_of_and_a_shortest_edge_avoids_them(plain):
     after.vertices, after.faces = after.points, after.polygons()
     smallest = floodplain.smallest_new(before, after)
     assert pytest.approx(smallest) == (result.SHORTEST_EDGE, result.SMALLEST_ANGLE)
-    assert smallest[0] >= 1.5 and smallest[1] >= 15 and "MIN_EDGE" not in result.warnings
+    assert smallest[0] >= 1.5 and smallest[1] >= 15 and "slows" not in result.warnings
+    is_off = abs(result.FILL_VOLUME / exact.FILL_VOLUME - 1) > 0.02
+    assert is_off == ("volumes are those of the mesh" in result.warnings)
     size = np.abs(areas(after.points, after.faces))
     assert np.bincount(after.materials, size) == pytest.approx([2400, 3600])
     assert pytest.approx(exact.FILL_VOLUME, rel=0.1) == result.FILL_VOLUME

@@ -29,8 +29,8 @@ class BlendTraits(NamedTuple):
         The shortest run per unit of rise that it gives a target, which sets a mesh's resolution.
         Give 1 if it has no such slope.
     fades
-        Whether it is made of Latham's hills, sized by k. Those fade out towards a limit; any other
-        blend ends there in a wall.
+        Whether it is made of Latham's hills, sized by k. Those are faded out towards a limit. Any
+        other blend must itself end at the maximum reach, and the wall there is measured.
     steps
         Whether it leaves a step at the targets' edges.
     is_local

@@ -80,9 +80,12 @@ def follow(
     edge, step, counts = steps_along(start, end, own_scale, terrain)
 
     chain_size = np.bincount(chain, counts, len(chains))
-    before = np.cumsum(counts) - counts - (np.cumsum(chain_size) - chain_size)[chain]
+    chain_start = np.cumsum(chain_size) - chain_size
+    before = np.cumsum(counts) - counts - chain_start[chain]  # the chain's samples before each edge
+    # The edge before each; round a ring, that before the first is the last.
     previous = np.arange(len(first)) - 1
-    previous[before == 0] += np.bincount(chain, minlength=len(chains))[chain[before == 0]]
+    opens_chain = before == 0
+    previous[opens_chain] += np.bincount(chain, minlength=len(chains))[chain[opens_chain]]
     direction = (end - start)[:, :2] * own_scale
     spacing = norm(direction) / counts / terrain.resolution
     length = np.where(step == 0, (spacing + spacing[previous])[edge] / 2, spacing[edge])
@@ -90,8 +93,11 @@ def follow(
 
     normal = ratio(direction[:, ::-1] * (1, -1), norm(direction)[:, None])
     # At a corner, step along the bisector: either edge's normal can run along the other edge.
-    probes = np.stack([normal, normal + normal[previous]], axis=1) / own_scale[:, None]
-    probes *= bound_areas * _PROBE * terrain.resolution
+    bisector = normal + normal[previous]
+    probe = _PROBE * terrain.resolution if bound_areas else 0.0
+    outward = (normal / own_scale * probe).take(edge, 0)
+    is_corner = step == 0
+    outward[is_corner] = (bisector / own_scale * probe)[edge[is_corner]]
     return Samples(
         segments.lerp(start.take(edge, 0), end.take(edge, 0), step / counts[edge]),
         target[first][edge],
@@ -99,7 +105,7 @@ def follow(
         (before[edge] + step).astype(np.int64),
         chain_size.astype(np.int64)[chain][edge],
         length,
-        probes.reshape(-1, 2).take(2 * edge + (step == 0), 0),
+        outward,
         is_closed[chain][edge],
     )
 

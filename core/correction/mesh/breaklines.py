@@ -134,7 +134,13 @@ def _sections_at_vertices(runs: Alignments, chosen: Indices, offset: Floats) -> 
     """Half of the cross-section at each vertex of some runs, where the grade may change.
 
     It goes out square from the centreline as far as a knee, where it enters a fan, and from there
-    slants to the run's ``offset``.
+    slants to the run's ``offset``. On the inside of a bend at the run's start::
+
+        verge      ____________o______
+                  /    fan  ../
+                 /    ...''  o knee
+                / ..''       |
+        bend   o_____________o________  centreline
     """
     start = runs.chainage[chosen]
     stop = start + runs.length[chosen]
@@ -148,7 +154,8 @@ def _sections_at_vertices(runs: Alignments, chosen: Indices, offset: Floats) -> 
 
     late, early = runs.shortfalls(run, offset)
     square_share = np.minimum(ratio(along, 2 * late, 1), ratio(remaining, 2 * early, 1)).clip(0, 1)
-    # The inverse of `Alignments.station_at`.
+    # Where each meets the verge, which starts `late` and ends `early`. Within a fan a section is
+    # pushed away from the bend; a run too short for its fans has all its sections squeezed evenly.
     room = (length - late - early).clip(0)
     fanned = along + (late - along / 2).clip(0) - (early - remaining / 2).clip(0)
     squeezed = np.minimum(late, length) + ratio(along * room, length)

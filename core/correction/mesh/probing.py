@@ -8,13 +8,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Floats, Indices, dot, expand, greatest_per_group, norm
+from ...arrays import Floats, Indices, dot, expand, greatest_per_group, norm, ratio
 from ...geometry.segments import face_edge_keys, key_edges, lerp
 from ...geometry.triangles import Triangles
 from ...work import Progress, in_chunks
 from ..correction import Correction
+from ..targets import HEIGHT_TOLERANCE
 from .terrain import TinTerrain
 
+#: No triangle's error times its area is more than this share of its target's volume.
+_VOLUME_SHARE = 1e-3
 _MOST_PROBES = 100_000
 _PROBE_SPACING = 4  # times the resolution
 #: Barycentric places at which a triangle is tested: its edges' middles, and four inside.
@@ -25,10 +28,23 @@ _STEPS = (1 / 4, 1 / 8, 1 / 16, 1 / 32, 1 / 64)
 
 
 def misses(correction: Correction, corners: Floats, progress: Progress) -> Floats:
-    """The most that each of any (n, 3, 3) triangles is found to miss the surface by."""
+    """How far any (n, 3, 3) triangles are above the surface, at seven places in each."""
     places = np.vstack([_MIDDLES, _INSIDE]) @ corners
     true = correction(places[..., :2].reshape(-1, 2), progress).reshape(places.shape[:2])
-    return np.nan_to_num(np.abs(true - places[..., 2])).max(axis=1, initial=0)
+    return np.nan_to_num(places[..., 2] - true)
+
+
+def allowed_errors(area: Floats, changes: Floats, target: Indices, most: float) -> Floats:
+    """The error that each triangle may have: ``most``, or less if it is vast beside its target.
+
+    On a coarse mesh, a toe that is only just too high would spread earth to the furthest vertex.
+    ``changes`` and ``target`` are (n, 3): the change at each corner, and whose earthworks that is.
+    """
+    shares = area[:, None] * np.abs(changes) / 3
+    volume = np.bincount(target.ravel(), shares.ravel())
+    smallest_volume = np.where(shares > 0, volume[target], np.inf).min(axis=1, initial=np.inf)
+    by_volume = ratio(_VOLUME_SHARE * smallest_volume, area, np.inf)
+    return np.minimum(np.maximum(by_volume, HEIGHT_TOLERANCE / 10), most)
 
 
 class ProbedSurface:
@@ -38,6 +54,8 @@ class ProbedSurface:
     ----------
     points, ground, heights
         Of each vertex: its place in plan, and its height before and after.
+    target
+        The target to which the change at each vertex counts.
     """
 
     def __init__(
@@ -51,6 +69,7 @@ class ProbedSurface:
         self.points = terrain.vertices[used, :2]
         self.ground = terrain.vertices[used, 2]
         self.heights = self._above(self.points, self.ground)
+        self.target = correction.targets_at(self.points)
 
     def extend(self, points: Floats) -> None:
         """Take in those of all the ``points`` that are new, which come last."""
@@ -59,6 +78,7 @@ class ProbedSurface:
         self.points = points
         self.ground = np.append(self.ground, ground)
         self.heights = np.append(self.heights, self._above(new_points, ground))
+        self.target = np.append(self.target, self._correction.targets_at(new_points))
 
     def probe_edges(self, triangles: Indices) -> None:
         """Note the changed places along long edges: a hill that misses every test crosses one."""
@@ -74,9 +94,10 @@ class ProbedSurface:
         is_changed = np.abs(heights - on_ground[:, 2]) > terrain.resolution / 100
         self._probes = np.column_stack([on_ground[:, :2], heights])[is_changed]
 
-    def changes(self, triangles: Indices) -> Floats:
-        """How far the surface is above the ground at the corners of each triangle."""
-        return (self.heights - self.ground)[triangles]
+    def allowed(self, triangles: Indices, area: Floats, most: float) -> Floats:
+        """The `allowed_errors` of all the triangles, which have these areas."""
+        changes = (self.heights - self.ground)[triangles]
+        return allowed_errors(area, changes, self.target[triangles], most)
 
     def errors(self, triangles: Indices) -> Floats:
         """The most that each flat triangle is found to miss the surface by."""

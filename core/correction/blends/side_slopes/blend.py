@@ -54,7 +54,8 @@ class SideSlopes(Blender):
         for sign, faces in self._faces.items():
             self.notes += runaway_notes(design, faces, self._nodes, spreads[sign], progress.quiet())
 
-        #: By sign and by what was sought, the stretch that each node holds, or -1.
+        #: By sign and by what was sought, the stretch that each node holds, or -1. `_gather` adds
+        #: the deepest faces, and `_search_nodes` the others when `resolve` asks for them.
         self._held: dict[tuple[int, Sought], Indices] = {}
         ground, depth = self._gather(spreads)
 
@@ -93,6 +94,7 @@ class SideSlopes(Blender):
 
         def search(sign: int, sought: Sought, score: Score, is_asked: Mask) -> BestFaces:
             """Try, at each point, the faces that the four corners of its cell hold."""
+            # At first a candidate's place is a corner: a row of `point`, `keys` and `weight`.
             held = self._held_at(sign, sought, changed, node[changed])
             of_corners = Candidates.joined(seeds, *held)
             of_corners = of_corners.where(is_asked[point[of_corners.place]])

@@ -1,4 +1,4 @@
-"""Joins the cut and the fill, also where their faces cannot both be met.
+r"""Joins the cut and the fill, also where their faces cannot both be met.
 
 Everything is measured from the old ground. The fill faces set a *floor*, the least height that the
 surface may have, and the cut faces a *ceiling*. Usually the floor is not above the ceiling, and the
@@ -6,7 +6,18 @@ surface is the height between them that is nearest to the ground.
 
 Between a high target and a low one that are too close, the floor is above the ceiling. The surface
 then passes between the two, and leans to the nearer edge, so that it still meets both targets. It
-never leaves the range that the faces span on their own, so no further ground changes.
+never leaves the range that the faces span on their own, so no further ground changes. In section::
+
+    high ======\
+                \ ' .
+      surface -> \    ' .  floor: the high target's fill face
+           .      \       ' .
+             ' .   \
+      ceiling    ' .\====== low
+      (the low target's cut face)
+
+A *limit* is the floor's height above the old ground, or the ceiling's depth below it. So the two
+limits added together are the gap by which the faces cross.
 """
 
 from __future__ import annotations
@@ -99,7 +110,7 @@ def resolve(
             # Along an edge that is steeper than its face, only the square face meets the edge.
             for square in (False, True):
                 face = over_ground(sign, place, stretch, square)
-                # The other sign's limit is measured the other way, so it is added.
+                # A height plus a depth: how far this face is past the other sign's limit.
                 past_limit = face.height + limit[-sign][place]
                 past_limit = np.minimum(past_limit, gap)
                 steepest = np.maximum(steepest, past_limit / (face.run + 1e-12))

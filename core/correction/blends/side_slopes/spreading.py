@@ -36,11 +36,14 @@ class Candidates(NamedTuple):
         return Candidates(self.place[keep], self.stretch[keep])
 
     def thinned(self, count: int) -> Candidates:
-        """Without most repeated rows, among ``count`` places: those like their place's last."""
+        """Without most of the repeated rows, among ``count`` places; quicker than finding them all.
+
+        Each place's last row is kept, and any other that names a different stretch.
+        """
         row = np.arange(len(self.place))
-        last = np.empty(count, np.int64)
-        last[self.place] = row
-        last = last[self.place]
+        last_of_place = np.empty(count, np.int64)
+        last_of_place[self.place] = row
+        last = last_of_place[self.place]
         return self.where((row == last) | (self.stretch != self.stretch[last]))
 
 

@@ -136,7 +136,10 @@ def _within_limits(
 
 
 def _joined_up(corners: dict[int, float], heights: Floats) -> dict[int, float]:
-    """A face's chosen corners, with those between them all the way round but for the widest gap."""
+    """A face's chosen corners and their heights, with the corners that join them into one chain.
+
+    Going round the face, there is a gap of other corners after each. The widest gap stays open.
+    """
     size = len(heights)
     level = float(np.mean([*corners.values()]))
     order = sorted(corners)

@@ -21,6 +21,7 @@ from ..terrain import TinTerrain
 from .crests import line_crossings, with_crests
 from .remeshing import Remesher
 
+_NOTABLE_VOLUME = 0.02  # of the earth that is moved
 _NO_STEPS = np.empty((0, 2))
 
 
@@ -107,7 +108,6 @@ def _finished(
 ) -> CorrectedMesh:
     """Give the nodes of the ``reached`` faces their heights, and measure against the old mesh."""
     terrain = job.terrain
-    unit = terrain.metric.unit
     old = terrain.vertices
     near = faces[reached]
     used = np.unique(near[near >= 0])
@@ -121,7 +121,7 @@ def _finished(
         progress.warn(
             "Where a target is narrower than the faces, nodes beside it take its height. A solver "
             "that averages the bed over each face sees such a crest as lower, and can let water "
-            "over it; widen the line, or refine with a smaller MIN_EDGE."
+            "over it; widen the target, or insert it (REFINE) with a small MIN_EDGE."
         )
 
     touching = reached | np.isin(faces, np.flatnonzero(vertices[:, 2] != ground)).any(axis=1)
@@ -129,13 +129,28 @@ def _finished(
     pieces, depth = depths_over(surface, Tin(old[terrain.triangles]))
     corners = pieces.reshape(-1, 3)
     tally, earthworks = _measured(job, correction, corners, corners[:, 2] - depth.ravel(), progress)
-    miss = float(misses(correction, surface, progress.quiet()).max(initial=0))
-    if miss > job.tolerance:
-        progress.warn(
-            f"To keep the size of its elements, the mesh is up to {unit.length(miss)} from the "
-            f"exact surface, where the tolerance is {unit.length(job.tolerance)}."
-        )
+    _warn_of_misses(job, correction, surface, tally, progress)
     return CorrectedMesh(vertices, faces, parent, tally, correction, earthworks)
+
+
+def _warn_of_misses(
+    job: Job, correction: Correction, surface: Floats, tally: Tally, progress: Progress
+) -> None:
+    """Say where the (n, 3, 3) triangles of the result are too coarse for the design."""
+    metric = job.terrain.metric
+    above = misses(correction, surface, progress.quiet())
+    worst = float(np.abs(above).max(initial=0))
+    if worst > job.tolerance:
+        progress.warn(
+            f"To keep the size of its elements, the mesh is up to {metric.unit.length(worst)} from "
+            f"the exact surface, where the tolerance is {metric.unit.length(job.tolerance)}."
+        )
+    area = signed_areas(surface) * metric.scale(surface[:, 0, :2]).prod(axis=1)
+    if abs(area @ above.mean(axis=1)) > _NOTABLE_VOLUME * (tally.cut + tally.fill):
+        progress.warn(
+            "The volumes are those of the mesh, whose elements are too large to follow the design; "
+            "for quantities, insert the targets (REFINE) and leave MIN_EDGE empty."
+        )
 
 
 def _measured(

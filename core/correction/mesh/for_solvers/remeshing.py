@@ -19,7 +19,7 @@ from ....geometry.triangles import Triangles, overlap_at_an_edge, signed_areas, 
 from ....work import Progress
 from ...correction import Correction
 from ..breaklines import section_strings
-from ..probing import misses
+from ..probing import allowed_errors, misses
 from ..subdividing.refinement import MOST_VERTICES
 from ..terrain import TinTerrain
 from .node_editor import Editor, Triangle
@@ -214,17 +214,29 @@ class Remesher:
 
     def _refine(self, tolerance: float, progress: Progress) -> None:
         """Halve the triangles that miss the surface, for as long as there is room."""
-        judged: set[Triangle] = set()
+        correction = self._correction
+        quiet = progress.quiet()
+        errors: dict[Triangle, float] = {}
         for number in range(_MOST_ROUNDS):
             progress.advance(1 - 0.7**number)
-            fresh = [triangle for triangle in self._editor.triangles() if triangle not in judged]
-            judged.update(fresh)
-            triangles = np.array(fresh, np.int64).reshape(-1, 3)
-            points, _ = self._state()
-            plan = self._to_map(points[triangles])
-            heights = self._correction(plan.reshape(-1, 2), progress.quiet()).reshape(-1, 3)
-            error = misses(self._correction, np.dstack([plan, heights]), progress.quiet())
-            if not self._bisect(points, triangles[error > 0.8 * tolerance], progress):
+            points, triangles = self._state()
+            used, corner = np.unique(triangles.ravel(), return_inverse=True)
+            corner = corner.reshape(-1, 3)
+            plan = self._to_map(points[used])
+            ground = self._terrain.heights(plan, quiet)
+            heights = correction.heights(plan, ground, quiet)
+
+            named = list(self._editor.triangles())
+            fresh = [row for row, triangle in enumerate(named) if triangle not in errors]
+            found = misses(correction, np.column_stack([plan, heights])[corner[fresh]], quiet)
+            errors.update(zip((named[row] for row in fresh), np.abs(found).max(axis=1).tolist()))
+
+            changes = np.nan_to_num(heights - ground)[corner]
+            target = correction.targets_at(plan)[corner]
+            area = signed_areas(points[triangles])
+            allowed = allowed_errors(area, changes, target, 0.8 * tolerance)
+            is_failing = np.array([errors[triangle] for triangle in named]) > allowed
+            if not self._bisect(points, triangles[is_failing], progress):
                 break
 
     def _bisect(self, points: Floats, triangles: Indices, progress: Progress) -> bool:

@@ -15,14 +15,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....arrays import Floats, Indices, Mask, dot, greatest_per_group, norm, ratio
+from ....arrays import Floats, Indices, Mask, greatest_per_group, least_per_group, norm, ratio
 from ....errors import InputError
 from ....geometry.segments import key_edges
 from ....geometry.triangles import inradii, signed_areas
 from ....work import Progress
 from ...blends import BLENDS
 from ...correction import Correction
-from ...targets import HEIGHT_TOLERANCE
 from ..breaklines import STEP_WIDTH
 from ..probing import ProbedSurface
 from ..terrain import TinTerrain
@@ -34,8 +33,6 @@ _MOST_ROUNDS = 60
 SAFETY = 0.6
 #: An edge of a failing triangle that misses by this share of what is allowed is split.
 _WORTH_SPLITTING = 1 / 3
-#: No triangle's error times its area is more than this share of a typical target's volume.
-_VOLUME_SHARE = 1e-3
 _FLAT = 0.97  # a triangle's longest side over the other two, at an angle of about 150°
 
 
@@ -100,7 +97,7 @@ def refine(
         corners = working.local(working.points)[working.triangles]
         if has_upright_steps:
             error[inradii(corners) < STEP_WIDTH * terrain.resolution] = 0
-        allowed = _allowed(corners, surface.changes(working.triangles), tolerance, correction)
+        allowed = surface.allowed(working.triangles, signed_areas(corners), SAFETY * tolerance)
         failing = np.flatnonzero(error > allowed)
         heights = surface.heights[working.triangles[failing]]
         failing = failing[~_are_walls(corners[failing], heights, shortest, tolerance)]
@@ -129,17 +126,6 @@ def refine(
     )
 
 
-def _allowed(corners: Floats, changes: Floats, tolerance: float, correction: Correction) -> Floats:
-    """The error that each triangle may have: less than the tolerance, and less still if it is vast.
-
-    On a coarse mesh, a toe that is only just too high would spread earth to the furthest vertex.
-    """
-    area = signed_areas(corners)
-    typical_volume = dot(area, np.abs(changes).mean(axis=1)) / len(correction.targets)
-    by_volume = ratio(_VOLUME_SHARE * typical_volume, area, np.inf)
-    return np.minimum(np.maximum(by_volume, HEIGHT_TOLERANCE / 10), SAFETY * tolerance)
-
-
 def _are_walls(corners: Floats, heights: Floats, thinnest: float, tolerance: float) -> Mask:
     """Which triangles stand on a jump in the surface, as upright as they are going to be."""
     sides = norm(np.roll(corners, -1, axis=1) - corners)
@@ -162,7 +148,9 @@ def _splits(
     sides, length = working.free_sides(failing, shortest)
     keys, edge = np.unique(sides.ravel(), return_inverse=True)
     edge_length = greatest_per_group(length.ravel(), edge, len(keys))
-    worth = _WORTH_SPLITTING / greatest_per_group(1 / allowed.repeat(3), edge, len(keys))
+    at_sides = allowed.repeat(3)
+    least_allowed = at_sides[least_per_group(at_sides, edge)]
+    worth = _WORTH_SPLITTING * least_allowed
     edge = edge.reshape(-1, 3)
 
     share = np.full(len(keys), 0.5)

@@ -72,7 +72,11 @@ def _open_around(
     lines: Floats,
     progress: Progress,
 ) -> tuple[Repaired, WorkingTriangulation]:
-    """The faces at the ``seeds``' vertices, with the lines in and an edge that needs no split."""
+    """Open the faces around the ``seeds``' vertices, and insert the ``lines`` there.
+
+    The sides along the region's border are frozen, as the faces beyond stay whole. The region grows
+    until nothing crosses a frozen side, or no face is left to take in.
+    """
     region = np.zeros(len(faces), bool)
     while True:
         region |= np.isin(faces, seeds).any(axis=1)
