@@ -12,7 +12,7 @@ from pathlib import Path
 import inputs
 import numpy as np
 import real_inputs
-from desktop import run_desktop
+from desktop import build_whole_site, run_desktop
 from inputs import FOLDER, SIDE, SOUTH, WEST
 from osgeo import gdal, ogr
 from race import HEADER, agree, missed, race, timed
@@ -154,7 +154,7 @@ def scaling():
     for blend in (0, 2):
         ours, usual = correct(blend, scale=10), correct(blend, output=THEIRS)
         title = f"10× those targets, {BLENDS[blend]}"
-        race(title, ours, "itself", usual, 12, partial(verify, ours), gigabytes=1)
+        race(title, ours, "itself", usual, 12, partial(verify, ours), gigabytes=2)
 
 
 def has_real_data():
@@ -234,7 +234,7 @@ def adaptive():
 @group
 def panel():
     with tempfile.TemporaryDirectory() as folder:
-        found = run_desktop(Path(folder, "desktop"), inputs.dem(10_000), TIMING="1")
+        found = run_desktop(Path(folder, "desktop"), inputs.dem(10_000), JOB="200 pads")
     assert not found["errors"], found["errors"]
     for view, words in (("whole", "the whole DEM"), ("near", "400 m")):
         seconds = {name: f"{value:.3f} s" for name, value in found[view].items()}
@@ -244,6 +244,18 @@ def panel():
             f"{seconds['slowest']}), and the interface pauses for at most {seconds['pause']}. "
             f"The first picture took {seconds['first']}."
         )
+
+
+@group
+def site():
+    if not has_real_data():
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        found = build_whole_site(Path(folder, "desktop"), real_inputs.DATA, TIMING="1")
+    assert not found["errors"], found["errors"]
+    median, slowest = found["edits"]["median"], found["edits"]["slowest"]
+    missed.extend(["The panel, on a whole site"] * (slowest > 0.3))
+    print(f"The panel, on a whole site: an edit takes {median:.3f} s (at most {slowest:.3f} s).")
 
 
 @group

@@ -73,6 +73,13 @@ class Mode(Choice):
     FILL_ONLY = 2, "Fill only"
 
 
+class Overlaps(Choice):
+    """What a target does to a weaker one that it overlaps."""
+
+    REPLACE = 0, "Replace what is under it"
+    BUILD_ON = 1, "Build on what is under it"
+
+
 class Refine(Choice):
     """What a correction may do to a mesh."""
 
@@ -99,11 +106,15 @@ class Setting(NamedTuple):
     field, parameter
         Its name in `Target`, and in the algorithms.
     default
-        A number, infinite for "no limit"; an option of a `Choice`; or text.
+        A number, infinite for "no limit" and None for "not given"; a `Choice`; or text.
     kind
         The only kind of target that it concerns, if there is one.
     blends
         The only blends that it concerns, if there are any.
+    is_advanced, is_everyday
+        Whether the dialogs keep it under Advanced, and whether the panel shows it all the same.
+    if_empty
+        What the panel shows for a number that is not given.
     """
 
     field: str
@@ -115,6 +126,10 @@ class Setting(NamedTuple):
     blends: tuple[Blend, ...] = ()
     may_be_zero: bool = False
     is_advanced: bool = False
+    is_everyday: bool = False
+    may_be_negative: bool = False
+    is_whole: bool = False
+    if_empty: str = "None"
 
     @property
     def is_optional(self) -> bool:
@@ -122,7 +137,7 @@ class Setting(NamedTuple):
         return (
             self.is_advanced
             and not isinstance(self.default, Choice)
-            and self.default in (0, math.inf, "")
+            and self.default in (0, math.inf, "", None)
         )
 
     @property
@@ -155,6 +170,53 @@ SETTINGS = (
         is_advanced=True,
     ),
     Setting(
+        "fall",
+        "FALL",
+        "Fall (%)",
+        "Tilts a level polygon about its centroid, so that it drains.",
+        0,
+        Kind.POLYGON,
+        may_be_zero=True,
+        is_advanced=True,
+        is_everyday=True,
+    ),
+    Setting(
+        "fall_direction",
+        "FALL_DIRECTION",
+        "Fall direction (°)",
+        "The way that water runs, in degrees clockwise from grid north. By default, the way that "
+        "the ground falls.",
+        None,
+        Kind.POLYGON,
+        is_advanced=True,
+        is_everyday=True,
+        may_be_negative=True,
+        if_empty="As the ground",
+    ),
+    Setting(
+        "depth",
+        "DEPTH",
+        "Basin depth",
+        "Makes the polygon the top of a pond's bank, which goes down at the cut slope to a floor "
+        "this much lower. A negative depth makes a heap, at the fill slope.",
+        0,
+        Kind.POLYGON,
+        is_advanced=True,
+        is_everyday=True,
+        may_be_negative=True,
+    ),
+    Setting(
+        "crest_width",
+        "CREST_WIDTH",
+        "Crest width",
+        "For a basin: the level strip inside its outline, before the bank starts.",
+        0,
+        Kind.POLYGON,
+        may_be_zero=True,
+        is_advanced=True,
+        is_everyday=True,
+    ),
+    Setting(
         "profile",
         "LINES_PROFILE",
         "Line profile",
@@ -162,6 +224,30 @@ SETTINGS = (
         "culvert, least earthworks a road, and downhill only a channel drawn from its source.",
         Profile.GIVEN,
         Kind.LINE,
+    ),
+    Setting(
+        "start_level",
+        "START_LEVEL",
+        "Start level",
+        "The height at which a line starts, in the unit of the terrain. No offset is added to it.",
+        None,
+        Kind.LINE,
+        is_advanced=True,
+        is_everyday=True,
+        may_be_negative=True,
+        if_empty="From the profile",
+    ),
+    Setting(
+        "end_level",
+        "END_LEVEL",
+        "End level",
+        "The height at which a line ends, in the unit of the terrain. No offset is added to it.",
+        None,
+        Kind.LINE,
+        is_advanced=True,
+        is_everyday=True,
+        may_be_negative=True,
+        if_empty="From the profile",
     ),
     Setting(
         "max_grade",
@@ -265,5 +351,26 @@ SETTINGS = (
         blends=_HILLS,
         may_be_zero=True,
         is_advanced=True,
+    ),
+    Setting(
+        "overlaps",
+        "OVERLAPS",
+        "Overlaps",
+        "A target that is built on another takes its levels and slopes from that one's finished "
+        "surface, as a pond in a yard does. One that replaces it leaves a step.",
+        Overlaps.REPLACE,
+        is_advanced=True,
+    ),
+    Setting(
+        "stage",
+        "STAGE",
+        "Stage",
+        "A whole number that overrides the overlaps: each stage is built on the ground that those "
+        "before it have left. Targets without one start at 0.",
+        None,
+        may_be_zero=True,
+        is_advanced=True,
+        is_whole=True,
+        if_empty="From its overlaps",
     ),
 )

@@ -1,7 +1,8 @@
-"""A design as one GeoPackage: three ordinary layers, with a field for each setting.
+"""A design as one GeoPackage: three ordinary layers with a field for each setting, and a boundary.
 
-Every target takes its heights from the ground, and its ``offset`` is added to those. The table
-``terrainfit`` holds the version of this format, and the file's metadata the unit of its lengths.
+A target with a ``height`` lies at that level. Any other takes its heights from the ground, and its
+``offset`` is added to those. Its ``rank`` is its place among those of its layer. The table
+``terrainfit`` holds the version of this format and the blend, and the file's metadata the unit.
 """
 
 from __future__ import annotations
@@ -13,20 +14,23 @@ from typing import Any
 from osgeo import gdal, ogr
 from qgis.core import QgsCoordinateTransformContext, QgsProperty, QgsVectorLayer
 
+from ..core.correction import WorkArea
 from ..core.errors import InputError
-from ..core.options import SETTINGS, Choice, Kind, Setting
+from ..core.options import SETTINGS, Blend, Choice, Kind, Overlaps, Setting
 from ..core.units import Unit, unit_named
 from ..core.work import Progress
+from .boundaries import read_boundary
 from .crs import Crs, spatial_reference
 from .features import Features
 from .gdal_errors import gdal_errors
 from .targets import TargetLayer, TargetSet, read_targets
 from .terrain import Site
 
-VERSION = 1
+VERSION = 2
 ABOUT = "terrainfit"  # the table that holds the version
 _UNIT_KEY = "TERRAINFIT_UNIT"
-OFFSET, NAME = "offset", "name"
+OFFSET, NAME, HEIGHT, RANK = "offset", "name", "height", "rank"
+BOUNDARY = "boundary"  # the table of the work area
 TABLES = {Kind.POLYGON: "pads", Kind.LINE: "lines", Kind.POINT: "spots"}
 _SHAPES = {Kind.POLYGON: ogr.wkbPolygon, Kind.LINE: ogr.wkbLineString, Kind.POINT: ogr.wkbPoint}
 
@@ -36,7 +40,7 @@ def settings_of(kind: Kind) -> list[Setting]:
     return [setting for setting in SETTINGS if setting.kind in (None, kind)]
 
 
-def create_design(path: Path, crs: Crs, unit: Unit) -> None:
+def create_design(path: Path, crs: Crs, unit: Unit, blend: Blend) -> None:
     """Write an empty design, for a terrain with heights in ``unit``."""
     with gdal_errors(f"“{path}” cannot be written", "save the project in a folder of your own"):
         store = gdal.GetDriverByName("GPKG").Create(str(path), 0, 0, 0, gdal.GDT_Unknown)
@@ -49,11 +53,52 @@ def create_design(path: Path, crs: Crs, unit: Unit) -> None:
             add_missing_fields(table, kind)
         table = store.CreateLayer(ABOUT, geom_type=ogr.wkbNone)
         table.CreateField(ogr.FieldDefn("version", ogr.OFTInteger))
+        add_levels_and_boundary(store)
         row = ogr.Feature(table.GetLayerDefn())
         row["version"] = VERSION
+        row["blend"] = int(blend)
         table.CreateFeature(row)
         store.SetMetadataItem(_UNIT_KEY, unit.name)
         store.FlushCache()
+
+
+def add_levels_and_boundary(store: gdal.Dataset) -> None:
+    """Add what came with version 2, all of it empty."""
+    for name in TABLES.values():
+        table = store.GetLayerByName(name)
+        present = {field.GetName() for field in table.schema}
+        for field, kind in ((HEIGHT, ogr.OFTReal), (RANK, ogr.OFTInteger)):
+            if field not in present:
+                table.CreateField(ogr.FieldDefn(field, kind))
+    crs = store.GetLayerByName(TABLES[Kind.POLYGON]).GetSpatialRef()
+    store.CreateLayer(BOUNDARY, crs, ogr.wkbPolygon).CreateField(ogr.FieldDefn(NAME, ogr.OFTString))
+    store.GetLayerByName(ABOUT).CreateField(ogr.FieldDefn("blend", ogr.OFTInteger))
+
+
+def blend_of(path: Path) -> Blend | None:
+    """The blend that a design of the present version was drawn with, if it has one."""
+    with gdal_errors(f"“{path.name}” cannot be read", "check that it opens in QGIS"):
+        store = gdal.OpenEx(str(path), gdal.OF_VECTOR)
+        number = store.GetLayerByName(ABOUT).GetNextFeature()["blend"]
+    if number is not None and number not in list(Blend):
+        raise InputError(f"“{path.name}” has an unknown blend, {number}; update TerrainFit.")
+    return None if number is None else Blend(number)
+
+
+def save_blend(path: Path, blend: Blend) -> None:
+    """Keep a blend in a design."""
+    with gdal_errors(f"“{path.name}” cannot be written", "copy it to a folder of your own"):
+        store = gdal.OpenEx(str(path), gdal.OF_VECTOR | gdal.OF_UPDATE)
+        set_about(store, "blend", int(blend))
+
+
+def set_about(store: gdal.Dataset, field: str, value: int) -> None:
+    """Change the one row of the table that describes a design."""
+    about = store.GetLayerByName(ABOUT)
+    row = about.GetNextFeature()
+    about.ResetReading()
+    row[field] = value
+    about.SetFeature(row)
 
 
 def unit_warning(path: Path, terrain: Unit) -> str:
@@ -111,14 +156,33 @@ def open_design(path: Path) -> dict[Kind, QgsVectorLayer]:
     }
 
 
+def open_boundary(path: Path) -> QgsVectorLayer:
+    """The layer of a design's work area, for use on the calling thread."""
+    return QgsVectorLayer(f"{path}|layername={BOUNDARY}", BOUNDARY.title(), "ogr")
+
+
+def read_work_area(
+    source: Any, transforms: QgsCoordinateTransformContext, site: Site, progress: Progress
+) -> WorkArea | None:
+    """The work area in a design's boundary layer, if any is drawn."""
+    if source is None or source.featureCount() <= 0:
+        return None
+    layer = Features(source, transforms, progress)
+    return WorkArea(read_boundary(layer, site.crs, site.box, progress))
+
+
 def read_design(
     found: TargetSet,
     sources: Mapping[Kind, Any],
     transforms: QgsCoordinateTransformContext,
     site: Site,
     progress: Progress,
+    overlaps: Overlaps = Overlaps.REPLACE,
 ) -> None:
-    """Add the targets of a design's layers, each with its own settings, to those ``found``."""
+    """Add the targets of a design's layers, each with its own settings, to those ``found``.
+
+    ``overlaps`` is for the targets that do not say, as in a design of version 1.
+    """
     layers = [
         TargetLayer(
             Features(source, transforms, progress),
@@ -126,15 +190,20 @@ def read_design(
             OFFSET,
             unit=site.metric.unit,
             has_defaults=True,
+            level_field=HEIGHT,
+            rank_field=RANK,
         )
         for kind, source in sources.items()
         if source.featureCount()
     ]
     values = {setting: QgsProperty.fromField(setting.field) for setting in SETTINGS}
+    if overlaps != Overlaps.REPLACE:
+        setting = next(setting for setting in SETTINGS if setting.field == "overlaps")
+        values[setting] = QgsProperty.fromExpression(f'coalesce("overlaps", {int(overlaps)})')
     read_targets(found, layers, values, True, site, progress)
 
 
 def _field_type(setting: Setting) -> int:
-    if isinstance(setting.default, Choice):
+    if isinstance(setting.default, Choice) or setting.is_whole:
         return int(ogr.OFTInteger)
     return int(ogr.OFTString if isinstance(setting.default, str) else ogr.OFTReal)

@@ -14,12 +14,18 @@ from pathlib import Path
 from osgeo import gdal
 
 from . import design_file
-from .design_file import ABOUT, TABLES, add_missing_fields, version_of
+from .design_file import (
+    TABLES,
+    add_levels_and_boundary,
+    add_missing_fields,
+    set_about,
+    version_of,
+)
 from .gdal_errors import gdal_errors
 from .writing.containers import copy_database
 
 #: By version, what changes the contents of a design of the version before into that one's.
-MIGRATIONS: dict[int, Callable[[gdal.Dataset], None]] = {}
+MIGRATIONS: dict[int, Callable[[gdal.Dataset], None]] = {2: add_levels_and_boundary}
 
 
 def is_outdated(path: Path) -> bool:
@@ -76,8 +82,4 @@ def _migrate(store: gdal.Dataset, version: int) -> None:
     for later in range(version + 1, design_file.VERSION + 1):
         if later in MIGRATIONS:
             MIGRATIONS[later](store)
-    about = store.GetLayerByName(ABOUT)
-    row = about.GetNextFeature()
-    about.ResetReading()
-    row["version"] = design_file.VERSION
-    about.SetFeature(row)
+    set_about(store, "version", design_file.VERSION)

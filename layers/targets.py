@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -43,6 +43,10 @@ class TargetLayer:
         The unit of its heights, if the user has chosen one.
     has_defaults
         Whether an empty setting means its default, as in a design from before that setting.
+    level_field
+        A field that, where it is filled, holds the target's level in place of all other heights.
+    rank_field
+        A field that orders the features; those without a rank come last.
     """
 
     features: Features
@@ -51,6 +55,8 @@ class TargetLayer:
     expressions: QgsExpressionContext | None = None
     unit: Unit | None = None
     has_defaults: bool = False
+    level_field: str = ""
+    rank_field: str = ""
 
 
 @dataclass
@@ -97,6 +103,17 @@ def read_targets(
         reader.read(found, site, progress.part(number / len(layers), (number + 1) / len(layers)))
     if not found.targets:
         raise InputError(max(readers, key=lambda r: len(r.features.skipped)).features.why_empty())
+
+
+def in_order(features: Iterable[QgsFeature], rank_field: str = "") -> list[QgsFeature]:
+    """By their rank, if they have one, and then as they were drawn."""
+
+    def place(feature: QgsFeature) -> tuple[float, bool, int]:
+        rank = feature[rank_field] if feature.fields().indexOf(rank_field) >= 0 else None
+        is_unsaved = feature.id() < 0  # those count down from -1
+        return math.inf if is_null(rank) else rank, is_unsaved, abs(feature.id())
+
+    return sorted(features, key=place)
 
 
 def fixed_settings(values: Values, kind: Kind) -> dict[str, Any]:
@@ -146,7 +163,7 @@ class _LayerReader:
         known = {} if found.known is None else found.known
         by_id: dict[int, Target] = {}
         # A selection comes in no particular order, and the later feature must win.
-        for feature in sorted(features.each(progress), key=lambda f: (f.id() < 0, abs(f.id()))):
+        for feature in in_order(features.each(progress), self._layer.rank_field):
             progress.check()
             key = self._kind, feature.id()
             if key not in known or known[key][0] != feature:
@@ -158,14 +175,9 @@ class _LayerReader:
         for feature_id, target in by_id.items():
             found.add(_scaled(target, factor), features.name, feature_id)
         for setting, ids in self._defaulted.items():
-            used = (
-                setting.default.label.lower()
-                if isinstance(setting.default, Choice)
-                else f"{setting.default:g}"
-            )
             progress.warn(
                 f"“{features.name}” feature {name_some(ids, separator=', ')}: the data-defined "
-                f"{setting.in_a_sentence} gave no number, so {used} was used."
+                f"{setting.in_a_sentence} gave no number, so {_in_words(setting.default)} was used."
             )
         for reason, ids in features.skipped.items():
             for feature_id in ids:
@@ -184,13 +196,21 @@ class _LayerReader:
         return height_factor(reference, site.reference, comparison, "set TARGET_UNIT", progress)
 
     def _target(self, feature: QgsFeature, reprojection: Reprojection) -> Target | None:
-        settings, heights = self._settings_of(feature), self._heights
-        if _from_ground(settings) and (not self._relative or heights != heights):
+        settings = self._settings_of(feature)
+        name = self.features.label(feature.id())
+        heights = self._heights
+        relative = self._relative
+        level_field = self._layer.level_field
+        level = to_number(feature[level_field], name) if level_field else math.nan
+        if not math.isnan(level):
+            settings = {**settings, "level": Level.GIVEN, "profile": Profile.GIVEN}
+            heights = level
+            relative = False
+        elif _from_ground(settings) and (not relative or heights != heights):
             heights = 0.0
         if not (parts := self.features.parts(feature, reprojection, heights)):
             return None
-        name = self.features.label(feature.id())
-        return Target(self._kind, parts, name, relative=self._relative, **settings)
+        return Target(self._kind, parts, name, relative=relative, **settings)
 
     def _may_be_empty(self, setting: Setting) -> bool:
         return setting.is_optional or self._layer.has_defaults
@@ -209,6 +229,12 @@ class _LayerReader:
             elif not self._may_be_empty(setting) or not (is_null(given) or given == ""):
                 self._defaulted.setdefault(setting, []).append(feature.id())
         return settings
+
+
+def _in_words(default: Any) -> str:
+    if isinstance(default, Choice):
+        return default.label.lower()
+    return "none" if default is None else f"{default:g}"
 
 
 def _has_heights(target: Target) -> bool:

@@ -71,10 +71,10 @@ class Menu:
             found = {own.name(): own for own in QgsProject.instance().mapLayers().values()}
             names = {"POLYGONS": "Pads", "LINES": "Road", "POINTS": "Spots"}
             panel.dem.setLayer(found["Ground"])
-            panel.own.restore(
+            panel.layers.restore(
                 {"LINE_WIDTH": 8, **{k: found[name].id() for k, name in names.items()}}
             )
-            panel.tabs.setCurrentWidget(panel.own)
+            panel.tabs.setCurrentWidget(panel.layers)
 
     def open_model(self, path: Path) -> None:
         import processing  # QGIS's own plugin, which may load after this one

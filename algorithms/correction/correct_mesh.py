@@ -91,12 +91,12 @@ class CorrectMesh(Algorithm):
 
         loaded, site = on_mesh.open_mesh(run, self._source)
         run.outputs.prepare_mesh("OUTPUT", loaded)
-        targets = reading.read_targets(run, site, self._surface)
-        result = on_mesh.correct_tin(run, loaded, site, targets)
+        brief = reading.read_brief(run, site, self._surface)
+        result = on_mesh.correct_tin(run, loaded, site, brief)
         run.outputs.write_mesh(
             "OUTPUT", loaded, result.vertices, (result.faces, result.parent), result.bed
         )
-        results = reporting.conclude(run, targets, result.tally)
+        results = reporting.conclude(run, brief.found, result.tally)
         sizes, figures = on_mesh.element_sizes(run, loaded, result)
         reporting.write_mesh_findings(run, loaded, site, result, figures)
         return {**results, **sizes}

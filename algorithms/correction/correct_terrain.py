@@ -90,9 +90,9 @@ class CorrectTerrain(Algorithm):
 
         dem = run.open_raster(self._source, run.optional_count("BAND") or 1)
         site, terrain = on_dem.open_dem(run, dem)
-        targets = reading.read_targets(run, site, self._surface)
-        correction = on_dem.correct_dem(run, terrain, site, targets)
+        brief = reading.read_brief(run, site, self._surface)
+        correction = on_dem.correct_dem(run, terrain, brief)
         tally, changed = on_dem.write_rasters(run, dem, site, correction)
-        results = reporting.conclude(run, targets, tally)
-        reporting.write_dem_findings(run, dem, site, correction, targets, tally, changed)
+        results = reporting.conclude(run, brief.found, tally)
+        reporting.write_dem_findings(run, dem, site, correction, brief.found, tally, changed)
         return results

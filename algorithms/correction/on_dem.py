@@ -17,12 +17,10 @@ from ...core.correction import (
 )
 from ...core.correction.checks import CheckPoints
 from ...core.grid import TILE_SIZE, Grid, Window
-from ...core.options import Blend
 from ...core.raster import Raster
 from ...core.units import unit_named
 from ...layers.compat import POLYGON, make_fields
 from ...layers.rasters import RasterReader
-from ...layers.targets import TargetSet
 from ...layers.terrain import Site, raster_site
 from ...layers.writing.footprint import Footprint
 from ...layers.writing.patches import can_patch, is_vrt, patching, require_plain_for_vrt
@@ -31,7 +29,7 @@ from ...layers.writing.rasters import NODATA, RasterPlan
 from ...layers.writing.vectors import Schema, feature
 from ...ui import styles
 from ..framework.run import Run
-from .reading import read_work_area
+from .reading import Brief
 from .reporting import read_back
 
 
@@ -56,15 +54,15 @@ def _output_plan(dem: RasterReader, site: Site) -> RasterPlan:
     return RasterPlan(dem.grid, description, dem.dtype, dem.nodata)
 
 
-def correct_dem(run: Run, terrain: RasterTerrain, site: Site, targets: TargetSet) -> Correction:
+def correct_dem(run: Run, terrain: RasterTerrain, brief: Brief) -> Correction:
     """Build the correction of a DEM."""
     return Correction(
         terrain,
-        targets.targets,
-        Blend(run.choice("METHOD")),
+        brief.found.targets,
+        brief.blend,
         run.optional_number("MAX_CORRECTION"),
         run.progress.part(0.05, 0.3),
-        work_area=read_work_area(run, site),
+        work_area=brief.work_area,
         fill_voids=run.switch("FILL_VOIDS"),
     )
 
@@ -76,7 +74,7 @@ def write_rasters(
     outputs = run.outputs
     grid = dem.grid
     per_target = outputs.wanted("TARGET_TABLE") or outputs.wanted("REPORT")
-    checks = CheckPoints(correction.design, run.progress.quiet())
+    checks = CheckPoints(correction, run.progress.quiet())
     touched = grid.blocks_touching(*correction.boxes, TILE_SIZE)
     is_patched, is_sparse = _shortcuts(run, dem, touched)
     windows = touched if is_sparse else grid.whole.blocks()

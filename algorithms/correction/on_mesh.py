@@ -9,12 +9,11 @@ from ...core.correction import (
     correct_mesh,
 )
 from ...core.correction.mesh.sizes import new_faces, smallest_of
-from ...core.options import Blend, Refine
+from ...core.options import Refine
 from ...layers.meshes import LoadedMesh, MeshSource
-from ...layers.targets import TargetSet
 from ...layers.terrain import Site, mesh_site
 from ..framework.run import Run
-from .reading import read_work_area
+from .reading import Brief
 
 
 def open_mesh(run: Run, source: MeshSource) -> tuple[LoadedMesh, Site]:
@@ -24,17 +23,17 @@ def open_mesh(run: Run, source: MeshSource) -> tuple[LoadedMesh, Site]:
     return replace(loaded, reference=site.reference), site
 
 
-def correct_tin(run: Run, loaded: LoadedMesh, site: Site, targets: TargetSet) -> CorrectedMesh:
+def correct_tin(run: Run, loaded: LoadedMesh, site: Site, brief: Brief) -> CorrectedMesh:
     """Correct a mesh."""
     result = correct_mesh(
         loaded.mesh.points,
         loaded.mesh.polygons(),
-        targets.targets,
-        Blend(run.choice("METHOD")),
+        brief.found.targets,
+        brief.blend,
         tolerance=run.number("TOLERANCE"),
         metric=site.metric,
         max_correction=run.optional_number("MAX_CORRECTION"),
-        work_area=read_work_area(run, site),
+        work_area=brief.work_area,
         refine=Refine(run.choice("REFINE")),
         min_edge=run.optional_number("MIN_EDGE"),
         kept_edges=loaded.mesh.kept_edges() if run.has("MIN_EDGE") else (),

@@ -67,7 +67,8 @@ def targets() -> list[Any]:
             declare.file(
                 "DESIGN",
                 "Drawn design",
-                "The GeoPackage that the panel draws into. Its targets bring their own settings.",
+                "The GeoPackage that the panel draws into. Its targets bring their own settings, "
+                "its boundary is the work area, and its blend is used unless one is given.",
                 "GeoPackage (*.gpkg)",
                 optional=True,
             ),
@@ -142,8 +143,11 @@ def _declared(setting: Setting) -> Any:
         parameter = declare.choice(*named, type(default).labels(), int(default))
     elif isinstance(default, str):
         parameter = declare.text(*named)
+    elif setting.is_whole:
+        parameter = declare.count(*named, default, least=0)
     else:
-        parameter = declare.number(*named, None if setting.is_optional else default)
+        least = None if setting.may_be_negative else 0
+        parameter = declare.number(*named, None if setting.is_optional else default, least)
     declare.per_feature(parameter, LAYERS[setting.kind or Kind.POLYGON])
     if setting.parameter not in _MANDATORY:
         declare.added(parameter)

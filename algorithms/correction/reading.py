@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from qgis.core import QgsProcessingFeatureSource, QgsProcessingParameters
 
 from ...core.correction import Target, WorkArea
 from ...core.errors import InputError
-from ...core.options import SETTINGS, Choice, Kind, Setting
-from ...layers import targets
+from ...core.options import SETTINGS, Blend, Choice, Kind, Overlaps, Setting
+from ...layers import design_file, targets
 from ...layers.boundaries import read_boundary
 from ...layers.bulk import LayerFile
-from ...layers.design_file import ABOUT, TABLES, open_design, read_design, unit_warning
 from ...layers.design_upgrades import up_to_date
 from ...layers.meshes import MeshSource
 from ...layers.rasters import RasterSource
@@ -23,27 +22,67 @@ from ..framework.run import Run
 from .parameters import LAYERS
 
 
-def read_targets(
-    run: Run, site: Site, surface: RasterSource | MeshSource | None
-) -> targets.TargetSet:
-    """The design surface and the features of all three layers."""
+class Brief(NamedTuple):
+    """What is to be built, how it blends, and where it may go."""
+
+    found: targets.TargetSet
+    blend: Blend
+    work_area: WorkArea | None
+
+
+def read_brief(run: Run, site: Site, surface: RasterSource | MeshSource | None) -> Brief:
+    """The design surface, the drawn design, and the features of all three layers."""
     values = {setting: _value(run, setting) for setting in SETTINGS}
-    found = targets.TargetSet()
+    brief = Brief(targets.TargetSet(), Blend(run.choice("METHOD")), None)
     if surface is not None:
         settings = targets.fixed_settings(values, Kind.SURFACE)
-        found.add(
-            _surface(run, surface, site, {**settings, "relative": run.switch("RELATIVE")}),
-            surface.name,
-        )
+        settings["relative"] = run.switch("RELATIVE")
+        brief.found.add(_surface(run, surface, site, settings), surface.name)
     if run.has("DESIGN"):
-        path = run.files["DESIGN"].path
-        run.outputs.protect(LayerFile(path, table) for table in (ABOUT, *TABLES.values()))
-        if warning := unit_warning(Path(path), site.metric.unit):
-            run.progress.warn(warning)
-        drawn = open_design(up_to_date(Path(path), run.outputs.staging.scratch))
-        progress = run.progress.part(0, 0)
-        sources = {kind: snapshot(layer) for kind, layer in drawn.items()}
-        read_design(found, sources, run.context.transformContext(), site, progress)
+        brief = _with_design(run, site, brief)
+    _read_layers(run, site, values, brief.found)
+    if not run.has("WORK_AREA"):
+        return brief
+    if brief.work_area is not None:
+        raise InputError(
+            f"“{Path(run.files['DESIGN'].path).name}” has a boundary of its own; delete that, or "
+            "leave WORK_AREA empty."
+        )
+    polygons = read_boundary(run.features("WORK_AREA"), site.crs, site.box, run.progress)
+    return brief._replace(work_area=WorkArea(polygons))
+
+
+def _with_design(run: Run, site: Site, brief: Brief) -> Brief:
+    path = Path(run.files["DESIGN"].path)
+    tables = (design_file.ABOUT, design_file.BOUNDARY, *design_file.TABLES.values())
+    run.outputs.protect(LayerFile(str(path), table) for table in tables)
+    if warning := design_file.unit_warning(path, site.metric.unit):
+        run.progress.warn(warning)
+    path = up_to_date(path, run.outputs.staging.scratch)
+
+    progress = run.progress.part(0, 0)
+    transforms = run.context.transformContext()
+    drawn = design_file.open_design(path)
+    sources = {kind: snapshot(layer) for kind, layer in drawn.items()}
+    overlaps = Overlaps(run.choice("OVERLAPS"))
+    design_file.read_design(brief.found, sources, transforms, site, progress, overlaps)
+    boundary = design_file.open_boundary(path)
+    work_area = design_file.read_work_area(snapshot(boundary), transforms, site, progress)
+
+    blend = design_file.blend_of(path)
+    if blend is None or blend == brief.blend:
+        return brief._replace(work_area=work_area)
+    if not run.has("METHOD"):
+        run.progress.info(f"The blend is that of “{path.name}”: {blend.label.lower()}.")
+        return Brief(brief.found, blend, work_area)
+    run.progress.warn(
+        f"“{path.name}” was drawn with the blend “{blend.label}”, but this run uses "
+        f"“{brief.blend.label}”; for the panel's volumes, choose the first (METHOD)."
+    )
+    return brief._replace(work_area=work_area)
+
+
+def _read_layers(run: Run, site: Site, values: targets.Values, found: targets.TargetSet) -> None:
     layers = []
     for kind, name in LAYERS.items():
         if run.has(name):
@@ -57,14 +96,6 @@ def read_targets(
     targets.read_targets(
         found, layers, values, run.switch("RELATIVE"), site, run.progress.part(0, 0.05)
     )
-    return found
-
-
-def read_work_area(run: Run, site: Site) -> WorkArea | None:
-    """WORK_AREA, if it is given."""
-    if not run.has("WORK_AREA"):
-        return None
-    return WorkArea(read_boundary(run.features("WORK_AREA"), site.crs, site.box, run.progress))
 
 
 def _surface(

@@ -158,6 +158,8 @@ def _write_table(run: Run, targets: TargetSet, tally: Tally) -> None:
         notes=str,
         unit=str,
         **dict.fromkeys(walls, float),
+        stage=int,
+        fall_direction=float,
     )
     rows = (
         feature(
@@ -169,6 +171,8 @@ def _write_table(run: Run, targets: TargetSet, tally: Tally) -> None:
             remark,
             tally.unit.symbol,
             *(getattr(outcome, name) for name in walls),
+            outcome.stage,
+            outcome.fall_direction,
         )
         for outcome, remark in zip(tally.outcomes, tally.remarks())
     )

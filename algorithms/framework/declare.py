@@ -63,7 +63,9 @@ def added(parameter: Parameter) -> Parameter:
 def per_feature(parameter: Parameter, layer: str) -> Parameter:
     """Let a field or an expression give the value for each feature."""
     templates = QgsPropertyDefinition.StandardPropertyTemplate
-    template = templates.DoublePositive if parameter.type() == "number" else templates.String
+    template = templates.String
+    if isinstance(parameter, QgsProcessingParameterNumber):
+        template = templates.DoublePositive if parameter.minimum() >= 0 else templates.Double
     parameter.setIsDynamic(True)
     parameter.setDynamicPropertyDefinition(
         QgsPropertyDefinition(parameter.name(), parameter.description(), template)

@@ -1,6 +1,6 @@
 """Dynamic terrain correction: fit a DEM or a TIN to target polygons, lines, points and surfaces."""
 
-from ..options import Blend, Kind, Level, Mode, Profile, Refine
+from ..options import Blend, Kind, Level, Mode, Overlaps, Profile, Refine
 from .correction import Correction
 from .mesh import CorrectedMesh, TinTerrain, correct_mesh
 from .quantities import Outcome, Tally
@@ -17,6 +17,7 @@ __all__ = [
     "Level",
     "Mode",
     "Outcome",
+    "Overlaps",
     "Profile",
     "RasterTerrain",
     "Refine",

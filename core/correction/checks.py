@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Indices, greatest_per_group, least_per_group, slices
+from ..arrays import Floats, Indices, least_per_group, slices
 from ..options import Kind
 from ..work import SILENT, Progress, in_parallel
+from .correction import Correction
 from .design import Design, Hits
+from .fitted import fit_points
+from .stage import Stage
 from .targets import HEIGHT_TOLERANCE
 
 #: Barycentric places in each facet: its centre, and near each corner and each side.
@@ -18,6 +21,13 @@ _IN_FACET = np.vstack([np.ones(3) / 3, 0.05 + 0.85 * np.eye(3), 0.475 - 0.425 * 
 _EVERY_NTH_EDGE_SAMPLE = 8
 _RASTER_LINES = 64
 _NUDGES = np.array([(1, 0.618), (-1, -0.618), (-0.618, 1), (0.618, -1)])
+
+
+class Residuals(NamedTuple):
+    """For each target, the most that a result misses it by, and where."""
+
+    size: Floats
+    place: Floats
 
 
 class CheckPoints:
@@ -34,7 +44,34 @@ class CheckPoints:
         What the result should be at each.
     """
 
-    def __init__(self, design: Design, progress: Progress) -> None:
+    def __init__(self, correction: Correction, progress: Progress) -> None:
+        self._count = len(correction.targets)
+        stages = correction.stages
+        self._parts = [
+            _StageChecks(stage.design, stages[number + 1 :], progress)
+            for number, stage in enumerate(stages)
+        ]
+        self.points = np.vstack([part.points for part in self._parts])
+        self.heights = np.concatenate([part.heights for part in self._parts])
+        targets = [part.target + stage.first for part, stage in zip(self._parts, stages)]
+        self._target = np.concatenate(targets)
+
+    def residuals(self, found: Floats) -> Residuals:
+        """How far the heights ``found`` at the points are from the targets."""
+        ends = np.cumsum([len(part.points) for part in self._parts])
+        by_stage = zip(self._parts, np.split(found, ends[:-1]))
+        misses = np.concatenate([part.misses(heights) for part, heights in by_stage])
+        worst = least_per_group(-misses, self._target)
+        residuals = Residuals(np.zeros(self._count), np.zeros((self._count, 2)))
+        residuals.size[self._target[worst]] = misses[worst]
+        residuals.place[self._target[worst]] = self.points[worst]
+        return residuals
+
+
+class _StageChecks:
+    """Those of one stage's design, where no ``later`` stage has been built over it."""
+
+    def __init__(self, design: Design, later: Sequence[Stage], progress: Progress) -> None:
         self._design = design
         terrain = design.terrain
         spots = design.layout.points
@@ -46,26 +83,28 @@ class CheckPoints:
         points = terrain.place(np.vstack([vertices[strongest, :2], _all_over(design)]))
         ground = terrain.heights(points, progress)
         target_of, height = self._wanted(points, ground, progress.quiet())
-        spot = design.true_hits(
-            Hits(np.arange(len(strongest)), target[strongest], vertices[strongest, 2]), ground
-        )
+        at_spots = Hits(np.arange(len(strongest)), target[strongest], vertices[strongest, 2])
+        spot = design.true_hits(at_spots, ground)
         target_of[spot.place] = spot.target
         height[spot.place] = spot.height
 
         is_kept = (target_of >= 0) & (np.isfinite(ground) | terrain.covers(points))
         if design.work_area is not None:
             is_kept &= design.work_area.holds(points)
+        for nudge in _nudges(design, 1e-5) if later else ():  # off the very edge of a later target
+            covered = fit_points(later, points[is_kept] + nudge, height[is_kept])
+            is_kept[is_kept] = np.abs(covered.heights - height[is_kept]) < HEIGHT_TOLERANCE / 10
         self.points = points[is_kept]
         self.heights = height[is_kept]
         self._ground = ground[is_kept]
-        self._target = target_of[is_kept]
+        self.target = target_of[is_kept]
 
-    def residuals(self, found: Floats) -> Floats:
-        """For each target, the most that the heights ``found`` at the points miss it by."""
+    def misses(self, found: Floats) -> Floats:
+        """How far the height ``found`` at each point is from what it should be."""
         residual = np.abs(found - self.heights)
         # On the very border between two targets, either height is right.
         doubtful = np.flatnonzero(residual > HEIGHT_TOLERANCE / 10)
-        doubtful = doubtful[~self._design.index.is_traced[self._target[doubtful]]]
+        doubtful = doubtful[~self._design.index.is_traced[self.target[doubtful]]]
         for nudge in _nudges(self._design, 1e-5) if len(doubtful) else ():
             _, beside = self._wanted(self.points[doubtful] + nudge, self._ground[doubtful], SILENT)
             is_step = np.abs(beside - self.heights[doubtful]) > HEIGHT_TOLERANCE
@@ -73,7 +112,7 @@ class CheckPoints:
             miss = np.abs(found[on_border] - beside[is_step])
             residual[on_border] = np.fmin(residual[on_border], miss)
         residual[np.isnan(residual)] = np.inf
-        return greatest_per_group(residual, self._target, len(self._design.layout))
+        return residual
 
     def _wanted(self, points: Floats, ground: Floats, progress: Progress) -> tuple[Indices, Floats]:
         design = self._design
@@ -115,32 +154,38 @@ def _nudges(design: Design, share: float) -> Floats:
 
 
 class Conflicts(NamedTuple):
-    """Rows of a target that is overridden, the winner, and the most that their heights differ."""
+    """Rows of a target that is overridden, the winner, the most that they differ, and where."""
 
     loser: Indices
     winner: Indices
     gap: Floats
+    place: Floats
 
 
 def conflicts_among(
-    design: Design, hits: Hits, ground: Floats, places: Callable[[Indices], Floats]
+    stage: Stage, hits: Hits, ground: Floats, places: Callable[[Indices], Floats]
 ) -> Conflicts:
     """The overlaps that disagree, among true ``hits``; ``places`` gives their map positions."""
-    place, found = _disagreements(hits, len(ground))
-    is_certain = design.index.is_traced[found.loser] | design.index.is_traced[found.winner]
+    design = stage.design
+    place, loser, winner, gap = _disagreements(hits, len(ground))
+    is_certain = design.index.is_traced[loser] | design.index.is_traced[winner]
+    rows = [(place[is_certain], loser[is_certain], winner[is_certain], gap[is_certain])]
     # Touching is not overlapping: areas must still disagree a tiny step away.
     doubtful = np.unique(place[~is_certain])
-    rows = [Conflicts._make(column[is_certain] for column in found)]
     if len(doubtful):
         beside = design.index.on_geometry(places(doubtful) + _nudges(design, 1e-4)[0])
-        rows.append(_disagreements(design.true_hits(beside, ground[doubtful]), len(doubtful))[1])
-    loser, winner, gap = map(np.concatenate, zip(*rows))
+        true = design.true_hits(beside, ground[doubtful])
+        place, loser, winner, gap = _disagreements(true, len(doubtful))
+        rows.append((doubtful[place], loser, winner, gap))
+    place, loser, winner, gap = map(np.concatenate, zip(*rows))
     worst = least_per_group(-gap, loser, winner)
-    return Conflicts(loser[worst], winner[worst], gap[worst])
+    return Conflicts(
+        loser[worst] + stage.first, winner[worst] + stage.first, gap[worst], places(place[worst])
+    )
 
 
-def _disagreements(hits: Hits, count: int) -> tuple[Indices, Conflicts]:
-    """The places at which a hit loses to one of another height, and those conflicts."""
+def _disagreements(hits: Hits, count: int) -> tuple[Indices, Indices, Indices, Floats]:
+    """Rows of a place where a hit loses to one of another height: place, loser, winner and gap."""
     # Hits come weakest first, and of repeated assignments the last holds.
     winning = np.empty(count, np.int64)
     winning[hits.place] = np.arange(len(hits.place))
@@ -150,4 +195,4 @@ def _disagreements(hits: Hits, count: int) -> tuple[Indices, Conflicts]:
     is_real = gap > HEIGHT_TOLERANCE
     lost = lost[is_real]
     won = won[is_real]
-    return hits.place[lost], Conflicts(hits.target[lost], hits.target[won], gap[is_real])
+    return hits.place[lost], hits.target[lost], hits.target[won], gap[is_real]

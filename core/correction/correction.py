@@ -1,53 +1,41 @@
-"""The flow of a correction: targets → design surface → blend → limits → corrected heights."""
+"""The flow of a correction: put the targets in stages, and build each on the one before."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, Indices, Mask, as_points, marked, require_positive
+from ..arrays import Floats, Indices, as_points, groups, require_positive
 from ..errors import InputError
 from ..geometry.boxes import compact_groups
 from ..grid import Grid, Window
-from ..options import Blend, Level
+from ..options import Blend, Level, Overlaps
 from ..work import SILENT, Progress, in_chunks
-from .blends import BLENDS, NoBlend
-from .design import Hits, build_design
+from .build_order import build_order, is_staged
+from .design import NothingApplies, build_design
 from .earthworks import Earthworks, Quantities
+from .fitted import Fitted, fit_points, fit_window
 from .grading import balanced, grade
-from .limits import Limits
-from .targets import Target
+from .stage import Stage
+from .targets import Note, Target
 from .terrain import Terrain
 from .work_area import WorkArea
 
 _BATCH = 16_384
+#: Around the end of a line, in units of the resolution: where it is taken to lie on a target.
+_COMPASS = np.column_stack([np.cos(np.arange(16) * np.pi / 8), np.sin(np.arange(16) * np.pi / 8)])
+_AROUND_AN_END = np.vstack([np.zeros(2), 0.001 * _COMPASS, 0.25 * _COMPASS, 0.5 * _COMPASS])
 
-
-class Fitted(NamedTuple):
-    """Corrected heights, and how they came about.
-
-    Attributes
-    ----------
-    owner
-        The winning target at each place, or -1.
-    hits
-        Every target that holds a place, with its true height there.
-    over_voids
-        Targets that hold a place without ground, which they leave so.
-    """
-
-    heights: Floats
-    owner: Indices
-    hits: Hits
-    over_voids: Indices
+#: Gives what a trial correction moves.
+Measure = Callable[["Correction", Progress], Iterable[Earthworks]]
 
 
 class Correction:
-    """Output = T + C: the targets' own surfaces inside them, and a blend outside.
+    """The finished surface: the targets' own surfaces inside them, and a blend outside.
 
     Build it once, then evaluate it at any points or on any window of a grid.
 
@@ -56,7 +44,8 @@ class Correction:
     terrain
         A `RasterTerrain` or a `TinTerrain`.
     targets
-        Where they overlap, the higher `Kind` wins, and then the later target.
+        Where they overlap, the higher `Kind` wins, and then the later target. The winner
+        replaces the other or is built on it, as its ``overlaps`` and ``stage`` say.
     blend
         How the ground gets from their edges back to the terrain.
     max_correction
@@ -71,11 +60,17 @@ class Correction:
     Attributes
     ----------
     targets
-        Weakest first. All target indices refer to this order.
+        By stage, and then weakest first. All target indices refer to this order.
     drawn
         The same with the profiles and sheets that they take from the ground.
     levels
-        The height that each was levelled at, with its offset if that is one number; or NaN.
+        The height of each level polygon, at its centroid if it has a fall; or NaN.
+    skipped, notes
+        Why each was not applied, or ""; and what was repaired or found doubtful.
+    order
+        The stage of each, and which of them overlap.
+    stages
+        Those in which any target applies, in order.
 
     Raises
     ------
@@ -101,43 +96,35 @@ class Correction:
         *,
         work_area: WorkArea | None = None,
         fill_voids: bool = False,
-        earthworks: Callable[[Correction, Progress], Iterable[Earthworks]] | None = None,
+        earthworks: Measure | None = None,
     ) -> None:
         require_positive("The maximum correction", max_correction, or_zero=True)
         if not targets:
             raise InputError("There are no targets; give at least one polygon, line or point.")
         self.terrain = terrain
         self.blend = Blend(blend)
-        self.targets = sorted(targets, key=lambda target: target.kind)
-        self.drawn, graded, notes = grade(self.targets, terrain, progress.part(0, 0.05))
+        self.work_area = work_area
+        self._max_correction = max_correction
+        self._fill_voids = fill_voids
+        self.order = build_order(targets, terrain, progress.quiet())
+        self.targets = self.order.targets
+        self.drawn: list[Target] = []
+        self.levels = np.full(len(targets), np.nan)
+        self.skipped: list[str] = []
+        self.notes: list[Note] = []
+        self.stages: list[Stage] = []
 
-        def measure(trial: list[Target], progress: Progress) -> Quantities:
-            correction = Correction(
-                terrain,
-                trial,
-                blend,
-                max_correction,
-                progress.quiet(),
-                work_area=work_area,
-                fill_voids=fill_voids,
-            )
-            totals = Quantities.zeros(len(trial))
-            for part in (earthworks or terrain.earthworks)(correction, progress):
-                totals = totals.plus(part.by_target(len(trial)))
-            return totals
-
-        share = 0.8 if any(target.level == Level.BALANCED for target in graded) else 0.05
-        graded = balanced(graded, measure, terrain.metric, progress.part(0.05, share))
-        progress = progress.part(share, 1)
-        design = build_design(
-            graded, terrain, max_correction, work_area, fill_voids, progress.part(0, 0.6)
-        )
-        self.design = replace(design, notes=[*notes, *design.notes])
-        self.levels = design.layout.level + [_offset(target) for target in graded]
-        traits = BLENDS[self.blend]
-        build = traits.build if len(self.design.edges) else NoBlend
-        self.blender = build(self.design, progress.part(0.6, 1))
-        self._limits = Limits(self.design, self.blender) if traits.fades else None
+        for members in groups(self.order.stage):
+            first = int(members[0])
+            last = int(members[-1]) + 1
+            share = progress.part(first / len(targets), last / len(targets))
+            if self.stages:
+                ground = self.stages[-1].terrain.after(self.stages[-1])
+                self._add_stage(first, last, ground, ground.earthworks, share)
+            else:
+                self._add_stage(first, last, terrain, earthworks or terrain.earthworks, share)
+        if not self.stages:
+            raise NothingApplies(self.targets, self.skipped, terrain)
         progress.advance(1.0)
 
     def __call__(self, points: ArrayLike, progress: Progress = SILENT) -> Floats:
@@ -157,78 +144,90 @@ class Correction:
 
     def at_points(self, points: Floats, ground: Floats) -> Fitted:
         """Correct (n, 2) points whose ground is known."""
-        hits = self.design.index.at_points(points)
-        amount = np.zeros(len(points))
-        free = np.flatnonzero(np.isfinite(ground) & ~marked(hits.place, len(points)))
-        if len(free):
-            amount[free] = self.blender.at_points(points[free], ground[free])
-        work_area = self.design.work_area
-        is_allowed = None if work_area is None else work_area.holds(points)
-        return self._combine(ground, amount, hits, is_allowed, lambda some: points[some])
+        return fit_points(self.stages, points, ground)
 
     def on_window(
         self, grid: Grid, window: Window, ground: Floats
     ) -> tuple[Indices, Fitted] | None:
         """The cells of a window that anything touches, by flat index, and their correction."""
-        hits = self.design.index.on_window(grid, window)
-        amount = self.blender.on_window(grid, window, ground)
-        if amount is None and len(hits.place) == 0:
-            return None
-        is_touched = np.zeros(ground.size, bool) if amount is None else amount.ravel() != 0
-        is_touched[hits.place] = True
-        cells = np.flatnonzero(is_touched)
-        rank = np.empty(ground.size, np.int32)
-        rank[cells] = np.arange(len(cells))
-        work_area = self.design.work_area
-        return cells, self._combine(
-            ground.ravel()[cells],
-            np.zeros(len(cells)) if amount is None else amount.ravel()[cells],
-            hits._replace(place=rank[hits.place]),
-            None if work_area is None else work_area.on_window(grid, window).ravel()[cells],
-            lambda some: grid.centres_of(window, cells[some]),
-        )
+        return fit_window(self.stages, grid, window, ground)
 
     def targets_at(self, points: Floats) -> Indices:
         """The target to which the earthworks at each of some points count."""
-        hits = self.design.index.at_points(points)
-        target = np.full(len(points), -1)
-        target[hits.place] = hits.target
-        target[target < 0] = self.blender.target_at(points[target < 0])
-        return target
+        if len(self.stages) == 1:
+            return self.stages[0].targets_at(points)
+        fitted = self.at_points(points, self.terrain.heights(points))
+        return fitted.targets(np.arange(len(points)), points)
 
     @property
     def boxes(self) -> tuple[Floats, Floats]:
         """The lowest and highest corners of map boxes over all that may change."""
-        low, high, _ = self.design.index.boxes
-        return np.vstack([low, self.blender.low]), np.vstack([high, self.blender.high])
+        lows, highs = zip(*(stage.boxes for stage in self.stages))
+        return np.vstack(lows), np.vstack(highs)
 
-    def _combine(
-        self,
-        ground: Floats,
-        amount: Floats,
-        hits: Hits,
-        is_allowed: Mask | None,
-        places: Callable[[Indices], Floats],
-    ) -> Fitted:
-        """Limit the blend, and lay the targets over it."""
-        if is_allowed is not None:
-            amount = np.where(is_allowed, amount, 0)
-            hits = hits.where(is_allowed[hits.place])
-        if self._limits is not None and self._limits.apply:
-            amount[hits.place] = 0
-            changed = np.flatnonzero(amount)
-            amount[changed] = self._limits.faded(places(changed), amount[changed])
-        heights = ground + amount
-        owner = np.full(len(ground), -1, np.int32)
-        true = self.design.true_hits(hits, ground)
-        heights[true.place] = true.height
-        owner[true.place] = true.target
-        return Fitted(heights, owner, true, np.unique(hits.target[owner[hits.place] < 0]))
+    def _add_stage(
+        self, first: int, last: int, ground: Terrain, measure: Measure, progress: Progress
+    ) -> None:
+        """Build the targets from ``first`` up to ``last`` on the ground that is there by then."""
+        landing = self._level_under if self.stages else None
+        drawn, graded, notes = grade(
+            self.targets[first:last], ground, landing, progress.part(0, 0.05)
+        )
+        self.drawn += drawn
 
+        share = 0.8 if any(target.level == Level.BALANCED for target in graded) else 0.05
+        try_out = partial(self._try_out, ground, measure)
+        try:
+            graded = balanced(graded, try_out, ground.metric, progress.part(0.05, share))
+            progress = progress.part(share, 1)
+            design = build_design(
+                graded,
+                ground,
+                self._max_correction,
+                self.work_area,
+                self._fill_voids,
+                progress.part(0, 0.6),
+            )
+        except NothingApplies as error:
+            self.skipped += error.skipped
+            return
+        stage = Stage(design, first, self.blend, progress.part(0.6, 1))
+        self.stages.append(stage)
+        self.levels[first:last] = design.layout.level
+        self.skipped += design.screening.skipped
+        self.notes += stage.renumbered([*notes, *design.notes, *stage.blender.notes])
 
-def _offset(target: Target) -> float:
-    """What a levelled polygon adds to its level, if that is the same all over."""
-    if not (target.is_levelled and target.relative and target.parts):
-        return 0.0
-    heights = np.concatenate([ring[:, 2] for part in target.parts for ring in part])
-    return float(heights[0]) if np.ptp(heights) == 0 else 0.0
+    def _try_out(
+        self, ground: Terrain, measure: Measure, targets: list[Target], progress: Progress
+    ) -> Quantities:
+        """What each target of one stage would move."""
+        if is_staged(targets):  # they are in their stage already
+            targets = [replace(target, overlaps=Overlaps.REPLACE, stage=None) for target in targets]
+        trial = Correction(
+            ground,
+            targets,
+            self.blend,
+            self._max_correction,
+            progress.quiet(),
+            work_area=self.work_area,
+            fill_voids=self._fill_voids,
+        )
+        totals = Quantities.zeros(len(targets))
+        for part in measure(trial, progress):
+            totals = totals.plus(part.by_target(len(targets)))
+        return totals
+
+    def _level_under(self, ends: Floats) -> Floats:
+        """The height of the target built so far that each end of a line lies on; or NaN.
+
+        A DEM's cells blur a pad's edge, and a road that ends there must still meet the pad.
+        """
+        terrain = self.terrain
+        step = terrain.resolution / terrain.metric.scale(ends)
+        probes = (ends[:, None] + _AROUND_AN_END * step[:, None]).reshape(-1, 2)
+        fitted = self.at_points(probes, terrain.heights(probes))
+        is_held = np.any([step.fit.owner >= 0 for step in fitted.steps], axis=0)
+        heights = np.where(is_held, fitted.heights, np.nan)
+        heights = heights.reshape(len(ends), len(_AROUND_AN_END))
+        nearest = np.isfinite(heights).argmax(axis=1)
+        return heights[np.arange(len(ends)), nearest]

@@ -1,7 +1,8 @@
-"""Traces the daylight line, where the earthworks meet the untouched ground."""
+"""Traces the daylight line, where the earthworks meet the ground that they are built on."""
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,10 +12,10 @@ from ..arrays import Floats, Indices, Mask, distinct_rows, slices
 from ..geometry.boxes import compact_groups
 from ..geometry.chains import Chains, join_segments
 from ..geometry.triangles import signed_areas, turned_anticlockwise
-from ..options import Mode
 from ..work import Progress, for_each
-from .correction import Correction, Fitted
-from .targets import HEIGHT_TOLERANCE
+from .correction import Correction
+from .fitted import fit_points
+from .stage import Stage
 
 HALVINGS = 8
 
@@ -26,23 +27,34 @@ class DaylightLines(NamedTuple):
     is_fill: Mask
 
 
-def is_earthworks(correction: Correction, fitted: Fitted, ground: Floats) -> Mask:
-    """Which places change, or lie in a target that holds them where they are."""
-    always_holds = np.append(correction.design.mode == Mode.CUT_AND_FILL, False)
-    return always_holds[fitted.owner] | (np.abs(fitted.heights - ground) > HEIGHT_TOLERANCE)
+#: For a stage: (n, 3, 2) triangles that cover its earthworks' edge, and which corners are inside.
+Triangulate = Callable[[Stage, Progress], tuple[Floats, Mask]]
 
 
 def trace_daylight(
-    correction: Correction,
+    correction: Correction, triangulate: Triangulate, progress: Progress, halvings: int = HALVINGS
+) -> DaylightLines:
+    """Where each stage meets its own ground, unless a later stage has been built over that."""
+    stages = correction.stages
+    found = []
+    for number, stage in enumerate(stages):
+        share = progress.part(number / len(stages), (number + 1) / len(stages))
+        corners, is_inside = triangulate(stage, share.part(0, 0.3))
+        later = stages[number + 1 :]
+        found.append(_trace(stage, later, corners, is_inside, share.part(0.3, 1), halvings))
+    lines, is_fill = zip(*found)
+    return DaylightLines(Chains.joined(*lines), np.concatenate(is_fill))
+
+
+def _trace(
+    stage: Stage,
+    later: Sequence[Stage],
     corners: Floats,
     is_inside: Mask,
     progress: Progress,
-    halvings: int = HALVINGS,
+    halvings: int,
 ) -> DaylightLines:
-    """Trace the line through (n, 3, 2) triangles, given which of their corners are earthworks.
-
-    It is found on each side that it crosses by bisection, so it does not follow the cells.
-    """
+    """It is found by bisection on each side that it crosses, so it does not follow the cells."""
     is_crossed = is_inside.any(axis=1) & ~is_inside.all(axis=1)
     area = signed_areas(corners[is_crossed])
     corners = turned_anticlockwise(corners[is_crossed], area)
@@ -56,13 +68,15 @@ def trace_daylight(
     sides, side = distinct_rows(np.hstack([inner, outer]))
 
     inner, outer = sides[:, :2].copy(), sides[:, 2:].copy()
-    change = _close_in(correction, inner, outer, halvings, progress)
+    change = _close_in(stage, inner, outer, halvings, progress)
     middle = (inner + outer) / 2
-    vertices = np.column_stack([middle, correction.terrain.heights(middle, progress.quiet())])
+    ground = stage.terrain.heights(middle, progress.quiet())
+    vertices = np.column_stack([middle, ground])
+    is_seen = np.isfinite(ground) & ~fit_points(later, middle, ground).is_earthworks
     start, end = side.reshape(2, -1)
-    is_known = np.isfinite(vertices[start, 2] + vertices[end, 2])
-    start, end = start[is_known], end[is_known]
-    target = correction.targets_at(inner)[start]
+    is_kept = is_seen[start] & is_seen[end]
+    start, end = start[is_kept], end[is_kept]
+    target = stage.targets_at(inner)[start]
     is_fill = change[start] + change[end] >= 0
     paths = join_segments(*(np.column_stack([at, target, is_fill]) for at in (start, end)))
     lines = paths.chains(vertices[start], vertices[end], np.arange(len(start)))
@@ -71,16 +85,15 @@ def trace_daylight(
 
 
 def _close_in(
-    correction: Correction, inner: Floats, outer: Floats, halvings: int, progress: Progress
+    stage: Stage, inner: Floats, outer: Floats, halvings: int, progress: Progress
 ) -> Floats:
     """Move pairs of points, in place, towards the line between them; returns the inner's change."""
     change = np.full(len(inner), np.nan)
     order = np.concatenate([np.empty(0, np.int64), *compact_groups(inner, 128)])
 
     def probe(points: Floats) -> tuple[Mask, Floats]:
-        ground = correction.terrain.heights(points)
-        fitted = correction.at_points(points, ground)
-        return is_earthworks(correction, fitted, ground), np.nan_to_num(fitted.heights - ground)
+        fit = stage.at_points(points, stage.terrain.heights(points))
+        return stage.is_earthworks(fit), np.nan_to_num(fit.heights - fit.ground)
 
     def halve(pairs: Indices) -> None:
         for _ in range(halvings):

@@ -9,23 +9,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import marked
 from ..errors import name_some
 from ..units import METRE, Unit
 from ..work import Progress
-from .checks import Conflicts
+from .checks import Conflicts, Residuals
 from .correction import Correction
+from .design.falls import centroids
 from .earthworks import Quantities
 from .grading import imbalance_notes
-from .targets import HEIGHT_TOLERANCE, Note, Target
-from .walls import hills_at_the_edge, measure_walls
+from .relations import Pair
+from .spills import spill_notes
+from .targets import HEIGHT_TOLERANCE, Note, Place, Target
+from .walls import cut_off_hills, measure_walls
 
-_WALL = "it ends in a wall, at its maximum reach or the edge of the work area"
-_CUT_OFF = (
-    "its hills reach the edge of the terrain, so the volume is incomplete; extend the terrain, "
-    "use a smaller k, or set a maximum reach (MAX_REACH)"
-)
-_NOTABLE, _NOTABLE_SHARE = 0.1, 0.1  # metres, and of the correction
+OVERLAP_REMEDY = "to grade the upper one to the lower, set Overlaps to build on it (OVERLAPS 1)"
 _MISSED = (
     "the result misses its height; use smaller cells or a smaller tolerance, or move it away "
     "from targets of another height"
@@ -56,10 +54,16 @@ class Outcome(_Sums):
         Why it was not applied, if so.
     notes, figures
         What the user must know, and for some of those notes the measurements.
-    level
-        The height it was levelled at.
+    places
+        For some of those notes, where on the map the trouble is.
+    level, fall_direction
+        A level polygon's height; if it has a fall, that at its centroid and the bearing in degrees.
+    centroid
+        A polygon's.
+    stage, built_on
+        Its stage, and the targets of earlier stages that it overlaps.
     correction
-        The largest z − T that it asks for, with its sign.
+        The largest z − T that it asks for, with its sign; T is the ground of its stage.
     residual
         The most that the result, read back at its geometry, misses it by where it wins.
     cut, fill, area
@@ -80,6 +84,11 @@ class Outcome(_Sums):
     wall_height: float = 0.0
     figures: dict[str, str] = field(default_factory=dict)
     area: float = 0.0
+    places: dict[str, Place] = field(default_factory=dict)
+    fall_direction: float | None = None
+    centroid: Place | None = None
+    stage: int = 0
+    built_on: list[Target] = field(default_factory=list)
 
     def with_figures(self, text: str, note: str) -> str:
         """``text``, followed by the measurements of a note if it has any."""
@@ -100,14 +109,20 @@ class Tally(_Sums):
         Of the ground that changes.
     conflicts
         For the indices of a losing and a winning outcome, the most that their heights differ.
+    conflict_places
+        Where that is.
+    at_junctions
+        For pairs of lines that meet at a shared height, the difference that is no conflict.
     """
 
     outcomes: Sequence[Outcome]
     cut: float = 0.0
     fill: float = 0.0
-    conflicts: dict[tuple[int, int], float] = field(default_factory=dict)
+    conflicts: dict[Pair, float] = field(default_factory=dict)
     unit: Unit = METRE
     area: float = 0.0
+    conflict_places: dict[Pair, Place] = field(default_factory=dict)
+    at_junctions: dict[Pair, float] = field(default_factory=dict)
 
     @classmethod
     def joined(cls, tallies: Sequence[Tally], unit: Unit) -> Tally:
@@ -117,7 +132,9 @@ class Tally(_Sums):
         for tally in tallies:
             first = len(outcomes)
             for (loser, winner), gap in tally.conflicts.items():
-                total.conflicts[first + loser, first + winner] = gap
+                pair = first + loser, first + winner
+                total.conflicts[pair] = gap
+                total.conflict_places[pair] = tally.conflict_places[loser, winner]
             outcomes += tally.outcomes
             total.count_in(tally.quantities)
         return total
@@ -145,7 +162,9 @@ class Tally(_Sums):
             pairs = [
                 f"{a} under {b} by {self.unit.length(gap)}" for a, b, gap in self.named_conflicts()
             ]
-            lines.append(f"Overlapping targets disagree in height: {name_some(pairs)}.")
+            lines.append(
+                f"Overlapping targets disagree in height: {name_some(pairs)}; {OVERLAP_REMEDY}."
+            )
         return lines
 
     def remarks(self) -> list[str]:
@@ -171,30 +190,40 @@ class Tally(_Sums):
         if part.by_target is not None:
             for index in np.flatnonzero(part.by_target.area).tolist():
                 self.outcomes[index].count_in(part.by_target.at(index))
-        for loser, winner, gap in zip(*(column.tolist() for column in part.conflicts)):
-            self.conflicts[loser, winner] = max(gap, self.conflicts.get((loser, winner), 0.0))
+        for conflicts in part.conflicts:
+            for loser, winner, gap, (x, y) in zip(*(column.tolist() for column in conflicts)):
+                pair = loser, winner
+                if gap > max(self.conflicts.get(pair, 0.0), self.at_junctions.get(pair, 0.0)):
+                    self.conflicts[pair] = gap
+                    self.conflict_places[pair] = x, y
         self.note(part.notes)
 
     def note(self, notes: Iterable[Note]) -> None:
         """Hand notes to their targets, each only once."""
-        for index, text, figures in notes:
+        for index, text, figures, place in notes:
             outcome = self.outcomes[index]
             if text not in outcome.notes:
                 outcome.notes.append(text)
             if figures:
                 outcome.figures[text] = figures
+            if place is not None:
+                outcome.places[text] = place
 
     def check_balance(self) -> None:
         """Warn of balanced polygons that are not, once all volumes are in."""
         targets = [outcome.target for outcome in self.outcomes]
-        self.note(imbalance_notes(targets, [outcome.quantities for outcome in self.outcomes]))
+        measured = [outcome.quantities for outcome in self.outcomes]
+        is_staged = len({outcome.stage for outcome in self.outcomes}) > 1
+        self.note(imbalance_notes(targets, measured, is_staged))
 
-    def set_residuals(self, residuals: Floats, allowed: float = HEIGHT_TOLERANCE) -> None:
+    def set_residuals(self, residuals: Residuals, allowed: float = HEIGHT_TOLERANCE) -> None:
         """Record what reading the result back has found, and warn of more than is ``allowed``."""
-        for outcome, residual in zip(self.outcomes, residuals.tolist()):
+        for outcome, residual in zip(self.outcomes, residuals.size.tolist()):
             outcome.residual = residual
-        missed = np.flatnonzero(residuals > allowed).tolist()
-        self.note(Note(i, _MISSED, f"by {self.unit.length(residuals[i])}") for i in missed)
+        for index in np.flatnonzero(residuals.size > allowed).tolist():
+            x, y = residuals.place[index].tolist()
+            figures = f"by {self.unit.length(residuals.size[index])}"
+            self.note([Note(index, _MISSED, figures, (x, y))])
 
 
 class BlockTotals(NamedTuple):
@@ -202,34 +231,53 @@ class BlockTotals(NamedTuple):
 
     total: Quantities
     by_target: Quantities | None
-    conflicts: Conflicts
+    conflicts: Sequence[Conflicts]
     notes: Sequence[Note] = ()
 
 
 def open_tally(correction: Correction, progress: Progress) -> Tally:
     """A tally with all that is known before any volume is measured."""
-    design = correction.design
-    screening = design.screening
-    unit = correction.terrain.metric.unit
-    walls = measure_walls(correction, progress)
-    outcomes = []
-    for index, target in enumerate(correction.targets):
-        level = float(correction.levels[index])
-        outcome = Outcome(target, screening.skipped[index])
-        outcome.level = None if math.isnan(level) else level
-        outcome.correction = float(screening.correction[index])
-        outcome.wall_length = float(walls.length[index])
-        outcome.wall_height = float(walls.height[index])
-        outcomes.append(outcome)
-    tally = Tally(outcomes, unit=unit)
-    tally.note([*design.notes, *correction.blender.notes])
+    order = correction.order
+    outcomes = [
+        Outcome(target, skipped, stage=stage)
+        for target, skipped, stage in zip(order.targets, correction.skipped, order.stage.tolist())
+    ]
+    for stage in correction.stages:
+        layout = stage.design.layout
+        centres = centroids(layout).tolist()
+        has_area = marked(layout.facets.target, len(layout))
+        for index, outcome in enumerate(outcomes[stage.first : stage.first + len(layout)]):
+            outcome.level = _unless_nan(layout.level[index])
+            outcome.fall_direction = _unless_nan(layout.fall_direction[index])
+            outcome.centroid = (centres[index][0], centres[index][1]) if has_area[index] else None
+            outcome.correction = float(stage.design.screening.correction[index])
+    for under, over in sorted(order.overlapping):
+        if order.stage[under] < order.stage[over] and not correction.skipped[under]:
+            outcomes[over].built_on.append(order.targets[under])
 
-    for index in np.flatnonzero(walls.length).tolist():
-        length = unit.length(walls.length[index])
-        height = unit.length(walls.height[index])
-        tally.note([Note(index, _WALL, f"{length} long, up to {height} high")])
-    at_edge = hills_at_the_edge(correction, progress)
-    notable = np.maximum(_NOTABLE_SHARE * np.abs(screening.correction), _NOTABLE / unit.metres)
-    for index in np.flatnonzero(at_edge > notable).tolist():
-        tally.note([Note(index, _CUT_OFF, f"{unit.length(at_edge[index])} there")])
+    tally = Tally(outcomes, unit=correction.terrain.metric.unit)
+    tally.at_junctions = {pair: _step_at_junction(correction, pair) for pair in order.joined}
+    tally.note(correction.notes)
+    walls = measure_walls(correction, progress)
+    for outcome, length, height in zip(outcomes, walls.length.tolist(), walls.height.tolist()):
+        outcome.wall_length = length
+        outcome.wall_height = height
+    tally.note(walls.notes)
+    tally.note(cut_off_hills(correction, progress))
+    tally.note(spill_notes(correction, progress))
     return tally
+
+
+def _unless_nan(value: float) -> float | None:
+    return None if math.isnan(value) else float(value)
+
+
+def _step_at_junction(correction: Correction, pair: Pair) -> float:
+    """The most that two lines differ by where they meet: each is level across the other's grade."""
+    step = 0.0
+    for line in (correction.targets[index] for index in pair):
+        section = line.cross_section
+        width = line.width if section is None else float(np.ptp(section.offsets))
+        step += max(width, correction.terrain.cell_diagonal) / 2 * line.max_grade / 100
+        step += 0.0 if section is None else float(np.ptp(section.rises))
+    return step + HEIGHT_TOLERANCE

@@ -58,7 +58,7 @@ def stations_along(
     correction: Correction, earthworks: Iterable[Earthworks], progress: Progress = SILENT
 ) -> list[Stations]:
     """The stations of every line that was applied."""
-    applied = np.flatnonzero(correction.design.screening.is_applied).tolist()
+    applied = [index for index, reason in enumerate(correction.skipped) if not reason]
     lines = {i: _Line(correction, i) for i in applied if correction.targets[i].kind == Kind.LINE}
     if not lines:
         return []

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, Indices, as_points, require_positive
+from ..arrays import LARGEST_NUMBER, Floats, Indices, as_points, least_per_group, require_positive
 from ..errors import InputError
 from ..geometry.faces import split_faces
-from ..options import SETTINGS, Choice, Kind, Level, Mode, Profile
+from ..options import SETTINGS, Choice, Kind, Level, Mode, Overlaps, Profile, Setting
 from ..raster import Raster
 from .section import Section
 
@@ -61,6 +61,15 @@ class Target:
         A line's cross-section as ``offset rise; …``, in place of its width.
     bench_height, bench_width
         Side slopes have a level step of that width after each such rise or fall.
+    fall, fall_direction
+        A level polygon's tilt in %, and the way that water runs, in degrees clockwise from grid
+        north. Without a direction it falls as the ground does.
+    depth, crest_width
+        A polygon's basin, or heap if negative, and the level strip around that.
+    start_level, end_level
+        The heights of a line's ends, where they are given.
+    overlaps, stage
+        Whether it is built on the weaker targets that it overlaps; or the stage that it is in.
 
     Examples
     --------
@@ -88,6 +97,14 @@ class Target:
     section: str = ""
     bench_height: float = math.inf
     bench_width: float = 0.0
+    fall: float = 0.0
+    fall_direction: float | None = None
+    depth: float = 0.0
+    crest_width: float = 0.0
+    start_level: float | None = None
+    end_level: float | None = None
+    overlaps: Overlaps = Overlaps.REPLACE
+    stage: int | None = None
 
     def __post_init__(self) -> None:
         for setting in SETTINGS:
@@ -96,7 +113,7 @@ class Target:
                 continue
             subject = f"{self.name}: the {setting.in_a_sentence}"
             if not isinstance(setting.default, Choice):
-                require_positive(subject, value, setting.may_be_zero)
+                _check_number(subject, value, setting)
             elif value in list(type(setting.default)):
                 object.__setattr__(self, setting.field, type(setting.default)(value))
             else:
@@ -151,17 +168,52 @@ class Target:
         return self.kind == Kind.POLYGON and self.level != Level.GIVEN
 
 
+def _check_number(subject: str, value: float, setting: Setting) -> None:
+    if not setting.may_be_negative:
+        require_positive(subject, value, setting.may_be_zero)
+    elif not abs(value) < LARGEST_NUMBER:
+        raise InputError(f"{subject} must be a number, not {value:g}.")
+    if setting.is_whole and value != int(value):
+        raise InputError(f"{subject} must be a whole number, not {value:g}.")
+
+
+#: A position on the map.
+Place = tuple[float, float]
+
+
 class Note(NamedTuple):
-    """Something that the user must know about a target, given by its index."""
+    """Something that the user must know about a target, given by its index.
+
+    Attributes
+    ----------
+    place
+        Where the trouble is, unless it concerns the whole target.
+    """
 
     target: int
     text: str
     figures: str = ""
+    place: Place | None = None
 
 
-def notes_for(targets: Indices, text: str) -> list[Note]:
-    """The same note, once for each of these targets."""
-    return [Note(target, text) for target in np.unique(targets).tolist()]
+def notes_for(targets: Indices, text: str, places: Floats | None = None) -> list[Note]:
+    """The same note, once for each of these targets, at the first of its ``places``."""
+    if places is None:
+        return [Note(target, text) for target in np.unique(targets).tolist()]
+    return notes_at_worst(targets, np.zeros(len(targets)), places, text)
+
+
+def notes_at_worst(
+    targets: Indices,
+    size: Floats,
+    places: Floats,
+    text: str,
+    figures: Callable[[float], str] = lambda _: "",
+) -> list[Note]:
+    """A note for each of these targets, at its row of the greatest ``size``."""
+    worst = least_per_group(-size, targets)
+    rows = zip(targets[worst].tolist(), size[worst].tolist(), places[worst, :2].tolist())
+    return [Note(target, text, figures(most), (x, y)) for target, most, (x, y) in rows]
 
 
 def as_mesh(vertices: ArrayLike, faces: ArrayLike) -> tuple[Floats, Indices]:

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from .correction import Correction
     from .design.index import TargetIndex
     from .design.sampling import Samples
+    from .stage import Stage
 
 
 class Readings(NamedTuple):
@@ -40,7 +41,7 @@ class Readings(NamedTuple):
 
 
 class Terrain(ABC):
-    """The ground before correction.
+    """The ground before a correction, or before one of its stages.
 
     Attributes
     ----------
@@ -80,6 +81,10 @@ class Terrain(ABC):
     def earthworks(self, correction: Correction, progress: Progress) -> Iterator[Earthworks]:
         """What a correction moves, if the terrain can tell that without being rebuilt."""
         raise InputError("To balance a polygon on a mesh, use correct_mesh.")
+
+    @abstractmethod
+    def after(self, stage: Stage) -> Terrain:
+        """The ground once a stage has been built on it."""
 
     @abstractmethod
     def covers(self, points: Floats) -> Mask:

@@ -15,8 +15,14 @@ from .correction import Correction
 from .design import Design
 from .design.heights import simplified
 from .design.sampling import Samples, follow
-from .targets import HEIGHT_TOLERANCE
+from .targets import HEIGHT_TOLERANCE, Note, notes_at_worst
 
+_WALL = "it ends in a wall, at its maximum reach or the edge of the work area"
+_CUT_OFF = (
+    "its hills reach the edge of the terrain, so the volume is incomplete; extend the terrain, "
+    "use a smaller k, or set a maximum reach (MAX_REACH)"
+)
+_NOTABLE, _NOTABLE_SHARE = 0.1, 0.1  # metres, and of the correction
 _HALVINGS = 8
 _PLACES_PER_SIDE = 250
 _CHORD_SLACK = 0.003  # of the reach: the outline's chords lie this near to its arcs
@@ -24,10 +30,11 @@ _STEEPEST = 10  # a rise per unit of run that is still a slope
 
 
 class Walls(NamedTuple):
-    """For each target, the length of its walls and their greatest height."""
+    """For each target, the length of its walls and their greatest height; and notes of those."""
 
     length: Floats
     height: Floats
+    notes: list[Note]
 
 
 class _Limit(NamedTuple):
@@ -39,53 +46,70 @@ class _Limit(NamedTuple):
 
 
 def measure_walls(correction: Correction, progress: Progress) -> Walls:
-    """Walk along every limit, and see where the correction jumps across it."""
-    count = len(correction.design.layout)
-    length, height = np.zeros((2, count))
-    for limit in _limits(correction, progress.quiet()):
-        samples, across, slack = _samples_along(limit, correction.design)
+    """Walk along every limit, and see where the finished surface jumps across it."""
+    count = len(correction.targets)
+    terrain = correction.terrain
+    rows = [(np.empty((0, 2)), np.empty(0), np.empty(0))]
+    for limit, design in _limits(correction, progress.quiet()):
+        samples, across, slack = _samples_along(limit, design)
         places = samples.vertices[:, :2]
         inner, jump = _jumps(correction, places - across, places + across, progress.quiet())
         last_gap = 2 * slack / 2**_HALVINGS
-        wall = np.flatnonzero(jump > HEIGHT_TOLERANCE + _STEEPEST * last_gap)
-        target = correction.targets_at(inner[wall])
-        length += np.bincount(target, samples.length[wall] * correction.terrain.resolution, count)
-        height = np.maximum(height, greatest_per_group(jump[wall], target, count))
-    return Walls(length, height)
+        is_wall = jump > HEIGHT_TOLERANCE + _STEEPEST * last_gap
+        rows.append((inner[is_wall], jump[is_wall], samples.length[is_wall] * terrain.resolution))
+    places, jump, lengths = map(np.concatenate, zip(*rows))
+    target = correction.targets_at(places) if len(places) else np.empty(0, np.int64)
+    length = np.bincount(target, lengths, count).astype(float)
+    height = greatest_per_group(jump, target, count)
+
+    def with_size(note: Note) -> Note:
+        long, high = (terrain.metric.unit.length(size[note.target]) for size in (length, height))
+        return note._replace(figures=f"{long} long, up to {high} high")
+
+    return Walls(length, height, [*map(with_size, notes_at_worst(target, jump, places, _WALL))])
 
 
-def hills_at_the_edge(correction: Correction, progress: Progress) -> Floats:
-    """For each target, the height that its hills still have at the terrain's edge."""
-    terrain = correction.terrain
-    count = len(correction.targets)
-    highest = np.zeros(count)
+def cut_off_hills(correction: Correction, progress: Progress) -> list[Note]:
+    """Name the targets whose hills are still high at the terrain's edge."""
     if not BLENDS[correction.blend].fades:
-        return highest
-    just_inside = terrain.corners + 1e-6 * (terrain.corners.mean(axis=0) - terrain.corners)
-    for side in np.linspace(just_inside, np.roll(just_inside, -1, 0), _PLACES_PER_SIDE, axis=1):
-        places = side[correction.blender.reaches(side, side)]
-        ground = terrain.heights(places, progress)
-        fitted = correction.at_points(places, ground)
-        is_outside_targets = fitted.owner < 0
-        heights = np.nan_to_num(np.abs(fitted.heights - ground)) * is_outside_targets
-        if heights.any():
-            target = correction.blender.target_at(places)
-            highest = np.maximum(highest, greatest_per_group(heights, target, count))
-    return highest
+        return []
+    corners = correction.terrain.corners
+    unit = correction.terrain.metric.unit
+    just_inside = corners + 1e-6 * (corners.mean(axis=0) - corners)
+    edge = np.linspace(just_inside, np.roll(just_inside, -1, 0), _PLACES_PER_SIDE, axis=1)
+    notes = []
+    for stage in correction.stages:
+        places = np.vstack([side[stage.blender.reaches(side, side)] for side in edge])
+        if len(places) == 0:
+            continue
+        fit = stage.at_points(places, stage.terrain.heights(places, progress))
+        height = np.where(fit.owner < 0, np.abs(fit.heights - fit.ground), 0)
+        target = stage.blender.target_at(places)
+        share = _NOTABLE_SHARE * np.abs(stage.design.screening.correction[target])
+        is_high = height > np.maximum(share, _NOTABLE / unit.metres)
+        found = notes_at_worst(
+            target[is_high],
+            height[is_high],
+            places[is_high],
+            _CUT_OFF,
+            lambda most: f"{unit.length(most)} there",
+        )
+        notes += stage.renumbered(found)
+    return notes
 
 
-def _limits(correction: Correction, progress: Progress) -> list[_Limit]:
-    """Those at which this correction may end in a wall."""
-    design = correction.design
+def _limits(correction: Correction, progress: Progress) -> list[tuple[_Limit, Design]]:
+    """Those at which this correction may end in a wall, each with the design that it limits."""
     terrain = correction.terrain
+    designs = [stage.design for stage in correction.stages]
     traits = BLENDS[correction.blend]
     limits = []
     if not (traits.fades or traits.steps):
-        limits.append(_at_max_reach(design, progress))
-    if design.work_area is not None:
+        limits += [(_at_max_reach(design, progress), design) for design in designs]
+    if correction.work_area is not None:
         scale = terrain.metric.scale(terrain.corners.mean(axis=0))
-        limits.append(_Limit(design.work_area.outline, scale[None], np.zeros(1)))
-    return [limit for limit in limits if len(limit.outline)]
+        limits.append((_Limit(correction.work_area.outline, scale[None], np.zeros(1)), designs[0]))
+    return [(limit, design) for limit, design in limits if len(limit.outline)]
 
 
 def _samples_along(limit: _Limit, design: Design) -> tuple[Samples, Floats, Floats]:

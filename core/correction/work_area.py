@@ -56,3 +56,7 @@ class WorkArea:
         inside = np.zeros(window.shape, bool)
         inside[scan.row, scan.column] = True
         return inside
+
+    def is_same(self, other: WorkArea | None) -> bool:
+        """Whether another has the very same outline."""
+        return other is not None and np.array_equal(self.outline.vertices, other.outline.vertices)

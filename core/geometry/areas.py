@@ -77,7 +77,7 @@ def tidy_areas(rings: Chains, progress: Progress) -> Areas:
 def _convex_rings(rings: Chains) -> tuple[Chains, Mask]:
     """The rings closed, anticlockwise and from their westernmost vertex, and which are convex."""
     plan = rings.vertices[:, :2]
-    last = rings.starts + rings.sizes - 1
+    last = rings.ends
     is_closed = (plan[last] == plan[rings.starts]).all(axis=1) & (rings.sizes > 1)
     rings = rings.keeping(~marked(last[is_closed], len(plan)))
     plan = rings.vertices[:, :2]

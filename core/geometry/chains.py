@@ -68,6 +68,11 @@ class Chains:
         """The index of each chain's first vertex."""
         return np.cumsum(self.sizes) - self.sizes
 
+    @property
+    def ends(self) -> Indices:
+        """The index of each chain's last vertex."""
+        return self.starts + self.sizes - 1
+
     @cached_property
     def chain(self) -> Indices:
         """The chain of each vertex."""
@@ -188,6 +193,12 @@ def join_segments(start: Array, end: Array, successor: Indices | None = None) ->
         found = positions_in(head_keys[order], tail_keys)
         successor[tails[found >= 0]] = heads[order[found[found >= 0]]]
     return _paths(successor)
+
+
+def connected(pairs: Indices, count: int) -> Indices:
+    """A number for each of ``count`` items, the same for all that (2, n) ``pairs`` join."""
+    graph = coo_matrix((np.ones(pairs.shape[1]), tuple(pairs)), (count + 1, count + 1))
+    return connected_components(graph, directed=False)[1][:count]
 
 
 def _numbered(place: Indices) -> Indices:

@@ -1,4 +1,4 @@
-"""Polygons as lists of rings, outer ring first; the only module that uses Shapely."""
+"""Polygons as lists of rings, outer ring first. Only this module and `shapes` use Shapely."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from .rings import signed_area
 from .segments import project
 
 Rings = list[Array]
-_ARC_STEPS = 16  # a quarter circle; the chords then stay within 0.12% of the radius
+ARC_STEPS = 16  # a quarter circle; the chords then stay within 0.12% of the radius
 
 
 def without_repeats(chain: Array) -> Array:
@@ -48,7 +48,7 @@ def tidy_polygons(polygons: Sequence[Rings]) -> tuple[list[Rings], list[str]]:
             tidy.append(_oriented(rings))
         else:
             repairs.append(f"its outline was repaired ({verdict.split('[')[0].lower()})")
-            for part in _polygons_of(make_valid(shape)):
+            for part in polygons_of(make_valid(shape)):
                 tidy.append(_oriented([_with_heights(ring, rings) for ring in part]))
     return tidy, list(dict.fromkeys(repairs))
 
@@ -72,8 +72,8 @@ def widen(lines: Chains, radius: Floats, scale: Floats, progress: Progress = SIL
         progress.advance(parts[0] / len(lines))
         owner = lines.owner[parts[0]]
         shapes = [LineString(drawn[n]) if len(drawn[n]) > 1 else Point(drawn[n][0]) for n in parts]
-        strips = [shape.buffer(radius[owner], _ARC_STEPS) for shape in shapes]
-        for part in _polygons_of(unary_union(strips) if len(strips) > 1 else strips[0]):
+        strips = [shape.buffer(radius[owner], ARC_STEPS) for shape in shapes]
+        for part in polygons_of(unary_union(strips) if len(strips) > 1 else strips[0]):
             rings += part
             owners += [owner] * len(part)
             is_outer += [True] + [False] * (len(part) - 1)
@@ -86,7 +86,7 @@ def widen(lines: Chains, radius: Floats, scale: Floats, progress: Progress = SIL
 def union_outline(polygons: Sequence[Rings]) -> Chains:
     """The outline of all that some tidy polygons cover, in plan."""
     shapes = [Polygon(rings[0][:, :2], [hole[:, :2] for hole in rings[1:]]) for rings in polygons]
-    rings = [ring for part in _polygons_of(unary_union(shapes)) for ring in _oriented(part)]
+    rings = [ring for part in polygons_of(unary_union(shapes)) for ring in _oriented(part)]
     return _in_plan(rings, [0] * len(rings))
 
 
@@ -139,10 +139,11 @@ def _oriented(rings: Rings) -> Rings:
     return result
 
 
-def _polygons_of(shape: Any) -> list[Rings]:
+def polygons_of(shape: Any) -> list[Rings]:
+    """The polygons in any of Shapely's geometries."""
     if shape.geom_type == "Polygon" and not shape.is_empty:
         return [_rings_of(shape.wkb)]
-    return [rings for part in getattr(shape, "geoms", ()) for rings in _polygons_of(part)]
+    return [rings for part in getattr(shape, "geoms", ()) for rings in polygons_of(part)]
 
 
 def _rings_of(wkb: bytes) -> Rings:

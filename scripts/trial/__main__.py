@@ -48,6 +48,7 @@ def main() -> int:
     parser.add_argument("dem", type=Path)
     parser.add_argument("--designs", type=int, default=200, help="how many (200)")
     parser.add_argument("--first", type=int, default=0, help="the first seed (0)")
+    parser.add_argument("--every", type=int, default=1, help="the step between seeds (1)")
     parser.add_argument("--side", type=int, default=300, help="cells around each design (300)")
     parser.add_argument("--pictures", type=Path, default=Path("build/trial"), help="their folder")
     options = parser.parse_args()
@@ -56,7 +57,9 @@ def main() -> int:
     reader = RasterReader(source)
     _, dem = raster_site(reader, None, Progress())
     verdicts = []
-    for seed in range(options.first, options.first + options.designs):
+    for seed in range(
+        options.first, options.first + options.every * options.designs, options.every
+    ):
         for verdict in try_design(dem, seed, options.side):
             verdicts.append(verdict)
             if verdict.faults:

@@ -23,6 +23,7 @@ from ...core.correction import (
     Target,
     correct_array,
 )
+from ...core.correction.grading.sections import centred
 from ...core.correction.raster.live import LiveDesign
 from ...core.geometry.polygons import inside_rings
 from ...core.geometry.segments import project
@@ -78,7 +79,9 @@ class Run:
         if outcome.skipped:
             return may_hold, wanted
         if target.profile or target.section:
-            target = self.correction.design.layout.targets[self.correction.targets.index(target)]
+            target = centred(
+                self.correction.drawn[self.correction.targets.index(target)], self.terrain
+            )
         vertices = target.parts[0][0]
         near = self.grid.clip(self.grid.window_over(*bounds(vertices[:, :2])), margin=12)
         points = self.centres[near.slices].reshape(-1, 2)
@@ -218,7 +221,7 @@ def there_is_no_step(run: Run) -> Iterator[str]:
     sides = np.hypot(*(run.grid.axes * run.terrain.metric.scale(run.centres[0, 0])).T)
     is_thin = np.logical_or.reduce(
         [
-            cells & run.correction.design.index.is_traced[number]
+            cells & run.correction.stages[0].design.index.is_traced[number]
             for number, (cells, _) in enumerate(run.holders)
         ]
     )
@@ -260,7 +263,8 @@ def a_cropped_dem_gives_the_same(run: Run) -> Iterator[str]:
     """Only the triangulated blend depends on the DEM's corners."""
     reached = run.grid.whole.around(run.is_held | (np.abs(run.change) > 1e-6))
     # Where no level balances, the search has tried slopes that run on beyond the result's.
-    if run.blend == Blend.TRIANGULATED or reached is None or run.has_warned("no level balances"):
+    is_unbalanced = run.has_warned("no level balances") or run.has_warned("do not balance")
+    if run.blend == Blend.TRIANGULATED or reached is None or is_unbalanced:
         return
     window = run.grid.clip(reached, margin=3)
     difference = np.nanmax(np.abs(run.correct(window)[0] - run.after[window.slices]))

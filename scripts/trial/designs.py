@@ -10,7 +10,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from ...core.arrays import Floats
-from ...core.correction import Level, Mode, Profile, RasterTerrain, Target
+from ...core.correction import Level, Mode, Overlaps, Profile, RasterTerrain, Target
 
 
 class Site:
@@ -124,4 +124,61 @@ def sketch(site: Site) -> list[Target]:
     return [replace(road, name="Road", profile=profile, section=section)]
 
 
-DESIGNS: tuple[Callable[[Site], list[Target]], ...] = (pad, switchback, ditch, several, sketch)
+def whole_site(site: Site) -> list[Target]:
+    """A yard and the lot beside it, a building and a pond on it, a ditch across it, roads to it."""
+    rng = site.rng
+    cell = site.cell
+    centre = site.anywhere() / 3
+    heading = site.heading()
+    a, b = rng.uniform(16, 32, 2)
+
+    def drawn(places: Any, offset: float = 0) -> Floats:
+        on_map = site.on_map(centre + heading * np.array(places))
+        return np.column_stack([on_map, np.full(len(on_map), offset)])
+
+    def on_the_yard(offset: float) -> Floats:
+        middle = complex(rng.uniform(-a, a), rng.uniform(-b, b)) * 0.7
+        square = rng.uniform(4, 10) * site.heading() * 1j ** np.arange(4)
+        return drawn(middle + square, offset)
+
+    def pad_of(name: str, ring: Floats, **settings: Any) -> Target:
+        level = Level(int(rng.choice([1, 1, 2, 3, 4])))
+        return Target.polygon(ring, name=name, level=level, relative=True, **settings)
+
+    direction = rng.uniform(0, 360) if rng.random() < 0.5 else None
+    corners = [-a - 1j * b, a - 1j * b, a + 1j * b, -a + 1j * b]
+    yard = pad_of("Yard", drawn(corners), fall=rng.uniform(0, 3), fall_direction=direction)
+    lot = pad_of("Lot", drawn([corners[1], corners[1] + 14, corners[2] + 14, corners[2]]))
+    building = pad_of("Building", on_the_yard(rng.uniform(0.1, 1)))
+    depth = cell * rng.uniform(-0.6, 1.5)
+    pond = pad_of("Pond", on_the_yard(0), depth=depth, crest_width=cell * rng.random())
+    across = drawn(
+        [-a - 15 + 1j * rng.uniform(-b, b), 1j * rng.uniform(-b, b)], -rng.uniform(0.3, 1)
+    )
+    ditch = Target.line(across, name="Ditch", width=cell * rng.choice([0, 2]), relative=True)
+
+    gate = rng.uniform(-a, a) * 0.8 - 1j * b
+    bend = gate + complex(rng.uniform(-10, 10), -25)
+    end = gate + 1j * rng.choice([0, 5])  # on the yard's very edge, or inside it
+    paved: dict[str, Any] = {
+        "width": 4 * cell,
+        "profile": Profile.LEAST_EARTHWORKS,
+        "max_grade": 15,
+    }
+    road = Target.line(drawn([bend - 30 - 15j, bend, end]), name="Road", **paved)
+    branch = Target.line(drawn([bend, bend + 35 - 10j]), name="Branch", **paved)
+
+    others = [target for target in (lot, building, pond, ditch, road, branch) if rng.random() < 0.7]
+    settings = site.settings()
+    settings.pop("mode", None)
+    return [replace(t, overlaps=Overlaps.BUILD_ON, **settings) for t in (yard, *others)]
+
+
+DESIGNS: tuple[Callable[[Site], list[Target]], ...] = (
+    pad,
+    switchback,
+    ditch,
+    several,
+    sketch,
+    whole_site,
+)

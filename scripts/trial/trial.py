@@ -9,10 +9,12 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.correction import Blend, RasterTerrain
+from ...core.correction.build_order import is_staged
 from ...core.errors import InputError
 from ...core.grid import Grid, Window
 from .checks import CHECKS, Run
 from .designs import DESIGNS, Site
+from .stages import STAGED_CHECKS
 
 
 class Verdict(NamedTuple):
@@ -58,7 +60,8 @@ def try_design(dem: RasterTerrain, seed: int, side: int) -> Iterator[Verdict]:
             run = Run(terrain, targets, blend)
         except InputError:  # wholly in a void, which is rightly refused
             continue
-        faults = [fault for check in CHECKS for fault in check(run)]
+        checks = STAGED_CHECKS if is_staged(targets) else CHECKS
+        faults = [fault for check in checks for fault in check(run)]
         yield _verdict(f"{seed}: {design.__name__}, {blend.label.lower()}", run, faults)
 
 

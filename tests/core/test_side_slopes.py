@@ -14,6 +14,7 @@ from terrainfit.core.correction import (
     correct_array,
     correct_mesh,
 )
+from terrainfit.core.correction.blends.side_slopes import bands
 from terrainfit.core.correction.raster import daylight_lines, terrain
 from terrainfit.core.errors import InputError
 from terrainfit.core.grid import Grid
@@ -174,3 +175,27 @@ def test_a_line_without_width_has_both_its_faces_on_a_mesh(y):
     levee = Target.line([(40, y, 2), (120, y, 2)])
     tally = correct_mesh(*as_mesh(FLAT, 12), [levee], SLOPES, tolerance=0.15).tally
     assert tally.fill == pytest.approx(80 * 12 + 24 * np.pi, rel=0.015)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_design_that_is_followed_in_bands_gives_the_same(seed, monkeypatch):
+    """On a hillside, so that some slopes run on far beyond the first guess at their reach."""
+    rng = np.random.default_rng(seed)
+    ground = ROUGH + 0.3 * (Y - 80).clip(0)
+    dem = RasterTerrain.from_array(ground, GRID)
+    corners = rng.uniform(5, 140, (14, 2))
+    heights = dem.heights(corners + 4) + rng.uniform(-2, 2, 14)
+    targets = [pad(x, y, 8, z) for (x, y), z in zip(corners, heights)]
+    targets.append(Target.line([(20, 5, 1), (140, 155, 1)], width=3, relative=True))
+    points = rng.uniform(0, 160, (3000, 2))
+
+    def results():
+        after, tally = correct_array(ground, GRID, targets, Blend.SIDE_SLOPES)
+        between = Correction(dem, targets, Blend.SIDE_SLOPES)(points)
+        return after, between, [(o.cut, o.fill) for o in tally.outcomes], tally.warnings()
+
+    *whole, warnings = results()
+    monkeypatch.setattr(bands, "SAMPLES_PER_BAND", 100)
+    *banded, banded_warnings = results()
+    assert all(np.allclose(one, other, 0, 1e-6) for one, other in zip(whole, banded))
+    assert warnings == banded_warnings and "runs away" in str(warnings)

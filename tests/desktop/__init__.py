@@ -6,6 +6,8 @@ import shutil
 import subprocess
 from pathlib import Path
 
+from terrainfit.examples.site import make_site
+
 HERE = Path(__file__).resolve().parent
 
 
@@ -31,3 +33,13 @@ def run_desktop(folder, dem, **settings):
     done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=240)
     assert Path(folder, "found.json").exists(), done.stderr[-3000:]
     return json.loads(Path(folder, "found.json").read_text())
+
+
+def build_whole_site(folder, data, **settings):
+    """The tutorial's site, on the lidar of Slovenia if ``data`` has it, or on the example."""
+    dem, middle, level = Path(data, "slovenia_1m.tif"), [564_260, 146_420], "267.50"
+    if not dem.exists():
+        make_site(Path(folder, "example"))
+        dem, middle, level = Path(folder, "example", "ground.tif"), [500_160, 5_200_150], "208.00"
+    found = run_desktop(folder, dem, JOB="whole site", MIDDLE=str(middle), LEVEL=level, **settings)
+    return {**found, "dem": str(dem), "middle": middle, "level": float(level)}

@@ -1,6 +1,7 @@
 """Works the panel in a real QGIS Desktop, with mouse events. QGIS runs this with --code.
 
-The environment gives DEM, a FOLDER for the project, the screenshots and the result, and a THEME.
+The environment gives DEM, a FOLDER for the project, the screenshots and the result, a JOB and a
+THEME.
 """
 
 import json
@@ -19,6 +20,7 @@ from qgis.core import (
     QgsGeometry,
     QgsPointXY,
     QgsProject,
+    QgsRectangle,
     QgsVectorLayerUtils,
 )
 from qgis.PyQt.QtCore import QEvent, QEventLoop, QPoint, Qt, QTimer
@@ -60,6 +62,9 @@ def settle(panel, name):
         "own": sorted([o.target.kind, o.cut, o.fill] for o in tally.outcomes),
         "modes": sorted([o.target.kind, o.target.mode, o.cut, o.fill] for o in tally.outcomes),
         "message": panel.message.toolTip()[3:-4],
+        "troubles": [[t.headline, t.sentence, t.place] for t in panel.troubles.troubles],
+        "list": [panel.design.targets.item(n).text() for n in range(panel.design.targets.count())],
+        "spare width": panel.scroll_area.viewport().width() - panel.tabs.width(),
         "text": panel.totals.text(),
         "figures": panel.design.figures.text(),
         "section": panel.section.profile and panel.section.profile.along[-1],
@@ -126,15 +131,15 @@ def grade_a_site():
 
     for layer in iface.editableLayers():
         layer.commitChanges()
-    panel.own.settings.widgets["width"].setValue(7)
+    panel.layers.settings.widgets["width"].setValue(7)
     iface.actionSaveProject().trigger()
-    panel.blend.setCurrentIndex(0)
     iface.newProject(False)
+    panel.blend.setCurrentIndex(0)
     settle(panel, "closed")
-    found["widths"] = [panel.own.parameters()["LINE_WIDTH"]]
+    found["widths"] = [panel.layers.parameters()["LINE_WIDTH"]]
     iface.addProject(str(FOLDER / "site.qgz"))
     settle(panel, "reopened")
-    found["widths"].append(panel.own.parameters()["LINE_WIDTH"])
+    found["widths"].append(panel.layers.parameters()["LINE_WIDTH"])
     panel.made.connect(lambda results: found.update(results=results))
     QTest.mouseClick(panel.make_button, LEFT)
     wait_until(lambda: "results" in found)
@@ -153,6 +158,10 @@ def use_the_other_tools(panel):
     panel.design.offset.setValue(4)
     panel.design.settings.widgets["fill_slope"].setValue(50)
     settle(panel, "warned")
+    line = panel.troubles.visualItemRect(panel.troubles.item(0))
+    QTest.mouseClick(panel.troubles.viewport(), LEFT, pos=line.center())
+    settle(panel, "zoomed")
+    found["centre"] = canvas.center().x(), canvas.center().y()
     for layer in iface.editableLayers():
         layer.rollBack()
 
@@ -175,6 +184,9 @@ def upset_it(panel):
     iface.newProject(False)
     settle(panel, "closed-again")
     iface.addProject(str(FOLDER / "site.qgz"))
+    settle(panel, "last-blend")
+    found["blend"] = panel.blend.currentIndex()
+    panel.blend.setCurrentIndex(2)
     settle(panel, "reopened-again")
     use_the_other_tools(panel)
     start_preview()
@@ -225,6 +237,76 @@ def time_edits():
         }
 
 
+def type_in(widget, text):
+    widget.setFocus()
+    widget.selectAll()
+    QTest.keyClicks(widget, text)
+    QTest.keyClick(widget, Qt.Key.Key_Return)
+
+
+def build_a_whole_site():
+    """The tutorial's, with its yard at the typed LEVEL, around the MIDDLE."""
+    dem = iface.addRasterLayer(os.environ["DEM"], "Ground")
+    project.setFileName(str(FOLDER / "site.qgz"))
+    panel, middle = open_panel(), QgsPointXY(*json.loads(os.environ["MIDDLE"]))
+    form, style = panel.design, dem.renderer().type()
+    QTest.qWait(300)
+    canvas.setExtent(
+        QgsRectangle.fromCenterAndSize(QgsPointXY(middle.x(), middle.y() - 18), 200, 150)
+    )
+    settle(panel, "grey")
+    QTest.mouseClick(panel.relief, LEFT)
+
+    def add(tool, name, corners):
+        draw(panel, tool, middle, corners)
+        wait_until(lambda: not panel.previewer.is_busy)
+        type_in(form.name, name)
+
+    add("Pad", "Yard", [(-50, -30), (50, -30), (50, 35), (-50, 35)])
+    type_in(form.level, os.environ["LEVEL"])
+    type_in(form.settings.widgets["fall"], "1.5")
+    settle(panel, "yard")
+    add("Pad", "Building", [(5, 8), (40, 8), (40, 28), (5, 28)])
+    type_in(form.offset, "0.5")
+    add("Pond", "Pond", [(-42, 6), (-22, 4), (-14, 16), (-22, 29), (-42, 28)])
+    add("Channel", "Ditch", [(42, -5), (-20, -7), (-75, -12)])
+    add("Road", "Access road", [(80, -78), (35, -70), (20, -52), (20, -24)])
+    form.targets.setCurrentRow(0)
+    settle(panel, "site")
+    found["kept its style"] = dem.renderer().type() == style and panel.dem.currentLayer() is dem
+    found["contours"] = sum(len(picture.contours) for picture in panel.overlay.shown.pictures)
+    if os.environ.get("TIMING"):
+        return time_site_edits(panel)
+    panel.made.connect(lambda results: found.update(results=results))
+    QTest.mouseClick(panel.make_button, LEFT)
+    wait_until(lambda: "results" in found)
+    settle(panel, "made")
+    found["design"] = panel.algorithm_parameters()["DESIGN"]
+
+
+def time_site_edits(panel):
+    """Seconds from moving a corner of each target in turn to the map showing it."""
+    shown, delays = QEventLoop(), []
+    panel.updated.connect(shown.quit)
+    layers = project.mapLayersByName("Pads") + project.mapLayersByName("Lines")
+    for step in [0.2, -0.2] * 5:
+        for layer in layers:
+            for feature in list(layer.getFeatures()):
+                corner, start = feature.geometry().vertexAt(1), time.perf_counter()
+                layer.moveVertex(corner.x() + step, corner.y(), feature.id(), 1)
+                shown.exec()
+                canvas.viewport().repaint()
+                delays.append(time.perf_counter() - start)
+    found["edits"] = {"median": np.median(delays), "slowest": max(delays)}
+
+
+JOBS = {
+    "pad and road": lambda: upset_it(grade_a_site()),
+    "200 pads": time_edits,
+    "whole site": build_a_whole_site,
+}
+
+
 def main():
     sys.excepthook = lambda *error: found["errors"].append(
         "".join(traceback.format_exception(*error))
@@ -236,7 +318,7 @@ def main():
                 widget.hide()
         window.setGeometry(QApplication.primaryScreen().geometry())
         assert qgis.utils.loadPlugin("terrainfit") and qgis.utils.startPlugin("terrainfit")
-        time_edits() if os.environ.get("TIMING") else upset_it(grade_a_site())
+        JOBS[os.environ.get("JOB", "pad and road")]()
     except Exception:
         found["errors"].append(traceback.format_exc())
         window.grab().save(str(FOLDER / "failure.png"))

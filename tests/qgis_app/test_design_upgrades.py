@@ -18,6 +18,7 @@ from terrainfit.layers.design_file import TABLES, open_design, settings_of, vers
 from terrainfit.ui.panel.drawing import upgrade_design
 
 STORED = Path(__file__).parents[1] / "stored"
+NEXT = design_file.VERSION + 1
 
 
 def contents(path):
@@ -37,12 +38,12 @@ def old_design(tmp_path):
     return path
 
 
-def release_version_2(monkeypatch, migration=None):
+def release_the_next_version(monkeypatch, migration=None):
     def to_metres(store):
         store.ExecuteSQL('update pads set "offset" = "offset" / 100')
 
-    monkeypatch.setattr(design_file, "VERSION", 2)
-    monkeypatch.setitem(design_upgrades.MIGRATIONS, 2, migration or to_metres)
+    monkeypatch.setattr(design_file, "VERSION", NEXT)
+    monkeypatch.setitem(design_upgrades.MIGRATIONS, NEXT, migration or to_metres)
 
 
 def add_to_project(path):
@@ -60,13 +61,14 @@ def test_each_version_is_stored_and_the_last_has_every_setting():
     store = ogr.Open(str(STORED / f"design-{design_file.VERSION}.gpkg"))
     for kind, name in TABLES.items():
         stored = {field.GetName() for field in store.GetLayerByName(name).schema}
-        assert stored == {"name", "offset", *(setting.field for setting in settings_of(kind))}
+        settings = {setting.field for setting in settings_of(kind)}
+        assert stored == {"name", "offset", "height", "rank", *settings}
 
 
 def test_it_gives_the_same_ground_and_is_not_changed(old_design, tmp_path, monkeypatch):
     job = {"INPUT": write_raster(tmp_path / "dem.tif", np.full((100, 100), 50.0)), "METHOD": 2}
     first = run("correctterrain", DESIGN=shutil.copy(STORED / "design-1.gpkg", tmp_path), **job)
-    release_version_2(monkeypatch)
+    release_the_next_version(monkeypatch)
     before = old_design.read_bytes()
     later = run("correctterrain", DESIGN=old_design, **job)
     assert np.array_equal(read_raster(later.OUTPUT).values, read_raster(first.OUTPUT).values)
@@ -75,12 +77,12 @@ def test_it_gives_the_same_ground_and_is_not_changed(old_design, tmp_path, monke
 
 
 def test_the_panel_keeps_a_copy_and_the_new_setting_can_be_edited(old_design, monkeypatch):
-    release_version_2(monkeypatch)
+    release_the_next_version(monkeypatch)
     before, pads = contents(old_design), add_to_project(old_design)[Kind.POLYGON]
     assert "“site.v1.gpkg” is the design as it was" in upgrade_design()
     kept = old_design.with_name("site.v1.gpkg")
     assert (version_of(kept), contents(kept)) == (1, before)
-    assert version_of(old_design) == 2 and upgrade_design() == ""
+    assert version_of(old_design) == NEXT and upgrade_design() == ""
     assert column(pads, "offset") == [2]
 
     pads.startEditing()
@@ -90,7 +92,7 @@ def test_the_panel_keeps_a_copy_and_the_new_setting_can_be_edited(old_design, mo
 
 
 def test_unsaved_edits_are_not_lost_to_an_upgrade(old_design, monkeypatch):
-    release_version_2(monkeypatch)
+    release_the_next_version(monkeypatch)
     pads = add_to_project(old_design)[Kind.POLYGON]
     pads.startEditing()
     pads.changeAttributeValue(1, pads.fields().indexOf("name"), "Yard")
@@ -105,7 +107,7 @@ def test_an_upgrade_that_fails_leaves_the_design_as_it_was(old_design, monkeypat
         store.ExecuteSQL("delete from spots")
         store.ExecuteSQL("update no_such_table set x = 1")
 
-    release_version_2(monkeypatch, failing)
+    release_the_next_version(monkeypatch, failing)
     before = contents(old_design)
     with pytest.raises(TerrainFitError, match="cannot be upgraded"):
         design_upgrades.upgrade_in_place(old_design)
@@ -114,7 +116,7 @@ def test_an_upgrade_that_fails_leaves_the_design_as_it_was(old_design, monkeypat
 
 
 def test_an_earlier_copy_is_not_overwritten(old_design, monkeypatch):
-    release_version_2(monkeypatch)
+    release_the_next_version(monkeypatch)
     earlier = old_design.with_name("site.v1.gpkg")
     earlier.write_text("mine")
     assert design_upgrades.upgrade_in_place(old_design).name == "site.v1-2.gpkg"

@@ -47,18 +47,22 @@ def test_a_site_is_graded_with_the_mouse(tmp_path):
     for step in ("raised", "undone", "reopened", "made", "reopened-again"):
         assert found[step]["totals"] == pytest.approx(totals)
     assert f"Fill {totals[1]:,.0f} m³" in found["made"]["text"] and found["widths"] == [0, 7]
-    assert found["layers"] == ["Ground", "Lines", "Pads", "Spots", "corrected-1"]
+    assert found["layers"] == ["Boundary", "Ground", "Lines", "Pads", "Spots", "corrected-1"]
     assert Path(found["results"]["REPORT"]).is_file()
 
     _, _, channel, levee, spot = (row[2:] for row in found["others"]["modes"])
     assert levee[0] == channel[1] == spot[0] == 0 and min(levee[1], channel[0]) > 100
     assert spot[1] == pytest.approx(3 * np.pi, rel=0.3)
-    assert found["others"]["message"].startswith("“4. Channel”: it is drawn uphill")
-    assert "“5. Spot”" in found["warned"]["message"] and "Fill" in found["warned"]["figures"]
+    ((headline, sentence, place),) = found["others"]["troubles"]
+    assert headline == "“4. Channel”: drawn uphill" and "reverse the line" in sentence
+    assert place == pytest.approx((5e5 + 230, 52e5 - 215), abs=1)
+    assert "“5. Spot”" in str(found["warned"]["troubles"]) and "Fill" in found["warned"]["figures"]
+    assert found["centre"] == pytest.approx(found["warned"]["troubles"][0][2], abs=0.01)
+    assert found["blend"] == 0  # the design's, which was changed after the project was saved
 
     assert len(found["reprojected"]["own"]) == 2 and len(found["no-road"]["own"]) == 1
     assert found["closed"] is found["closed-again"] is None
-    assert found["left"] == ["Ground", "Lines", "Pads", "Spots"] and found["overlays"] == 0
+    assert found["left"] == found["layers"][:-1] and found["overlays"] == 0
 
 
 def test_a_stored_design_still_runs_and_a_newer_one_is_refused(tmp_path):
@@ -102,9 +106,9 @@ def panel(qgis_iface, tmp_path):
     dock.setParent(None)
     dock.named = {own.name(): own for own in QgsProject.instance().mapLayers().values()}
     for kind, name in zip(Kind, ("Pads", "Road", "Spots")):
-        dock.own.boxes[kind].setLayer(dock.named[name])
-    dock.own.settings.widgets["width"].setValue(8)
-    dock.tabs.setCurrentWidget(dock.own)
+        dock.layers.boxes[kind].setLayer(dock.named[name])
+    dock.layers.settings.widgets["width"].setValue(8)
+    dock.tabs.setCurrentWidget(dock.layers)
     dock.show()
     yield dock
     dock.shut_down()
@@ -122,11 +126,11 @@ def preview(panel):
 @pytest.mark.parametrize("blend", list(Blend))
 def test_own_layers_show_the_algorithms_totals(panel, blend):
     panel.blend.setCurrentIndex(blend)
-    panel.own.settings.widgets["k"].setValue(2.5)
-    panel.own.settings.widgets["fill_slope"].setValue(4)
+    panel.layers.settings.widgets["k"].setValue(2.5)
+    panel.layers.settings.widgets["fill_slope"].setValue(4)
     tally, result = preview(panel), run("correctterrain", **panel.algorithm_parameters())
     assert (tally.cut, tally.fill) == pytest.approx((result.CUT_VOLUME, result.FILL_VOLUME))
-    assert panel.own.settings.widgets["k"].isVisible() == (blend < 2)
+    assert panel.layers.settings.widgets["k"].isVisible() == (blend < 2)
 
 
 def test_cut_and_fill_stand_under_their_own_labels(panel):
@@ -140,7 +144,7 @@ def test_cut_and_fill_stand_under_their_own_labels(panel):
 
 def test_a_changed_setting_is_read_again(panel):
     first = preview(panel).fill
-    panel.own.settings.widgets["width"].setValue(12)
+    panel.layers.settings.widgets["width"].setValue(12)
     wider = preview(panel).fill
     assert wider != pytest.approx(first, rel=0.01)
     assert wider == pytest.approx(run("correctterrain", **panel.algorithm_parameters()).FILL_VOLUME)
@@ -172,6 +176,6 @@ def test_unsaved_edits_are_followed_and_bad_input_is_explained(panel):
     pads.rollBack()
     assert preview(panel).fill == pytest.approx(first)
     flat = QgsProject.instance().addMapLayer(QgsVectorLayer("Polygon", "<b>plan", "memory"))
-    panel.own.boxes[Kind.POLYGON].setLayer(flat)
+    panel.layers.boxes[Kind.POLYGON].setLayer(flat)
     assert preview(panel) is None and "“<b>plan” has no heights" in panel.message.text()
     assert panel.message.textFormat() == Qt.TextFormat.PlainText

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from qgis.core import (
     QgsApplication,
@@ -19,49 +19,96 @@ from qgis.core import (
 from qgis.PyQt.QtGui import QColor
 
 from ...core.errors import InputError
-from ...core.options import Choice, Kind, Level, Mode, Profile
+from ...core.options import Blend, Choice, Kind, Level, Mode, Overlaps, Profile
 from ...core.units import Unit
 from ...layers.compat import save_default_style
 from ...layers.crs import Crs
-from ...layers.design_file import NAME, OFFSET, TABLES, create_design, open_design, settings_of
+from ...layers.design_file import (
+    BOUNDARY,
+    HEIGHT,
+    NAME,
+    OFFSET,
+    RANK,
+    TABLES,
+    create_design,
+    open_boundary,
+    open_design,
+    settings_of,
+)
 from ...layers.design_upgrades import is_outdated, upgrade_in_place
 from ..styles import ORANGE, outline
 from ..translation import tr
 
 OFFSET_LABEL = "Raise by"
+HEIGHT_LABEL = "Level"
 _MARK = "terrainfit/design"  # the property by which a project's layers are known again
+_LENGTHS = ("width", "depth", "crest_width", OFFSET)
+_BOUNDARY_COLOUR = (120, 60, 160)
 
-#: What each tool draws, and the fields that it starts with. Lengths are in metres.
-TOOLS: dict[str, tuple[Kind, dict[str, Any]]] = {
-    "Pad": (Kind.POLYGON, {"level": Level.MEAN_GROUND}),
-    "Road": (Kind.LINE, {"profile": Profile.LEAST_EARTHWORKS, "width": 6.0}),
-    "Levee": (
+
+class Tool(NamedTuple):
+    """What a tool draws, the fields that it starts with (lengths in metres), and its help."""
+
+    kind: Kind
+    fields: dict[str, Any]
+    help: str
+
+
+BOUNDARY_TOOL = "Boundary"
+TOOLS = {
+    "Pad": Tool(Kind.POLYGON, {"level": Level.MEAN_GROUND}, "A yard, or a building's pad."),
+    "Pond": Tool(
+        Kind.POLYGON,
+        {"level": Level.MEAN_GROUND, "depth": 1.5, "crest_width": 1.0},
+        "Draw the top of its bank.",
+    ),
+    "Road": Tool(
+        Kind.LINE,
+        {"profile": Profile.LEAST_EARTHWORKS, "width": 6.0},
+        "Draw its centre line. End it on a pad to meet that.",
+    ),
+    "Levee": Tool(
         Kind.LINE,
         {"profile": Profile.STRAIGHT, "width": 3.0, OFFSET: 2.0, "mode": Mode.FILL_ONLY},
+        "Draw its crest.",
     ),
-    "Channel": (
+    "Channel": Tool(
         Kind.LINE,
         {"profile": Profile.DOWNHILL, "width": 2.0, OFFSET: -1.0, "mode": Mode.CUT_ONLY},
+        "A ditch or a stream. Draw it the way that the water runs.",
     ),
-    "Spot": (Kind.POINT, {OFFSET: 1.0}),
+    "Spot": Tool(Kind.POINT, {OFFSET: 1.0}, "A spot height."),
+    BOUNDARY_TOOL: Tool(
+        Kind.POLYGON, {}, "Nothing changes outside it: slopes end there in a wall."
+    ),
 }
 
 
+def _marked_layers() -> dict[str, QgsVectorLayer]:
+    layers = QgsProject.instance().mapLayers().values()
+    return {layer.customProperty(_MARK): layer for layer in layers if layer.isValid()}
+
+
 def design_layers() -> dict[Kind, QgsVectorLayer]:
-    """Those of the project's design that are still in it."""
-    marked = {
-        layer.customProperty(_MARK): layer for layer in QgsProject.instance().mapLayers().values()
-    }
-    return {
-        kind: marked[name]
-        for kind, name in TABLES.items()
-        if name in marked and marked[name].isValid()
-    }
+    """The layers of targets of the project's design that are still in it."""
+    marked = _marked_layers()
+    return {kind: marked[name] for kind, name in TABLES.items() if name in marked}
+
+
+def boundary_layer() -> QgsVectorLayer | None:
+    """That of the project's design, if it is in the project."""
+    return _marked_layers().get(BOUNDARY)
+
+
+def all_design_layers() -> list[QgsVectorLayer]:
+    """Its targets and its boundary."""
+    marked = _marked_layers()
+    return [marked[name] for name in (*TABLES.values(), BOUNDARY) if name in marked]
 
 
 def design_path() -> Path | None:
     """The file of the project's design, if it has one."""
-    layers = list(design_layers().values())
+    layers = all_design_layers()
     return Path(layers[0].source().split("|")[0]) if layers else None
 
 
@@ -76,21 +123,20 @@ def free_path(stem: str, *suffixes: str) -> Path:
     return next(path for path in paths if not any(path.with_suffix(s).exists() for s in suffixes))
 
 
-def add_design(crs: Crs, unit: Unit) -> dict[Kind, QgsVectorLayer]:
-    """The project's design, with any layers that it lacks added."""
-    present = design_layers()
+def add_design(crs: Crs, unit: Unit, blend: Blend) -> None:
+    """Give the project a design if it has none, and add any of its layers that it lacks."""
     path = design_path()
-    project = QgsProject.instance()
-    if len(present) == len(TABLES):
-        return present
     if path is None:
-        create_design(path := free_path("design", ".gpkg"), crs, unit)
+        create_design(path := free_path("design", ".gpkg"), crs, unit, blend)
+    if boundary_layer() is None:
+        _add(open_boundary(path), BOUNDARY, outline(_BOUNDARY_COLOUR, opacity=0))
+    present = design_layers()
+    if len(present) == len(TABLES):
+        return
     for kind, layer in open_design(path).items():
         if kind not in present:
-            _dress(layer, kind)
-            project.addMapLayer(layer, False)
-            project.layerTreeRoot().insertLayer(0, layer)
-    return design_layers()
+            _label_fields(layer, kind)
+            _add(layer, TABLES[kind], _symbol(layer, kind))
 
 
 def upgrade_design() -> str:
@@ -111,29 +157,35 @@ def upgrade_design() -> str:
     return f"“{path.name}” was upgraded for this release. “{kept.name}” is the design as it was."
 
 
-def start_drawing(iface: Any, tool: str, crs: Crs, unit: Unit) -> None:
-    """Hand over to QGIS's own digitising, for a terrain with heights in ``unit``."""
-    kind, given = TOOLS[tool]
-    layer = add_design(crs, unit)[kind]
-    values = {
-        setting.field: None if setting.is_optional else setting.default
-        for setting in settings_of(kind)
-    }
-    values.update({NAME: tr(tool), OFFSET: 0.0})
-    for field, value in {**values, **given}.items():
-        if field in ("width", OFFSET):
+def layer_for(tool: str, unit: Unit) -> QgsVectorLayer:
+    """The design's layer that a tool draws into, ready for editing, with that tool's defaults."""
+    kind, given, _ = TOOLS[tool]
+    values: dict[str, Any] = {NAME: tr(tool)}
+    if tool == BOUNDARY_TOOL:
+        layer = _marked_layers()[BOUNDARY]
+    else:
+        layer = design_layers()[kind]
+        for setting in settings_of(kind):
+            values[setting.field] = None if setting.is_optional else setting.default
+        values.update({OFFSET: 0.0, "overlaps": Overlaps.BUILD_ON, **given})
+    for field, value in values.items():
+        if field in _LENGTHS and value is not None:
             value = round(value / unit.metres, 1)
         literal = QgsExpression.quotedValue(int(value) if isinstance(value, Choice) else value)
         layer.setDefaultValueDefinition(layer.fields().indexOf(field), QgsDefaultValue(literal))
+    start_editing(layer)
+    return layer
+
+
+def start_editing(layer: QgsVectorLayer) -> None:
+    """Refuse a layer that cannot be edited."""
     if not (layer.isEditable() or layer.startEditing()):
         raise InputError(f"“{layer.name()}” cannot be edited; check that its file may be written.")
-    iface.setActiveLayer(layer)
-    iface.actionAddFeature().trigger()
 
 
 def save_design() -> Path | None:
     """Write the design's edits to its file, and return that."""
-    for layer in design_layers().values():
+    for layer in all_design_layers():
         if layer.isModified() and not layer.commitChanges(False):
             raise InputError(f"“{layer.name()}” cannot be saved: {' '.join(layer.commitErrors())}")
     return design_path()
@@ -144,6 +196,8 @@ def _label_fields(layer: QgsVectorLayer, kind: Kind) -> None:
     layer.setEditorWidgetSetup(fields.indexOf("fid"), QgsEditorWidgetSetup("Hidden", {}))
     layer.setFieldAlias(fields.indexOf(NAME), tr("Name"))
     layer.setFieldAlias(fields.indexOf(OFFSET), tr(OFFSET_LABEL))
+    layer.setFieldAlias(fields.indexOf(HEIGHT), tr(HEIGHT_LABEL))
+    layer.setFieldAlias(fields.indexOf(RANK), tr("Order"))
     for setting in settings_of(kind):
         index = fields.indexOf(setting.field)
         layer.setFieldAlias(index, tr(setting.label))
@@ -152,19 +206,26 @@ def _label_fields(layer: QgsVectorLayer, kind: Kind) -> None:
             layer.setEditorWidgetSetup(index, QgsEditorWidgetSetup("ValueMap", {"map": options}))
 
 
-def _dress(layer: QgsVectorLayer, kind: Kind) -> None:
-    """Give a layer its style and its form, and keep those in its file too."""
-    layer.setCustomProperty(_MARK, TABLES[kind])
-    _label_fields(layer, kind)
+def _symbol(layer: QgsVectorLayer, kind: Kind) -> QgsSymbol:
+    if kind == Kind.POLYGON:
+        return outline(ORANGE)
+    symbol = QgsSymbol.defaultSymbol(layer.geometryType())
+    symbol.setColor(QColor(*ORANGE))
+    return symbol
+
+
+def _add(layer: QgsVectorLayer, table: str, symbol: QgsSymbol) -> None:
+    """Put a layer on top of the project, with a style that is kept in its file too."""
+    if not layer.isValid():
+        raise InputError(f"The design has no layer “{table}”; remove it from the project.")
+    layer.setCustomProperty(_MARK, table)
     form = layer.editFormConfig()
     suppression: Any = QgsEditFormConfig.FeatureFormSuppress
     form.setSuppress(suppression.SuppressOn)
     layer.setEditFormConfig(form)
-    symbol = (
-        outline(ORANGE) if kind == Kind.POLYGON else QgsSymbol.defaultSymbol(layer.geometryType())
-    )
-    if kind != Kind.POLYGON:
-        symbol.setColor(QColor(*ORANGE))
     renderer: Any = layer.renderer()
     renderer.setSymbol(symbol)
-    save_default_style(layer, TABLES[kind])
+    save_default_style(layer, table)
+    project = QgsProject.instance()
+    project.addMapLayer(layer, False)
+    project.layerTreeRoot().insertLayer(0, layer)

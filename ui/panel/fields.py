@@ -10,8 +10,6 @@ from qgis.PyQt.QtCore import pyqtSignal
 from qgis.PyQt.QtWidgets import (
     QCheckBox,
     QComboBox,
-    QDoubleSpinBox,
-    QFormLayout,
     QLineEdit,
     QWidget,
 )
@@ -19,18 +17,23 @@ from qgis.PyQt.QtWidgets import (
 from ...core.options import SETTINGS, Blend, Choice, Kind, Setting
 from ...layers.compat import is_null
 from ..translation import tr
+from .widgets import OptionalNumber, compact, narrow_form, spin_box
 
 
 class SettingsForm(QWidget):
-    """Emits ``edited`` with a setting's field and its new value, which is None if left empty."""
+    """Emits ``edited`` with a setting's field and its new value, which is None if left empty.
+
+    ``first_rows`` are labels and widgets to stand above the settings.
+    """
 
     edited = pyqtSignal(str, object)
 
-    def __init__(self) -> None:
+    def __init__(self, first_rows: Sequence[tuple[str, QWidget]] = ()) -> None:
         super().__init__()
-        self._layout = QFormLayout(self)
-        self.more = QCheckBox(tr("Advanced"))
+        self._first_rows = first_rows
+        self._layout = narrow_form(self)
         self._layout.setContentsMargins(0, 0, 0, 0)
+        self.more = QCheckBox(tr("Advanced"))
         self.widgets = {setting.field: self._widget(setting) for setting in SETTINGS}
         self._shown: tuple[Sequence[Kind], Blend] = ((), Blend.SMOOTH)
         self.more.toggled.connect(self._arrange)
@@ -53,11 +56,15 @@ class SettingsForm(QWidget):
                 row.labelItem.widget().hide()
                 row.labelItem.widget().deleteLater()
         wanted = [s for s in SETTINGS if s.kind in (None, *kinds) and blend in (s.blends or Blend)]
-        self._add_rows([setting for setting in wanted if not setting.is_advanced])
+        everyday = [setting for setting in wanted if setting.is_everyday or not setting.is_advanced]
+        for label, widget in self._first_rows:
+            layout.addRow(label, widget)
+            widget.show()
+        self._add_rows(everyday)
         layout.addRow(self.more)
         self.more.show()
         if self.more.isChecked():
-            self._add_rows([setting for setting in wanted if setting.is_advanced])
+            self._add_rows([setting for setting in wanted if setting not in everyday])
 
     def _add_rows(self, settings: Sequence[Setting]) -> None:
         for setting in settings:
@@ -77,6 +84,8 @@ class SettingsForm(QWidget):
             widget.blockSignals(True)
             if isinstance(widget, QComboBox):
                 widget.setCurrentIndex(int(value))
+            elif isinstance(widget, OptionalNumber):
+                widget.setValue(value)
             elif isinstance(widget, QLineEdit):
                 widget.setText(widget.text() if widget.hasFocus() else value)
             else:
@@ -87,6 +96,8 @@ class SettingsForm(QWidget):
         widget = self.widgets[setting.field]
         if isinstance(widget, QComboBox):
             return widget.currentIndex()
+        if isinstance(widget, OptionalNumber):
+            return widget.value()
         value = widget.text() if isinstance(widget, QLineEdit) else widget.value()
         return None if setting.is_optional and not value else value
 
@@ -99,26 +110,17 @@ class SettingsForm(QWidget):
         elif isinstance(setting.default, str):
             widget = QLineEdit(self)
             signal = widget.editingFinished
+        elif setting.default is None:
+            widget = OptionalNumber(tr(setting.if_empty), self, setting.is_whole)
+            signal = widget.entered
+        elif setting.may_be_negative:
+            widget = spin_box(-99_999, self)
+            signal = widget.valueChanged
         else:
             widget = spin_box(0 if setting.may_be_zero or setting.is_optional else 0.01, self)
-            widget.setSpecialValueText(tr("None") if setting.is_optional else "")
+            widget.setSpecialValueText(tr(setting.if_empty) if setting.is_optional else "")
             signal = widget.valueChanged
         signal.connect(lambda *_: self.edited.emit(setting.field, self._value(setting)))
         widget.setToolTip(tr(setting.help))
         widget.hide()
         return widget
-
-
-def spin_box(least: float, parent: QWidget | None = None) -> QDoubleSpinBox:
-    """A number in steps of a half, which is not sent on while it is being typed."""
-    box = QDoubleSpinBox(parent)
-    box.setRange(least, 99_999)
-    box.setSingleStep(0.5)
-    box.setKeyboardTracking(False)
-    return box
-
-
-def compact(box: Any) -> Any:
-    """A combo box that does not widen the panel to fit its longest entry."""
-    box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
-    return box

@@ -8,11 +8,12 @@ from typing import Any
 from qgis.core import QgsMapLayerProxyModel, QgsProject, QgsVectorLayer
 from qgis.gui import QgsFieldComboBox, QgsMapLayerComboBox
 from qgis.PyQt.QtCore import pyqtSignal
-from qgis.PyQt.QtWidgets import QCheckBox, QFormLayout, QHBoxLayout, QWidget
+from qgis.PyQt.QtWidgets import QCheckBox, QHBoxLayout, QWidget
 
 from ...core.options import SETTINGS, Kind
 from ..translation import tr
-from .fields import SettingsForm, compact
+from .fields import SettingsForm
+from .widgets import compact, narrow_form
 
 _LAYERS = {
     Kind.POLYGON: ("Target polygons", QgsMapLayerProxyModel.Filter.PolygonLayer),
@@ -30,9 +31,10 @@ class LayersForm(QWidget):
         super().__init__()
         self.boxes = {kind: compact(QgsMapLayerComboBox()) for kind in _LAYERS}
         self.fields = {kind: compact(QgsFieldComboBox()) for kind in _LAYERS}
-        self.relative = QCheckBox(tr("Heights are offsets from the ground"))
+        self.relative = QCheckBox(tr("Heights are offsets"))
+        self.relative.setToolTip(tr("They are measured from the ground."))
         self.settings = SettingsForm()
-        layout = QFormLayout(self)
+        layout = narrow_form(self)
         for kind, (label, layer_filter) in _LAYERS.items():
             box = self.boxes[kind]
             field = self.fields[kind]

@@ -16,6 +16,7 @@ from qgis.core import (
 
 from ..styles import shaded_relief
 from .drawing import free_path
+from .relief import add_above, relief_layers
 
 ALGORITHM = "terrainfit:correctterrain"
 
@@ -59,12 +60,11 @@ class Making:
 
     def _finish(self, succeeded: bool, results: dict[str, Any]) -> None:
         self.is_running = False
-        project = QgsProject.instance()
-        dem = project.layerTreeRoot().findLayer(self._dem)  # gone if the project was closed
-        if succeeded and dem is not None and not self._feedback.isCanceled():
+        if succeeded and not self._feedback.isCanceled():
             layer = QgsRasterLayer(results["OUTPUT"], self._name)
             shaded_relief(layer)
-            project.addMapLayer(layer, False)
-            group: Any = dem.parent()
-            group.insertLayer(group.children().index(dem), layer)
+            covering = [
+                relief.id() for relief in relief_layers() if relief.renderer().type() == "hillshade"
+            ]
+            add_above([*covering, self._dem][0], layer)
         self._when_done(results if succeeded else {}, self._feedback.errors)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from qgis.core import QgsCoordinateTransform, QgsPointXY, QgsProject, QgsRectangle
 from qgis.gui import QgsMapCanvas, QgsMapCanvasItem
 from qgis.PyQt.QtCore import QPointF, QRectF, Qt
@@ -16,14 +17,15 @@ from ...core.options import Kind
 from ...layers.compat import QgsCsException
 from ...layers.crs import Crs
 from ..styles import ORANGE
+from ..translation import tr
 from .task import Shown
 
-_SMALLEST_DASHED = 24  # pixels
+_SMALLEST_DASHED, _SMALLEST_LABELLED = 24, 40  # pixels
 _WARNING = QColor(255, 205, 0)
 
 
 class Overlay(QgsMapCanvasItem):
-    """The new relief with its cut and fill, the daylight lines, the targets, and their warnings."""
+    """The new relief and its contours, the daylight lines, the targets, and their warnings."""
 
     def __init__(self, canvas: QgsMapCanvas) -> None:
         super().__init__(canvas)
@@ -67,11 +69,18 @@ class Overlay(QgsMapCanvasItem):
 
     def _draw(self, painter: QPainter, shown: Shown) -> None:
         on_screen = self._projection()
+
+        def spot(place: Any) -> QPointF:
+            return on_screen(np.array([place])).boundingRect().topLeft()
+
         painter.setRenderHints(
             QPainter.RenderHint.Antialiasing | QPainter.RenderHint.SmoothPixmapTransform
         )
-        for corners, image in shown.pictures:
+        painter.setPen(QPen(QColor(25, 25, 25, 170), 0))  # hairlines are by far the quickest
+        for corners, image, contours in shown.pictures:
             _draw_image(painter, on_screen(corners), image)
+            for contour in contours:
+                painter.drawPolyline(on_screen(contour))
         painter.setPen(QPen(QColor(20, 20, 20), 1.2, Qt.PenStyle.DashLine))
         screen = QRectF(self._picture.rect())
         for line in map(on_screen, shown.daylight):
@@ -81,9 +90,23 @@ class Overlay(QgsMapCanvasItem):
         if self._section is not None:
             painter.setPen(QPen(QColor(0, 140, 90), 2))
             painter.drawPolyline(on_screen(self._section))
+        labelled = []
         for outcome in shown.tally.outcomes:
             chains = [on_screen(chain) for part in outcome.target.parts for chain in part]
             _draw_target(painter, outcome, chains, outcome is shown.selected)
+            if outcome.level is not None and chains[0].boundingRect().width() > _SMALLEST_LABELLED:
+                labelled.append(outcome)
+        taken: list[QRectF] = []
+        for outcome in reversed(labelled):  # those on top have first choice of a place
+            _draw_level(painter, outcome, spot(outcome.centroid), taken)
+        for trouble in shown.troubles:
+            if trouble.place is not None:
+                _warning_sign(painter, spot(trouble.place))
+        if shown.pictures:
+            caption = f"{tr('Proposed contours every')} {shown.tally.unit.length(shown.interval)}"
+            box = _box_around(painter, caption)
+            box.moveBottomLeft(screen.bottomLeft() + QPointF(4, -4))
+            _draw_label(painter, caption, box)
 
     def _projection(self) -> Callable[[Floats], QPolygonF]:
         """What takes points from the DEM's CRS to the screen, for one drawing."""
@@ -120,8 +143,30 @@ def _draw_target(
         painter.drawPolyline(chain)
         if outcome.target.kind == Kind.POINT:
             painter.drawEllipse(chain[0], 3, 3)
-    if chains and (outcome.notes or outcome.skipped):
-        _warning_sign(painter, chains[0][0])
+
+
+def _draw_level(
+    painter: QPainter, outcome: Outcome, centroid: QPointF, taken: list[QRectF]
+) -> None:
+    """A pad's level, clear of the labels whose boxes are ``taken``."""
+    text = f"{outcome.level:,.2f}"
+    box = _box_around(painter, text)
+    box.moveCenter(centroid)
+    while any(box.intersects(other) for other in taken):
+        box.translate(0, -box.height())
+    taken.append(box)
+    _draw_label(painter, text, box)
+
+
+def _box_around(painter: QPainter, text: str) -> QRectF:
+    metrics = painter.fontMetrics()
+    return QRectF(0, 0, metrics.horizontalAdvance(text) + 6, metrics.height())
+
+
+def _draw_label(painter: QPainter, text: str, box: QRectF) -> None:
+    painter.fillRect(box, QColor(255, 255, 255, 215))
+    painter.setPen(QColor(20, 20, 20))
+    painter.drawText(box, Qt.AlignmentFlag.AlignCenter, text)
 
 
 def _as_line(points: Floats) -> QPolygonF:

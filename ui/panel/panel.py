@@ -3,23 +3,22 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from html import escape
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from qgis.core import QgsMapLayerProxyModel, QgsPointXY, QgsProject, QgsVectorLayer
+from qgis.core import QgsMapLayerProxyModel, QgsPointXY, QgsProject, QgsRectangle, QgsVectorLayer
 from qgis.gui import QgsDockWidget, QgsMapLayerComboBox, QgsScrollArea
 from qgis.PyQt.QtCore import Qt, QUrl, pyqtSignal
 from qgis.PyQt.QtWidgets import (
     QComboBox,
-    QFormLayout,
     QHBoxLayout,
     QLabel,
     QPushButton,
     QTabWidget,
+    QToolButton,
     QVBoxLayout,
     QWidget,
 )
@@ -27,24 +26,29 @@ from qgis.PyQt.QtWidgets import (
 from ...core.arrays import Floats
 from ...core.correction import Blend, Kind, Outcome
 from ...core.errors import InputError, TerrainFitError
-from ...core.units import METRE, Unit
+from ...core.units import METRE, Unit, round_step
 from ...layers.compat import QgsCsException
 from ...layers.crs import Crs
-from ...layers.design_file import unit_warning
 from ...layers.rasters import RasterSource
+from ...layers.sources import snapshot
 from ..translation import tr
-from .drawing import design_layers, design_path, save_design, start_drawing, upgrade_design
-from .fields import compact
+from . import arranging
+from .drawing import add_design, boundary_layer, design_layers, design_path, layer_for, save_design
 from .form import LayersForm
 from .making import Making
+from .open_design import OpenDesign
 from .overlay import Overlay
 from .previewing import Previewer
+from .relief import add_relief, relief_layers, remove_relief
 from .section import SectionTool, SectionView
-from .selected import DesignForm, plain_label
+from .selected import DesignForm
 from .task import Request, Shown
+from .troubles import Trouble, TroubleList
+from .widgets import compact, narrow_form, plain_label
 
 _ENTRY = ("TerrainFit", "panel")  # in the project file
 _LONGEST_MESSAGE = 260
+_ZOOMED_CELLS = 80  # across the map, around a warning
 
 
 class Panel(QgsDockWidget):
@@ -60,8 +64,7 @@ class Panel(QgsDockWidget):
         self._canvas = iface.mapCanvas()
         self._unit = METRE
         self._section_line: Floats | None = None
-        self._known_design: Path | None = None
-        self._unit_warnings: dict[tuple[Path, Unit], str] = {}
+        self._design_file: OpenDesign | None = None
         self._making: Making | None = None
         self.overlay = Overlay(self._canvas)
         self._section_tool = SectionTool(self._canvas)
@@ -82,10 +85,15 @@ class Panel(QgsDockWidget):
             (self.visibilityChanged, refresh),
             (self.dem.layerChanged, self._forget_section),
             (self.blend.currentIndexChanged, refresh),
+            (self.blend.currentIndexChanged, self._keep_blend),
+            (self.relief.clicked, self._toggle_relief),
+            (self.troubles.chosen, self._zoom_to),
             (self.tabs.currentChanged, refresh),
-            (self.own.changed, refresh),
-            (self.design.targets.activated, self._forget_section),
+            (self.layers.changed, refresh),
+            (self.design.targets.chosen, self._forget_section),
             (self.design.toolChosen, self._draw),
+            (self.design.takeChosen, self._take),
+            (self.design.failed, self._say),
             (self.previewer.shown, self._show),
             (self.previewer.working, self._show_working),
             (self._section_tool.drawn, self._set_section),
@@ -108,12 +116,13 @@ class Panel(QgsDockWidget):
     def algorithm_parameters(self) -> dict[str, Any]:
         """What makes Correct terrain do as the preview does, once the design is saved."""
         dem = self.dem.currentLayer()
-        targets = {"DESIGN": str(design_path())} if self._is_drawn else self.own.parameters()
+        targets = {"DESIGN": str(design_path())} if self._is_drawn else self.layers.parameters()
         return {"INPUT": dem and dem.id(), "METHOD": self.blend.currentIndex(), **targets}
 
     def restore(self, *_: object) -> None:
         """Show the state that is saved with the project."""
         project = QgsProject.instance()
+        self._design_file = None
         state = {}
         with suppress(ValueError):
             state = json.loads(project.readEntry(*_ENTRY)[0])
@@ -121,8 +130,8 @@ class Panel(QgsDockWidget):
             self.dem.setLayer(dem)
         self.blend.setCurrentIndex(state.get("METHOD", int(Blend.SIDE_SLOPES)))
         self.tabs.setCurrentIndex(state.get("tab", 0))
-        self.own.restore(state)
-        self._link.clear()
+        self.layers.restore(state)
+        self._tell("")
         self._forget_section()
 
     @property
@@ -136,10 +145,15 @@ class Panel(QgsDockWidget):
         self.dem.setExcludedProviders(["wms", "arcgismapserver"])
         self.blend.addItems(map(tr, Blend.labels()))
         self.design = DesignForm(self._iface)
-        self.own = LayersForm()
+        self.layers = LayersForm()
         self.tabs = QTabWidget()
         self.tabs.addTab(self.design, tr("Draw"))
-        self.tabs.addTab(self.own, tr("Your layers"))
+        self.tabs.addTab(self.layers, tr("Your layers"))
+        self.relief = QToolButton()
+        self.relief.setText(tr("Relief"))
+        self.relief.setCheckable(True)
+        self.relief.setToolTip(tr("Add shaded relief and contours; the DEM keeps its own style."))
+        self.troubles = TroubleList()
         self.section = SectionView()
         self.totals = plain_label()
         self.message = plain_label()
@@ -147,19 +161,24 @@ class Panel(QgsDockWidget):
         self.section_button = QPushButton(tr("Section"))
         self.section_button.setToolTip(tr("Click both ends of a line on the map."))
         self.make_button = QPushButton(tr("Make the DEM and report"))
-        self._link = QLabel()
-        self._link.setOpenExternalLinks(True)
-        self._link.setTextFormat(Qt.TextFormat.RichText)
-        self._link.setWordWrap(True)
+        self.news = QLabel()
+        self.news.setOpenExternalLinks(True)
+        self.news.setTextFormat(Qt.TextFormat.RichText)
+        self.news.setWordWrap(True)
 
-        scroll = QgsScrollArea()
-        top = QFormLayout()
+        self.scroll_area = scroll = QgsScrollArea()
+        top = narrow_form()
+        ground = QHBoxLayout()
+        ground.addWidget(self.dem, 1)
+        ground.addWidget(self.relief)
         buttons = QHBoxLayout()
         scroll.setWidget(self.tabs)
         scroll.setWidgetResizable(True)
         scroll.setFrameStyle(0)
-        scroll.setMinimumWidth(42 * self.fontMetrics().averageCharWidth() + 40)
-        top.addRow(tr("DEM"), self.dem)
+        scroll.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        forms = max(42 * self.fontMetrics().averageCharWidth(), self.tabs.minimumSizeHint().width())
+        scroll.setMinimumWidth(forms + scroll.verticalScrollBar().sizeHint().width() + 8)
+        top.addRow(tr("DEM"), ground)
         top.addRow(tr("Blend"), self.blend)
         buttons.addWidget(self.section_button)
         buttons.addWidget(self.make_button, 1)
@@ -167,14 +186,14 @@ class Panel(QgsDockWidget):
         layout = QVBoxLayout(self.widget())
         layout.addLayout(top)
         layout.addWidget(scroll, 1)
-        for widget in (self.section, self.totals, self.message, self._link):
+        for widget in (self.section, self.totals, self.troubles, self.message, self.news):
             layout.addWidget(widget)
         layout.addLayout(buttons)
 
     def _store(self, document: Any) -> None:
         """QGIS writes its properties after this signal."""
         state = {
-            **self.own.parameters(),
+            **self.layers.parameters(),
             **self.algorithm_parameters(),
             "tab": self.tabs.currentIndex(),
         }
@@ -183,20 +202,22 @@ class Panel(QgsDockWidget):
 
     def _request(self) -> tuple[Request, dict[Kind, QgsVectorLayer]] | None:
         dem = self.dem.currentLayer()
+        layers = design_layers() if self._is_drawn else self.layers.layers()
+        boundary = boundary_layer() if self._is_drawn else None
+        watched = (*layers.values(), boundary, dem)
+        self.previewer.watch([layer for layer in watched if layer is not None])
+        self._follow_relief()
+        if self._is_drawn and self.isVisible():
+            self._open_design()
         blend = Blend(self.blend.currentIndex())
-        layers = design_layers() if self._is_drawn else self.own.layers()
-        self.previewer.watch([layer for layer in (*layers.values(), dem) if layer is not None])
         self.design.follow(blend)
-        self.own.settings.show_for(list(self.own.layers()), blend)
+        self.layers.settings.show_for(list(self.layers.layers()), blend)
         if not self.isVisible():
             return None
         if dem is None or not (layers or self._is_drawn):
             raise InputError(
                 tr("Add a DEM to the project." if dem is None else "Choose a layer of targets.")
             )
-        if self._is_drawn and (path := design_path()) and path != self._known_design:
-            self._link.setText(escape(upgrade_design()))
-            self._known_design = path
         settings = self._canvas.mapSettings()
         box = settings.outputExtentToLayerExtent(dem, settings.visibleExtent())
         view = (
@@ -207,11 +228,12 @@ class Panel(QgsDockWidget):
         request = Request(
             RasterSource.of(dem),
             blend,
-            None if self._is_drawn else self.own.parameters(),
+            None if self._is_drawn else self.layers.parameters(),
             view,
             box.width() / max(1, settings.outputSize().width()),
-            current and (current[0].name(), current[2]),
+            current and (current[0].name(), current[1]),
             self._section_line,
+            None if boundary is None else snapshot(boundary),
         )
         return request, layers
 
@@ -227,18 +249,57 @@ class Panel(QgsDockWidget):
             _figures(shown.selected, unit) if shown and shown.selected else ""
         )
         self.make_button.setEnabled(has_targets and not (self._making and self._making.is_running))
-        if shown and has_targets and self._is_drawn:
-            messages = [self._unit_warning(unit), *messages]
-        message = " ".join(filter(None, messages))
-        self._say(self.design.with_own_names(message) if self._is_drawn and message else message)
+        if shown and has_targets and self._is_drawn and self._design_file:
+            messages = [self._design_file.unit_warning(unit), *messages]
+        renamed = self.design.targets.with_own_names if self._is_drawn else str
+        self._say(renamed(" ".join(filter(None, messages))))
+        self.troubles.display(shown.troubles if shown else [], renamed)
+        self.design.targets.show_stages(shown.tally.outcomes if shown else [])
         self.updated.emit()
 
-    def _unit_warning(self, unit: Unit) -> str:
-        """Whether the design fits this unit; its file is asked once, and not after each edit."""
+    def _open_design(self) -> None:
+        """Take up the project's design if it is new to the panel, and show its blend."""
         path = design_path()
-        if path is not None and (path, unit) not in self._unit_warnings:
-            self._unit_warnings[path, unit] = unit_warning(path, unit)
-        return "" if path is None else self._unit_warnings[path, unit]
+        if path is None:
+            self._design_file = None
+        elif self._design_file is None or self._design_file.path != path:
+            self._design_file = OpenDesign(path)
+            self._tell(escape(self._design_file.news))
+        if self._design_file is not None and self._design_file.blend is not None:
+            self.blend.blockSignals(True)
+            self.blend.setCurrentIndex(self._design_file.blend)
+            self.blend.blockSignals(False)
+
+    def _keep_blend(self, *_: object) -> None:
+        if self._is_drawn and self._design_file is not None:
+            with self._saying_errors():
+                self._design_file.keep_blend(Blend(self.blend.currentIndex()))
+
+    def _follow_relief(self) -> None:
+        added = relief_layers()
+        self.relief.setChecked(bool(added))
+        if added != self.dem.exceptedLayerList():
+            self.dem.setExceptedLayerList(added)
+
+    def _toggle_relief(self) -> None:
+        dem = self.dem.currentLayer()
+        if relief_layers():
+            remove_relief()
+        elif dem is not None and self.overlay.shown is not None:
+            add_relief(dem, round_step(self.overlay.shown.cell_size), self._unit.symbol)
+        self._follow_relief()
+        self._canvas.refresh()
+
+    def _zoom_to(self, trouble: Trouble) -> None:
+        dem = self.dem.currentLayer()
+        self._tell(escape(trouble.sentence))
+        if trouble.place is None or dem is None:
+            return
+        x, y = trouble.place
+        half = _ZOOMED_CELLS / 2 * dem.rasterUnitsPerPixelX()
+        around = QgsRectangle(x - half, y - half, x + half, y + half)
+        self._canvas.setExtent(self._canvas.mapSettings().layerExtentToOutputExtent(dem, around))
+        self._canvas.refresh()
 
     def _show_working(self, percentage: float) -> None:
         """The figures are those from before the edit, so they must not stay."""
@@ -252,13 +313,42 @@ class Panel(QgsDockWidget):
         self.message.setToolTip(f"<p>{escape(text)}</p>")
         self.message.setVisible(bool(text))
 
-    def _draw(self, tool: str) -> None:
+    def _tell(self, html: str) -> None:
+        """Show something that outlasts the next preview."""
+        self.news.setText(html)
+        self.news.setVisible(bool(html))
+
+    @contextmanager
+    def _saying_errors(self) -> Iterator[None]:
         try:
-            if (dem := self.dem.currentLayer()) is not None:
-                start_drawing(self._iface, tool, dem.crs(), self._unit)
-                self._forget_section()
+            yield
         except (TerrainFitError, OSError) as error:
             self._say(str(error))
+
+    def _complete_design(self) -> None:
+        """Make sure that the project has a design, with all of its layers."""
+        dem = self.dem.currentLayer()
+        if dem is None:
+            raise InputError(tr("Add a DEM to the project."))
+        self._open_design()
+        add_design(dem.crs(), self._unit, Blend(self.blend.currentIndex()))
+        self._open_design()
+
+    def _draw(self, tool: str) -> None:
+        """Hand over to QGIS's own digitising."""
+        with self._saying_errors():
+            self._complete_design()
+            self._iface.setActiveLayer(layer_for(tool, self._unit))
+            self._iface.actionAddFeature().trigger()
+            self._tell("")
+            self._forget_section()
+
+    def _take(self, tool: str) -> None:
+        with self._saying_errors():
+            self._complete_design()
+            layer = layer_for(tool, self._unit)
+            self._tell(escape(arranging.take(arranging.selected_elsewhere(), tool, layer)))
+            self._iface.setActiveLayer(layer)
 
     def _set_section(self, *ends: QgsPointXY) -> None:
         dem = self.dem.currentLayer()
@@ -273,19 +363,20 @@ class Panel(QgsDockWidget):
         self.previewer.refresh()
 
     def _make(self) -> None:
-        try:
+        with self._saying_errors():
             if self._is_drawn:
+                # The run reads the whole file, so the preview must show the whole file too.
+                self._complete_design()
                 save_design()
+                self._keep_blend()
             self._making = Making(self.algorithm_parameters(), self._finish_making)
             self.make_button.setEnabled(False)
-        except (TerrainFitError, OSError) as error:
-            self._say(str(error))
 
     def _finish_making(self, results: dict[str, Any], errors: list[str]) -> None:
         self.make_button.setEnabled(True)
         if results:
             address = escape(bytes(QUrl.fromLocalFile(results["REPORT"]).toEncoded()).decode())
-            self._link.setText(f'<a href="{address}">{tr("Open the report")}</a>')
+            self._tell(f'<a href="{address}">{tr("Open the report")}</a>')
         else:
             self._say(" ".join(errors))
         self.made.emit(results)
@@ -296,7 +387,10 @@ def _volumes(owner: Any, unit: Unit) -> str:
 
 
 def _figures(outcome: Outcome, unit: Unit) -> str:
-    """A target's own volumes, and the height of a level pad."""
-    if outcome.level is None:
-        return _volumes(outcome, unit)
-    return f"{_volumes(outcome, unit)}    {tr('Level')} {outcome.level:,.2f} {unit.symbol}"
+    """A target's own volumes, a pad's level, and the way that it falls."""
+    figures = [_volumes(outcome, unit)]
+    if outcome.fall_direction is not None:
+        figures.append(f"{tr('Falls to')} {outcome.fall_direction:.0f}°")
+    if outcome.level is not None:
+        figures.append(f"{tr('Level')} {outcome.level:,.2f} {unit.symbol}")
+    return "    ".join(figures)

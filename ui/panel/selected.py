@@ -2,183 +2,204 @@
 
 from __future__ import annotations
 
-import re
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
-from qgis.core import QgsFeature, QgsVectorLayer
-from qgis.PyQt.QtCore import Qt, pyqtSignal
+from qgis.core import QgsApplication, QgsFeature, QgsVectorLayer
+from qgis.PyQt.QtCore import pyqtSignal
 from qgis.PyQt.QtWidgets import (
-    QComboBox,
+    QGridLayout,
     QHBoxLayout,
-    QLabel,
-    QPushButton,
+    QLineEdit,
+    QMenu,
+    QSizePolicy,
     QToolButton,
     QVBoxLayout,
     QWidget,
 )
 
+from ...core.errors import TerrainFitError
 from ...core.options import Blend, Kind, Level
 from ...layers.compat import is_null
-from ...layers.design_file import NAME, OFFSET
+from ...layers.design_file import HEIGHT, NAME, OFFSET
 from ..translation import tr
-from .drawing import OFFSET_LABEL, TOOLS, design_layers
-from .fields import SettingsForm, compact, spin_box
+from . import arranging
+from .drawing import HEIGHT_LABEL, OFFSET_LABEL, TOOLS, design_layers
+from .fields import SettingsForm
+from .target_list import TargetList
+from .widgets import OptionalNumber, plain_label, spin_box
 
+#: Does something to the target with an id in a layer.
+Command = Callable[[QgsVectorLayer, int], None]
 
-class Row(NamedTuple):
-    """A target in the list."""
-
-    kind: Kind
-    feature_id: int
-
-    def order(self) -> tuple[Kind, bool, int]:
-        """As they were drawn: unsaved features come last, and count down from -1."""
-        return self.kind, self.feature_id < 0, abs(self.feature_id)
+_TOOLS_PER_ROW = 4
+_GAP = 0.05  # between a target and its copy, as a share of the map's width
 
 
 class DesignForm(QWidget):
-    """Every change is an edit of the target's layer, which QGIS can undo."""
+    """Every change is an edit of the target's layer, which QGIS can undo.
+
+    It emits the name of a tool to draw with, or to take the selected features as; and ``failed``
+    with a message.
+    """
 
     toolChosen = pyqtSignal(str)
+    takeChosen = pyqtSignal(str)
+    failed = pyqtSignal(str)
 
     def __init__(self, iface: Any) -> None:
         super().__init__()
         self._iface = iface
-        self._rows: list[Row] = []
-        self.tools = {name: self._tool_button(name) for name in TOOLS}
-        self.targets = compact(QComboBox())
+        self.tools = {
+            name: _button(name, tool.help, partial(self.toolChosen.emit, name))
+            for name, tool in TOOLS.items()
+        }
+        self.take = self._take_button()
+        self.targets = TargetList()
+        self.buttons = self._arranging_buttons()
         self.figures = plain_label()
+
+        self.name = QLineEdit()
+        self.level = OptionalNumber(tr("From the ground"))
+        self.level.setToolTip(tr("The height of all of it; with a fall, that of its centroid."))
         self.offset = spin_box(-99_999)
-        self.balance = QPushButton(tr("Balance"))
-        self.balance.setToolTip(tr("Level the pad so that its cut pays for its fill."))
-        self.settings = SettingsForm()
+        self.balance = _button(
+            "Balance", "Level it so that its cut pays for its fill.", self._balance
+        )
+        self.settings = SettingsForm(self._first_rows())
         self._details = QWidget()
         self._lay_out()
 
-        self.targets.activated.connect(self._choose)
         self.settings.edited.connect(lambda field, value: self._edit({field: value}))
+        self.name.editingFinished.connect(self._rename)
+        self.level.entered.connect(lambda value: self._edit({HEIGHT: value}))
         self.offset.valueChanged.connect(lambda value: self._edit({OFFSET: value}))
-        self.balance.clicked.connect(
-            lambda: self._edit({"level": int(Level.BALANCED), OFFSET: 0.0})
-        )
 
-    def current(self) -> tuple[QgsVectorLayer, Kind, int] | None:
-        """The layer, kind and id of the target that is shown."""
-        if self.targets.currentIndex() < 0:
-            return None
-        kind, feature_id = self._rows[self.targets.currentIndex()]
-        layer = design_layers().get(kind)
-        return None if layer is None else (layer, kind, feature_id)
+    def current(self) -> tuple[QgsVectorLayer, int] | None:
+        """The layer and the id of the target that is shown."""
+        row = self.targets.current()
+        layer = None if row is None else design_layers().get(row.kind)
+        return None if row is None or layer is None else (layer, row.feature_id)
 
     def follow(self, blend: Blend) -> None:
         """List the design's targets, and show the settings of one."""
-        layers = design_layers()
-        features = {}
-        selected = []
-        for kind, layer in layers.items():
-            features.update({Row(kind, row.id()): row for row in layer.getFeatures()})
-            selected += [Row(kind, feature_id) for feature_id in layer.selectedFeatureIds()]
-        rows = sorted(features, key=Row.order)
-        # Saving gives features new ids, but no more of them.
-        drawn = set(rows) - set(self._rows) if len(rows) > len(self._rows) else set()
-        shown = self._to_show(rows, drawn, selected)
-        if drawn and selected:
-            for layer in layers.values():
-                layer.removeSelection()
+        feature = self.targets.follow()
+        row = self.targets.current()
+        self._details.setVisible(feature is not None)
+        if feature is not None and row is not None:
+            self._show_settings(feature, row.kind, blend)
 
-        self._rows = rows
-        self.targets.clear()
-        for number, row in enumerate(rows, 1):
-            self.targets.addItem(f"{number}. {features[row][NAME] or ''}")
-        self._details.setVisible(shown is not None)
-        if shown is not None:
-            self.targets.setCurrentIndex(rows.index(shown))
-            self._show_settings(features[shown], shown.kind, blend)
-
-    def with_own_names(self, message: str) -> str:
-        """A message with the targets named as in the list, as unsaved ones have odd ids."""
-        layers = {kind: layer.name() for kind, layer in design_layers().items()}
-        names = {
-            f"“{layers.get(kind)}” feature {feature_id}": f"“{self.targets.itemText(number)}”"
-            for number, (kind, feature_id) in enumerate(self._rows)
-        }
-        return re.sub(
-            r"“[^”]*” feature -?\d+", lambda found: names.get(found[0], found[0]), message
-        )
-
-    def _tool_button(self, name: str) -> QToolButton:
-        button = QToolButton()
-        button.setText(tr(name))
-        button.setToolTip(tr("Click on the map to draw, and right-click to finish."))
-        button.clicked.connect(lambda: self.toolChosen.emit(name))
+    def _take_button(self) -> QToolButton:
+        button = _button("Take", "Copy the features that are selected in any other layer.", None)
+        button.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
+        menu = QMenu(button)
+        for name in TOOLS:
+            action = menu.addAction(f"{tr('Take the selected features as')} “{tr(name)}”")
+            action.triggered.connect(lambda _, tool=name: self.takeChosen.emit(tool))
+        button.setMenu(menu)
         return button
 
+    def _arranging_buttons(self) -> dict[str, QToolButton]:
+        commands: dict[str, tuple[str, Command]] = {
+            "Build it earlier": ("mActionArrowUp.svg", partial(arranging.move, by=-1)),
+            "Build it later": ("mActionArrowDown.svg", partial(arranging.move, by=1)),
+            "Duplicate": ("mActionEditCopy.svg", self._duplicate),
+            "Delete": ("mActionDeleteSelected.svg", arranging.delete),
+        }
+        buttons = {}
+        for title, (icon, command) in commands.items():
+            buttons[title] = _button(title, title, partial(self._apply, command))
+            buttons[title].setIcon(QgsApplication.getThemeIcon(icon))
+            buttons[title].setAutoRaise(True)
+            buttons[title].setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed)
+        return buttons
+
+    def _first_rows(self) -> list[tuple[str, QWidget]]:
+        raising = QWidget()
+        row = QHBoxLayout(raising)
+        row.setContentsMargins(0, 0, 0, 0)
+        row.addWidget(self.offset)
+        row.addWidget(self.balance)
+        return [(tr(HEIGHT_LABEL), self.level), (tr(OFFSET_LABEL), raising)]
+
     def _lay_out(self) -> None:
-        tools = QHBoxLayout()
-        for button in self.tools.values():
-            tools.addWidget(button)
-        height = QHBoxLayout()
-        for widget in (QLabel(tr(OFFSET_LABEL)), self.offset, self.balance):
-            height.addWidget(widget)
+        tools = QGridLayout()
+        tools.setSpacing(2)
+        for number, button in enumerate([*self.tools.values(), self.take]):
+            tools.addWidget(button, *divmod(number, _TOOLS_PER_ROW))
+        naming = QHBoxLayout()
+        naming.setSpacing(0)
+        self.name.setToolTip(tr("Its name."))
+        for widget in (self.name, *self.buttons.values()):
+            naming.addWidget(widget)
 
         details = QVBoxLayout(self._details)
         details.setContentsMargins(0, 0, 0, 0)
+        details.setSpacing(3)
         details.addWidget(self.targets)
+        details.addLayout(naming)
         details.addWidget(self.figures)
-        details.addLayout(height)
         details.addWidget(self.settings)
 
         layout = QVBoxLayout(self)
+        layout.setContentsMargins(4, 4, 4, 4)
         layout.addLayout(tools)
         layout.addWidget(self._details)
         layout.addStretch()
 
-    def _to_show(self, rows: list[Row], drawn: set[Row], selected: list[Row]) -> Row | None:
-        """A target that was just drawn, or else a selected one, or else the same as before."""
-        if drawn:
-            return max(drawn, key=Row.order)
-        index = self.targets.currentIndex()
-        before = self._rows[index] if index >= 0 else None
-        present = set(rows)
-        selected = [row for row in selected if row in present]
-        if selected and before not in selected:
-            return selected[0]
-        if before in present:
-            return before
-        # It was deleted, or saved under a new id: show the one that is now in its place.
-        if 0 <= index < len(rows):
-            return rows[index]
-        return rows[0] if rows else None
-
     def _show_settings(self, feature: QgsFeature, kind: Kind, blend: Blend) -> None:
-        values = dict(zip(feature.fields().names(), feature.attributes()))
+        names = feature.fields().names()
+        values = {name: v for name, v in zip(names, feature.attributes()) if not is_null(v)}
         self.settings.set_values(values)
         self.settings.show_for([kind], blend)
         self.balance.setVisible(kind == Kind.POLYGON)
+        if not self.name.isModified():
+            self.name.setText(str(values.get(NAME, "")))
+        self.level.setValue(values.get(HEIGHT))
         self.offset.blockSignals(True)
-        self.offset.setValue(0 if is_null(values[OFFSET]) else values[OFFSET])
+        self.offset.setValue(values.get(OFFSET, 0))
         self.offset.blockSignals(False)
+        # A level that is typed overrules these.
+        for widget in (
+            self.offset,
+            self.settings.widgets["level"],
+            self.settings.widgets["profile"],
+        ):
+            widget.setEnabled(HEIGHT not in values)
 
-    def _choose(self, index: int) -> None:
-        chosen = self._rows[index]
-        for kind, layer in design_layers().items():
-            layer.selectByIds([chosen.feature_id] if kind == chosen.kind else [])
+    def _rename(self) -> None:
+        if self.name.isModified():
+            self.name.setModified(False)
+            self._edit({NAME: self.name.text()})
+
+    def _balance(self) -> None:
+        self._edit({"level": int(Level.BALANCED), OFFSET: 0.0, HEIGHT: None})
+
+    def _duplicate(self, layer: QgsVectorLayer, feature_id: int) -> None:
+        settings = self._iface.mapCanvas().mapSettings()
+        view = settings.outputExtentToLayerExtent(layer, settings.visibleExtent())
+        arranging.duplicate(layer, feature_id, _GAP * view.width())
 
     def _edit(self, values: dict[str, Any]) -> None:
+        self._apply(partial(arranging.change, values=values))
+
+    def _apply(self, command: Command) -> None:
         if (current := self.current()) is None:
             return
-        layer, _, feature_id = current
-        layer.startEditing()
+        layer, feature_id = current
         self._iface.setActiveLayer(layer)  # Undo acts on the active layer
-        layer.beginEditCommand(tr("Change a target's settings"))
-        for field, value in values.items():
-            layer.changeAttributeValue(feature_id, layer.fields().indexOf(field), value)
-        layer.endEditCommand()
+        try:
+            command(layer, feature_id)
+        except TerrainFitError as error:
+            self.failed.emit(str(error))
 
 
-def plain_label() -> QLabel:
-    """A label in which users' text stays text."""
-    label = QLabel()
-    label.setWordWrap(True)
-    label.setTextFormat(Qt.TextFormat.PlainText)
-    return label
+def _button(text: str, tip: str, command: Callable[[], object] | None) -> QToolButton:
+    button = QToolButton()
+    button.setText(tr(text))
+    button.setToolTip(tr(tip))
+    button.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
+    if command is not None:
+        button.clicked.connect(lambda: command())
+    return button

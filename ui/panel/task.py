@@ -10,24 +10,35 @@ from typing import Any, NamedTuple
 import numpy as np
 from qgis.core import QgsFeature, QgsProject, QgsTask, QgsVectorLayer
 from qgis.PyQt.QtGui import QImage
+from scipy.ndimage import binary_closing
 
 from ...core.arrays import Floats
 from ...core.correction import Blend, Kind, Outcome, Tally, Target
 from ...core.correction.raster.live import Group, LiveDesign, Profile
 from ...core.errors import TerrainFitError
 from ...core.options import SETTINGS
+from ...core.units import round_step
 from ...core.work import Progress, on_one_thread
-from ...layers.design_file import read_design
+from ...layers.contours import contours_of
+from ...layers.design_file import read_design, read_work_area
 from ...layers.features import Features
 from ...layers.rasters import RasterReader, RasterSource
-from ...layers.sources import snapshot
+from ...layers.sources import Source, snapshot
 from ...layers.targets import TargetLayer, TargetSet, read_targets
 from ...layers.terrain import Site, raster_site
 from ..pictures import earthworks_image
 from ..translation import tr
+from .troubles import Trouble, troubles_of
 
-#: An image, after the map positions of its four corners.
-Picture = tuple[Floats, QImage]
+_LEAST_CHANGE = 0.005
+
+
+class Picture(NamedTuple):
+    """Earthworks as an image, the map positions of its four corners, and their contours."""
+
+    corners: Floats
+    image: QImage
+    contours: list[Floats]
 
 
 class Request(NamedTuple):
@@ -41,6 +52,8 @@ class Request(NamedTuple):
         The box that the map shows, and the size of one of its pixels.
     selected, section
         The layer's name and the id of a target; and the ends of a line across the ground.
+    boundary
+        The features of a drawn design's work area.
     """
 
     dem: RasterSource
@@ -50,16 +63,20 @@ class Request(NamedTuple):
     pixel: float
     selected: tuple[str, int] | None
     section: Floats | None
+    boundary: Source | None
 
 
 class Shown(NamedTuple):
-    """A finished preview."""
+    """A finished preview; ``interval`` is that of its contours, and ``cell_size`` the DEM's."""
 
     tally: Tally
     pictures: list[Picture]
     daylight: list[Floats]
     selected: Outcome | None
     profile: Profile | None
+    troubles: list[Trouble]
+    interval: float
+    cell_size: float
 
 
 @dataclass
@@ -132,12 +149,23 @@ class PreviewTask(QgsTask):
         found = self._read_again(site, progress.part(0, 0))
         tally = design.update(found.targets, progress)
         found.complete(tally)
-        self.messages += tally.warnings()
         selected = self._selected(found, tally)
         line = self._section_line(selected)
         profile = None if line is None else design.profile(line)
         daylight = [traced for group in design.groups for traced in group.daylight]
-        return Shown(tally, self._pictures(design, progress.quiet()), daylight, selected, profile)
+        step = max(1, int(self._request.pixel / design.terrain.grid.cell_area**0.5))
+        pictures = self._pictures(design, step, progress.quiet())
+        interval = _interval(design, step)
+        return Shown(
+            tally,
+            pictures,
+            daylight,
+            selected,
+            profile,
+            troubles_of(tally),
+            interval,
+            design.terrain.resolution,
+        )
 
     def _selected(self, found: TargetSet, tally: Tally) -> Outcome | None:
         wanted = self._request.selected
@@ -161,8 +189,11 @@ class PreviewTask(QgsTask):
             memory.site, terrain = raster_site(dem, None, Progress(warn=memory.remarks.append))
             memory.design = LiveDesign(terrain, request.blend)
             memory.dem = request.dem
-        if memory.design.blend != request.blend:
-            memory.design = LiveDesign(memory.design.terrain, request.blend)
+        work_area = read_work_area(request.boundary, self._transforms, memory.site, progress)
+        before = memory.design.work_area
+        is_same_area = before is None if work_area is None else work_area.is_same(before)
+        if memory.design.blend != request.blend or not is_same_area:
+            memory.design = LiveDesign(memory.design.terrain, request.blend, work_area)
         self.messages += memory.remarks
         return memory.site, memory.design
 
@@ -200,11 +231,10 @@ class PreviewTask(QgsTask):
             values[setting] = setting.default if value is None else value
         read_targets(found, layers, values, given["RELATIVE"], site, progress)
 
-    def _pictures(self, design: LiveDesign, progress: Progress) -> list[Picture]:
+    def _pictures(self, design: LiveDesign, step: int, progress: Progress) -> list[Picture]:
         """One for each group in view; only those that have changed are drawn again."""
         request = self._request
         known = self._memory.pictures
-        step = max(1, int(request.pixel / design.terrain.grid.cell_area**0.5))
         pictures = {}
         for group in design.groups:
             in_view = np.clip(group.box, *request.view)
@@ -222,4 +252,15 @@ class PreviewTask(QgsTask):
         if patch is None:
             return None
         image = earthworks_image(patch.before, patch.after, patch.grid, design.terrain.metric)
-        return patch.grid.corners(patch.grid.whole), image
+        # Closing fills the line along which cut turns into fill.
+        is_changed = binary_closing(
+            np.abs(patch.after - patch.before) > _LEAST_CHANGE, np.ones((3, 3))
+        )
+        proposed = np.where(is_changed, patch.after, np.nan)
+        contours = contours_of(proposed, patch.grid, _interval(design, step))
+        return Picture(patch.grid.corners(patch.grid.whole), image, contours)
+
+
+def _interval(design: LiveDesign, step: int) -> float:
+    """Contours on a side slope are then a cell or more apart, of those that are drawn."""
+    return round_step(design.terrain.resolution * step / 2)

@@ -12,6 +12,7 @@ from ...core.arrays import Array, bounds
 from ...core.correction import CorrectedMesh, Correction, Kind, Tally, Target
 from ...core.correction.daylight import DaylightLines
 from ...core.correction.stations import Stations
+from ...core.errors import name_some
 from ...core.grid import Grid, Window
 from ...core.mesh import Mesh
 from ...core.volumes import Tin
@@ -143,6 +144,18 @@ def _add_targets(page: Page, tally: Tally) -> None:
     lengths = (f"{name} ({unit.symbol})" for name in ("Level", "Largest correction"))
     volumes = (f"{name} ({unit.cubed})" for name in ("Cut", "Fill"))
     page.table(("No.", "Target", *lengths, *volumes, "Remarks"), rows[:_MOST_ROWS])
+    if len({outcome.stage for outcome in tally.outcomes}) > 1:
+        page.heading("Stages")
+        page.paragraph(
+            "Each stage is built on the one before. Volumes are measured from the original ground, "
+            "and each place counts to the last target that works on it."
+        )
+        stages = [
+            (o.stage, o.target.name, name_some([under.name for under in o.built_on]))
+            for o in tally.outcomes[:_MOST_ROWS]
+            if not o.skipped
+        ]
+        page.table(("Stage", "Target", "Built on"), stages)
     if tally.conflicts:
         page.heading("Conflicts")
         page.table(

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.correction import Correction
+from ...core.correction.grading.sections import centred
 from ...core.correction.stations import Stations
 from ...core.units import Unit
 from .page import Page
@@ -45,8 +46,8 @@ def cross_section(
     correction: Correction, line: Stations, station: int
 ) -> tuple[Floats, Floats, Floats]:
     """Offsets to the right of a station, with the ground and the design at each."""
-    target = correction.design.layout.targets[line.target]
     terrain = correction.terrain
+    target = centred(correction.drawn[line.target], terrain)
     depth = abs(np.nan_to_num(line.design - line.ground)[station])
     run = max(target.cut_slope, target.fill_slope)
     half = target.width + _REACH * depth * run / 2 + 5 * terrain.resolution

@@ -3,5 +3,6 @@
 from .design import Design, build_design
 from .edges import Edges
 from .hits import Hits
+from .screening import NothingApplies
 
-__all__ = ["Design", "Edges", "Hits", "build_design"]
+__all__ = ["Design", "Edges", "Hits", "NothingApplies", "build_design"]

@@ -35,7 +35,7 @@ class Alignments:
 
     def __init__(self, lines: Chains, scale: Floats) -> None:
         along = lines.chainages(scale)
-        ends = lines.starts + lines.sizes - 1
+        ends = lines.ends
         self.stations = along + (np.cumsum(along[ends] + _GAP) - along[ends])[lines.chain]
         self.heights = lines.vertices[:, 2]
 

@@ -6,12 +6,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import connected_components
 
 from ...arrays import Floats, Indices, Mask, distinct_rows, marked, norm, positions_in
 from ...geometry.areas import tidy_areas, triangulate_areas
-from ...geometry.chains import Chains, join_segments
+from ...geometry.chains import Chains, connected, join_segments
 from ...geometry.triangles import Triangles, signed_areas
 from ...options import Kind
 from ...work import Progress
@@ -137,13 +135,13 @@ def lay_areas(
     has_one_polygon = np.bincount(target, minlength=count) == 1
     is_convex = has_one_polygon & marked(target[shapes.is_convex], count)
     rings_of_targets = Chains(rings.vertices, rings.sizes, target[rings.owner])
-    joined = _connected(target[neighbours], count)
+    joined = connected(target[neighbours], count)
     facets = Facets(
         corners, target[polygon], polygon, rings_of_targets, is_shared, is_convex, joined
     )
 
     # Here a target's separate polygons are separate surfaces, as each can be missed on its own.
-    surface = _connected(neighbours, len(target))
+    surface = connected(neighbours, len(target))
     width = _widths(facets, surface[polygon], surface[rings.vertex_owner], scale)
     is_narrow = width[surface[is_used]] < terrain.cell_size
     stand_ins = _stand_ins(facets, surface[polygon], kind, terrain)
@@ -163,11 +161,6 @@ def _shared_edges(rings: Chains) -> tuple[Mask, Indices]:
     polygon = rings.vertex_owner[first]
     is_shared = marked(first[has_twin], len(rings.vertices))
     return is_shared, np.array([polygon[has_twin], polygon[twin]])
-
-
-def _connected(pairs: Indices, count: int) -> Indices:
-    graph = coo_matrix((np.ones(pairs.shape[1]), tuple(pairs)), (count + 1, count + 1))
-    return connected_components(graph, directed=False)[1][:count]
 
 
 def _widths(facets: Facets, of_facet: Indices, of_vertex: Indices, scale: Floats) -> Floats:

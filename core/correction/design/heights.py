@@ -1,4 +1,4 @@
-"""Settles the heights that come from the ground: polygons' levels and lines' offsets."""
+"""Settles the heights that come from the ground: polygons' levels and falls, and lines' offsets."""
 
 from __future__ import annotations
 
@@ -8,13 +8,14 @@ from functools import partial
 
 import numpy as np
 
-from ...arrays import Floats, Indices, Mask, dot, marked, ratio
+from ...arrays import Floats, Indices, Mask, dot, greatest_per_group, marked, ratio
 from ...geometry import segments
 from ...geometry.chains import Chains
 from ...options import Kind, Level
 from ...work import Progress
-from ..targets import notes_for
+from ..targets import HEIGHT_TOLERANCE, notes_for
 from ..terrain import Terrain
+from .falls import with_falls
 from .index import TargetIndex
 from .layout import Layout
 from .sampling import densified
@@ -32,7 +33,6 @@ def _level_at(
     level = getattr(zonal_statistics(index, terrain, progress), statistic)
     rise = np.nan_to_num(level)
     layout = layout.with_area_heights(lambda vertices, target: vertices[:, 2] + rise[target])
-    layout = replace(layout, level=np.where(chosen, level, layout.level))
     return layout.only(~chosen | np.isfinite(level))
 
 
@@ -62,7 +62,19 @@ def settle_heights(layout: Layout, terrain: Terrain, progress: Progress) -> Layo
     level = layout.setting("level")
     for rule in np.unique(level[is_polygon]):
         layout = LEVELS[Level(rule)](layout, is_polygon & (level == rule), terrain, progress)
+    layout = with_falls(replace(layout, level=_levels(layout)), terrain, progress)
     return _drape_wide_lines(layout, terrain, progress.quiet())
+
+
+def _levels(layout: Layout) -> Floats:
+    """The height of each polygon that is level, or NaN."""
+    heights = layout.facets.corners[..., 2].ravel()
+    target = layout.facets.target.repeat(3)
+    highest = greatest_per_group(heights, target, len(layout), -np.inf)
+    lowest = -greatest_per_group(-heights, target, len(layout), -np.inf)
+    is_level = np.abs(highest - lowest) <= HEIGHT_TOLERANCE
+    is_level &= (layout.kind == Kind.POLYGON) & ~layout.follows_ground
+    return np.where(is_level, highest, np.nan)
 
 
 def _drape_wide_lines(layout: Layout, terrain: Terrain, progress: Progress) -> Layout:
@@ -108,5 +120,5 @@ def simplified(lines: Chains, scale: Floats) -> Chains:
     on_ground = lines.vertices.copy()
     on_ground[:, :2] *= scale[lines.vertex_owner]
     is_kept = segments.bends(on_ground)
-    is_kept[lines.starts] = is_kept[lines.starts + lines.sizes - 1] = True
+    is_kept[lines.starts] = is_kept[lines.ends] = True
     return lines.keeping(is_kept)

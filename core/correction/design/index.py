@@ -15,6 +15,7 @@ from ...grid import Grid, Window
 from ...options import Kind
 from ...work import SILENT, Progress
 from ..terrain import Terrain
+from .basins import Basins
 from .centrelines import LineIndex
 from .hits import Hits
 from .layout import Layout
@@ -46,6 +47,7 @@ class TargetIndex:
         self._terrain = terrain
         self._facets = Triangles(layout.facets.corners[..., :2])
         self.lines = LineIndex(layout, terrain)
+        self.basins = Basins(layout)
         is_thin = terrain.is_too_thin(2 * layout.radius, layout.scale) & (layout.kind == Kind.LINE)
         self.is_traced = is_thin | marked(layout.points.owner, len(layout))
         self.raster_outlines, self.traces = traced or self._trace(progress)
@@ -80,6 +82,8 @@ class TargetIndex:
         point, facet, weights = self._facets.holding(points, self._terrain.snap)
         corners = facets.corners[facet, :, 2]
         heights = corners[:, 0] + dot(weights, corners - corners[:, :1])  # exact if level
+        if self.basins:
+            heights -= self.basins.depths(points[point], facets.target[facet])
         in_rasters = (
             _finite(target, raster.at_points(points))
             for target, raster in self.layout.rasters.items()
@@ -96,6 +100,9 @@ class TargetIndex:
             facets.target[scan.triangles][scan.which],
             scan.interpolate(facets.corners[scan.triangles, :, 2]),
         )
+        if self.basins:
+            centres = grid.centres_of(window, in_facets.place)
+            in_facets.height[:] -= self.basins.depths(centres, in_facets.target)
         places = self.traces.vertices[:, :2]
         near = touching(places, places, grid.box(window))
         cells = grid.cell_of(places[near]) - np.array([window.column, window.row])

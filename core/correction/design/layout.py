@@ -47,7 +47,9 @@ class Layout:
     rasters
         The other design surfaces, by target.
     level
-        The height that each target was levelled at, or NaN.
+        The height of each level polygon, at its centroid if it has a fall; NaN for other targets.
+    fall_direction
+        The bearing of each fall in degrees, or NaN.
     """
 
     targets: Sequence[Target]
@@ -59,6 +61,7 @@ class Layout:
     rasters: Mapping[int, Raster]
     follows_ground: Mask
     level: Floats
+    fall_direction: Floats
     notes: Sequence[Note]
 
     def __len__(self) -> int:
@@ -131,6 +134,7 @@ def lay_out(drawing: Drawing, used: Mask, terrain: Terrain) -> Layout:
         Chains.joined(areas.stand_ins, drawing.points),
         drawing.rasters,
         drawing.follows_ground,
+        np.full(len(used), np.nan),
         np.full(len(used), np.nan),
         [*drawing.notes, *notes_for(narrow, NARROW)],
     )

@@ -69,7 +69,7 @@ def follow(
     ``target`` is by vertex and ``scale`` by target. If the chains ``bound_areas``, those lie
     on their left.
     """
-    last = chains.starts + chains.sizes - 1
+    last = chains.ends
     is_closed = (chains.vertices[last] == chains.vertices[chains.starts]).all(axis=1)
     is_closed &= bound_areas
     # An edge without length gives an open chain its last sample.

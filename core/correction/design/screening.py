@@ -46,6 +46,14 @@ class Screening(NamedTuple):
         return np.array([not reason for reason in self.skipped])
 
 
+class NothingApplies(InputError):
+    """Every one of some targets is ``skipped``, each for its reason."""
+
+    def __init__(self, targets: Sequence[Target], skipped: list[str], terrain: Terrain) -> None:
+        super().__init__(_why_nothing_applies(targets, skipped, terrain))
+        self.skipped = skipped
+
+
 def screen(
     index: TargetIndex,
     edges: Edges,
@@ -57,10 +65,11 @@ def screen(
     """Judge the targets by all their ``edges``, and by their insides where that is not enough."""
     layout = index.layout
     count = len(layout)
-    cut, fill = _greatest_changes(layout, edges, terrain, progress.quiet())
+    cut, fill = _greatest_changes(index, edges, terrain, progress.quiet())
     has_ground = np.isfinite(fill)
 
-    needs_inside = layout.is_present & (~has_ground | (max_correction is not None))
+    needs_inside = ~has_ground | index.basins.is_basin | (max_correction is not None)
+    needs_inside &= layout.is_present
     inside = ZonalStatistics.none(count)
     if needs_inside.any():
         inside = zonal_statistics(index.only(needs_inside), terrain, progress)
@@ -81,26 +90,30 @@ def screen(
     is_area = (layout.kind <= Kind.POLYGON) & np.array([not t.is_levelled for t in layout.targets])
     skipped[was_repaired & is_area & ~layout.is_present] = _NO_AREA
     if (skipped != "").all():
-        raise InputError(_why_nothing_applies(layout.targets, skipped.tolist(), terrain))
+        raise NothingApplies(layout.targets, skipped.tolist(), terrain)
 
     doubtful = np.flatnonzero(np.abs(correction) >= _DOUBTFUL_CORRECTION).tolist()
     notes = [
         Note(i, _SUSPECT) for i in doubtful if _looks_unknown(layout.targets[i], correction[i])
     ]
-    partly_off = _overhanging(layout, terrain)
+    partly_off, places = _overhanging(layout, terrain)
     if not fill_voids:
-        partly_off = np.append(partly_off, edges.target[np.isnan(edges.ground)])
-    notes += notes_for(partly_off, _PARTLY_OFF)
-    notes += notes_for(_too_tightly_bent(layout), _TIGHT_BEND)
+        partly_off = np.append(edges.target[np.isnan(edges.ground)], partly_off)
+        places = np.vstack([edges.points[np.isnan(edges.ground)], places])
+    notes += notes_for(partly_off, _PARTLY_OFF, places)
+    notes += _tight_bends(layout)
+    notes += index.basins.notes(terrain.metric.unit)
     return Screening(skipped.tolist(), correction, notes)
 
 
 def _greatest_changes(
-    layout: Layout, edges: Edges, terrain: Terrain, progress: Progress
+    index: TargetIndex, edges: Edges, terrain: Terrain, progress: Progress
 ) -> tuple[Floats, Floats]:
     """Each target's deepest cut and highest fill, at its edges and its facets' centres; or −∞."""
+    layout = index.layout
     facets = layout.facets
     centres = facets.corners.mean(axis=1)
+    centres[:, 2] -= index.basins.depths(centres[:, :2], facets.target)
     ground = terrain.heights(centres[:, :2], progress)
     at_centres = layout.rise_over(ground, centres[:, 2], facets.target)
     at_edges = edges.samples.vertices[:, 2] - edges.ground
@@ -111,8 +124,8 @@ def _greatest_changes(
     return cut, fill
 
 
-def _too_tightly_bent(layout: Layout) -> Indices:
-    """The sloping lines in which a whole run is lost between the bends at its ends."""
+def _tight_bends(layout: Layout) -> list[Note]:
+    """Name the sloping lines in which a whole run is lost between the bends at its ends."""
     runs = layout.alignments
     every = np.arange(len(runs.length))
     radius = layout.radius[runs.target]
@@ -120,14 +133,17 @@ def _too_tightly_bent(layout: Layout) -> Indices:
     lost_on_right = np.add(*runs.shortfalls(every, -radius))
     lost = np.maximum(lost_on_left, lost_on_right)
     rise = runs.height_at(runs.chainage + runs.length) - runs.height_at(runs.chainage)
-    return runs.target[(lost > runs.length) & (np.abs(rise) > 10 * HEIGHT_TOLERANCE)]
+    is_tight = (lost > runs.length) & (np.abs(rise) > 10 * HEIGHT_TOLERANCE)
+    return notes_for(runs.target[is_tight], _TIGHT_BEND, runs.start[is_tight])
 
 
-def _overhanging(layout: Layout, terrain: Terrain) -> Indices:
+def _overhanging(layout: Layout, terrain: Terrain) -> tuple[Indices, Floats]:
+    """The target and the place of each vertex that is beyond the terrain's box."""
     drawn = (layout.facets.rings, layout.centrelines, layout.points)
     plan = np.concatenate([chains.vertices[:, :2] for chains in drawn])
     owner = np.concatenate([chains.vertex_owner for chains in drawn])
-    return owner[((plan < terrain.box[0]) | (plan > terrain.box[1])).any(axis=1)]
+    is_beyond = ((plan < terrain.box[0]) | (plan > terrain.box[1])).any(axis=1)
+    return owner[is_beyond], plan[is_beyond]
 
 
 def _looks_unknown(target: Target, correction: float) -> bool:

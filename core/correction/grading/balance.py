@@ -37,6 +37,10 @@ _UNBALANCED = (
     "no level balances its cut and fill; check its mode and the targets over it, or use steeper "
     "slopes"
 )
+_STAGED = (
+    "its cut and fill do not balance, as its level was sought on the ground of its own stage and "
+    "volumes are measured from the original ground; give it a level, and adjust that"
+)
 
 
 def balanced(
@@ -135,14 +139,16 @@ class _Search:
         return result
 
 
-def imbalance_notes(targets: Sequence[Target], measured: Sequence[Quantities]) -> list[Note]:
+def imbalance_notes(
+    targets: Sequence[Target], measured: Sequence[Quantities], is_staged: bool
+) -> list[Note]:
     """A note for each polygon that should be balanced and, by its measured volumes, is not."""
     notes = []
     for index, (target, found) in enumerate(zip(targets, measured)):
         if _is_balanced(target) and not _has_offset(target):
             excess = found.fill - target.cut_to_fill * found.cut
             if abs(excess) > _ALLOWED * found.fill + 1e-3:
-                notes.append(Note(index, _UNBALANCED))
+                notes.append(Note(index, _STAGED if is_staged else _UNBALANCED))
     return notes
 
 

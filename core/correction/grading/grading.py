@@ -9,7 +9,7 @@ from ...options import Kind, Level
 from ...work import Progress
 from ..targets import Note, Target
 from ..terrain import Terrain
-from .profiles import profiled
+from .profiles import Landing, profiled
 from .sections import centred
 from .spanning import spanned
 
@@ -30,9 +30,11 @@ class Graded(NamedTuple):
     notes: list[Note]
 
 
-def grade(targets: Sequence[Target], terrain: Terrain, progress: Progress) -> Graded:
+def grade(
+    targets: Sequence[Target], terrain: Terrain, landing: Landing | None, progress: Progress
+) -> Graded:
     """Replace each target that is only a sketch by one that has heights."""
-    drawn, notes = profiled(targets, terrain, progress.part(0, 0.7))
+    drawn, notes = profiled(targets, terrain, landing, progress.part(0, 0.7))
     for index, target in enumerate(drawn):
         if target.kind == Kind.POLYGON and target.level == Level.SPANNED:
             progress.advance(0.7 + 0.3 * index / len(drawn))

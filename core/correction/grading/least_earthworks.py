@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_matrix, hstack, vstack
 
-from ...arrays import Floats, Indices, least_per_group, marked
+from ...arrays import Floats, Indices, Mask, least_per_group, marked
 from ...errors import TerrainFitError
 from ...geometry import segments
 from ...geometry.boxes import BoxIndex
@@ -17,11 +17,12 @@ from ...work import Progress, run_cancellably
 
 
 class Route(NamedTuple):
-    """Lines on the ground, with the chainage and the maximum grade at each vertex."""
+    """Lines on the ground, with each vertex's chainage and maximum grade, and if it is fixed."""
 
     lines: Chains
     along: Floats
     grade: Floats
+    is_fixed: Mask
 
 
 def least_earthworks(
@@ -30,17 +31,17 @@ def least_earthworks(
     """Minimise Σ|z − T|·length. Lines that meet, to within ``snap``, share their height there.
 
     A free end is held on the ground, and one on any of the ``others`` at that line's height,
-    as nearly as the grade allows.
+    as nearly as the grade allows. A fixed end is held where it is, whatever it lies on.
 
     Returns
     -------
     heights, missed
-        For each vertex; and for each line, the most that an end misses its height by.
+        For each vertex: its height, and if it is held, how far it is from where it should be.
     """
     lines = route.lines
     link = lines.links
     count = len(lines.vertices)
-    ends = np.append(lines.starts, lines.starts + lines.sizes - 1)
+    ends = np.append(lines.starts, lines.ends)
     length = route.along[link + 1] - route.along[link]
     # Each vertex stands for half of the link on either side.
     weight = (np.bincount(link, length, count) + np.bincount(link + 1, length, count)) / 2
@@ -52,13 +53,15 @@ def least_earthworks(
     wanted = lines.vertices[:, 2].copy()
     on_other, on_link, share = _landings(lines.vertices[ends], others, snap)
     wanted[ends[on_other]] = _at(on_link, share, len(others.vertices)) @ others.vertices[:, 2]
+    wanted[route.is_fixed] = lines.vertices[route.is_fixed, 2]
     held = np.union1d(np.setdiff1d(ends, ends[joined]), ends[on_other])
     weight[held] = 10 * weight.sum() + 1  # more than all the rest could gain by moving it
+    weight[route.is_fixed] = 10 * weight.sum() + 1
 
     rise = _at_vertices(link + 1, count) - _at_vertices(link, count)
     change = _least_change(wanted, weight, rise, route.grade[link] * length, joints, progress)
     missed = np.where(marked(held, count), np.abs(change), 0)
-    return wanted + change, missed[ends].reshape(2, -1).max(axis=0)
+    return wanted + change, missed
 
 
 def _least_change(

@@ -15,6 +15,7 @@ from ..design.heights import ground_along, simplified
 from ..design.sampling import densified
 from ..targets import Note, Target, notes_for
 from ..terrain import Terrain
+from .end_levels import end_levels, missed_levels, with_end_levels
 from .least_earthworks import Route, least_earthworks
 
 _OFF_THE_GROUND = "its maximum grade keeps an end off the ground; lengthen it, or raise MAX_GRADE"
@@ -23,6 +24,9 @@ _UPHILL = (
 )
 _NO_GROUND = "part of it has no ground, which its profile takes to run straight across"
 _ON_THE_GROUND = 0.01
+
+#: For (n, 2) ends of lines, the height of the earlier target that each lies on; or NaN.
+Landing = Callable[[Floats], Floats]
 
 #: The heights along one line, from its chainages and the ground there.
 PROFILES: dict[Profile, Callable[[Floats, Floats], Floats]] = {
@@ -34,7 +38,7 @@ PROFILES: dict[Profile, Callable[[Floats, Floats], Floats]] = {
 
 
 def profiled(
-    targets: Sequence[Target], terrain: Terrain, progress: Progress
+    targets: Sequence[Target], terrain: Terrain, landing: Landing | None, progress: Progress
 ) -> tuple[list[Target], list[Note]]:
     """The targets with every profile worked out, and notes. A line without ground is emptied."""
     chosen = [i for i, target in enumerate(targets) if _needs_profile(target)]
@@ -43,24 +47,41 @@ def profiled(
     scale = _scales(targets, terrain)
     profile = np.array([target.profile for target in targets])
     lines = densified(_lines(targets, chosen), scale, terrain)
-    has_gap = np.isnan(terrain.heights(lines.vertices[:, :2], progress.quiet()))
-    notes = notes_for(lines.vertex_owner[has_gap], _NO_GROUND)
+    has_own_heights = np.array([_is_given(target) for target in targets])
+    needs_ground = ~has_own_heights[lines.vertex_owner]
+    has_gap = needs_ground & np.isnan(terrain.heights(lines.vertices[:, :2], progress.quiet()))
+    notes = notes_for(lines.vertex_owner[has_gap], _NO_GROUND, lines.vertices[has_gap])
 
-    ground = ground_along(lines, scale, terrain, progress.quiet())
+    ground = np.where(needs_ground, ground_along(lines, scale, terrain, progress.quiet()), 0)
     has_ground = np.isfinite(ground[lines.starts])
     ground = ground[has_ground[lines.chain]]
     lines = lines.take(has_ground)
-    climbs = ground[lines.starts + lines.sizes - 1] > ground[lines.starts]
-    notes += notes_for(lines.owner[climbs & (profile[lines.owner] == Profile.DOWNHILL)], _UPHILL)
+    if landing is not None:
+        _land_ends(lines, ground, profile, landing)
+    climbs = ground[lines.ends] > ground[lines.starts]
+    uphill = lines.ends[climbs & (profile[lines.owner] == Profile.DOWNHILL)]
+    notes += notes_for(lines.vertex_owner[uphill], _UPHILL, lines.vertices[uphill])
 
-    is_relative = np.array([target.relative for target in targets])
-    offsets = np.where(is_relative[lines.vertex_owner], lines.vertices[:, 2], 0)
+    has_offsets = has_own_heights | [target.relative for target in targets]
+    offsets = np.where(has_offsets[lines.vertex_owner], lines.vertices[:, 2], 0)
     lines = lines.with_heights(_each_by_itself(lines, ground, profile, scale) + offsets)
+    levels = end_levels(targets, lines)
+    lines = with_end_levels(lines, levels, profile[lines.owner], scale)
     is_road = profile[lines.owner] == Profile.LEAST_EARTHWORKS
     if is_road.any():
-        lines, missed = _roads_together(targets, lines, is_road, scale, terrain, progress)
-        notes += notes_for(lines.owner[is_road][missed > _ON_THE_GROUND], _OFF_THE_GROUND)
+        lines, missed = _roads_together(targets, lines, is_road, levels, scale, terrain, progress)
+        is_off = (missed > _ON_THE_GROUND) & np.isnan(levels)
+        notes += notes_for(lines.vertex_owner[is_off], _OFF_THE_GROUND, lines.vertices[is_off])
+    notes += missed_levels(lines, levels, terrain.metric.unit)
     return _with_lines(targets, chosen, simplified(lines, scale)), notes
+
+
+def _land_ends(lines: Chains, ground: Floats, profile: Indices, landing: Landing) -> None:
+    """Put an earlier target's own height in place of the ground, at the ends that lie on one."""
+    is_tied = np.isin(profile[lines.owner], (Profile.STRAIGHT, Profile.LEAST_EARTHWORKS))
+    ends = np.append(lines.starts[is_tied], lines.ends[is_tied])
+    height = landing(lines.vertices[ends, :2])
+    ground[ends] = np.where(np.isnan(height), ground[ends], height)
 
 
 def _each_by_itself(lines: Chains, ground: Floats, profile: Indices, scale: Floats) -> Floats:
@@ -77,20 +98,27 @@ def _roads_together(
     targets: Sequence[Target],
     lines: Chains,
     is_road: Mask,
+    levels: Floats,
     scale: Floats,
     terrain: Terrain,
     progress: Progress,
 ) -> tuple[Chains, Floats]:
-    """The lines with the roads' profiles, and the most that an end of each road misses by."""
+    """The lines with the roads' profiles, and how far each vertex that is held has moved."""
     on_road = is_road[lines.chain]
     grade = np.array([target.max_grade for target in targets]) / 100
     along = lines.chainages(scale)
-    route = Route(lines.take(is_road), along[on_road], grade[lines.vertex_owner[on_road]])
-    given = [i for i, t in enumerate(targets) if t.kind == Kind.LINE and _is_given(t)]
+    route = Route(
+        lines.take(is_road),
+        along[on_road],
+        grade[lines.vertex_owner[on_road]],
+        np.isfinite(levels[on_road]),
+    )
+    given = [i for i, t in enumerate(targets) if t.kind == Kind.LINE and _is_final(t)]
     others = Chains.joined(_lines(targets, given), lines.take(~is_road))
     snap = terrain.resolution / 2 / float(scale.max())
     heights = lines.vertices[:, 2].copy()
-    heights[on_road], missed = least_earthworks(route, others, snap, progress)
+    missed = np.zeros(len(heights))
+    heights[on_road], missed[on_road] = least_earthworks(route, others, snap, progress)
     return lines.with_heights(heights), missed
 
 
@@ -102,14 +130,25 @@ def _with_lines(targets: Sequence[Target], chosen: Sequence[int], lines: Chains)
     result = list(targets)
     for index in chosen:
         result[index] = replace(
-            targets[index], parts=parts[index], profile=Profile.GIVEN, relative=False
+            targets[index],
+            parts=parts[index],
+            profile=Profile.GIVEN,
+            relative=False,
+            start_level=None,
+            end_level=None,
         )
     return result
 
 
 def _needs_profile(target: Target) -> bool:
     is_draped = target.relative and target.cross_section is not None
-    return target.kind == Kind.LINE and (target.profile != Profile.GIVEN or is_draped)
+    has_end_level = (target.start_level, target.end_level) != (None, None)
+    is_sketch = target.profile != Profile.GIVEN or is_draped or has_end_level
+    return target.kind == Kind.LINE and is_sketch
+
+
+def _is_final(target: Target) -> bool:
+    return _is_given(target) and not _needs_profile(target)
 
 
 def _is_given(target: Target) -> bool:

@@ -4,7 +4,17 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Floats, Indices, dot, expand, greatest_per_group, least_per_group, norm, ratio
+from ...arrays import (
+    Floats,
+    Indices,
+    cross,
+    dot,
+    expand,
+    greatest_per_group,
+    least_per_group,
+    norm,
+    ratio,
+)
 from ...geometry import segments
 from ...geometry.boxes import BoxIndex
 from ...geometry.chains import Chains
@@ -13,8 +23,10 @@ from ..blends import BLENDS
 from ..correction import Correction
 from ..design.alignment import Alignments
 from ..design.areas import Facets
+from ..design.basins import Banks
 from ..design.layout import Layout
 from ..grading.sections import shifted
+from ..stage import Stage
 from ..targets import HEIGHT_TOLERANCE
 
 #: A step is confined to a strip this wide, in units of the resolution.
@@ -26,32 +38,47 @@ def breaklines(correction: Correction) -> Floats:
 
     Where the surface may step, the line is doubled just outside, to stand that step upright.
     """
-    design = correction.design
-    layout = correction.design.layout
     terrain = correction.terrain
-    thin = layout.centrelines.take(layout.radius[layout.centrelines.owner] == 0)
-    chains = [layout.facets.rings, layout.verges, design.index.raster_outlines, layout.points, thin]
-    chains += section_strings(layout)
     width = STEP_WIDTH * terrain.resolution
-    if BLENDS[correction.blend].steps:
-        chains += [
-            _offset(outline, width, layout)
-            for outline in (layout.facets.outlines()[0], layout.verges)
-        ]
-    if design.work_area is not None:
-        chains.append(_near_earthworks(design.work_area.outline, width, correction))
-    drawn = Chains.joined(*chains)
     found = [
-        drawn.vertices[np.column_stack(drawn.spans()), :2],
-        _folds(layout.facets),
-        *_folds_across_lines(layout),
+        segment for stage in correction.stages for segment in _of_stage(stage, correction, width)
     ]
+    if correction.work_area is not None:
+        found.append(_segments(_near_earthworks(correction.work_area.outline, width, correction)))
 
     start, end = np.concatenate(found).transpose(1, 0, 2)
     low, high = terrain.box
     enter, leave = segments.clip(start, end, low - terrain.snap / 4, high + terrain.snap / 4)
     ends = [np.where((t == 1)[:, None], end, segments.lerp(start, end, t)) for t in (enter, leave)]
     return np.stack(ends, axis=1)[enter <= leave]
+
+
+def _of_stage(stage: Stage, correction: Correction, step_width: float) -> list[Floats]:
+    index = stage.design.index
+    layout = index.layout
+    thin = layout.centrelines.take(layout.radius[layout.centrelines.owner] == 0)
+    chains = [layout.facets.rings, layout.verges, index.raster_outlines, layout.points, thin]
+    chains += [*section_strings(layout), index.basins.strings()]
+    if BLENDS[correction.blend].steps:
+        outlines = layout.facets.outlines()[0], layout.verges
+        chains += [_offset(outline, step_width, layout) for outline in outlines]
+    folds = [_folds(layout.facets), _folds_in_basins(layout), *_folds_across_lines(layout)]
+    return [_segments(Chains.joined(*chains)), *folds]
+
+
+def _segments(chains: Chains) -> Floats:
+    return chains.vertices[np.column_stack(chains.spans()), :2]
+
+
+def _folds_in_basins(layout: Layout) -> Floats:
+    """The valleys in which a basin's banks meet, from each corner of its outline to its floor."""
+    banks = Banks.of(layout)
+    rings = layout.facets.rings.take((banks.depth != 0)[layout.facets.rings.owner])
+    scale, before, after = _headings(rings, layout)
+    inward = -segments.mitres(before, after, longest=10) / scale
+    corner = rings.vertices[:, :2]
+    foot = corner + inward * banks.to_floor[rings.vertex_owner, None]
+    return np.stack([corner, foot], axis=1)[cross(before, after) > 0]
 
 
 def section_strings(layout: Layout) -> list[Chains]:
@@ -71,7 +98,7 @@ def _near_earthworks(outline: Chains, width: float, correction: Correction) -> C
     ends = outline.vertices[first, :2], outline.vertices[first + 1, :2]
     boxes = BoxIndex(np.minimum(*ends), np.maximum(*ends))
     first = first[np.unique(boxes.pairs(BoxIndex(*correction.boxes))[0])]
-    twin = _offset(outline, width, correction.design.layout)
+    twin = _offset(outline, width, correction.stages[0].design.layout)
     pieces = np.vstack(
         [line.vertices[np.column_stack([first, first + 1])] for line in (outline, twin)]
     )
@@ -100,7 +127,7 @@ def _headings(chains: Chains, layout: Layout) -> tuple[Floats, Floats, Floats]:
     steps = (chains.vertices[first + 1, :2] - chains.vertices[first, :2]) * scale[first]
     before, after = np.zeros((2, len(scale), 2))
     before[first + 1] = after[first] = steps / norm(steps)[:, None]
-    start, end = chains.starts, chains.starts + chains.sizes - 1
+    start, end = chains.starts, chains.ends
     is_closed = (chains.vertices[start] == chains.vertices[end]).all(axis=1)[:, None]
     before[start] = np.where(is_closed, before[end], after[start])
     after[end] = np.where(is_closed, after[start], before[end])

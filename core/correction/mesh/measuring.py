@@ -33,7 +33,6 @@ def measure(
 
     ``ground`` is the old height under each vertex, and ``steps`` are places that miss the surface.
     """
-    design = correction.design
     metric = correction.terrain.metric
     tally = open_tally(correction, progress.quiet())
 
@@ -49,8 +48,12 @@ def measure(
         used = np.unique(nodes)
         places = np.vstack([centres, vertices[used, :2]])
         under = np.append(ground[nodes].mean(axis=1), ground[used])
-        hits = design.true_hits(design.index.at_points(places), under)
-        conflicts = conflicts_among(design, hits, under, lambda some: places[some])
+        conflicts = []
+        for stage in correction.stages:
+            hits = stage.design.true_hits(stage.design.index.at_points(places), under)
+            conflicts.append(conflicts_among(stage, hits, under, lambda some: places[some]))
+            if stage is not correction.stages[-1]:
+                under = stage.at_points(places, under).heights
         by_target = moved.by_target(len(correction.targets))
         return BlockTotals(quantities.total(), by_target, conflicts), moved
 
@@ -61,9 +64,11 @@ def measure(
     tally.check_balance()
     # A wall is a step that was asked for, and has been reported.
     stepped = correction.targets_at(steps)
-    tally.note(n for n in notes_for(stepped, _STEP) if not tally.outcomes[n.target].wall_length)
+    tally.note(
+        n for n in notes_for(stepped, _STEP, steps) if not tally.outcomes[n.target].wall_length
+    )
 
-    checks = CheckPoints(design, progress.quiet())
+    checks = CheckPoints(correction, progress.quiet())
     result = TinTerrain(vertices, triangles, correction.terrain.resolution, metric)
     tally.set_residuals(
         checks.residuals(result.heights(checks.points, progress.quiet())), tolerance

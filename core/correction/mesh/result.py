@@ -13,9 +13,10 @@ from ...geometry.faces import split_faces
 from ...geometry.segments import index_segments
 from ...work import SILENT, Progress
 from ..correction import Correction
-from ..daylight import DaylightLines, is_earthworks, trace_daylight
+from ..daylight import DaylightLines, trace_daylight
 from ..earthworks import Earthworks
 from ..quantities import Tally
+from ..stage import Stage
 from .breaklines import breaklines
 from .terrain import TinTerrain
 
@@ -47,9 +48,11 @@ class Job:
         typical = float(np.median(norm(plan.high - plan.low))) + terrain.resolution
         crossing, _ = index_segments(lines[:, 0], lines[:, 1], typical, terrain.snap)
         crossed = marked(plan.index.pairs(crossing)[0], len(self.face))
-        inside = correction.design.index.at_points(plan.corners.mean(axis=1)).place
-        held = marked(inside, len(self.face))
-        return crossed, crossed | held | correction.blender.reaches(plan.low, plan.high)
+        reached = crossed.copy()
+        for stage in correction.stages:
+            reached[stage.design.index.at_points(plan.corners.mean(axis=1)).place] = True
+            reached |= stage.blender.reaches(plan.low, plan.high)
+        return crossed, reached
 
 
 @dataclass(frozen=True)
@@ -84,15 +87,17 @@ class CorrectedMesh:
 
     def daylight_lines(self, progress: Progress = SILENT) -> DaylightLines:
         """The lines at which the correction meets the untouched ground."""
-        correction = self.correction
         plan = self.vertices[:, :2]
-        near = np.unique(BoxIndex(plan).pairs(BoxIndex(*correction.boxes))[0])
-        ground = correction.terrain.heights(plan[near], progress.quiet())
-        fitted = correction.at_points(plan[near], ground)
-        is_inside = np.zeros(len(plan), bool)
-        is_inside[near] = is_earthworks(correction, fitted, ground)
         triangles = split_faces(self.vertices, self.faces)[0]
-        return trace_daylight(correction, plan[triangles], is_inside[triangles], progress)
+
+        def triangulate(stage: Stage, progress: Progress) -> tuple[Floats, Mask]:
+            near = np.unique(BoxIndex(plan).pairs(BoxIndex(*stage.boxes))[0])
+            ground = stage.terrain.heights(plan[near], progress)
+            is_inside = np.zeros(len(plan), bool)
+            is_inside[near] = stage.is_earthworks(stage.at_points(plan[near], ground))
+            return plan[triangles], is_inside[triangles]
+
+        return trace_daylight(self.correction, triangulate, progress)
 
 
 def in_parents_order(faces: Indices, parent: Indices) -> tuple[Indices, Indices]:

@@ -17,14 +17,19 @@ from ...geometry.triangulation import triangulate
 from ...grid import Grid, Window
 from ...metric import PLAIN, Metric
 from ...raster import Raster
-from ...work import SILENT, Progress
+from ...work import SILENT, Progress, in_chunks
+from ..correction import Correction
 from ..design.index import TargetIndex
 from ..design.sampling import Samples, follow
+from ..earthworks import Earthworks
+from ..raster.measuring import earthworks_on
+from ..stage import Stage
 from ..terrain import Readings, Terrain
 
 _NODES_ALONG_A_FACE = 20
 _MOST_LATTICE_NODES = 6_000_000
 _MOST_LATTICE_SIDE = 100_000
+_MOST_READINGS = 40_000  # places at which ground that is no longer flat triangles is read
 _KEPT_TILES = 256  # of half a megabyte each
 
 
@@ -68,6 +73,9 @@ class TinTerrain(Terrain):
         """The heights at the centres of a window's cells; NaN off the mesh."""
         return self._surface.on_window(grid, window)
 
+    def after(self, stage: Stage) -> TinTerrain:
+        return _BuiltTin(self, stage)
+
     def covers(self, points: Floats) -> Mask:
         return np.isfinite(self.heights(points))
 
@@ -92,7 +100,7 @@ class TinTerrain(Terrain):
         near = np.unique(self.plan.index.pairs(BoxIndex(*index.boxes[:2]))[0])
         used, local = np.unique(self.triangles[near], return_inverse=True)
         edges = key_edges(np.unique(face_edge_keys(local.reshape(-1, 3))))
-        rings = Chains.joined(index.layout.facets.rings, index.layout.verges, index.raster_outlines)
+        rings = Chains.joined(_outlines(index), self._further_detail(index))
         links = np.column_stack([rings.links, rings.links + 1]) + len(used)
         points = np.vstack([self.vertices[used, :2], rings.vertices[:, :2]])
         overlay = triangulate(points, np.vstack([edges, links]), self.weld, progress.quiet())
@@ -115,10 +123,17 @@ class TinTerrain(Terrain):
         spacing = max(2 * self.resolution, typical_reach / _NODES_ALONG_A_FACE) / self._map_unit
         spacing = max(spacing, float(norm(high - low)) / _MOST_LATTICE_SIDE)
         while True:
-            width, height = np.ceil((high - low) / spacing).astype(np.int64).tolist()
-            grid = Grid((low[0], spacing, 0, low[1], 0, spacing), height, width)
-            yield self._by_tiles(grid), _MOST_LATTICE_NODES
+            yield self._by_tiles(self._grid_of(spacing)), _MOST_LATTICE_NODES
             spacing *= 3
+
+    def _grid_of(self, spacing: float) -> Grid:
+        low, high = self.box
+        width, height = np.ceil((high - low) / spacing).astype(np.int64).tolist()
+        return Grid((low[0], spacing, 0, low[1], 0, spacing), height, width)
+
+    def _further_detail(self, index: TargetIndex) -> Chains:
+        """Lines and points that the ground inside some targets needs, beyond the mesh's own."""
+        return Chains.of()
 
     def _by_tiles(self, grid: Grid) -> Raster:
         """For small windows that each lie in one tile: scanning that whole is hardly slower."""
@@ -129,3 +144,51 @@ class TinTerrain(Terrain):
             return tile_of(tile)[window.within(tile)]
 
         return Raster(grid, read)
+
+
+class _BuiltTin(TinTerrain):
+    """A TIN with a stage built on it: the exact surface, and not a mesh that follows it."""
+
+    def __init__(self, under: TinTerrain, stage: Stage) -> None:
+        vars(self).update(vars(under))  # the same mesh, with its searches ready
+        self._under = under
+        self._stage = stage
+
+    def heights(self, points: Floats, progress: Progress = SILENT) -> Floats:
+        def built(rows: Floats) -> Floats:
+            return self._stage.at_points(rows[:, :2], rows[:, 2]).heights
+
+        rows = np.column_stack([points, self._under.heights(points, progress)])
+        return in_chunks(built, rows, 16_384, progress)
+
+    def on_window(self, grid: Grid, window: Window) -> Floats:
+        return self._stage.window_after(grid, window, self._under.on_window(grid, window))
+
+    def earthworks(self, correction: Correction, progress: Progress) -> Iterator[Earthworks]:
+        """Summed over cells that are small beside the targets."""
+        low, high, _ = correction.stages[0].design.index.boxes
+        spacing = float(np.sqrt((high - low).prod(axis=1).sum() / _MOST_READINGS))
+        grid = self._grid_of(max(spacing, float(norm(np.ptp(self.box, axis=0))) / 2**30))
+        return earthworks_on(Raster(grid, partial(self.on_window, grid)), correction, progress)
+
+    def _further_detail(self, index: TargetIndex) -> Chains:
+        """The earlier targets' outlines, and points all over the new ones."""
+        if isinstance(self._under, _BuiltTin):
+            inside = self._under._further_detail(index)
+        else:
+            inside = _all_over(index.layout.facets.corners)
+        earlier = self._stage.design.index
+        return Chains.joined(inside, _outlines(earlier), earlier.basins.strings())
+
+
+def _outlines(index: TargetIndex) -> Chains:
+    return Chains.joined(index.layout.facets.rings, index.layout.verges, index.raster_outlines)
+
+
+def _all_over(facets: Floats) -> Chains:
+    """Points in even rows over each of (n, 3, 3) triangles."""
+    steps = int(np.clip(np.sqrt(_MOST_READINGS / max(1, len(facets))), 1, 24))
+    first, second = np.triu_indices(steps + 1)
+    weights = np.column_stack([first, second - first, steps - second]) / steps
+    points = (weights @ facets).reshape(-1, 1, 3)
+    return Chains.of_equal_size(points, np.zeros(len(points), np.int64))

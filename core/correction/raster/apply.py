@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Generator, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,10 +17,12 @@ from ...metric import PLAIN, Metric
 from ...options import Blend, Level
 from ...work import SILENT, Progress, in_parallel
 from ..checks import CheckPoints, conflicts_among
-from ..correction import Correction, Fitted
-from ..daylight import HALVINGS, DaylightLines, is_earthworks, trace_daylight
+from ..correction import Correction
+from ..daylight import HALVINGS, DaylightLines, trace_daylight
 from ..earthworks import Earthworks
+from ..fitted import Fitted
 from ..quantities import BlockTotals, Tally, open_tally
+from ..stage import Stage
 from ..targets import Target, notes_for
 from ..work_area import WorkArea
 from .measuring import ChangedCells, windows_over
@@ -69,7 +72,7 @@ def correct_blocks(
     """
     terrain = raster_terrain_of(correction)
     tally = open_tally(correction, progress.quiet())
-    points = checks or CheckPoints(correction.design, progress.quiet())
+    points = checks or CheckPoints(correction, progress.quiet())
     per_target = per_target or any(t.level == Level.BALANCED for t in correction.targets)
     check_cells = terrain.grid.cell_of(points.points)
     found = points.heights.copy()
@@ -166,23 +169,28 @@ def raster_earthworks(correction: Correction, progress: Progress = SILENT) -> It
 
 def reached_windows(correction: Correction) -> list[Window]:
     """Windows, which do not overlap, over all that a correction changes and a cell around it."""
-    return windows_over(raster_terrain_of(correction).grid, correction)
+    return windows_over(raster_terrain_of(correction).grid, *correction.boxes)
 
 
 def daylight_lines(
     correction: Correction, progress: Progress = SILENT, halvings: int = HALVINGS
 ) -> DaylightLines:
-    """The lines at which a correction meets a DEM's untouched ground, to a cell so often halved."""
-    terrain = raster_terrain_of(correction)
+    """The lines at which a correction meets a DEM's ground, to a cell so often halved."""
+    return trace_daylight(correction, _triangles_at_daylight, progress, halvings)
+
+
+def _triangles_at_daylight(stage: Stage, progress: Progress) -> tuple[Floats, Mask]:
+    """Triangles between the centres of cells, and which of their corners are earthworks."""
+    terrain = raster_terrain_of(stage)
     grid = terrain.grid
 
     def crossed(block: Window) -> tuple[Floats, Mask]:
         window = grid.clip(block._replace(height=block.height + 1, width=block.width + 1))
         ground = terrain.raster.read(window)
         is_inside = np.zeros(window.shape, bool)
-        if (touched := correction.on_window(grid, window, ground)) is not None:
-            cells, fitted = touched
-            is_inside.ravel()[cells] = is_earthworks(correction, fitted, ground.ravel()[cells])
+        if (touched := stage.on_window(grid, window, ground)) is not None:
+            cells, fit = touched
+            is_inside.ravel()[cells] = stage.is_earthworks(fit)
         # The squares between four centres that are neither all inside nor all outside.
         first = is_inside[:-1, :-1]
         others = is_inside[1:, :-1], is_inside[:-1, 1:], is_inside[1:, 1:]
@@ -194,13 +202,13 @@ def daylight_lines(
         corners = grid.to_map(np.stack([column + window.column, row + window.row], axis=-1))
         return corners, is_inside[row, column]
 
-    found = in_parallel(crossed, reached_windows(correction), progress.part(0, 0.3))
+    found = in_parallel(crossed, windows_over(grid, *stage.boxes), progress)
     corners, is_inside = map(np.concatenate, zip(*found))
-    return trace_daylight(correction, corners, is_inside, progress.part(0.3, 1), halvings)
+    return corners, is_inside
 
 
-def raster_terrain_of(correction: Correction) -> RasterTerrain:
-    """The DEM that a correction was built on."""
+def raster_terrain_of(correction: Correction | Stage) -> RasterTerrain:
+    """The DEM that a correction, or one of its stages, was built on."""
     if not isinstance(correction.terrain, RasterTerrain):
         raise InputError("The correction must be built on a RasterTerrain.")
     return correction.terrain
@@ -219,11 +227,17 @@ def _totals(
     changed = ChangedCells.among(terrain.grid, terrain.metric, window, before, cells, fitted)
     by_target = None
     if per_target:
-        by_target = changed.shared_out(correction).by_target(len(correction.targets))
+        by_target = changed.shared_out().by_target(len(correction.targets))
 
-    def places(some: Indices) -> Floats:
-        return terrain.grid.centres_of(window, cells[some])
-
-    conflicts = conflicts_among(correction.design, fitted.hits, before.ravel()[cells], places)
-    notes = notes_for(fitted.over_voids, _OVER_VOID)
+    conflicts = []
+    notes = []
+    for stage, rows, fit in fitted.steps:
+        places = partial(_centres, terrain.grid, window, cells[rows])
+        conflicts.append(conflicts_among(stage, fit.hits, fit.ground, places))
+        voids = fit.over_voids
+        notes += stage.renumbered(notes_for(voids.target, _OVER_VOID, places(voids.place)))
     return BlockTotals(changed.quantities.total(), by_target, conflicts, notes)
+
+
+def _centres(grid: Grid, window: Window, cells: Indices, some: Indices) -> Floats:
+    return grid.centres_of(window, cells[some])

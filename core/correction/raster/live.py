@@ -1,8 +1,8 @@
 """A design that is corrected again and again as it is edited, each time only where it changed.
 
 Targets whose earthworks cannot meet are corrected apart, in groups. An edit drops the groups that
-held the old target. The new one is then corrected alone, and joined with any group that it turns
-out to reach, until it reaches no other.
+held the old target. What is left over is corrected with whatever lies on it, and joined with any
+group that it turns out to reach, until it reaches no other.
 """
 
 from __future__ import annotations
@@ -13,9 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, bounds
+from ...arrays import Floats, Indices, bounds
 from ...errors import InputError
+from ...geometry.boxes import BoxIndex
 from ...geometry.chainage import chainage_along, places_at
+from ...geometry.chains import connected
 from ...grid import Grid, Window
 from ...options import Blend
 from ...work import SILENT, Progress
@@ -23,6 +25,7 @@ from ..blends import BLENDS
 from ..correction import Correction
 from ..quantities import Outcome, Tally
 from ..targets import Target
+from ..work_area import WorkArea
 from .apply import correct_blocks, daylight_lines, raster_terrain_of, reached_windows
 from .terrain import RasterTerrain
 
@@ -53,18 +56,25 @@ class Group:
     Attributes
     ----------
     keys
-        All that defines each target.
+        All that defines each target, in their order.
     correction
         None if none of them can be applied.
     box
         Over all that it changes.
     """
 
-    keys: frozenset[Hashable]
+    keys: tuple[Hashable, ...]
     correction: Correction | None
     tally: Tally
     daylight: list[Floats]
     box: tuple[Floats, Floats]
+
+    def is_among(self, by_key: Mapping[Hashable, Target]) -> bool:
+        """Whether all its targets are still there, and in the same order."""
+        if len(self.keys) == 1:
+            return self.keys[0] in by_key
+        members = set(self.keys)
+        return self.keys == tuple(key for key in by_key if key in members)
 
     def patch(self, view: tuple[Floats, Floats], step: int, progress: Progress) -> Patch | None:
         """Its earthworks within a map box, at every ``step``-th cell of the DEM."""
@@ -108,22 +118,27 @@ def _thinned(correction: Correction, grid: Grid, progress: Progress) -> Patch:
 class LiveDesign:
     """Keeps the groups of a design on a DEM from one edit to the next. One thread at a time."""
 
-    def __init__(self, terrain: RasterTerrain, blend: Blend) -> None:
+    def __init__(
+        self, terrain: RasterTerrain, blend: Blend, work_area: WorkArea | None = None
+    ) -> None:
         self.terrain = terrain
         self.blend = blend
+        self.work_area = work_area
         self.groups: list[Group] = []
 
     def update(self, targets: Sequence[Target], progress: Progress = SILENT) -> Tally:
         """Correct the groups that an edit has touched, and add up all of them."""
         by_key = {_key(target): target for target in targets}
-        self.groups = [group for group in self.groups if group.keys <= by_key.keys()]
+        self.groups = [group for group in self.groups if group.is_among(by_key)]
         settled = {key for group in self.groups for key in group.keys}
         waiting = [key for key in by_key if key not in settled]
         count = len(waiting)
+        cluster = dict(zip(waiting, _clusters([by_key[key] for key in waiting])))
         while waiting:
             progress.advance(1 - len(waiting) / count)
-            first = waiting[:1] if BLENDS[self.blend].is_local else by_key
-            group = self._grown(frozenset(first), by_key, progress.quiet())
+            first = [key for key in waiting if cluster[key] == cluster[waiting[0]]]
+            keys = first if BLENDS[self.blend].is_local else by_key
+            group = self._grown(frozenset(keys), by_key, progress.quiet())
             self.groups.append(group)
             waiting = [key for key in waiting if key not in group.keys]
         return Tally.joined([group.tally for group in self.groups], self.terrain.metric.unit)
@@ -152,24 +167,27 @@ class LiveDesign:
             met = self._meeting(group)
             self.groups = [other for other in self.groups if other not in met]
             keys = keys.union(*(other.keys for other in met))
-            if keys == group.keys:
+            if len(keys) == len(group.keys):
                 return group
 
     def _corrected(
         self, keys: frozenset[Hashable], by_key: Mapping[Hashable, Target], progress: Progress
     ) -> Group:
-        targets = [target for key, target in by_key.items() if key in keys]
+        in_order = tuple(key for key in by_key if key in keys)
+        targets = [by_key[key] for key in in_order]
         try:
-            correction = Correction(self.terrain, targets, self.blend, progress=progress)
+            correction = Correction(
+                self.terrain, targets, self.blend, progress=progress, work_area=self.work_area
+            )
         except InputError as error:
             chains = [chain for target in targets for part in target.parts for chain in part]
             skipped = [Outcome(target, str(error).rstrip(".")) for target in targets]
-            return Group(keys, None, Tally(skipped), [], bounds(np.vstack(chains)[:, :2]))
+            return Group(in_order, None, Tally(skipped), [], bounds(np.vstack(chains)[:, :2]))
         blocks, tally = correct_blocks(correction, reached_windows(correction), True, progress)
         for _ in blocks:  # drawing them completes the tally
             progress.check()
         lines = daylight_lines(correction, progress, _HALVINGS).lines.split()
-        return Group(keys, correction, tally, lines, bounds(np.vstack(correction.boxes)))
+        return Group(in_order, correction, tally, lines, bounds(np.vstack(correction.boxes)))
 
     def _meeting(self, group: Group) -> list[Group]:
         """The settled groups that share a target with this one, or whose earthworks may meet it."""
@@ -177,13 +195,26 @@ class LiveDesign:
         low = boxes[:, 0]
         high = boxes[:, 1]
         traits = BLENDS[self.blend]
+        members = set(group.keys)
         cell = np.abs(self.terrain.grid.axes).sum(axis=0)
         both_sizes = np.ptp(group.box, axis=0) + high - low
         gap = traits.apart_cells * cell + traits.apart_share * both_sizes
         is_near = ((group.box[0] <= high + gap) & (low <= group.box[1] + gap)).all(axis=1)
         return [
-            other for other, near in zip(self.groups, is_near) if near or other.keys & group.keys
+            other
+            for other, near in zip(self.groups, is_near)
+            if near or members.intersection(other.keys)
         ]
+
+
+def _clusters(targets: Sequence[Target]) -> Indices:
+    """A number for each target, the same for all that are joined by overlapping boxes."""
+    boxes = np.zeros((len(targets), 2, 2))
+    for index, target in enumerate(targets):
+        if target.parts:
+            boxes[index] = bounds(np.vstack([part[0] for part in target.parts])[:, :2])
+    pairs = BoxIndex(boxes[:, 0], boxes[:, 1]).pairs()
+    return connected(np.array(pairs), len(targets))
 
 
 def _key(target: Target) -> Hashable:

@@ -12,8 +12,9 @@ from ...grid import BLOCK_SIZE, TILE_SIZE, Grid, Window
 from ...metric import Metric
 from ...raster import Raster
 from ...work import Progress, in_parallel
-from ..correction import Correction, Fitted
+from ..correction import Correction
 from ..earthworks import Earthworks, Quantities
+from ..fitted import Fitted
 
 
 class ChangedCells(NamedTuple):
@@ -23,14 +24,15 @@ class ChangedCells(NamedTuple):
     ----------
     cells
         By flat index.
-    owner
-        The target that holds each, or -1 for a cell of a slope or a hill.
+    fitted, rows
+        The correction of all the cells that it touches, and which of those these are.
     """
 
     grid: Grid
     window: Window
     cells: Indices
-    owner: Indices
+    fitted: Fitted
+    rows: Indices
     quantities: Quantities
 
     @classmethod
@@ -50,15 +52,12 @@ class ChangedCells(NamedTuple):
         rise = rise[is_changed]
         area = cell_areas(grid, metric, window, cells[is_changed])
         quantities = Quantities.of_depths(area, cut=(-rise).clip(0), fill=rise.clip(0))
-        return cls(grid, window, cells[is_changed], fitted.owner[is_changed], quantities)
+        return cls(grid, window, cells[is_changed], fitted, np.flatnonzero(is_changed), quantities)
 
-    def shared_out(self, correction: Correction) -> Earthworks:
+    def shared_out(self) -> Earthworks:
         """With the target that each counts to, which takes a search for those in the blend."""
         points = self.grid.centres_of(self.window, self.cells)
-        target = self.owner.copy()
-        is_blend = target < 0
-        target[is_blend] = correction.blender.target_at(points[is_blend])
-        return Earthworks(points, target, self.quantities)
+        return Earthworks(points, self.fitted.targets(self.rows, points), self.quantities)
 
 
 def earthworks_on(dem: Raster, correction: Correction, progress: Progress) -> Iterator[Earthworks]:
@@ -70,14 +69,13 @@ def earthworks_on(dem: Raster, correction: Correction, progress: Progress) -> It
         touched = correction.on_window(dem.grid, window, ground)
         if touched is None:
             return None
-        return ChangedCells.among(dem.grid, metric, window, ground, *touched).shared_out(correction)
+        return ChangedCells.among(dem.grid, metric, window, ground, *touched).shared_out()
 
-    return filter(None, in_parallel(measure, windows_over(dem.grid, correction), progress))
+    return filter(None, in_parallel(measure, windows_over(dem.grid, *correction.boxes), progress))
 
 
-def windows_over(grid: Grid, correction: Correction) -> list[Window]:
-    """Windows, which do not overlap, over all that a correction changes and a cell around it."""
-    low, high = correction.boxes
+def windows_over(grid: Grid, low: Floats, high: Floats) -> list[Window]:
+    """Windows, which do not overlap, over some map boxes and a cell around them."""
     one_cell = np.abs(grid.axes).sum(axis=0)
     low = low - one_cell
     high = high + one_cell

@@ -21,11 +21,13 @@ from ..correction import Correction
 from ..design.index import TargetIndex
 from ..design.sampling import Samples
 from ..earthworks import Earthworks
+from ..stage import Stage
 from ..terrain import Readings, Terrain
 from .cells import crossed_cells
 from .measuring import cell_areas, earthworks_on
 
 _MOST_SLOPE_CELLS = 100_000_000
+_KEPT_OF_A_STAGE = 64_000_000  # bytes
 _AROUND = np.indices((5, 5)).reshape(2, -1).T - 2.0
 _HOLDS_A_CENTRE = 0.71  # cells: any circle of this radius does
 
@@ -100,6 +102,14 @@ class RasterTerrain(Terrain):
 
     def earthworks(self, correction: Correction, progress: Progress) -> Iterator[Earthworks]:
         return earthworks_on(self.raster, correction, progress)
+
+    def after(self, stage: Stage) -> RasterTerrain:
+        """The DEM that a run of that stage alone would write."""
+
+        def read(window: Window) -> Floats:
+            return stage.window_after(self.grid, window, self.raster.read(window))
+
+        return RasterTerrain(self.grid, read, self.metric, _KEPT_OF_A_STAGE)
 
     def covers(self, points: Floats) -> Mask:
         return self.grid.covers(points)

@@ -23,8 +23,9 @@ which on a DEM are its cells:
    surface passes between them.
 4. `findings` names the targets whose faces ran away, were cut short, or crossed.
 
-`blend` runs those steps. A point between nodes takes the best of the faces that the four nodes
-around it hold, worked out at that very point, so the lattice limits no face's accuracy.
+`field` runs those steps. A point between nodes takes the best of the faces that the four nodes
+around it hold, worked out at that very point, so the lattice limits no face's accuracy. A large
+design has a field for each of its `bands`, and `blend` joins those.
 
 A cut is a fill upside down. With every height multiplied by the face's *sign*, +1 for fill and −1
 for cut, one formula serves both.

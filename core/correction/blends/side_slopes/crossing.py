@@ -51,9 +51,10 @@ Search = Callable[[int, Sought, Score, Mask], BestFaces]
 
 
 class Crossing(NamedTuple):
-    """The correction at each place; and where faces cross, by how much, and whose they are."""
+    """The correction at each place; and the places where faces cross, by how much, and whose."""
 
     amount: Floats
+    crossed: Indices
     gap: Floats
     stretch: Mapping[int, Indices]
 
@@ -99,7 +100,7 @@ def resolve(
     # With only fill, no cut face holds the ceiling, so it rests on the floor; and the other way
     # round. Wherever the two do not cross they are therefore one surface, and either will do.
     if len(crossed) == 0:
-        return Crossing(ceiling, np.empty(0), {})
+        return Crossing(ceiling, crossed, np.empty(0), {})
 
     def steepest_of(sign: int) -> BestFaces:
         """Each side's weight. It has no bound at that side's own edge, which is therefore met."""
@@ -124,4 +125,4 @@ def resolve(
     towards_floor = ratio(fill.value, fill.value + cut.value, 0.5)
     amount = ceiling
     amount[crossed] += towards_floor * gap
-    return Crossing(amount, gap, {FILL: fill.stretch, CUT: cut.stretch})
+    return Crossing(amount, crossed, gap, {FILL: fill.stretch, CUT: cut.stretch})

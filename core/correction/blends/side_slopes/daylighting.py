@@ -98,19 +98,23 @@ class Nodes(NamedTuple):
 
 
 def daylight(
-    design: Design, faces: Mapping[int, Faces], raster: Raster, most_nodes: int, progress: Progress
+    design: Design,
+    faces: Mapping[int, Faces],
+    chosen: Mask,
+    raster: Raster,
+    most_nodes: int,
+    progress: Progress,
 ) -> tuple[Nodes, dict[int, Spread]]:
-    """Spread the cut and the fill faces over a raster's cells, each as if the other were absent."""
+    """Spread the ``chosen`` stretches' cut and fill faces, each as if the other were absent."""
     grid = raster.grid
     lattice = Lattice(design, raster, most_nodes, progress.quiet())
     seed_keys, seed_stretches = _seeds(
-        grid, design.edges, faces[FILL].stretches, progress.part(0, 0.1)
+        grid, design.edges, faces[FILL].stretches, chosen, progress.part(0, 0.1)
     )
     row, column = np.divmod(seed_keys, grid.width)
     seeds = Candidates(lattice.nodes(column, row), seed_stretches)
     seeds = seeds.where(lattice.state[seeds.place] == OPEN)
-    scale = design.terrain.metric.scale(design.edges.points[0])
-    pace = _PACE * float(np.hypot(*(grid.axes * scale).T).min())
+    pace = _PACE * cell_side(design, grid)
 
     def follow(of_one_sign: Faces) -> Spread:
         return _follow(of_one_sign, lattice.fork(), seeds, pace, progress.quiet())
@@ -119,6 +123,12 @@ def daylight(
     keys = np.concatenate([found.keys for found in spreads.values()])
     keys.sort(kind="stable")  # which merges the two runs
     return Nodes(grid, keys[run_starts(keys)], seed_keys, seed_stretches, pace), spreads
+
+
+def cell_side(design: Design, grid: Grid) -> float:
+    """The shorter side of a lattice's cells, on the ground."""
+    scale = design.terrain.metric.scale(design.edges.points[0])
+    return float(np.hypot(*(grid.axes * scale).T).min())
 
 
 def _follow(
@@ -176,16 +186,17 @@ def depth_score(faces: Faces, is_live: Mask, locate: Locate) -> Score:
 
 
 def _seeds(
-    grid: Grid, edges: Edges, stretches: Stretches, progress: Progress
+    grid: Grid, edges: Edges, stretches: Stretches, chosen: Mask, progress: Progress
 ) -> tuple[Indices, Indices]:
-    """The key of every node within a cell of a stretch, and that stretch, in the keys' order."""
-    cells = grid.to_cells(edges.points)
-    start = cells[stretches.first]
-    end = cells[stretches.last]
+    """The key of every node within a cell of a chosen stretch, and that stretch, in order."""
+    start = grid.to_cells(edges.points[stretches.first])
+    end = grid.to_cells(edges.points[stretches.last])
     is_thin = norm(edges.samples.outward) == 0  # a point, or a line narrower than a cell
     # The first sample of each link, and the last of each stretch.
     samples = np.append(stretches.links[:, 0], stretches.last)
     of_sample = np.append(stretches.of_link, np.arange(len(stretches.last)))
+    samples = samples[chosen[of_sample]]
+    of_sample = of_sample[chosen[of_sample]]
 
     def beside(part: slice) -> tuple[Indices, Indices]:
         nodes = grid.cell_of(edges.points[samples[part]]) + _AROUND[:, None]
@@ -198,7 +209,7 @@ def _seeds(
         is_near = ((distance <= 1 + CELL_TOLERANCE) | is_next) & (keys >= 0)
         return _distinct(keys[is_near], np.broadcast_to(stretch, keys.shape)[is_near])
 
-    parts = in_parallel(beside, slices(len(samples), CACHE_ELEMENTS // 4), progress)
+    parts = in_parallel(beside, slices(max(1, len(samples)), CACHE_ELEMENTS // 4), progress)
     return _distinct(*map(np.concatenate, zip(*parts)))
 
 

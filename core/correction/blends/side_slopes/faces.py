@@ -173,3 +173,30 @@ class Faces:
         face, bench = self._benches.take(stretch, axis=1)
         lifts, rest = np.divmod(run, face + bench)
         return run - (1 - _BENCH_FALL) * (lifts * bench + (rest - face).clip(0))
+
+
+class AllFaces(NamedTuple):
+    """A design's faces, by sign.
+
+    Attributes
+    ----------
+    drawn
+        Hung from the edges as they were drawn. These change the ground.
+    built
+        Hung from the edges as they are built, which differs where a mode forbids cut or fill.
+        These hold back a neighbour's faces, which must meet the built edge.
+    """
+
+    drawn: dict[int, Faces]
+    built: dict[int, Faces]
+
+    @classmethod
+    def of(cls, design: Design) -> AllFaces:
+        """From its free edges."""
+        stretches = straight_stretches(design)
+
+        def hung_from(heights: Floats) -> dict[int, Faces]:
+            return {sign: Faces(design, stretches, heights, sign) for sign in (FILL, CUT)}
+
+        drawn = hung_from(design.edges.samples.vertices[:, 2])
+        return cls(drawn, hung_from(design.edges.height) if design.mode.any() else drawn)

@@ -2,18 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ....arrays import CACHE_ELEMENTS, Floats, Indices, greatest_per_group, marked, slices
+from ....arrays import (
+    CACHE_ELEMENTS,
+    Floats,
+    Indices,
+    Mask,
+    greatest_per_group,
+    least_per_group,
+    slices,
+)
 from ....geometry.boxes import quick_tree
 from ....work import Progress, in_parallel
 from ...design import Design
-from ...targets import HEIGHT_TOLERANCE, Note
+from ...targets import HEIGHT_TOLERANCE, Note, notes_at_worst
 from .crossing import Crossing
 from .daylighting import Nodes, Spread
-from .faces import FILL, Faces
+from .faces import FILL, AllFaces, Faces
 
 _REMEDY = "use a steeper {} slope, or set a maximum reach (MAX_REACH) to end it in a wall"
 _CUT_SHORT = (
@@ -35,83 +44,156 @@ _DEEPER, _LONGER = 1.5, 6
 _ROUGHNESS = 0.25  # metres of depth that are a bump, and no hillside
 
 
-def runaway_notes(
-    design: Design, faces: Faces, nodes: Nodes, spread: Spread, progress: Progress
-) -> list[Note]:
+class Rows(NamedTuple):
+    """Places, with the target whose face is there, its depth, and its distance from the edge."""
+
+    target: Indices
+    points: Floats
+    depth: Floats
+    distance: Floats
+
+    @classmethod
+    def joined(cls, parts: Iterable[Rows]) -> Rows:
+        """The rows of all parts."""
+        return cls._make(np.concatenate(column) for column in zip(*parts))
+
+    def where(self, keep: Mask | Indices) -> Rows:
+        """Some of the rows."""
+        return Rows._make(column[keep] for column in self)
+
+
+class SpreadRows(NamedTuple):
+    """Where the faces of one sign may have gone wrong.
+
+    Attributes
+    ----------
+    extremes
+        Each target's deepest and furthest places, among others.
+    cut_short
+        Deep places beside a void.
+    at_reach
+        Deep places at the maximum reach.
+    """
+
+    extremes: Rows
+    cut_short: Rows
+    at_reach: Rows
+
+
+class Evidence(NamedTuple):
+    """The few nodes of a lattice that matter for warnings; ``pace`` is about a cell."""
+
+    spreads: Mapping[int, SpreadRows]
+    crossed: Rows
+    pace: float
+
+
+def spread_rows(
+    design: Design, faces: Faces, nodes: Nodes, spread: Spread, keys: range, progress: Progress
+) -> SpreadRows:
+    """Of the nodes whose ``keys`` are in a range."""
+    reach = design.layout.setting("max_reach")
+    shallow = np.maximum(0.75 * nodes.pace / faces.slope, HEIGHT_TOLERANCE)  # ends in the last cell
+
+    def deeper_than(least: Floats | float, node: Indices) -> Rows:
+        key = spread.keys[node]
+        node = node[(spread.depth[node] > least) & (key >= keys.start) & (key < keys.stop)]
+        x, y = nodes.places(spread.keys[node])
+        stretch = spread.stretch[node]
+        distance = faces.at_points(x, y, stretch).distance
+        return Rows(faces.target[stretch], np.column_stack([x, y]), spread.depth[node], distance)
+
+    def deep(node: Indices) -> Rows:
+        return deeper_than(shallow[spread.stretch[node]], node)
+
+    def measure(part: slice) -> tuple[Rows, Rows]:
+        node = np.arange(part.start, min(part.stop, len(spread.keys)))
+        rows = deeper_than(HEIGHT_TOLERANCE, node)
+        extremes = [least_per_group(-size, rows.target) for size in (rows.depth, rows.distance)]
+        limited = deep(node[np.isfinite(reach[faces.target[spread.stretch[node]]])])
+        is_at_reach = limited.distance > reach[limited.target] - 1.5 * nodes.pace
+        return rows.where(np.concatenate(extremes)), limited.where(is_at_reach)
+
+    parts = slices(max(1, len(spread.keys)), 4 * CACHE_ELEMENTS)
+    extremes, at_reach = map(Rows.joined, zip(*in_parallel(measure, parts, progress)))
+    return SpreadRows(extremes, deep(spread.cut_short), at_reach)
+
+
+def crossed_rows(faces: Mapping[int, Faces], nodes: Nodes, crossing: Crossing, keys: range) -> Rows:
+    """Where each target's faces cross another's the most, with that gap as the depth."""
+    key = nodes.keys[crossing.crossed]
+    counts = (crossing.gap > HEIGHT_TOLERANCE) & (key >= keys.start) & (key < keys.stop)
+    found = [Rows(np.empty(0, np.int64), np.empty((0, 2)), np.empty(0), np.empty(0))]
+    for sign, stretch in crossing.stretch.items():
+        row = np.flatnonzero(counts & (stretch >= 0))
+        row = row[least_per_group(-crossing.gap[row], faces[sign].target[stretch[row]])]
+        points = np.column_stack(nodes.places(key[row]))
+        found.append(
+            Rows(faces[sign].target[stretch[row]], points, crossing.gap[row], np.zeros(len(row)))
+        )
+    return Rows.joined(found)
+
+
+def notes_from(design: Design, faces: AllFaces, evidence: Sequence[Evidence]) -> list[Note]:
+    """Name the targets whose faces ran away, were cut short, or crossed."""
+    unit = design.terrain.metric.unit
+    pace = evidence[0].pace
+    notes = []
+    for sign, of_sign in faces.drawn.items():
+        by_band = (part.spreads[sign] for part in evidence)
+        rows = SpreadRows._make(map(Rows.joined, zip(*by_band)))
+        notes += _inner_walls(design, rows.at_reach, pace)
+        notes += _runaways(design, of_sign, rows, pace)
+    target, points, gap, _ = Rows.joined(part.crossed for part in evidence)
+    return notes + notes_at_worst(
+        target, gap, points, _CROSS, lambda most: f"by {unit.length(most)}"
+    )
+
+
+def _runaways(design: Design, faces: Faces, rows: SpreadRows, pace: float) -> list[Note]:
     """Name the targets whose faces of one sign never meet the ground, or only far away."""
     count = len(design.layout)
     edges = design.edges
     unit = design.terrain.metric.unit
-    reach = design.layout.setting("max_reach")
-    pace = nodes.pace  # about a cell; the multiples of it below allow for the lattice's coarseness
-    shallow = 0.75 * pace / faces.slope  # such a face ends within the last cell
-
-    def measure(part: slice) -> tuple[Floats, Floats, Indices]:
-        node = part.start + np.flatnonzero(spread.depth[part] > HEIGHT_TOLERANCE)
-        depth = spread.depth[node]
-        stretch = spread.stretch[node]
-        distance = faces.at_points(*nodes.places(spread.keys[node]), stretch).distance
-        target = faces.target[stretch]
-        is_ending = (depth > shallow[stretch]) & (distance > reach[target] - 1.5 * pace)
-        deepest, furthest = (greatest_per_group(v, target, count) for v in (depth, distance))
-        return deepest, furthest, node[is_ending]
-
-    parts = list(in_parallel(measure, slices(len(spread.keys), 4 * CACHE_ELEMENTS), progress))
-    if not parts:
-        return []
-    depths, distances, endings = zip(*parts)
-    deepest = np.max(depths, axis=0)
-    furthest = np.max(distances, axis=0)
+    extremes, cut_short, _ = rows
+    deepest = greatest_per_group(extremes.depth, extremes.target, count)
+    furthest = greatest_per_group(extremes.distance, extremes.target, count)
 
     at_edge = greatest_per_group(faces.sign * edges.correction, edges.target, count)
     at_edge += _ROUGHNESS / unit.metres
+    # The multiples of the pace allow for the lattice's coarseness.
     level_reach = at_edge * greatest_per_group(faces.slope, faces.target, count) + pace
     runs_away = (deepest > _DEEPER * at_edge) | (furthest > _LONGER * level_reach)
-    runs_away &= furthest < reach - 2 * pace
+    runs_away &= furthest < design.layout.setting("max_reach") - 2 * pace
+    runs_away[cut_short.target] = False
+    tips = extremes.where(runs_away[extremes.target])
 
-    depth = spread.depth[spread.cut_short]
-    stretch = spread.stretch[spread.cut_short]
-    is_deep = depth > np.maximum(shallow[stretch], HEIGHT_TOLERANCE)
-    is_cut_short = marked(faces.target[stretch[is_deep]], count)
+    side = "fill" if faces.sign == FILL else "cut"
+    found = notes_at_worst(
+        cut_short.target, cut_short.depth, cut_short.points, _CUT_SHORT.format(side)
+    )
+    found += notes_at_worst(tips.target, tips.distance, tips.points, _RUNS_AWAY.format(side))
 
-    ending = np.concatenate(endings)
-    points = np.column_stack(nodes.places(spread.keys[ending]))
-    target = faces.target[spread.stretch[ending]]
-    notes = _inner_walls(design, points, target, spread.depth[ending], reach[target] - 3 * pace)
-    for index in np.flatnonzero(runs_away | is_cut_short).tolist():
-        text = _CUT_SHORT if is_cut_short[index] else _RUNS_AWAY
-        figures = f"{unit.length(furthest[index])} out, {unit.length(deepest[index])} deep"
-        notes.append(Note(index, text.format("fill" if faces.sign == FILL else "cut"), figures))
-    return notes
+    def with_size(note: Note) -> Note:
+        out, deep = (unit.length(size[note.target]) for size in (furthest, deepest))
+        return note._replace(figures=f"{out} out, {deep} deep")
+
+    return [with_size(note) for note in found]
 
 
-def _inner_walls(
-    design: Design, points: Floats, target: Indices, depth: Floats, within: Floats
-) -> list[Note]:
+def _inner_walls(design: Design, at_reach: Rows, pace: float) -> list[Note]:
     """Name the targets with a wall in the middle of their earthworks.
 
-    At ``points``, faces of some ``depth`` end at their maximum reach. That is the usual outer wall,
-    unless another stretch of the edge is nearer than ``within``, so that its face goes on there.
+    A face that ends at its maximum reach is the usual outer wall, unless another stretch of the
+    edge is nearer than that reach, so that its face goes on there.
     """
-    if len(points) == 0:
+    if len(at_reach.target) == 0:
         return []
-    scale = design.terrain.metric.scale(points.mean(axis=0))
+    scale = design.terrain.metric.scale(at_reach.points.mean(axis=0))
     unit = design.terrain.metric.unit
-    is_inner = quick_tree(design.edges.points * scale).query(points * scale)[0] < within
-    highest = greatest_per_group(depth[is_inner], target[is_inner], len(design.layout))
-    return [
-        Note(i, _INNER_WALL, f"up to {unit.length(highest[i])} high")
-        for i in np.flatnonzero(highest).tolist()
-    ]
-
-
-def crossing_notes(design: Design, faces: Mapping[int, Faces], crossing: Crossing) -> list[Note]:
-    """Name the targets whose faces cannot be met together with another's."""
-    count = len(design.layout)
-    unit = design.terrain.metric.unit
-    worst = np.zeros(count)
-    for sign, stretch in crossing.stretch.items():
-        node = np.flatnonzero((crossing.gap > HEIGHT_TOLERANCE) & (stretch >= 0))
-        target = faces[sign].target[stretch[node]]
-        worst = np.maximum(worst, greatest_per_group(crossing.gap[node], target, count))
-    return [Note(i, _CROSS, f"by {unit.length(worst[i])}") for i in np.flatnonzero(worst).tolist()]
+    from_edge, _ = quick_tree(design.edges.points * scale).query(at_reach.points * scale)
+    reach = design.layout.setting("max_reach")[at_reach.target]
+    target, points, depth, _ = at_reach.where(from_edge < reach - 3 * pace)
+    return notes_at_worst(
+        target, depth, points, _INNER_WALL, lambda most: f"up to {unit.length(most)} high"
+    )

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....arrays import Floats, Indices, Mask, marked, norm
+from ....arrays import Floats, Indices, Mask, norm
 from ....geometry import segments
 from ....geometry.boxes import quick_tree
 from ....geometry.chains import Chains
@@ -40,7 +40,7 @@ class Crossings(NamedTuple):
 
 def line_crossings(correction: Correction, plan: Floats, faces: Indices) -> Crossings:
     """The crossings of all applied lines with ``faces``, which are padded with -1."""
-    applied = np.flatnonzero(correction.design.screening.is_applied).tolist()
+    applied = [index for index, reason in enumerate(correction.skipped) if not reason]
     rows = [
         (line, index)
         for index in applied
@@ -81,8 +81,7 @@ def with_crests(
     wanted = _nearest_nodes(correction, plan, used, owner)
 
     # A node inside a line that is level across is at the crest already. Under a section it is not.
-    sectioned = np.array([*correction.design.layout.sections], np.int64)
-    has_section = marked(sectioned, len(correction.targets))
+    has_section = np.array([target.cross_section is not None for target in correction.targets])
     found = line_crossings(correction, plan, faces)
     is_at_crest = (owner[found.ends] == found.target[:, None]) & ~has_section[found.target, None]
     for (target, face), corners in _crest_corners(found, is_at_crest, faces).items():
@@ -121,8 +120,8 @@ def _within_limits(
 ) -> Floats:
     """The ``heights``, with those that are wanted as far as the work area and the modes allow."""
     nodes = np.array([*wanted], np.int64)
-    if correction.design.work_area is not None:
-        nodes = nodes[correction.design.work_area.holds(plan[nodes])]
+    if correction.work_area is not None:
+        nodes = nodes[correction.work_area.holds(plan[nodes])]
     heights = heights.copy()
     for node in nodes.tolist():
         target, height = wanted[node]
@@ -154,17 +153,18 @@ def _joined_up(corners: dict[int, float], heights: Floats) -> dict[int, float]:
 
 def _nearest_nodes(correction: Correction, plan: Floats, used: Indices, owner: Indices) -> Wanted:
     """For each target that holds no node, the nearest one, with the target and its height."""
-    edges = correction.design.edges
-    lost = np.setdiff1d(edges.target, owner)
-    if len(lost) == 0 or len(used) == 0:
-        return {}
-    tree = quick_tree(plan[used])
     wanted = {}
-    for target in lost.tolist():
-        samples = np.flatnonzero(edges.target == target)
-        centre = edges.points[samples].mean(axis=0)
-        middle = samples[norm(edges.points[samples] - centre).argmin()]
-        node = int(used[tree.query(edges.points[middle])[1]])
-        if owner[node] < target:
-            wanted[node] = target, float(edges.height[middle])
+    for stage in correction.stages:
+        edges = stage.design.edges
+        lost = np.setdiff1d(edges.target + stage.first, owner)
+        if len(lost) == 0 or len(used) == 0:
+            continue
+        tree = quick_tree(plan[used])
+        for target in lost.tolist():
+            samples = np.flatnonzero(edges.target + stage.first == target)
+            centre = edges.points[samples].mean(axis=0)
+            middle = samples[norm(edges.points[samples] - centre).argmin()]
+            node = int(used[tree.query(edges.points[middle])[1]])
+            if owner[node] < target:
+                wanted[node] = target, float(edges.height[middle])
     return wanted

@@ -18,6 +18,7 @@ from ....geometry.segments import edge_keys, face_edge_keys, key_edges
 from ....geometry.triangles import Triangles, overlap_at_an_edge, signed_areas, turned_anticlockwise
 from ....work import Progress
 from ...correction import Correction
+from ...design import Design
 from ..breaklines import section_strings
 from ..probing import allowed_errors, misses
 from ..subdividing.refinement import MOST_VERTICES
@@ -67,7 +68,9 @@ class Remesher:
 
     def run(self, tolerance: float, progress: Progress) -> Remeshed:
         """Grade the mesh down to the targets' size, conform it, and refine where there is room."""
-        lines, size = self._outlines()
+        outlines, sizes = zip(*(self._outlines(stage.design) for stage in self._correction.stages))
+        lines = Chains.joined(*outlines)
+        size = np.concatenate(sizes)
         plan = self._local(lines.vertices[:, :2])
         first, last = lines.spans()
         start = plan[first]
@@ -88,9 +91,9 @@ class Remesher:
         points[:count][is_still] = self._terrain.vertices[is_still, :2]  # to the last digit
         return Remeshed(points, triangles)
 
-    def _outlines(self) -> tuple[Chains, Floats]:
+    def _outlines(self, design: Design) -> tuple[Chains, Floats]:
         """What should become edges, and for each chain the longest edge that can follow it."""
-        layout = self._correction.design.layout
+        layout = design.layout
         is_wide = 2 * layout.radius > 1.05 * self._min_edge
         chains = Chains.joined(
             layout.points,
@@ -98,9 +101,10 @@ class Remesher:
             layout.centrelines.take(~is_wide[layout.centrelines.owner]),
             layout.verges.take(is_wide[layout.verges.owner]),
             layout.facets.outlines()[0],
-            self._correction.design.index.raster_outlines,
+            design.index.basins.strings(),
+            design.index.raster_outlines,
         )
-        length = chains.chainages(layout.scale)[chains.starts + chains.sizes - 1]
+        length = chains.chainages(layout.scale)[chains.ends]
         # Faces must come down to twice a line's width, or to a third of any other outline.
         size = np.where(is_wide[chains.owner], 4 * layout.radius[chains.owner], length / 3)
         return chains, np.where(length > 0, np.maximum(size, 4 * self._min_edge), np.inf)

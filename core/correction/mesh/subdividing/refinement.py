@@ -87,7 +87,7 @@ def refine(
     surface.probe_edges(working.triangles)
     is_whole = np.bincount(working.parent)[working.parent] == 1
     error = np.where(is_whole, first_errors[working.parent], np.nan)
-    has_upright_steps = BLENDS[correction.blend].steps or correction.design.work_area is not None
+    has_upright_steps = BLENDS[correction.blend].steps or correction.work_area is not None
     shortest = terrain.resolution / 4
 
     for number in range(_MOST_ROUNDS + 1):

@@ -1,0 +1,248 @@
+"""The faces that the nodes of a lattice hold, and the correction that these give."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+
+from ....arrays import (
+    CACHE_ELEMENTS,
+    Floats,
+    Indices,
+    Mask,
+    expand,
+    greatest_per_group,
+    positions_in,
+    run_starts,
+    slices,
+)
+from ....grid import CELL_TOLERANCE, Window
+from ....raster import Raster
+from ....work import Progress, in_chunks, in_parallel
+from ...design import Design
+from ..base import without_negligible
+from .crossing import Sought, resolve
+from .daylighting import Spread, daylight, depth_score
+from .faces import CUT, FILL, AllFaces
+from .findings import Evidence, crossed_rows, spread_rows
+from .spreading import BestFaces, Candidates, Score, spread
+
+_SIGNS = (FILL, CUT)
+_BOX = 16  # nodes along the side of the boxes that cover the changes
+_PACKING = 1 << 32
+_CORNERS = np.array([(0, 0), (1, 0), (0, 1), (1, 1)])
+
+
+class SlopeField:
+    """Follows the faces of the ``chosen`` stretches, and keeps what they do to some ``rows``.
+
+    Attributes
+    ----------
+    evidence
+        What its warnings are drawn from.
+    reach
+        If it is only a band of the lattice, the furthest that each stretch's faces get.
+    """
+
+    def __init__(
+        self,
+        design: Design,
+        faces: AllFaces,
+        chosen: Mask,
+        rows: range,
+        raster: Raster,
+        most_nodes: int,
+        progress: Progress,
+    ) -> None:
+        self.grid = raster.grid
+        self.rows = rows
+        self._faces = faces
+        self._nodes, spreads = daylight(design, faces.drawn, chosen, raster, most_nodes, progress)
+        self._is_live = {sign: spreads[sign].is_live for sign in _SIGNS}
+        # One more row, for the points between its last and the next band's first.
+        kept_keys = range(rows.start * self.grid.width, (rows.stop + 1) * self.grid.width)
+        of_spreads = {
+            sign: spread_rows(
+                design, faces.drawn[sign], self._nodes, spreads[sign], kept_keys, progress.quiet()
+            )
+            for sign in _SIGNS
+        }
+
+        #: By sign and by what was sought, the stretch that each node holds, or -1. `_gather` adds
+        #: the deepest faces, and `_search_nodes` the others when `resolve` asks for them.
+        self._held: dict[tuple[int, Sought], Indices] = {}
+        ground, depth = self._gather(spreads)
+
+        def locate(node: Indices) -> tuple[Floats, Floats, Floats]:
+            return *self._nodes.places(self._nodes.keys[node]), ground[node]
+
+        search = partial(self._search_nodes, progress.quiet())
+        crossing = resolve(faces.built, locate, depth, search, progress.quiet())
+        self._amount = without_negligible(crossing.amount)
+        crossed = crossed_rows(faces.drawn, self._nodes, crossing, kept_keys)
+        self.evidence = Evidence(of_spreads, crossed, self._nodes.pace)
+        self.reach = np.zeros(len(chosen))
+        if len(rows) < self.grid.height:
+            self._measure_reach()
+            self._keep_only(kept_keys)
+
+    def changes_in(self, window: Window) -> tuple[Indices, Indices, Floats]:
+        """The row and the column, within a window, of each changed node; and its change."""
+        # The keys are in order, so each row of the window is one run of them.
+        rows = np.arange(window.row, window.row + window.height, dtype=np.int64)
+        west = rows * self.grid.width + window.column
+        first, last = np.searchsorted(self._nodes.keys, [west, west + window.width])
+        row, node = expand(last - first, first)
+        return row, self._nodes.keys[node] - west[row], self._amount[node]
+
+    def at_points(self, points: Floats, ground: Floats) -> Floats:
+        """The correction at (n, 2) points in its rows, whose ground heights are given."""
+        point, keys, weight = self._corners(points)
+        node = positions_in(self._nodes.keys, keys)
+        changed = np.flatnonzero(node >= 0)
+        seeds = self._nodes.seeds_at(keys)
+
+        def locate(place: Indices) -> tuple[Floats, Floats, Floats]:
+            return points[place, 0], points[place, 1], ground[place]
+
+        def search(sign: int, sought: Sought, score: Score, is_asked: Mask) -> BestFaces:
+            """Try, at each point, the faces that the four corners of its cell hold."""
+            # At first a candidate's place is a corner: a row of `point`, `keys` and `weight`.
+            held = self._held_at(sign, sought, changed, node[changed])
+            of_corners = Candidates.joined(seeds, *held)
+            of_corners = of_corners.where(is_asked[point[of_corners.place]])
+            best = BestFaces.none(len(points))
+            if sought != Sought.STEEPEST:
+                of_points = Candidates(point[of_corners.place], of_corners.stretch)
+                best.improve(score, of_points.thinned(len(points)))
+                return best
+            # Steepness is only a weight, so it can be interpolated, which leaves no seam.
+            at_corners = BestFaces.none(len(keys))
+            at_corners.improve(lambda corner, stretch: score(point[corner], stretch), of_corners)
+            best.value[:] = np.bincount(point, weight * at_corners.value, len(points))
+            return best
+
+        depth = {}
+        for sign, faces in self._faces.drawn.items():
+            score = depth_score(faces, self._is_live[sign], locate)
+            depth[sign] = search(sign, Sought.DEEPEST, score, np.isfinite(ground)).value
+        return without_negligible(resolve(self._faces.built, locate, depth, search).amount)
+
+    def target_at(self, points: Floats) -> Indices:
+        """The target whose face is at each point, or -1."""
+        point, keys, _ = self._corners(points)
+        node = positions_in(self._nodes.keys, keys)
+        point = point[node >= 0]
+        node = node[node >= 0]
+        fill = self._held[FILL, Sought.DEEPEST][node]
+        cut = self._held[CUT, Sought.DEEPEST][node]
+        is_fill = (fill >= 0) & ((cut < 0) | (self._amount[node] > 0))
+        target = np.full(len(points), -1)
+        target[point] = self._faces.drawn[FILL].target[np.where(is_fill, fill, cut)]
+        return target
+
+    def _gather(self, spreads: dict[int, Spread]) -> tuple[Floats, dict[int, Floats]]:
+        """The ground and each sign's depth at all the nodes; the spreads are used up, for room."""
+        count = len(self._nodes.keys)
+        ground = np.empty(count, np.result_type(*(found.ground for found in spreads.values())))
+        depth = {}
+        for sign in _SIGNS:
+            found = spreads.pop(sign)
+            node = np.searchsorted(self._nodes.keys, found.keys)
+            ground[node] = found.ground
+            deepest = BestFaces.none(count)
+            deepest.value[node] = found.depth
+            deepest.stretch[node] = found.stretch
+            depth[sign] = deepest.value
+            self._held[sign, Sought.DEEPEST] = deepest.stretch
+        return ground, depth
+
+    def _search_nodes(
+        self, progress: Progress, sign: int, sought: Sought, score: Score, is_asked: Mask
+    ) -> BestFaces:
+        """Spread over the nodes that are asked, from the edges and from what was found before."""
+        nodes = self._nodes
+
+        def neighbours(node: Indices) -> Indices:
+            found = nodes.around(node)
+            return np.where(is_asked[found], found, -1)
+
+        def first_candidates(part: slice) -> Candidates:
+            asked = part.start + np.flatnonzero(is_asked[part])
+            beside = nodes.seeds_at(nodes.keys[asked])
+            from_edges = Candidates(asked[beside.place], beside.stretch)
+            # Each node, and then its four neighbours.
+            holder = np.append(asked, nodes.around(asked))
+            place = np.tile(asked, 5)
+            held = self._held_at(sign, sought, place[holder >= 0], holder[holder >= 0])
+            return Candidates.joined(from_edges, *held)
+
+        parts = slices(max(1, len(is_asked)), 2 * CACHE_ELEMENTS)
+        seeds = Candidates.joined(*in_parallel(first_candidates, parts, progress.quiet()))
+        best = spread(len(is_asked), seeds, score, neighbours, nodes.pace, progress)
+        self._held[sign, sought] = best.stretch
+        return best
+
+    def _held_at(
+        self, sign: int, sought: Sought, place: Indices, node: Indices
+    ) -> list[Candidates]:
+        """What this search and those before it have found at some nodes, as places' candidates."""
+        candidates = []
+        for earlier in Sought:
+            if earlier <= sought and (sign, earlier) in self._held:
+                stretch = self._held[sign, earlier][node]
+                candidates.append(Candidates(place, stretch).where(stretch >= 0))
+        return candidates
+
+    def _corners(self, points: Floats) -> tuple[Indices, Indices, Floats]:
+        """Rows of a point, the key of one of the four nodes around it, and its bilinear weight."""
+        grid = self.grid
+        cells = np.clip(grid.to_cells(points), 0, (grid.width - 1, grid.height - 1))
+        first = np.floor(cells).astype(np.int64)
+        east, south = (cells - first).T
+        across = np.array([1 - east, east, 1 - east, east])
+        down = np.array([1 - south, 1 - south, south, south])
+        has_share = (across > CELL_TOLERANCE) & (down > CELL_TOLERANCE)
+        keys = self._nodes.key(first) + (_CORNERS @ (1, grid.width))[:, None]
+        return np.nonzero(has_share)[1], keys[has_share], (across * down)[has_share]
+
+    def boxes(self) -> tuple[Floats, Floats]:
+        """Boxes around the changed nodes and the edges, as a face can end short of a node."""
+        grid = self.grid
+
+        def boxes_of(keys: Indices) -> Indices:
+            """Their boxes' columns and rows, packed in one number."""
+            row, column = np.divmod(keys, grid.width)
+            boxes = (column // _BOX) * _PACKING + row // _BOX
+            return np.unique(boxes[run_starts(boxes)])
+
+        of_nodes = in_chunks(boxes_of, self._nodes.keys, 4 * CACHE_ELEMENTS)
+        of_edges = in_chunks(boxes_of, self._nodes.seed_keys, 4 * CACHE_ELEMENTS)
+        boxes = np.column_stack(np.divmod(np.union1d(of_nodes, of_edges), _PACKING))
+        # One cell wider all round, for the points between a changed node and the next.
+        first_edge = boxes * _BOX - 1.5
+        corners = grid.to_map(first_edge + _CORNERS[:, None] * (_BOX + 2))
+        return corners.min(axis=0), corners.max(axis=0)
+
+    def _measure_reach(self) -> None:
+        for (sign, _), held in self._held.items():
+            for part in slices(len(held), 4 * CACHE_ELEMENTS):
+                node = part.start + np.flatnonzero(held[part] >= 0)
+                x, y = self._nodes.places(self._nodes.keys[node])
+                distance = self._faces.drawn[sign].at_points(x, y, held[node]).distance
+                furthest = greatest_per_group(distance, held[node], len(self.reach))
+                self.reach = np.maximum(self.reach, furthest)
+
+    def _keep_only(self, keys: range) -> None:
+        """Drop the other nodes; copies, so that their memory is freed."""
+        nodes = self._nodes
+        kept = slice(*np.searchsorted(nodes.keys, [keys.start, keys.stop]))
+        seeds = slice(*np.searchsorted(nodes.seed_keys, [keys.start, keys.stop]))
+        self._nodes = nodes._replace(
+            keys=nodes.keys[kept].copy(),
+            seed_keys=nodes.seed_keys[seeds].copy(),
+            seed_stretches=nodes.seed_stretches[seeds].astype(np.int32),
+        )
+        self._amount = self._amount[kept].copy()
+        self._held = {search: held[kept].copy() for search, held in self._held.items()}

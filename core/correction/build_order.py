@@ -1,0 +1,110 @@
+"""Decides the stage in which each target is built.
+
+A target that builds on what it overlaps goes one stage after all the weaker ones under it, and
+one that replaces them is never before them. Those that belong together share a stage: lots that
+only touch, roads that meet, and the reaches of a stream. Where both cannot hold, overlaps decide.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
+
+from ..arrays import Indices, Mask
+from ..errors import InputError
+from ..options import Overlaps
+from ..work import Progress
+from .relations import Pair, Relation, relations_among
+from .targets import Target
+from .terrain import Terrain
+
+MOST_STAGES = 100
+
+
+class BuildOrder(NamedTuple):
+    """The targets as they are built: by stage, and then weakest first.
+
+    Attributes
+    ----------
+    stage
+        The stage of each.
+    overlapping
+        Pairs of targets that overlap, the earlier one first.
+    joined
+        Pairs of lines that meet at a shared height, the earlier one first.
+    """
+
+    targets: list[Target]
+    stage: Indices
+    overlapping: set[Pair]
+    joined: set[Pair]
+
+
+def is_staged(targets: Sequence[Target]) -> bool:
+    """Whether any of them asks to be built on another."""
+    return any(t.overlaps == Overlaps.BUILD_ON or t.stage is not None for t in targets)
+
+
+def build_order(targets: Sequence[Target], terrain: Terrain, progress: Progress) -> BuildOrder:
+    """Put targets in their stages."""
+    targets = sorted(targets, key=lambda target: target.kind)
+    if not is_staged(targets):
+        return BuildOrder(targets, np.zeros(len(targets), np.int64), set(), set())
+
+    relations = dict(relations_among(targets, terrain, progress))
+    stage = _stages(targets, relations)
+
+    order = np.argsort(stage, kind="stable")
+    position = np.argsort(order).tolist()
+
+    def pairs_that(wanted: Relation) -> set[Pair]:
+        found = ((position[a], position[b]) for (a, b), how in relations.items() if how == wanted)
+        return {(min(pair), max(pair)) for pair in found}
+
+    in_order = [targets[index] for index in order]
+    return BuildOrder(
+        in_order, stage[order], pairs_that(Relation.OVERLAP), pairs_that(Relation.JOIN)
+    )
+
+
+def _stages(targets: Sequence[Target], relations: Mapping[Pair, Relation]) -> Indices:
+    """The earliest stage that each target can have."""
+    # Each rule is a row: the second target's stage is at least the first's plus a step.
+    rules = []
+    for (weaker, stronger), relation in relations.items():
+        if relation == Relation.OVERLAP:
+            builds_on = targets[stronger].overlaps == Overlaps.BUILD_ON
+            rules.append((weaker, stronger, int(builds_on), False))
+        else:
+            rules += [(weaker, stronger, 0, True), (stronger, weaker, 0, True)]
+    rules = [rule for rule in rules if targets[rule[1]].stage is None]
+    first, second, step, keeps_together = np.array(rules, np.int64).reshape(-1, 4).T
+    given = np.array([target.stage or 0 for target in targets], np.int64)
+
+    def earliest(chosen: Mask) -> Indices:
+        stage = given.copy()
+        while (is_early := chosen & (stage[second] < stage[first] + step)).any():
+            np.maximum.at(stage, second[is_early], (stage[first] + step)[is_early])
+        return stage
+
+    # A circle of rules with a step in it could never be met. Within one, targets stay together
+    # only if their overlaps alone would put them in the same stage.
+    graph = coo_matrix((np.ones(len(first)), (first, second)), (len(targets), len(targets)))
+    _, circle = connected_components(graph, connection="strong")
+    is_in_circle = circle[first] == circle[second]
+    is_impossible = is_in_circle & np.isin(circle[first], circle[first[is_in_circle & (step > 0)]])
+    by_overlaps = earliest(keeps_together == 0)
+    is_dropped = is_impossible & (keeps_together == 1) & (by_overlaps[first] != by_overlaps[second])
+    stage = earliest(~is_dropped)
+
+    if len(np.unique(stage)) > MOST_STAGES:
+        raise InputError(
+            f"{targets[int(stage.argmax())].name} is the last of {len(np.unique(stage)):,} stages, "
+            f"and the limit is {MOST_STAGES}; make neighbours share their edges rather than "
+            "overlap, or give them one stage (STAGE)."
+        )
+    return stage

@@ -1,0 +1,160 @@
+r"""Ponds that are drawn by the top of their bank, and heaps that are drawn by their toe.
+
+At a distance d inside the outline, a basin is min(depth, max(0, d − crest width) / slope) below its
+polygon. In section::
+
+    outline                                 outline
+       |-crest-|                       |-crest-|
+       o-------.   . . . . . . . . .   .-------o   the polygon
+                \  bank    depth     /
+                 \__________________/
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats, Indices, distinct_rows, groups, least_per_group, norm
+from ...geometry import segments
+from ...geometry.boxes import BoxGrid
+from ...geometry.chains import Chains
+from ...geometry.shapes import Shape
+from ...options import Kind
+from ...units import Unit
+from ..targets import Note
+from .layout import Layout
+
+_BANKS_MEET = (
+    "its banks meet before they reach its depth, so it has no floor; draw it wider, or use a "
+    "steeper slope or a smaller depth"
+)
+_HALVINGS = 12
+
+
+class Banks(NamedTuple):
+    """For each target: its basin's depth, or 0; the width of its crest; and its banks' slope."""
+
+    depth: Floats
+    crest: Floats
+    slope: Floats
+
+    @classmethod
+    def of(cls, layout: Layout) -> Banks:
+        """From the targets' settings."""
+        depth = np.where(layout.kind == Kind.POLYGON, layout.setting("depth"), 0.0)
+        slope = np.where(depth > 0, layout.setting("cut_slope"), layout.setting("fill_slope"))
+        return cls(depth, layout.setting("crest_width"), slope)
+
+    @property
+    def to_floor(self) -> Floats:
+        """The distance from the outline to the foot of the bank."""
+        return self.crest + np.abs(self.depth) * self.slope
+
+
+class Basins:
+    """The outlines of a layout's basins, in pieces that are short enough to search by box."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+        self._banks = banks = Banks.of(layout)
+        self.is_basin = banks.depth != 0
+        self._rings = layout.facets.rings.take(self.is_basin[layout.facets.rings.owner])
+        if len(self._rings) == 0:
+            return
+        link = _outer_links(self._rings)
+        start = self._rings.vertices[link, :2]
+        end = self._rings.vertices[link + 1, :2]
+        target = self._rings.vertex_owner[link]
+        length = norm((end - start) * layout.scale[target])
+        counts = np.minimum(length / banks.to_floor[target], 1000)
+        side, self._start, self._end = segments.divide(start, end, counts)
+        self._target = target[side]
+        margin = (banks.to_floor[:, None] / layout.scale)[self._target]
+        ends = self._start, self._end
+        self._boxes = BoxGrid(np.minimum(*ends) - margin, np.maximum(*ends) + margin)
+
+    def __bool__(self) -> bool:
+        return len(self._rings) > 0
+
+    def depths(self, points: Floats, target: Indices) -> Floats:
+        """How far below its polygon each target is, at an (n, 2) point inside it."""
+        depths = np.zeros(len(points))
+        if not self:
+            return depths
+        rows = np.flatnonzero(self.is_basin[target])
+        target = target[rows]
+        full_depth, crest, slope = (column[target] for column in self._banks)
+        down_bank = (self._from_outline(points[rows], target) - crest).clip(0) / slope
+        depths[rows] = np.sign(full_depth) * np.minimum(down_bank, np.abs(full_depth))
+        return depths
+
+    def strings(self) -> Chains:
+        """In plan, the rings along the tops and the feet of the banks."""
+        rings = []
+        owner = []
+        for target, shape in self._shapes():
+            for inset in {self._banks.crest[target], self._banks.to_floor[target]} - {0}:
+                found = shape.grown(-inset).rings
+                rings += [np.pad(ring, ((0, 0), (0, 1))) for ring in found]
+                owner += [target] * len(found)
+        return Chains.of(rings, owner)
+
+    def notes(self, unit: Unit) -> list[Note]:
+        """Name the basins, or parts of them, that are too narrow for their depth."""
+        notes = []
+        for target, shape in self._shapes():
+            for part in shape.parts:
+                inset, deepest = _furthest_inside(part, self._banks.to_floor[target])
+                if inset < self._banks.to_floor[target]:
+                    reached = max(0, inset - self._banks.crest[target]) / self._banks.slope[target]
+                    figures = f"at {unit.length(reached)}"
+                    notes.append(Note(target, _BANKS_MEET, figures, deepest.inner_point))
+        return notes
+
+    def _from_outline(self, points: Floats, target: Indices) -> Floats:
+        """The distance to each target's own outline; infinite on its floor."""
+        piece, point = self._boxes.holding(points)
+        is_own = self._target[piece] == target[point]
+        piece = piece[is_own]
+        point = point[is_own]
+        scale = self._layout.scale[self._target[piece]]
+        offset = (points[point] - self._start[piece]) * scale
+        step = (self._end[piece] - self._start[piece]) * scale
+        _, gap = segments.project(offset, np.zeros(2), step)
+        nearest = least_per_group(gap, point)
+        distance = np.full(len(points), np.inf)
+        distance[point[nearest]] = gap[nearest]
+        return distance
+
+    def _shapes(self) -> Iterator[tuple[int, Shape]]:
+        facets = self._layout.facets
+        chosen = np.flatnonzero(self.is_basin[facets.target])
+        for members in groups(facets.target[chosen]):
+            target = int(facets.target[chosen[members[0]]])
+            triangles = [[corners] for corners in facets.corners[chosen[members]]]
+            yield target, Shape.of_polygons(triangles, self._layout.scale[target])
+
+
+def _outer_links(rings: Chains) -> Indices:
+    """The edges of the rings, but for those along which two parts of one target meet."""
+    _, place = distinct_rows(np.column_stack([rings.vertices[:, :2], rings.vertex_owner]))
+    keys = segments.edge_keys(place[rings.links], place[rings.links + 1])
+    _, edge, uses = np.unique(keys, return_inverse=True, return_counts=True)
+    return rings.links[uses[edge] == 1]
+
+
+def _furthest_inside(shape: Shape, enough: float) -> tuple[float, Shape]:
+    """How far from its outline a shape reaches, up to ``enough``; and what is that far inside."""
+    if not shape.grown(-enough * (1 - 1e-6)).is_empty:
+        return enough, shape
+    inside = shape
+    reached = 0.0
+    for halving in range(1, _HALVINGS + 1):
+        tried = reached + enough / 2**halving
+        if not (further := shape.grown(-tried)).is_empty:
+            inside = further
+            reached = tried
+    return reached, inside

@@ -1,0 +1,165 @@
+"""Finds which targets overlap in plan, which only touch, and which lines join."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from enum import Enum, auto
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Floats, Mask, bounds
+from ..geometry.boxes import BoxIndex
+from ..geometry.polygons import inside_rings
+from ..geometry.segments import project
+from ..geometry.shapes import Shape
+from ..geometry.triangles import Triangles
+from ..options import Kind, Profile
+from ..raster import Raster
+from ..work import Progress
+from .grading.sections import centred
+from .targets import Target
+from .terrain import Terrain
+
+#: Metres. Outlines that cross by less only touch, and lines that differ by less share a height.
+_SLACK = 0.01
+_PROBES = 48  # along each side of a target's box, to see whether it lies on a design surface
+
+Pair = tuple[int, int]
+
+
+class Relation(Enum):
+    """How a target meets a weaker one."""
+
+    #: It lies partly on it, or is a line that ends on it.
+    OVERLAP = auto()
+    #: Their outlines meet.
+    TOUCH = auto()
+    #: They are lines that meet at a shared height.
+    JOIN = auto()
+
+
+def relations_among(
+    targets: Sequence[Target], terrain: Terrain, progress: Progress
+) -> Iterator[tuple[Pair, Relation]]:
+    """Each pair of a weaker and a stronger target that meet, and how."""
+    plans = [_Plan(target, terrain) for target in targets]
+    present = [index for index, plan in enumerate(plans) if plan.box is not None]
+    if not present:
+        return
+    low, high = np.array([plans[index].box for index in present]).transpose(1, 0, 2)
+    near = np.sort(np.array(present)[np.column_stack(BoxIndex(low, high).pairs())], axis=1)
+    for weaker, stronger in near.tolist():
+        progress.check()
+        relation = plans[stronger].relation_to(plans[weaker])
+        if relation is not None:
+            yield (weaker, stronger), relation
+
+
+class _Plan:
+    """A target in plan. Its shapes are made only if another target comes near.
+
+    Attributes
+    ----------
+    box
+        Around it and whatever it may meet; None if it has no geometry.
+    """
+
+    def __init__(self, target: Target, terrain: Terrain) -> None:
+        self._drawn = [chain for part in target.parts for chain in part]
+        self._target = target = centred(target, terrain)
+        self._slack = _SLACK / terrain.metric.unit.metres
+        self._snap = terrain.resolution / 2  # as near as roads must come to share a height
+        self._radius = target.width / 2 if target.kind == Kind.LINE else 0.0
+        self._chains = [chain for part in target.parts for chain in part]
+        self.box: Floats | None = None
+        if isinstance(target.surface, Raster):
+            vertices = target.surface.grid.corners(target.surface.grid.whole)
+        elif target.surface is not None:
+            vertices = target.surface.reshape(-1, 3)
+        elif self._chains:
+            vertices = np.vstack([*self._drawn, *self._chains])
+        else:
+            return
+        low, high = bounds(vertices[:, :2])
+        self._scale = terrain.metric.scale((low + high) / 2)
+        margin = (self._radius + self._snap + self._slack) / self._scale
+        self.box = np.array([low - margin, high + margin])
+
+    def relation_to(self, weaker: _Plan) -> Relation | None:
+        """How it meets a weaker target, if it does."""
+        if weaker._target.surface is not None:
+            return Relation.OVERLAP if weaker._covers(self._probes()).any() else None
+        if self._area.is_empty or weaker._area.is_empty:
+            return None
+        if self._joins(weaker):
+            return Relation.JOIN
+        if self._area.overlaps(weaker._area, self._slack) or self._ends_on(weaker):
+            return Relation.OVERLAP
+        if not self._area.is_within(self._slack, weaker._area):
+            return None
+        # What has no width can only cross another, and never lie inside it.
+        is_thin = not (self._area.rings or weaker._area.rings)
+        return Relation.OVERLAP if is_thin else Relation.TOUCH
+
+    @cached_property
+    def _area(self) -> Shape:
+        if self._target.kind == Kind.POLYGON:
+            return Shape.of_polygons(self._target.parts, self._scale)
+        return Shape.of_lines(self._chains, self._scale).grown(self._radius)
+
+    @cached_property
+    def _centreline(self) -> Shape:
+        return Shape.of_lines(self._drawn, self._scale)
+
+    def _ends_on(self, other: _Plan) -> bool:
+        if self._target.kind == Kind.POLYGON:
+            return False
+        ends = [end[None] for chain in self._drawn for end in chain[[0, -1]]]
+        return Shape.of_lines(ends, self._scale).is_within(self._snap, other._area)
+
+    def _joins(self, other: _Plan) -> bool:
+        """Whether two lines of one kind meet, and take their height there in the same way."""
+        one = self._target
+        two = other._target
+        is_alike = one.kind == two.kind == Kind.LINE and one.profile == two.profile
+        if not (is_alike and self._centreline.is_within(self._snap, other._centreline)):
+            return False
+        if one.profile in (Profile.LEAST_EARTHWORKS, Profile.DOWNHILL):
+            return True
+        place = self._centreline.nearest_to(other._centreline)
+        gap = abs(self._drawn_height(place) - other._drawn_height(place))
+        return one.relative == two.relative and gap <= self._slack
+
+    def _drawn_height(self, place: Floats) -> float:
+        """The height or the offset of a line, at its nearest to a place."""
+        if self._target.profile != Profile.GIVEN and not self._target.relative:
+            return 0.0
+        start = np.vstack(self._drawn)
+        end = np.vstack([np.vstack([chain[1:], chain[-1:]]) for chain in self._drawn])
+        share, distance = project(place, start[:, :2], end[:, :2])
+        link = distance.argmin()
+        return float(start[link, 2] + share[link] * (end[link, 2] - start[link, 2]))
+
+    def _probes(self) -> Floats:
+        """Places all over it."""
+        low, high = np.asarray(self.box)
+        lattice = np.stack(np.meshgrid(*np.linspace(low, high, _PROBES).T), axis=-1).reshape(-1, 2)
+        if self._target.surface is not None:
+            return lattice[self._covers(lattice)]
+        inner = self._area.grown(-self._slack).rings
+        outlines = inner or [chain[:, :2] for chain in self._chains]
+        along = [np.linspace(line[:-1], line[1:], _PROBES).reshape(-1, 2) for line in outlines]
+        inside = [lattice[inside_rings(lattice, inner)]] if inner else []
+        return np.vstack([*outlines, *along, *inside])
+
+    def _covers(self, points: Floats) -> Mask:
+        """Which places lie on a design surface."""
+        surface = self._target.surface
+        if isinstance(surface, Raster):
+            return np.isfinite(surface.at_points(points))
+        return self._facets.locate(points)[0] >= 0
+
+    @cached_property
+    def _facets(self) -> Triangles:
+        return Triangles(np.asarray(self._target.surface)[..., :2])

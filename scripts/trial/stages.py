@@ -1,0 +1,106 @@
+"""Checks a design that is built in stages against separate runs in a row."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from shapely.geometry import LineString, Polygon
+
+from ...core.correction import Correction, Kind, Overlaps, RasterTerrain, Target, correct_array
+from ...core.errors import InputError
+from .checks import (
+    Run,
+    a_cropped_dem_gives_the_same,
+    the_preview_is_the_result,
+    volumes_are_a_plain_sum,
+)
+
+_SLACK = 0.01
+
+
+def plain_stages(run: Run) -> list[int]:
+    """The stages, by a plain loop over every pair; the targets come weakest first."""
+    scale = run.terrain.metric.scale(run.terrain.corners.mean(axis=0))
+
+    def shape(target: Target) -> Any:
+        plan = (target.parts[0][0][:, :2] - run.terrain.corners[0]) * scale
+        if target.kind == Kind.POLYGON:
+            return Polygon(plan)
+        return LineString(plan).buffer(max(target.width / 2, 1e-6))
+
+    shapes = [shape(target) for target in run.targets]
+    overlapping = []
+    together = []
+    for a, b in combinations(range(len(shapes)), 2):
+        if run.targets[a].profile and run.targets[b].profile:  # the road and its branch
+            together.append((a, b))
+        elif shapes[a].buffer(-_SLACK).intersects(shapes[b]) or shapes[b].buffer(
+            -_SLACK
+        ).intersects(shapes[a]):
+            overlapping.append((a, b))
+        elif shapes[a].distance(shapes[b]) < _SLACK:
+            together.append((a, b))
+    stage = [0] * len(shapes)
+    for _ in shapes:
+        for a, b in overlapping:
+            stage[b] = max(stage[b], stage[a] + 1)
+        for a, b in together:
+            stage[a] = stage[b] = max(stage[a], stage[b])
+    return stage
+
+
+def stages_equal_runs_in_a_row(run: Run) -> Iterator[str]:
+    """Each run is on the last one's output.
+
+    A DEM's cells blur the yard's edge, so a road that ends there is told the level to end at.
+    """
+    stage = plain_stages(run)
+    if stage != [next(o.stage for o in run.tally.outcomes if o.target is t) for t in run.targets]:
+        yield f"the stages are not {stage}"
+        return
+    metric = run.terrain.metric
+    ground = run.before
+    earlier: list[Correction] = []
+    for number in sorted(set(stage)):
+        members = [target for target, its in zip(run.targets, stage) if its == number]
+        targets = [
+            _with_landed_end(replace(t, overlaps=Overlaps.REPLACE), earlier) for t in members
+        ]
+        try:
+            terrain = RasterTerrain.from_array(ground, run.grid, metric)
+            earlier.append(Correction(terrain, targets, run.blend))
+        except InputError:  # wholly in a void
+            continue
+        ground = correct_array(ground, run.grid, targets, run.blend, metric=metric)[0]
+    difference = np.nanmax(np.abs(ground - run.after))
+    if difference > 1e-5:
+        yield f"runs in a row differ by {difference:.3g}"
+    if run.tally.max_residual > 1e-3:
+        yield f"the residual is {run.tally.max_residual:.3g}"
+
+
+def _with_landed_end(road: Target, earlier: list[Correction]) -> Target:
+    if road.name != "Road" or not earlier:
+        return road
+    end = road.parts[0][0][-1:, :2]
+    # A hair further on, as rounding decides whether the very edge of a pad is on it.
+    end = end + 1e-7 * (end - road.parts[0][0][-2, :2])
+    height = earlier[0].terrain.heights(end)
+    is_on_target = False
+    for correction in earlier:
+        fitted = correction.at_points(end, height)
+        is_on_target |= bool(fitted.owner[0] >= 0)
+        height = fitted.heights
+    return replace(road, end_level=float(height[0])) if is_on_target else road
+
+
+STAGED_CHECKS = (
+    stages_equal_runs_in_a_row,
+    a_cropped_dem_gives_the_same,
+    volumes_are_a_plain_sum,
+    the_preview_is_the_result,
+)
