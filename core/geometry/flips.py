@@ -59,7 +59,9 @@ class EditableTriangulation(Fans):
         super().__init__()
         self._points = points
         self._triangles = triangles
-        self._apexes = apexes
+        self._row_starts = apexes.indptr
+        self._neighbours = apexes.indices
+        self._apexes = apexes.data - 1
         self._places: dict[int, list[float]] = {}
         self._fixed: set[int] = set()
         self._first_sides = cycle(np.random.default_rng(0).integers(3, size=1009).tolist())
@@ -153,9 +155,8 @@ class EditableTriangulation(Fans):
         return bool(in_circle(self._place(a), self._place(b), self._place(c), self._place(d)))
 
     def _first_fan(self, vertex: int) -> dict[int, int]:
-        table = self._apexes
-        row = slice(table.indptr[vertex], table.indptr[vertex + 1])
-        return dict(zip(table.indices[row].tolist(), (table.data[row] - 1).tolist()))
+        row = slice(self._row_starts[vertex], self._row_starts[vertex + 1])
+        return dict(zip(self._neighbours[row].tolist(), self._apexes[row].tolist()))
 
     def _place(self, vertex: int) -> list[float]:
         if vertex not in self._places:

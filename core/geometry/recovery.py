@@ -36,7 +36,7 @@ def constrained_delaunay(points: Array, segments: Array, progress: Progress) -> 
 
     if len(segments):
         mesh.fix(edge_keys(*segments.T))
-        edited = mesh.touched()[segments].any(axis=1)
+        edited = mesh.touched()[segments].all(axis=1)  # a flip touches both ends of its edge
         for start, end in segments[edited | (_lookup(apexes, *segments.T) < 0)].tolist():
             progress.check()
             mesh.force_edge(start, end)

@@ -29,7 +29,8 @@ class TwoDmFile(SurfaceFile):
         for number, line in enumerate(lines.text):
             if number % 65536 == 0:
                 self.progress.check()
-            cards[[*line[:40].split(None, 1), ""][0].upper()].append(number)
+            if words := line[:40].split(None, 1):
+                cards[words[0].upper()].append(number)
         self._cards = {
             card: np.array(cards[card], np.int64)
             for card in ("ND", "NS", "E2L", "E3L", *_CARDS.values())
@@ -50,9 +51,10 @@ class TwoDmFile(SurfaceFile):
         self._node_lines = self._cards["ND"]
         self._ids = lines.numbers(self._node_lines, [1], np.int64)[:, 0]
         self._by_id = np.argsort(self._ids, kind="stable")
+        self._ordered_ids = self._ids[self._by_id]
         lines.require(
             self._node_lines[self._by_id[1:]],
-            np.diff(self._ids[self._by_id]) > 0,
+            np.diff(self._ordered_ids) > 0,
             "the node's id is used twice",
         )
         self._faces = np.full((len(self._face_lines), 4 if cards["E4Q"] else 3), -1)
@@ -81,7 +83,8 @@ class TwoDmFile(SurfaceFile):
         # Tuples of text, unlike lists, cost Python's garbage collector nothing.
         rows = [tuple(card.split()[2 + size :]) for card, size in zip(cards, sizes)]
         materials = [row[0] if row else "" for row in rows]
-        self.mesh.materials = np.unique(materials, return_inverse=True)[1]
+        numbers = {material: number for number, material in enumerate(sorted(set(materials)))}
+        self.mesh.materials = np.array([numbers[material] for material in materials])
         if all(len(row) == 2 for row in rows) and any("." in row[1] for row in rows):
             self.mesh.bed = np.empty(len(rows))
             for size, card in _CARDS.items():
@@ -90,9 +93,10 @@ class TwoDmFile(SurfaceFile):
                     self.mesh.bed[np.searchsorted(self._face_lines, own)] = found
 
     def _indices(self, rows: Array, ids: Array) -> Array:
-        found = self._by_id[
-            np.searchsorted(self._ids, ids, sorter=self._by_id).clip(0, len(self._ids) - 1)
-        ]
+        ordered = self._ordered_ids
+        has_no_gaps = ordered[-1] - ordered[0] == len(ordered) - 1  # as is usual, and far quicker
+        place = ids - ordered[0] if has_no_gaps else np.searchsorted(ordered, ids)
+        found = self._by_id[place.clip(0, len(ordered) - 1)]
         self._lines.require(rows, self._ids[found] == ids, "no such node")
         return found
 
@@ -192,12 +196,9 @@ class TwoDmFile(SurfaceFile):
                 ]
                 for row in rows:
                     text[row] = None
-        merged = (
-            line
-            for row, old in enumerate(text)
-            for line in (old, *added.get(row, ()))
-            if line is not None
-        )
+        for row in sorted(added, reverse=True):
+            text[row + 1 : row + 1] = added[row]
+        merged = [line for line in text if line is not None]
         write_lines(path, merged, self.progress, lines.newline)
         write_prj(path, self.crs)
 

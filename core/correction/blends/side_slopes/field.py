@@ -205,7 +205,9 @@ class SlopeField:
         down = np.array([1 - south, 1 - south, south, south])
         has_share = (across > CELL_TOLERANCE) & (down > CELL_TOLERANCE)
         keys = self._nodes.key(first) + (_CORNERS @ (1, grid.width))[:, None]
-        return np.nonzero(has_share)[1], keys[has_share], (across * down)[has_share]
+        point = np.nonzero(has_share)[1]
+        order = np.argsort(keys[has_share], kind="stable")  # in which they are found far quicker
+        return point[order], keys[has_share][order], (across * down)[has_share][order]
 
     def boxes(self) -> tuple[Floats, Floats]:
         """Boxes around the changed nodes and the edges, as a face can end short of a node."""
