@@ -83,6 +83,8 @@ def least_per_group(score: Array, *keys: Array) -> Array:
     """The index of the lowest score in each group, in key order; the first wins a tie."""
     order = np.lexsort(keys[::-1])
     starts = run_starts(*(key[order] for key in keys))
+    if len(starts) == len(order):
+        return order
     # Sorting by the score too would take several times as long.
     ordered = np.fmin(score[order], np.inf) if score.dtype.kind == "f" else score[order]
     least = np.minimum.reduceat(ordered, starts).repeat(np.diff(starts, append=len(order)))

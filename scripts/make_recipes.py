@@ -70,7 +70,10 @@ def recipes() -> Iterator[tuple[str, Floats, Floats]]:
                 sketch((84, 66), (84, 34)), profile=Profile.STRAIGHT, width=2, mode=Mode.CUT_ONLY
             ),
         ),
-        "pond": (slope, Target.polygon(sketch(*box, offset=-2), level=Level.LOWEST_GROUND, **dug)),
+        "pond": (
+            slope,
+            Target.polygon(sketch(*box), level=Level.MEAN_GROUND, depth=2.5, crest_width=2),
+        ),
         "remove-a-bridge": (
             bridged,
             Target.polygon(sketch((60, 45), (108, 45), (108, 55), (60, 55)), level=Level.SPANNED),

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Indices, least_per_group, slices
+from ..arrays import Floats, Indices, Mask, least_per_group, slices
 from ..options import Kind
 from ..work import SILENT, Progress, in_parallel
 from .correction import Correction
@@ -91,9 +91,8 @@ class _StageChecks:
         is_kept = (target_of >= 0) & (np.isfinite(ground) | terrain.covers(points))
         if design.work_area is not None:
             is_kept &= design.work_area.holds(points)
-        for nudge in _nudges(design, 1e-5) if later else ():  # off the very edge of a later target
-            covered = fit_points(later, points[is_kept] + nudge, height[is_kept])
-            is_kept[is_kept] = np.abs(covered.heights - height[is_kept]) < HEIGHT_TOLERANCE / 10
+        if later:
+            is_kept[is_kept] = _stay_bare(design, later, points[is_kept], height[is_kept])
         self.points = points[is_kept]
         self.heights = height[is_kept]
         self._ground = ground[is_kept]
@@ -127,6 +126,14 @@ class _StageChecks:
             target[hits.place] = hits.target
             height[hits.place] = hits.height
         return target, height
+
+
+def _stay_bare(design: Design, later: Sequence[Stage], points: Floats, heights: Floats) -> Mask:
+    """Which points keep their heights through the later stages, and are on none of their edges."""
+    around = points + _nudges(design, 1e-5)[:, None]
+    after = fit_points(later, around.reshape(-1, 2), np.tile(heights, len(around))).heights
+    change = np.abs(after.reshape(around.shape[:2]) - heights).max(axis=0)
+    return np.asarray(change < HEIGHT_TOLERANCE / 10)
 
 
 def _all_over(design: Design) -> Floats:

@@ -11,6 +11,7 @@ import numpy as np
 from ..arrays import Floats, Indices, Mask, distinct_rows, slices
 from ..geometry.boxes import compact_groups
 from ..geometry.chains import Chains, join_segments
+from ..geometry.segments import lerp
 from ..geometry.triangles import signed_areas, turned_anticlockwise
 from ..work import Progress, for_each
 from .correction import Correction
@@ -18,6 +19,7 @@ from .fitted import fit_points
 from .stage import Stage
 
 HALVINGS = 8
+_AT_ONCE = 2
 
 
 class DaylightLines(NamedTuple):
@@ -88,22 +90,26 @@ def _close_in(
     stage: Stage, inner: Floats, outer: Floats, halvings: int, progress: Progress
 ) -> Floats:
     """Move pairs of points, in place, towards the line between them; returns the inner's change."""
-    change = np.full(len(inner), np.nan)
+    change = np.zeros(len(inner))
     order = np.concatenate([np.empty(0, np.int64), *compact_groups(inner, 128)])
+    # A preview's few halvings are tried all at once, as each call has a cost of its own.
+    parts, rounds = (2**halvings, 1) if halvings <= _AT_ONCE else (2, halvings)
+    shares = np.linspace(0, 1, parts + 1)[:, None]
 
-    def probe(points: Floats) -> tuple[Mask, Floats]:
-        fit = stage.at_points(points, stage.terrain.heights(points))
-        return stage.is_earthworks(fit), np.nan_to_num(fit.heights - fit.ground)
+    def narrow(pairs: Indices) -> None:
+        every = np.arange(len(pairs))
+        for number in range(rounds):
+            places = lerp(inner[pairs], outer[pairs], shares)
+            first = 1 if number else 0  # after the first round, the inner point's change is known
+            tried = places[first:parts].reshape(-1, 2)
+            fit = stage.at_points(tried, stage.terrain.heights(tried))
+            is_inside = stage.is_earthworks(fit).reshape(-1, len(pairs))[1 - first :]
+            last_inside = np.logical_and.accumulate(is_inside).sum(axis=0)
+            inner[pairs] = places[last_inside, every]
+            outer[pairs] = places[last_inside + 1, every]
+            found = np.nan_to_num(fit.heights - fit.ground).reshape(-1, len(pairs))
+            was_tried = last_inside >= first
+            change[pairs[was_tried]] = found[last_inside - first, every][was_tried]
 
-    def halve(pairs: Indices) -> None:
-        for _ in range(halvings):
-            middle = (inner[pairs] + outer[pairs]) / 2
-            is_inside, found = probe(middle)
-            inner[pairs[is_inside]] = middle[is_inside]
-            outer[pairs[~is_inside]] = middle[~is_inside]
-            change[pairs[is_inside]] = found[is_inside]
-        if len(unmoved := pairs[np.isnan(change[pairs])]):
-            change[unmoved] = probe(inner[unmoved])[1]
-
-    for_each(halve, [order[part] for part in slices(len(order), 4096)], progress)
+    for_each(narrow, [order[part] for part in slices(len(order), 4096)], progress)
     return change

@@ -279,3 +279,11 @@ def test_one_given_level_leaves_the_other_end_on_the_ground():
 def test_levels_that_cannot_be_met_are_reported():
     _, notes = profile_of(road((10, 80), (60, 80), start_level=0, end_level=9))
     assert len(notes) == 1 and "misses the level" in notes[0]
+
+
+def test_a_road_that_is_too_short_still_meets_the_yard():
+    site = built_on(pad(60, 60, 60, 6), road((90, 30), (90, 65)))
+    correction = Correction(RasterTerrain.from_array(FLAT, GRID), site, SLOPES)
+    assert correction.drawn[1].parts[0][0][[0, -1], 2] == pytest.approx([6 - 0.08 * 35, 6])
+    (note,) = correction.notes
+    assert "keeps an end off the ground" in note.text and note.place == (90, 30)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import gc
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
@@ -43,6 +44,7 @@ class Previewer(QObject):
         self._ask = ask
         self._memory = Memory()
         self._task: PreviewTask | None = None
+        self._modules = 0
         self._connections: list[tuple[Any, Any, Callable[..., None]]] = []
         self._timer = QTimer(self)
         self._timer.setSingleShot(True)
@@ -121,7 +123,9 @@ class Previewer(QObject):
         if task.is_stale:
             self._timer.start(0)
         else:
-            if task.elapsedTime() > _LONG_MS:
+            has_imported = len(sys.modules) > self._modules
+            self._modules = len(sys.modules)
+            if has_imported or task.elapsedTime() > _LONG_MS:
                 # Python would otherwise sweep all that it made during some later edit, for 0.1 s.
                 gc.collect()
             self.shown.emit(task.result, task.messages)

@@ -47,6 +47,8 @@ class LineIndex:
 
     def at_points(self, points: Floats) -> Hits:
         """The lines that hold (n, 2) points."""
+        if len(self.target) == 0:
+            return Hits.none()
         piece, point = self._held.holding(points)
         reach = self._radius * (1 + 1e-9) + self._snap
         return self._nearest(point, points.take(point, axis=0), piece, reach)
@@ -66,6 +68,8 @@ class LineIndex:
         """The wide lines that hold the centres of a window's cells."""
         near = touching(self.low, self.high, grid.box(window))
         near = near[self._radius[self.target[near]] > 0]
+        if len(near) == 0:
+            return Hits.none()
         origin = (window.column, window.row)
         size = (window.width, window.height)
         least, most = grid.cell_boxes(self.low[near], self.high[near])

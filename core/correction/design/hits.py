@@ -17,6 +17,11 @@ class Hits(NamedTuple):
     height: Floats
 
     @classmethod
+    def none(cls) -> Hits:
+        """No rows."""
+        return cls(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
+
+    @classmethod
     def ranked(cls, *parts: Hits) -> Hits:
         """All the hits, weakest first, so that assigning them in order leaves the winners."""
         place, target, height = (np.concatenate(column) for column in zip(*parts))

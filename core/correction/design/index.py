@@ -147,6 +147,8 @@ class TargetIndex:
     def _trace(self, progress: Progress) -> tuple[Chains, Samples]:
         layout = self.layout
         terrain = self._terrain
+        if not (layout.rasters or self.is_traced.any()):
+            return Chains.of(), Samples.none()
         outlines = Chains.joined(
             Chains.of(),
             *(raster_outline(r, target, terrain, progress) for target, r in layout.rasters.items()),

@@ -44,6 +44,14 @@ class Samples(NamedTuple):
     outward: Floats
     is_closed: Mask
 
+    @classmethod
+    def none(cls) -> Samples:
+        """No samples."""
+        whole = np.empty(0, np.int64)
+        return cls(
+            np.empty((0, 3)), whole, whole, whole, whole, np.empty(0), np.empty((0, 2)), whole > 0
+        )
+
     def where(self, keep: Mask | Indices | slice) -> Samples:
         """Some of the samples."""
         chosen = np.arange(len(self.target))[keep]  # taking rows is far quicker than masking them
@@ -69,6 +77,8 @@ def follow(
     ``target`` is by vertex and ``scale`` by target. If the chains ``bound_areas``, those lie
     on their left.
     """
+    if len(chains) == 0:
+        return Samples.none()
     last = chains.ends
     is_closed = (chains.vertices[last] == chains.vertices[chains.starts]).all(axis=1)
     is_closed &= bound_areas

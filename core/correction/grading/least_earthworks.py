@@ -17,12 +17,21 @@ from ...work import Progress, run_cancellably
 
 
 class Route(NamedTuple):
-    """Lines on the ground, with each vertex's chainage and maximum grade, and if it is fixed."""
+    """Lines on the ground.
+
+    Attributes
+    ----------
+    along, grade
+        The chainage and the maximum grade at each vertex.
+    is_fixed, is_landed
+        The ends that have a level of their own, and those that lie on an earlier stage's target.
+    """
 
     lines: Chains
     along: Floats
     grade: Floats
     is_fixed: Mask
+    is_landed: Mask
 
 
 def least_earthworks(
@@ -56,7 +65,8 @@ def least_earthworks(
     wanted[route.is_fixed] = lines.vertices[route.is_fixed, 2]
     held = np.union1d(np.setdiff1d(ends, ends[joined]), ends[on_other])
     weight[held] = 10 * weight.sum() + 1  # more than all the rest could gain by moving it
-    weight[route.is_fixed] = 10 * weight.sum() + 1
+    # Where the grade cannot join both ends, the one that is only on the ground gives way.
+    weight[route.is_fixed | (route.is_landed & marked(held, count))] = 10 * weight.sum() + 1
 
     rise = _at_vertices(link + 1, count) - _at_vertices(link, count)
     change = _least_change(wanted, weight, rise, route.grade[link] * length, joints, progress)

@@ -56,8 +56,8 @@ def profiled(
     has_ground = np.isfinite(ground[lines.starts])
     ground = ground[has_ground[lines.chain]]
     lines = lines.take(has_ground)
-    if landing is not None:
-        _land_ends(lines, ground, profile, landing)
+    landed = _landed_heights(lines, profile, landing)
+    ground = np.where(np.isnan(landed), ground, landed)
     climbs = ground[lines.ends] > ground[lines.starts]
     uphill = lines.ends[climbs & (profile[lines.owner] == Profile.DOWNHILL)]
     notes += notes_for(lines.vertex_owner[uphill], _UPHILL, lines.vertices[uphill])
@@ -69,19 +69,22 @@ def profiled(
     lines = with_end_levels(lines, levels, profile[lines.owner], scale)
     is_road = profile[lines.owner] == Profile.LEAST_EARTHWORKS
     if is_road.any():
-        lines, missed = _roads_together(targets, lines, is_road, levels, scale, terrain, progress)
+        route = _route(targets, lines, is_road, np.isfinite(levels), np.isfinite(landed), scale)
+        lines, missed = _roads_together(targets, lines, is_road, route, scale, terrain, progress)
         is_off = (missed > _ON_THE_GROUND) & np.isnan(levels)
         notes += notes_for(lines.vertex_owner[is_off], _OFF_THE_GROUND, lines.vertices[is_off])
     notes += missed_levels(lines, levels, terrain.metric.unit)
     return _with_lines(targets, chosen, simplified(lines, scale)), notes
 
 
-def _land_ends(lines: Chains, ground: Floats, profile: Indices, landing: Landing) -> None:
-    """Put an earlier target's own height in place of the ground, at the ends that lie on one."""
-    is_tied = np.isin(profile[lines.owner], (Profile.STRAIGHT, Profile.LEAST_EARTHWORKS))
-    ends = np.append(lines.starts[is_tied], lines.ends[is_tied])
-    height = landing(lines.vertices[ends, :2])
-    ground[ends] = np.where(np.isnan(height), ground[ends], height)
+def _landed_heights(lines: Chains, profile: Indices, landing: Landing | None) -> Floats:
+    """At the ends that lie on an earlier target and are tied to the ground, its height; or NaN."""
+    heights = np.full(len(lines.vertices), np.nan)
+    if landing is not None:
+        is_tied = np.isin(profile[lines.owner], (Profile.STRAIGHT, Profile.LEAST_EARTHWORKS))
+        ends = np.append(lines.starts[is_tied], lines.ends[is_tied])
+        heights[ends] = landing(lines.vertices[ends, :2])
+    return heights
 
 
 def _each_by_itself(lines: Chains, ground: Floats, profile: Indices, scale: Floats) -> Floats:
@@ -94,25 +97,31 @@ def _each_by_itself(lines: Chains, ground: Floats, profile: Indices, scale: Floa
     return heights
 
 
+def _route(
+    targets: Sequence[Target],
+    lines: Chains,
+    is_road: Mask,
+    is_fixed: Mask,
+    is_landed: Mask,
+    scale: Floats,
+) -> Route:
+    grade = np.array([target.max_grade for target in targets])[lines.vertex_owner] / 100
+    on_road = is_road[lines.chain]
+    along = lines.chainages(scale)[on_road]
+    return Route(lines.take(is_road), along, grade[on_road], is_fixed[on_road], is_landed[on_road])
+
+
 def _roads_together(
     targets: Sequence[Target],
     lines: Chains,
     is_road: Mask,
-    levels: Floats,
+    route: Route,
     scale: Floats,
     terrain: Terrain,
     progress: Progress,
 ) -> tuple[Chains, Floats]:
     """The lines with the roads' profiles, and how far each vertex that is held has moved."""
     on_road = is_road[lines.chain]
-    grade = np.array([target.max_grade for target in targets]) / 100
-    along = lines.chainages(scale)
-    route = Route(
-        lines.take(is_road),
-        along[on_road],
-        grade[lines.vertex_owner[on_road]],
-        np.isfinite(levels[on_road]),
-    )
     given = [i for i, t in enumerate(targets) if t.kind == Kind.LINE and _is_final(t)]
     others = Chains.joined(_lines(targets, given), lines.take(~is_road))
     snap = terrain.resolution / 2 / float(scale.max())

@@ -19,8 +19,8 @@ from .daylighting import cell_side
 from .faces import FILL, AllFaces
 from .field import SlopeField
 
-SAMPLES_PER_BAND = 200_000
-_FEWEST_BANDS = 2  # times that many samples are not worth the overlap between bands
+SAMPLES_PER_BAND = 140_000
+_FEWEST_BANDS = 3  # times that many samples are not worth the overlap between bands
 _GENEROSITY = 2  # times a stretch's reach, so that the faces which it competes with come along
 
 

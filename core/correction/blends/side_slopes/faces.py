@@ -157,10 +157,11 @@ class Faces:
         aside = np.abs(dx * aside_x + dy * aside_y)
         # How far along the stretch the face would hang from, and how far it can.
         wanted = along if square else along + (aside + _HAIR) * lead
-        hung = np.clip(wanted, 0, length)
+        hung = np.minimum(np.maximum(wanted, 0), length)  # np.clip is slow on small arrays
         run = np.sqrt((along - hung) ** 2 + aside**2)
         height = level + hung * grade - fall * self._sloping(run, stretch)
-        distance = np.sqrt((along - np.clip(along, 0, length)) ** 2 + aside**2)
+        nearest = np.minimum(np.maximum(along, 0), length)
+        distance = np.sqrt((along - nearest) ** 2 + aside**2)
         if self._reach is not None:
             height[distance > self._reach[stretch]] = -np.inf
         foot = wanted / np.maximum(length, 1e-6)

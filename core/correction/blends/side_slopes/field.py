@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
@@ -32,6 +33,17 @@ _SIGNS = (FILL, CUT)
 _BOX = 16  # nodes along the side of the boxes that cover the changes
 _PACKING = 1 << 32
 _CORNERS = np.array([(0, 0), (1, 0), (0, 1), (1, 1)])
+
+
+class _Runs:
+    """An array in which most values repeat the one before, kept in a fraction of the room."""
+
+    def __init__(self, values: Indices) -> None:
+        self._starts = run_starts(values)
+        self._values = values[self._starts]
+
+    def __getitem__(self, index: Indices) -> Indices:
+        return self._values[np.searchsorted(self._starts, index, side="right") - 1]
 
 
 class SlopeField:
@@ -71,7 +83,9 @@ class SlopeField:
 
         #: By sign and by what was sought, the stretch that each node holds, or -1. `_gather` adds
         #: the deepest faces, and `_search_nodes` the others when `resolve` asks for them.
-        self._held: dict[tuple[int, Sought], Indices] = {}
+        self._found: dict[tuple[int, Sought], Indices] = {}
+        #: The same for looking up; a band keeps only this, packed.
+        self._held: Mapping[tuple[int, Sought], Indices | _Runs] = self._found
         ground, depth = self._gather(spreads)
 
         def locate(node: Indices) -> tuple[Floats, Floats, Floats]:
@@ -92,7 +106,8 @@ class SlopeField:
         # The keys are in order, so each row of the window is one run of them.
         rows = np.arange(window.row, window.row + window.height, dtype=np.int64)
         west = rows * self.grid.width + window.column
-        first, last = np.searchsorted(self._nodes.keys, [west, west + window.width])
+        ends = np.array([west, west + window.width], self._nodes.keys.dtype)
+        first, last = np.searchsorted(self._nodes.keys, ends)
         row, node = expand(last - first, first)
         return row, self._nodes.keys[node] - west[row], self._amount[node]
 
@@ -155,7 +170,7 @@ class SlopeField:
             deepest.value[node] = found.depth
             deepest.stretch[node] = found.stretch
             depth[sign] = deepest.value
-            self._held[sign, Sought.DEEPEST] = deepest.stretch
+            self._found[sign, Sought.DEEPEST] = deepest.stretch
         return ground, depth
 
     def _search_nodes(
@@ -181,7 +196,7 @@ class SlopeField:
         parts = slices(max(1, len(is_asked)), 2 * CACHE_ELEMENTS)
         seeds = Candidates.joined(*in_parallel(first_candidates, parts, progress.quiet()))
         best = spread(len(is_asked), seeds, score, neighbours, nodes.pace, progress)
-        self._held[sign, sought] = best.stretch
+        self._found[sign, sought] = best.stretch
         return best
 
     def _held_at(
@@ -205,6 +220,7 @@ class SlopeField:
         down = np.array([1 - south, 1 - south, south, south])
         has_share = (across > CELL_TOLERANCE) & (down > CELL_TOLERANCE)
         keys = self._nodes.key(first) + (_CORNERS @ (1, grid.width))[:, None]
+        keys = keys.astype(self._nodes.keys.dtype, copy=False)  # or a search would copy them all
         point = np.nonzero(has_share)[1]
         order = np.argsort(keys[has_share], kind="stable")  # in which they are found far quicker
         return point[order], keys[has_share][order], (across * down)[has_share][order]
@@ -215,7 +231,7 @@ class SlopeField:
 
         def boxes_of(keys: Indices) -> Indices:
             """Their boxes' columns and rows, packed in one number."""
-            row, column = np.divmod(keys, grid.width)
+            row, column = np.divmod(keys.astype(np.int64), grid.width)
             boxes = (column // _BOX) * _PACKING + row // _BOX
             return np.unique(boxes[run_starts(boxes)])
 
@@ -228,7 +244,7 @@ class SlopeField:
         return corners.min(axis=0), corners.max(axis=0)
 
     def _measure_reach(self) -> None:
-        for (sign, _), held in self._held.items():
+        for (sign, _), held in self._found.items():
             for part in slices(len(held), 4 * CACHE_ELEMENTS):
                 node = part.start + np.flatnonzero(held[part] >= 0)
                 x, y = self._nodes.places(self._nodes.keys[node])
@@ -239,12 +255,14 @@ class SlopeField:
     def _keep_only(self, keys: range) -> None:
         """Drop the other nodes; copies, so that their memory is freed."""
         nodes = self._nodes
+        key_type = np.int32 if (self.grid.height + 2) * self.grid.width < 2**31 else np.int64
         kept = slice(*np.searchsorted(nodes.keys, [keys.start, keys.stop]))
         seeds = slice(*np.searchsorted(nodes.seed_keys, [keys.start, keys.stop]))
         self._nodes = nodes._replace(
-            keys=nodes.keys[kept].copy(),
-            seed_keys=nodes.seed_keys[seeds].copy(),
+            keys=nodes.keys[kept].astype(key_type),
+            seed_keys=nodes.seed_keys[seeds].astype(key_type),
             seed_stretches=nodes.seed_stretches[seeds].astype(np.int32),
         )
         self._amount = self._amount[kept].copy()
-        self._held = {search: held[kept].copy() for search, held in self._held.items()}
+        self._held = {search: _Runs(held[kept]) for search, held in self._found.items()}
+        self._found = {}
