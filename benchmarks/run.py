@@ -253,9 +253,10 @@ def site():
     with tempfile.TemporaryDirectory() as folder:
         found = build_whole_site(Path(folder, "desktop"), real_inputs.DATA, TIMING="1")
     assert not found["errors"], found["errors"]
-    median, slowest = found["edits"]["median"], found["edits"]["slowest"]
-    missed.extend(["The panel, on a whole site"] * (slowest > 0.3))
-    print(f"The panel, on a whole site: an edit takes {median:.3f} s (at most {slowest:.3f} s).")
+    missed.extend(["The panel, on a whole site"] * (found["ground"]["slowest"] > 0.3))
+    for name in ("ground", "figures"):
+        median, slowest = found[name]["median"], found[name]["slowest"]
+        print(f"On a whole site, an edit's {name} take {median:.3f} s (at most {slowest:.3f} s).")
 
 
 @group

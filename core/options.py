@@ -198,7 +198,8 @@ SETTINGS = (
         "DEPTH",
         "Basin depth",
         "Makes the polygon the top of a pond's bank, which goes down at the cut slope to a floor "
-        "this much lower. A negative depth makes a heap, at the fill slope.",
+        "this much lower, in the terrain's unit. A negative depth makes a heap, at the fill "
+        "slope.",
         0,
         Kind.POLYGON,
         is_advanced=True,
@@ -229,7 +230,8 @@ SETTINGS = (
         "start_level",
         "START_LEVEL",
         "Start level",
-        "The height at which a line starts, in the unit of the terrain. No offset is added to it.",
+        "The height at which a line starts, in the unit of the targets' heights. No "
+        "offset is added to it.",
         None,
         Kind.LINE,
         is_advanced=True,
@@ -241,7 +243,8 @@ SETTINGS = (
         "end_level",
         "END_LEVEL",
         "End level",
-        "The height at which a line ends, in the unit of the terrain. No offset is added to it.",
+        "The height at which a line ends, in the unit of the targets' heights. No "
+        "offset is added to it.",
         None,
         Kind.LINE,
         is_advanced=True,

@@ -178,10 +178,12 @@ def read_design(
     site: Site,
     progress: Progress,
     overlaps: Overlaps = Overlaps.REPLACE,
+    goes_by_title: bool = False,
 ) -> None:
     """Add the targets of a design's layers, each with its own settings, to those ``found``.
 
     ``overlaps`` is for the targets that do not say, as in a design of version 1.
+    ``goes_by_title`` is as for `TargetLayer`.
     """
     layers = [
         TargetLayer(
@@ -192,6 +194,7 @@ def read_design(
             has_defaults=True,
             level_field=HEIGHT,
             rank_field=RANK,
+            goes_by_title=goes_by_title,
         )
         for kind, source in sources.items()
         if source.featureCount()

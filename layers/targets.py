@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsExpressionContext, QgsFeature, QgsProperty
 
+from ..core.arrays import Floats
 from ..core.correction import Outcome, Tally, Target
 from ..core.errors import InputError, name_some
 from ..core.options import Choice, Kind, Level, Profile, Setting
@@ -47,6 +48,8 @@ class TargetLayer:
         A field that, where it is filled, holds the target's level in place of all other heights.
     rank_field
         A field that orders the features; those without a rank come last.
+    goes_by_title
+        Whether messages also give what its field “name” holds.
     """
 
     features: Features
@@ -57,6 +60,7 @@ class TargetLayer:
     has_defaults: bool = False
     level_field: str = ""
     rank_field: str = ""
+    goes_by_title: bool = False
 
 
 @dataclass
@@ -144,9 +148,11 @@ class _LayerReader:
         }
         self._context = layer.expressions or QgsExpressionContext()
         self._context.setFields(features.source.fields())
+        self._title_index = features.source.fields().lookupField("name")
         self._defaulted: dict[Setting, list[int]] = {}
 
         may_differ = any(isinstance(s.default, (Level, Profile)) for s in self._properties)
+        may_differ |= _has_both_ends({**self._fixed, **{s.field: 0 for s in self._properties}})
         always_from_ground = _from_ground(self._fixed)
         has_heights = bool(layer.height_field) or features.has_z
         self._heights: int | float | None = math.nan
@@ -208,9 +214,18 @@ class _LayerReader:
             relative = False
         elif _from_ground(settings) and (not relative or heights != heights):
             heights = 0.0
+        elif _has_both_ends(settings) and heights != heights:
+            heights = 0.0  # which is tilted into a straight line between them
         if not (parts := self.features.parts(feature, reprojection, heights)):
             return None
-        return Target(self._kind, parts, name, relative=relative, **settings)
+        title = self._title(feature)
+        if title and self._layer.goes_by_title:
+            name = f"“{title}” ({name})"
+        return Target(self._kind, parts, name, relative=relative, title=title, **settings)
+
+    def _title(self, feature: QgsFeature) -> str:
+        title = feature.attribute(self._title_index) if self._title_index >= 0 else None
+        return "" if is_null(title) else str(title).strip()
 
     def _may_be_empty(self, setting: Setting) -> bool:
         return setting.is_optional or self._layer.has_defaults
@@ -237,12 +252,22 @@ def _in_words(default: Any) -> str:
     return "none" if default is None else f"{default:g}"
 
 
+def _heights_of(target: Target) -> Floats:
+    """Its (n, 3) vertices, and its ends again at any levels that they are given."""
+    rows = [chain for part in target.parts for chain in part]
+    for end, level in ((rows[0][0], target.start_level), (rows[-1][-1], target.end_level)):
+        if level is not None:
+            rows.append(np.array([(*end[:2], level)]))
+    return np.vstack(rows)
+
+
 def _has_heights(target: Target) -> bool:
-    return any(chain[:, 2].any() for part in target.parts for chain in part)
+    has_end_level = bool(target.start_level or target.end_level)
+    return has_end_level or any(chain[:, 2].any() for part in target.parts for chain in part)
 
 
 def _compared(targets: Sequence[Target], site: Site) -> Comparison:
-    vertices = [np.vstack([chain for part in t.parts for chain in part]) for t in targets]
+    vertices = [_heights_of(target) for target in targets]
     owner = np.repeat(np.arange(len(targets)), [len(rows) for rows in vertices])
     return Comparison.of(np.vstack(vertices), owner, lambda i: targets[i].name, site.ground)
 
@@ -251,7 +276,12 @@ def _scaled(target: Target, factor: float) -> Target:
     if factor == 1:
         return target
     parts = [[chain * (1, 1, factor) for chain in part] for part in target.parts]
-    return replace(target, parts=parts)
+    start, end = (level and level * factor for level in (target.start_level, target.end_level))
+    return replace(target, parts=parts, start_level=start, end_level=end)
+
+
+def _has_both_ends(settings: Mapping[str, Any]) -> bool:
+    return None not in (settings.get("start_level"), settings.get("end_level"))
 
 
 def _from_ground(settings: Mapping[str, Any]) -> bool:

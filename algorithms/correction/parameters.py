@@ -85,7 +85,7 @@ def targets() -> list[Any]:
                 "TARGET_UNIT",
                 "Unit of the targets' heights",
                 "For the target layers and the design surface, whose heights are converted to the "
-                "terrain's unit. Widths are not.",
+                "terrain's unit. Widths and depths are not.",
             ),
             declare.number(
                 "MAX_CORRECTION",

@@ -65,11 +65,18 @@ def _with_design(run: Run, site: Site, brief: Brief) -> Brief:
     drawn = design_file.open_design(path)
     sources = {kind: snapshot(layer) for kind, layer in drawn.items()}
     overlaps = Overlaps(run.choice("OVERLAPS"))
-    design_file.read_design(brief.found, sources, transforms, site, progress, overlaps)
+    design_file.read_design(
+        brief.found, sources, transforms, site, progress, overlaps, goes_by_title=True
+    )
     boundary = design_file.open_boundary(path)
     work_area = design_file.read_work_area(snapshot(boundary), transforms, site, progress)
 
     blend = design_file.blend_of(path)
+    if blend is None and not run.has("METHOD"):
+        run.progress.warn(
+            f"“{path.name}” keeps no blend, so it is smooth; the panel's default is side slopes "
+            "(METHOD 2)."
+        )
     if blend is None or blend == brief.blend:
         return brief._replace(work_area=work_area)
     if not run.has("METHOD"):

@@ -1,8 +1,10 @@
 """Decides the stage in which each target is built.
 
-A target that builds on what it overlaps goes one stage after all the weaker ones under it, and
-one that replaces them is never before them. Those that belong together share a stage: lots that
-only touch, roads that meet, and the reaches of a stream. Where both cannot hold, overlaps decide.
+Of two targets that overlap, the *weaker* is the one that loses: see `Kind`, and then the earlier.
+
+- A target that builds on what it overlaps goes one stage after every weaker one under it.
+- A target that replaces what it overlaps is in the same stage as those, or a later one.
+- Lots that only touch, and lines that join, share a stage unless that breaks the rules above.
 """
 
 from __future__ import annotations
@@ -32,8 +34,8 @@ class BuildOrder(NamedTuple):
     ----------
     stage
         The stage of each.
-    overlapping
-        Pairs of targets that overlap, the earlier one first.
+    overlapping, clipping
+        Pairs of targets that overlap, the earlier one first; and those of them that only just do.
     joined
         Pairs of lines that meet at a shared height, the earlier one first.
     """
@@ -41,6 +43,7 @@ class BuildOrder(NamedTuple):
     targets: list[Target]
     stage: Indices
     overlapping: set[Pair]
+    clipping: set[Pair]
     joined: set[Pair]
 
 
@@ -53,7 +56,7 @@ def build_order(targets: Sequence[Target], terrain: Terrain, progress: Progress)
     """Put targets in their stages."""
     targets = sorted(targets, key=lambda target: target.kind)
     if not is_staged(targets):
-        return BuildOrder(targets, np.zeros(len(targets), np.int64), set(), set())
+        return BuildOrder(targets, np.zeros(len(targets), np.int64), set(), set(), set())
 
     relations = dict(relations_among(targets, terrain, progress))
     stage = _stages(targets, relations)
@@ -66,9 +69,9 @@ def build_order(targets: Sequence[Target], terrain: Terrain, progress: Progress)
         return {(min(pair), max(pair)) for pair in found}
 
     in_order = [targets[index] for index in order]
-    return BuildOrder(
-        in_order, stage[order], pairs_that(Relation.OVERLAP), pairs_that(Relation.JOIN)
-    )
+    clipping = pairs_that(Relation.CLIP)
+    overlapping = pairs_that(Relation.OVERLAP) | clipping
+    return BuildOrder(in_order, stage[order], overlapping, clipping, pairs_that(Relation.JOIN))
 
 
 def _stages(targets: Sequence[Target], relations: Mapping[Pair, Relation]) -> Indices:
@@ -76,7 +79,7 @@ def _stages(targets: Sequence[Target], relations: Mapping[Pair, Relation]) -> In
     # Each rule is a row: the second target's stage is at least the first's plus a step.
     rules = []
     for (weaker, stronger), relation in relations.items():
-        if relation == Relation.OVERLAP:
+        if relation in (Relation.OVERLAP, Relation.CLIP):
             builds_on = targets[stronger].overlaps == Overlaps.BUILD_ON
             rules.append((weaker, stronger, int(builds_on), False))
         else:
@@ -91,14 +94,15 @@ def _stages(targets: Sequence[Target], relations: Mapping[Pair, Relation]) -> In
             np.maximum.at(stage, second[is_early], (stage[first] + step)[is_early])
         return stage
 
-    # A circle of rules with a step in it could never be met. Within one, targets stay together
-    # only if their overlaps alone would put them in the same stage.
+    # Rules can run in a circle: a pad is after its yard, yet touches a lot that touches the yard.
+    # In such a circle, targets stay together only if their overlaps alone would have them so.
     graph = coo_matrix((np.ones(len(first)), (first, second)), (len(targets), len(targets)))
     _, circle = connected_components(graph, connection="strong")
-    is_in_circle = circle[first] == circle[second]
-    is_impossible = is_in_circle & np.isin(circle[first], circle[first[is_in_circle & (step > 0)]])
+    is_in_a_circle = circle[first] == circle[second]
+    circles_with_a_step = circle[first[is_in_a_circle & (step > 0)]]
+    cannot_be_met = is_in_a_circle & np.isin(circle[first], circles_with_a_step)
     by_overlaps = earliest(keeps_together == 0)
-    is_dropped = is_impossible & (keeps_together == 1) & (by_overlaps[first] != by_overlaps[second])
+    is_dropped = cannot_be_met & (keeps_together == 1) & (by_overlaps[first] != by_overlaps[second])
     stage = earliest(~is_dropped)
 
     if len(np.unique(stage)) > MOST_STAGES:

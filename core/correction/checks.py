@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Indices, Mask, least_per_group, slices
+from ..arrays import Floats, Indices, least_per_group, slices
 from ..options import Kind
 from ..work import SILENT, Progress, in_parallel
 from .correction import Correction
@@ -20,14 +20,19 @@ from .targets import HEIGHT_TOLERANCE
 _IN_FACET = np.vstack([np.ones(3) / 3, 0.05 + 0.85 * np.eye(3), 0.475 - 0.425 * np.eye(3)])
 _EVERY_NTH_EDGE_SAMPLE = 8
 _RASTER_LINES = 64
+_STILL_THERE = 0.05  # metres by which a later hill may move a target that is still itself
 _NUDGES = np.array([(1, 0.618), (-1, -0.618), (-0.618, 1), (0.618, -1)])
 
 
 class Residuals(NamedTuple):
-    """For each target, the most that a result misses it by, and where."""
+    """For each target, the most that a result misses it by, and where.
+
+    All of an ``unseen`` target is built over, or outside the work area.
+    """
 
     size: Floats
     place: Floats
+    unseen: Indices
 
 
 class CheckPoints:
@@ -55,6 +60,8 @@ class CheckPoints:
         self.heights = np.concatenate([part.heights for part in self._parts])
         targets = [part.target + stage.first for part, stage in zip(self._parts, stages)]
         self._target = np.concatenate(targets)
+        unseen = [part.unseen + stage.first for part, stage in zip(self._parts, stages)]
+        self._unseen = np.concatenate(unseen)
 
     def residuals(self, found: Floats) -> Residuals:
         """How far the heights ``found`` at the points are from the targets."""
@@ -62,7 +69,7 @@ class CheckPoints:
         by_stage = zip(self._parts, np.split(found, ends[:-1]))
         misses = np.concatenate([part.misses(heights) for part, heights in by_stage])
         worst = least_per_group(-misses, self._target)
-        residuals = Residuals(np.zeros(self._count), np.zeros((self._count, 2)))
+        residuals = Residuals(np.zeros(self._count), np.zeros((self._count, 2)), self._unseen)
         residuals.size[self._target[worst]] = misses[worst]
         residuals.place[self._target[worst]] = self.points[worst]
         return residuals
@@ -89,10 +96,13 @@ class _StageChecks:
         height[spot.place] = spot.height
 
         is_kept = (target_of >= 0) & (np.isfinite(ground) | terrain.covers(points))
+        wins_somewhere = target_of[is_kept]
         if design.work_area is not None:
             is_kept &= design.work_area.holds(points)
-        if later:
-            is_kept[is_kept] = _stay_bare(design, later, points[is_kept], height[is_kept])
+        moved = _moved_later(design, later, points[is_kept], height[is_kept])
+        is_seen = moved < _STILL_THERE / terrain.metric.unit.metres
+        self.unseen = np.setdiff1d(wins_somewhere, target_of[is_kept][is_seen])
+        is_kept[is_kept] = moved < HEIGHT_TOLERANCE / 10
         self.points = points[is_kept]
         self.heights = height[is_kept]
         self._ground = ground[is_kept]
@@ -128,12 +138,13 @@ class _StageChecks:
         return target, height
 
 
-def _stay_bare(design: Design, later: Sequence[Stage], points: Floats, heights: Floats) -> Mask:
-    """Which points keep their heights through the later stages, and are on none of their edges."""
+def _moved_later(design: Design, later: Sequence[Stage], points: Floats, heights: Floats) -> Floats:
+    """The most that later stages move each point, or its very neighbours, from its height."""
+    if not later:
+        return np.zeros(len(points))
     around = points + _nudges(design, 1e-5)[:, None]
     after = fit_points(later, around.reshape(-1, 2), np.tile(heights, len(around))).heights
-    change = np.abs(after.reshape(around.shape[:2]) - heights).max(axis=0)
-    return np.asarray(change < HEIGHT_TOLERANCE / 10)
+    return np.asarray(np.abs(after.reshape(around.shape[:2]) - heights).max(axis=0))
 
 
 def _all_over(design: Design) -> Floats:

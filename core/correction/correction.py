@@ -26,9 +26,6 @@ from .terrain import Terrain
 from .work_area import WorkArea
 
 _BATCH = 16_384
-#: Around the end of a line, in units of the resolution: where it is taken to lie on a target.
-_COMPASS = np.column_stack([np.cos(np.arange(16) * np.pi / 8), np.sin(np.arange(16) * np.pi / 8)])
-_AROUND_AN_END = np.vstack([np.zeros(2), 0.001 * _COMPASS, 0.25 * _COMPASS, 0.5 * _COMPASS])
 
 #: Gives what a trial correction moves.
 Measure = Callable[["Correction", Progress], Iterable[Earthworks]]
@@ -169,9 +166,8 @@ class Correction:
         self, first: int, last: int, ground: Terrain, measure: Measure, progress: Progress
     ) -> None:
         """Build the targets from ``first`` up to ``last`` on the ground that is there by then."""
-        landing = self._level_under if self.stages else None
         drawn, graded, notes = grade(
-            self.targets[first:last], ground, landing, progress.part(0, 0.05)
+            self.targets[first:last], ground, self.stages, progress.part(0, 0.05)
         )
         self.drawn += drawn
 
@@ -216,18 +212,3 @@ class Correction:
         for part in measure(trial, progress):
             totals = totals.plus(part.by_target(len(targets)))
         return totals
-
-    def _level_under(self, ends: Floats) -> Floats:
-        """The height of the target built so far that each end of a line lies on; or NaN.
-
-        A DEM's cells blur a pad's edge, and a road that ends there must still meet the pad.
-        """
-        terrain = self.terrain
-        step = terrain.resolution / terrain.metric.scale(ends)
-        probes = (ends[:, None] + _AROUND_AN_END * step[:, None]).reshape(-1, 2)
-        fitted = self.at_points(probes, terrain.heights(probes))
-        is_held = np.any([step.fit.owner >= 0 for step in fitted.steps], axis=0)
-        heights = np.where(is_held, fitted.heights, np.nan)
-        heights = heights.reshape(len(ends), len(_AROUND_AN_END))
-        nearest = np.isfinite(heights).argmax(axis=1)
-        return heights[np.arange(len(ends)), nearest]

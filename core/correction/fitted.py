@@ -69,7 +69,7 @@ class Fitted(NamedTuple):
         is_claimed = np.zeros(len(self.heights), bool)
         for number, (stage, places, fit) in enumerate(self.steps):
             works = stage.is_earthworks(fit)
-            # The far tail of a hill takes only what nothing else has.
+            # A change of under a millimetre does not take a place from an earlier stage.
             is_touched = (fit.owner >= 0) | (np.abs(fit.heights - fit.ground) > 0)
             takes = works | (is_touched & ~is_claimed[places])
             taken = np.arange(len(holder))[places][takes]
@@ -92,7 +92,7 @@ def fit_points(stages: Sequence[Stage], points: Floats, ground: Floats) -> Fitte
 def fit_window(
     stages: Sequence[Stage], grid: Grid, window: Window, ground: Floats
 ) -> tuple[Indices, Fitted] | None:
-    """The cells of a window that any of some stages touches, by flat index, and the same there."""
+    """The cells of a window that any of some stages touches, by flat index, and their heights."""
     touched = []
     for stage in stages:
         found = stage.on_window(grid, window, ground)

@@ -13,17 +13,23 @@ from ..arrays import marked
 from ..errors import name_some
 from ..units import METRE, Unit
 from ..work import Progress
+from .build_order import is_staged
 from .checks import Conflicts, Residuals
 from .correction import Correction
 from .design.falls import centroids
 from .earthworks import Quantities
 from .grading import imbalance_notes
 from .relations import Pair
-from .spills import spill_notes
-from .targets import HEIGHT_TOLERANCE, Note, Place, Target
+from .spills import spill_notes, trench_notes
+from .targets import HEIGHT_TOLERANCE, Note, Place, Target, notes_for
 from .walls import cut_off_hills, measure_walls
 
-OVERLAP_REMEDY = "to grade the upper one to the lower, set Overlaps to build on it (OVERLAPS 1)"
+_STAGE_REMEDY = "make their heights agree, or give the upper one a later stage (STAGE)"
+_UNSEEN = (
+    "nothing of it is left, as it lies under a later stage or outside the work area; build it "
+    "later, or move it"
+)
+_OVERLAP_REMEDY = "to grade the upper one to the lower, set Overlaps to build on it (OVERLAPS 1)"
 _MISSED = (
     "the result misses its height; use smaller cells or a smaller tolerance, or move it away "
     "from targets of another height"
@@ -159,13 +165,16 @@ class Tally(_Sums):
                 )
         lines = [f"{name_some(concerned)}: {remark}." for remark, concerned in names.items()]
         if self.conflicts:
+            remedy = "; or ".join(dict.fromkeys(map(self.remedy_for, self.conflicts)))
             pairs = [
                 f"{a} under {b} by {self.unit.length(gap)}" for a, b, gap in self.named_conflicts()
             ]
-            lines.append(
-                f"Overlapping targets disagree in height: {name_some(pairs)}; {OVERLAP_REMEDY}."
-            )
+            lines.append(f"Overlapping targets disagree in height: {name_some(pairs)}; {remedy}.")
         return lines
+
+    def remedy_for(self, conflict: Pair) -> str:
+        """What would take away the step between a loser and a winner."""
+        return _STAGE_REMEDY if is_staged([self.outcomes[conflict[1]].target]) else _OVERLAP_REMEDY
 
     def remarks(self) -> list[str]:
         """All there is to say about each outcome, on one line."""
@@ -224,6 +233,7 @@ class Tally(_Sums):
             x, y = residuals.place[index].tolist()
             figures = f"by {self.unit.length(residuals.size[index])}"
             self.note([Note(index, _MISSED, figures, (x, y))])
+        self.note(notes_for(residuals.unseen, _UNSEEN))
 
 
 class BlockTotals(NamedTuple):
@@ -265,6 +275,7 @@ def open_tally(correction: Correction, progress: Progress) -> Tally:
     tally.note(walls.notes)
     tally.note(cut_off_hills(correction, progress))
     tally.note(spill_notes(correction, progress))
+    tally.note(trench_notes(correction))
     return tally
 
 

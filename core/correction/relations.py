@@ -21,8 +21,9 @@ from .grading.sections import centred
 from .targets import Target
 from .terrain import Terrain
 
-#: Metres. Outlines that cross by less only touch, and lines that differ by less share a height.
+#: Metres. Shapes that are this near touch, and lines that differ by less share a height.
 _SLACK = 0.01
+_SLIVER = 0.5  # metres by which neighbouring lots may overlap, as when drawn by hand
 _PROBES = 48  # along each side of a target's box, to see whether it lies on a design surface
 
 Pair = tuple[int, int]
@@ -31,8 +32,10 @@ Pair = tuple[int, int]
 class Relation(Enum):
     """How a target meets a weaker one."""
 
-    #: It lies partly on it, or is a line that ends on it.
+    #: It lies on it, or is a line that crosses it or ends on it.
     OVERLAP = auto()
+    #: It is a polygon that overlaps it, but lies mostly beside it.
+    CLIP = auto()
     #: Their outlines meet.
     TOUCH = auto()
     #: They are lines that meet at a shared height.
@@ -69,6 +72,7 @@ class _Plan:
         self._drawn = [chain for part in target.parts for chain in part]
         self._target = target = centred(target, terrain)
         self._slack = _SLACK / terrain.metric.unit.metres
+        self._sliver = _SLIVER / terrain.metric.unit.metres
         self._snap = terrain.resolution / 2  # as near as roads must come to share a height
         self._radius = target.width / 2 if target.kind == Kind.LINE else 0.0
         self._chains = [chain for part in target.parts for chain in part]
@@ -92,15 +96,20 @@ class _Plan:
             return Relation.OVERLAP if weaker._covers(self._probes()).any() else None
         if self._area.is_empty or weaker._area.is_empty:
             return None
-        if self._joins(weaker):
+        is_on_it = self._area.overlaps(weaker._area, self._slack) or self._ends_on(weaker)
+        if not (is_on_it or self._area.is_within(self._slack, weaker._area)):
+            return Relation.JOIN if self._joins(weaker) else None
+        if self._joins(weaker) or self._is_dug_or_raised_like(weaker):
             return Relation.JOIN
-        if self._area.overlaps(weaker._area, self._slack) or self._ends_on(weaker):
-            return Relation.OVERLAP
-        if not self._area.is_within(self._slack, weaker._area):
-            return None
+        if self._target.kind == Kind.POLYGON:
+            if self._area.share_on(weaker._area) >= 0.5:
+                return Relation.OVERLAP
+            return (
+                Relation.CLIP if self._area.overlaps(weaker._area, self._sliver) else Relation.TOUCH
+            )
         # What has no width can only cross another, and never lie inside it.
         is_thin = not (self._area.rings or weaker._area.rings)
-        return Relation.OVERLAP if is_thin else Relation.TOUCH
+        return Relation.OVERLAP if is_on_it or is_thin else Relation.TOUCH
 
     @cached_property
     def _area(self) -> Shape:
@@ -130,6 +139,13 @@ class _Plan:
         place = self._centreline.nearest_to(other._centreline)
         gap = abs(self._drawn_height(place) - other._drawn_height(place))
         return one.relative == two.relative and gap <= self._slack
+
+    def _is_dug_or_raised_like(self, other: _Plan) -> bool:
+        """Whether both are ditches, or both banks. Built on each other, their offsets would add."""
+        if not all(t.kind == Kind.LINE and t.relative for t in (self._target, other._target)):
+            return False
+        place = self._centreline.nearest_to(other._centreline)
+        return self._drawn_height(place) * other._drawn_height(place) > 0
 
     def _drawn_height(self, place: Floats) -> float:
         """The height or the offset of a line, at its nearest to a place."""

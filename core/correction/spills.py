@@ -1,20 +1,34 @@
-"""Finds where a later stage's slopes run onto an earlier target that they have no business on."""
+"""Finds where a later stage spoils an earlier target."""
 
 from __future__ import annotations
+
+from itertools import combinations
 
 import numpy as np
 
 from ..arrays import groups
+from ..options import Kind, Profile
 from ..work import Progress
 from .correction import Correction
+from .design.basins import Banks
 from .targets import Note, notes_at_worst
 
 _NOTABLE = 0.01  # metres; the far tail of a hill is less
+_DEEP_RAMP = 1.0  # metres
+_RAMP = (
+    "it leaves the level of the pad that it runs on, in a ramp; to arrive at that level, end it on "
+    "the pad's edge"
+)
+_DUG = "it digs below the floor of a basin; end it on the bank, or give it an end level"
 _SPILL = "its slope spills onto {}; move them apart, use a steeper slope, or give both one stage"
 
 
 def spill_notes(correction: Correction, progress: Progress) -> list[Note]:
-    """A slope that gets onto a target has crossed its edge, so only the edges are looked at."""
+    """Name the targets whose slopes run onto an earlier one that they do not rest on.
+
+    Such a slope has crossed the earlier target's edge, so only the edges are looked at.
+    """
+    order = correction.order
     unit = correction.terrain.metric.unit
     notes = []
     for number, earlier in enumerate(correction.stages[:-1]):
@@ -31,7 +45,7 @@ def spill_notes(correction: Correction, progress: Progress) -> list[Note]:
             for rows in groups(under[changed], over):
                 spilt = changed[rows]
                 pair = int(under[spilt[0]]), int(over[rows[0]])
-                if pair not in correction.order.overlapping:
+                if pair not in order.overlapping or pair in order.clipping:
                     text = _SPILL.format(correction.targets[pair[0]].name)
                     notes += notes_at_worst(
                         over[rows],
@@ -45,4 +59,34 @@ def spill_notes(correction: Correction, progress: Progress) -> list[Note]:
             points = points[is_bare]
             height = fit.heights[is_bare]
             under = under[is_bare]
+    return notes
+
+
+def trench_notes(correction: Correction) -> list[Note]:
+    """Name the ditches that cut into a basin's floor, and the roads that ramp deep into a pad."""
+    unit = correction.terrain.metric.unit
+    is_road = np.array([t.profile == Profile.LEAST_EARTHWORKS for t in correction.targets])
+    notes = []
+    for earlier, later in combinations(correction.stages, 2):
+        index = earlier.design.index
+        edges = later.design.edges
+        lines = edges.where(later.design.at_edges("kind") == Kind.LINE)
+        hits = index.on_surfaces(lines.points)
+        points = lines.points[hits.place]
+        target = lines.target[hits.place] + later.first
+        below = hits.height - lines.height[hits.place]
+
+        full_depth = Banks.of(index.layout).depth[hits.target]
+        below_floor = below + index.basins.depths(points, hits.target) - full_depth
+        is_dug = (full_depth > 0) & (below_floor > _NOTABLE / unit.metres)
+        is_on_pad = (full_depth == 0) & (index.layout.kind[hits.target] == Kind.POLYGON)
+        is_ramp = is_on_pad & is_road[target] & (np.abs(below) > _DEEP_RAMP / unit.metres)
+        for text, chosen, size in ((_DUG, is_dug, below_floor), (_RAMP, is_ramp, np.abs(below))):
+            notes += notes_at_worst(
+                target[chosen],
+                size[chosen],
+                points[chosen],
+                text,
+                lambda most: f"by {unit.length(most)}",
+            )
     return notes

@@ -33,8 +33,8 @@ class Target:
         Points win over lines, lines over polygons, and polygons over surfaces.
     parts
         For each part, (n, 3) arrays: its rings with the outer one first, its line or its point.
-    name
-        How messages refer to it.
+    name, title
+        How messages refer to it, and what its user calls it.
     width
         A line's full width.
     k
@@ -105,6 +105,7 @@ class Target:
     end_level: float | None = None
     overlaps: Overlaps = Overlaps.REPLACE
     stage: int | None = None
+    title: str = ""
 
     def __post_init__(self) -> None:
         for setting in SETTINGS:

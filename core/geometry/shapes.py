@@ -94,6 +94,10 @@ class Shape:
         pairs = (self, other), (other, self)
         return any(one.grown(-slack)._geometry.intersects(two._geometry) for one, two in pairs)
 
+    def share_on(self, other: Shape) -> float:
+        """How much of its area lies on the other."""
+        return float(self._geometry.intersection(other._geometry).area / self._geometry.area)
+
     def nearest_to(self, other: Shape) -> Floats:
         """Its place that is nearest to the other."""
         point, _ = nearest_points(self._geometry, other._geometry)

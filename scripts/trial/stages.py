@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from shapely.geometry import LineString, Polygon
 
+from ...core.arrays import Floats
 from ...core.correction import Correction, Kind, Overlaps, RasterTerrain, Target, correct_array
 from ...core.errors import InputError
 from .checks import (
@@ -19,28 +20,32 @@ from .checks import (
     volumes_are_a_plain_sum,
 )
 
-_SLACK = 0.01
+_SLACK, _SLIVER = 0.01, 0.5
+
+
+def _on_the_ground(run: Run, vertices: Floats) -> Floats:
+    corners = run.terrain.corners
+    return (vertices[:, :2] - corners[0]) * run.terrain.metric.scale(corners.mean(axis=0))
+
+
+def _shape(run: Run, target: Target) -> Any:
+    plan = _on_the_ground(run, target.parts[0][0])
+    if target.kind == Kind.POLYGON:
+        return Polygon(plan)
+    return LineString(plan).buffer(max(target.width / 2, 1e-6))
 
 
 def plain_stages(run: Run) -> list[int]:
     """The stages, by a plain loop over every pair; the targets come weakest first."""
-    scale = run.terrain.metric.scale(run.terrain.corners.mean(axis=0))
-
-    def shape(target: Target) -> Any:
-        plan = (target.parts[0][0][:, :2] - run.terrain.corners[0]) * scale
-        if target.kind == Kind.POLYGON:
-            return Polygon(plan)
-        return LineString(plan).buffer(max(target.width / 2, 1e-6))
-
-    shapes = [shape(target) for target in run.targets]
+    shapes = [_shape(run, target) for target in run.targets]
     overlapping = []
     together = []
     for a, b in combinations(range(len(shapes)), 2):
+        slack = _SLIVER if run.targets[b].kind == Kind.POLYGON else _SLACK
+        one, other = shapes[a], shapes[b]
         if run.targets[a].profile and run.targets[b].profile:  # the road and its branch
             together.append((a, b))
-        elif shapes[a].buffer(-_SLACK).intersects(shapes[b]) or shapes[b].buffer(
-            -_SLACK
-        ).intersects(shapes[a]):
+        elif one.buffer(-slack).intersects(other) or other.buffer(-slack).intersects(one):
             overlapping.append((a, b))
         elif shapes[a].distance(shapes[b]) < _SLACK:
             together.append((a, b))
@@ -67,8 +72,9 @@ def stages_equal_runs_in_a_row(run: Run) -> Iterator[str]:
     earlier: list[Correction] = []
     for number in sorted(set(stage)):
         members = [target for target, its in zip(run.targets, stage) if its == number]
+        targets = [replace(target, overlaps=Overlaps.REPLACE) for target in members]
         targets = [
-            _with_landed_end(replace(t, overlaps=Overlaps.REPLACE), earlier) for t in members
+            _with_landed_end(t, earlier) if t.name == "Road" and earlier else t for t in targets
         ]
         try:
             terrain = RasterTerrain.from_array(ground, run.grid, metric)
@@ -83,19 +89,18 @@ def stages_equal_runs_in_a_row(run: Run) -> Iterator[str]:
         yield f"the residual is {run.tally.max_residual:.3g}"
 
 
-def _with_landed_end(road: Target, earlier: list[Correction]) -> Target:
-    if road.name != "Road" or not earlier:
-        return road
-    end = road.parts[0][0][-1:, :2]
-    # A hair further on, as rounding decides whether the very edge of a pad is on it.
-    end = end + 1e-7 * (end - road.parts[0][0][-2, :2])
-    height = earlier[0].terrain.heights(end)
-    is_on_target = False
+def _surface_after(earlier: list[Correction], points: Floats) -> Floats:
+    heights = earlier[0].terrain.heights(points)
     for correction in earlier:
-        fitted = correction.at_points(end, height)
-        is_on_target |= bool(fitted.owner[0] >= 0)
-        height = fitted.heights
-    return replace(road, end_level=float(height[0])) if is_on_target else road
+        heights = correction.heights(points, heights)
+    return heights
+
+
+def _with_landed_end(road: Target, earlier: list[Correction]) -> Target:
+    before, end = road.parts[0][0][-2:, :2]
+    # A hair further on, as rounding decides whether the very edge of a pad is on it.
+    height = _surface_after(earlier, (end + 1e-7 * (end - before))[None])[0]
+    return replace(road, end_level=float(height)) if np.isfinite(height) else road
 
 
 STAGED_CHECKS = (

@@ -9,6 +9,7 @@ from sites import FLAT, GRID, ROUGH, X, Y, as_mesh, correct, pad, ring, said
 from terrainfit.core.correction import (
     Blend,
     Correction,
+    Kind,
     Level,
     Mode,
     Overlaps,
@@ -23,7 +24,7 @@ from terrainfit.core.correction.raster import daylight_lines
 from terrainfit.core.correction.raster.live import LiveDesign
 from terrainfit.core.errors import InputError
 from terrainfit.core.grid import Grid
-from terrainfit.core.metric import Metric
+from terrainfit.core.metric import Metric, VaryingMetric
 from terrainfit.core.raster import Raster
 from terrainfit.core.volumes import Tin
 
@@ -52,7 +53,7 @@ YARD = pad(40, 40, 80, 4, name="Yard", fall=1.5, fall_direction=90)
 POND = pad(85, 50, 24, 0, name="Pond", level=Level.MEAN_GROUND, depth=1.5, crest_width=1)
 HOUSE = pad(50, 90, 20, 0.3, name="House", level=Level.HIGHEST_GROUND, relative=True)
 DITCH = line((44, 81), (135, 82), z=-0.5, width=1.5, relative=True, name="Ditch")
-ROAD = road((60, 14), (60, 60), name="Road", max_grade=12)
+ROAD = road((10, 20), (60, 20), (60, 45), name="Road", max_grade=12)
 
 
 @every_blend
@@ -287,3 +288,89 @@ def test_a_road_that_is_too_short_still_meets_the_yard():
     assert correction.drawn[1].parts[0][0][[0, -1], 2] == pytest.approx([6 - 0.08 * 35, 6])
     (note,) = correction.notes
     assert "keeps an end off the ground" in note.text and note.place == (90, 30)
+
+
+def test_a_road_that_ramps_deep_into_its_yard_is_reported():
+    site = built_on(pad(60, 60, 60, 3), road((90, 10), (90, 100)))
+    after, tally = correct_array(FLAT, GRID, site, SLOPES)
+    (note,) = tally.outcomes[1].notes
+    assert "in a ramp" in note and tally.outcomes[1].places[note][1] == pytest.approx(60, abs=1)
+    depth = float(tally.outcomes[1].figures[note].split()[1])
+    assert depth == pytest.approx(3 - after[99, 90], abs=0.05)
+
+
+@pytest.mark.parametrize(("short_by", "offset"), [(0, 2), (1, 2), (0, 2.5), (1, 1.5)])
+def test_a_levee_is_not_stacked_on_the_one_that_it_meets(short_by, offset):
+    bank = {"width": 3, "profile": Profile.STRAIGHT, "relative": True, "mode": Mode.FILL_ONLY}
+    main = line((20, 80), (140, 80), z=2, **bank)
+    spur = line((80, 20), (80, 80 - short_by), z=offset, **bank)
+    after, tally = correct_array(FLAT, GRID, built_on(main, spur), SLOPES)
+    assert after.max() == pytest.approx(max(2, offset))
+    assert ("(STAGE)" in said(tally)) == (offset != 2) and "OVERLAPS" not in said(tally)
+
+
+def test_a_neighbour_that_only_just_overlaps_is_not_buried_silently():
+    low = pad(40, 40, 30, 1, name="Low")
+    assert stages_of(*built_on(low, pad(69.95, 40, 30, 3))) == [0, 0]
+    pit = pad(69, 45, 20, -2)
+    assert "spills onto Low" in said(correct_array(FLAT, GRID, built_on(low, pit), SLOPES)[1])
+
+
+def test_a_target_of_which_nothing_is_left_is_reported():
+    pond, yard = pad(60, 60, 20, 0, name="Pond", depth=1), pad(40, 40, 80, 1)
+    assert "Pond: nothing of it" in said(correct_array(FLAT, GRID, built_on(pond, yard), SLOPES)[1])
+    fence = WorkArea([[ring(0, 0, 50, 0)]])
+    tally = correct_array(FLAT, GRID, [pond, pad(9, 9, 9, 1)], SLOPES, work_area=fence)[1]
+    assert said(tally).startswith("Pond: nothing of it")
+
+
+@pytest.mark.parametrize(
+    ("words", "targets"),
+    [
+        (
+            "(0.6 m high): it leaves a step",
+            [pad(x, 40, 30, 1, fall=2, fall_direction=90) for x in (40, 70)],
+        ),
+        ("(2 m high): it leaves a step", [pad(40, 40, 30, 1), pad(70, 40, 30, 3)]),
+        ("short of its depth", [pad(40, 40, 30, 1, depth=3, mode=Mode.FILL_ONLY)]),
+        ("(by 1 m): an end", [line((9, 9), (90, 9), width=3, start_level=1, mode=Mode.CUT_ONLY)]),
+        (
+            "(by 1 m): it digs below",
+            [pad(40, 40, 30, 0, depth=2), line((9, 55), (55, 55), z=-1, width=2, relative=True)],
+        ),
+    ],
+)
+def test_what_cannot_be_built_as_asked_is_reported(words, targets):
+    assert words in said(correct_array(FLAT, GRID, built_on(*targets), SLOPES)[1])
+
+
+def test_parts_that_meet_are_one_basin_or_one_line():
+    parts = [[np.array(ring(10, 10, 40, 0), float)], [np.array(ring(50, 20, 20, 0), float)]]
+    assert correct(FLAT, [Target(Kind.POLYGON, parts, depth=2)], SLOPES)[130, 49] == -2
+    parts = [[np.array([(x, 50, 0), (x + 40, 50, 0)], float)] for x in (10, 50)]
+    ramp = Target(Kind.LINE, parts, profile=Profile.STRAIGHT, start_level=4, end_level=2, width=3)
+    assert profile_of(ramp)[0].tolist() == [[10, 50, 4], [90, 50, 2]]
+    assert "separate parts" in profile_of(replace(ramp, parts=parts[::-1]))[1][0]
+
+
+def test_a_channel_that_is_tilted_to_its_levels_never_rises():
+    channel = line((10, 80), (150, 80), profile=Profile.DOWNHILL, width=2, start_level=-1)
+    vertices, _ = profile_of(channel, FLAT)
+    assert vertices[:, 2].tolist() == [-1, -1]
+
+
+def test_falls_and_banks_are_true_where_a_map_unit_is_longer_one_way():
+    lines = np.linspace(0, 160, 4)
+    metric = VaryingMetric(lines, lines, np.tile([2.0, 1.0], (4, 4, 1)))
+    pond = pad(40, 40, 40, 0, depth=4, fall=1)
+    after, tally = correct_array(2 * X + Y, GRID, [pond], Blend.NONE, metric=metric)
+    assert tally.outcomes[0].fall_direction == pytest.approx(225)
+    plane = 0.01 * (2 * (X - 60) + Y - 60) / np.sqrt(2)
+    assert (plane - after)[[100, 117], [42, 60]] == pytest.approx([5 / 2, 2.5 / 2])
+
+
+def test_a_place_under_a_later_slope_is_no_longer_the_earlier_target():
+    site = built_on(pad(40, 40, 80, 1), pad(60, 60, 20, 2))
+    correction = Correction(RasterTerrain.from_array(FLAT, GRID), site, SLOPES)
+    points = np.array([(50, 70.0), (59, 70), (70, 70)])
+    assert correction.at_points(points, np.zeros(3)).owner.tolist() == [0, -1, 1]

@@ -270,7 +270,7 @@ def build_a_whole_site():
     type_in(form.offset, "0.5")
     add("Pond", "Pond", [(-42, 6), (-22, 4), (-14, 16), (-22, 29), (-42, 28)])
     add("Channel", "Ditch", [(42, -5), (-20, -7), (-75, -12)])
-    add("Road", "Access road", [(80, -78), (35, -70), (20, -52), (20, -24)])
+    add("Road", "Access road", [(80, -78), (35, -70), (20, -52), (20, -29)])
     form.targets.setCurrentRow(0)
     settle(panel, "site")
     found["kept its style"] = dem.renderer().type() == style and panel.dem.currentLayer() is dem
@@ -285,8 +285,14 @@ def build_a_whole_site():
 
 
 def time_site_edits(panel):
-    """Seconds from moving a corner of each target in turn to the map showing it."""
-    shown, delays = QEventLoop(), []
+    """Seconds from moving a corner of each target in turn to its ground, and then its figures."""
+    shown, painted, delays = QEventLoop(), [], []
+
+    def paint():
+        canvas.viewport().repaint()
+        painted.append(time.perf_counter())
+
+    panel.previewer.sketched.connect(paint)
     panel.updated.connect(shown.quit)
     layers = project.mapLayersByName("Pads") + project.mapLayersByName("Lines")
     for step in [0.2, -0.2] * 5:
@@ -295,9 +301,10 @@ def time_site_edits(panel):
                 corner, start = feature.geometry().vertexAt(1), time.perf_counter()
                 layer.moveVertex(corner.x() + step, corner.y(), feature.id(), 1)
                 shown.exec()
-                canvas.viewport().repaint()
-                delays.append(time.perf_counter() - start)
-    found["edits"] = {"median": np.median(delays), "slowest": max(delays)}
+                paint()
+                delays.append(np.subtract(painted[-2:], start))
+    for name, seconds in zip(("ground", "figures"), np.transpose(delays)):
+        found[name] = {"median": np.median(seconds), "slowest": max(seconds)}
 
 
 JOBS = {

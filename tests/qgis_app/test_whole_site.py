@@ -1,6 +1,7 @@
 """A site in stages: drawn with the mouse, stored in a design, and run from the toolbox."""
 
 import os
+import re
 import shutil
 import time
 from pathlib import Path
@@ -8,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from desktop import build_whole_site
-from qgis.core import QgsProject, QgsProperty, QgsRasterLayer
+from qgis.core import QgsProject, QgsProperty, QgsRasterLayer, QgsRectangle
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtTest import QTest
 from support import (
@@ -27,8 +28,10 @@ from support import (
 from terrainfit.core.correction import Blend
 from terrainfit.core.meshfiles import read_mesh
 from terrainfit.layers.design_file import blend_of, open_boundary, open_design
+from terrainfit.ui.panel import overlay
 from terrainfit.ui.panel.drawing import design_layers, design_path
 from terrainfit.ui.panel.panel import Panel
+from terrainfit.ui.panel.relief import relief_layers
 
 STORED = Path(__file__).parents[1] / "stored"
 
@@ -86,7 +89,9 @@ def test_the_stored_design_of_version_2_gives_its_ground_by_itself(flat, design)
     assert [heights[cell] for cell in wanted] == pytest.approx(list(wanted.values()), abs=0.001)
     assert column(result.TARGET_TABLE, "stage") == [0, 0, 1, 1]
     assert column(result.TARGET_TABLE, "fall_direction")[0] == 90
-    assert result.warnings.count("\n") == 0 and "ends in a wall" in result.warnings
+    assert result.warnings.count("\n") == 0 and result.warnings.startswith(
+        "“Yard” (“Pads” feature 2)"
+    )
 
 
 def test_another_blend_is_warned_of_and_a_second_work_area_refused(flat, design):
@@ -120,7 +125,8 @@ def test_overlaps_replace_by_default_and_the_warning_names_the_remedy(flat, tmp_
     assert "OVERLAPS 1" in replaced.warnings and read_raster(replaced.OUTPUT).values[75, 30] == 50
     built = run("correctterrain", **job, OVERLAPS=1, REPORT=tmp_path / "report.html")
     assert read_raster(built.OUTPUT).values[75, 30] == pytest.approx(50 + 22.5 / 23)
-    assert not built.warnings and "Built on" in (tmp_path / "report.html").read_text("utf-8")
+    report = re.sub("<[^>]*>", "|", (tmp_path / "report.html").read_text("utf-8"))
+    assert not built.warnings and "|1||“layer” feature 2||“layer” feature 1|" in report
     ended = run("correctterrain", **job, OVERLAPS=1, START_LEVEL=49, END_LEVEL=51.3)
     assert read_raster(ended.OUTPUT).values[75, 30] == pytest.approx(49 + 2.25)
 
@@ -143,6 +149,9 @@ def panel(qgis_iface, flat, design, tmp_path):
     for drawn in (*open_design(Path(design)).values(), open_boundary(Path(design))):
         drawn.setCustomProperty("terrainfit/design", drawn.name().lower())
         project.addMapLayer(drawn)
+    qgis_iface.mapCanvas().setFixedSize(600, 600)
+    qgis_iface.mapCanvas().window().show()
+    qgis_iface.mapCanvas().setExtent(QgsRectangle(0, 0, 100, 100))
     dock = Panel(qgis_iface)
     dock.setParent(None)
     dock.show()
@@ -150,6 +159,7 @@ def panel(qgis_iface, flat, design, tmp_path):
     yield dock
     dock.shut_down()
     dock.close()
+    qgis_iface.mapCanvas().window().hide()
 
 
 def settled(panel):
@@ -201,7 +211,13 @@ def test_targets_are_renamed_reordered_duplicated_and_deleted(panel):
 def test_a_typed_level_is_the_level_until_it_is_cleared(panel):
     form = panel.design
     form.targets.setCurrentRow(0)
-    for text, level in (("51.25", 51.25), ("high", 51.25), ("nan", 51.25), ("", 53)):
+    for text, level in (
+        ("51,5", 51.5),
+        ("51.25", 51.25),
+        ("high", 51.25),
+        ("nan", 51.25),
+        ("", 53),
+    ):
         type_in(form.level, text)
         settled(panel)
         assert f"Falls to 90°    Level {level:.2f} m" in form.figures.text()
@@ -231,3 +247,32 @@ def test_selected_features_are_taken_from_any_layer(panel):
     shed = next(f for f in design_layers()[0].getFeatures() if f["name"] == "Shed")
     assert shed.geometry().area() == pytest.approx(11.16 * 11.09, rel=0.01)
     assert "Left out 1" in panel.news.text() and "Z was not taken" in panel.news.text()
+
+
+def test_the_preview_draws_the_proposed_contours_and_the_levels(panel, monkeypatch):
+    shown = panel.overlay.shown
+    vertices = np.vstack([line for picture in shown.pictures for line in picture.contours])
+    on_yard = vertices[(np.abs(vertices[:, 0] - 50) < 29) & (np.abs(vertices[:, 1] - 76) < 3)]
+    assert shown.interval == 0.5 and set(on_yard[:, 0].round(1)) == {25, 50, 75}
+    labels = []
+    monkeypatch.setattr(overlay, "_draw_label", lambda _, text, __: labels.append(text))
+    panel.overlay.redraw()
+    assert labels == ["52.20", "52.00", "Proposed contours every 0.5 m"]
+
+
+def test_relief_comes_and_goes(panel):
+    project = QgsProject.instance()
+    for count in (7, 5, 7):
+        panel.relief.click()
+        settled(panel)
+        assert (len(project.mapLayers()), panel.dem.count()) == (count, 1)
+    project.removeMapLayers([added.id() for added in relief_layers()])
+    settled(panel)
+    assert not panel.relief.isChecked() and panel.dem.currentLayer().name() == "Ground"
+
+
+def test_end_levels_are_heights_in_the_targets_unit_and_need_no_others(flat):
+    ramp = {"LINES": layer("LineString", [line((10, 50.5), (90, 50.5))]), "LINE_WIDTH": 3}
+    levels = {"START_LEVEL": 170, "END_LEVEL": 166, "TARGET_UNIT": 2, "METHOD": 2}
+    heights = read_raster(run("correctterrain", INPUT=flat, **ramp, **levels).OUTPUT).values
+    assert heights[49, 50] == pytest.approx(0.3048 * (170 - 4 * 40.5 / 80))

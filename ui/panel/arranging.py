@@ -52,7 +52,7 @@ def delete(layer: QgsVectorLayer, feature_id: int) -> None:
 
 
 def duplicate(layer: QgsVectorLayer, feature_id: int, gap: float) -> None:
-    """Add a copy to the east of a target, a ``gap`` away; on top of it, it would be built on it."""
+    """Add a copy of a target, a ``gap`` to the east, so that it is not built on the original."""
     original = layer.getFeature(feature_id)
     copy = QgsFeature(original)
     geometry = original.geometry()

@@ -65,7 +65,7 @@ TOOLS = {
     "Road": Tool(
         Kind.LINE,
         {"profile": Profile.LEAST_EARTHWORKS, "width": 6.0},
-        "Draw its centre line. End it on a pad to meet that.",
+        "Draw its centre line. End it on a pad's edge to meet that pad.",
     ),
     "Levee": Tool(
         Kind.LINE,

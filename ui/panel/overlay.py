@@ -18,7 +18,7 @@ from ...layers.compat import QgsCsException
 from ...layers.crs import Crs
 from ..styles import ORANGE
 from ..translation import tr
-from .task import Shown
+from .task import Picture, Shown
 
 _SMALLEST_DASHED, _SMALLEST_LABELLED = 24, 40  # pixels
 _WARNING = QColor(255, 205, 0)
@@ -44,6 +44,12 @@ class Overlay(QgsMapCanvasItem):
         self._crs = crs
         self._section = section
         self.redraw()
+
+    def sketch(self, pictures: list[Picture], daylight: list[Floats]) -> None:
+        """Show the new ground while the rest of its preview is still being worked out."""
+        if self.shown is not None:
+            self.shown = self.shown._replace(pictures=pictures, daylight=daylight, troubles=[])
+            self.redraw()
 
     def redraw(self) -> None:
         """Draw it for the canvas's present extent and CRS."""

@@ -66,6 +66,7 @@ class Panel(QgsDockWidget):
         self._section_line: Floats | None = None
         self._design_file: OpenDesign | None = None
         self._making: Making | None = None
+        self._relief_ids: list[str] = []
         self.overlay = Overlay(self._canvas)
         self._section_tool = SectionTool(self._canvas)
         self.previewer = Previewer(self._request)
@@ -95,6 +96,7 @@ class Panel(QgsDockWidget):
             (self.design.takeChosen, self._take),
             (self.design.failed, self._say),
             (self.previewer.shown, self._show),
+            (self.previewer.sketched, self.overlay.sketch),
             (self.previewer.working, self._show_working),
             (self._section_tool.drawn, self._set_section),
             (self.section_button.clicked, lambda: self._canvas.setMapTool(self._section_tool)),
@@ -278,7 +280,9 @@ class Panel(QgsDockWidget):
     def _follow_relief(self) -> None:
         added = relief_layers()
         self.relief.setChecked(bool(added))
-        if added != self.dem.exceptedLayerList():
+        # By id, and never read back: the box keeps pointers to layers that have been deleted.
+        if (ids := [layer.id() for layer in added]) != self._relief_ids:
+            self._relief_ids = ids
             self.dem.setExceptedLayerList(added)
 
     def _toggle_relief(self) -> None:

@@ -31,11 +31,13 @@ _EDITS = (
 class Previewer(QObject):
     """``ask`` gives the request and its layers, or None; ``shown`` sends a result and messages.
 
-    While a preview is slow, ``working`` sends the percentage that is done.
+    While a preview is slow, ``working`` sends the percentage that is done. ``sketched`` is the
+    task's.
     """
 
     shown = pyqtSignal(object, list)
     working = pyqtSignal(float)
+    sketched = pyqtSignal(object, object)
 
     def __init__(
         self, ask: Callable[[], tuple[Request, Mapping[Kind, QgsVectorLayer]] | None]
@@ -116,6 +118,7 @@ class Previewer(QObject):
             self._timer.stop()
             if not self._clock.isActive():
                 self._clock.start(_SLOW_MS)
+            self._task.sketched.connect(self.sketched)
             QgsApplication.taskManager().addTask(self._task)
 
     def _finish(self, task: PreviewTask) -> None:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from qgis.core import QgsFeature, QgsProject, QgsTask, QgsVectorLayer
+from qgis.PyQt.QtCore import pyqtSignal
 from qgis.PyQt.QtGui import QImage
 from scipy.ndimage import binary_closing
 
@@ -88,7 +89,7 @@ class Memory:
     remarks
         The warnings about the DEM itself.
     terms
-        All but the features that went into reading the ``known`` targets.
+        The DEM, layers and settings with which the ``known`` targets were read.
     pictures
         By group, the part of it that is in view, and the cells to a pixel.
     """
@@ -103,7 +104,13 @@ class Memory:
 
 
 class PreviewTask(QgsTask):
-    """Make it on the main thread. Only one may run at a time on the same `Memory`."""
+    """Make it on the main thread. Only one may run at a time on the same `Memory`.
+
+    It emits ``sketched`` with the new pictures, and the daylight lines that still hold, before it
+    measures anything.
+    """
+
+    sketched = pyqtSignal(object, object)
 
     def __init__(
         self,
@@ -147,14 +154,17 @@ class PreviewTask(QgsTask):
     def _compute(self, progress: Progress) -> Shown:
         site, design = self._open(progress)
         found = self._read_again(site, progress.part(0, 0))
-        tally = design.update(found.targets, progress)
+        design.build(found.targets, progress.part(0, 0.6))
+        step = max(1, int(self._request.pixel / design.terrain.grid.cell_area**0.5))
+        pictures = self._pictures(design, step, progress.quiet())
+        if any(group.tally is None for group in design.groups):
+            self.sketched.emit(pictures, _daylight(design))
+        tally = design.measure(progress.part(0.6, 1))
         found.complete(tally)
         selected = self._selected(found, tally)
         line = self._section_line(selected)
         profile = None if line is None else design.profile(line)
-        daylight = [traced for group in design.groups for traced in group.daylight]
-        step = max(1, int(self._request.pixel / design.terrain.grid.cell_area**0.5))
-        pictures = self._pictures(design, step, progress.quiet())
+        daylight = _daylight(design)
         interval = _interval(design, step)
         return Shown(
             tally,
@@ -261,6 +271,10 @@ class PreviewTask(QgsTask):
         return Picture(patch.grid.corners(patch.grid.whole), image, contours)
 
 
+def _daylight(design: LiveDesign) -> list[Floats]:
+    return [line for group in design.groups for line in group.daylight]
+
+
 def _interval(design: LiveDesign, step: int) -> float:
-    """Contours on a side slope are then a cell or more apart, of those that are drawn."""
+    """Half the side of the cells that are drawn, so that contours on a 1:2 slope stay apart."""
     return round_step(design.terrain.resolution * step / 2)

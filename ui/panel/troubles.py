@@ -11,7 +11,6 @@ from qgis.core import QgsApplication
 from qgis.PyQt.QtCore import pyqtSignal
 
 from ...core.correction import Outcome, Tally
-from ...core.correction.quantities import OVERLAP_REMEDY
 from ...core.correction.targets import Place
 from .widgets import ShortList
 
@@ -49,7 +48,7 @@ def troubles_of(tally: Tally) -> list[Trouble]:
             found.append(Trouble(outcome.target.name, note, outcome.figures.get(note, ""), place))
     for pair, gap in tally.conflicts.items():
         loser, winner = (tally.outcomes[index].target.name for index in pair)
-        text = f"it leaves a step against {loser}; {OVERLAP_REMEDY}"
+        text = f"it leaves a step against {loser}; {tally.remedy_for(pair)}"
         found.append(Trouble(winner, text, tally.unit.length(gap), tally.conflict_places[pair]))
     return found
 

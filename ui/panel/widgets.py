@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from contextlib import suppress
+from html import escape
 from typing import Any
 
 from qgis.PyQt.QtCore import QLocale, Qt, pyqtSignal
@@ -16,8 +16,13 @@ from qgis.PyQt.QtWidgets import (
     QLineEdit,
     QListWidget,
     QSizePolicy,
+    QToolTip,
     QWidget,
 )
+
+from ...core.errors import InputError
+from ...core.numbers import parse_number
+from ..translation import tr
 
 
 class OptionalNumber(QLineEdit):
@@ -47,19 +52,29 @@ class OptionalNumber(QLineEdit):
             self.setText(text.replace(".", QLocale().decimalPoint()))
 
     def _read(self) -> None:
-        """Text that is no number gives way to the value that there was."""
+        """Text that is no number gives way to the value that there was, with a word on why."""
         if not self.isModified():
             return
         self.setModified(False)
-        text = self.text().strip().replace(QLocale().decimalPoint(), ".").replace("−", "-")
         before = self._value
-        value = before if text else None
-        with suppress(ValueError):
-            number = int(text) if self._is_whole else float(text)
-            value = number if math.isfinite(number) else before
+        try:
+            value = self._parsed(self.text().strip())
+        except InputError as error:
+            QToolTip.showText(self.mapToGlobal(self.rect().bottomLeft()), escape(str(error)), self)
+            value = before
         self.setValue(value)
         if value != before:
             self.entered.emit(value)
+
+    def _parsed(self, text: str) -> float | None:
+        if not text:
+            return None
+        if "." not in text:
+            text = text.replace(QLocale().decimalPoint(), ".")
+        number = parse_number(text, tr("What was typed"))
+        if math.isnan(number) or (self._is_whole and number != int(number)):
+            raise InputError(f"“{text}” is not a {'whole ' if self._is_whole else ''}number.")
+        return int(number) if self._is_whole else number
 
 
 class ShortList(QListWidget):

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Indices, distinct_rows, groups, least_per_group, norm
+from ...arrays import Floats, Indices, Mask, groups, least_per_group, norm
 from ...geometry import segments
 from ...geometry.boxes import BoxGrid
 from ...geometry.chains import Chains
@@ -32,6 +32,7 @@ _BANKS_MEET = (
     "steeper slope or a smaller depth"
 )
 _HALVINGS = 12
+_HAIR = 1e-4  # wider than any crack that rounding leaves between two parts
 
 
 class Banks(NamedTuple):
@@ -61,13 +62,13 @@ class Basins:
         self._layout = layout
         self._banks = banks = Banks.of(layout)
         self.is_basin = banks.depth != 0
-        self._rings = layout.facets.rings.take(self.is_basin[layout.facets.rings.owner])
-        if len(self._rings) == 0:
+        self._shapes = dict(_shapes_of(layout, self.is_basin))
+        if not self._shapes:
             return
-        link = _outer_links(self._rings)
-        start = self._rings.vertices[link, :2]
-        end = self._rings.vertices[link + 1, :2]
-        target = self._rings.vertex_owner[link]
+        outlines = self._rings_at(np.zeros(len(layout)))
+        start = outlines.vertices[outlines.links, :2]
+        end = outlines.vertices[outlines.links + 1, :2]
+        target = outlines.vertex_owner[outlines.links]
         length = norm((end - start) * layout.scale[target])
         counts = np.minimum(length / banks.to_floor[target], 1000)
         side, self._start, self._end = segments.divide(start, end, counts)
@@ -77,7 +78,7 @@ class Basins:
         self._boxes = BoxGrid(np.minimum(*ends) - margin, np.maximum(*ends) + margin)
 
     def __bool__(self) -> bool:
-        return len(self._rings) > 0
+        return bool(self._shapes)
 
     def depths(self, points: Floats, target: Indices) -> Floats:
         """How far below its polygon each target is, at an (n, 2) point inside it."""
@@ -93,19 +94,14 @@ class Basins:
 
     def strings(self) -> Chains:
         """In plan, the rings along the tops and the feet of the banks."""
-        rings = []
-        owner = []
-        for target, shape in self._shapes():
-            for inset in {self._banks.crest[target], self._banks.to_floor[target]} - {0}:
-                found = shape.grown(-inset).rings
-                rings += [np.pad(ring, ((0, 0), (0, 1))) for ring in found]
-                owner += [target] * len(found)
-        return Chains.of(rings, owner)
+        crests = self._rings_at(self._banks.crest)
+        has_crest = self._banks.crest[crests.owner] > 0
+        return Chains.joined(crests.take(has_crest), self._rings_at(self._banks.to_floor))
 
     def notes(self, unit: Unit) -> list[Note]:
         """Name the basins, or parts of them, that are too narrow for their depth."""
         notes = []
-        for target, shape in self._shapes():
+        for target, shape in self._shapes.items():
             for part in shape.parts:
                 inset, deepest = _furthest_inside(part, self._banks.to_floor[target])
                 if inset < self._banks.to_floor[target]:
@@ -129,21 +125,27 @@ class Basins:
         distance[point[nearest]] = gap[nearest]
         return distance
 
-    def _shapes(self) -> Iterator[tuple[int, Shape]]:
-        facets = self._layout.facets
-        chosen = np.flatnonzero(self.is_basin[facets.target])
-        for members in groups(facets.target[chosen]):
-            target = int(facets.target[chosen[members[0]]])
-            triangles = [[corners] for corners in facets.corners[chosen[members]]]
-            yield target, Shape.of_polygons(triangles, self._layout.scale[target])
+    def _rings_at(self, inset: Floats) -> Chains:
+        """The outline of each basin, moved inward by its ``inset``."""
+        rows = [
+            (np.pad(ring, ((0, 0), (0, 1))), target)
+            for target, shape in self._shapes.items()
+            for ring in shape.grown(-inset[target]).rings
+        ]
+        return Chains.of([ring for ring, _ in rows], [target for _, target in rows])
 
 
-def _outer_links(rings: Chains) -> Indices:
-    """The edges of the rings, but for those along which two parts of one target meet."""
-    _, place = distinct_rows(np.column_stack([rings.vertices[:, :2], rings.vertex_owner]))
-    keys = segments.edge_keys(place[rings.links], place[rings.links + 1])
-    _, edge, uses = np.unique(keys, return_inverse=True, return_counts=True)
-    return rings.links[uses[edge] == 1]
+def _shapes_of(layout: Layout, is_basin: Mask) -> Iterator[tuple[int, Shape]]:
+    """Each basin as one shape, without the edges along which its own parts meet."""
+    facets = layout.facets
+    chosen = np.flatnonzero(is_basin[facets.target])
+    for members in groups(facets.target[chosen]):
+        of_basin = chosen[members]
+        target = int(facets.target[of_basin[0]])
+        triangles = [[corners] for corners in facets.corners[of_basin]]
+        shape = Shape.of_polygons(triangles, layout.scale[target])
+        has_parts = np.ptp(facets.polygon[of_basin]) > 0
+        yield target, shape.grown(_HAIR).grown(-_HAIR) if has_parts else shape
 
 
 def _furthest_inside(shape: Shape, enough: float) -> tuple[float, Shape]:

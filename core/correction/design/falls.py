@@ -6,7 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import Floats, Indices, Mask, dot, marked, norm, ratio
+from ...arrays import (
+    Floats,
+    Indices,
+    Mask,
+    dot,
+    marked,
+    norm,
+    ratio,
+)
 from ...geometry.triangles import signed_areas
 from ...options import Kind
 from ...work import Progress

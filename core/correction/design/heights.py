@@ -19,6 +19,7 @@ from .falls import with_falls
 from .index import TargetIndex
 from .layout import Layout
 from .sampling import densified
+from .steps import steps_between_lots
 from .zonal import best_fit_planes, zonal_statistics
 
 #: Gives the chosen polygons their heights, to which those they had are added as offsets.
@@ -63,6 +64,8 @@ def settle_heights(layout: Layout, terrain: Terrain, progress: Progress) -> Layo
     for rule in np.unique(level[is_polygon]):
         layout = LEVELS[Level(rule)](layout, is_polygon & (level == rule), terrain, progress)
     layout = with_falls(replace(layout, level=_levels(layout)), terrain, progress)
+    steps = steps_between_lots(layout, terrain.metric.unit)
+    layout = replace(layout, notes=[*layout.notes, *steps])
     return _drape_wide_lines(layout, terrain, progress.quiet())
 
 

@@ -26,6 +26,7 @@ _TIGHT_BEND = (
     "it bends more tightly than its width allows, which leaves a step on the inside; "
     "ease the bend, or remove vertices close to it"
 )
+_STOPPED = "its mode stops it at the ground, short of its depth; set the mode to cut and fill"
 _SUSPECT = (
     "the height looks like a stand-in for “unknown”, far from the ground; "
     "correct it, or set the maximum correction to skip such targets"
@@ -77,6 +78,9 @@ def screen(
     cut = np.fmax(cut, inside.deepest_cut).clip(0)
     fill = np.fmax(fill, inside.highest_fill).clip(0)
     mode = layout.setting("mode")
+    forbidden = np.where(mode == Mode.FILL_ONLY, cut, np.where(mode == Mode.CUT_ONLY, fill, 0))
+    against_depth = np.where(layout.setting("depth") > 0, Mode.FILL_ONLY, Mode.CUT_ONLY)
+    is_stopped = index.basins.is_basin & (mode == against_depth) & (forbidden > HEIGHT_TOLERANCE)
     cut[mode == Mode.FILL_ONLY] = 0
     fill[mode == Mode.CUT_ONLY] = 0
     correction = np.where(cut >= fill, -cut, fill) + 0.0  # which turns −0 into 0
@@ -101,6 +105,7 @@ def screen(
         partly_off = np.append(edges.target[np.isnan(edges.ground)], partly_off)
         places = np.vstack([edges.points[np.isnan(edges.ground)], places])
     notes += notes_for(partly_off, _PARTLY_OFF, places)
+    notes += notes_for(np.flatnonzero(is_stopped), _STOPPED)
     notes += _tight_bends(layout)
     notes += index.basins.notes(terrain.metric.unit)
     return Screening(skipped.tolist(), correction, notes)

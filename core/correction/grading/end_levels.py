@@ -8,18 +8,34 @@ import numpy as np
 
 from ...arrays import Floats, Indices
 from ...geometry.chains import Chains
-from ...options import Profile
-from ...units import Unit
-from ..targets import HEIGHT_TOLERANCE, Note, Target, notes_at_worst
+from ...options import Mode, Profile
+from ..targets import HEIGHT_TOLERANCE, Note, Target, notes_at_worst, notes_for
+from ..terrain import Terrain
 
 _MISSED = (
-    "an end misses the level that was given for it; lengthen the line, raise its maximum grade, "
-    "or for a channel put its end below its start"
+    "an end misses the level that was given for it; check its mode, lengthen it, raise its maximum "
+    "grade, or for a channel put its end below its start"
+)
+_IN_PARTS = (
+    "it is in separate parts, and its levels hold only where the first starts and the last ends; "
+    "make each part a feature"
 )
 
 
+def lines_of(target: Target) -> list[Floats]:
+    """Its parts; with a given level, those that go on from each other are one line."""
+    lines: list[Floats] = []
+    has_level = (target.start_level, target.end_level) != (None, None)
+    for line in (line for part in target.parts for line in part):
+        if has_level and lines and (lines[-1][-1, :2] == line[0, :2]).all():
+            lines[-1] = np.vstack([lines[-1], line[1:]])
+        else:
+            lines.append(line)
+    return lines
+
+
 def end_levels(targets: Sequence[Target], lines: Chains) -> Floats:
-    """The level that is given at each vertex, or NaN. A target's parts count as one line."""
+    """The level that is given at each vertex, or NaN."""
     levels = np.full(len(lines.vertices), np.nan)
     for owner, first in zip(*np.unique(lines.owner, return_index=True)):
         target = targets[owner]
@@ -52,14 +68,24 @@ def with_end_levels(lines: Chains, levels: Floats, profile: Indices, scale: Floa
     return lines.with_heights(heights)
 
 
-def missed_levels(lines: Chains, levels: Floats, unit: Unit) -> list[Note]:
-    """Name the lines that are not at their given levels."""
-    miss = np.abs(lines.vertices[:, 2] - levels)
+def missed_levels(
+    targets: Sequence[Target], lines: Chains, levels: Floats, terrain: Terrain
+) -> list[Note]:
+    """Name the lines that will not be built at their given levels, or only in part."""
+    given = np.flatnonzero(np.isfinite(levels))
+    ends = lines.vertices[given]
+    owner = lines.vertex_owner[given]
+    mode = np.array([targets[index].mode for index in owner])
+    ground = terrain.heights(ends[:, :2])
+    built = np.where(mode == Mode.CUT_ONLY, np.fmin(ends[:, 2], ground), ends[:, 2])
+    built = np.where(mode == Mode.FILL_ONLY, np.fmax(built, ground), built)
+    miss = np.abs(built - levels[given])
     is_missed = miss > HEIGHT_TOLERANCE
-    return notes_at_worst(
-        lines.vertex_owner[is_missed],
+    notes = notes_at_worst(
+        owner[is_missed],
         miss[is_missed],
-        lines.vertices[is_missed],
+        ends[is_missed],
         _MISSED,
-        lambda most: f"by {unit.length(most)}",
+        lambda most: f"by {terrain.metric.unit.length(most)}",
     )
+    return notes + notes_for(owner[np.bincount(lines.owner)[owner] > 1], _IN_PARTS)

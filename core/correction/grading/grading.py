@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 from ...options import Kind, Level
 from ...work import Progress
+from ..stage import Stage
 from ..targets import Note, Target
 from ..terrain import Terrain
-from .profiles import Landing, profiled
+from .profiles import profiled
 from .sections import centred
 from .spanning import spanned
 
@@ -31,10 +32,10 @@ class Graded(NamedTuple):
 
 
 def grade(
-    targets: Sequence[Target], terrain: Terrain, landing: Landing | None, progress: Progress
+    targets: Sequence[Target], terrain: Terrain, earlier: Sequence[Stage], progress: Progress
 ) -> Graded:
-    """Replace each target that is only a sketch by one that has heights."""
-    drawn, notes = profiled(targets, terrain, landing, progress.part(0, 0.7))
+    """Give heights to each target that is only a sketch, on the ``earlier`` stages."""
+    drawn, notes = profiled(targets, terrain, earlier, progress.part(0, 0.7))
     for index, target in enumerate(drawn):
         if target.kind == Kind.POLYGON and target.level == Level.SPANNED:
             progress.advance(0.7 + 0.3 * index / len(drawn))

@@ -66,7 +66,8 @@ def least_earthworks(
     held = np.union1d(np.setdiff1d(ends, ends[joined]), ends[on_other])
     weight[held] = 10 * weight.sum() + 1  # more than all the rest could gain by moving it
     # Where the grade cannot join both ends, the one that is only on the ground gives way.
-    weight[route.is_fixed | (route.is_landed & marked(held, count))] = 10 * weight.sum() + 1
+    is_junction = marked(np.setdiff1d(ends, held), count)
+    weight[route.is_fixed | (route.is_landed & ~is_junction)] = 10 * weight.sum() + 1
 
     rise = _at_vertices(link + 1, count) - _at_vertices(link, count)
     change = _least_change(wanted, weight, rise, route.grade[link] * length, joints, progress)

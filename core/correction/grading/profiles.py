@@ -13,9 +13,11 @@ from ...options import Kind, Profile
 from ...work import Progress
 from ..design.heights import ground_along, simplified
 from ..design.sampling import densified
+from ..stage import Stage
 from ..targets import Note, Target, notes_for
 from ..terrain import Terrain
-from .end_levels import end_levels, missed_levels, with_end_levels
+from .end_levels import end_levels, lines_of, missed_levels, with_end_levels
+from .landings import landed_heights
 from .least_earthworks import Route, least_earthworks
 
 _OFF_THE_GROUND = "its maximum grade keeps an end off the ground; lengthen it, or raise MAX_GRADE"
@@ -24,9 +26,6 @@ _UPHILL = (
 )
 _NO_GROUND = "part of it has no ground, which its profile takes to run straight across"
 _ON_THE_GROUND = 0.01
-
-#: For (n, 2) ends of lines, the height of the earlier target that each lies on; or NaN.
-Landing = Callable[[Floats], Floats]
 
 #: The heights along one line, from its chainages and the ground there.
 PROFILES: dict[Profile, Callable[[Floats, Floats], Floats]] = {
@@ -38,7 +37,7 @@ PROFILES: dict[Profile, Callable[[Floats, Floats], Floats]] = {
 
 
 def profiled(
-    targets: Sequence[Target], terrain: Terrain, landing: Landing | None, progress: Progress
+    targets: Sequence[Target], terrain: Terrain, earlier: Sequence[Stage], progress: Progress
 ) -> tuple[list[Target], list[Note]]:
     """The targets with every profile worked out, and notes. A line without ground is emptied."""
     chosen = [i for i, target in enumerate(targets) if _needs_profile(target)]
@@ -56,7 +55,7 @@ def profiled(
     has_ground = np.isfinite(ground[lines.starts])
     ground = ground[has_ground[lines.chain]]
     lines = lines.take(has_ground)
-    landed = _landed_heights(lines, profile, landing)
+    landed = landed_heights(lines, profile[lines.owner], earlier)
     ground = np.where(np.isnan(landed), ground, landed)
     climbs = ground[lines.ends] > ground[lines.starts]
     uphill = lines.ends[climbs & (profile[lines.owner] == Profile.DOWNHILL)]
@@ -73,18 +72,8 @@ def profiled(
         lines, missed = _roads_together(targets, lines, is_road, route, scale, terrain, progress)
         is_off = (missed > _ON_THE_GROUND) & np.isnan(levels)
         notes += notes_for(lines.vertex_owner[is_off], _OFF_THE_GROUND, lines.vertices[is_off])
-    notes += missed_levels(lines, levels, terrain.metric.unit)
+    notes += missed_levels(targets, lines, levels, terrain)
     return _with_lines(targets, chosen, simplified(lines, scale)), notes
-
-
-def _landed_heights(lines: Chains, profile: Indices, landing: Landing | None) -> Floats:
-    """At the ends that lie on an earlier target and are tied to the ground, its height; or NaN."""
-    heights = np.full(len(lines.vertices), np.nan)
-    if landing is not None:
-        is_tied = np.isin(profile[lines.owner], (Profile.STRAIGHT, Profile.LEAST_EARTHWORKS))
-        ends = np.append(lines.starts[is_tied], lines.ends[is_tied])
-        heights[ends] = landing(lines.vertices[ends, :2])
-    return heights
 
 
 def _each_by_itself(lines: Chains, ground: Floats, profile: Indices, scale: Floats) -> Floats:
@@ -165,7 +154,7 @@ def _is_given(target: Target) -> bool:
 
 
 def _lines(targets: Sequence[Target], chosen: Sequence[int]) -> Chains:
-    rows = [(line, i) for i in chosen for part in targets[i].parts for line in part]
+    rows = [(line, i) for i in chosen for line in lines_of(targets[i])]
     return Chains.of([line for line, _ in rows], [i for _, i in rows]).without_repeats()
 
 

@@ -61,13 +61,15 @@ class Group:
         None if none of them can be applied.
     box
         Over all that it changes.
+    tally, daylight
+        None and empty until it has been measured.
     """
 
     keys: tuple[Hashable, ...]
     correction: Correction | None
-    tally: Tally
-    daylight: list[Floats]
     box: tuple[Floats, Floats]
+    tally: Tally | None = None
+    daylight: Sequence[Floats] = ()
 
     def is_among(self, by_key: Mapping[Hashable, Target]) -> bool:
         """Whether all its targets are still there, and in the same order."""
@@ -127,7 +129,12 @@ class LiveDesign:
         self.groups: list[Group] = []
 
     def update(self, targets: Sequence[Target], progress: Progress = SILENT) -> Tally:
-        """Correct the groups that an edit has touched, and add up all of them."""
+        """`build`, and then `measure`."""
+        self.build(targets, progress.part(0, 0.6))
+        return self.measure(progress.part(0.6, 1))
+
+    def build(self, targets: Sequence[Target], progress: Progress = SILENT) -> None:
+        """Correct the groups that an edit has touched; they can then be drawn."""
         by_key = {_key(target): target for target in targets}
         self.groups = [group for group in self.groups if group.is_among(by_key)]
         settled = {key for group in self.groups for key in group.keys}
@@ -141,7 +148,15 @@ class LiveDesign:
             group = self._grown(frozenset(keys), by_key, progress.quiet())
             self.groups.append(group)
             waiting = [key for key in waiting if key not in group.keys]
-        return Tally.joined([group.tally for group in self.groups], self.terrain.metric.unit)
+
+    def measure(self, progress: Progress = SILENT) -> Tally:
+        """Measure the groups that are new, and add up all of them."""
+        for number, group in enumerate(self.groups):
+            if group.tally is None and group.correction is not None:
+                progress.advance(number / len(self.groups))
+                group.tally, group.daylight = _measured(group.correction, progress.quiet())
+        tallies = [group.tally for group in self.groups if group.tally is not None]
+        return Tally.joined(tallies, self.terrain.metric.unit)
 
     def profile(self, line: Floats, count: int = 400) -> Profile:
         """The ground at ``count`` even steps along (n, 2) vertices."""
@@ -182,12 +197,8 @@ class LiveDesign:
         except InputError as error:
             chains = [chain for target in targets for part in target.parts for chain in part]
             skipped = [Outcome(target, str(error).rstrip(".")) for target in targets]
-            return Group(in_order, None, Tally(skipped), [], bounds(np.vstack(chains)[:, :2]))
-        blocks, tally = correct_blocks(correction, reached_windows(correction), True, progress)
-        for _ in blocks:  # drawing them completes the tally
-            progress.check()
-        lines = daylight_lines(correction, progress, _HALVINGS).lines.split()
-        return Group(in_order, correction, tally, lines, bounds(np.vstack(correction.boxes)))
+            return Group(in_order, None, bounds(np.vstack(chains)[:, :2]), Tally(skipped))
+        return Group(in_order, correction, bounds(np.vstack(correction.boxes)))
 
     def _meeting(self, group: Group) -> list[Group]:
         """The settled groups that share a target with this one, or whose earthworks may meet it."""
@@ -205,6 +216,13 @@ class LiveDesign:
             for other, near in zip(self.groups, is_near)
             if near or members.intersection(other.keys)
         ]
+
+
+def _measured(correction: Correction, progress: Progress) -> tuple[Tally, list[Floats]]:
+    blocks, tally = correct_blocks(correction, reached_windows(correction), True, progress)
+    for _ in blocks:  # drawing them completes the tally
+        progress.check()
+    return tally, daylight_lines(correction, progress, _HALVINGS).lines.split()
 
 
 def _clusters(targets: Sequence[Target]) -> Indices:
