@@ -126,8 +126,11 @@ class TestHeights:
 
     def test_multipart_and_measured_points(self, outcome, name):
         many = "MultiPoint ZM (" + ", ".join(f"({x} {y} {z} 77)" for x, y, z in SPOTS) + ")"
+        plain = points(SPOTS)
+        if name == "correctmesh":  # which refines until each feature's own volume holds
+            plain = layer("MultiPointZ", [many.replace(" 77)", ")").replace("ZM", "Z")])
         np.testing.assert_allclose(
-            outcome(name, layer("MultiPointZM", [many]))[0], outcome(name, points(SPOTS))[0]
+            outcome(name, layer("MultiPointZM", [many]))[0], outcome(name, plain)[0]
         )
 
 

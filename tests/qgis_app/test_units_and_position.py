@@ -414,7 +414,7 @@ def test_a_design_drawn_in_metres_is_named_on_a_terrain_in_feet(tmp_path):
     design = shutil.copy(Path(__file__).parents[1] / "stored" / "design-1.gpkg", tmp_path)
     job = {"INPUT": write_raster(tmp_path / "dem.tif", np.zeros((100, 100))), "DESIGN": design}
     assert "seems to be drawn in m" in run("correctterrain", **job, Z_UNIT=2).warnings
-    create_design(new := tmp_path / "new.gpkg", Crs(UTM), Unit.of_length(FOOT))
+    create_design(new := tmp_path / "new.gpkg", Crs(UTM), Unit.of_length(FOOT), 2)
     assert "drawn in ft" in unit_warning(new, METRE)
 
 
