@@ -57,4 +57,7 @@ def snapshot(layer: QgsVectorLayer) -> Source:
     """A layer as it stands, unsaved edits included, for another thread. Call on the main one."""
     source: Any = QgsVectorLayerFeatureSource(layer)
     described = name_of(layer), layer.crs(), layer.extent(), layer.fields(), layer.wkbType()
-    return Source(*described, layer.featureCount(), source.getFeatures)
+    count = layer.featureCount()
+    if count <= 0:  # QGIS may fail to count a GeoPackage's layer while another of them is edited
+        count = sum(1 for _ in source.getFeatures(QgsFeatureRequest().setNoAttributes()))
+    return Source(*described, count, source.getFeatures)
