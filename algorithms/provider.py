@@ -9,6 +9,7 @@ from ..ui.icons import icon_path
 from .correction.correct_mesh import CorrectMesh
 from .correction.correct_terrain import CorrectTerrain
 from .correction.measure_volumes import MeasureVolumes
+from .correction.stage_storage import StageStorage
 from .exchange.export_landxml import ExportLandXml
 from .exchange.import_landxml import ImportLandXml
 from .exchange.import_points import ImportPoints
@@ -40,6 +41,7 @@ ALGORITHMS = (
     MeasureVolumes,
     ImportLandXml,
     ExportLandXml,
+    StageStorage,
 )
 
 

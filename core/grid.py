@@ -67,9 +67,27 @@ class Window(NamedTuple):
         right = max(self.column + self.width, other.column + other.width)
         return Window(row, column, bottom - row, right - column)
 
+    def without(self, other: Window) -> list[Window]:
+        """Up to four windows that hold its cells outside another."""
+        hole = self.overlap(other)
+        if min(hole.shape) == 0:
+            return [self]
+        below, right = hole.row + hole.height, hole.column + hole.width
+        parts = [
+            self._replace(height=hole.row - self.row),
+            self._replace(row=below, height=self.row + self.height - below),
+            hole._replace(column=self.column, width=hole.column - self.column),
+            hole._replace(column=right, width=self.column + self.width - right),
+        ]
+        return [part for part in parts if min(part.shape)]
+
+    def relative_to(self, outer: Window) -> Window:
+        """The same cells, counted from the corner of ``outer``."""
+        return self._replace(row=self.row - outer.row, column=self.column - outer.column)
+
     def within(self, outer: Window) -> tuple[slice, slice]:
         """Where this window lies in an array that holds ``outer``."""
-        return self._replace(row=self.row - outer.row, column=self.column - outer.column).slices
+        return self.relative_to(outer).slices
 
 
 @dataclass(frozen=True)

@@ -80,6 +80,13 @@ class Overlaps(Choice):
     BUILD_ON = 1, "Build on what is under it"
 
 
+class Balance(Choice):
+    """What a balanced polygon's level is to balance."""
+
+    EACH = 0, "Each balanced polygon by itself"
+    SITE = 1, "The whole site"
+
+
 class Refine(Choice):
     """What a correction may do to a mesh."""
 
@@ -163,10 +170,9 @@ SETTINGS = (
         "cut_to_fill",
         "CUT_TO_FILL",
         "Cut-to-fill factor",
-        "For a balanced level: the fill that one unit of cut makes, such as 0.9 for soil that "
-        "compacts.",
+        "The fill that one unit of cut makes, such as 0.9 for soil that compacts. The surplus and "
+        "balanced levels allow for it.",
         1,
-        Kind.POLYGON,
         is_advanced=True,
     ),
     Setting(
@@ -354,6 +360,28 @@ SETTINGS = (
         blends=_HILLS,
         may_be_zero=True,
         is_advanced=True,
+    ),
+    Setting(
+        "topsoil",
+        "TOPSOIL",
+        "Topsoil depth",
+        "Stripped from a target and its slopes before any cut or fill, and put back on the slopes. "
+        "In the terrain's unit.",
+        0,
+        may_be_zero=True,
+        is_advanced=True,
+        is_everyday=True,
+    ),
+    Setting(
+        "pavement",
+        "PAVEMENT",
+        "Pavement depth",
+        "The earthworks inside a target end this far under its finished surface. In the terrain's "
+        "unit.",
+        0,
+        may_be_zero=True,
+        is_advanced=True,
+        is_everyday=True,
     ),
     Setting(
         "overlaps",

@@ -52,11 +52,20 @@ class CorrectTerrain(Algorithm):
                     "volumes.",
                     0.001,
                 ),
+                declare.number(
+                    "PIXEL_SIZE",
+                    "Pixel size",
+                    "For an output that is finer than the DEM, in the DEM's map units. Without an "
+                    "extent it covers the site and a margin.",
+                ),
+                declare.extent(
+                    "EXTENT", "Extent", "Of the rasters. The volumes are those of the whole design."
+                ),
             ),
             declare.raster_output(
                 "OUTPUT",
                 "Corrected terrain",
-                "On the DEM's own grid. A .vrt is the DEM itself plus a small patch.",
+                "By default on the DEM's own grid. A .vrt is the DEM itself plus a small patch.",
             ),
             declare.raster_output(
                 "DIFFERENCE",

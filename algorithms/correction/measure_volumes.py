@@ -45,6 +45,12 @@ class MeasureVolumes(Algorithm):
                 BaseRule.labels(),
             ),
             declare.number("BASE_LEVEL", "Base level", "For the last of those rules.", least=None),
+            declare.number(
+                "MIN_CHANGE",
+                "Least change",
+                "Smaller differences, such as the noise of two surveys, count to no volume. Their "
+                "area is reported, and the cut and fill raster still shows them.",
+            ),
             *declare.advanced(
                 declare.height_unit("Volumes are in this unit too."),
                 declare.layer_unit(
@@ -63,6 +69,7 @@ class MeasureVolumes(Algorithm):
                 CUT_VOLUME="Volume under the base",
                 FILL_VOLUME="Volume above the base",
                 UNCOVERED_AREA="Area that is not measured",
+                UNCHANGED_AREA="Area that differs by less than the least change",
             ),
             *declare.texts(VOLUME_UNIT="Unit of the volumes"),
         ]
@@ -76,6 +83,6 @@ class MeasureVolumes(Algorithm):
 
         top, site = zones.read_top(run, self._top)
         rows = zones.read_zones(run, top, self._base, site)
-        measured = volumes.measure(run, top, rows, site)
-        volumes.write_outputs(run, self._top.name, top, rows, measured, site)
-        return volumes.totals(measured, site)
+        measured, unchanged = volumes.measure(run, top, rows, site)
+        volumes.write_outputs(run, self._top.name, top, rows, measured, unchanged, site)
+        return {**volumes.totals(measured, site), "UNCHANGED_AREA": sum(unchanged)}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from functools import partial
 from typing import NamedTuple
@@ -9,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.correction import (
+    Balance,
     CorrectedBlock,
     Correction,
     RasterTerrain,
@@ -16,6 +18,8 @@ from ...core.correction import (
     correct_blocks,
 )
 from ...core.correction.checks import CheckPoints
+from ...core.correction.raster.apply import raster_terrain_of
+from ...core.correction.targets import HEIGHT_TOLERANCE
 from ...core.grid import TILE_SIZE, Grid, Window
 from ...core.raster import Raster
 from ...core.units import unit_named
@@ -29,6 +33,7 @@ from ...layers.writing.rasters import NODATA, RasterPlan
 from ...layers.writing.vectors import Schema, feature
 from ...ui import styles
 from ..framework.run import Run
+from .output_grid import is_regridded, on_output_cells, output_window
 from .reading import Brief
 from .reporting import read_back
 
@@ -36,13 +41,18 @@ from .reporting import read_back
 def open_dem(run: Run, dem: RasterReader) -> tuple[Site, RasterTerrain]:
     """The DEM's site and the DEM as its ground, once the outputs' formats are known to hold it."""
     site, terrain = raster_site(dem, run.height_unit(), run.progress)
-    plan = _output_plan(dem, site)
+    if is_regridded(run):
+        return on_output_cells(run, site, terrain)
+    _plan_outputs(run, dem, _output_plan(dem, site))
+    return site, terrain
+
+
+def _plan_outputs(run: Run, dem: RasterReader, plan: RasterPlan) -> None:
     if is_vrt(run.outputs.path("OUTPUT")):
         require_plain_for_vrt(dem)
     else:
         run.outputs.plan_raster("OUTPUT", plan)
     run.outputs.plan_raster("DIFFERENCE", plan._replace(nodata=NODATA))
-    return site, terrain
 
 
 def _output_plan(dem: RasterReader, site: Site) -> RasterPlan:
@@ -64,20 +74,29 @@ def correct_dem(run: Run, terrain: RasterTerrain, brief: Brief) -> Correction:
         run.progress.part(0.05, 0.3),
         work_area=brief.work_area,
         fill_voids=run.switch("FILL_VOIDS"),
+        balance=Balance(run.choice("BALANCE")),
     )
 
 
 def write_rasters(
     run: Run, dem: RasterReader, site: Site, correction: Correction
 ) -> tuple[Tally, Window]:
-    """Stream the DEM through the correction; returns the tally and the cells that changed."""
+    """Stream the DEM through the correction; returns the tally and the output's changed cells."""
     outputs = run.outputs
-    grid = dem.grid
+    terrain = raster_terrain_of(correction)
+    kept = output_window(run, site, terrain, correction)
     per_target = outputs.wanted("TARGET_TABLE") or outputs.wanted("REPORT")
     checks = CheckPoints(correction, run.progress.quiet())
-    touched = grid.blocks_touching(*correction.boxes, TILE_SIZE)
-    is_patched, is_sparse = _shortcuts(run, dem, touched)
-    windows = touched if is_sparse else grid.whole.blocks()
+    touched = terrain.grid.blocks_touching(*correction.boxes, TILE_SIZE)
+    if is_regridded(run):
+        grid = terrain.grid.crop(kept)
+        _plan_outputs(run, dem, _output_plan(dem, site)._replace(grid=grid))
+        is_patched = is_sparse = False
+        windows = kept.blocks() + [part for tile in touched for part in tile.without(kept)]
+    else:
+        grid = dem.grid
+        is_patched, is_sparse = _shortcuts(run, dem, touched)
+        windows = touched if is_sparse else grid.whole.blocks()
     blocks, tally = correct_blocks(
         correction, windows, per_target, run.progress.part(0.3, 0.9), checks
     )
@@ -94,7 +113,7 @@ def write_rasters(
         difference = None
         if outputs.wanted("DIFFERENCE"):
             difference = stack.enter_context(outputs.raster("DIFFERENCE", is_sparse))
-        for block in blocks:
+        for block in _within(kept, blocks, run):
             corrected.write(block.window, block.after)
             if difference is not None:
                 change = block.after - block.before
@@ -103,7 +122,8 @@ def write_rasters(
 
     written = Raster(grid, read_back(run).read)
     found = written.at_points(checks.points, run.progress.part(0.9, 0.93))
-    tally.set_residuals(checks.residuals(found))
+    is_written = grid.covers(checks.points) | (kept == terrain.grid.whole)
+    tally.set_residuals(checks.residuals(np.where(is_written, found, checks.heights)))
     if changes.footprint is not None:
         polygons = changes.footprint.polygons(run.progress.part(0.93, 0.95))
         schema = Schema(make_fields(kind=str), POLYGON, dem.source.crs)
@@ -112,6 +132,21 @@ def write_rasters(
     outputs.style("DIFFERENCE", partial(styles.cut_and_fill, deepest=changes.deepest))
     outputs.style("FOOTPRINT", styles.footprint)
     return tally, changes.window or grid.whole
+
+
+def _within(kept: Window, blocks: Iterable[CorrectedBlock], run: Run) -> Iterator[CorrectedBlock]:
+    """The blocks of the output, by its own rows and columns; the others are only measured."""
+    is_cut_off = False
+    for block in blocks:
+        if block.window.overlap(kept) == block.window:
+            yield block._replace(window=block.window.relative_to(kept))
+        else:
+            is_cut_off |= bool((np.abs(block.after - block.before) > HEIGHT_TOLERANCE).any())
+    if is_cut_off:
+        run.progress.warn(
+            "The earthworks reach beyond the extent. The volumes are of all of them, but the "
+            "rasters show only a part; widen EXTENT, or leave it empty."
+        )
 
 
 class _Shortcuts(NamedTuple):

@@ -9,7 +9,7 @@ from ...core.correction import (
     correct_mesh,
 )
 from ...core.correction.mesh.sizes import new_faces, smallest_of
-from ...core.options import Refine
+from ...core.options import Balance, Refine
 from ...layers.meshes import LoadedMesh, MeshSource
 from ...layers.terrain import Site, mesh_site
 from ..framework.run import Run
@@ -37,6 +37,7 @@ def correct_tin(run: Run, loaded: LoadedMesh, site: Site, brief: Brief) -> Corre
         refine=Refine(run.choice("REFINE")),
         min_edge=run.optional_number("MIN_EDGE"),
         kept_edges=loaded.mesh.kept_edges() if run.has("MIN_EDGE") else (),
+        balance=Balance(run.choice("BALANCE")),
         bed=loaded.mesh.bed,
         progress=run.progress.part(0.05, 0.9),
     )

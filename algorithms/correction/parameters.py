@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from ...core.options import SETTINGS, Blend, Choice, Kind, Setting
+from ...core.options import SETTINGS, Balance, Blend, Choice, Kind, Setting
 from ..framework import Run, declare
 
 LAYERS = {Kind.POLYGON: "POLYGONS", Kind.LINE: "LINES", Kind.POINT: "POINTS"}
@@ -64,6 +64,15 @@ def targets() -> list[Any]:
         ),
         *_settings_for(None),
         *declare.advanced(
+            declare.added(
+                declare.choice(
+                    "BALANCE",
+                    "Balance",
+                    "For the whole site, all balanced polygons rise or fall together until there "
+                    "is no surplus, with the roads and all other targets counted.",
+                    Balance.labels(),
+                )
+            ),
             declare.file(
                 "DESIGN",
                 "Drawn design",
@@ -111,15 +120,19 @@ def results() -> list[Any]:
         declare.feature_output(
             "STATIONS",
             "Stations",
-            "Points along each line, with the chainage, the ground, the design, and the cut and "
-            "fill up to there.",
+            "Points along each line, with the chainage, the ground, the design, and the "
+            "quantities up to there.",
             declare.POINTS,
             optional=True,
         ),
-        declare.report("A plan, the quantities, sections of the lines, and the settings."),
+        declare.report("A bill of quantities, plans, sections of the lines, and the settings."),
         *declare.numbers(
             CUT_VOLUME="Cut volume",
             FILL_VOLUME="Fill volume",
+            TOPSOIL_VOLUME="Topsoil stripped",
+            PAVEMENT_VOLUME="Pavement volume",
+            DISTURBED_AREA="Area of the targets and their slopes",
+            SURPLUS="Cut that the fill does not use; negative if earth must be brought in",
             MAX_RESIDUAL="Largest miss of a target's height, read back from the output",
             SKIPPED="Targets skipped",
         ),

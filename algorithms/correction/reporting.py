@@ -24,8 +24,13 @@ from ...layers.targets import TargetSet
 from ...layers.terrain import Site
 from ...layers.writing.vectors import Schema, feature, with_z_unit
 from ...ui import styles
-from ...ui.reports.correction import Findings, mesh_views, raster_views, write_correction_report
+from ...ui.reports.correction import Findings, write_correction_report
+from ...ui.reports.views import design_views, mesh_views, raster_views
 from ..framework.run import Run
+from .output_grid import is_regridded
+
+#: Those of the `Quantities`, besides cut and fill, that the tables have columns for.
+_PRICED = ("area", "topsoil", "topsoil_back", "pavement", "faces", "surplus")
 
 
 def conclude(run: Run, targets: TargetSet, tally: Tally) -> dict[str, Any]:
@@ -38,11 +43,16 @@ def conclude(run: Run, targets: TargetSet, tally: Tally) -> dict[str, Any]:
     unit = tally.unit
     run.progress.info(
         f"Applied {applied:,} of {len(tally.outcomes):,} targets: cut {unit.volume(tally.cut)}, "
-        f"fill {unit.volume(tally.fill)}; the largest miss is {unit.length(tally.max_residual)}."
+        f"fill {unit.volume(tally.fill)}, surplus {unit.volume(tally.surplus)}; the largest miss "
+        f"is {unit.length(tally.max_residual)}."
     )
     return {
         "CUT_VOLUME": tally.cut,
         "FILL_VOLUME": tally.fill,
+        "TOPSOIL_VOLUME": tally.topsoil,
+        "PAVEMENT_VOLUME": tally.pavement,
+        "DISTURBED_AREA": tally.area,
+        "SURPLUS": tally.surplus,
         "VOLUME_UNIT": unit.cubed,
         "MAX_RESIDUAL": tally.max_residual,
         "SKIPPED": tally.skipped,
@@ -69,7 +79,11 @@ def write_dem_findings(
         lambda: raster_earthworks(correction, run.progress.quiet()),
     )
     if lines is not None:
-        found = Findings(correction, tally, raster_views(dem, read_back(run), changed), *lines, {})
+        if is_regridded(run) or correction.as_drawn() is not correction:
+            views = design_views(correction, lines[0], run.progress.quiet())
+        else:
+            views = raster_views(dem, read_back(run), changed)
+        found = Findings(correction, tally, views, *lines, {})
         write_correction_report(run.outputs.path("REPORT"), dem.source.name, found, run.record())
 
 
@@ -117,7 +131,14 @@ def _write_lines(
 def _write_stations(
     run: Run, correction: Correction, lines: list[Stations], reference: Reference
 ) -> None:
-    names = ("chainage", "ground", "design", "cut", "fill")
+    places = ("chainage", "ground", "design")
+    quantities = ("cut", "fill", *_PRICED)
+
+    def columns(line: Stations) -> list[list[float]]:
+        values = [getattr(line, name) for name in places]
+        values += [getattr(line.running, name) for name in quantities]
+        return list(np.column_stack(values).tolist())
+
     rows = (
         feature(
             wkb.point([*place, row[2]]),
@@ -125,11 +146,9 @@ def _write_stations(
             *(None if number != number else number for number in row),
         )
         for line in lines
-        for place, row in zip(
-            line.points.tolist(), np.column_stack([getattr(line, n) for n in names]).tolist()
-        )
+        for place, row in zip(line.points.tolist(), columns(line))
     )
-    fields = make_fields(target=str, **dict.fromkeys(names, float))
+    fields = make_fields(target=str, **dict.fromkeys(places + quantities, float))
     schema = Schema(fields, POINT_Z, reference.crs)
     run.outputs.write_features("STATIONS", *with_z_unit(schema, rows, reference.known_unit))
 
@@ -160,6 +179,8 @@ def _write_table(run: Run, targets: TargetSet, tally: Tally) -> None:
         **dict.fromkeys(walls, float),
         stage=int,
         fall_direction=float,
+        **dict.fromkeys(_PRICED, float),
+        name=str,
     )
     rows = (
         feature(
@@ -173,6 +194,8 @@ def _write_table(run: Run, targets: TargetSet, tally: Tally) -> None:
             *(getattr(outcome, name) for name in walls),
             outcome.stage,
             outcome.fall_direction,
+            *(getattr(outcome, name) for name in _PRICED),
+            outcome.target.title,
         )
         for outcome, remark in zip(tally.outcomes, tally.remarks())
     )

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core.errors import InputError, name_some
 from ...core.raster import Raster
-from ...core.volumes import Tin, Volumes, depths_on, measure_zone, working_grid
+from ...core.volumes import Tin, Volumes, depths_on, measure_changes, working_grid
 from ...core.work import in_parallel
 from ...layers.compat import make_fields
 from ...layers.crs import to_wkt
@@ -23,13 +23,21 @@ from ..framework.run import Run
 from .zones import Row
 
 
-def measure(run: Run, top: Tin | Raster, rows: list[Row], site: Site) -> list[Volumes]:
-    """The volumes of each zone, with a warning for whatever could not be measured."""
+def measure(
+    run: Run, top: Tin | Raster, rows: list[Row], site: Site
+) -> tuple[list[Volumes], list[float]]:
+    """Each zone's volumes and its area under the least change; warns of what was not measured."""
+    min_change = run.optional_number("MIN_CHANGE") or 0.0
+    unchanged = []
     unit = site.metric.unit
     volumes = []
     for number, row in enumerate(rows):
         progress = run.progress.part(0.2, 0.8).part(number / len(rows), (number + 1) / len(rows))
-        parts = [measure_zone(top, part, site.metric, progress) for part in row.parts]
+        found = (
+            measure_changes(top, zone, min_change, site.metric, progress) for zone in row.parts
+        )
+        parts, left_out = zip(*found)
+        unchanged.append(sum(left_out))
         volumes.append(Volumes(*np.sum(parts, axis=0).tolist()))
     run.report_rasters()
     if not any(measured.area for measured in volumes):
@@ -51,7 +59,12 @@ def measure(run: Run, top: Tin | Raster, rows: list[Row], site: Site) -> list[Vo
     run.progress.info(
         f"Cut {unit.volume(cut)} and fill {unit.volume(fill)}, over {unit.area(area)}."
     )
-    return volumes
+    if min_change:
+        run.progress.info(
+            f"{unit.area(sum(unchanged))} of that differs by under {unit.length(min_change)}, and "
+            "counts to no volume."
+        )
+    return volumes, unchanged
 
 
 def totals(volumes: list[Volumes], site: Site) -> dict[str, Any]:
@@ -66,7 +79,13 @@ def totals(volumes: list[Volumes], site: Site) -> dict[str, Any]:
 
 
 def write_outputs(
-    run: Run, name: str, top: Tin | Raster, rows: list[Row], volumes: list[Volumes], site: Site
+    run: Run,
+    name: str,
+    top: Tin | Raster,
+    rows: list[Row],
+    volumes: list[Volumes],
+    unchanged: list[float],
+    site: Site,
 ) -> None:
     """The table, and the difference and the report if they are wanted."""
     outputs = run.outputs
@@ -74,11 +93,15 @@ def write_outputs(
     unit = site.metric.unit
     numbers = dict.fromkeys(("cut", "fill", "area", "uncovered", "net"), float)
     table = (
-        feature(None, row.name, row.feature, *measured, measured.fill - measured.cut, unit.symbol)
-        for row, measured in zip(rows, volumes)
+        feature(
+            None, row.name, row.feature, *measured, measured.fill - measured.cut, unit.symbol, area
+        )
+        for row, measured, area in zip(rows, volumes, unchanged)
     )
     outputs.write_features(
-        "OUTPUT", Schema(make_fields(zone=str, feature=int, **numbers, unit=str)), table
+        "OUTPUT",
+        Schema(make_fields(zone=str, feature=int, **numbers, unit=str, unchanged=float)),
+        table,
     )
     grid = working_grid(top, zones)
     outputs.plan_raster("DIFFERENCE", RasterPlan(grid, Description(to_wkt(site.crs), unit.name)))
@@ -94,4 +117,8 @@ def write_outputs(
         outputs.style("DIFFERENCE", lambda layer: styles.cut_and_fill(layer, deepest))
     if outputs.wanted("REPORT"):
         named = [(row.name, row.parts, measured) for row, measured in zip(rows, volumes)]
-        write_volume_report(outputs.path("REPORT"), name, top, named, site.metric, run.record())
+        figures = {}
+        if run.has("MIN_CHANGE"):
+            figures["Area under the least change"] = unit.area(sum(unchanged))
+        path = outputs.path("REPORT")
+        write_volume_report(path, name, top, named, site.metric, figures, run.record())

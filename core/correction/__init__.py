@@ -1,6 +1,6 @@
 """Dynamic terrain correction: fit a DEM or a TIN to target polygons, lines, points and surfaces."""
 
-from ..options import Blend, Kind, Level, Mode, Overlaps, Profile, Refine
+from ..options import Balance, Blend, Kind, Level, Mode, Overlaps, Profile, Refine
 from .correction import Correction
 from .mesh import CorrectedMesh, TinTerrain, correct_mesh
 from .quantities import Outcome, Tally
@@ -9,6 +9,7 @@ from .targets import Target
 from .work_area import WorkArea
 
 __all__ = [
+    "Balance",
     "Blend",
     "CorrectedBlock",
     "CorrectedMesh",

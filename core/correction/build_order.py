@@ -46,6 +46,13 @@ class BuildOrder(NamedTuple):
     clipping: set[Pair]
     joined: set[Pair]
 
+    @property
+    def built_on(self) -> list[Pair]:
+        """Pairs of a target and one of a later stage that overlaps it."""
+        return sorted(
+            pair for pair in self.overlapping if self.stage[pair[0]] < self.stage[pair[1]]
+        )
+
 
 def is_staged(targets: Sequence[Target]) -> bool:
     """Whether any of them asks to be built on another."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
+from copy import copy
 from dataclasses import replace
 from functools import partial
 
@@ -13,13 +14,15 @@ from ..arrays import Floats, Indices, as_points, groups, require_positive
 from ..errors import InputError
 from ..geometry.boxes import compact_groups
 from ..grid import Grid, Window
-from ..options import Blend, Level, Overlaps
+from ..options import Balance, Blend, Level, Overlaps
 from ..work import SILENT, Progress, in_chunks
+from .blends import BLENDS
 from .build_order import build_order, is_staged
 from .design import NothingApplies, build_design
 from .earthworks import Earthworks, Quantities
 from .fitted import Fitted, fit_points, fit_window
-from .grading import balanced, grade
+from .formation import Formation
+from .grading import balanced, balanced_together, grade
 from .stage import Stage
 from .targets import Note, Target
 from .terrain import Terrain
@@ -51,6 +54,8 @@ class Correction:
         Nothing changes outside it.
     fill_voids
         Whether targets also write over nodata.
+    balance
+        Whether each balanced polygon balances its own earthworks, or all together the site's.
     earthworks
         Measures a trial correction, for balancing. A DEM needs none; `correct_mesh` has its own.
 
@@ -68,6 +73,8 @@ class Correction:
         The stage of each, and which of them overlap.
     stages
         Those in which any target applies, in order.
+    formation
+        Turns its change of the surface into quantities.
 
     Raises
     ------
@@ -94,6 +101,7 @@ class Correction:
         work_area: WorkArea | None = None,
         fill_voids: bool = False,
         earthworks: Measure | None = None,
+        balance: Balance = Balance.EACH,
     ) -> None:
         require_positive("The maximum correction", max_correction, or_zero=True)
         if not targets:
@@ -105,24 +113,34 @@ class Correction:
         self._fill_voids = fill_voids
         self.order = build_order(targets, terrain, progress.quiet())
         self.targets = self.order.targets
-        self.drawn: list[Target] = []
-        self.levels = np.full(len(targets), np.nan)
-        self.skipped: list[str] = []
-        self.notes: list[Note] = []
-        self.stages: list[Stage] = []
+        self.balance = Balance(balance)
+        self.formation = Formation(self.targets, BLENDS[self.blend], terrain.metric.unit)
+        self._measure = earthworks or terrain.earthworks
+        self._as_drawn: Correction | None = None
 
-        for members in groups(self.order.stage):
-            first = int(members[0])
-            last = int(members[-1]) + 1
-            share = progress.part(first / len(targets), last / len(targets))
-            if self.stages:
-                ground = self.stages[-1].terrain.after(self.stages[-1])
-                self._add_stage(first, last, ground, ground.earthworks, share)
-            else:
-                self._add_stage(first, last, terrain, earthworks or terrain.earthworks, share)
-        if not self.stages:
-            raise NothingApplies(self.targets, self.skipped, terrain)
-        progress.advance(1.0)
+        levelled = self.targets
+        if self.balance == Balance.SITE:
+            search = progress.part(0, 0.8)
+            levelled = balanced_together(
+                levelled, self.order.built_on, self._try_site, terrain.metric, search
+            )
+            progress = progress.part(0.8, 1)
+        self._build(levelled, progress)
+
+    def as_drawn(self, progress: Progress = SILENT) -> Correction:
+        """The design itself, from which quantities are taken; a DEM's cells may show less of it."""
+        if self._as_drawn is None:
+            drawn = self.terrain.as_drawn(self, progress)
+            # Nothing is kept for one that is itself, as a circle would delay freeing its memory.
+            self._as_drawn = None if drawn is self else drawn
+        return self._as_drawn or self
+
+    def with_stages(self, stages: list[Stage]) -> Correction:
+        """The same, as other stages build it on the ground of their first."""
+        other = copy(self)
+        other.stages = stages
+        other.terrain = stages[0].terrain
+        return other
 
     def __call__(self, points: ArrayLike, progress: Progress = SILENT) -> Floats:
         """The corrected heights at (n, 2) points; NaN where there is no terrain."""
@@ -162,13 +180,37 @@ class Correction:
         lows, highs = zip(*(stage.boxes for stage in self.stages))
         return np.vstack(lows), np.vstack(highs)
 
+    def _build(self, targets: list[Target], progress: Progress) -> None:
+        """Build every stage; ``targets`` are its own, or the same at other levels."""
+        self.drawn: list[Target] = []
+        self.levels = np.full(len(targets), np.nan)
+        self.skipped: list[str] = []
+        self.notes: list[Note] = []
+        self.stages: list[Stage] = []
+        self._as_drawn = None
+        for members in groups(self.order.stage):
+            first = int(members[0])
+            last = int(members[-1]) + 1
+            share = progress.part(first / len(targets), last / len(targets))
+            if self.stages:
+                ground = self.stages[-1].terrain.after(self.stages[-1])
+                self._add_stage(targets[first:last], first, ground, ground.earthworks, share)
+            else:
+                self._add_stage(targets[first:last], first, self.terrain, self._measure, share)
+        if not self.stages:
+            raise NothingApplies(self.targets, self.skipped, self.terrain)
+        progress.advance(1.0)
+
     def _add_stage(
-        self, first: int, last: int, ground: Terrain, measure: Measure, progress: Progress
+        self,
+        targets: list[Target],
+        first: int,
+        ground: Terrain,
+        measure: Measure,
+        progress: Progress,
     ) -> None:
-        """Build the targets from ``first`` up to ``last`` on the ground that is there by then."""
-        drawn, graded, notes = grade(
-            self.targets[first:last], ground, self.stages, progress.part(0, 0.05)
-        )
+        """Build the targets from the ``first`` on, on the ground that is there by then."""
+        drawn, graded, notes = grade(targets, ground, self.stages, progress.part(0, 0.05))
         self.drawn += drawn
 
         share = 0.8 if any(target.level == Level.BALANCED for target in graded) else 0.05
@@ -189,7 +231,7 @@ class Correction:
             return
         stage = Stage(design, first, self.blend, progress.part(0.6, 1))
         self.stages.append(stage)
-        self.levels[first:last] = design.layout.level
+        self.levels[first : first + len(targets)] = design.layout.level
         self.skipped += design.screening.skipped
         self.notes += stage.renumbered([*notes, *design.notes, *stage.blender.notes])
 
@@ -208,7 +250,17 @@ class Correction:
             work_area=self.work_area,
             fill_voids=self._fill_voids,
         )
-        totals = Quantities.zeros(len(targets))
-        for part in measure(trial, progress):
-            totals = totals.plus(part.by_target(len(targets)))
-        return totals
+        return _by_target(trial, measure, progress)
+
+    def _try_site(self, targets: list[Target], progress: Progress) -> Quantities:
+        """What all the stages would move."""
+        trial = copy(self)
+        trial._build(targets, progress.quiet())
+        return _by_target(trial, self._measure, progress).total()
+
+
+def _by_target(trial: Correction, measure: Measure, progress: Progress) -> Quantities:
+    totals = Quantities.zeros(len(trial.targets))
+    for part in measure(trial, progress):
+        totals = totals.plus(part.by_target(len(trial.targets)))
+    return totals

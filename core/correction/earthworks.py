@@ -12,6 +12,9 @@ import numpy as np
 
 from ..arrays import Floats, Indices
 
+#: A likely error in a DEM's heights, in metres.
+HIGHER = 0.1
+
 
 class Quantities(NamedTuple):
     """A plan area and its volumes: numbers, or arrays with one for each piece or group.
@@ -19,26 +22,38 @@ class Quantities(NamedTuple):
     Attributes
     ----------
     area
-        Of the ground that changes.
+        Of the ground that is disturbed: the targets, and all within their daylight lines.
     cut, fill
-        Both positive.
+        Between the stripped ground and the formation; both positive.
+    topsoil, topsoil_back, pavement
+        The topsoil that is stripped, that which goes back on the slopes, and the pavement.
+    surplus
+        The cut that the fill does not use, as measured in the ground.
+    faces
+        The sloping area of the side slopes.
+    lowered, raised
+        The volumes between the ground and the finished surface.
+    further_cut
+        What the cut would grow by if the ground were `HIGHER` metres higher.
 
     Examples
     --------
-    >>> cells = Quantities.of_depths(np.ones(3), cut=np.array([2, 0, 0]), fill=np.array([0, 1, 4]))
-    >>> cells.summed(np.array([0, 0, 1]), 2).at(0)
-    Quantities(area=2.0, cut=2.0, fill=1.0)
+    >>> cells = Quantities.zeros(3)._replace(cut=np.array([2, 1, 4]))
+    >>> cells.summed(np.array([0, 0, 1]), 2).at(0).cut
+    3.0
     """
 
     area: Any = 0.0
     cut: Any = 0.0
     fill: Any = 0.0
-
-    @classmethod
-    def of_depths(cls, area: Floats, cut: Floats, fill: Floats) -> Quantities:
-        """Of pieces with these areas, and these mean depths of cut and of fill."""
-        is_changed = (cut > 0) | (fill > 0)
-        return cls(np.where(is_changed, area, 0.0), area * cut, area * fill)
+    topsoil: Any = 0.0
+    topsoil_back: Any = 0.0
+    pavement: Any = 0.0
+    surplus: Any = 0.0
+    faces: Any = 0.0
+    lowered: Any = 0.0
+    raised: Any = 0.0
+    further_cut: Any = 0.0
 
     @classmethod
     def zeros(cls, count: int) -> Quantities:
@@ -48,6 +63,10 @@ class Quantities(NamedTuple):
     def plus(self, other: Quantities) -> Quantities:
         """The two added up, name by name."""
         return Quantities._make(first + second for first, second in zip(self, other))
+
+    def negated(self) -> Quantities:
+        """What takes these away again."""
+        return Quantities._make(-values for values in self)
 
     def where(self, keep: Any) -> Quantities:
         """Some of the pieces, by mask or by index."""
@@ -73,6 +92,8 @@ class Quantities(NamedTuple):
 class Earthworks(NamedTuple):
     """Cells or triangles that a correction changes.
 
+    A cell that is measured again in parts comes a second time, with its quantities negated.
+
     Attributes
     ----------
     points
@@ -84,6 +105,10 @@ class Earthworks(NamedTuple):
     points: Floats
     target: Indices
     quantities: Quantities
+
+    def where(self, keep: Any) -> Earthworks:
+        """Some of the pieces, by mask or by index."""
+        return Earthworks(self.points[keep], self.target[keep], self.quantities.where(keep))
 
     def by_target(self, count: int) -> Quantities:
         """The sums for each of ``count`` targets."""

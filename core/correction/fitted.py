@@ -45,6 +45,19 @@ class Fitted(NamedTuple):
             found[places] |= stage.is_earthworks(fit)
         return found
 
+    def on_top(self, least_change: float) -> tuple[Mask, Floats]:
+        """Which places lie in a target; and for the others, the last change of at least so much."""
+        is_inside = np.zeros(len(self.heights), bool)
+        slope_rise = np.zeros(len(self.heights))
+        for stage, places, fit in self.steps:
+            rise = fit.heights - fit.ground
+            holds = (fit.owner >= 0) & stage.is_earthworks(fit)
+            is_slope = (fit.owner < 0) & (np.abs(rise) > least_change)
+            is_inside[places] = holds | (is_inside[places] & ~is_slope)
+            slope_rise[places] = np.where(is_slope, rise, slope_rise[places])
+        slope_rise[is_inside] = 0
+        return is_inside, slope_rise
+
     def targets(self, chosen: Indices, points: Floats) -> Indices:
         """The target to which each ``chosen`` place counts; they are at these (n, 2) ``points``.
 

@@ -11,14 +11,16 @@ import numpy as np
 
 from ..arrays import marked
 from ..errors import name_some
+from ..options import Balance
 from ..units import METRE, Unit
 from ..work import Progress
 from .build_order import is_staged
 from .checks import Conflicts, Residuals
 from .correction import Correction
 from .design.falls import centroids
-from .earthworks import Quantities
-from .grading import imbalance_notes
+from .earthworks import Earthworks, Quantities
+from .formation import unlikely_settings
+from .grading import imbalance_notes, site_imbalance_notes
 from .relations import Pair
 from .spills import spill_notes, trench_notes
 from .targets import HEIGHT_TOLERANCE, Note, Place, Target, notes_for
@@ -34,10 +36,21 @@ _MISSED = (
     "the result misses its height; use smaller cells or a smaller tolerance, or move it away "
     "from targets of another height"
 )
+_UNLIKE = 0.02  # the share by which a DEM's own change may differ from the design's without a word
 
 
+@dataclass
 class _Sums:
-    """Has an attribute for each of the `Quantities`."""
+    """Has an attribute for each of the `Quantities`; its subclasses place the first three."""
+
+    topsoil: float = field(default=0.0, init=False)
+    topsoil_back: float = field(default=0.0, init=False)
+    pavement: float = field(default=0.0, init=False)
+    surplus: float = field(default=0.0, init=False)
+    faces: float = field(default=0.0, init=False)
+    lowered: float = field(default=0.0, init=False)
+    raised: float = field(default=0.0, init=False)
+    further_cut: float = field(default=0.0, init=False)
 
     @property
     def quantities(self) -> Quantities:
@@ -47,7 +60,8 @@ class _Sums:
     def count_in(self, more: Quantities) -> None:
         """Add to its area and its volumes."""
         for name, total in self.quantities.plus(more)._asdict().items():
-            setattr(self, name, total)
+            # Taking a cell back may leave a trace of rounding.
+            setattr(self, name, total if abs(total) > 1e-9 else 0.0)
 
 
 @dataclass
@@ -73,7 +87,7 @@ class Outcome(_Sums):
     residual
         The most that the result, read back at its geometry, misses it by where it wins.
     cut, fill, area
-        Its volumes and the area that it changes, with its side slopes or the hills nearest to it.
+        With its side slopes or the hills nearest to it. It has all the other `Quantities` too.
     wall_length, wall_height
         Of the walls in which it ends at a limit; the height is the greatest.
     """
@@ -112,7 +126,9 @@ class Tally(_Sums):
     cut, fill
         Both positive, in the cube of ``unit``.
     area
-        Of the ground that changes.
+        Of the ground that is disturbed. It has all the other `Quantities` too.
+    in_cells
+        What a DEM's cells are lowered and raised by, which may not be what the design does.
     conflicts
         For the indices of a losing and a winning outcome, the most that their heights differ.
     conflict_places
@@ -129,6 +145,7 @@ class Tally(_Sums):
     area: float = 0.0
     conflict_places: dict[Pair, Place] = field(default_factory=dict)
     at_junctions: dict[Pair, float] = field(default_factory=dict)
+    in_cells: tuple[float, float] | None = None
 
     @classmethod
     def joined(cls, tallies: Sequence[Tally], unit: Unit) -> Tally:
@@ -170,7 +187,22 @@ class Tally(_Sums):
                 f"{a} under {b} by {self.unit.length(gap)}" for a, b, gap in self.named_conflicts()
             ]
             lines.append(f"Overlapping targets disagree in height: {name_some(pairs)}; {remedy}.")
-        return lines
+        return lines + self._unlike_in_cells()
+
+    def _unlike_in_cells(self) -> list[str]:
+        if self.in_cells is None:
+            return []
+        lowered, raised = self.in_cells
+        gap = abs(lowered - self.lowered) + abs(raised - self.raised)
+        if gap <= _UNLIKE * (self.lowered + self.raised):
+            return []
+        volume = self.unit.volume
+        return [
+            "The DEM's cells are too coarse to show the design. Its finished surface lies "
+            f"{volume(self.lowered)} under the ground and {volume(self.raised)} above it, but the "
+            f"cells show {volume(lowered)} and {volume(raised)}. The quantities are the design's; "
+            "for a truer DEM, set a smaller pixel size (PIXEL_SIZE)."
+        ]
 
     def remedy_for(self, conflict: Pair) -> str:
         """What would take away the step between a loser and a winner."""
@@ -197,7 +229,7 @@ class Tally(_Sums):
         """Count in what one part of the terrain adds."""
         self.count_in(part.total)
         if part.by_target is not None:
-            for index in np.flatnonzero(part.by_target.area).tolist():
+            for index in np.flatnonzero(np.any(part.by_target, axis=0)).tolist():
                 self.outcomes[index].count_in(part.by_target.at(index))
         for conflicts in part.conflicts:
             for loser, winner, gap, (x, y) in zip(*(column.tolist() for column in conflicts)):
@@ -206,6 +238,11 @@ class Tally(_Sums):
                     self.conflicts[pair] = gap
                     self.conflict_places[pair] = x, y
         self.note(part.notes)
+
+    def add_pieces(self, pieces: Earthworks, per_target: bool) -> None:
+        """Count in some cells or triangles."""
+        by_target = pieces.by_target(len(self.outcomes)) if per_target else None
+        self.add(BlockTotals(pieces.quantities.total(), by_target, ()))
 
     def note(self, notes: Iterable[Note]) -> None:
         """Hand notes to their targets, each only once."""
@@ -218,9 +255,12 @@ class Tally(_Sums):
             if place is not None:
                 outcome.places[text] = place
 
-    def check_balance(self) -> None:
+    def check_balance(self, balance: Balance = Balance.EACH) -> None:
         """Warn of balanced polygons that are not, once all volumes are in."""
         targets = [outcome.target for outcome in self.outcomes]
+        if balance == Balance.SITE:
+            self.note(site_imbalance_notes(targets, self.quantities))
+            return
         measured = [outcome.quantities for outcome in self.outcomes]
         is_staged = len({outcome.stage for outcome in self.outcomes}) > 1
         self.note(imbalance_notes(targets, measured, is_staged))
@@ -233,7 +273,10 @@ class Tally(_Sums):
             x, y = residuals.place[index].tolist()
             figures = f"by {self.unit.length(residuals.size[index])}"
             self.note([Note(index, _MISSED, figures, (x, y))])
-        self.note(notes_for(residuals.unseen, _UNSEEN))
+        unseen = notes_for(residuals.unseen, _UNSEEN)
+        if self.in_cells is not None:  # coarse cells may hide what is left of a target
+            unseen = [note for note in unseen if not self.outcomes[note.target].area]
+        self.note(unseen)
 
 
 class BlockTotals(NamedTuple):
@@ -243,6 +286,10 @@ class BlockTotals(NamedTuple):
     by_target: Quantities | None
     conflicts: Sequence[Conflicts]
     notes: Sequence[Note] = ()
+
+    def without_quantities(self) -> BlockTotals:
+        """Only its conflicts and notes."""
+        return self._replace(total=Quantities(), by_target=None)
 
 
 def open_tally(correction: Correction, progress: Progress) -> Tally:
@@ -261,14 +308,15 @@ def open_tally(correction: Correction, progress: Progress) -> Tally:
             outcome.fall_direction = _unless_nan(layout.fall_direction[index])
             outcome.centroid = (centres[index][0], centres[index][1]) if has_area[index] else None
             outcome.correction = float(stage.design.screening.correction[index])
-    for under, over in sorted(order.overlapping):
-        if order.stage[under] < order.stage[over] and not correction.skipped[under]:
+    for under, over in order.built_on:
+        if not correction.skipped[under]:
             outcomes[over].built_on.append(order.targets[under])
 
     tally = Tally(outcomes, unit=correction.terrain.metric.unit)
     tally.at_junctions = {pair: _step_at_junction(correction, pair) for pair in order.joined}
     tally.note(correction.notes)
-    walls = measure_walls(correction, progress)
+    tally.note(unlikely_settings(correction.targets, tally.unit))
+    walls = measure_walls(correction.as_drawn(progress), progress)
     for outcome, length, height in zip(outcomes, walls.length.tolist(), walls.height.tolist()):
         outcome.wall_length = length
         outcome.wall_height = height

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -54,7 +55,9 @@ class Target:
     surface
         A design surface's (n, 3, 3) triangles, or its raster.
     cut_to_fill
-        For a balanced polygon, the fill that one unit of cut makes.
+        The fill that one unit of cut makes.
+    topsoil, pavement
+        The depth that is stripped from it and its slopes, and that which is laid inside it.
     profile, max_grade
         Where a line's heights come from, and for least earthworks the steepest grade in %.
     section
@@ -106,6 +109,8 @@ class Target:
     overlaps: Overlaps = Overlaps.REPLACE
     stage: int | None = None
     title: str = ""
+    topsoil: float = 0.0
+    pavement: float = 0.0
 
     def __post_init__(self) -> None:
         for setting in SETTINGS:
@@ -164,6 +169,13 @@ class Target:
         return Section.parse(self.section, self.name) if has_one else None
 
     @property
+    def has_area(self) -> bool:
+        """Whether it is more than a point or a line without width."""
+        if self.kind == Kind.LINE:
+            return self.width > 0 or bool(self.section.strip())
+        return self.kind != Kind.POINT
+
+    @property
     def is_levelled(self) -> bool:
         """Whether the ground under it sets its height."""
         return self.kind == Kind.POLYGON and self.level != Level.GIVEN
@@ -195,6 +207,18 @@ class Note(NamedTuple):
     text: str
     figures: str = ""
     place: Place | None = None
+
+
+def in_short(note: str) -> str:
+    """What a note says is wrong, without what follows from that.
+
+    Examples
+    --------
+    >>> in_short("it is narrower than a cell, so it is widened; use smaller cells")
+    'narrower than a cell'
+    """
+    what = re.split(r";|, (?:so|which|at) ", note)[0]
+    return re.sub(r"^(it is|its|it) ", "", what)
 
 
 def notes_for(targets: Indices, text: str, places: Floats | None = None) -> list[Note]:

@@ -82,6 +82,14 @@ class Terrain(ABC):
         """What a correction moves, if the terrain can tell that without being rebuilt."""
         raise InputError("To balance a polygon on a mesh, use correct_mesh.")
 
+    def as_drawn(self, correction: Correction, progress: Progress) -> Correction:
+        """A correction on it, with its targets where they are drawn rather than in cells."""
+        return correction
+
+    def in_detail(self) -> Terrain:
+        """The same ground, for reading under small polygons."""
+        return self
+
     @abstractmethod
     def after(self, stage: Stage) -> Terrain:
         """The ground once a stage has been built on it."""

@@ -71,6 +71,14 @@ def mean_above_zero(values: Array) -> Array:
     return np.where(middle <= 0, peak, values.mean(axis=1) + pit)
 
 
+def share_above_zero(values: Array) -> Array:
+    """The share of each triangle in which v > 0, where v is linear between three corner values."""
+    low, middle, high = np.sort(values, axis=1).T
+    peak = ratio(np.maximum(high, 0) ** 2, (high - middle) * (high - low))
+    pit = ratio(np.maximum(-low, 0) ** 2, (middle - low) * (high - low))
+    return np.where(middle <= 0, peak, 1 - pit)
+
+
 class Triangles:
     """Triangles, given as (n, 3, 2) corners, that may overlap or leave gaps."""
 

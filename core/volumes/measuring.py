@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Mask, norm, slices
+from ..arrays import Floats, Mask, norm, require_positive, slices
 from ..geometry.boxes import touching
 from ..grid import Grid, Window
 from ..metric import PLAIN, Metric
@@ -63,23 +63,37 @@ def measure_zone(
     >>> [round(number, 6) for number in measure_zone(ramp, Zone(floor))]
     [25.0, 25.0, 100.0, 0.0]
     """
+    return measure_changes(top, zone, 0.0, metric, progress)[0]
+
+
+def measure_changes(
+    top: Tin | Raster,
+    zone: Zone,
+    min_change: float,
+    metric: Metric = PLAIN,
+    progress: Progress = SILENT,
+) -> tuple[Volumes, float]:
+    """As `measure_zone`, without the places that differ by under ``min_change``; and their area."""
+    require_positive("The least change", min_change, or_zero=True)
     if isinstance(top, Tin) and isinstance(zone.base, Tin):
-        return _between_tins(top, zone.base, zone.area, metric, progress)
+        return _between_tins(top, zone.base, zone.area, min_change, metric, progress)
     grid = _summing_grid(top, zone)
 
     def measure(window: Window) -> Floats:
         above, below, is_inside = _read(top, zone, grid, window)
-        area = _cell_areas(grid, window, metric) * is_inside
+        area = cell_areas(grid, window, metric) * is_inside
         depth = above - below
         is_covered = np.isfinite(depth)
-        volume = np.nan_to_num(depth) * area
+        is_slight = np.abs(depth) < min_change
+        volume = np.where(is_covered & ~is_slight, depth * area, 0)
         cut = -volume.clip(None, 0).sum()
         fill = volume.clip(0).sum()
         under_top = area[np.isfinite(above)].sum()
-        return np.array([cut, fill, area[is_covered].sum(), area[~is_covered].sum(), under_top])
+        areas = [area[chosen].sum() for chosen in (is_covered, ~is_covered, is_slight)]
+        return np.array([cut, fill, *areas, under_top])
 
-    totals = sum(in_parallel(measure, grid.whole.blocks(), progress), np.zeros(5)) + 0.0
-    cut, fill, covered, uncovered, under_top = totals.tolist()
+    totals = sum(in_parallel(measure, grid.whole.blocks(), progress), np.zeros(6)) + 0.0
+    cut, fill, covered, uncovered, left_out, under_top = totals.tolist()
     # The grid ends where either surface does, and what lies beyond is uncovered too.
     if zone.area is not None and not grid.covers(np.array(zone.area.box)).all():
         uncovered = max(uncovered, _area_of(zone.area, metric, progress) - covered)
@@ -87,7 +101,7 @@ def measure_zone(
         whole = _area_of(top, metric, progress)
         if whole - under_top > _ROUNDING * whole:
             uncovered += whole - under_top
-    return Volumes(cut, fill, covered, uncovered)
+    return Volumes(cut, fill, covered, uncovered), left_out
 
 
 def working_grid(top: Tin | Raster, zones: Sequence[Zone]) -> Grid:
@@ -131,8 +145,8 @@ def depths_on(top: Tin | Raster, zones: Sequence[Zone], grid: Grid, window: Wind
 
 
 def _between_tins(
-    top: Tin, base: Tin, area: Tin | None, metric: Metric, progress: Progress
-) -> Volumes:
+    top: Tin, base: Tin, area: Tin | None, min_change: float, metric: Metric, progress: Progress
+) -> tuple[Volumes, float]:
     corners = top.corners
     if area is not None:
         near = top.corners[top.plan.near(area.box)]
@@ -140,10 +154,11 @@ def _between_tins(
             lambda part: overlay(near[part], area)[0], slices(len(near), 2000), progress.quiet()
         )
         corners = np.concatenate([corners[:0], *parts])
-    cut, fill, covered = sum(map(np.array, prisms(corners, base, metric, progress)), np.zeros(3))
+    found = prisms(corners, base, metric, min_change, progress)
+    cut, fill, covered, left_out = sum(map(np.array, found), np.zeros(4))
     whole = ground_areas((area or top).corners, metric).sum()
     uncovered = whole - covered if whole - covered > _ROUNDING * whole else 0.0
-    return Volumes(float(cut), float(fill), float(covered), float(uncovered) + 0.0)
+    return Volumes(float(cut), float(fill), float(covered), float(uncovered) + 0.0), float(left_out)
 
 
 def _summing_grid(top: Tin | Raster, zone: Zone) -> Grid:
@@ -162,7 +177,7 @@ def _summing_grid(top: Tin | Raster, zone: Zone) -> Grid:
     return grid.divided(int(np.ceil(wanted)))
 
 
-def _cell_areas(grid: Grid, window: Window, metric: Metric) -> Floats:
+def cell_areas(grid: Grid, window: Window, metric: Metric) -> Floats:
     """The ground area of each of a window's cells."""
     places = grid.corners(window)[:1] if metric.is_uniform else grid.centres(window)
     scale = metric.scale(places.reshape(-1, 2)).prod(axis=1).reshape(places.shape[:-1])
@@ -175,7 +190,7 @@ def _area_of(surface: Tin | Raster, metric: Metric, progress: Progress) -> float
         return float(ground_areas(surface.corners, metric).sum())
 
     def measure(window: Window) -> float:
-        return _cell_areas(surface.grid, window, metric)[np.isfinite(surface.read(window))].sum()
+        return cell_areas(surface.grid, window, metric)[np.isfinite(surface.read(window))].sum()
 
     return float(sum(in_parallel(measure, surface.grid.whole.blocks(), progress.quiet())))
 

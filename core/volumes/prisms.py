@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Floats, Indices, cross, dot, ratio, slices
 from ..geometry.boxes import BoxIndex
-from ..geometry.triangles import mean_above_zero, signed_areas
+from ..geometry.triangles import mean_above_zero, share_above_zero, signed_areas
 from ..metric import Metric
 from ..work import Progress, in_parallel
 from .tin import Tin
@@ -17,15 +17,24 @@ _BATCH = 2000
 
 
 def prisms(
-    corners: Floats, base: Tin, metric: Metric, progress: Progress
-) -> Iterator[tuple[float, float, float]]:
-    """The cut, fill and area between (n, 3, 3) anticlockwise triangles and a base, part by part."""
+    corners: Floats, base: Tin, metric: Metric, min_change: float, progress: Progress
+) -> Iterator[tuple[float, float, float, float]]:
+    """Part by part, what lies between (n, 3, 3) anticlockwise triangles and a base.
 
-    def measure(part: slice) -> tuple[float, float, float]:
+    That is the cut, the fill, the area, and the area left out as it differs by too little.
+    """
+
+    def measure(part: slice) -> tuple[float, float, float, float]:
         pieces, depth = depths_over(corners[part], base)
         area = ground_areas(pieces, metric)
-        cut, fill = (float(area @ mean_above_zero(sign * depth)) for sign in (-1, 1))
-        return cut, fill, float(area.sum())
+        volumes = []
+        left_out = area.sum() if min_change else 0.0
+        for sign in (-1, 1):
+            beyond = sign * depth - min_change
+            counted = area @ (1 - share_above_zero(-beyond)) if min_change else 0.0
+            volumes.append(float(area @ mean_above_zero(beyond) + counted * min_change))
+            left_out -= counted
+        return volumes[0], volumes[1], float(area.sum()), max(0.0, float(left_out))
 
     return in_parallel(measure, slices(len(corners), _BATCH), progress)
 

@@ -273,17 +273,21 @@ def a_cropped_dem_gives_the_same(run: Run) -> Iterator[str]:
 
 
 def volumes_are_a_plain_sum(run: Run) -> Iterator[str]:
-    """The totals, the targets' shares of them, and the volumes between before and after."""
+    """Those of the DEM's cells; the design's add up by target, and are near or warned of."""
     area = run.grid.cell_area * run.terrain.metric.scale(run.centres[run.change != 0]).prod(axis=1)
     volume = run.change[run.change != 0] * area
     plain = -volume.clip(None, 0).sum(), volume.clip(0).sum()
     shares = np.sum([(outcome.cut, outcome.fill) for outcome in run.tally.outcomes], axis=0)
     after, before = (Raster.from_array(own, run.grid) for own in (run.after, run.before))
     measured = measure_zone(after, Zone(before), run.terrain.metric)[:2]
-    if not np.allclose(
-        [(run.tally.cut, run.tally.fill), shares, measured], plain, rtol=1e-9, atol=1e-6
-    ):
-        yield f"cut and fill are {run.tally.cut:.6g} and {run.tally.fill:.6g}, not {plain}"
+    if not np.allclose([run.tally.in_cells or (0, 0), measured], plain, rtol=1e-9, atol=1e-6):
+        yield f"the cells' cut and fill are {run.tally.in_cells}, not {plain}"
+    totals = run.tally.cut, run.tally.fill
+    if not np.allclose(shares, totals, rtol=1e-9, atol=1e-6):
+        yield f"the targets' cut and fill add up to {shares}, not {totals}"
+    is_far = np.abs(np.subtract(totals, plain)).sum() > 0.02 * sum(totals)
+    if is_far != run.has_warned("cells are too coarse"):
+        yield f"cut and fill are {totals} and the cells' {plain}, and the warning is wrong"
 
 
 def the_preview_is_the_result(run: Run) -> Iterator[str]:
@@ -294,7 +298,9 @@ def the_preview_is_the_result(run: Run) -> Iterator[str]:
         shown[(patch.grid.alignment(run.grid) or run.grid.whole).slices] += np.nan_to_num(
             patch.after - patch.before
         )
-    same_totals = np.allclose((tally.cut, tally.fill), (run.tally.cut, run.tally.fill))
+    # Groups may be followed more closely on their own than all together.
+    slack = 0.005 * (tally.cut + tally.fill) if len(live.groups) > 1 else 1e-6
+    same_totals = np.allclose((tally.cut, tally.fill), (run.tally.cut, run.tally.fill), atol=slack)
     if not same_totals or np.abs(shown - run.change).max() > 1e-6:
         yield "the preview differs"
 

@@ -14,6 +14,7 @@ from ...core.errors import InputError
 from ...core.grid import Grid, Window
 from .checks import CHECKS, Run
 from .designs import DESIGNS, Site
+from .quantities import coarse_cells_agree_with_fine
 from .stages import STAGED_CHECKS
 
 
@@ -61,7 +62,9 @@ def try_design(dem: RasterTerrain, seed: int, side: int) -> Iterator[Verdict]:
         except InputError:  # wholly in a void, which is rightly refused
             continue
         checks = STAGED_CHECKS if is_staged(targets) else CHECKS
-        faults = [fault for check in checks for fault in check(run)]
+        faults = [
+            fault for check in (*checks, coarse_cells_agree_with_fine) for fault in check(run)
+        ]
         yield _verdict(f"{seed}: {design.__name__}, {blend.label.lower()}", run, faults)
 
 

@@ -372,7 +372,8 @@ def test_random_tangles_of_targets_stay_finite_and_exact(blend, seed):
     grid = GRID.crop(Window(128, 0, 32, 32))
     out, tally = correct_array(FLAT[:32, :32], grid, [*targets, Target.point(3, 3, 1)], blend)
     assert np.abs(out).max() <= 9 and tally.max_residual < 1e-9 and out[29, 3] == 1
-    assert sum(o.fill for o in tally.outcomes) == pytest.approx(out.clip(0).sum())
+    assert tally.in_cells[1] == pytest.approx(out.clip(0).sum())
+    assert sum(o.fill for o in tally.outcomes) == pytest.approx(tally.fill)
 
 
 def test_arguments_are_checked():

@@ -46,7 +46,8 @@ def test_a_balanced_pad_is_level_and_its_cut_pays_for_its_fill(blend, factor):
     pad = Target.polygon(PAD, level=Level.BALANCED, cut_to_fill=factor)
     result, tally = corrected(HILLS, pad, blend=blend)
     depth = result - HILLS
-    assert depth.clip(0).sum() == pytest.approx(-factor * depth.clip(None, 0).sum(), rel=1e-3)
+    assert depth.clip(0).sum() == pytest.approx(-factor * depth.clip(None, 0).sum(), rel=5e-3)
+    assert tally.fill == pytest.approx(factor * tally.cut, rel=1e-3)
     np.testing.assert_allclose(result[INSIDE], tally.outcomes[0].level)
     assert "balance" not in str(tally.warnings())
 
@@ -87,7 +88,7 @@ def test_spanning_erases_a_building_or_a_void_on_a_slope(thing):
     pad = Target.polygon(PAD, level=Level.SPANNED)
     result, tally = corrected(PLANE + np.where(INSIDE, thing, 0), pad, fill_voids=True)
     np.testing.assert_allclose(result, PLANE, atol=1e-4)
-    assert tally.cut == pytest.approx(np.nan_to_num(thing) * 1500, abs=0.1)
+    assert tally.cut == pytest.approx(np.nan_to_num(thing) * 1500, rel=1e-3, abs=0.2)
 
 
 def test_a_spanned_sheet_is_harmonic():

@@ -130,9 +130,8 @@ def test_a_ditch_narrower_than_a_cell_draws_a_warning():
         assert "narrower than a cell" in said(
             correct_array(np.zeros((60, 60)), grid, [ditch], Blend.SIDE_SLOPES)[1]
         )
-    assert not correct_array(
-        np.zeros((60, 60)), grid, [Target.line(strip[:2], width=10)], Blend.SIDE_SLOPES
-    )[1].warnings()
+    wide = correct_array(np.zeros((60, 60)), grid, [Target.line(strip[:2], width=10)])[1]
+    assert "narrower" not in said(wide)
 
 
 @pytest.mark.parametrize(

@@ -63,8 +63,10 @@ def test_stages_equal_runs_in_a_row(blend):
     assert np.abs(staged - in_a_row).max() < 1e-9 and said(tally) == ""
     change = staged - ROUGH
     plain = -change.clip(None, 0).sum(), change.clip(0).sum()
-    assert (tally.cut, tally.fill) == pytest.approx(plain)
-    assert np.sum([(o.cut, o.fill) for o in tally.outcomes], axis=0) == pytest.approx(plain)
+    assert tally.in_cells == pytest.approx(plain)
+    assert (tally.cut, tally.fill) == pytest.approx(plain, abs=0.005 * sum(plain))
+    shares = np.sum([(o.cut, o.fill) for o in tally.outcomes], axis=0)
+    assert shares == pytest.approx((tally.cut, tally.fill))
     assert [[under.name for under in o.built_on] for o in tally.outcomes] == [[], *[["Yard"]] * 4]
 
 

@@ -40,6 +40,6 @@ def build_whole_site(folder, data, **settings):
     dem, middle, level = Path(data, "slovenia_1m.tif"), [564_260, 146_420], "267.50"
     if not dem.exists():
         make_site(Path(folder, "example"))
-        dem, middle, level = Path(folder, "example", "ground.tif"), [500_160, 5_200_150], "208.00"
+        dem, middle, level = Path(folder, "example", "ground.tif"), [500_160, 5_200_150], "209.00"
     found = run_desktop(folder, dem, JOB="whole site", MIDDLE=str(middle), LEVEL=level, **settings)
     return {**found, "dem": str(dem), "middle": middle, "level": float(level)}

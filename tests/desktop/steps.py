@@ -271,6 +271,11 @@ def build_a_whole_site():
     add("Pond", "Pond", [(-42, 6), (-22, 4), (-14, 16), (-22, 29), (-42, 28)])
     add("Channel", "Ditch", [(42, -5), (-20, -7), (-75, -12)])
     add("Road", "Access road", [(80, -78), (35, -70), (20, -52), (20, -29)])
+    for row in range(5):
+        form.targets.setCurrentRow(row)
+        wait_until(lambda: not panel.previewer.is_busy)
+        form.settings.widgets["topsoil"].setValue(0.2)
+        form.settings.widgets["pavement"].setValue(0.4 if row in (0, 1, 4) else 0)
     form.targets.setCurrentRow(0)
     settle(panel, "site")
     found["kept its style"] = dem.renderer().type() == style and panel.dem.currentLayer() is dem
@@ -281,7 +286,22 @@ def build_a_whole_site():
     QTest.mouseClick(panel.make_button, LEFT)
     wait_until(lambda: "results" in found)
     settle(panel, "made")
-    found["design"] = panel.algorithm_parameters()["DESIGN"]
+    found["design"] = str(FOLDER / "made.gpkg")
+    copy = import_module("terrainfit.layers.writing.containers").copy_database
+    copy(Path(panel.algorithm_parameters()["DESIGN"]), Path(found["design"]))
+    fence_it(panel, middle)
+
+
+def fence_it(panel, middle):
+    """A saved boundary must hold once another layer of the design's file is edited."""
+    draw(panel, "Boundary", middle, [(-90, -88), (95, -88), (95, 37), (-90, 37)])
+    for layer in iface.editableLayers():
+        layer.commitChanges()
+    iface.actionSaveProject().trigger()
+    iface.addProject(str(FOLDER / "site.qgz"))
+    settle(panel, "fenced")
+    type_in(panel.design.name, "Renamed")
+    settle(panel, "edited")
 
 
 def time_site_edits(panel):

@@ -51,6 +51,7 @@ def make_job(name, tmp_path):
         "meshquality": ({"INPUT_FILE": folder / "aile.su2"}, "gpkg"),
         "importpoints": ({"INPUT": folder / "levé.csv"}, "gpkg"),
         "measurevolumes": ({"INPUT": dem, "BASE_RULE": 5, "BASE_LEVEL": 10}, "gpkg"),
+        "stagestorage": ({"INPUT": dem, "STEP": 0.1}, "gpkg"),
         "importlandxml": ({"INPUT": folder / "tracé.xml"}, "ply"),
         "exportlandxml": ({"INPUT": tin}, "xml"),
     }[name]

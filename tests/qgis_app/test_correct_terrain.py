@@ -106,7 +106,7 @@ def test_a_site_on_lidar(data, blend):
         "float32",
     )
     change = out.values - ground
-    assert pytest.approx((change.clip(0).sum(), (-change).clip(0).sum())) == (
+    assert pytest.approx((change.clip(0).sum(), (-change).clip(0).sum()), rel=1e-3) == (
         result.FILL_VOLUME,
         result.CUT_VOLUME,
     )
@@ -241,7 +241,7 @@ def test_all_outputs_agree(tmp_path, flat):
     assert column(result.TARGET_TABLE, "cut") == pytest.approx([0, result.CUT_VOLUME, 0])
     assert column(result.TARGET_TABLE, "status") == ["applied", "applied", "skipped"]
     report = (tmp_path / "report.html").read_text()
-    assert report.count("data:image/png") == 3 and "it has no geometry" in report
+    assert report.count("data:image/png") == 4 and "it has no geometry" in report
 
 
 def test_optional_outputs_are_made_only_when_asked_for(tmp_path, flat):

@@ -138,6 +138,9 @@ def assert_tidy(folder):
     ] == []
 
 
+TABULATING = ("measurevolumes", "comparemethods", "stagestorage")
+
+
 def count(path, table):
     store = ogr.Open(str(path))
     return store.GetLayerByName(table).GetFeatureCount()
@@ -160,7 +163,7 @@ def test_an_output_alone_and_then_over_itself(jobs, tmp_path, name, output, plac
     if kind == FILE:
         destination = destination.with_suffix(".html" if output == "REPORT" else suffix)
     if place == "shp" and output in ("TARGET_TABLE", "OUTPUT"):
-        is_table = output == "TARGET_TABLE" or name in ("measurevolumes", "comparemethods")
+        is_table = output == "TARGET_TABLE" or name in TABULATING
         destination = destination.with_suffix(".dbf" if is_table else ".shp")
     for _ in range(2):
         result = getattr(run(name, **inputs, **{output: destination}), output)

@@ -224,6 +224,17 @@ def a_stockpile(run, top, zones):
     return [cubic_metres(run(**given, BASE_RULE=rule)) for rule in (1, 2)]
 
 
+@job("stagestorage", "surface", [HEAP_VOLUME, 106])
+def a_pond(run, bed):
+    def pond(east, north):
+        return 106 + ground(east, north) - heap(east, north)
+
+    seed = "{},{}".format(*bed.to_map(np.array([(60.0, 60.0)]))[0])
+    result = run(INPUT=bed.surface(pond), SEED=seed)
+    to_metres = {"m³": 1, "ft³": FOOT}[result.VOLUME_UNIT]
+    return cubic_metres(result, "CAPACITY"), result.SPILL_LEVEL * to_metres
+
+
 @job("surfacefrompoints", "features features", ABOVE_100 + 30 * 60)
 def a_raster_from_a_survey(run, points, ridge):
     given = {"INPUT": points.features("Point", BESIDE_RIDGE), "RESOLUTION": 0, "METHOD": 0}

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from matplotlib.image import imread
+from qgis.core import QgsProperty
 from support import column, layer, line, polygon, run, square, write_raster
 
 # A pad's prism, the wedges along its sides and the cone of its corners.
@@ -59,22 +60,93 @@ def number(text):
     return float(text.split()[0].replace(",", "").replace("−", "-"))
 
 
-def test_totals_stand_under_their_own_labels(correct):
-    html = correct(POLYGONS=layer("PolygonZ", [WEST, EAST])).html
-    totals = {row["Figure"]: row["Value"] for row in table_under("Totals", html)}
-    expected = {"Cut": EAST_CUT, "Fill": WEST_FILL, "Fill less cut": WEST_FILL - EAST_CUT}
-    for label, volume in expected.items():
-        assert number(totals[label]) == pytest.approx(volume, rel=0.005)
-        assert totals[label].endswith(" m³")
-    assert (totals["Targets applied"], totals["Targets skipped"]) == ("2", "0")
+def test_every_figure_of_the_bill(correct):
+    rows = [(WEST, "<b>Barn", 0.2, 0.5, 0.8), (EAST, "Pit", 0.3, 0.1, 1)]
+    pads = layer("PolygonZ", rows, "name:string t:double p:double f:double")
+    depths = dict(zip(("TOPSOIL", "PAVEMENT", "CUT_TO_FILL"), map(QgsProperty.fromField, "tpf")))
+    result = correct(POLYGONS=pads, **depths, TARGET_TABLE="TEMPORARY_OUTPUT")
+    west, east = 80 * 6 + np.pi * 36, 120 * 6 + np.pi * 36  # their slopes in plan
+    fill, cut = WEST_FILL - 400 * 0.3, EAST_CUT - 900 * 0.2
+    wanted = {
+        "Area (m²)": ("area", 400 + west, 900 + east),
+        "Topsoil stripped (m³)": ("topsoil", 0.2 * (400 + west), 0.3 * (900 + east)),
+        "Topsoil put back (m³)": ("topsoil_back", 0.2 * west, 0.3 * east),
+        "Cut (m³)": ("cut", 0, cut),
+        "Fill (m³)": ("fill", fill, 0),
+        "Pavement (m³)": ("pavement", 200, 90),
+        "Faces (m²)": ("faces", west * 10**0.5 / 3, east * 5**0.5 / 2),
+        "Walls (m)": ("wall_length", 0, 0),
+        "Surplus (m³)": ("surplus", -fill / 0.8, cut),
+    }
+    assert result.html.index("Bill of quantities") == result.html.index("<h2>") + 4
+    bill = table_under("Bill of quantities", result.html)
+    assert [row["Target"] for row in bill] == ["<b>Barn", "Pit", "Total"]
+    assert "<b>" not in result.html and "Rounded to 1 m³" in result.html
+    for label, (field, *expected) in wanted.items():
+        *figures, total = (number(row[label]) for row in bill)
+        assert figures == pytest.approx(expected, rel=0.004, abs=1.5), label
+        assert total == sum(figures)
+        assert column(result.TARGET_TABLE, field) == pytest.approx(expected, rel=0.005)
+    numbers = result.DISTURBED_AREA, result.TOPSOIL_VOLUME, result.PAVEMENT_VOLUME, result.SURPLUS
+    labels = "Area (m²)", "Topsoil stripped (m³)", "Pavement (m³)", "Surplus (m³)"
+    assert numbers == pytest.approx([sum(wanted[label][1:]) for label in labels], rel=0.004)
+
+    site = {
+        r["Figure"]: number(r["Value"]) for r in table_under("To and from the site", result.html)
+    }
+    assert site == pytest.approx(
+        {
+            "Earth to take away": cut - fill / 0.8,
+            "Topsoil to take away": 0.2 * 400 + 0.3 * 900,
+            "Pavement to bring in": 290,
+            "Net volume added to the terrain": WEST_FILL - EAST_CUT,
+        },
+        rel=0.004,
+    )
+    _, stripped, put_back, cut, fill, paved, *_ = (number(bill[-1][label]) for label in wanted)
+    net = fill - cut + paved + put_back - stripped
+    assert net == pytest.approx(site["Net volume added to the terrain"], abs=3)
+
+    said = re.search(r"0.1 m higher.*cut grows by about (.*?) .*by about (.*?) ", result.html)
+    toe = (80 + 12 * np.pi) * 0.3 * 0.1 / 2  # the fill that is under 0.1 m deep turns into cut
+    expected = 0.1 * (900 + east) + toe, 0.1 * (400 + west) - toe
+    assert [*map(number, said.groups())] == pytest.approx(expected, abs=1)
+    labels = "Level (m)", "Largest correction (m)", "Topsoil (m)", "Pavement (m)"
+    used = [
+        [number(row[label]) for label in (*labels, "Cut-to-fill factor")]
+        for row in table_under("Targets", result.html)
+    ]
+    assert used == [[52, 2, 0.2, 0.5, 0.8], [47, -3, 0.3, 0.1, 1]]
 
 
-def test_each_targets_figures_stand_under_their_own_labels(correct):
+def test_a_site_that_is_short_of_earth_and_its_checks(correct):
+    html = correct(POLYGONS=layer("PolygonZ", [WEST]), Z_UNIT=2).html
+    first = table_under("To and from the site", html)[0]
+    feet, yards = map(number, first["Value"].replace("ft³ (", "").split()[:2])
+    assert first["Figure"] == "Earth to bring in" and yards == pytest.approx(feet / 27, abs=0.1)
+    area = number(table_under("Bill of quantities", html)[0]["Area (ft²)"])
+    said = re.search(r"0.328 ft higher.*by about (.*?) .*by about (.*?) ", html).groups()
+    assert sum(map(number, said)) == pytest.approx(0.328 * area, rel=0.005)
+    toe = 4 * 20 / 0.3048 + 12 * np.pi
+    assert number(said[0]) == pytest.approx(toe * 3 * 0.328**2 / 2, abs=6)
+    checks = {row["Figure"]: row["Value"] for row in table_under("Checks", html)}
+    assert (checks["Targets applied"], checks["Targets skipped"]) == ("1", "0")
+
+
+def test_the_grid_of_depths_is_written_where_they_are(correct, plots):
     html = correct(POLYGONS=layer("PolygonZ", [WEST, EAST])).html
-    labels = "Largest correction (m)", "Cut (m³)", "Fill (m³)"
-    west, east = ([number(row[label]) for label in labels] for row in table_under("Targets", html))
-    assert west == pytest.approx([2, 0, WEST_FILL], rel=0.005)
-    assert east == pytest.approx([-3, EAST_CUT, 0], rel=0.005)
+    west = plots[0].texts[0].xy  # at (40, 60) on the map
+    written = {
+        tuple(np.round(np.subtract(text.xy, west) + (40, 60))): text.get_text()
+        for text in plots[1].texts[:-2]
+    }
+    assert "in m, every 20 m" in html
+    assert written == {
+        (40, 60): "+2.00",
+        **{(x, 60): "−3.00" for x in (220, 240)},
+        **{(x, 40): "−0.50" for x in (220, 240)},
+        **{(x, 80): "−0.50" for x in (220, 240)},
+    }
 
 
 def test_the_plan_shows_cut_in_red_and_fill_in_blue(correct, plots):
@@ -161,6 +233,8 @@ def test_a_walls_length_and_height(correct):
     remarks = table_under("Targets", result.html)[0]["Remarks"]
     said = re.search(r"([\d.]+) m long, up to ([\d.]+) m high", remarks).groups()
     assert [float(figure) for figure in said] == expected
+    billed = number(table_under("Bill of quantities", result.html)[0]["Walls (m)"])
+    assert billed == pytest.approx(80 + 2 * np.pi * 2, rel=0.01)
     assert [column(result.TARGET_TABLE, f"wall_{name}")[0] for name in ("length", "height")] == (
         expected
     )

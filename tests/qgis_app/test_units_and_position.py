@@ -203,7 +203,7 @@ def test_a_chosen_unit_stays_with_the_outputs(tmp_path, name):
     if "does not keep the unit" in result.warnings:
         assert name == "out.nc"
     else:
-        assert pytest.approx(result.FILL_VOLUME, rel=1e-3) == measured.FILL_VOLUME
+        assert pytest.approx(result.FILL_VOLUME, rel=5e-3) == measured.FILL_VOLUME
         assert measured.VOLUME_UNIT == "ft³"
     assert set(column(result.DAYLIGHT, "z_unit")) == {"ft"}
 

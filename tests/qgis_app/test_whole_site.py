@@ -46,6 +46,9 @@ def test_a_whole_site_is_built_with_the_mouse(tmp_path):
     on_yard = ["2. Building", "3. Pond", "4. Ditch", "5. Access road"]
     assert site["list"] == ["1. Yard", *(f"{name}, on 1. Yard" for name in on_yard)]
     assert f"Level {found['level']:.2f} m" in site["figures"]
+    assert found["fenced"]["troubles"][0][0] == "“1. Yard”: ends in a wall"
+    assert found["edited"]["totals"] == pytest.approx(found["fenced"]["totals"])
+    assert "Renamed" in str(found["edited"]["list"])
 
     alone = run("correctterrain", INPUT=found["dem"], DESIGN=found["design"])
     for results in (found["results"], vars(alone)):
@@ -276,3 +279,39 @@ def test_end_levels_are_heights_in_the_targets_unit_and_need_no_others(flat):
     levels = {"START_LEVEL": 170, "END_LEVEL": 166, "TARGET_UNIT": 2, "METHOD": 2}
     heights = read_raster(run("correctterrain", INPUT=flat, **ramp, **levels).OUTPUT).values
     assert heights[49, 50] == pytest.approx(0.3048 * (170 - 4 * 40.5 / 80))
+
+
+def test_the_panel_gives_layers_a_surplus_and_what_a_pond_holds(panel):
+    form = panel.design
+    form.targets.setCurrentRow(0)
+    for field, value in (("fall", 0), ("topsoil", 0.2), ("pavement", 0.3)):
+        settled(panel)
+        form.settings.widgets[field].setValue(value)
+    assert totals_agree(panel)
+    made = run("correctterrain", **panel.algorithm_parameters())
+    numbers = -made.SURPLUS, made.DISTURBED_AREA, made.TOPSOIL_VOLUME, made.PAVEMENT_VOLUME
+    words = "To bring in {:,.0f} m³    Area {:,.0f} m²\nTopsoil {:,.0f} m³    Pavement {:,.0f} m³"
+    assert panel.details.text() == words.format(*numbers) and "Holds" not in form.figures.text()
+
+    form.targets.setCurrentRow(1)
+    settled(panel)
+    pond = panel.overlay.shown.selected.target
+    top = np.ptp(pond.parts[0][0][:, :2], axis=0) - 2 * pond.crest_width
+    frustum = 1.5 / 6 * (top.prod() + 4 * (top - 3).prod() + (top - 6).prod())
+    holds = re.search(r"Holds ([\d,]+) m³", form.figures.text())[1]
+    assert float(holds) == pytest.approx(frustum, rel=0.005)
+    assert "Topsoil" not in form.figures.text()
+    form.settings.widgets["fall"].setValue(5)
+    settled(panel)
+    assert panel.overlay.shown.capacity < 0.75 * frustum  # it spills on its low side
+
+
+def test_a_coarse_dem_is_shown_and_made_on_finer_cells(panel, tmp_path):
+    fine = panel.overlay.shown.tally
+    coarse = write_raster(tmp_path / "10.tif", np.full((10, 10), 50.0), (0, 10, 0, 100, 0, -10))
+    assert "finer" not in panel.details.text() and "PIXEL_SIZE" not in panel.algorithm_parameters()
+    panel.dem.setLayer(QgsProject.instance().addMapLayer(QgsRasterLayer(coarse, "Coarse")))
+    assert totals_agree(panel) and panel.details.text().endswith("finer cells, of 1 m")
+    tally = panel.overlay.shown.tally
+    assert (tally.cut, tally.fill) == pytest.approx((fine.cut, fine.fill), rel=1e-4)
+    assert panel.algorithm_parameters()["PIXEL_SIZE"] == 1

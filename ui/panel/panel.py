@@ -24,9 +24,9 @@ from qgis.PyQt.QtWidgets import (
 )
 
 from ...core.arrays import Floats
-from ...core.correction import Blend, Kind, Outcome
+from ...core.correction import Blend, Kind
 from ...core.errors import InputError, TerrainFitError
-from ...core.units import METRE, Unit, round_step
+from ...core.units import METRE, round_step
 from ...layers.compat import QgsCsException
 from ...layers.crs import Crs
 from ...layers.rasters import RasterSource
@@ -34,6 +34,7 @@ from ...layers.sources import snapshot
 from ..translation import tr
 from . import arranging
 from .drawing import add_design, boundary_layer, design_layers, design_path, layer_for, save_design
+from .figures import site_details, site_totals, target_figures
 from .form import LayersForm
 from .making import Making
 from .open_design import OpenDesign
@@ -118,7 +119,12 @@ class Panel(QgsDockWidget):
     def algorithm_parameters(self) -> dict[str, Any]:
         """What makes Correct terrain do as the preview does, once the design is saved."""
         dem = self.dem.currentLayer()
-        targets = {"DESIGN": str(design_path())} if self._is_drawn else self.layers.parameters()
+        targets: dict[str, Any] = {"DESIGN": str(design_path())}
+        if not self._is_drawn:
+            targets = self.layers.parameters()
+        shown = self.overlay.shown
+        if shown is not None and shown.finer is not None:
+            targets["PIXEL_SIZE"] = shown.finer.pixel_size
         return {"INPUT": dem and dem.id(), "METHOD": self.blend.currentIndex(), **targets}
 
     def restore(self, *_: object) -> None:
@@ -158,6 +164,7 @@ class Panel(QgsDockWidget):
         self.troubles = TroubleList()
         self.section = SectionView()
         self.totals = plain_label()
+        self.details = plain_label()
         self.message = plain_label()
         self.totals.setStyleSheet("font-weight: bold")
         self.section_button = QPushButton(tr("Section"))
@@ -188,7 +195,9 @@ class Panel(QgsDockWidget):
         layout = QVBoxLayout(self.widget())
         layout.addLayout(top)
         layout.addWidget(scroll, 1)
-        for widget in (self.section, self.totals, self.troubles, self.message, self.news):
+        for widget in (self.section, self.totals, self.details):
+            layout.addWidget(widget)
+        for widget in (self.troubles, self.message, self.news):
             layout.addWidget(widget)
         layout.addLayout(buttons)
 
@@ -246,10 +255,9 @@ class Panel(QgsDockWidget):
         unit = self._unit = shown.tally.unit if shown else self._unit
         self.section.display(shown and shown.profile, unit.symbol)
         hint = tr("Choose a tool, click on the map, and right-click to finish.") if shown else ""
-        self.totals.setText(_volumes(shown.tally, unit) if shown and has_targets else hint)
-        self.design.figures.setText(
-            _figures(shown.selected, unit) if shown and shown.selected else ""
-        )
+        self.totals.setText(site_totals(shown) if shown and has_targets else hint)
+        self.details.setText(site_details(shown) if shown and has_targets else "")
+        self.design.figures.setText(target_figures(shown) if shown else "")
         self.make_button.setEnabled(has_targets and not (self._making and self._making.is_running))
         if shown and has_targets and self._is_drawn and self._design_file:
             messages = [self._design_file.unit_warning(unit), *messages]
@@ -308,6 +316,7 @@ class Panel(QgsDockWidget):
     def _show_working(self, percentage: float) -> None:
         """The figures are those from before the edit, so they must not stay."""
         self.totals.setText(f"{tr('Working…')} {percentage:.0f}%")
+        self.details.clear()
         self.design.figures.clear()
 
     def _say(self, text: str) -> None:
@@ -384,17 +393,3 @@ class Panel(QgsDockWidget):
         else:
             self._say(" ".join(errors))
         self.made.emit(results)
-
-
-def _volumes(owner: Any, unit: Unit) -> str:
-    return f"{tr('Cut')} {unit.volume(owner.cut)}    {tr('Fill')} {unit.volume(owner.fill)}"
-
-
-def _figures(outcome: Outcome, unit: Unit) -> str:
-    """A target's own volumes, a pad's level, and the way that it falls."""
-    figures = [_volumes(outcome, unit)]
-    if outcome.fall_direction is not None:
-        figures.append(f"{tr('Falls to')} {outcome.fall_direction:.0f}°")
-    if outcome.level is not None:
-        figures.append(f"{tr('Level')} {outcome.level:,.2f} {unit.symbol}")
-    return "    ".join(figures)

@@ -14,7 +14,8 @@ from qgis.PyQt.QtGui import QImage
 from scipy.ndimage import binary_closing
 
 from ...core.arrays import Floats
-from ...core.correction import Blend, Kind, Outcome, Tally, Target
+from ...core.correction import Blend, Kind, Outcome, RasterTerrain, Tally, Target
+from ...core.correction.raster.finer import finer_grid, pixel_size_for
 from ...core.correction.raster.live import Group, LiveDesign, Profile
 from ...core.errors import TerrainFitError
 from ...core.options import SETTINGS
@@ -67,8 +68,25 @@ class Request(NamedTuple):
     boundary: Source | None
 
 
+class Finer(NamedTuple):
+    """The side of a cell, in map units and on the ground."""
+
+    pixel_size: float
+    length: float
+
+
 class Shown(NamedTuple):
-    """A finished preview; ``interval`` is that of its contours, and ``cell_size`` the DEM's."""
+    """A finished preview.
+
+    Attributes
+    ----------
+    interval
+        That of its contours.
+    cell_size, finer
+        The ground length of the DEM's cells, and the cells that were chosen in their place, if any.
+    capacity
+        What the selected target holds, if it is a pond.
+    """
 
     tally: Tally
     pictures: list[Picture]
@@ -78,6 +96,8 @@ class Shown(NamedTuple):
     troubles: list[Trouble]
     interval: float
     cell_size: float
+    finer: Finer | None
+    capacity: float | None
 
 
 @dataclass
@@ -96,6 +116,8 @@ class Memory:
 
     dem: RasterSource | None = None
     site: Site | None = None
+    terrain: RasterTerrain | None = None
+    pixel_size: float | None = None
     design: LiveDesign | None = None
     remarks: list[str] = field(default_factory=list)
     terms: object = None
@@ -152,8 +174,10 @@ class PreviewTask(QgsTask):
         self._when_done(self)
 
     def _compute(self, progress: Progress) -> Shown:
-        site, design = self._open(progress)
+        site, dem = self._open()
         found = self._read_again(site, progress.part(0, 0))
+        pixel_size = pixel_size_for(dem, found.targets)
+        design = self._design(site, dem, pixel_size, progress)
         design.build(found.targets, progress.part(0, 0.6))
         step = max(1, int(self._request.pixel / design.terrain.grid.cell_area**0.5))
         pictures = self._pictures(design, step, progress.quiet())
@@ -174,7 +198,9 @@ class PreviewTask(QgsTask):
             profile,
             troubles_of(tally),
             interval,
-            design.terrain.resolution,
+            dem.resolution,
+            None if pixel_size is None else Finer(pixel_size, design.terrain.cell_size),
+            None if selected is None else design.capacity(selected.target),
         )
 
     def _selected(self, found: TargetSet, tally: Tally) -> Outcome | None:
@@ -190,22 +216,37 @@ class PreviewTask(QgsTask):
             return selected.target.parts[0][0][:, :2]
         return None
 
-    def _open(self, progress: Progress) -> tuple[Site, LiveDesign]:
+    def _open(self) -> tuple[Site, RasterTerrain]:
         memory = self._memory
         request = self._request
-        if memory.dem != request.dem or memory.site is None or memory.design is None:
+        if memory.dem != request.dem or memory.site is None or memory.terrain is None:
             dem = RasterReader(request.dem)
             memory.remarks = []
-            memory.site, terrain = raster_site(dem, None, Progress(warn=memory.remarks.append))
-            memory.design = LiveDesign(terrain, request.blend)
+            progress = Progress(warn=memory.remarks.append)
+            memory.site, memory.terrain = raster_site(dem, None, progress)
+            memory.design = None
             memory.dem = request.dem
-        work_area = read_work_area(request.boundary, self._transforms, memory.site, progress)
-        before = memory.design.work_area
-        is_same_area = before is None if work_area is None else work_area.is_same(before)
-        if memory.design.blend != request.blend or not is_same_area:
-            memory.design = LiveDesign(memory.design.terrain, request.blend, work_area)
         self.messages += memory.remarks
-        return memory.site, memory.design
+        return memory.site, memory.terrain
+
+    def _design(
+        self, site: Site, dem: RasterTerrain, pixel_size: float | None, progress: Progress
+    ) -> LiveDesign:
+        """That of the last preview, unless its cells, its blend or its work area have changed."""
+        memory = self._memory
+        blend = self._request.blend
+        work_area = read_work_area(self._request.boundary, self._transforms, site, progress)
+        design = memory.design
+        if design is None or memory.pixel_size != pixel_size:
+            terrain = dem if pixel_size is None else dem.resampled(finer_grid(dem.grid, pixel_size))
+            design = LiveDesign(terrain, blend, work_area)
+        before = design.work_area
+        is_same_area = before is None if work_area is None else work_area.is_same(before)
+        if design.blend != blend or not is_same_area:
+            design = LiveDesign(design.terrain, blend, work_area)
+        memory.design = design
+        memory.pixel_size = pixel_size
+        return design
 
     def _read_again(self, site: Site, progress: Progress) -> TargetSet:
         """Only the features that have changed, while all else has not."""

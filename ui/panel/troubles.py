@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Sequence
 from html import escape
 from typing import NamedTuple
@@ -11,7 +10,7 @@ from qgis.core import QgsApplication
 from qgis.PyQt.QtCore import pyqtSignal
 
 from ...core.correction import Outcome, Tally
-from ...core.correction.targets import Place
+from ...core.correction.targets import Place, in_short
 from .widgets import ShortList
 
 _MOST_LINES = 3
@@ -29,8 +28,7 @@ class Trouble(NamedTuple):
     @property
     def headline(self) -> str:
         """What is wrong, without what follows from that."""
-        what = re.split(r";|, (?:so|which|at) ", self.text)[0]
-        return f"{self.name}: {re.sub(r'^(it is|its|it) ', '', what)}"
+        return f"{self.name}: {in_short(self.text)}"
 
     @property
     def sentence(self) -> str:

@@ -8,60 +8,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array, bounds
-from ...core.correction import CorrectedMesh, Correction, Kind, Tally, Target
+from ...core.arrays import Array, Floats, bounds
+from ...core.correction import Correction, Kind, Outcome, Tally, Target
 from ...core.correction.daylight import DaylightLines
 from ...core.correction.stations import Stations
+from ...core.correction.targets import in_short
 from ...core.errors import name_some
-from ...core.grid import Grid, Window
-from ...core.mesh import Mesh
-from ...core.volumes import Tin
-from ...layers.rasters import RasterReader
+from ...core.units import round_step
 from ..pictures import hillshade, to_png
-from .page import Page, Record
-from .plan import Plan
+from .bill import MOST_ROWS, add_bill, title_of
+from .page import Figure, Page, Record
+from .plan import MOST_LABELS, Plan
 from .plots import add_plots
 from .sections import add_line_plots
+from .views import Views
 
-PICTURE_SIZE, MOST_LABELS = 900, 40
-_MOST_ROWS, _MOST_LINES = 2000, 6
-
-
-class Views(NamedTuple):
-    """The ground around the earthworks, before and after, on a small grid."""
-
-    grid: Grid
-    before: Array
-    after: Array
-
-
-def raster_views(dem: RasterReader, result: RasterReader, changed: Window) -> Views:
-    """The views of the cells that changed."""
-    window = dem.grid.clip(changed, margin=10 + max(changed.shape) // 10)
-    grid = dem.grid.crop(window, max(1.0, max(window.shape) / PICTURE_SIZE))
-    before, after = (reader.read(window, grid.whole.shape) for reader in (dem, result))
-    return Views(grid, before, after)
-
-
-def mesh_views(original: Mesh, corrected: CorrectedMesh) -> Views:
-    """The views of the vertices that changed."""
-    vertices = corrected.vertices
-    count = len(original.points)
-    is_changed = np.ones(len(vertices), bool)
-    is_changed[:count] = np.abs(vertices[:count, 2] - original.points[:, 2]) > 1e-3
-    shown = vertices[is_changed] if is_changed.sum() > 2 else vertices
-    low, high = bounds(shown[:, :2])
-    margin = (high - low).max() / 10
-    grid = Grid.covering((*(low - margin), *(high + margin)), 12 * margin / PICTURE_SIZE)
-    before, after = (
-        Tin.from_mesh(points, faces).resampled(grid).read(grid.whole)
-        for points, faces in ((original.points, original.polygons()), (vertices, corrected.faces))
-    )
-    return Views(grid, before, after)
+_MOST_LINES = 6
+_MOST_DEPTHS_ACROSS = 22
+_LEAST_WRITTEN = 0.005  # a depth that does not round to nothing
 
 
 class Findings(NamedTuple):
-    """All that the report shows of a correction; ``figures`` are added to its totals."""
+    """All that the report shows of a correction; ``figures`` are added to its checks."""
 
     correction: Correction
     tally: Tally
@@ -72,31 +40,28 @@ class Findings(NamedTuple):
 
 
 def write_correction_report(path: Path, terrain_name: str, found: Findings, record: Record) -> None:
-    """Write the plan, the quantities, the sections of lines, and the settings."""
-    page = Page(f"Terrain correction of {terrain_name}")
+    """Write the bill of quantities, the plans, the sections of lines, and the settings."""
+    page = Page(f"Earthworks on {terrain_name}")
     tally = found.tally
-    unit = found.tally.unit
+    add_bill(page, tally)
+    page.warnings(record.warnings)
+    _add_targets(page, tally)
     _add_plans(page, found)
-    page.heading("Totals")
+    lines = sorted(found.stations, key=lambda line: -line.cut[-1] - line.fill[-1])
+    if len(lines) > _MOST_LINES:
+        page.paragraph(f"Sections follow for the {_MOST_LINES} lines that move the most earth.")
+    for line in lines[:_MOST_LINES]:
+        page.heading(f"No. {line.target + 1}: {title_of(tally.outcomes[line.target])}")
+        add_line_plots(page, found.correction.as_drawn(), line)
+    page.heading("Checks")
     page.figures(
         {
-            "Cut": unit.volume(tally.cut),
-            "Fill": unit.volume(tally.fill),
-            "Fill less cut": unit.volume(tally.fill - tally.cut),
-            "Largest miss of a target's height": unit.length(tally.max_residual),
+            "Largest miss of a target's height": tally.unit.length(tally.max_residual),
             "Targets applied": len(tally.outcomes) - tally.skipped,
             "Targets skipped": tally.skipped,
             **found.figures,
         }
     )
-    page.warnings(record.warnings)
-    _add_targets(page, tally)
-    lines = sorted(found.stations, key=lambda line: -line.cut[-1] - line.fill[-1])
-    if len(lines) > _MOST_LINES:
-        page.paragraph(f"Sections follow for the {_MOST_LINES} lines that move the most earth.")
-    for line in lines[:_MOST_LINES]:
-        page.heading(f"No. {line.target + 1}: {tally.outcomes[line.target].target.name}")
-        add_line_plots(page, found.correction, line)
     page.inputs(record)
     page.save(path)
 
@@ -111,11 +76,35 @@ def _add_plans(page: Page, found: Findings) -> None:
     ]
     plan = Plan(grid, metric, after, after - before, found.daylight.lines.split(), labels)
     width, height = np.ptp(grid.corners(grid.whole), axis=0)
-    add_plots(page, {"Plan": plan.draw}, (10, float(np.clip(8.5 * height / width, 3.5, 8))))
+    inches = 10, float(np.clip(8.5 * height / width, 3.5, 8))
+    page.heading("Plans")
+    add_plots(page, {"Plan": plan.draw}, inches)
+
+    spacing, spots = _grid_of_depths(found)
+    caption = (
+        f"Depths of cut (−) and fill (+) to the finished surface, in {metric.unit.symbol}, every "
+        f"{metric.unit.length(spacing)}"
+    )
+    add_plots(page, {caption: plan._replace(labels=(), spots=spots).draw}, inches)
     reliefs = {"Before": before, "After": after}
     page.pictures(
         {name: to_png(hillshade(heights, grid, metric)) for name, heights in reliefs.items()}
     )
+
+
+def _grid_of_depths(found: Findings) -> tuple[float, Floats]:
+    """A round spacing on the ground, and the (n, 3) places and depths of the earthworks at it."""
+    drawn = found.correction.as_drawn()
+    grid = found.views.grid
+    low, high = grid.box(grid.whole)
+    scale = drawn.terrain.metric.scale((low + high) / 2)
+    spacing = round_step(float(((high - low) * scale).max()) / _MOST_DEPTHS_ACROSS)
+    step = spacing / scale
+    lines = map(np.arange, np.ceil(low / step), high / step)
+    places = np.stack(np.meshgrid(*lines), axis=-1).reshape(-1, 2) * step
+    ground = drawn.terrain.heights(places)
+    depth = drawn.heights(places, ground) - ground
+    return spacing, np.column_stack([places, depth])[np.abs(depth) >= _LEAST_WRITTEN]
 
 
 def _middle(target: Target) -> Array:
@@ -123,27 +112,36 @@ def _middle(target: Target) -> Array:
     return chain[0] if target.kind == Kind.LINE else np.mean(bounds(chain), axis=0)
 
 
+def _remarks(outcome: Outcome) -> str:
+    """In a few words each; the warnings have the rest."""
+    if outcome.skipped:
+        return f"Skipped: {in_short(outcome.skipped)}"
+    return name_some([outcome.with_figures(in_short(note), note) for note in outcome.notes])
+
+
 def _add_targets(page: Page, tally: Tally) -> None:
+    """Their levels, the factors that the bill used, and what they are built on."""
     unit = tally.unit
     page.heading("Targets")
     rows = [
         (
             number,
-            o.target.name,
+            title_of(o),
             o.level,
-            o.correction,
-            o.cut,
-            o.fill,
-            f"Skipped: {remark}" if o.skipped else remark,
+            Figure.rounded(o.correction, 0.01),
+            float(o.target.topsoil),
+            float(o.target.pavement),
+            float(o.target.cut_to_fill),
+            _remarks(o),
         )
-        for number, (o, remark) in enumerate(zip(tally.outcomes, tally.remarks()), 1)
+        for number, o in enumerate(tally.outcomes, 1)
     ]
-    if max(len(rows), len(tally.conflicts)) > _MOST_ROWS:
-        page.paragraph(f"Tables stop at {_MOST_ROWS:,} rows; the target table output has them all.")
+    if max(len(rows), len(tally.conflicts)) > MOST_ROWS:
+        page.paragraph(f"Tables stop at {MOST_ROWS:,} rows; the target table output has them all.")
         rows.sort(key=lambda row: not row[-1])
-    lengths = (f"{name} ({unit.symbol})" for name in ("Level", "Largest correction"))
-    volumes = (f"{name} ({unit.cubed})" for name in ("Cut", "Fill"))
-    page.table(("No.", "Target", *lengths, *volumes, "Remarks"), rows[:_MOST_ROWS])
+    names = "Level", "Largest correction", "Topsoil", "Pavement"
+    lengths = (f"{name} ({unit.symbol})" for name in names)
+    page.table(("No.", "Target", *lengths, "Cut-to-fill factor", "Remarks"), rows[:MOST_ROWS])
     if len({outcome.stage for outcome in tally.outcomes}) > 1:
         page.heading("Stages")
         page.paragraph(
@@ -151,8 +149,8 @@ def _add_targets(page: Page, tally: Tally) -> None:
             "and each place counts to the last target that works on it."
         )
         stages = [
-            (o.stage, o.target.name, name_some([under.name for under in o.built_on]))
-            for o in tally.outcomes[:_MOST_ROWS]
+            (o.stage, title_of(o), name_some([under.title or under.name for under in o.built_on]))
+            for o in tally.outcomes[:MOST_ROWS]
             if not o.skipped
         ]
         page.table(("Stage", "Target", "Built on"), stages)
@@ -160,5 +158,5 @@ def _add_targets(page: Page, tally: Tally) -> None:
         page.heading("Conflicts")
         page.table(
             ("Overridden", "Winner", f"Largest difference ({unit.symbol})"),
-            tally.named_conflicts()[:_MOST_ROWS],
+            tally.named_conflicts()[:MOST_ROWS],
         )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from base64 import b64encode
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
@@ -18,8 +19,10 @@ th, td { padding: .25em .8em; border-bottom: 1px solid #ddd; text-align: left }
 .pictures { display: flex; flex-wrap: wrap; gap: 1em }
 figure { flex: 1 1 20em; margin: 0 } img { width: 100% }
 figcaption { color: #555; margin-bottom: 1.2em }
-td { overflow-wrap: anywhere }
-@media print { body { font-size: 10pt; margin: 0 } figure { flex-basis: 12em }
+td { overflow-wrap: break-word; max-width: 46em } th.number { white-space: normal }
+@page { size: A4; margin: 15mm }
+@media print { body { font-size: 9pt; margin: 0; padding: 0 } figure { flex-basis: 12em }
+               th, td { padding: .2em .4em } td { max-width: 36em }
                figure, tr { break-inside: avoid } h2 { break-after: avoid } }
 """
 
@@ -29,6 +32,16 @@ class Record(NamedTuple):
 
     settings: Mapping[str, str]
     warnings: Sequence[str]
+
+
+class Figure(str):
+    """A number that is written already, and stands in a table as numbers do."""
+
+    @classmethod
+    def rounded(cls, value: float, step: float) -> Figure:
+        """To the nearest multiple of a power of ten."""
+        decimals = max(0, -round(math.log10(step)))
+        return cls(f"{round(value / step) * step:,.{decimals}f}")
 
 
 class Page:
@@ -51,10 +64,17 @@ class Page:
         self.heading("Inputs and settings")
         self.table(("Setting", "Value"), record.settings.items())
 
-    def table(self, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    def table(
+        self,
+        header: Sequence[str],
+        rows: Iterable[Sequence[object]],
+        total: Sequence[object] | None = None,
+    ) -> None:
+        """A ``total`` is a last row, in bold."""
         body = list(rows)
         numeric = [
-            any(isinstance(row[i], (int, float)) for row in body) for i in range(len(header))
+            any(isinstance(row[i], (int, float, Figure)) for row in body)
+            for i in range(len(header))
         ]
 
         def line(tag: str, cells: Sequence[object]) -> str:
@@ -64,6 +84,8 @@ class Page:
             return "".join(f"{o}{_text(cell)}</{tag}>" for o, cell in zip(opening, cells))
 
         lines = [line("th", header), *(line("td", row) for row in body)]
+        if total is not None:
+            lines.append(line("th", total))
         self._body.append(
             "<table>" + "\n".join(f"<tr>{cells}</tr>" for cells in lines) + "</table>"
         )

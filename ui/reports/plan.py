@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,10 +16,14 @@ from ..pictures import lighting
 from ..styles import CUT_COLOUR, FILL_COLOUR
 
 CUT, FILL = (tuple(np.divide(colour, 255)) for colour in (CUT_COLOUR, FILL_COLOUR))
+MOST_LABELS = 40
 
 
 class Plan(NamedTuple):
-    """A surface and its depths on a small grid, with daylight lines and numbered places."""
+    """A surface and its depths on a small grid, with daylight lines and numbered places.
+
+    With ``spots``, (n, 3) places and depths, those are written out and the colours are pale.
+    """
 
     grid: Grid
     metric: Metric
@@ -26,6 +31,7 @@ class Plan(NamedTuple):
     depths: Floats
     daylight: Sequence[Floats] = ()
     labels: Sequence[tuple[int, Floats]] = ()
+    spots: Floats | None = None
 
     def draw(self, axes: Any) -> None:
         """Draw it in ground units, with grid north up."""
@@ -44,15 +50,17 @@ class Plan(NamedTuple):
         light = np.where(
             np.isfinite(self.heights), lighting(self.heights, grid, self.metric), np.nan
         )
-        axes.imshow(light, "gray", vmin=-0.2, vmax=1, transform=placed)
         depths = np.where(np.abs(self.depths) > 1e-3, self.depths, np.nan)
         deepest = float(np.abs(np.nan_to_num(depths)).max()) or 1.0
         colours = LinearSegmentedColormap.from_list("", [CUT, "white", FILL])
-        image = axes.imshow(
-            depths, colours, vmin=-deepest, vmax=deepest, alpha=0.75, transform=placed
-        )
-        label = f"Depth of cut (−) and fill (+), {unit.symbol}"
-        axes.figure.colorbar(image, ax=axes, shrink=0.6, label=label)
+        shade = partial(axes.imshow, depths, colours, vmin=-deepest, vmax=deepest, transform=placed)
+        if self.spots is None:
+            axes.imshow(light, "gray", vmin=-0.2, vmax=1, transform=placed)
+            label = f"Depth of cut (−) and fill (+), {unit.symbol}"
+            axes.figure.colorbar(shade(alpha=0.75), ax=axes, shrink=0.6, label=label)
+        else:
+            shade(alpha=0.35)
+            _write_depths(axes, (self.spots[:, :2] - origin) * scale, self.spots[:, 2])
         if len(self.daylight):
             lines = [(line[:, :2] - origin) * scale for line in self.daylight]
             axes.add_collection(
@@ -89,6 +97,13 @@ class Plan(NamedTuple):
             ha="center",
             bbox=paper,
         )
+
+
+def _write_depths(axes: Any, places: Floats, depths: Floats) -> None:
+    axes.scatter(*places.T, s=12, c="k", marker="+", linewidths=0.5)
+    for place, depth in zip(places, depths):
+        text = f"{depth:+.2f}".replace("-", "−")
+        axes.annotate(text, place, (0, 3), textcoords="offset points", ha="center", fontsize=7)
 
 
 def scale_bar_length(width: float) -> float:

@@ -26,7 +26,7 @@ def add_line_plots(page: Page, correction: Correction, line: Stations) -> None:
     along = partial(_draw, line.chainage, line.ground, line.design, "Chainage", unit)
     haul = partial(_mass_haul, line, unit)
     add_plots(page, {"Long section": along}, (10, 3))
-    add_plots(page, {"Mass haul: the cut less the fill up to each chainage": haul}, (10, 2.4))
+    add_plots(page, {"Mass haul: the surplus up to each chainage": haul}, (10, 2.4))
     typical = {
         "the middle": len(depth) // 2,
         "the deepest cut" if depth.min() < -1e-3 else "": int(depth.argmin()),
@@ -73,7 +73,7 @@ def _draw(x: Floats, ground: Floats, design: Floats, label: str, unit: Unit, axe
 
 
 def _mass_haul(line: Stations, unit: Unit, axes: Any) -> None:
-    axes.plot(line.chainage, line.cut - line.fill, "k")
+    axes.plot(line.chainage, line.running.surplus, "k")
     axes.axhline(0, color="0.5", lw=0.8)
     axes.set(xlabel=f"Chainage ({unit.symbol})", ylabel=f"Surplus ({unit.cubed})")
     axes.margins(x=0)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -10,10 +10,10 @@ import numpy as np
 from ...core.metric import Metric
 from ...core.raster import Raster
 from ...core.volumes import Tin, Volumes, Zone, depths_on, working_grid
-from .correction import MOST_LABELS, PICTURE_SIZE
 from .page import Page, Record
-from .plan import Plan
+from .plan import MOST_LABELS, Plan
 from .plots import add_plots
+from .views import PICTURE_SIZE
 
 
 def write_volume_report(
@@ -22,9 +22,13 @@ def write_volume_report(
     top: Tin | Raster,
     rows: Sequence[tuple[str, Sequence[Zone], Volumes]],
     metric: Metric,
+    figures: Mapping[str, object],
     record: Record,
 ) -> None:
-    """Write a plan and a table; ``rows`` name each zone and give its parts and its volumes."""
+    """Write a plan and a table, with some further ``figures`` among the totals.
+
+    ``rows`` name each zone, and give its parts and its volumes.
+    """
     page = Page(f"Volumes of {name}")
     unit = metric.unit
     zones = [part for _, parts, _ in rows for part in parts]
@@ -48,6 +52,7 @@ def write_volume_report(
             "Fill less cut": unit.volume(fill - cut),
             "Area measured": unit.area(area),
             "Area not covered": unit.area(uncovered),
+            **figures,
         }
     )
     page.warnings(record.warnings)

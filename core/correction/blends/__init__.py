@@ -33,6 +33,8 @@ class BlendTraits(NamedTuple):
         other blend must itself end at the maximum reach, and the wall there is measured.
     steps
         Whether it leaves a step at the targets' edges.
+    has_faces
+        Whether it is made of faces at the cut and fill slopes, whose area is measured.
     is_local
         Whether targets that are far apart give the same ground when corrected one by one.
         The preview is then quicker, but wrong if that is not so.
@@ -44,6 +46,7 @@ class BlendTraits(NamedTuple):
     run: Callable[[Target], float]
     fades: bool = False
     steps: bool = False
+    has_faces: bool = False
     is_local: bool = False
     apart_cells: float = 2
     apart_share: float = 0
@@ -62,7 +65,10 @@ BLENDS = {
     # Every target shapes all its triangles.
     Blend.TRIANGULATED: BlendTraits(TriangulatedBlend, lambda target: target.k / 4, fades=True),
     Blend.SIDE_SLOPES: BlendTraits(
-        SideSlopes, lambda target: min(target.cut_slope, target.fill_slope), is_local=True
+        SideSlopes,
+        lambda target: min(target.cut_slope, target.fill_slope),
+        has_faces=True,
+        is_local=True,
     ),
     Blend.NONE: BlendTraits(NoBlend, lambda target: 1.0, steps=True, is_local=True),
 }

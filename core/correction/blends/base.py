@@ -52,6 +52,10 @@ class Blender(ABC):
     def on_window(self, grid: Grid, window: Window, ground: Floats) -> Floats | None:
         """The correction on a window's cells, or None if nothing reaches it."""
 
+    def level_reach(self) -> Floats:
+        """About how far it would reach from each edge sample, on level ground."""
+        return np.zeros(len(self.design.edges))
+
     def reaches(self, low: Floats, high: Floats) -> Mask:
         """Which of some map boxes it may change."""
         return marked(self._overlaps(low, high)[0], len(low))
@@ -59,7 +63,7 @@ class Blender(ABC):
     def target_at(self, points: Floats) -> Indices:
         """The target to which the earthworks at each point count: the one with the nearest edge."""
         edges = self.design.edges
-        if len(edges) == 0:
+        if len(edges) == 0 or len(self.design.layout) == 1:
             return np.full(len(points), np.argmax(self.design.screening.is_applied))
         return edges.target[self.nearest_edge(points)[1]]
 

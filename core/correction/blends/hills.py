@@ -71,6 +71,9 @@ class Hills(Blender):
         self._tallest = np.maximum.reduceat(np.abs(correction[hills]), starts)
         self._core = np.minimum.reduceat(points, starts), np.maximum.reduceat(points, starts)
 
+    def level_reach(self) -> Floats:
+        return 2 * spreads(self.design)
+
     def reaches(self, low: Floats, high: Floats) -> Mask:
         box, near = self._overlaps(low, high)
         gap = gaps(low[box], high[box], self._core[0][near], self._core[1][near])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,7 +16,7 @@ from ..terrain import Terrain
 from ..work_area import WorkArea
 from .drawing import Drawing, draw
 from .edges import Edges, exposed, sample_edges
-from .heights import settle_heights
+from .heights import drape_wide_lines, settle_heights
 from .hits import Hits
 from .index import TargetIndex
 from .layout import Layout, lay_out
@@ -88,12 +88,20 @@ def build_design(
     elif is_dropped.any():
         index = index.only(screening.is_applied)
         edges = edges.where(screening.is_applied[edges.target])
-    edges = edges.where(np.isfinite(edges.correction))
-    if work_area is not None:
-        edges = edges.where(work_area.holds(edges.points))
-    edges = edges.where(exposed(edges.samples, index, progress.part(0.9, 1)))
+    edges = _free(edges, index, work_area, progress.part(0.9, 1))
     notes = [*layout.notes, *screening.notes]
     return Design(terrain, index, edges, screening, notes, work_area, fill_voids)
+
+
+def redrawn(design: Design, terrain: Terrain, progress: Progress) -> Design:
+    """The same targets at the same levels, on a finer view of their ground."""
+    settled = design.layout
+    drawing = draw(settled.targets, terrain, progress)
+    layout = lay_out(drawing, design.screening.is_applied, terrain)
+    layout = replace(layout, facets=settled.facets, level=settled.level)
+    index, edges = _with_edges(drape_wide_lines(layout, terrain, progress), terrain, progress)
+    edges = _free(edges, index, design.work_area, progress)
+    return replace(design, terrain=terrain, index=index, edges=edges)
 
 
 def _draft(
@@ -101,12 +109,26 @@ def _draft(
 ) -> tuple[TargetIndex, Edges]:
     """The ``used`` targets with their heights settled, and all their edges, free or not."""
     layout = settle_heights(lay_out(drawing, used, terrain), terrain, progress.part(0, 0.5))
+    return _with_edges(layout, terrain, progress.part(0.5, 1))
+
+
+def _with_edges(layout: Layout, terrain: Terrain, progress: Progress) -> tuple[TargetIndex, Edges]:
     index = TargetIndex(layout, terrain, progress)
-    samples = sample_edges(index, terrain, progress.part(0.5, 0.6))
-    ground = terrain.heights(samples.vertices[:, :2], progress.part(0.6, 1))
+    samples = sample_edges(index, terrain, progress.part(0, 0.2))
+    ground = terrain.heights(samples.vertices[:, :2], progress.part(0.2, 1))
     design = _above_zero(samples.vertices[:, 2], ground, layout.follows_ground[samples.target])
     height = _allowed(design, ground, layout.setting("mode")[samples.target])
     return index, Edges(samples.with_heights(design), ground, height)
+
+
+def _free(
+    edges: Edges, index: TargetIndex, work_area: WorkArea | None, progress: Progress
+) -> Edges:
+    """Those that border free ground within the work area."""
+    edges = edges.where(np.isfinite(edges.correction))
+    if work_area is not None:
+        edges = edges.where(work_area.holds(edges.points))
+    return edges.where(exposed(edges.samples, index, progress))
 
 
 def _above_zero(height: Floats, ground: Floats, follows_ground: Mask) -> Floats:

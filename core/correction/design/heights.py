@@ -22,6 +22,8 @@ from .sampling import densified
 from .steps import steps_between_lots
 from .zonal import best_fit_planes, zonal_statistics
 
+#: The ground at so few centres of cells is no measure of that under a polygon.
+_FEW_CELLS = 100
 #: Gives the chosen polygons their heights, to which those they had are added as offsets.
 #: It leaves out any that it cannot settle.
 LevelRule = Callable[[Layout, Mask, Terrain, Progress], Layout]
@@ -61,12 +63,15 @@ def settle_heights(layout: Layout, terrain: Terrain, progress: Progress) -> Layo
     """The layout with every height final, but for those that follow the ground."""
     is_polygon = layout.is_present & (layout.kind == Kind.POLYGON)
     level = layout.setting("level")
-    for rule in np.unique(level[is_polygon]):
-        layout = LEVELS[Level(rule)](layout, is_polygon & (level == rule), terrain, progress)
+    is_small = layout.plan_areas < _FEW_CELLS * terrain.cell_size**2
+    for rule, wants_detail in sorted(set(zip(level[is_polygon], is_small[is_polygon]))):
+        chosen = is_polygon & (level == rule) & (is_small == wants_detail)
+        ground = terrain.in_detail() if wants_detail else terrain
+        layout = LEVELS[Level(rule)](layout, chosen, ground, progress)
     layout = with_falls(replace(layout, level=_levels(layout)), terrain, progress)
     steps = steps_between_lots(layout, terrain.metric.unit)
     layout = replace(layout, notes=[*layout.notes, *steps])
-    return _drape_wide_lines(layout, terrain, progress.quiet())
+    return drape_wide_lines(layout, terrain, progress.quiet())
 
 
 def _levels(layout: Layout) -> Floats:
@@ -80,7 +85,7 @@ def _levels(layout: Layout) -> Floats:
     return np.where(is_level, highest, np.nan)
 
 
-def _drape_wide_lines(layout: Layout, terrain: Terrain, progress: Progress) -> Layout:
+def drape_wide_lines(layout: Layout, terrain: Terrain, progress: Progress) -> Layout:
     """Turn wide lines' offsets into heights along their centrelines, so they stay level across."""
     lines = layout.centrelines
     is_chosen = (layout.follows_ground & (layout.radius > 0))[lines.owner]

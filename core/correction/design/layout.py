@@ -11,6 +11,7 @@ import numpy as np
 
 from ...arrays import Array, Floats, Indices, Mask, marked
 from ...geometry.chains import Chains
+from ...geometry.triangles import signed_areas
 from ...options import Kind
 from ...raster import Raster
 from ..section import Section
@@ -21,8 +22,8 @@ from .areas import Facets, lay_areas
 from .drawing import Drawing
 
 NARROW = (
-    "it is narrower than a cell, so it is drawn a cell wide and its volumes are too large; "
-    "resample the DEM to smaller cells, or correct a mesh"
+    "it is narrower than a cell, so the DEM shows it a cell wide; for a truer one, set a smaller "
+    "pixel size (PIXEL_SIZE)"
 )
 
 
@@ -80,6 +81,18 @@ class Layout:
     def radius(self) -> Floats:
         """Half of each line's width, and zero for other targets."""
         return self.setting("width") / 2 * (self.kind == Kind.LINE)
+
+    @cached_property
+    def plan_areas(self) -> Floats:
+        """The ground area that each target covers; for a line, roughly."""
+        facets = self.facets
+        runs = self.alignments
+        on_map = np.zeros(len(self))
+        np.add.at(on_map, facets.target, np.abs(signed_areas(facets.corners[..., :2])))
+        for target, raster in self.rasters.items():
+            on_map[target] = raster.grid.cell_area * raster.grid.width * raster.grid.height
+        lengths = np.bincount(runs.target, runs.length, len(self))
+        return on_map * self.scale.prod(axis=1) + 2 * self.radius * lengths
 
     @cached_property
     def sections(self) -> dict[int, Section]:

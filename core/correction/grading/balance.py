@@ -16,6 +16,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Floats, Mask, ratio
+from ...errors import InputError
 from ...geometry.rings import signed_area
 from ...metric import Metric
 from ...options import Kind, Level
@@ -37,9 +38,11 @@ _UNBALANCED = (
     "no level balances its cut and fill; check its mode and the targets over it, or use steeper "
     "slopes"
 )
+_SITE = "no level balances the site; check the modes and the limits, or use steeper slopes"
 _STAGED = (
     "its cut and fill do not balance, as its level was sought on the ground of its own stage and "
-    "volumes are measured from the original ground; give it a level, and adjust that"
+    "volumes are measured from the original ground; give it a level, or balance the whole site "
+    "(BALANCE 1)"
 )
 
 
@@ -68,6 +71,40 @@ def balanced(
             return _levelled(targets, search.last_step(excess, trial), with_offsets=True)
         search.step(excess, is_off, trial)
     return _levelled(targets, search.best, with_offsets=True)
+
+
+def balanced_together(
+    targets: Sequence[Target],
+    built_on: Sequence[tuple[int, int]],
+    measure: Callable[[list[Target], Progress], Quantities],
+    metric: Metric,
+    progress: Progress,
+) -> list[Target]:
+    """The targets with all balanced polygons raised alike, until the site has no surplus.
+
+    ``built_on`` pairs a target with one that is built on it. ``measure`` gives the totals
+    of a trial design.
+    """
+    rises = np.array([_is_balanced(target) for target in targets])
+    if not rises.any():
+        raise InputError(
+            "No polygon has a level that balances, so the site cannot be balanced; give one that "
+            "level (POLYGONS_LEVEL 4), or set BALANCE to 0."
+        )
+    for under, over in built_on:
+        if _is_balanced(targets[under]):
+            rises[over] = False  # it rises with its ground
+    area = sum(_area(targets[index], metric) for index in np.flatnonzero(rises))
+    search = _Search(np.array([_WITH_SLOPES * area]))
+    for trial in range(_MOST_TRIALS):
+        share = progress.part(1 - 0.7**trial, 1 - 0.7 ** (trial + 1))
+        found = measure(_levelled(targets, search.rise * rises, with_offsets=True), share)
+        excess = np.array([-found.surplus])
+        is_off = np.abs(excess) > _AIM * found.fill + 1e-9
+        if not is_off.any():
+            return _levelled(targets, search.last_step(excess, trial) * rises, with_offsets=True)
+        search.step(excess, is_off, trial)
+    return _levelled(targets, search.best * rises, with_offsets=True)
 
 
 class _Search:
@@ -150,6 +187,13 @@ def imbalance_notes(
             if abs(excess) > _ALLOWED * found.fill + 1e-3:
                 notes.append(Note(index, _STAGED if is_staged else _UNBALANCED))
     return notes
+
+
+def site_imbalance_notes(targets: Sequence[Target], total: Quantities) -> list[Note]:
+    """A note for each balanced polygon, if the site that they should balance has a surplus."""
+    if abs(total.surplus) <= _ALLOWED * total.fill + 1e-3:
+        return []
+    return [Note(index, _SITE) for index, target in enumerate(targets) if _is_balanced(target)]
 
 
 def _is_balanced(target: Target) -> bool:

@@ -11,7 +11,7 @@ from ...arrays import Floats, Indices, require_positive
 from ...geometry.faces import split_faces
 from ...geometry.noding import earliest_twin
 from ...metric import PLAIN, Metric
-from ...options import Blend, Refine
+from ...options import Balance, Blend, Refine
 from ...work import SILENT, Progress, run_cancellably
 from ..blends import BLENDS
 from ..correction import Correction
@@ -39,6 +39,7 @@ def correct_mesh(
     min_edge: float | None = None,
     kept_edges: ArrayLike = (),
     bed: Floats | None = None,
+    balance: Balance = Balance.EACH,
     progress: Progress = SILENT,
 ) -> CorrectedMesh:
     """Fit a mesh to targets, subdividing it until it follows the correction.
@@ -49,7 +50,7 @@ def correct_mesh(
     ----------
     vertices, faces
         (n, 3) points, and rows of their indices that are padded with -1.
-    targets, blend, max_correction, work_area
+    targets, blend, max_correction, work_area, balance
         As for `Correction`.
     tolerance
         How far the mesh may be from the exact surface, in the unit of the heights.
@@ -95,6 +96,7 @@ def correct_mesh(
         max_correction,
         progress.part(0, 0.15),
         work_area=work_area,
+        balance=balance,
         earthworks=lambda trial, share: follow(trial, share.quiet()).earthworks,
     )
     return follow(correction, progress)

@@ -9,7 +9,8 @@ from ...geometry.triangles import mean_above_zero, signed_areas
 from ...work import Progress, in_parallel
 from ..checks import CheckPoints, conflicts_among
 from ..correction import Correction
-from ..earthworks import Earthworks, Quantities
+from ..earthworks import Earthworks
+from ..formation import Cover
 from ..quantities import BlockTotals, Tally, open_tally
 from ..targets import notes_for
 from .terrain import TinTerrain
@@ -18,6 +19,8 @@ _STEP = (
     "the surface has a step at or near it, which the mesh cannot follow to the tolerance; "
     "make the heights agree where targets meet"
 )
+
+_ROWS = 3  # of the equal parts in which a triangle is looked at
 
 
 def measure(
@@ -42,8 +45,10 @@ def measure(
         centres = corners.mean(axis=1)
         rise = vertices[nodes, 2] - ground[nodes]
         area = np.abs(signed_areas(corners)) * metric.scale(centres).prod(axis=1)
-        quantities = Quantities.of_depths(area, mean_above_zero(-rise), mean_above_zero(rise))
-        moved = Earthworks(centres, correction.targets_at(centres), quantities)
+        target = correction.targets_at(centres)
+        cover = _cover(correction, corners, ground[nodes], rise)
+        quantities = correction.formation.quantities(area, rise, cover, target, mean_above_zero)
+        moved = Earthworks(centres, target, quantities)
 
         used = np.unique(nodes)
         places = np.vstack([centres, vertices[used, :2]])
@@ -61,7 +66,7 @@ def measure(
     for part, moved in in_parallel(totals, slices(len(triangles), 8192), progress):
         tally.add(part)
         earthworks.append(moved)
-    tally.check_balance()
+    tally.check_balance(correction.balance)
     # A wall is a step that was asked for, and has been reported.
     stepped = correction.targets_at(steps)
     tally.note(
@@ -74,3 +79,26 @@ def measure(
         checks.residuals(result.heights(checks.points, progress.quiet())), tolerance
     )
     return tally, earthworks
+
+
+def _cover(correction: Correction, corners: Floats, ground: Floats, rise: Floats) -> Cover:
+    """What covers each triangle. Only those at the edge of the earthworks are looked at closely."""
+    formation = correction.formation
+    cover = formation.cover(correction.at_points(corners.mean(axis=1), ground.mean(axis=1)))
+    shares = np.array(cover, float)
+    is_moved = np.abs(rise) > formation.least_change
+    is_mixed = is_moved.any(axis=1) & ~is_moved.all(axis=1)
+    mixed = np.flatnonzero(is_mixed | formation.has_layers)
+    weights = _middles_of_parts()
+    points = (weights @ corners[mixed]).reshape(-1, 2)
+    closely = formation.cover(correction.at_points(points, (ground[mixed] @ weights.T).ravel()))
+    shares[:, mixed] = np.reshape(closely, (len(shares), -1, len(weights))).mean(axis=2)
+    return Cover._make(shares)
+
+
+def _middles_of_parts() -> Floats:
+    """The weights of a triangle's corners at the middle of each of its equal parts."""
+    steps = np.indices((_ROWS,) * 3).reshape(3, -1).T
+    upright = steps[steps.sum(axis=1) == _ROWS - 1] + 1 / 3
+    inverted = steps[steps.sum(axis=1) == _ROWS - 2] + 2 / 3
+    return np.vstack([upright, inverted]) / _ROWS

@@ -14,17 +14,21 @@ from ...errors import InputError
 from ...geometry.boxes import touching
 from ...grid import BLOCK_SIZE, Grid, Window
 from ...metric import PLAIN, Metric
-from ...options import Blend, Level
+from ...options import Balance, Blend, Level
 from ...work import SILENT, Progress, in_parallel
+from ..blends import BLENDS
 from ..checks import CheckPoints, conflicts_among
 from ..correction import Correction
 from ..daylight import HALVINGS, DaylightLines, trace_daylight
-from ..earthworks import Earthworks
+from ..earthworks import Earthworks, Quantities
 from ..fitted import Fitted
 from ..quantities import BlockTotals, Tally, open_tally
 from ..stage import Stage
 from ..targets import Target, notes_for
 from ..work_area import WorkArea
+from .exact_ground import doubts
+from .gridded import cells_of
+from .integrating import exact_earthworks, refinements
 from .measuring import ChangedCells, windows_over
 from .terrain import RasterTerrain
 
@@ -74,6 +78,10 @@ def correct_blocks(
     tally = open_tally(correction, progress.quiet())
     points = checks or CheckPoints(correction, progress.quiet())
     per_target = per_target or any(t.level == Level.BALANCED for t in correction.targets)
+    drawn = correction.as_drawn(progress.quiet())
+    is_as_drawn = drawn is correction
+    per_target = per_target or not (is_as_drawn and correction.formation.is_uniform)
+    tally.note(doubts(drawn))
     check_cells = terrain.grid.cell_of(points.points)
     found = points.heights.copy()
 
@@ -95,12 +103,18 @@ def correct_blocks(
 
     def stream() -> Generator[CorrectedBlock, None, None]:
         blocks = terrain.grid.whole.blocks() if windows is None else windows
-        for block, totals in in_parallel(correct, blocks, progress):
+        in_cells = Quantities()
+        for block, totals in in_parallel(correct, blocks, progress.part(0, 0.9)):
             if totals is not None:
-                tally.add(totals)
+                in_cells = in_cells.plus(totals.total)
+                tally.add(totals if is_as_drawn else totals.without_quantities())
             yield block
+        tally.in_cells = in_cells.lowered, in_cells.raised
+        the_rest = refinements if is_as_drawn else exact_earthworks
+        for pieces in the_rest(correction, progress.part(0.9, 1)):
+            tally.add_pieces(pieces, per_target)
         tally.set_residuals(points.residuals(found))
-        tally.check_balance()
+        tally.check_balance(correction.balance)
 
     return stream(), tally
 
@@ -115,6 +129,7 @@ def correct_array(
     max_correction: float | None = None,
     work_area: WorkArea | None = None,
     fill_voids: bool = False,
+    balance: Balance = Balance.EACH,
     block_size: int = BLOCK_SIZE,
     progress: Progress = SILENT,
 ) -> tuple[Floats, Tally]:
@@ -124,7 +139,7 @@ def correct_array(
     ----------
     heights
         Of the ``grid``'s shape, with NaN or a mask for nodata. They are not changed.
-    targets, blend, max_correction, work_area, fill_voids
+    targets, blend, max_correction, work_area, fill_voids, balance
         As for `Correction`.
     metric
         The ground length of a map unit, if that is not the unit of the heights.
@@ -153,6 +168,7 @@ def correct_array(
         progress.part(0, 0.3),
         work_area=work_area,
         fill_voids=fill_voids,
+        balance=balance,
     )
     windows = grid.whole.blocks(block_size)
     blocks, tally = correct_blocks(correction, windows, True, progress.part(0.3, 1))
@@ -163,7 +179,7 @@ def correct_array(
 
 
 def raster_earthworks(correction: Correction, progress: Progress = SILENT) -> Iterator[Earthworks]:
-    """The cells of a DEM that a correction changes, tile by tile."""
+    """All that a correction of a DEM moves, part by part."""
     return raster_terrain_of(correction).earthworks(correction, progress)
 
 
@@ -176,12 +192,14 @@ def daylight_lines(
     correction: Correction, progress: Progress = SILENT, halvings: int = HALVINGS
 ) -> DaylightLines:
     """The lines at which a correction meets a DEM's ground, to a cell so often halved."""
+    if not BLENDS[correction.blend].steps:  # without a blend, a point has only its cell to show
+        correction = correction.as_drawn(progress.quiet())
     return trace_daylight(correction, _triangles_at_daylight, progress, halvings)
 
 
 def _triangles_at_daylight(stage: Stage, progress: Progress) -> tuple[Floats, Mask]:
     """Triangles between the centres of cells, and which of their corners are earthworks."""
-    terrain = raster_terrain_of(stage)
+    terrain = cells_of(stage)
     grid = terrain.grid
 
     def crossed(block: Window) -> tuple[Floats, Mask]:
@@ -207,8 +225,8 @@ def _triangles_at_daylight(stage: Stage, progress: Progress) -> tuple[Floats, Ma
     return corners, is_inside
 
 
-def raster_terrain_of(correction: Correction | Stage) -> RasterTerrain:
-    """The DEM that a correction, or one of its stages, was built on."""
+def raster_terrain_of(correction: Correction) -> RasterTerrain:
+    """The DEM that a correction was built on."""
     if not isinstance(correction.terrain, RasterTerrain):
         raise InputError("The correction must be built on a RasterTerrain.")
     return correction.terrain
@@ -224,10 +242,13 @@ def _totals(
 ) -> BlockTotals:
     """What a window adds to the tally; the correction touches these of its ``cells``."""
     terrain = raster_terrain_of(correction)
-    changed = ChangedCells.among(terrain.grid, terrain.metric, window, before, cells, fitted)
-    by_target = None
+    changed = ChangedCells.among(correction, terrain.grid, window, before, cells, fitted)
     if per_target:
         by_target = changed.shared_out().by_target(len(correction.targets))
+        total = by_target.total()
+    else:
+        by_target = None
+        total = changed.quantities().total()
 
     conflicts = []
     notes = []
@@ -236,7 +257,7 @@ def _totals(
         conflicts.append(conflicts_among(stage, fit.hits, fit.ground, places))
         voids = fit.over_voids
         notes += stage.renumbered(notes_for(voids.target, _OVER_VOID, places(voids.place)))
-    return BlockTotals(changed.quantities.total(), by_target, conflicts, notes)
+    return BlockTotals(total, by_target, conflicts, notes)
 
 
 def _centres(grid: Grid, window: Window, cells: Indices, some: Indices) -> Floats:

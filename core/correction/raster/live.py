@@ -23,6 +23,7 @@ from ...options import Blend
 from ...work import SILENT, Progress
 from ..blends import BLENDS
 from ..correction import Correction
+from ..ponds import pond_capacity
 from ..quantities import Outcome, Tally
 from ..targets import Target
 from ..work_area import WorkArea
@@ -172,6 +173,14 @@ class LiveDesign:
                 ground = before[is_inside]
                 after[is_inside] += group.correction.heights(points[is_inside], ground) - ground
         return Profile(along, before, after)
+
+    def capacity(self, target: Target) -> float | None:
+        """What a target holds, if it is a pond that was built."""
+        for group in self.groups:
+            correction = group.correction
+            if correction is not None and _key(target) in group.keys:
+                return pond_capacity(correction.as_drawn(), target)
+        return None
 
     def _grown(
         self, keys: frozenset[Hashable], by_key: Mapping[Hashable, Target], progress: Progress

@@ -1,4 +1,4 @@
-"""The earthworks on a DEM: the change of each cell as it is stored, times its ground area."""
+"""The earthworks at the centres of cells or at other places: a change times a ground area."""
 
 from __future__ import annotations
 
@@ -15,10 +15,11 @@ from ...work import Progress, in_parallel
 from ..correction import Correction
 from ..earthworks import Earthworks, Quantities
 from ..fitted import Fitted
+from ..formation import Cover, Formation
 
 
 class ChangedCells(NamedTuple):
-    """The cells of a window whose heights change.
+    """The cells of a window that a correction changes or holds.
 
     Attributes
     ----------
@@ -26,6 +27,8 @@ class ChangedCells(NamedTuple):
         By flat index.
     fitted, rows
         The correction of all the cells that it touches, and which of those these are.
+    area, rise
+        Of each on the ground, and its change as it is stored.
     """
 
     grid: Grid
@@ -33,13 +36,23 @@ class ChangedCells(NamedTuple):
     cells: Indices
     fitted: Fitted
     rows: Indices
-    quantities: Quantities
+    area: Floats
+    rise: Floats
+    formation: Formation
+
+    @classmethod
+    def in_window(
+        cls, correction: Correction, grid: Grid, window: Window, ground: Floats
+    ) -> ChangedCells | None:
+        """Those of a window with this ``ground``, if the correction touches it."""
+        touched = correction.on_window(grid, window, ground)
+        return None if touched is None else cls.among(correction, grid, window, ground, *touched)
 
     @classmethod
     def among(
         cls,
+        correction: Correction,
         grid: Grid,
-        metric: Metric,
         window: Window,
         ground: Floats,
         cells: Indices,
@@ -48,28 +61,51 @@ class ChangedCells(NamedTuple):
         """Of the ``cells`` that a correction touches, in a window with this ``ground``."""
         stored = fitted.heights.astype(ground.dtype)
         rise = stored.astype(float) - ground.ravel()[cells]
-        is_changed = np.abs(rise) > 0
-        rise = rise[is_changed]
-        area = cell_areas(grid, metric, window, cells[is_changed])
-        quantities = Quantities.of_depths(area, cut=(-rise).clip(0), fill=rise.clip(0))
-        return cls(grid, window, cells[is_changed], fitted, np.flatnonzero(is_changed), quantities)
+        rows = _counted(fitted, rise)
+        area = cell_areas(grid, correction.terrain.metric, window, cells[rows])
+        return cls(grid, window, cells[rows], fitted, rows, area, rise[rows], correction.formation)
 
     def shared_out(self) -> Earthworks:
         """With the target that each counts to, which takes a search for those in the blend."""
         points = self.grid.centres_of(self.window, self.cells)
-        return Earthworks(points, self.fitted.targets(self.rows, points), self.quantities)
+        target = self.fitted.targets(self.rows, points)
+        return Earthworks(points, target, self.quantities(target))
+
+    def quantities(self, target: Indices | int = 0) -> Quantities:
+        """Those of each; ``target`` may be left out if the formation is uniform."""
+        return self.formation.quantities(self.area, self.rise, self.cover(), target)
+
+    def cover(self) -> Cover:
+        """What lies on top of each."""
+        return self.formation.cover(self.fitted).where(self.rows)
+
+
+def pieces_at(correction: Correction, points: Floats, area: Floats) -> Earthworks:
+    """The earthworks at places that each stand for an area."""
+    ground = correction.terrain.heights(points)
+    fitted = correction.at_points(points, ground)
+    rise = fitted.heights - ground
+    rows = _counted(fitted, rise)
+    target = fitted.targets(rows, points[rows])
+    cover = correction.formation.cover(fitted).where(rows)
+    quantities = correction.formation.quantities(area[rows], rise[rows], cover, target)
+    return Earthworks(points[rows], target, quantities)
+
+
+def _counted(fitted: Fitted, rise: Floats) -> Indices:
+    """The places with ground that change, or that a target holds where they are."""
+    counts = rise != 0
+    for _, places, fit in fitted.steps:
+        counts[places] |= fit.owner >= 0
+    return np.flatnonzero(counts & np.isfinite(rise))
 
 
 def earthworks_on(dem: Raster, correction: Correction, progress: Progress) -> Iterator[Earthworks]:
     """The cells of a DEM that a correction changes, tile by tile."""
-    metric = correction.terrain.metric
 
     def measure(window: Window) -> Earthworks | None:
-        ground = dem.read(window)
-        touched = correction.on_window(dem.grid, window, ground)
-        if touched is None:
-            return None
-        return ChangedCells.among(dem.grid, metric, window, ground, *touched).shared_out()
+        changed = ChangedCells.in_window(correction, dem.grid, window, dem.read(window))
+        return None if changed is None else changed.shared_out()
 
     return filter(None, in_parallel(measure, windows_over(dem.grid, *correction.boxes), progress))
 

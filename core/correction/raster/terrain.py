@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...arrays import Floats, Indices, Mask, as_heights, bounds, dot, least_per_group, norm
+from ...arrays import Floats, Indices, Mask, dot, least_per_group, norm
 from ...geometry.chains import Chains
 from ...geometry.triangles import Triangles, inradii
 from ...grid import TILE_SIZE, Grid, Window
 from ...metric import PLAIN, Metric
 from ...raster import Raster
-from ...tiles import TileStore
 from ...transfer import sample_raster
 from ...work import SILENT, Progress, in_parallel
 from ..correction import Correction
@@ -22,17 +21,19 @@ from ..design.index import TargetIndex
 from ..design.sampling import Samples
 from ..earthworks import Earthworks
 from ..stage import Stage
-from ..terrain import Readings, Terrain
+from ..terrain import Readings
 from .cells import crossed_cells
-from .measuring import cell_areas, earthworks_on
+from .exact_ground import on_exact_ground
+from .gridded import KEPT_OF_A_VIEW, Gridded
+from .integrating import exact_earthworks
+from .measuring import cell_areas
 
-_MOST_SLOPE_CELLS = 100_000_000
-_KEPT_OF_A_STAGE = 64_000_000  # bytes
+_MOST_PARTS = 30
 _AROUND = np.indices((5, 5)).reshape(2, -1).T - 2.0
 _HOLDS_A_CENTRE = 0.71  # cells: any circle of this radius does
 
 
-class RasterTerrain(Terrain):
+class RasterTerrain(Gridded):
     """A DEM of any size.
 
     Parameters
@@ -52,9 +53,6 @@ class RasterTerrain(Terrain):
         The ground, for reading what will be needed again.
     """
 
-    snap = 0.0
-    has_voids = True
-
     def __init__(
         self,
         grid: Grid,
@@ -62,19 +60,7 @@ class RasterTerrain(Terrain):
         metric: Metric = PLAIN,
         kept_bytes: int = 0,
     ) -> None:
-        store = TileStore(grid, lambda window: as_heights(read(window)), kept_bytes)
-        self.grid = grid
-        self.metric = metric
-        self.read = store.read
-        self.raster = Raster(grid, store.read_ahead)
-        self.corners = grid.corners(grid.whole)
-        self.box = bounds(self.corners)
-        sides = norm(grid.axes * metric.scale(self.corners.mean(axis=0)))
-        self.resolution = float(sides.min())
-        self.cell_size = self.resolution * (1 - 1e-6)
-        if not metric.is_uniform:  # rounded down, so that cropping the DEM does not change it
-            self.resolution = 2 ** (math.floor(2 * math.log2(self.resolution)) / 2)
-        self.cell_diagonal = float(norm(grid.axes * metric.scale(self.corners).max(axis=0)).sum())
+        super().__init__(grid, read, metric, kept_bytes)
 
     @classmethod
     def from_array(cls, heights: ArrayLike, grid: Grid, metric: Metric = PLAIN) -> RasterTerrain:
@@ -101,7 +87,14 @@ class RasterTerrain(Terrain):
         return np.where(weight.any(axis=1), plane[:, 0, 0], np.nan)
 
     def earthworks(self, correction: Correction, progress: Progress) -> Iterator[Earthworks]:
-        return earthworks_on(self.raster, correction, progress)
+        return exact_earthworks(correction, progress)
+
+    def as_drawn(self, correction: Correction, progress: Progress) -> Correction:
+        return on_exact_ground(correction, progress)
+
+    def in_detail(self) -> RasterTerrain:
+        parts = self.parts_for_detail
+        return self if parts == 1 else self.resampled(self.grid.divided(min(parts, _MOST_PARTS)))
 
     def after(self, stage: Stage) -> RasterTerrain:
         """The DEM that a run of that stage alone would write."""
@@ -109,10 +102,11 @@ class RasterTerrain(Terrain):
         def read(window: Window) -> Floats:
             return stage.window_after(self.grid, window, self.raster.read(window))
 
-        return RasterTerrain(self.grid, read, self.metric, _KEPT_OF_A_STAGE)
+        return RasterTerrain(self.grid, read, self.metric, KEPT_OF_A_VIEW)
 
-    def covers(self, points: Floats) -> Mask:
-        return self.grid.covers(points)
+    def resampled(self, grid: Grid) -> RasterTerrain:
+        """The bilinear ground on other cells, worked out as they are read."""
+        return _Resampled(self, grid)
 
     def place(self, points: Floats) -> Floats:
         return self.grid.to_map(self.grid.cell_of(points))
@@ -161,5 +155,13 @@ class RasterTerrain(Terrain):
 
         return in_parallel(read, self.grid.blocks_touching(*index.boxes[:2], TILE_SIZE), progress)
 
-    def lattices(self, typical_reach: float) -> Iterator[tuple[Raster, int]]:
-        yield self.raster, _MOST_SLOPE_CELLS
+
+class _Resampled(RasterTerrain):
+    """Between its centres it asks the DEM itself, as interpolating twice would smooth it."""
+
+    def __init__(self, dem: RasterTerrain, grid: Grid) -> None:
+        super().__init__(grid, partial(dem.at_centres, grid), dem.metric, KEPT_OF_A_VIEW)
+        self._dem = dem
+
+    def heights(self, points: Floats, progress: Progress = SILENT) -> Floats:
+        return self._dem.heights(points, progress)

@@ -49,6 +49,12 @@ class SideSlopes(Blender):
             amount[members] = band.at_points(points[members], ground[members])
         return amount
 
+    def level_reach(self) -> Floats:
+        design = self.design
+        rise = design.edges.correction
+        run = np.where(rise > 0, design.at_edges("fill_slope"), design.at_edges("cut_slope"))
+        return np.minimum(np.abs(rise) * run, design.at_edges("max_reach"))
+
     def target_at(self, points: Floats) -> Indices:
         """The target whose face is at each point, or else the one with the nearest edge."""
         target = np.full(len(points), -1)

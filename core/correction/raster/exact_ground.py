@@ -1,0 +1,171 @@
+"""Builds a design again as it was drawn, where a DEM's cells would distort it.
+
+On cells, a thin line is drawn a cell wide, and edges are followed only once in each cell. That is
+right for the DEM that is written, and wrong for the quantities. So those are taken from the same
+targets at the same levels, on the bilinear ground, followed about every metre, or for hills as
+closely as they need.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...arrays import Floats, Indices, Mask, marked
+from ...geometry.chains import Chains
+from ...geometry.triangles import Triangles
+from ...grid import Grid, Window
+from ...options import Kind
+from ...work import SILENT, Progress, in_chunks
+from ..blends import BLENDS
+from ..correction import Correction
+from ..design import redrawn
+from ..design.index import TargetIndex
+from ..design.sampling import Samples, follow
+from ..stage import Stage
+from ..targets import Note, notes_for
+from ..terrain import Readings
+from .coarseness import Sizes, sag_of_hills
+from .gridded import KEPT_OF_A_VIEW, Gridded, cells_of
+
+#: A large design is followed less closely. It needs no more, as its errors cancel.
+_MOST_CELLS, _MOST_SAMPLES = 400_000, 100_000
+_SPARE = 3  # boxes around slopes hold up to about so many times their cells
+_MOST_FOR_HILLS = 4  # the further parts that low hills get
+_SAG, _DOUBTFUL_SAG = 0.008, 0.03
+_SAGGING = (
+    "its hills are too low to follow closely in a design this large, so its volumes may be some "
+    "per cent too small; correct fewer targets at a time, or set a smaller PIXEL_SIZE"
+)
+
+
+class ExactGround(Gridded):
+    """A DEM's bilinear surface, on which targets act where they are drawn.
+
+    Its cells, so many ``parts`` to the DEM's each way, only guide the slopes and the sums.
+    ``under`` is the stage that has been built on it last, if any.
+    """
+
+    def __init__(self, dem: Gridded, parts: int, under: Stage | None = None) -> None:
+        super().__init__(dem.grid.divided(parts), self._read, dem.metric, KEPT_OF_A_VIEW)
+        self._dem = dem
+        self._parts = parts
+        self._under = under
+        self.cell_size = dem.cell_size
+        # Hills differ a little from one resolution to the next, but hardly once it is halved.
+        self.resolution = 2.0 ** math.floor(math.log2(self.resolution) + 1e-3)
+        self.snap = 1e-6 * self.grid.cell_area**0.5
+
+    def _read(self, window: Window) -> Floats:
+        if self._under is not None:
+            ground = cells_of(self._under).raster.read(window)
+            return self._under.window_after(self.grid, window, ground)
+        if self._parts == 1:
+            return self._dem.raster.read(window).astype(float)
+        return self._dem.at_centres(self.grid, window)
+
+    def heights(self, points: Floats, progress: Progress = SILENT) -> Floats:
+        under = self._under
+        if under is None:
+            return self._dem.heights(points, progress)
+
+        def built(rows: Floats) -> Floats:
+            return under.at_points(rows[:, :2], rows[:, 2]).heights
+
+        rows = np.column_stack([points, under.terrain.heights(points, progress)])
+        return in_chunks(built, rows, 16_384, progress)
+
+    def heights_outside(self, outline: Floats, area: Triangles) -> Floats:
+        return self.heights(outline)
+
+    def after(self, stage: Stage) -> ExactGround:
+        return ExactGround(self._dem, self._parts, stage)
+
+    def place(self, points: Floats) -> Floats:
+        return points
+
+    def is_too_thin(self, width: Floats, scale: Floats) -> Mask:
+        return width == 0
+
+    def trace(self, lines: Chains, scale: Floats) -> Samples:
+        return follow(lines, lines.vertex_owner, scale, self, bound_areas=False)
+
+    def would_miss(self, facets: Floats, group: Indices) -> Indices:
+        return np.empty(0, np.int64)
+
+    def grid_for(self, surface: Grid) -> Grid | None:
+        window = surface.clip(surface.window_over(*self.box), margin=1)
+        return surface.crop(window) if window.height and window.width else None
+
+    def readings(self, index: TargetIndex, progress: Progress) -> Iterator[Readings]:
+        return self._dem.readings(index, progress)
+
+
+def on_exact_ground(correction: Correction, progress: Progress) -> Correction:
+    """A correction of a DEM as it was drawn; itself, if the cells do it no harm."""
+    dem = cells_of(correction)
+    has_steps = BLENDS[correction.blend].steps
+    if has_steps and not any(target.has_area for target in correction.targets):
+        return correction
+    parts = _parts(correction)
+    is_fine = parts == 1 and dem.parts_for_detail == 1
+    if is_fine and not any(_is_distorted(stage, has_steps) for stage in correction.stages):
+        return correction
+    ground = ExactGround(dem, parts)
+    stages = []
+    for stage in correction.stages:
+        design = redrawn(stage.design, ground, progress.quiet())
+        stages.append(Stage(design, stage.first, correction.blend, progress.quiet()))
+        ground = ground.after(stages[-1])
+    return correction.with_stages(stages)
+
+
+def _parts(correction: Correction) -> int:
+    """Into how many the side of a cell is divided."""
+    dem = cells_of(correction)
+    by_edges = _MOST_SAMPLES // max(1, sum(len(stage.design.edges) for stage in correction.stages))
+    has_hills = BLENDS[correction.blend].fades
+    if by_edges <= 1 or (dem.parts_for_detail == 1 and not has_hills):
+        return 1
+    sizes = [Sizes.of(stage) for stage in correction.stages]
+    cells = max(1, sum(own.area.sum() for own in sizes) / dem.resolution**2)
+    if not has_hills:
+        # Slopes may run much further than they would on level ground.
+        boxes = [stage.blender.high - stage.blender.low for stage in correction.stages]
+        cells = max(cells, np.vstack(boxes).prod(axis=1).sum() / dem.grid.cell_area / _SPARE)
+        return int(min(dem.parts_for_detail, by_edges, np.sqrt(_MOST_CELLS / cells))) or 1
+
+    # Hills spread far, but need only as many cells as show the lowest of them.
+    most = min(_MOST_FOR_HILLS * dem.parts_for_detail, by_edges, np.sqrt(_MOST_CELLS / cells))
+    parts = 1
+    while 2 * parts <= most and _greatest_sag(correction, sizes, dem.resolution / parts) > _SAG:
+        parts *= 2
+    return parts
+
+
+def _greatest_sag(correction: Correction, sizes: list[Sizes], spacing: float) -> float:
+    return max(sag_of_hills(*pair, spacing).max() for pair in zip(correction.stages, sizes))
+
+
+def doubts(correction: Correction) -> list[Note]:
+    """Name the targets whose low hills could not be followed, in a large design as it is drawn."""
+    notes: list[Note] = []
+    finest = 2 / _MOST_FOR_HILLS / correction.terrain.metric.unit.metres
+    if BLENDS[correction.blend].fades and correction.terrain.resolution >= finest:
+        for stage in correction.stages:
+            sag = sag_of_hills(stage, Sizes.of(stage), stage.terrain.resolution)
+            notes += stage.renumbered(notes_for(np.flatnonzero(sag > _DOUBTFUL_SAG), _SAGGING))
+    return notes
+
+
+def _is_distorted(stage: Stage, has_steps: bool) -> bool:
+    """Whether any target has been moved or widened to fit the cells."""
+    layout = stage.design.layout
+    is_traced = stage.design.index.is_traced & layout.is_present
+    counts = layout.setting("has_area") if has_steps else layout.kind != Kind.POINT
+    is_raster = marked(np.array([*layout.rasters], np.int64), len(layout))
+    if is_raster.any():  # its slopes start from the last centres, and not from its edge
+        is_raster &= ~Sizes.of(stage).is_vast(stage.terrain.resolution)
+    return bool((is_traced & counts | is_raster).any())

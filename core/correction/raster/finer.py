@@ -1,0 +1,78 @@
+"""Chooses cells that are finer than a DEM's, so that a design shows on them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...arrays import Floats, bounds, norm
+from ...errors import InputError
+from ...geometry.rings import signed_area
+from ...grid import CELL_TOLERANCE, Grid, Window, check_size
+from ...metric import Metric
+from ...options import Kind
+from ...units import round_step
+from ..correction import Correction
+from ..targets import Target
+from .gridded import Gridded, cells_of
+
+_FEWEST_ACROSS, _AMPLE_ACROSS = 2, 20  # cells across a target
+_FINEST, _FINE = 0.25, 1.0  # metres
+_MOST_CELLS = 25_000_000  # over a whole site
+
+
+def finer_grid(dem: Grid, size: float, extent: tuple[Floats, Floats] | None = None) -> Grid:
+    """Square cells over a DEM. One starts at the upper left of the extent, or else of the DEM."""
+    shortest = float(norm(dem.axes).min())
+    if not 0 < size <= float(norm(dem.axes).max()) * (1 + CELL_TOLERANCE):
+        raise InputError(
+            f"The pixel size must be above 0, and no larger than the DEM's, {shortest:g} map "
+            f"units; it is {size:g}. Give a smaller one, or leave PIXEL_SIZE empty."
+        )
+    own = dem.box(dem.whole)
+    (west, _), (_, north) = extent or own
+    low, high = bounds(np.vstack([*own, *(extent or own)]))
+    west -= size * np.ceil((west - low[0]) / size - CELL_TOLERANCE)
+    north += size * np.ceil((high[1] - north) / size - CELL_TOLERANCE)
+    sides = np.ceil(np.array([north - low[1], high[0] - west]) / size - CELL_TOLERANCE)
+    check_size(sides[0], sides[1], limit=2**60)  # only the cells of the site are ever worked out
+    return Grid((float(west), size, 0.0, float(north), 0.0, -size), int(sides[0]), int(sides[1]))
+
+
+def site_window(correction: Correction) -> Window:
+    """The cells that a correction may change, and a margin."""
+    grid = cells_of(correction).grid
+    site = grid.clip(grid.window_over(*bounds(np.vstack(correction.boxes))))
+    return grid.clip(site, margin=10 + max(site.shape) // 10)
+
+
+def pixel_size_for(dem: Gridded, targets: Sequence[Target]) -> float | None:
+    """A size, in map units, that shows the narrowest target; None if the DEM's own will do."""
+    drawn = [target for target in targets if target.parts]
+    if not drawn:
+        return None
+    metre = 1 / dem.metric.unit.metres
+    narrowest = min(_width(target, dem.metric) or _FEWEST_ACROSS * metre for target in drawn)
+    wanted = min(narrowest / _FEWEST_ACROSS, max(_FINE * metre, narrowest / _AMPLE_ACROSS))
+    parts = dem.cell_size / max(wanted, _FINEST * metre)
+    if parts <= 1.25:  # so little would be gained
+        return None
+
+    side = float(norm(dem.grid.axes).min())
+    vertices = np.vstack([part[0] for target in drawn for part in target.parts])[:, :2]
+    cells = (np.ptp(vertices.clip(*dem.box), axis=0) / side + 1).prod()
+    parts = min(round_step(parts), int(np.sqrt(_MOST_CELLS / cells)))
+    return side / parts if parts > 1 else None
+
+
+def _width(target: Target, metric: Metric) -> float:
+    """On the ground. For a polygon it is 4 × area ÷ perimeter, which is a square's side."""
+    section = target.cross_section
+    if section is not None:
+        return float(np.ptp(section.offsets))
+    if target.kind != Kind.POLYGON:
+        return target.width if target.kind == Kind.LINE else 0.0
+    ring = target.parts[0][0][:, :2] * metric.scale(target.parts[0][0][0, :2])
+    perimeter = norm(ring - np.roll(ring, 1, axis=0)).sum()
+    return float(4 * abs(signed_area(ring)) / perimeter) if perimeter else 0.0
