@@ -16,7 +16,7 @@ from qgis.core import QgsCoordinateTransformContext, QgsProperty, QgsVectorLayer
 
 from ..core.correction import WorkArea
 from ..core.errors import InputError
-from ..core.options import SETTINGS, Blend, Choice, Kind, Overlaps, Setting
+from ..core.options import SETTINGS, Blend, Choice, Kind, Setting
 from ..core.units import Unit, unit_named
 from ..core.work import Progress
 from .boundaries import read_boundary
@@ -177,12 +177,12 @@ def read_design(
     transforms: QgsCoordinateTransformContext,
     site: Site,
     progress: Progress,
-    overlaps: Overlaps = Overlaps.REPLACE,
+    if_empty: Mapping[str, float] | None = None,
     goes_by_title: bool = False,
 ) -> None:
     """Add the targets of a design's layers, each with its own settings, to those ``found``.
 
-    ``overlaps`` is for the targets that do not say, as in a design of version 1.
+    ``if_empty`` has some settings, by field, for the targets that leave them empty.
     ``goes_by_title`` is as for `TargetLayer`.
     """
     layers = [
@@ -200,9 +200,9 @@ def read_design(
         if source.featureCount()
     ]
     values = {setting: QgsProperty.fromField(setting.field) for setting in SETTINGS}
-    if overlaps != Overlaps.REPLACE:
-        setting = next(setting for setting in SETTINGS if setting.field == "overlaps")
-        values[setting] = QgsProperty.fromExpression(f'coalesce("overlaps", {int(overlaps)})')
+    for setting in SETTINGS:
+        if value := (if_empty or {}).get(setting.field):
+            values[setting] = QgsProperty.fromExpression(f'coalesce("{setting.field}", {value})')
     read_targets(found, layers, values, True, site, progress)
 
 

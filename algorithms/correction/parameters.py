@@ -77,7 +77,8 @@ def targets() -> list[Any]:
                 "DESIGN",
                 "Drawn design",
                 "The GeoPackage that the panel draws into. Its targets bring their own settings, "
-                "its boundary is the work area, and its blend is used unless one is given.",
+                "and take the overlaps, topsoil and pavement from here only where they have none. "
+                "Its boundary is the work area, and its blend is used unless one is given.",
                 "GeoPackage (*.gpkg)",
                 optional=True,
             ),

@@ -9,7 +9,7 @@ from qgis.core import QgsProcessingFeatureSource, QgsProcessingParameters
 
 from ...core.correction import Target, WorkArea
 from ...core.errors import InputError
-from ...core.options import SETTINGS, Blend, Choice, Kind, Overlaps, Setting
+from ...core.options import SETTINGS, Blend, Choice, Kind, Setting
 from ...layers import design_file, targets
 from ...layers.boundaries import read_boundary
 from ...layers.bulk import LayerFile
@@ -64,9 +64,18 @@ def _with_design(run: Run, site: Site, brief: Brief) -> Brief:
     transforms = run.context.transformContext()
     drawn = design_file.open_design(path)
     sources = {kind: snapshot(layer) for kind, layer in drawn.items()}
-    overlaps = Overlaps(run.choice("OVERLAPS"))
+    if_empty = {
+        "overlaps": run.choice("OVERLAPS"),
+        "topsoil": run.number("TOPSOIL"),
+        "pavement": run.number("PAVEMENT"),
+    }
+    if run.has("CUT_TO_FILL") and run.number("CUT_TO_FILL") != 1:
+        run.progress.warn(
+            f"The targets of “{path.name}” keep their own cut-to-fill factors, and do not use "
+            "CUT_TO_FILL; set it for them in the panel."
+        )
     design_file.read_design(
-        brief.found, sources, transforms, site, progress, overlaps, goes_by_title=True
+        brief.found, sources, transforms, site, progress, if_empty, goes_by_title=True
     )
     boundary = design_file.open_boundary(path)
     work_area = design_file.read_work_area(snapshot(boundary), transforms, site, progress)

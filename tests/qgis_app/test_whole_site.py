@@ -107,6 +107,12 @@ def test_another_blend_is_warned_of_and_a_second_work_area_refused(flat, design)
     )
 
 
+def test_a_design_without_depths_takes_those_of_the_run(flat, design):
+    result = run("correctterrain", INPUT=flat, DESIGN=design, TOPSOIL=0.25, CUT_TO_FILL=0.9)
+    assert pytest.approx(0.25 * result.DISTURBED_AREA) == result.TOPSOIL_VOLUME
+    assert result.DISTURBED_AREA > 2400 and "do not use CUT_TO_FILL" in result.warnings
+
+
 def yard_and_pond():
     rows = [
         (polygon(square(20, 20, 60)), 51, None, None),
