@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -38,8 +38,10 @@ class Verdict(NamedTuple):
     change: Floats
 
 
-def try_design(dem: RasterTerrain, seed: int, side: int) -> Iterator[Verdict]:
-    """Draw one design on a random square of ``side`` cells, and check it in every blend."""
+def try_design(
+    dem: RasterTerrain, seed: int, side: int, blends: Iterable[Blend] = Blend
+) -> Iterator[Verdict]:
+    """Draw one design on a random square of ``side`` cells, and check it in each blend."""
     rng, grid = np.random.default_rng(seed), dem.grid
     height, width = min(side, grid.height), min(side, grid.width)
     while True:
@@ -56,7 +58,7 @@ def try_design(dem: RasterTerrain, seed: int, side: int) -> Iterator[Verdict]:
     terrain = RasterTerrain.from_array(ground, grid.crop(window), dem.metric)
     design = DESIGNS[seed % len(DESIGNS)]
     targets = design(Site(terrain, rng))
-    for blend in Blend:
+    for blend in blends:
         try:
             run = Run(terrain, targets, blend)
         except InputError:  # wholly in a void, which is rightly refused

@@ -44,7 +44,7 @@ def result(blend, seed):
         Target.point(*drawn((65, 100))[0]),
     ]
     out, tally = correct_array(ground, grid, targets, blend, metric=Metric(1 + seed / 4))
-    return np.append(out.ravel()[::23], (tally.cut, tally.fill))
+    return np.append(out.ravel()[::23], tally.in_cells)
 
 
 if __name__ == "__main__":

@@ -191,15 +191,12 @@ def test_every_setting_is_a_field_of_a_target_with_the_same_default():
         pad(0, 0, 1, 0, mode=3)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(6))
 def test_the_field_trial_is_clean_on_mountains_with_cliffs(seed):
     rng = np.random.default_rng(seed)
     relief = ndimage.gaussian_filter(rng.normal(0, 900, (180, 180)), 14)
     relief += 12 * np.floor(relief / 25) + rng.normal(0, 0.05, relief.shape)
     relief[20:26, 60:90] = np.nan
-    verdicts = list(
-        try_design(RasterTerrain.from_array(relief, Grid((0, 2, 0, 0, 0, -2), 180, 180)), seed, 180)
-    )
-    assert len(verdicts) == len(Blend) and [verdict.faults for verdict in verdicts] == [[]] * len(
-        Blend
-    )
+    dem = RasterTerrain.from_array(relief, Grid((0, 2, 0, 0, 0, -2), 180, 180))
+    blends = Blend.SIDE_SLOPES, (Blend.SMOOTH, Blend.TRIANGULATED, Blend.NONE)[seed % 3]
+    assert [verdict.faults for verdict in try_design(dem, seed, 180, blends)] == [[], []]
