@@ -56,7 +56,7 @@ def test_a_pad_and_a_road_need_no_heights(tmp_path):
         "&lt;i&gt;Lane",
     ):
         assert words in html
-    assert f">{fill[1]:,.0f}<" in html and "<i>" not in html and "http" not in html
+    assert f'"number">{int(fill[1])}.' in html and "<i>" not in html and "http" not in html
     assert [scale_bar_length(width) for width in (40, 99, 250)] == [10, 20, 50]
 
 

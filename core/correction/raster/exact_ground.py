@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -49,7 +50,9 @@ class ExactGround(Gridded):
     """
 
     def __init__(self, dem: Gridded, parts: int, under: Stage | None = None) -> None:
-        super().__init__(dem.grid.divided(parts), self._read, dem.metric, KEPT_OF_A_VIEW)
+        grid = dem.grid.divided(parts)
+        # Not a method: a circle of references would keep the DEM's file open after a run.
+        super().__init__(grid, partial(_read, dem, grid, under), dem.metric, KEPT_OF_A_VIEW)
         self._dem = dem
         self._parts = parts
         self._under = under
@@ -57,14 +60,6 @@ class ExactGround(Gridded):
         # Hills differ a little from one resolution to the next, but hardly once it is halved.
         self.resolution = 2.0 ** math.floor(math.log2(self.resolution) + 1e-3)
         self.snap = 1e-6 * self.grid.cell_area**0.5
-
-    def _read(self, window: Window) -> Floats:
-        if self._under is not None:
-            ground = cells_of(self._under).raster.read(window)
-            return self._under.window_after(self.grid, window, ground)
-        if self._parts == 1:
-            return self._dem.raster.read(window).astype(float)
-        return self._dem.at_centres(self.grid, window)
 
     def heights(self, points: Floats, progress: Progress = SILENT) -> Floats:
         under = self._under
@@ -101,6 +96,14 @@ class ExactGround(Gridded):
 
     def readings(self, index: TargetIndex, progress: Progress) -> Iterator[Readings]:
         return self._dem.readings(index, progress)
+
+
+def _read(dem: Gridded, grid: Grid, under: Stage | None, window: Window) -> Floats:
+    if under is not None:
+        return under.window_after(grid, window, cells_of(under).raster.read(window))
+    if grid == dem.grid:
+        return dem.raster.read(window).astype(float)
+    return dem.at_centres(grid, window)
 
 
 def on_exact_ground(correction: Correction, progress: Progress) -> Correction:
