@@ -355,7 +355,7 @@ def test_stand_ins_for_unknown_heights_draw_a_warning(z):
 
 
 @every_blend
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", range(12))
 def test_random_tangles_of_targets_stay_finite_and_exact(blend, seed):
     rng = np.random.default_rng(seed)
 

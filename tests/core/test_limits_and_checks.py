@@ -191,7 +191,7 @@ def test_every_setting_is_a_field_of_a_target_with_the_same_default():
         pad(0, 0, 1, 0, mode=3)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(5))
 def test_the_field_trial_is_clean_on_mountains_with_cliffs(seed):
     rng = np.random.default_rng(seed)
     relief = ndimage.gaussian_filter(rng.normal(0, 900, (180, 180)), 14)

@@ -40,7 +40,10 @@ def test_pads_on_the_volcano_move_only_their_own_ground(data, place, moved):
     result = run(
         "correctterrain", INPUT=data("vulcano_5m.tif"), POLYGONS=pad, POLYGONS_LEVEL=1, METHOD=2
     )
-    assert pytest.approx(moved, rel=0.03) == result.CUT_VOLUME + result.FILL_VOLUME
+    in_cells = 25 * np.nansum(np.abs(read_raster(result.OUTPUT).values - dem.values))
+    assert pytest.approx(moved, rel=0.03) == in_cells
+    # Its edges run through centres, so on the cells it is 45 m wide.
+    assert (40 / 45) ** 3 < (result.CUT_VOLUME + result.FILL_VOLUME) / in_cells < 1
 
 
 def landxml_triangles(path):
@@ -120,8 +123,7 @@ def test_a_design_surface_of_any_kind(tmp_path, terrain, name, kind):
         METHOD=2,
         **{"TOLERANCE": 0.1} if name == "correctmesh" else {},
     )
-    # On cells, a raster's slopes start from the centres of its outermost ones.
-    side = 39 if name == "correctterrain" and kind != "mesh" else 40
+    side = 40
     assert pytest.approx(2 * side**2 + 24 * side + 24 * np.pi, rel=0.01) == result.FILL_VOLUME, (
         result.log
     )

@@ -17,6 +17,7 @@ import numpy as np
 
 from ...arrays import Floats, Indices, Mask, marked, norm, ratio
 from ...grid import Grid
+from ...options import Kind
 from ..blends import BlendTraits
 from ..stage import Stage
 from .gridded import cells_of
@@ -89,6 +90,8 @@ def divisions_needed(stage: Stage, sizes: Sizes, traits: BlendTraits) -> Indices
     surface = layout.facets.surface
     is_facet = np.bincount(surface)[surface] > _MOST_LOTS
     is_needed &= design.screening.is_applied & ~is_vast & ~is_facet
+    # A design surface that covers all the ground has no edge to be out at.
+    is_needed &= (layout.kind != Kind.SURFACE) | marked(design.edges.target, len(layout))
     if traits.steps:
         is_needed &= has_area  # the others count as the cells that they hold
 

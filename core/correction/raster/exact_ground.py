@@ -169,6 +169,7 @@ def _is_distorted(stage: Stage, has_steps: bool) -> bool:
     is_traced = stage.design.index.is_traced & layout.is_present
     counts = layout.setting("has_area") if has_steps else layout.kind != Kind.POINT
     is_raster = marked(np.array([*layout.rasters], np.int64), len(layout))
+    is_raster &= marked(stage.design.edges.target, len(layout))
     if is_raster.any():  # its slopes start from the last centres, and not from its edge
         is_raster &= ~Sizes.of(stage).is_vast(stage.terrain.resolution)
     return bool((is_traced & counts | is_raster).any())

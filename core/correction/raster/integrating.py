@@ -24,7 +24,7 @@ from .gridded import cells_of
 from .measuring import ChangedCells, cell_areas, earthworks_on, pieces_at
 
 _TILE = 96  # cells along the side of the squares that are measured again
-_MOST_PLACES, _BATCH = 4_000_000, 30_000
+_MOST_PLACES, _BATCH = 1_000_000, 30_000
 _SEARCHED = 3  # times a slope's reach on level ground
 #: The shift of a cell's places for each column and row. Being irrational, no edge keeps in step.
 _SHIFTS = np.sqrt([(2, 3), (7, 5)]) / (1, 2) % 1
