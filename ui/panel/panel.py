@@ -195,9 +195,8 @@ class Panel(QgsDockWidget):
         layout = QVBoxLayout(self.widget())
         layout.addLayout(top)
         layout.addWidget(scroll, 1)
-        for widget in (self.section, self.totals, self.details):
-            layout.addWidget(widget)
-        for widget in (self.troubles, self.message, self.news):
+        layout.addWidget(self.section)
+        for widget in (self.totals, self.details, self.troubles, self.message, self.news):
             layout.addWidget(widget)
         layout.addLayout(buttons)
 
