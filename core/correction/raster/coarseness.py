@@ -28,7 +28,7 @@ _SCATTER, _BIAS, _AIM = 0.003, 0.004, 0.0015
 #: An edge of length L scatters an area by this much of √(L·h³), where h is the side of a cell.
 _PER_EDGE = 0.3
 _MOST_DIVISIONS, _MOST_FOR_HILLS = 12, 3  # a hill is slow to work out away from the centres
-_MOST_SAG = 0.03
+_MOST_SAG, _MOST_SAGGING = 0.03, 10_000  # a share of a volume, and edge samples
 _MOST_LOTS = 200  # a surface of more polygons is a design surface, whose facets are not priced
 #: The directions, as (column, row), that are square to the columns, the rows and other lines
 #: of centres.
@@ -83,6 +83,8 @@ def divisions_needed(stage: Stage, sizes: Sizes, traits: BlendTraits) -> Indices
     is_needed[[*layout.rasters]] = True
     if traits.fades:  # a hill has no bends, so the centres will do wherever they show it
         is_needed &= sag_of_hills(stage, sizes, side) > _MOST_SAG
+        # Very many would take minutes; `doubts` names them instead.
+        is_needed &= is_needed[design.edges.target].sum() <= _MOST_SAGGING
     else:
         is_needed |= _is_biased(stage, sizes, toes)
     is_needed |= has_step

@@ -37,8 +37,8 @@ _SPARE = 3  # boxes around slopes hold up to about so many times their cells
 _MOST_FOR_HILLS = 4  # the further parts that low hills get
 _SAG, _DOUBTFUL_SAG = 0.008, 0.03
 _SAGGING = (
-    "its hills are too low to follow closely in a design this large, so its volumes may be some "
-    "per cent too small; correct fewer targets at a time, or set a smaller PIXEL_SIZE"
+    "its hills are too low to follow closely in a design this large, so its volumes may be well "
+    "out; correct fewer targets at a time, or set a smaller PIXEL_SIZE"
 )
 
 
