@@ -10,11 +10,13 @@ import numpy as np
 from ..arrays import Floats, Indices, Mask, marked
 from ..grid import Grid, Window
 from ..options import Blend, Mode
-from ..work import Progress
+from ..work import Progress, in_chunks
 from .blends import BLENDS, NoBlend
 from .design import Design, Hits
 from .limits import Limits
 from .targets import HEIGHT_TOLERANCE, Note
+
+_BATCH = 16_384
 
 
 class StageFit(NamedTuple):
@@ -93,6 +95,15 @@ class Stage:
             None if work_area is None else work_area.on_window(grid, window).ravel()[cells],
             lambda some: grid.centres_of(window, cells[some]),
         )
+
+    def heights_after(self, points: Floats, progress: Progress) -> Floats:
+        """The heights at (n, 2) points once it is built."""
+
+        def built(rows: Floats) -> Floats:
+            return self.at_points(rows[:, :2], rows[:, 2]).heights
+
+        rows = np.column_stack([points, self.terrain.heights(points, progress)])
+        return in_chunks(built, rows, _BATCH, progress)
 
     def window_after(self, grid: Grid, window: Window, ground: Floats) -> Floats:
         """A window's heights once it is built, stored as its ``ground`` is."""

@@ -12,19 +12,19 @@ from ...geometry.boxes import BoxIndex
 from ...geometry.chains import Chains
 from ...geometry.linear_surface import LinearSurface
 from ...geometry.segments import face_edge_keys, key_edges
-from ...geometry.triangles import Triangles, signed_areas
+from ...geometry.triangles import signed_areas
 from ...geometry.triangulation import triangulate
 from ...grid import Grid, Window
 from ...metric import PLAIN, Metric
 from ...raster import Raster
-from ...work import SILENT, Progress, in_chunks
+from ...work import SILENT, Progress
+from ..continuous import Continuous
 from ..correction import Correction
 from ..design.index import TargetIndex
-from ..design.sampling import Samples, follow
 from ..earthworks import Earthworks
 from ..raster.measuring import earthworks_on
 from ..stage import Stage
-from ..terrain import Readings, Terrain
+from ..terrain import Readings
 
 _NODES_ALONG_A_FACE = 20
 _MOST_LATTICE_NODES = 6_000_000
@@ -33,7 +33,7 @@ _MOST_READINGS = 40_000  # places at which ground that is no longer flat triangl
 _KEPT_TILES = 256  # of half a megabyte each
 
 
-class TinTerrain(Terrain):
+class TinTerrain(Continuous):
     """Triangles over (n, 3) vertices, on which targets' edges are followed at ``resolution``.
 
     Attributes
@@ -66,9 +66,6 @@ class TinTerrain(Terrain):
     def heights(self, points: Floats, progress: Progress = SILENT) -> Floats:
         return self._surface.at_points(points, progress)
 
-    def heights_outside(self, outline: Floats, area: Triangles) -> Floats:
-        return self.heights(outline)
-
     def on_window(self, grid: Grid, window: Window) -> Floats:
         """The heights at the centres of a window's cells; NaN off the mesh."""
         return self._surface.on_window(grid, window)
@@ -78,22 +75,6 @@ class TinTerrain(Terrain):
 
     def covers(self, points: Floats) -> Mask:
         return np.isfinite(self.heights(points))
-
-    def place(self, points: Floats) -> Floats:
-        return points
-
-    def is_too_thin(self, width: Floats, scale: Floats) -> Mask:
-        return width == 0
-
-    def trace(self, lines: Chains, scale: Floats) -> Samples:
-        return follow(lines, lines.vertex_owner, scale, self, bound_areas=False)
-
-    def would_miss(self, facets: Floats, group: Indices) -> Indices:
-        return np.empty(0, np.int64)
-
-    def grid_for(self, surface: Grid) -> Grid | None:
-        window = surface.clip(surface.window_over(*self.box), margin=1)
-        return surface.crop(window) if window.height and window.width else None
 
     def readings(self, index: TargetIndex, progress: Progress) -> Iterator[Readings]:
         """Overlay the outlines on the mesh: the ground is then a plane in every triangle."""
@@ -155,11 +136,7 @@ class _BuiltTin(TinTerrain):
         self._stage = stage
 
     def heights(self, points: Floats, progress: Progress = SILENT) -> Floats:
-        def built(rows: Floats) -> Floats:
-            return self._stage.at_points(rows[:, :2], rows[:, 2]).heights
-
-        rows = np.column_stack([points, self._under.heights(points, progress)])
-        return in_chunks(built, rows, 16_384, progress)
+        return self._stage.heights_after(points, progress)
 
     def on_window(self, grid: Grid, window: Window) -> Floats:
         return self._stage.window_after(grid, window, self._under.on_window(grid, window))

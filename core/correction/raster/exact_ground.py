@@ -14,17 +14,15 @@ from functools import partial
 
 import numpy as np
 
-from ...arrays import Floats, Indices, Mask, marked
-from ...geometry.chains import Chains
-from ...geometry.triangles import Triangles
+from ...arrays import Floats, marked
 from ...grid import Grid, Window
 from ...options import Kind
-from ...work import SILENT, Progress, in_chunks
+from ...work import SILENT, Progress
 from ..blends import BLENDS
+from ..continuous import Continuous
 from ..correction import Correction
 from ..design import redrawn
 from ..design.index import TargetIndex
-from ..design.sampling import Samples, follow
 from ..stage import Stage
 from ..targets import Note, notes_for
 from ..terrain import Readings
@@ -42,7 +40,7 @@ _SAGGING = (
 )
 
 
-class ExactGround(Gridded):
+class ExactGround(Continuous, Gridded):
     """A DEM's bilinear surface, on which targets act where they are drawn.
 
     Its cells, so many ``parts`` to the DEM's each way, only guide the slopes and the sums.
@@ -62,37 +60,12 @@ class ExactGround(Gridded):
         self.snap = 1e-6 * self.grid.cell_area**0.5
 
     def heights(self, points: Floats, progress: Progress = SILENT) -> Floats:
-        under = self._under
-        if under is None:
+        if self._under is None:
             return self._dem.heights(points, progress)
-
-        def built(rows: Floats) -> Floats:
-            return under.at_points(rows[:, :2], rows[:, 2]).heights
-
-        rows = np.column_stack([points, under.terrain.heights(points, progress)])
-        return in_chunks(built, rows, 16_384, progress)
-
-    def heights_outside(self, outline: Floats, area: Triangles) -> Floats:
-        return self.heights(outline)
+        return self._under.heights_after(points, progress)
 
     def after(self, stage: Stage) -> ExactGround:
         return ExactGround(self._dem, self._parts, stage)
-
-    def place(self, points: Floats) -> Floats:
-        return points
-
-    def is_too_thin(self, width: Floats, scale: Floats) -> Mask:
-        return width == 0
-
-    def trace(self, lines: Chains, scale: Floats) -> Samples:
-        return follow(lines, lines.vertex_owner, scale, self, bound_areas=False)
-
-    def would_miss(self, facets: Floats, group: Indices) -> Indices:
-        return np.empty(0, np.int64)
-
-    def grid_for(self, surface: Grid) -> Grid | None:
-        window = surface.clip(surface.window_over(*self.box), margin=1)
-        return surface.crop(window) if window.height and window.width else None
 
     def readings(self, index: TargetIndex, progress: Progress) -> Iterator[Readings]:
         return self._dem.readings(index, progress)
@@ -133,7 +106,7 @@ def _parts(correction: Correction) -> int:
     if by_edges <= 1 or (dem.parts_for_detail == 1 and not has_hills):
         return 1
     sizes = [Sizes.of(stage) for stage in correction.stages]
-    cells = max(1, sum(own.area.sum() for own in sizes) / dem.resolution**2)
+    cells = max(1, sum(of_stage.area.sum() for of_stage in sizes) / dem.resolution**2)
     if not has_hills:
         # Slopes may run much further than they would on level ground.
         boxes = [stage.blender.high - stage.blender.low for stage in correction.stages]

@@ -30,9 +30,11 @@ def finer_grid(dem: Grid, size: float, extent: tuple[Floats, Floats] | None = No
             f"The pixel size must be above 0, and no larger than the DEM's, {shortest:g} map "
             f"units; it is {size:g}. Give a smaller one, or leave PIXEL_SIZE empty."
         )
-    own = dem.box(dem.whole)
-    (west, _), (_, north) = extent or own
-    low, high = bounds(np.vstack([*own, *(extent or own)]))
+    dem_box = dem.box(dem.whole)
+    anchor_low, anchor_high = extent or dem_box
+    low, high = bounds(np.vstack([*dem_box, anchor_low, anchor_high]))
+    west = anchor_low[0]
+    north = anchor_high[1]
     west -= size * np.ceil((west - low[0]) / size - CELL_TOLERANCE)
     north += size * np.ceil((high[1] - north) / size - CELL_TOLERANCE)
     sides = np.ceil(np.array([north - low[1], high[0] - west]) / size - CELL_TOLERANCE)
