@@ -269,6 +269,25 @@ def test_a_ditch_keeps_its_depth_on_a_steep_curve_and_is_not_dug_round_an_end():
     assert correction([(36, 50)]) == pytest.approx(-1.5, abs=0.005)
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_slope_outside_a_climbing_bend_hangs_from_the_best_place_on_its_edge(sign):
+    coarse = Grid.covering((0, 0, 300, 200), 5)
+    corners = [(100, 50, 12 * sign), (160, 50, 20 * sign), (160, 110, 28 * sign)]
+    bend = Target.line(corners, width=7, curve_radius=15, cut_slope=2, fill_slope=2)
+    terrain = RasterTerrain.from_array(np.zeros(coarse.whole.shape), coarse)
+    surface = Correction(terrain, [bend], SLOPES).as_drawn()
+
+    def on_circle(radius, angles):
+        return (145, 65) + radius * np.c_[np.cos(angles), np.sin(angles)]
+
+    edge = on_circle(18.49, np.linspace(-np.pi / 2, 0, 4000))
+    for radius in (21, 24, 30):
+        places = on_circle(radius, np.linspace(-1.3, -0.5, 400))
+        runs = np.linalg.norm(places[:, None] - edge, axis=2) - 0.01
+        highest = (sign * surface(edge) - runs / 2).max(axis=1)
+        assert sign * surface(places) == pytest.approx(highest, abs=0.006)
+
+
 @pytest.mark.parametrize("cell", [0.5, 1, 5, "mesh"])
 @pytest.mark.parametrize("turn", [0, 0.4])
 def test_the_volume_of_a_pad_with_a_ditch(cell, turn):
@@ -319,6 +338,13 @@ def test_a_ditch_is_round_at_the_corner_of_a_pad():
     distance, bearing = np.mgrid[0.1:8:0.3, 0:1.6:0.1].reshape(2, -1)
     places = 100 + distance[:, None] * np.c_[np.cos(bearing), np.sin(bearing)]
     assert built(FLAT, pad)(places) == pytest.approx(ditch_section(distance, -2, 0), abs=1e-6)
+
+
+def test_a_road_that_starts_at_sea_level_has_no_unknown_height():
+    coast = (X - 100).clip(0) * 0.4 * (X < 200)
+    correction = built(coast, road(ACROSS, max_grade=5))
+    assert correction([ACROSS[0]]) == pytest.approx(0) and "unknown" not in notes(correction)
+    assert "unknown" in notes(built(coast, line(ACROSS)))
 
 
 def test_settings_that_cannot_hold_are_named():

@@ -156,7 +156,9 @@ def _looks_unknown(target: Target, correction: float) -> bool:
     if target.is_levelled:
         return False
     heights = np.concatenate([[], *(chain[:, 2] for part in target.parts for chain in part)])
-    has_sentinel = not target.relative and bool(np.isin(heights, (0, *NODATA_SENTINELS)).any())
+    # A profile takes its heights from the ground, which at the sea is at zero.
+    is_typed = not (target.relative or target.grades or target.is_stream)
+    has_sentinel = is_typed and bool(np.isin(heights, (0, *NODATA_SENTINELS)).any())
     return has_sentinel or abs(correction) > _INCREDIBLE_CORRECTION
 
 

@@ -28,6 +28,7 @@ from .ditches import has_ditch, wedges
 FILL, CUT = 1, -1
 _PROBES = 21  # along one spacing of the edge samples
 _STRAIGHT = 1e-7  # radians
+_LEVEL = 0.1  # of its neighbour's rise; a crown or a junction tilts a stub a little
 _BENCH_FALL = 1e-6  # of the slope's, so that on a bench the nearest stretch still wins
 # A lead that reaches the end of any stretch, even from a point that is only a hair aside.
 _ENDLESS, _HAIR = 1e30, 1e-15
@@ -48,6 +49,9 @@ class Stretches(NamedTuple):
         Which have one along them.
     carried_on
         (2, n): how far each goes on behind its first sample, and past its last.
+    is_stub
+        Which are the level stubs on the outside of a sloping bend, where its edge climbs as a
+        stair does.
     """
 
     first: Indices
@@ -58,6 +62,7 @@ class Stretches(NamedTuple):
     after: Indices
     has_ditch: Mask
     carried_on: Floats
+    is_stub: Mask
 
 
 def straight_stretches(design: Design) -> Stretches:
@@ -88,7 +93,10 @@ def straight_stretches(design: Design) -> Stretches:
         loose = np.flatnonzero(is_tidy & (beyond < 0))
         carried_on[side, loose] = _to_the_corner(design, end[loose], inner[loose])
     of_link = np.cumsum(opens) - 1
-    return Stretches(first, last, links, of_link, before, after, is_dug[opens], carried_on)
+    rise = edges.height[last] - edges.height[first]
+    is_on_a_climb = (before >= 0) & (after >= 0) & (rise[before] * rise[after] > 0)
+    is_stub = is_tidy & is_on_a_climb & (np.abs(rise) < _LEVEL * np.abs(rise[before]))
+    return Stretches(first, last, links, of_link, before, after, is_dug[opens], carried_on, is_stub)
 
 
 def _is_tidy(design: Design) -> Mask:
@@ -202,6 +210,11 @@ class Faces:
         lead = steepness / np.sqrt(1 - steepness**2)
         # An edge that is steeper than its face has it hang from its upper end alone.
         lead = np.where(np.abs(grade * self.slope) < 1, lead, np.sign(grade) * _ENDLESS)
+        # A stub points the search on up the climb, as its neighbours do.
+        self._onward = None
+        if stretches.is_stub.any():
+            of_neighbours = (lead[stretches.before] + lead[stretches.after]) / 2
+            self._onward = np.where(stretches.is_stub, of_neighbours - lead, 0)
         along = heading * scale
         aside = heading[:, ::-1] * (1, -1) * scale
         # One row for each stretch, as one look-up then fetches all that a face needs.
@@ -234,6 +247,8 @@ class Faces:
         height = level + hung * grade - fall * self._sloping(run, stretch)
         if self._reach is not None:
             height[distance > self._reach[stretch]] = -np.inf
+        if self._onward is not None and not square:
+            wanted = wanted + aside * self._onward[stretch]
         foot = wanted / np.maximum(length, 1e-6)
         return OnFace(height, distance, run, foot)
 

@@ -32,6 +32,7 @@ from .rivals import Rivals
 from .spreading import BestFaces, Candidates, Locate, Score, spread
 
 _SIGNS = (FILL, CUT)
+_RIVALLED = (Sought.DEEPEST, Sought.LAID_BARE)
 _BOX = 16  # nodes along the side of the boxes that cover the changes
 _PACKING = 1 << 32
 _CORNERS = np.array([(0, 0), (1, 0), (0, 1), (1, 1)])
@@ -130,7 +131,11 @@ class SlopeField:
             # At first a candidate's place is a corner: a row of `point`, `keys` and `weight`.
             held = self._held_at(sign, sought, changed, node[changed])
             if self._rivals:
-                held.append(self._rivals[sign].at(keys))
+                held += [
+                    self._rivals[sign, earlier].at(keys)
+                    for earlier in _RIVALLED
+                    if earlier <= sought
+                ]
             of_corners = Candidates.joined(seeds, *held)
             of_corners = of_corners.where(is_asked[point[of_corners.place]])
             best = BestFaces.none(len(points))
@@ -171,16 +176,19 @@ class SlopeField:
         eased = of_nodes.value - excess(self._design, faces, corners, of_nodes.stretch, ground)
         return np.maximum(deepest.value - taken_off, eased).clip(0)
 
-    def _find_rivals(self) -> dict[int, Rivals]:
-        """By sign; none in a design without ditches."""
+    def _find_rivals(self) -> dict[tuple[int, Sought], Rivals]:
+        """By sign and by what was sought; none in a design without ditches."""
         if not self._faces.drawn[CUT].stretches.has_ditch.any():
             return {}
         deepest = np.maximum(self._found[FILL, Sought.DEEPEST], self._found[CUT, Sought.DEEPEST])
-        rivals = {}
-        for sign in _SIGNS:
-            searches = (self._found[sign, sought] for sought in (Sought.DEEPEST, Sought.LAID_BARE))
-            rivals[sign] = Rivals.among(self._nodes, self._faces.built[sign], searches, deepest)
-        return rivals
+        # Kept apart, as a face that is only laid bare may not change the old ground.
+        return {
+            (sign, sought): Rivals.among(
+                self._nodes, self._faces.built[sign], self._found[sign, sought], deepest
+            )
+            for sign in _SIGNS
+            for sought in _RIVALLED
+        }
 
     def target_at(self, points: Floats) -> Indices:
         """The target whose face is at each point, or -1."""

@@ -7,7 +7,7 @@ offers its *rivals*: the faces of nearby nodes that come from another part of th
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -29,15 +29,9 @@ class Rivals(NamedTuple):
     stretch: Indices
 
     @classmethod
-    def among(
-        cls, nodes: Nodes, faces: Faces, searches: Iterable[Indices], deepest: Indices
-    ) -> Rivals:
-        """From the stretch that each search left at each node, or -1; and its ``deepest`` face."""
-        found = [
-            rows
-            for held in searches
-            for rows in _handed_on(nodes, faces, held, np.where(held >= 0, held, deepest))
-        ]
+    def among(cls, nodes: Nodes, faces: Faces, held: Indices, deepest: Indices) -> Rivals:
+        """From the stretch that a search left at each node, or -1; and its ``deepest`` face."""
+        found = _handed_on(nodes, faces, held, np.where(held >= 0, held, deepest))
         node, stretch = map(np.concatenate, zip(*found))
         return cls(*distinct_pairs(nodes.keys[node], stretch))
 

@@ -123,6 +123,10 @@ def sliding(score: Score, stretches: Stretches, may_enter: Mask | None = None) -
             moving = moving[can_move]
             tried = score(place[moving], beyond[can_move])
             is_better = tried.value > found.value[moving] + _LEAST_GAIN
+            # A stub that is no better may still lead on to a stretch that is.
+            leads_on = np.where(is_at_start[can_move], tried.foot <= 0, tried.foot >= 1)
+            is_no_worse = tried.value >= found.value[moving] - _LEAST_GAIN
+            is_better |= stretches.is_stub[tried.stretch] & leads_on & is_no_worse
             moving = moving[is_better]
             for column, values in zip(found, tried):
                 column[moving] = values[is_better]
