@@ -26,6 +26,8 @@ def faults(data):
         pytest.param("slovenia_1m", 25, id="ditches that meet"),
         pytest.param("vulcano_5m", 13, id="cut that turns to fill"),
         pytest.param("pyrenees_srtm", 25, id="a junction on coarse cells"),
+        pytest.param("pyrenees_srtm", 61, id="a buried face beside a ditch"),
+        pytest.param("pyrenees_srtm", 69, id="the outside of a climbing bend"),
     ],
 )
 def test_a_route_has_no_step(faults, name, seed):
@@ -44,6 +46,7 @@ def test_the_finished_surface_follows_a_crease_into_a_step(faults):
         (trial.try_bridge, "slovenia_1m", 20),
         (trial.try_bridge, "vulcano_5m", 6),
         (trial.try_bridge, "vulcano_5m", 22),
+        (trial.try_bridge, "vulcano_5m", 78),
         (trial.try_mode, "slovenia_1m", 2),
     ],
 )
