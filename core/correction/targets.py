@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -234,6 +234,17 @@ class Target:
     def is_levelled(self) -> bool:
         """Whether the ground under it sets its height."""
         return self.kind == Kind.POLYGON and self.level != Level.GIVEN
+
+    def with_settled_heights(self, parts: Sequence[Sequence[Floats]]) -> Target:
+        """The line with new ``parts``, whose heights are final: nothing more is added to them."""
+        return replace(
+            self,
+            parts=parts,
+            profile=Profile.GIVEN,
+            relative=False,
+            start_level=None,
+            end_level=None,
+        )
 
 
 def _check_number(subject: str, value: float, setting: Setting) -> None:

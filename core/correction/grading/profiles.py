@@ -179,12 +179,7 @@ def _with_lines(
     result = list(targets)
     for index in chosen:
         result[index] = replace(
-            targets[index],
-            parts=parts[index],
-            profile=Profile.GIVEN,
-            relative=False,
-            start_level=None,
-            end_level=None,
+            targets[index].with_settled_heights(parts[index]),
             pins="",
             grades=tuple(grades[index]),
             is_stream=targets[index].is_stream or targets[index].profile == Profile.DOWNHILL,

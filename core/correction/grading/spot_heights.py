@@ -85,14 +85,7 @@ def lifted(targets: Sequence[Target], terrain: Terrain, max_correction: float | 
         parts[owner].append([_through(stops, line, along)])
 
     for index in chosen:
-        result.targets[index] = replace(
-            targets[index],
-            parts=parts[index],
-            profile=Profile.GIVEN,
-            relative=False,
-            start_level=None,
-            end_level=None,
-        )
+        result.targets[index] = targets[index].with_settled_heights(parts[index])
         if not parts[index]:
             result.bare.append(index)
     _take_away(result, points, point, lines.owner[chain])
