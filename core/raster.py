@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Floats, as_heights
+from .arrays import Floats, Indices, as_heights
 from .errors import InputError
 from .extrapolation import MARGIN, with_fringe
 from .grid import CELL_TOLERANCE, Grid, Window
 from .transfer import sample_raster
-from .work import SILENT, Progress
+from .work import SILENT, Progress, in_parallel
+
+#: The four neighbours of a cell, as (column, row).
+OUTWARD = np.array([(1, 0), (0, 1), (-1, 0), (0, -1)])
 
 
 @dataclass(frozen=True)
@@ -79,6 +82,24 @@ class Raster:
         if inside.height and inside.width:
             values[inside.within(window)] = self.read(inside)
         return values
+
+    def borders(self, windows: Iterable[Window], progress: Progress) -> tuple[Indices, Indices]:
+        """Rows of a cell with data in some windows, and a direction `OUTWARD` in which is none."""
+
+        def in_window(window: Window) -> Indices:
+            row, column, height, width = window
+            has_data = np.isfinite(self.padded(Window(row - 1, column - 1, height + 2, width + 2)))
+            found = []
+            for direction, (right, down) in enumerate(OUTWARD):
+                neighbour = has_data[1 + down : height + 1 + down, 1 + right : width + 1 + right]
+                rows, columns = np.nonzero(has_data[1:-1, 1:-1] & ~neighbour)
+                directions = np.full(len(rows), direction)
+                found.append(np.column_stack([columns + column, rows + row, directions]))
+            return np.vstack(found)
+
+        sides = np.vstack([np.empty((0, 3), np.int64), *in_parallel(in_window, windows, progress)])
+        sides = sides[np.lexsort(sides.T)]
+        return sides[:, :2], sides[:, 2]
 
     def resampled(self, grid: Grid, to_own: Callable[[Floats], Floats] | None = None) -> Raster:
         """The bilinear heights at another grid's cell centres, worked out as they are read.

@@ -106,6 +106,10 @@ class Terrain(ABC):
         """Which (n, 2) points lie on it, voids included."""
 
     @abstractmethod
+    def ends(self, low: Floats, high: Floats, progress: Progress) -> Floats:
+        """(n, 2, 2) segments along its edge and voids near some boxes, with ground on the left."""
+
+    @abstractmethod
     def place(self, points: Floats) -> Floats:
         """Where each of some (n, 2) points acts."""
 

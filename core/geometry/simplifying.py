@@ -1,10 +1,10 @@
-"""Adds vertices to lines, and takes away those that are not needed."""
+"""Adds vertices to lines, takes away those that are not needed, and finds the way across."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Floats, Mask, expand, least_per_group, norm
+from ..arrays import Floats, Mask, expand, least_per_group, norm, ratio
 from . import segments
 from .chains import Chains
 
@@ -49,3 +49,16 @@ def only_links(lines: Chains, is_kept: Mask) -> Chains:
     sizes = np.diff(starts, append=len(first)) + 1
     vertices = lines.vertices[expand(sizes, first[starts])[1]]
     return Chains(vertices, sizes, lines.vertex_owner[first[starts]])
+
+
+def across(lines: Chains, scale: Floats) -> Floats:
+    """At each vertex, the map step to a line that runs one unit to the left."""
+    first = lines.links
+    steps = (lines.vertices[first + 1, :2] - lines.vertices[first, :2]) * scale
+    before, after = np.zeros((2, len(lines.vertices), 2))
+    before[first + 1] = after[first] = ratio(steps, norm(steps)[:, None])
+    starts, ends = lines.starts, lines.ends
+    is_closed = (lines.vertices[starts, :2] == lines.vertices[ends, :2]).all(axis=1)[:, None]
+    before[starts] = np.where(is_closed, before[ends], after[starts])
+    after[ends] = np.where(is_closed, after[starts], before[ends])
+    return -segments.mitres(before, after, longest=3) / scale

@@ -84,6 +84,23 @@ def test_a_mesh_is_handed_over_as_a_dem_is(tmp_path):
     assert result.SETTING_OUT.featureCount() == 8 and 52 in column(result.CONTOURS, "level")
 
 
+@pytest.mark.parametrize("on_mesh", [False, True])
+def test_a_slope_that_runs_into_a_void_ends_along_its_edge(tmp_path, on_mesh):
+    ground = np.full((60, 60), 50.0)
+    ground[25:35, 43:] = np.nan  # from half way down the eastern slope, and 10 m wide
+    given = {**pad(tmp_path), "INPUT": write_raster(tmp_path / "void.tif", ground)}
+    if on_mesh:
+        tin = run("tinfromraster", INPUT=given["INPUT"], OUTPUT=tmp_path / "a.ply")
+        given["INPUT"] = tin.OUTPUT
+    algorithm = "correctmesh" if on_mesh else "correctterrain"
+    faces = faces_of(run(algorithm, **given, FINISHED=tmp_path / "a.xml").FINISHED)
+    # A mesh ends at the centres of the last cells.
+    width, run_lost = (11, 3.5) if on_mesh else (10, 3)
+    assert above(50, faces) == pytest.approx(PAD_FILL - width * run_lost**2 / 4, rel=0.002)
+    beside = (faces[..., 0] > 42) & (np.abs(faces[..., 1] - 30) < 4)
+    assert len(faces) < 200 and not beside.any()
+
+
 def test_heights_in_metres_on_a_plan_in_feet_are_converted(tmp_path):
     given = pad(tmp_path, "EPSG:2263", Z_UNIT=1)
     result = run("correctterrain", **{**given, "METHOD": 3}, FINISHED=tmp_path / "a.xml")
@@ -290,13 +307,17 @@ def test_all_of_a_right_bend_is_in_the_feet_of_its_plan(tmp_path):
     assert [min(heights), max(heights)] == pytest.approx([ground, level], abs=0.03)
 
 
-def test_a_wider_tolerance_gives_fewer_faces(tmp_path):
+def test_a_wider_tolerance_gives_fewer_faces_and_each_holds(tmp_path):
     given = pad(tmp_path, FINISHED=tmp_path / "a.xml")
-    fine, usual = (
-        len(faces_of(run("correctterrain", **given, FINISHED_TOLERANCE=tolerance).FINISHED))
-        for tolerance in (0.004, 0.02)
-    )
-    assert fine > 1.5 * usual
+    weights = np.random.default_rng(0).dirichlet((0.5, 0.5, 0.5), 300)
+    counts = []
+    for tolerance in (0.002, 0.02):
+        faces = faces_of(run("correctterrain", **given, FINISHED_TOLERANCE=tolerance).FINISHED)
+        places = (weights @ faces).reshape(-1, 3)
+        outside = np.hypot(*(np.abs(places[:, :2] - 30) - 10).clip(0).T)
+        assert np.abs(places[:, 2] - (53 - outside / 2).clip(50)).max() <= tolerance
+        counts.append(len(faces))
+    assert counts[0] > 1.5 * counts[1]
 
 
 def test_a_profile_that_is_not_built_is_reported(tmp_path):

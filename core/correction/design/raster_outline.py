@@ -6,20 +6,18 @@ import numpy as np
 
 from ...arrays import Indices, cross
 from ...geometry.chains import Chains, join_segments
-from ...grid import Window
-from ...raster import Raster
-from ...work import Progress, in_parallel
+from ...raster import OUTWARD, Raster
+from ...work import Progress
 from ..terrain import Terrain
 
-_OUTWARD = np.array([(1, 0), (0, 1), (-1, 0), (0, -1)])  # as (column, row)
 _INSET = 1e-3  # of a cell, so that the outline lies within the data
 
 
 def raster_outline(raster: Raster, target: int, terrain: Terrain, progress: Progress) -> Chains:
     """Lines just inside the borders between data and nodata, where there is ground beyond."""
     cell, direction = _border_sides(raster, terrain, progress.quiet())
-    outward = _OUTWARD[direction]
-    along = _OUTWARD[(direction + 1) % 4]
+    outward = OUTWARD[direction]
+    along = OUTWARD[(direction + 1) % 4]
     start = cell + (outward - along) / 2
     end = cell + (outward + along) / 2
     paths = join_segments(start, end)
@@ -50,22 +48,7 @@ def raster_outline(raster: Raster, target: int, terrain: Terrain, progress: Prog
 
 def _border_sides(raster: Raster, terrain: Terrain, progress: Progress) -> tuple[Indices, Indices]:
     """Rows of a cell with data, and a direction in which only ground lies beside it."""
-
-    def in_block(window: Window) -> Indices:
-        row, column, height, width = window
-        has_data = np.isfinite(raster.padded(Window(row - 1, column - 1, height + 2, width + 2)))
-        found = []
-        for direction, (right, down) in enumerate(_OUTWARD):
-            neighbour = has_data[1 + down : height + 1 + down, 1 + right : width + 1 + right]
-            rows, columns = np.nonzero(has_data[1:-1, 1:-1] & ~neighbour)
-            directions = np.full(len(rows), direction)
-            found.append(np.column_stack([columns + column, rows + row, directions]))
-        return np.vstack(found)
-
-    sides = np.vstack(list(in_parallel(in_block, raster.grid.whole.blocks(), progress)))
-    sides = sides[np.lexsort(sides.T)]
-    cell = sides[:, :2]
-    direction = sides[:, 2]
-    beyond = raster.grid.to_map(cell + _OUTWARD[direction])
+    cell, direction = raster.borders(raster.grid.whole.blocks(), progress)
+    beyond = raster.grid.to_map(cell + OUTWARD[direction])
     has_ground = np.isfinite(terrain.heights(beyond, progress))
     return cell[has_ground], direction[has_ground]

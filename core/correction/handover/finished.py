@@ -16,14 +16,14 @@ from ...errors import InputError
 from ...geometry.chains import Chains, join_segments
 from ...geometry.growing import GrowingTin, Worst, without_unused
 from ...geometry.segments import edge_keys, face_edge_keys
-from ...geometry.simplifying import only_links, within
+from ...geometry.simplifying import across, only_links, within
 from ...geometry.triangulation import triangulate
 from ...work import SILENT, Progress
 from ..blends import BLENDS
 from ..correction import Correction
 from ..daylight import DaylightLines
 from .probing import Prober, read
-from .strings import Feature, across, strings_of
+from .strings import Feature, strings_of
 
 MOST_VERTICES = 2_000_000
 _AIM = 0.8  # of the tolerance, as the places between those that are tried may be worse
@@ -109,6 +109,7 @@ def _with_heights(
     is_earthworks = found.is_earthworks.reshape(3, -1)
     is_step = np.abs(heights[_LEFT] - heights[_RIGHT]) > 4 * wall
     is_step |= np.abs(heights[_LEFT] - 2 * heights[_ON_IT] + heights[_RIGHT]) > 2 * wall
+    is_step |= np.isnan(heights[_LEFT]) != np.isnan(heights[_RIGHT])  # where the ground ends
     if BLENDS[correction.blend].fades:  # on rough ground, hills meet an edge only at its samples
         is_step |= lines.vertex_owner % len(Feature) == Feature.EDGE
 

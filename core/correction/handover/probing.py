@@ -6,13 +6,12 @@ worst place is usually where a crease crosses a side; the search closes in on th
 
 from __future__ import annotations
 
-import math
 from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Indices, Mask, expand, least_per_group, norm
+from ...arrays import Floats, Indices, Mask, expand, greatest_per_group, least_per_group, norm
 from ...geometry.boxes import compact_groups
 from ...geometry.growing import INSIDE, Worst
 from ...geometry.triangles import signed_areas
@@ -25,7 +24,10 @@ _MOST_INSIDE, _MOST_ON_A_SIDE = 1000, 200
 _LEAST_INSIDE = 8  # along a step, a side shows nothing of a crease that runs into it
 _MOST_IN_ALL = 500_000  # a vast design is tried less closely
 _SPARSE = 6  # times the usual spacing, beyond which the tolerance is not promised
-_ZOOMS = 2  # each closes in fourfold
+_MOST_ZOOMS = 6  # each closes in fourfold
+_CLOSER = np.array([-3, -2, -1, 1, 2, 3])
+_KNOWN = 0.25  # of the tolerance: a peak that is known so well needs no closer look
+_NEARLY_WORST = 0.9
 #: Steps of these sizes spread places evenly over a square, however many there are.
 _EVEN = np.array([0.7548776662, 0.5698402910])
 _DIRECTIONS = np.array([(1, 0), (0, 1), (0.7, 0.7), (-0.7, 0.7)])
@@ -110,7 +112,6 @@ class Prober:
         area = ((high - low) * scale).prod(axis=1).sum()
         self._spacing = max(self._spacing, float(np.sqrt(area / _MOST_IN_ALL)))
         coarseness = max(1.0, self._spacing * metres / _SPACING)
-        self._zooms = _ZOOMS + round(math.log(coarseness, 4))
         if coarseness > _SPARSE:
             progress.warn(
                 "The design is so large that its finished surface is checked only every "
@@ -212,25 +213,51 @@ class Prober:
     def _close_in(
         self, corners: Floats, places: _Places, error: Floats, place: Floats, tolerance: float
     ) -> None:
-        """Move the worst place on each side, and its ``error``, to where that is greatest."""
+        """Move the worst place on each side, and its ``error``, to where that is greatest.
+
+        Between its neighbours, the peak is no further above a place than the lower one is below it.
+        So a side is left once its peak is known to be harmless, or is known well enough.
+        """
         rows = np.flatnonzero((places.side != INSIDE) & (error > tolerance / 8))
         rows = rows[least_per_group(-error[rows], places.triangle[rows], places.side[rows])]
-        triangle, side = places.triangle[rows], places.side[rows]
+        # A triangle that fails gets only one point, so only its worst place matters.
+        greatest = greatest_per_group(error, places.triangle, len(corners))[places.triangle[rows]]
+        rows = rows[(greatest <= tolerance) | (error[rows] > _NEARLY_WORST * greatest)]
+        side = places.side[rows]
         along = places.weights[rows, (side + 1) % 3]
-        step = 1 / (self._on_sides(corners)[triangle, side] + 1)
-        every = np.arange(len(rows))
-        for _ in range(self._zooms):
-            step = step / 4
-            tried = along + np.array([-3, -2, -1, 1, 2, 3])[:, None] * step
-            weights = _on_side(np.tile(side, len(tried)), tried.ravel()).reshape(*tried.shape, 3)
-            on_tin = (weights[:, :, None] @ corners[triangle])[:, :, 0]
-            heights = self.read(on_tin[..., :2].reshape(-1, 2)).height.reshape(tried.shape)
-            errors = np.nan_to_num(np.abs(heights - on_tin[..., 2]))
-            best = errors.argmax(axis=0), every
-            gains = errors[best] > error[rows]
-            along = np.where(gains, tried[best], along)
-            error[rows[gains]] = errors[best][gains]
-            place[rows[gains]] = np.column_stack([on_tin[best][:, :2], heights[best]])[gains]
+        step = 1 / (self._on_sides(corners)[places.triangle[rows], side] + 1)
+        # The places on a side are in a row, and at its ends there is no error.
+        before = np.where(along > 1.5 * step, error[rows - 1], 0)
+        after = np.where(along < 1 - 1.5 * step, error[(rows + 1) % len(error)], 0)
+        for _ in range(_MOST_ZOOMS):
+            doubt = error[rows] - np.minimum(before, after)
+            is_open = (error[rows] + doubt > tolerance) & (doubt > _KNOWN * tolerance)
+            if not is_open.any():
+                return
+            rows = rows[is_open]
+            step = step[is_open] / 4
+            tried = along[is_open] + _CLOSER[:, None] * step
+            found, errors = self._along_sides(corners, places, rows, tried)
+
+            in_order = np.vstack(
+                [before[is_open], errors[:3], error[rows], errors[3:], after[is_open]]
+            )
+            every = np.arange(len(rows))
+            best = in_order[1:-1].argmax(axis=0)
+            before, error[rows], after = (in_order[best + offset, every] for offset in range(3))
+            along = np.insert(tried, 3, along[is_open], axis=0)[best, every]
+            place[rows] = np.insert(found, 3, place[rows], axis=0)[best, every]
+
+    def _along_sides(
+        self, corners: Floats, places: _Places, rows: Indices, along: Floats
+    ) -> tuple[Floats, Floats]:
+        """The surface at (m, n) shares of the way along the sides of n places; and the errors."""
+        side = np.tile(places.side[rows], len(along))
+        weights = _on_side(side, along.ravel()).reshape(*along.shape, 1, 3)
+        on_tin = (weights @ corners[places.triangle[rows]])[:, :, 0]
+        heights = self.read(on_tin[..., :2].reshape(-1, 2)).height.reshape(along.shape)
+        errors = np.nan_to_num(np.abs(heights - on_tin[..., 2]))
+        return np.dstack([on_tin[..., :2], heights]), errors
 
     def _look_around(
         self, corners: Floats, places: _Places, error: Floats, is_kept: Mask, tolerance: float

@@ -15,6 +15,7 @@ from ...geometry import segments
 from ...geometry.boxes import quick_tree
 from ...geometry.chains import Chains
 from ...geometry.polygons import needed_vertices, tidy_polygons
+from ...geometry.simplifying import across
 from ...options import Kind
 from ...work import SILENT, Progress
 from ..centreline import Centreline
@@ -22,7 +23,6 @@ from ..correction import Correction
 from ..daylight import DaylightLines
 from ..targets import HEIGHT_TOLERANCE, Target
 from .probing import read
-from .strings import across
 
 MOST_POINTS = 1_000_000
 _INWARD = 1e-4  # of a unit: a point on an edge takes the height just inside it

@@ -14,7 +14,7 @@ import numpy as np
 
 from ...arrays import Floats, greatest_per_group, norm, ratio
 from ...geometry import segments
-from ...geometry.chains import Chains
+from ...geometry.chains import Chains, join_segments
 from ...geometry.polygons import widen
 from ...geometry.simplifying import only_links, with_steps_of
 from ...options import Kind
@@ -26,6 +26,7 @@ from ..design.heights import simplified
 from ..mesh.breaklines import facet_folds, folds_in_basins, section_strings
 from ..stage import Stage
 from .probing import read
+from .toes import on_true_toes
 
 _STEP = 0.5  # metres between the places at which a line is tried
 _ASIDE = 0.06  # metres to either side of those
@@ -55,7 +56,8 @@ def strings_of(
             _owned(lines, feature, stage.first)
             for stage in correction.stages
             for feature, lines in _proposed(stage, correction, progress)
-        )
+        ),
+        _ends_of_the_ground(correction, progress),
     ).without_repeats()
     low, high = correction.terrain.box
     step = np.maximum(_STEP / metres / scale, (high - low) * 1e-6)
@@ -63,21 +65,10 @@ def strings_of(
     if not BLENDS[correction.blend].steps:
         points = proposed.take(proposed.sizes == 1)
         toes = _owned(daylight.lines.without_repeats(), Feature.DAYLIGHT, 0)
+        if BLENDS[correction.blend].has_faces:
+            toes = on_true_toes(correction, toes, step, scale, progress)
         return Chains.joined(_seen(correction, lines, scale, progress), points, toes)
     return _seen(correction, lines, scale, progress)
-
-
-def across(lines: Chains, scale: Floats) -> Floats:
-    """At each vertex, the map step to a line that runs one unit to the left."""
-    first = lines.links
-    steps = (lines.vertices[first + 1, :2] - lines.vertices[first, :2]) * scale
-    before, after = np.zeros((2, len(lines.vertices), 2))
-    before[first + 1] = after[first] = ratio(steps, norm(steps)[:, None])
-    starts, ends = lines.starts, lines.ends
-    is_closed = (lines.vertices[starts, :2] == lines.vertices[ends, :2]).all(axis=1)[:, None]
-    before[starts] = np.where(is_closed, before[ends], after[starts])
-    after[ends] = np.where(is_closed, after[starts], before[ends])
-    return -segments.mitres(before, after, longest=3) / scale
 
 
 def _owned(lines: Chains, feature: Feature, first: int) -> Chains:
@@ -114,6 +105,17 @@ def _proposed(
         for feature, distance in _distances_out(stage):
             chosen = outlines.take(distance[outlines.owner] > 0)
             yield feature, widen(chosen, distance, layout.scale, progress.quiet())
+
+
+def _ends_of_the_ground(correction: Correction, progress: Progress) -> Chains:
+    """Where a void or the terrain's edge may cut a slope short, in place of its daylight line."""
+    sides = correction.terrain.ends(*correction.boxes, progress.quiet())
+    if len(sides) == 0:
+        return Chains.of()
+    start, end = np.pad(sides, ((0, 0), (0, 0), (0, 1))).swapaxes(0, 1)
+    target = correction.targets_at(sides.mean(axis=1))
+    paths = join_segments(np.column_stack([start, target]), np.column_stack([end, target]))
+    return _owned(paths.chains(start, end, target), Feature.DAYLIGHT, 0)
 
 
 def _distances_out(stage: Stage) -> Iterator[tuple[Feature, Floats]]:

@@ -12,8 +12,9 @@ from ...geometry.boxes import BoxIndex
 from ...geometry.chains import Chains
 from ...geometry.linear_surface import LinearSurface
 from ...geometry.segments import face_edge_keys, key_edges
-from ...geometry.triangles import signed_areas
+from ...geometry.triangles import signed_areas, turned_anticlockwise
 from ...geometry.triangulation import triangulate
+from ...geometry.wedges import following, twins_of
 from ...grid import Grid, Window
 from ...metric import PLAIN, Metric
 from ...raster import Raster
@@ -84,6 +85,14 @@ class TinTerrain(Continuous):
 
     def covers(self, points: Floats) -> Mask:
         return np.isfinite(self.heights(points))
+
+    def ends(self, low: Floats, high: Floats, progress: Progress) -> Floats:
+        plan = self.vertices[self.triangles, :2]
+        triangles = turned_anticlockwise(self.triangles, signed_areas(plan))
+        outer = np.flatnonzero(twins_of(triangles) < 0)
+        sides = self.vertices[triangles.ravel()[np.column_stack([outer, following(outer)])], :2]
+        near, _ = BoxIndex(sides.min(axis=1), sides.max(axis=1)).pairs(BoxIndex(low, high))
+        return sides[np.unique(near)]
 
     def readings(self, index: TargetIndex, progress: Progress) -> Iterator[Readings]:
         """Overlay the outlines on the mesh: the ground is then a plane in every triangle."""

@@ -5,12 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 
-from ...arrays import Floats, Mask, as_heights, bounds, norm
+import numpy as np
+
+from ...arrays import Floats, Mask, as_heights, bounds, cross, norm
 from ...errors import InputError
-from ...grid import Grid, Window
+from ...grid import TILE_SIZE, Grid, Window
 from ...metric import Metric
-from ...raster import Raster
+from ...raster import OUTWARD, Raster
 from ...tiles import TileStore
+from ...work import Progress
 from ..correction import Correction
 from ..stage import Stage
 from ..terrain import Terrain
@@ -54,6 +57,16 @@ class Gridded(Terrain):
 
     def covers(self, points: Floats) -> Mask:
         return self.grid.covers(points)
+
+    def ends(self, low: Floats, high: Floats, progress: Progress) -> Floats:
+        grid = self.grid
+        cell, direction = self.raster.borders(grid.blocks_touching(low, high, TILE_SIZE), progress)
+        outward = OUTWARD[direction]
+        along = OUTWARD[(direction + 1) % 4]
+        if cross(*grid.axes) < 0:  # the map is a mirror image of the columns and rows
+            along = -along
+        middle = cell + outward / 2
+        return np.stack([grid.to_map(middle + half * along) for half in (-0.5, 0.5)], axis=1)
 
     def lattices(self, typical_reach: float) -> Iterator[tuple[Raster, int]]:
         yield self.raster, _MOST_SLOPE_CELLS
