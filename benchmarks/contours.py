@@ -93,6 +93,32 @@ def show(title, rows):
     print(f"| {title} | {' | '.join(cells)} |", flush=True)
 
 
+def anywhere(folder, name, rng):
+    """On a square of any size and place: the share of our spline's RMSE, and of errors held."""
+    while True:
+        size = rng.choice([120, 200, 300])
+        heights = part_of(folder, name, *rng.integers(1300, size=2), size)
+        if heights.shape == (size, size) and np.isfinite(heights).all():
+            break
+    lines, _ = contours_of(heights, rng.choice([12, 30]))
+    cells = rng.permutation(cells_of(heights))[:SCORED]
+    samples = gather_samples(np.empty((0, 2)), [], contours=lines)
+    ours = fit_surface(samples, Settings(Method.FROM_CONTOURS))
+    errors = ours(cells[:, :2]) - cells[:, 2]
+    of_spline = fit_surface(samples, Settings())(cells[:, :2]) - cells[:, 2]
+    held = np.mean(np.abs(errors) < 1.96 * ours.deviation(cells[:, :2]))
+    return np.linalg.norm(errors) / np.linalg.norm(of_spline), held
+
+
+def show_anywhere(folder):
+    print("\n| Anywhere on | From contours over our spline | Within 1.96 SD |\n|---|---|---|")
+    rng = np.random.default_rng(7)
+    for name in HALVES:
+        share, held = np.array([anywhere(folder, name, rng) for _ in range(12)]).T
+        print(f"| {name} | {share.mean():.2f} ({share.min():.2f} to {share.max():.2f}) ", end="")
+        print(f"| {np.median(held):.1%} ({held.min():.1%} to {held.max():.1%}) |", flush=True)
+
+
 def main(folder):
     more = "From contours over our spline", "Within 1.96 SD", "Worst vertex, in intervals"
     print(f"| Sample | {' | '.join(COLUMNS + more)} |\n|" + "---|" * 9)
@@ -103,6 +129,7 @@ def main(folder):
             tables.append(np.array([figures_of(heights, count) for heights in parts]))
             show(f"{name}, {count} contours", tables[-1])
     show("**All**", np.vstack(tables))
+    show_anywhere(folder)
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import ratio
 from ..work import Progress
-from .folds import dealt, excerpt
+from .folds import excerpt, leaving_lines_out
 from .methods import METHODS
 from .methods.kriging import variogram_of
 from .samples import Samples
@@ -16,7 +16,6 @@ from .settings import Settings
 from .tracks import evenly_thinned, grouped_by_line, lie_along_lines
 
 _MOST_TRIED = 1500
-_FOLDS = 8
 _FEWEST_LINES = 6
 
 
@@ -40,19 +39,14 @@ def _scale_across_gaps(samples: Samples, settings: Settings, progress: Progress)
     if "variogram" in settings.method.settings:
         settings = replace(settings, variogram=variogram_of(samples, settings, progress))
     tried = excerpt(evenly_thinned(grouped_by_line(samples)), _MOST_TRIED, 0)
-    fold = dealt(tried, _FOLDS, 0)
-    if fold.max() + 1 < _FEWEST_LINES:
+    folds = leaving_lines_out(tried)
+    if len(folds) < _FEWEST_LINES or any(kept.is_flat for kept, _ in folds):
         return None
     scores = []
-    for number in range(fold.max() + 1):
-        is_out = fold == number
-        rest = tried.where(~is_out)
-        if rest.is_flat:
-            return None
-        fitted = METHODS[settings.method].build(rest, settings, progress)
+    for kept, left_out in folds:
+        fitted = METHODS[settings.method].build(kept, settings, progress)
         if fitted.deviation is None:
             return None
-        places = tried.points[is_out]
-        error = fitted.at_points(places) - tried.values[is_out]
-        scores.append(ratio(np.abs(error), fitted.deviation(places)))
+        error = fitted.at_points(left_out.points) - left_out.values
+        scores.append(ratio(np.abs(error), fitted.deviation(left_out.points)))
     return float(np.quantile(np.concatenate(scores), 0.95) / 1.96)

@@ -9,6 +9,7 @@ from ..geometry.boxes import quick_tree
 from .samples import ALWAYS_KEPT, Samples
 
 _FEWEST_GROUPS = 12
+_FOLDS_OF_LINES = 8
 
 
 def dealt(samples: Samples, folds: int, seed: int) -> Indices:
@@ -18,6 +19,13 @@ def dealt(samples: Samples, folds: int, seed: int) -> Indices:
     fold = np.full(len(samples), -1)
     fold[is_tested] = np.random.default_rng(seed).permutation(len(names))[group] % folds
     return fold
+
+
+def leaving_lines_out(samples: Samples) -> list[tuple[Samples, Samples]]:
+    """For each of a few folds, the samples that are kept and those that are left out."""
+    fold = dealt(samples, _FOLDS_OF_LINES, 0)
+    left_out = [fold == number for number in range(fold.max() + 1)]
+    return [(samples.where(~is_out), samples.where(is_out)) for is_out in left_out]
 
 
 def excerpt(samples: Samples, most: int, seed: int) -> Samples:

@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Floats
 from ..grid import Grid, Window
 from ..work import checkpoint
+from .variogram import Variogram
 
 
 class Interpolant(ABC):
@@ -23,13 +24,18 @@ class Interpolant(ABC):
         Whether a fallback gives values where it has none; False if those gaps were asked for.
     varies_in_trust
         Whether it fails by degrees, so that a fallback must shade into it.
+    variogram
+        For kriging: the one that it has fitted.
     nearest_value
         For a method that ends at the hull: gives the nearest places on that, and its values there.
     deviation
         For a method that knows its uncertainty: gives the standard deviation at points.
     """
 
-    residual, is_filled_in, varies_in_trust = 0.0, True, False
+    residual = 0.0
+    is_filled_in = True
+    varies_in_trust = False
+    variogram: Variogram | None = None
     nearest_value: Callable[[Floats], tuple[Floats, Floats]] | None = None
     deviation: Callable[[Floats], Floats] | None = None
 

@@ -33,7 +33,6 @@ from .samples import Duplicates, Samples
 from .settings import Secondary, Settings
 
 _CHUNK = 16_384
-_FEWEST_LEVELS = 9  # of contours, for their uncertainty to be relied on
 
 
 class Surface:
@@ -250,12 +249,14 @@ class Surface:
         if self._method is None or self._method.deviation is None:
             return 1.0
         if not self._traits.follows_contours or self._contours is None:
-            return deviation_scale(self.fitted_samples, self.settings, progress)
-        if (levels := len(self._contours.bands.levels)) < _FEWEST_LEVELS:
-            progress.warn(
-                f"Contours at only {levels} levels show little of the ground's roughness, so the "
-                "uncertainty may be too small."
-            )
+            variogram = self._method.variogram or self.settings.variogram
+            settings = replace(self.settings, variogram=variogram)
+            return deviation_scale(self.fitted_samples, settings, progress)
+        progress.warn(
+            "Contours hide how rough the ground between them is, so the uncertainty cannot be "
+            "relied on to hold 95% of the errors: it may be too small or too large. It also takes "
+            "the contours as exact. Check it against spot heights."
+        )
         return 1.0
 
     def _deviation(self, points: Floats) -> Floats:

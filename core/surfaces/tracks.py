@@ -23,7 +23,8 @@ from .thinning import one_to_a_cell
 _NARROW = {5: 0.1, 7: 0.2, 18: 0.2, 45: 0.2}
 #: Where ship tracks cross often, 0.4 of the points lie so; of scattered points, about 0.01.
 _IN_LINES = 1 / 3
-_FEWEST = 14  # points
+_FEWEST_POINTS = 14
+_FEWEST_FOR_A_HOLE = 14  # neighbours; among fewer, an uneven spacing looks like one
 _PROBES = 400
 _FEWEST_PIECES = 4
 _FEWEST_THINNED = 30
@@ -76,7 +77,7 @@ def _probes_of(points: Floats) -> Floats:
 
 def _are_in_lines(points: Floats, share: float = _IN_LINES) -> bool:
     """Whether more than a ``share`` of the points have their neighbours in a line."""
-    if len(points) < _FEWEST:
+    if len(points) < _FEWEST_POINTS:
         return False
     tree = quick_tree(points)
     probes = _probes_of(points)
@@ -91,7 +92,7 @@ def _neighbours(tree: cKDTree, places: Floats, count: int) -> tuple[Indices, Mas
     around -= around.mean(axis=1, keepdims=True)
     spreads, axes = np.linalg.eigh(around.swapaxes(1, 2) @ around)
     is_narrow = spreads[:, 0] < _NARROW[count] ** 2 * spreads[:, 1]
-    if count < _FEWEST:
+    if count < _FEWEST_FOR_A_HOLE:
         return nearest, is_narrow
     # Two clusters are narrow too, but have a hole between them.
     along = np.sort((around @ axes[:, :, 1:])[..., 0], axis=1)
@@ -110,8 +111,8 @@ def _lines_of(points: Floats) -> Indices:
             open_ones = np.arange(len(points))[part][~is_lined[part]]
             nearest, is_narrow = _neighbours(tree, points[open_ones], count)
             is_lined[open_ones] = is_narrow
-            own = open_ones[is_narrow].repeat(nearest.shape[1])
-            found.append(np.array([own, nearest[is_narrow].ravel()]))
+            centres = open_ones[is_narrow].repeat(nearest.shape[1])
+            found.append(np.array([centres, nearest[is_narrow].ravel()]))
     links = np.hstack(found)
     links = links[:, is_lined[links[1]]]
     line = connected(links, len(points))

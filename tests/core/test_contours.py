@@ -162,7 +162,7 @@ def test_a_wide_floor_is_put_midway_in_its_band_and_is_uncertain():
     assert pond([(0, 0), (200, 0)]) == pytest.approx(7.5, abs=0.1)
     warned = []
     assert 0.45 < 1.96 * pond.deviation([(0, 0)], Progress(warn=warned.append))[0] < 0.6
-    assert "only 3 levels" in warned[0]
+    assert "cannot be relied on" in warned[0]
     pond.report(Progress(warn=pytest.fail))
 
 
@@ -265,12 +265,11 @@ def test_no_smooth_method_dives_off_a_real_coast(data):
 
 
 @pytest.mark.parametrize(
-    ("part", "most_held"),
-    # Contours only a few cells apart pin a DEM down better than they would real ground.
-    [(("slovenia_1m", 300, 700, 150), 0.98), (("pyrenees_srtm", 700, 900, 120), 0.995)],
+    "part",
+    [("slovenia_1m", 300, 700, 150), ("pyrenees_srtm", 700, 900, 120)],
     ids=["lidar", "SRTM"],
 )
-def test_on_real_ground_it_beats_scipys_spline_and_knows_its_error(data, part, most_held):
+def test_on_real_ground_it_beats_scipys_spline_and_is_honest_about_its_error(data, part):
     ground, cells = real_ground(data, *part)
     lines = drawn(ground, np.linspace(ground.min(), ground.max(), 25)[1::2])
     given = np.unique(np.vstack([line[::2] for line in lines]).round(6), axis=0)
@@ -279,8 +278,15 @@ def test_on_real_ground_it_beats_scipys_spline_and_knows_its_error(data, part, m
     surface = fitted(lines)
     errors = surface(places) - truth
     assert rmse(errors) < 0.9 * rmse(spline - truth)
-    assert 0.85 < np.mean(np.abs(errors) < 1.96 * surface.deviation(places)) < most_held
     assert not surface.warned
+    warned = []
+    deviation = surface.deviation(places, Progress(warn=warned.append))
+    assert "cannot be relied on" in warned[0]
+    # Though it is only a guide, it is of the right size.
+    held = np.mean(np.abs(errors) < 1.96 * deviation)
+    assert held > 0.85
+    assert held < 0.98 or part[0] == "pyrenees_srtm"  # whose contours are a few cells apart
+    assert 0.5 < rmse(errors) / rmse(deviation) < 1.5
 
     adaptive, default = (fitted(lines, m)(places) for m in (Method.ADAPTIVE, Method.THIN_PLATE))
     np.testing.assert_allclose(adaptive, default, atol=1e-6)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Floats, Indices, marked
 from ...errors import name_some
 from ...geometry.boxes import quick_tree
 from ...grid import Grid, Window
@@ -19,20 +19,24 @@ _AROUND_A_SPOT = 3.0  # times its distance from the contours
 _NEAREST_SPOTS = 4
 
 
-def are_contours(samples: Samples, is_sure: bool = False) -> bool:
-    """Whether nearly all the lines are level, at three heights or more.
+def are_contours(samples: Samples) -> bool:
+    """Whether nearly all the lines are level, at three heights or more."""
+    return _level_lines(samples, is_sure=False) is not None
+
+
+def _level_lines(samples: Samples, is_sure: bool) -> tuple[Samples, Indices] | None:
+    """The samples `levelled`, and their contours' segments; None unless they `are_contours`.
 
     If the user ``is_sure`` that they are contours, any level lines at two heights will do.
     """
     if samples.places.shape[1] != 2 or len(samples.segments) == 0 or samples.is_flat:
-        return False
+        return None
     samples = levelled(samples)
     segments = contour_segments(samples)
     levels = len(np.unique(samples.values[segments]))
-    if is_sure:
-        return levels >= 2
     in_lines = (samples.group[samples.segments] != ALWAYS_KEPT).any(axis=1).sum()
-    return levels > 2 and len(segments) >= _MOSTLY * in_lines
+    is_plain = levels > 2 and len(segments) >= _MOSTLY * in_lines
+    return (samples, segments) if is_plain or (is_sure and levels >= 2) else None
 
 
 class Contours:
@@ -50,8 +54,7 @@ class Contours:
         self._corners = bands.at_corners(is_closed=is_strict)
 
         # Spot heights and breaklines overrule a band around themselves.
-        on_contour = np.zeros(len(samples), bool)
-        on_contour[sheet.sample[sheet.sample >= 0]] = True
+        on_contour = marked(sheet.sample[sheet.sample >= 0], len(samples))
         others = samples.where(~on_contour).densified()
         low, high = bands.at_points(self._corners, others.points)
         past = others.values - np.clip(others.values, low, high)
@@ -72,10 +75,11 @@ class Contours:
     @classmethod
     def among(cls, samples: Samples, is_strict: bool, progress: Progress) -> Contours | None:
         """None unless the samples' lines `are_contours`."""
-        if not are_contours(samples, is_sure=is_strict):
+        found = _level_lines(samples, is_sure=is_strict)
+        if found is None:
             return None
-        samples = levelled(samples)
-        sheet = Sheet(samples, contour_segments(samples), progress.quiet())
+        samples, segments = found
+        sheet = Sheet(samples, segments, progress.quiet())
         return cls(samples, sheet, is_strict, progress)
 
     @property

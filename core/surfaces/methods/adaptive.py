@@ -15,7 +15,7 @@ from ...geometry.boxes import quick_tree
 from ...geometry.segments import face_edge_keys, key_edges
 from ...geometry.triangulation import triangulate
 from ...grid import Grid, Window
-from ...work import Progress
+from ...work import Progress, in_chunks
 from ..interpolant import Interpolant
 from ..patches import fit_patches
 from ..rbf import THIN_PLATE, DenseRbf
@@ -34,6 +34,10 @@ _THOROUGH = (Effort(26, 90, 6, 12), Effort(42, 150, 8, 12))
 _QUICK = (Effort(30, 60, 22, 6),)
 #: Held-out errors on real terrain are this much larger than the likeliest model expects.
 _CALIBRATION = 1.12
+#: The plain spline's share in each guide. Among few samples, one cliff that the grain gets wrong
+#: can outweigh all its gains.
+_HEDGE = 0.15
+_BATCH = 4096
 
 
 def build(samples: Samples, settings: Settings, progress: Progress) -> Interpolant:
@@ -62,6 +66,10 @@ class Adaptive(Interpolant):
             guides = _guides(points, triangles, is_thorough)
             efforts = _THOROUGH if is_thorough else _QUICK
             heights = self._estimate(guides, efforts, progress.part(0, 0.8))
+            if is_thorough:
+                plain = fit_rbf(THIN_PLATE, points, values, smoothing, progress.quiet())
+                of_spline = in_chunks(plain.at_points, guides, _BATCH, progress.quiet())
+                heights += _HEDGE * (of_spline - heights)
             is_known = _is_credible(guides, heights, points, values)
             points = np.vstack([points, guides[is_known]])
             values = np.append(values, heights[is_known])
@@ -81,12 +89,15 @@ class Adaptive(Interpolant):
         return self._spline.on_window(grid, window)
 
     def _estimate(self, guides: Floats, efforts: tuple[Effort, ...], progress: Progress) -> Floats:
-        total, weight = np.zeros((2, len(guides)))
+        total = np.zeros(len(guides))
+        weight = np.zeros(len(guides))
         for number, effort in enumerate(efforts if len(guides) else ()):
-            own = progress.part(number / len(efforts), (number + 1) / len(efforts))
-            self._grains.append(Grain(self._points, self._values, effort, own.part(0, 0.6)))
-            found = self._grains[-1].predict(guides, own.part(0.6, 1))
-            total, weight = total + np.nan_to_num(found), weight + np.isfinite(found)
+            share = progress.part(number / len(efforts), (number + 1) / len(efforts))
+            grain = Grain(self._points, self._values, effort, share.part(0, 0.6))
+            self._grains.append(grain)
+            found = grain.predict(guides, share.part(0.6, 1))
+            total += np.nan_to_num(found)
+            weight += np.isfinite(found)
         return total / np.where(weight > 0, weight, np.nan)
 
     @cached_property
@@ -97,7 +108,7 @@ class Adaptive(Interpolant):
         return LocalVariance(
             self._points,
             self._values,
-            lambda own, offsets: model_kernel(model[own], offsets),
+            lambda sample, offsets: model_kernel(model[sample], offsets),
             3,
             0.0,
             True,

@@ -12,7 +12,7 @@ from ...geometry.boxes import quick_tree
 from ...grid import Grid, Window
 from ...method_names import VariogramModel
 from ...work import Progress
-from ..folds import dealt, excerpt
+from ..folds import excerpt, leaving_lines_out
 from ..interpolant import Interpolant
 from ..rbf import Rbf
 from ..samples import Samples
@@ -23,7 +23,6 @@ from ..variogram import CORRELATIONS, Variogram, fit_variogram
 from .radial import fit_rbf
 
 _MOST_TRIED = 900
-_FOLDS = 8
 _AS_GOOD = 1.1
 
 
@@ -49,23 +48,22 @@ def variogram_of(samples: Samples, settings: Settings, progress: Progress) -> Va
     isotropic = replace(given, anisotropy=given.anisotropy or 1.0)
     extent = float(np.ptp(samples.points, axis=0).max()) * samples.frame.spacing
     smooth = replace(isotropic, model=given.model or VariogramModel.MATERN, range=extent)
-    candidates = [completed(own, thinned) for own in (smooth, isotropic, given)]
+    candidates = [completed(start, thinned) for start in (smooth, isotropic, given)]
     tried = excerpt(thinned, _MOST_TRIED, 0)
-    errors = np.array([_error_across_gaps(tried, own, progress) for own in candidates])
+    errors = np.array([_error_across_gaps(tried, found, progress) for found in candidates])
     # There are few lines to judge by, so the plainer variogram wins unless it is clearly worse.
     return candidates[int(np.argmax(errors <= _AS_GOOD * errors.min()))]
 
 
 def _error_across_gaps(samples: Samples, variogram: Variogram, progress: Progress) -> float:
     """The RMSE on lines that are left out."""
-    fold = dealt(samples, _FOLDS, 0)
-    if fold.max() < 1:
+    folds = leaving_lines_out(samples)
+    if len(folds) < 2:
         return 0.0
-    errors = []
-    for number in range(fold.max() + 1):
-        is_out = fold == number
-        fitted = Kriging(samples.where(~is_out), variogram, progress.quiet())
-        errors.append(fitted.at_points(samples.points[is_out]) - samples.values[is_out])
+    errors = [
+        Kriging(kept, variogram, progress.quiet()).at_points(left_out.points) - left_out.values
+        for kept, left_out in folds
+    ]
     return float(np.sqrt(np.mean(np.concatenate(errors) ** 2)))
 
 
@@ -73,16 +71,14 @@ class Kriging(Interpolant):
     """Works in coordinates in which the variogram is isotropic."""
 
     def __init__(self, samples: Samples, variogram: Variogram, progress: Progress) -> None:
-        self._stretch, self._values = variogram.stretch, samples.values
-        points, reach = (
-            samples.points @ self._stretch,
-            samples.frame.local_length(variogram.range) or 1.0,
-        )
-        sill, nugget, correlation = (
-            variogram.sill or 1.0,
-            variogram.nugget or 0.0,
-            CORRELATIONS[variogram.model],
-        )
+        self.variogram = variogram
+        self._stretch = variogram.stretch
+        self._values = samples.values
+        points = samples.points @ self._stretch
+        reach = samples.frame.local_length(variogram.range) or 1.0
+        sill = variogram.sill or 1.0
+        nugget = variogram.nugget or 0.0
+        correlation = CORRELATIONS[variogram.model]
         function = Rbf(lambda squared: correlation(np.sqrt(squared) / reach), 0)
         self._mean = samples.values.mean()
         self._fitted = fit_rbf(
