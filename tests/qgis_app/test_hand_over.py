@@ -248,6 +248,17 @@ def set_out(tmp_path, **targets):
     return [(row[0], *place) for row, place in zip(words, places.round(2).tolist())]
 
 
+def test_a_pond_is_pegged_at_its_crest_and_at_its_floor(tmp_path):
+    pond = {"DEPTH": 2, "CREST_WIDTH": 3, "SETTING_OUT": TEMPORARY}
+    points = run("correctterrain", **pad(tmp_path, **pond)).SETTING_OUT
+    codes = np.array([text[:3] for text in column(points, "description")])
+    places = np.abs(np.vstack(shapes(points)) - (30, 30, 0))
+    for code, half_side, level in (("COR", 10, 53), ("BNK", 7, 53), ("FLR", 3, 51)):
+        assert places[codes == code] == pytest.approx(
+            np.tile([half_side, half_side, level], (4, 1))
+        )
+
+
 def test_the_top_of_a_cut_at_an_inner_corner(tmp_path):
     corners = [(20, 20), (50, 20), (50, 35), (35, 35), (35, 50), (20, 50)]
     pit = layer("PolygonZ", [(polygon([(x, y, 48) for x, y in corners]),)])

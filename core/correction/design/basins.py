@@ -94,9 +94,12 @@ class Basins:
 
     def strings(self) -> Chains:
         """In plan, the rings along the tops and the feet of the banks."""
-        crests = self._rings_at(self._banks.crest)
-        has_crest = self._banks.crest[crests.owner] > 0
-        return Chains.joined(crests.take(has_crest), self.floors())
+        return Chains.joined(self.crests(), self.floors())
+
+    def crests(self) -> Chains:
+        """In plan, the rings along the inner edges of the crests that have a width."""
+        rings = self._rings_at(self._banks.crest)
+        return rings.take(self._banks.crest[rings.owner] > 0)
 
     def floors(self) -> Chains:
         """In plan, the rings along the feet of the banks."""

@@ -56,8 +56,9 @@ def setting_out_points(
 ) -> list[SetOutPoint]:
     """Target by target, with a line's ``stations`` and the ends of its curves.
 
-    The codes are COR, FLR (a basin's floor), SPOT, CL, EL and ER (the edges to the left and the
-    right), and TOE and TOP (of fill and of cut). A point that a later target covers is left out.
+    The codes are COR, BNK and FLR (the top and the foot of a basin's bank), SPOT, CL, EL and ER
+    (the edges to the left and the right), and TOE and TOP (of fill and of cut). A point that a
+    later target covers is left out.
     """
     require_positive("The interval between stations", stations.interval)
     correction = correction.as_drawn(progress.quiet())
@@ -125,12 +126,11 @@ def _corners(correction: Correction, target: int, _stations: Stations) -> Iterat
     rings = [ring for polygon in polygons for ring in polygon]
     yield from _on_rings(correction, target, rings, "COR")
     for stage in correction.stages:
-        floors = stage.design.index.basins.floors()
-        of_basin = floors.take(floors.owner + stage.first == target).split()
-        yield from (
-            peg._replace(outward=np.zeros(2))
-            for peg in _on_rings(correction, target, of_basin, "FLR")
-        )
+        basins = stage.design.index.basins
+        for code, inner in (("BNK", basins.crests()), ("FLR", basins.floors())):
+            of_basin = inner.take(inner.owner + stage.first == target).split()
+            for peg in _on_rings(correction, target, of_basin, code):
+                yield peg._replace(outward=np.zeros(2))
 
 
 def _on_rings(
