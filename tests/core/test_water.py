@@ -248,6 +248,17 @@ def test_a_sill_is_cut_through_where_a_level_stream_jogs_under_the_deck():
     walled = np.pad(result, 1, constant_values=9)
     walled[:, -1] = -1
     assert flood(walled).depth[:, :75].max() < 0.01
+    assert result.min() > -0.01  # and no deeper than the stream
+
+
+@pytest.mark.parametrize("cells", [1, 2, 4])
+def test_a_levee_between_two_channels_is_not_cut_to_drain_a_shallow_pond(cells):
+    is_levee = (Y > 80) & (80 + cells > Y)
+    ground = np.where(Y < 80, 0.2, 0) + 4 * is_levee - 0.002 * X
+    ground += 0.1 * ((Y < 80) & (np.abs(X - 95) < 1))  # a weir in the higher channel
+    ground = np.where(np.abs(Y - 80) > 8, 5, ground)
+    result, _ = built(np.where(np.abs(X - 80) < 5, 5, ground), [deck(0, 12, 24)])
+    assert result[is_levee] == pytest.approx(ground[is_levee], abs=0.2)
 
 
 def test_a_bridge_is_removed_from_a_bed_on_faces():

@@ -13,7 +13,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.ndimage import binary_dilation, binary_erosion, minimum_filter
+from scipy.ndimage import binary_dilation, binary_erosion, maximum_filter
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import breadth_first_order, dijkstra, minimum_spanning_tree
 
@@ -65,8 +65,10 @@ class Lattice:
         ground = terrain.stored_heights(places)
         self._has_ground = np.isfinite(ground) | self._is_inner
         self._ground = np.where(np.isfinite(ground), ground, np.inf)
-        outside = np.where(self._is_inner, np.inf, self._ground).reshape(self._shape)
-        self._lowest_beside = minimum_filter(outside, footprint=_AROUND).ravel()
+        outside = np.where(self._is_inner, -np.inf, self._ground).reshape(self._shape)
+        highest = maximum_filter(outside, footprint=_AROUND).ravel()
+        #: The highest ground outside the deck next to each node; infinite deep inside it.
+        self._highest_beside = np.where(highest > -np.inf, highest, np.inf)
         links = _links(*self._shape)
         self._links = links[:, self._has_ground[links].all(axis=0)]
         self._border = np.flatnonzero(self._around(self._is_inner, 1) & ~self._is_inner)
@@ -155,8 +157,8 @@ class Lattice:
             is_out[outlets] = True
             path = self._way_out(int(self._border[deepest]), level, heights, is_out)
             sill = path[heights[path] > level]
-            # Where the way runs beside low ground, the sheet over it is no ridge, however high.
-            ridge = np.minimum(heights, self._lowest_beside)[path].max() - level
+            # A ridge goes on outside the deck. A high sheet with only low ground beside it is none.
+            ridge = np.minimum(heights, self._highest_beside)[path].max() - level
             if len(sill) and ridge <= _WORTH * ponds[deepest] + _SMALL_CUT / self._metres:
                 sheet = self._cut(sheet, sill, heights, level)
             else:
