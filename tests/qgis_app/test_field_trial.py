@@ -34,8 +34,15 @@ def test_a_route_has_no_step(faults, name, seed):
     assert faults(trial.try_route, name, seed) == []
 
 
-def test_the_finished_surface_follows_a_crease_into_a_step(faults):
-    assert faults(trial.try_hand_over, "slovenia_1m", 23) == []
+@pytest.mark.parametrize(
+    ("name", "seed"),
+    [
+        pytest.param("slovenia_1m", 23, id="a crease that runs into a step"),
+        pytest.param("vulcano_5m", 18, id="a shallow road on bumpy ground"),
+    ],
+)
+def test_the_finished_surface_is_the_design(faults, name, seed):
+    assert faults(trial.try_hand_over, name, seed) == []
 
 
 @pytest.mark.parametrize(

@@ -163,7 +163,8 @@ def _is_biased(stage: Stage, sizes: Sizes, toes: Floats) -> Mask:
 
     first, second = edges.links().T
     turns = edges.correction[first] * edges.correction[second] < 0
-    bumps = np.bincount(edges.target[first], turns * (depth[first] + depth[second]), count) / 8
+    # Each turn errs by about an eighth of that. The inside turns more often, and in two directions.
+    bumps = np.bincount(edges.target[first], turns * (depth[first] + depth[second]), count) / 2
     is_shallow = bumps > _BIAS / 2 * np.bincount(edges.target, depth, count)
     # The volume's bias leaves out the bend at the toe, so it is allowed half as much.
     return (volume_bias > _BIAS * volume) | (area_bias > 2 * _BIAS * sizes.area) | is_shallow
