@@ -84,7 +84,13 @@ class Raster:
         return values
 
     def borders(self, windows: Iterable[Window], progress: Progress) -> tuple[Indices, Indices]:
-        """Rows of a cell with data in some windows, and a direction `OUTWARD` in which is none."""
+        """The sides of cells at which the data end, within some windows.
+
+        Returns
+        -------
+        cells, directions
+            For each side, the (column, row) of its cell with data, and an index into `OUTWARD`.
+        """
 
         def in_window(window: Window) -> Indices:
             row, column, height, width = window

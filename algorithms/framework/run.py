@@ -70,7 +70,11 @@ class Run:
         feedback: QgsProcessingFeedback | None,
     ) -> None:
         self.algorithm = algorithm
-        self.parameters = parameters
+        # QGIS would read a NumPy number from a script as 0.
+        self.parameters = {
+            name: value.item() if isinstance(value, np.generic) else value
+            for name, value in parameters.items()
+        }
         self.context = context
         self._feedback = feedback or QgsProcessingFeedback()
         self.warnings: list[str] = []

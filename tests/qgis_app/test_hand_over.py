@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 from osgeo import ogr
-from qgis.core import QgsMeshLayer, QgsProject, QgsRasterLayer
+from qgis.core import QgsMeshLayer, QgsProject, QgsProperty, QgsRasterLayer
 from qgis.PyQt.QtWidgets import QAction
 from support import column, layer, line, polygon, read_raster, refusal, run, square, write_raster
 
@@ -84,11 +84,13 @@ def test_a_mesh_is_handed_over_as_a_dem_is(tmp_path):
     assert result.SETTING_OUT.featureCount() == 8 and 52 in column(result.CONTOURS, "level")
 
 
-@pytest.mark.parametrize("on_mesh", [False, True])
-def test_a_slope_that_runs_into_a_void_ends_along_its_edge(tmp_path, on_mesh):
+@pytest.mark.parametrize("kind", ["north up", "south up", "mesh"])
+def test_a_slope_that_runs_into_a_void_ends_along_its_edge(tmp_path, kind):
+    on_mesh = kind == "mesh"
+    transform = (0, 1, 0, 0, 0, 1) if kind == "south up" else (0, 1, 0, 60, 0, -1)
     ground = np.full((60, 60), 50.0)
     ground[25:35, 43:] = np.nan  # from half way down the eastern slope, and 10 m wide
-    given = {**pad(tmp_path), "INPUT": write_raster(tmp_path / "void.tif", ground)}
+    given = {**pad(tmp_path), "INPUT": write_raster(tmp_path / "void.tif", ground, transform)}
     if on_mesh:
         tin = run("tinfromraster", INPUT=given["INPUT"], OUTPUT=tmp_path / "a.ply")
         given["INPUT"] = tin.OUTPUT
@@ -248,15 +250,58 @@ def set_out(tmp_path, **targets):
     return [(row[0], *place) for row, place in zip(words, places.round(2).tolist())]
 
 
-def test_a_pond_is_pegged_at_its_crest_and_at_its_floor(tmp_path):
-    pond = {"DEPTH": 2, "CREST_WIDTH": 3, "SETTING_OUT": TEMPORARY}
-    points = run("correctterrain", **pad(tmp_path, **pond)).SETTING_OUT
+def test_a_pond_on_a_yard_is_pegged_at_its_crest_and_at_its_floor(tmp_path):
+    rows = [(polygon(square(10, 10, 40, 53)), 0), (polygon(square(20, 20, 20, 53)), 2)]
+    depth = QgsProperty.fromField("depth")
+    given = pad(tmp_path, DEPTH=depth, CREST_WIDTH=3, OVERLAPS=1, SETTING_OUT=TEMPORARY)
+    given["POLYGONS"] = layer("PolygonZ", rows, "depth:double")
+    points = run("correctterrain", **given).SETTING_OUT
     codes = np.array([text[:3] for text in column(points, "description")])
     places = np.abs(np.vstack(shapes(points)) - (30, 30, 0))
-    for code, half_side, level in (("COR", 10, 53), ("BNK", 7, 53), ("FLR", 3, 51)):
+    for code, half_side, level in (("BNK", 7, 53), ("FLR", 3, 51)):
         assert places[codes == code] == pytest.approx(
             np.tile([half_side, half_side, level], (4, 1))
         )
+
+
+def test_a_lopsided_section_has_its_own_edges_and_its_centre_in_the_profile(tmp_path):
+    given = road(tmp_path, LINE_WIDTH=None, CROWN=None, SECTION="-2 0; 0 0.3; 5 0.1")
+    result = run("correctterrain", **given, SETTING_OUT=TEMPORARY, FINISHED=tmp_path / "a.xml")
+    named = dict(zip(column(result.SETTING_OUT, "description"), shapes(result.SETTING_OUT)))
+    at_20 = {text[:2]: place[0] for text, place in named.items() if text.endswith(" 20.00")}
+    assert at_20["EL"] == pytest.approx([40, 32, 51.4], abs=0.002)
+    assert at_20["ER"] == pytest.approx([40, 25, 51.5], abs=0.002)
+    first = ElementTree.parse(result.FINISHED).find(".//PVI", XML)
+    assert np.array(first.text.split(), float) == pytest.approx([0, 51.3])
+
+
+def test_a_vertical_curve_in_metres_is_written_in_the_feet_of_its_plan(tmp_path):
+    foot = 1200 / 3937
+    dem = write_raster(tmp_path / "dem.tif", np.full((120, 400), 50.0), crs="EPSG:2263")
+    lines = layer("LineString", [(line((20, 60), (380, 60)),)], crs="EPSG:2263")
+    design = {"LINE_WIDTH": 4, "LINES_PROFILE": 1, "VERTICAL_CURVE": 3, "Z_UNIT": 1}
+    design["PINNED_LEVELS"] = f"{180 * foot} 52"
+    path = run(
+        "correctterrain", INPUT=dem, LINES=lines, **SLOPES, **design, FINISHED=tmp_path / "a.xml"
+    ).FINISHED
+    curve = ElementTree.parse(path).find(".//ParaCurve", XML)
+    station, level = map(float, curve.text.split())
+    change_of_grade = 2 * (level - 50 / foot) / station
+    assert float(curve.get("length")) == pytest.approx(300 * change_of_grade / foot, rel=0.02)
+
+
+def test_a_numpy_number_from_a_script_is_not_read_as_zero(tmp_path):
+    plain = run("correctterrain", **road(tmp_path, END_LEVEL=53.0))
+    of_numpy = run("correctterrain", **road(tmp_path, END_LEVEL=np.float64(53)))
+    assert of_numpy.FILL_VOLUME == plain.FILL_VOLUME
+
+
+@pytest.mark.parametrize(("gap", "is_cut_short"), [(2.4, True), (4, True), (10.5, False)])
+def test_a_slope_that_leaves_coarse_cells_at_once_is_reported(tmp_path, gap, is_cut_short):
+    dem = write_raster(tmp_path / "dem.tif", np.full((30, 30), 50.0), (0, 10, 0, 300, 0, -10))
+    polygons = layer("PolygonZ", [(polygon(square(180 - gap, 90, 120, 55)),)])
+    result = run("correctterrain", INPUT=dem, POLYGONS=polygons, **SLOPES)
+    assert ("the volume is incomplete" in result.warnings) == is_cut_short
 
 
 def test_the_top_of_a_cut_at_an_inner_corner(tmp_path):

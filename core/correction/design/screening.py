@@ -21,7 +21,10 @@ from .zonal import ZonalStatistics, zonal_statistics
 OFF_TERRAIN = "it is off the terrain or over nodata"
 _NO_AREA = "it has no area"
 _TOO_FAR = "it asks for more than the maximum correction"
-_PARTLY_OFF = "partly off the terrain or over nodata; the rest was applied"
+_PARTLY_OFF = (
+    "partly off the terrain or over nodata, so no slope starts from its edge there; the rest was "
+    "applied"
+)
 _TIGHT_BEND = (
     "it bends more tightly than its width allows, which leaves a step on the inside; "
     "ease the bend, or remove vertices close to it"
@@ -156,7 +159,7 @@ def _looks_unknown(target: Target, correction: float) -> bool:
     if target.is_levelled:
         return False
     heights = np.concatenate([[], *(chain[:, 2] for part in target.parts for chain in part)])
-    # A profile takes its heights from the ground, which at the sea is at zero.
+    # A height of zero is no placeholder if a profile took it from the ground, as on a shore.
     is_typed = not (target.relative or target.grades or target.is_stream)
     has_sentinel = is_typed and bool(np.isin(heights, (0, *NODATA_SENTINELS)).any())
     return has_sentinel or abs(correction) > _INCREDIBLE_CORRECTION

@@ -215,8 +215,9 @@ class Prober:
     ) -> None:
         """Move the worst place on each side, and its ``error``, to where that is greatest.
 
-        Between its neighbours, the peak is no further above a place than the lower one is below it.
-        So a side is left once its peak is known to be harmless, or is known well enough.
+        The true peak lies between the places before and after the worst. It can exceed the worst
+        by no more than the worst exceeds the smaller of those two. A side is left once that *doubt*
+        is small, or cannot take it past the tolerance.
         """
         rows = np.flatnonzero((places.side != INSIDE) & (error > tolerance / 8))
         rows = rows[least_per_group(-error[rows], places.triangle[rows], places.side[rows])]

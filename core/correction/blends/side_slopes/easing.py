@@ -48,10 +48,10 @@ def excess(
     places = np.column_stack([corners.x, corners.y])
     at_nodes = np.zeros(len(places))
     at_nodes[is_by_bare] = faces.sign * design.terrain.heights(places[is_by_bare])
-    is_open = is_bare.copy()
-    is_open[is_bare] = _is_open(design, places[is_bare]) & np.isfinite(at_nodes[is_bare])
+    is_free = is_bare.copy()
+    is_free[is_bare] = is_open(design, places[is_bare]) & np.isfinite(at_nodes[is_bare])
 
-    surface = np.where(is_open, at_nodes, np.inf)
+    surface = np.where(is_free, at_nodes, np.inf)
     other = np.flatnonzero(~is_bare & (corners.held != stretch[corners.point]))
     surface[other] = faces.at_points(corners.x[other], corners.y[other], corners.held[other]).height
     row = np.flatnonzero(surface < np.inf)
@@ -61,10 +61,10 @@ def excess(
 
     between_nodes = np.bincount(corners.point, corners.weight * at_nodes, count)
     gully = np.nan_to_num(between_nodes - faces.sign * ground).clip(0)
-    return past_daylight + gully * np.bincount(corners.point, corners.weight * is_open, count)
+    return past_daylight + gully * np.bincount(corners.point, corners.weight * is_free, count)
 
 
-def _is_open(design: Design, places: Floats) -> Mask:
+def is_open(design: Design, places: Floats) -> Mask:
     """Which places a face may change."""
-    is_open = ~marked(design.index.at_points(places).place, len(places))
-    return is_open if design.work_area is None else is_open & design.work_area.holds(places)
+    is_free = ~marked(design.index.at_points(places).place, len(places))
+    return is_free if design.work_area is None else is_free & design.work_area.holds(places)

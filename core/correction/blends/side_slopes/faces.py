@@ -50,8 +50,8 @@ class Stretches(NamedTuple):
     carried_on
         (2, n): how far each goes on behind its first sample, and past its last.
     is_stub
-        Which are the level stubs on the outside of a sloping bend, where its edge climbs as a
-        stair does.
+        Which are short and level between two that climb. The outer edge of a climbing bend has
+        one at each of its corners, like the landings of a stair.
     """
 
     first: Indices
@@ -210,7 +210,8 @@ class Faces:
         lead = steepness / np.sqrt(1 - steepness**2)
         # An edge that is steeper than its face has it hang from its upper end alone.
         lead = np.where(np.abs(grade * self.slope) < 1, lead, np.sign(grade) * _ENDLESS)
-        # A stub points the search on up the climb, as its neighbours do.
+        # Being level, a stub would keep its foot, and `sliding` would stop there, short of a higher
+        # face. So the foot that it reports lies uphill, as far as its neighbours' would.
         self._onward = None
         if stretches.is_stub.any():
             of_neighbours = (lead[stretches.before] + lead[stretches.after]) / 2

@@ -181,7 +181,7 @@ class SlopeField:
         if not self._faces.drawn[CUT].stretches.has_ditch.any():
             return {}
         deepest = np.maximum(self._found[FILL, Sought.DEEPEST], self._found[CUT, Sought.DEEPEST])
-        # Kept apart, as a face that is only laid bare may not change the old ground.
+        # Each search has its own: a face that was only laid bare must not cut or fill old ground.
         return {
             (sign, sought): Rivals.among(
                 self._nodes, self._faces.built[sign], self._found[sign, sought], deepest

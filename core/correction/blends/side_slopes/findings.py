@@ -14,6 +14,7 @@ from ....arrays import (
     Mask,
     greatest_per_group,
     least_per_group,
+    norm,
     slices,
 )
 from ....geometry.boxes import quick_tree
@@ -22,6 +23,7 @@ from ...design import Design
 from ...targets import HEIGHT_TOLERANCE, Note, notes_at_worst
 from .crossing import Crossing
 from .daylighting import Nodes, Spread
+from .easing import is_open
 from .faces import FILL, AllFaces, Faces
 
 _REMEDY = "use a steeper {} slope, or set a maximum reach (MAX_REACH) to end it in a wall"
@@ -42,6 +44,8 @@ _INNER_WALL = (
 # hillside can cause, or this many times as long as it would be on level ground.
 _DEEPER, _LONGER = 1.5, 6
 _ROUGHNESS = 0.25  # metres of depth that are a bump, and no hillside
+_MOST_FOLLOWED = 3000  # edge samples
+_SHARES = np.linspace(0, 1, 7)[:, None]
 
 
 class Rows(NamedTuple):
@@ -142,12 +146,48 @@ def notes_from(design: Design, faces: AllFaces, evidence: Sequence[Evidence]) ->
     for sign, of_sign in faces.drawn.items():
         by_band = (part.spreads[sign] for part in evidence)
         rows = SpreadRows._make(map(Rows.joined, zip(*by_band)))
+        lost = _lost_between_nodes(design, sign, pace)
+        rows = rows._replace(
+            extremes=Rows.joined([rows.extremes, lost]),
+            cut_short=Rows.joined([rows.cut_short, lost]),
+        )
         notes += _inner_walls(design, rows.at_reach, pace)
         notes += _runaways(design, of_sign, rows, pace)
     target, points, gap, _ = Rows.joined(part.crossed for part in evidence)
     return notes + notes_at_worst(
         target, gap, points, _CROSS, lambda most: f"by {unit.length(most)}"
     )
+
+
+def _lost_between_nodes(design: Design, sign: int, pace: float) -> Rows:
+    """Where faces run off the ground within a cell of their edge, which no node may show.
+
+    Each is followed straight out from its edge, as far as it would reach on level ground.
+    """
+    edges = design.edges
+    least = _ROUGHNESS / design.terrain.metric.unit.metres
+    rise = sign * edges.correction
+    slope = design.at_edges("fill_slope" if sign == FILL else "cut_slope")
+    is_coarse = pace / slope > 2 * least  # finer nodes show all that matters
+    sample = np.flatnonzero(is_coarse & (rise > least) & edges.samples.outward.any(axis=1))
+    sample = sample[:: len(sample) // _MOST_FOLLOWED + 1]
+    target = edges.target[sample]
+    slope = slope[sample]
+    reach = np.minimum(rise[sample] * slope, design.layout.setting("max_reach")[target])
+    reach = np.minimum(reach, design.terrain.cell_diagonal)
+    outward = edges.samples.outward[sample]
+    outward = outward / norm(outward * design.layout.scale[target])[:, None]
+
+    runs = _SHARES * reach
+    places = edges.points[sample] + runs[..., None] * outward
+    ground = design.terrain.heights(places.reshape(-1, 2)).reshape(runs.shape)
+    depth = sign * (edges.height[sample] - ground) - runs / slope
+    first_out = (~(depth > least)).argmax(axis=0)
+    every = np.arange(len(sample))
+    lost = every[np.isnan(ground[first_out, every]) & (first_out > 0)]
+    step = first_out[lost]
+    rows = Rows(target[lost], places[step - 1, lost], depth[step - 1, lost], runs[step - 1, lost])
+    return rows.where(is_open(design, places[step, lost]))
 
 
 def _runaways(design: Design, faces: Faces, rows: SpreadRows, pace: float) -> list[Note]:
