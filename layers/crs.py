@@ -55,9 +55,8 @@ class Reprojection:
             progress.warn(f"“{name}” {lacking}; the layers' coordinates are assumed to match.")
         elif source.isValid() and source != destination:
             self._transform = QgsCoordinateTransform(source, destination, context)
-            progress.info(
-                f"Reprojecting “{name}” from {source.authid()} to {destination.authid()}."
-            )
+            old, new = (crs.authid() or "a custom CRS" for crs in (source, destination))
+            progress.info(f"Reprojecting “{name}” from {old} to {new}.")
 
     def points(self, points: Array) -> Array:
         """Separate points, with any further columns kept; NaN where the transform fails."""

@@ -160,6 +160,8 @@ def with_streams(measured: Measurements, layer: Features, crs: Crs) -> Measureme
     low, high = bounds(samples.places[:, :2])
     lines, _ = read_lines(layer, 0.0, layer.into(crs, (low, high)), layer.progress.quiet())
     layer.report()
+    if not lines:
+        layer.progress.warn(f"“{layer.name}” has no lines, so no streams are used.")
     streams = tuple(line[:, :2] for line in lines)
     return measured._replace(samples=replace(samples, streams=streams))
 

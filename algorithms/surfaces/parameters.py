@@ -71,7 +71,7 @@ def beside_contours() -> list[Any]:
             "STREAMS",
             "Streams",
             "For the method From contours: lines, drawn downstream, along which the ground must "
-            "fall. Their Z is not used.",
+            "fall. One that crosses a contour flows as that says. Their Z is not used.",
             declare.LINES,
             optional=True,
         ),

@@ -52,8 +52,8 @@ class SurfaceFromPoints(Algorithm):
             declare.raster_output(
                 "UNCERTAINTY",
                 "Uncertainty",
-                "For adaptive, kriging and From contours: the standard deviation. About 95% of "
-                "errors are within twice this, unless the log warns.",
+                "For adaptive, kriging and From contours: the standard deviation. Usually 90 to "
+                "95% of errors are within twice this, unless the log warns.",
                 optional=True,
             ),
             parameters.report(),

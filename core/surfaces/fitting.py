@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import numpy as np
-
-from ..arrays import marked
-from ..work import Progress, in_chunks
+from ..arrays import Floats, marked
+from ..work import Progress
 from .coincident import merge_near_coincident
 from .contours.guides import Estimator, with_points
 from .contours.holding import Contours
-from .contours.streams import stream_heights, warn_of_sills
+from .contours.stream_checks import warn_of_sills
+from .contours.streams import stream_heights
 from .creases import Creased
 from .interpolant import Interpolant
 from .methods import METHODS
@@ -42,7 +41,7 @@ def fitted(samples: Samples, settings: Settings, progress: Progress) -> Interpol
 def fitted_within(
     contours: Contours, samples: Samples, settings: Settings, progress: Progress
 ) -> Interpolant:
-    """The same, guided by estimates within the bands of the samples' ``contours``."""
+    """The method as `fitted`, but guided by estimates within the bands of the ``contours``."""
 
     def estimator_of(known: Samples) -> Estimator:
         kept = one_to_a_cell(known.points, _THINNED * contours.bands.sheet.gap, known.values)
@@ -51,18 +50,17 @@ def fitted_within(
 
     estimator = estimator_of(samples)
     deviation = estimator.deviation  # before the streams, whose heights are not measured
-    streams = None
     if samples.streams:
         streams = stream_heights(samples, contours.bands, estimator.heights, progress)
-        is_used = np.isfinite(streams.heights)
-        samples = with_points(samples, streams.places[is_used], streams.heights[is_used])
+        samples = with_points(samples, streams.places, streams.heights)
         estimator = estimator_of(samples)
     progress.advance(0.3)
     guided = estimator.guided(samples, progress.part(0.3, 0.5))
     surface = fitted(guided, settings, progress.part(0.5, 1))
     surface.deviation = deviation
-    if streams is not None and len(streams.downhill):
-        middles = streams.places[streams.downhill].mean(axis=1)
-        found = in_chunks(surface.at_points, middles, 4096, progress.quiet())
-        warn_of_sills(samples, streams, found, contours.bands.interval, progress)
+
+    def held(points: Floats) -> Floats:
+        return contours.held(surface.at_points(points), contours.at_points(points))
+
+    warn_of_sills(samples, contours.bands, held, progress)
     return surface

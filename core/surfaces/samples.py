@@ -125,13 +125,12 @@ class Samples:
             return self
         first, second = self.segments.T
         length = norm(self.points[second] - self.points[first])
-        low, high = bounds(self.points)
-        # No coarser than half the points' spacing; finer if the points are few.
-        step = max(min(0.5, (high - low).max() / 128), length.sum() / _MOST_ADDED)
         is_contour = (self.group[self.segments] != ALWAYS_KEPT).any(axis=1)
-        if is_contour.any():  # a third of the gap between contours is close enough
-            gap = (high - low).prod() / length[is_contour].sum()
-            step = np.where(is_contour, max(step, min(gap / 3, (high - low).max() / 32)), step)
+        step = _steps_along(self.points, length, is_contour)
+        if is_contour.any():  # spot heights far from the contours must not coarsen those
+            low, high = bounds(self.points[self.segments.ravel()])
+            is_among = ((self.points >= low) & (self.points <= high)).all(axis=1)
+            step = np.minimum(step, _steps_along(self.points[is_among], length, is_contour))
         counts = np.maximum(np.ceil(length / step - 1e-6), 1).astype(np.int64)
         segment, number = expand(counts - 1, 1)
         rows = np.column_stack([self.places, self.values])
@@ -154,6 +153,19 @@ class Samples:
             group=self.group[parent],
             source=self.source[parent],
         )
+
+
+def _steps_along(points: Array, length: Array, is_contour: Array) -> Array:
+    """How far apart samples go on each of some segments of these lengths, among some points."""
+    sides = np.ptp(points, axis=0)
+    # No coarser than half the points' spacing; finer if the points are few.
+    step = min(Frame.around(points, 1).spacing / 2, sides.max() / 128)
+    step = max(step, length.sum() / _MOST_ADDED)
+    if not is_contour.any():
+        return np.full(len(length), step)
+    gap = sides.prod() / length[is_contour].sum()
+    # A third of the gap between contours is close enough.
+    return np.where(is_contour, max(step, min(gap / 3, sides.max() / 32)), step)
 
 
 def gather_samples(
@@ -294,17 +306,25 @@ class _Readings:
                 )
             else:
                 progress.info(f"{counted}; their values agree.")
-        if len(clashing):
+        counts = self._on_line == np.repeat(on_line, self._counts)
+        highest = np.maximum.reduceat(np.where(counts, value, -np.inf), starts)
+        lowest = np.minimum.reduceat(np.where(counts, value, np.inf), starts)
+        lines_differ = (highest - lowest)[clashing] > 1e-9 * np.abs(value).max()
+        if len(crossing := clashing[lines_differ]):
             progress.warn(
-                f"Lines cross or touch with differing heights at {len(clashing):,} places, where "
-                f"lines win over points and {taken}: {self._describe(clashing)}."
+                f"Lines cross or touch with differing heights at {len(crossing):,} places, where "
+                f"{taken}: {self._describe(crossing)}."
+            )
+        if len(overruled := clashing[~lines_differ]):
+            progress.warn(
+                f"Points lie on lines of another height at {len(overruled):,} places, where "
+                f"lines win over points: {self._describe(overruled)}."
             )
 
-        counts = self._on_line == np.repeat(on_line, self._counts)
         if policy == Duplicates.LOWEST:
-            settled = np.minimum.reduceat(np.where(counts, value, np.inf), starts)
+            settled = lowest
         elif policy == Duplicates.HIGHEST:
-            settled = np.maximum.reduceat(np.where(counts, value, -np.inf), starts)
+            settled = highest
         else:
             settled = np.add.reduceat(value * counts, starts) / np.add.reduceat(
                 1.0 * counts, starts
@@ -314,8 +334,8 @@ class _Readings:
     def _describe(self, shared: Array) -> str:
         examples = []
         for run in shared[:3]:
-            own = slice(self._starts[run], self._starts[run] + self._counts[run])
-            names = list(dict.fromkeys(self._name_of(int(s)) for s in self._source[own][:20]))
-            place = ", ".join(f"{x:.10g}" for x in self._places[self._vertex[own][0]])
+            rows = slice(self._starts[run], self._starts[run] + self._counts[run])
+            names = list(dict.fromkeys(self._name_of(int(s)) for s in self._source[rows][:20]))
+            place = ", ".join(f"{x:.10g}" for x in self._places[self._vertex[rows][0]])
             examples.append(f"{name_some(names, 3, ' and ')} at ({place})")
         return "; ".join(examples) + ("; …" if len(shared) > 3 else "")

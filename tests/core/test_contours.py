@@ -1,5 +1,7 @@
 """Surfaces from contours, against the shapes and the real ground that those were drawn from."""
 
+import re
+
 import numpy as np
 import pytest
 from contourpy import contour_generator
@@ -7,6 +9,7 @@ from scipy.interpolate import RBFInterpolator
 from scipy.stats import truncnorm
 
 from terrainfit.core.grid import Grid
+from terrainfit.core.meshfiles import read_mesh
 from terrainfit.core.surfaces import Method, Settings, fit_surface, gather_samples
 from terrainfit.core.surfaces.contours.guides import within_band
 from terrainfit.core.work import Progress
@@ -112,6 +115,40 @@ def test_a_spot_height_overrules_its_band_and_is_named():
     assert 40 < surface([(-55, 0)])[0] < 50
 
 
+@pytest.mark.parametrize("distance", [100, 2000])
+def test_spot_heights_far_off_the_map_leave_the_map_as_it_is(distance):
+    corners = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1), (-1, -1)])
+    mound = [np.c_[half * corners, np.full(5, 65 - half / 2)] for half in range(10, 31, 2)]
+    places = np.c_[np.linspace(-18, 18, 50), np.full(50, 20)]
+    spots = np.c_[distance * corners[:3], [50, 90, 20]]
+    surface = fitted(mound, spots=spots)
+    np.testing.assert_allclose(surface(places), 55, atol=0.02)
+    np.testing.assert_allclose(surface(spots[:, :2]), spots[:, 2], atol=1e-3)
+    assert not surface.warned
+
+
+def test_among_spot_heights_beyond_the_contours_the_surface_is_theirs():
+    plan = np.indices((12, 21)).reshape(2, -1).T * 50.0 + (560, 0)
+    surface = fitted(straight(0, 500), spots=np.c_[plan, plan[:, 0] / 10])
+    places = plan[(plan < (1100, 1000)).all(axis=1)] + 25
+    np.testing.assert_allclose(surface(places), places[:, 0] / 10, atol=0.3)
+    assert surface.deviation(places).max() < 2 and not surface.warned
+
+
+@pytest.mark.parametrize(("height", "is_named"), [(34, True), (30.3, False)])
+def test_a_spot_height_at_odds_with_the_contour_beside_it_is_named(height, is_named):
+    surface = fitted(straight(0, 800), spots=[(301, 480, height)])
+    assert ("close beside a contour" in surface.warned) == is_named
+
+
+def test_at_a_cliff_the_surface_never_leaves_its_band():
+    edges = [0, 100, 200, 202, 204, 206, 300, 400]
+    lines = [np.array([(x, 0, z), (x, 400, z)], float) for z, x in enumerate(edges)]
+    places = np.random.default_rng(0).uniform(1, 399, (20_000, 2))
+    above_band = fitted(lines)(places) - (np.searchsorted(edges, places[:, 0]) - 1)
+    assert above_band.min() > -1e-9 and above_band.max() < 1 + 1e-9
+
+
 def test_a_breakline_is_followed():
     ditch = np.array([(42.0, -8, 52), (42, 8, 52)])
     found = fitted(cone(), breaklines=[ditch])(np.c_[np.full(9, 42), np.linspace(-7, 7, 9)])
@@ -155,6 +192,26 @@ def test_a_stream_is_cut_in_and_never_banked_up(streams):
             places = np.linspace(start, end, 40)
             assert (surface(places) < places[:, 0] / 10 + 0.4).all()
             assert highest_rise(surface(places)) < 0.1 or "still rises" in surface.warned
+
+
+@pytest.mark.parametrize(("start", "rise"), [(410, 8), (487, 0.3)])
+def test_a_stream_that_climbs_within_its_band_is_reported_with_the_rise(start, rise):
+    main = [(1000, 100), (0, 100)]
+    surface = fitted(straight(0, 1000), streams=[main, [(start, 700), (490, 700)]])
+    said = re.search(r"rises along 1 of the streams, and most by (\S+) at \((\S+),", surface.warned)
+    assert np.array(said.groups(), float) == pytest.approx([rise, 490], abs=0.05)
+
+
+def test_streams_that_are_all_drawn_upstream_are_only_counted():
+    streams = [[(0, 100), (1000, 100)], [(410, 700), (490, 700)]]
+    surface = fitted(straight(0, 1000), streams=streams)
+    assert "1 streams are drawn upstream" in surface.told and not surface.warned
+
+
+def test_a_deep_cut_for_a_stream_is_reported_with_its_depth():
+    surface = fitted(straight(0, 1000), streams=[[(650, 500), (420, 500), (490, 700)]])
+    depth = re.search(r"lower the ground by up to (\S+),", surface.warned).group(1)
+    assert float(depth) == pytest.approx(7, abs=0.3)
 
 
 def test_a_wide_floor_is_put_midway_in_its_band_and_is_uncertain():
@@ -253,6 +310,18 @@ def test_the_corners_beyond_ring_contours_have_no_step(method, count):
     assert np.abs(np.diff(heights)).max() < 1.3  # the cone itself falls by 1
 
 
+def test_one_cliff_does_not_make_the_adaptive_method_worse_than_the_spline(data):
+    points = read_mesh(data("tin.ply")).mesh.points
+    plan, first = np.unique(points[:, :2], axis=0, return_index=True)
+    points = np.random.default_rng(1).permutation(np.c_[plan - plan.min(axis=0), points[first, 2]])
+    given, held_out = points[:3000], points[3000:7000]
+    adaptive, spline = (
+        fit_surface(given[:, :2], given[:, 2], Settings(method))(held_out[:, :2]) - held_out[:, 2]
+        for method in (Method.ADAPTIVE, Method.THIN_PLATE)
+    )
+    assert rmse(adaptive) < 1.015 * rmse(spline)
+
+
 def test_no_smooth_method_dives_off_a_real_coast(data):
     ground, cells = real_ground(data, "vulcano_5m", 700, 820, 300)
     ground = ground.clip(0)
@@ -286,7 +355,7 @@ def test_on_real_ground_it_beats_scipys_spline_and_is_honest_about_its_error(dat
     held = np.mean(np.abs(errors) < 1.96 * deviation)
     assert held > 0.85
     assert held < 0.98 or part[0] == "pyrenees_srtm"  # whose contours are a few cells apart
-    assert 0.5 < rmse(errors) / rmse(deviation) < 1.5
+    assert 0.6 < rmse(errors) / rmse(deviation) < 0.85
 
     adaptive, default = (fitted(lines, m)(places) for m in (Method.ADAPTIVE, Method.THIN_PLATE))
     np.testing.assert_allclose(adaptive, default, atol=1e-6)

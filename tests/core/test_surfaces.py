@@ -319,7 +319,8 @@ def test_tangled_breaklines_are_noded_and_their_clashes_reported(backend):
         duplicates=2,
         progress=Progress(warn=warnings.append),
     )
-    assert "at 2 places" in warnings[0]
+    assert "Lines cross" in warnings[0] and warnings[0].endswith("at (5, 5).")
+    assert "Points lie on lines" in warnings[1] and warnings[1].endswith("at (8, 5).")
     np.testing.assert_allclose(fit(Method.TIN, samples)([(5, 5), (8, 5), (2, 7)]), [4, 2, 1.5])
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from qgis.core import QgsCoordinateReferenceSystem, QgsCoordinateTransform, QgsProject
 from support import column, layer, line, points, read_raster, refusal, run
 
 WEST, SOUTH = 500_000, 5_000_000
@@ -20,7 +21,8 @@ def slope(wrong=None):
 def test_a_plane_comes_out_with_its_uncertainty(tmp_path):
     result = run("surfacefrompoints", **slope(), PIXEL_SIZE=4, UNCERTAINTY=tmp_path / "u.tif")
     raster = read_raster(result.OUTPUT)
-    assert np.abs(raster.values - (raster.y - SOUTH) / 4).max() < 0.02 and not result.warnings
+    assert np.abs(raster.values - (raster.y - SOUTH) / 4).max() < 0.02
+    assert result.warnings.startswith("Contours hide") and "\n" not in result.warnings
     deviation = read_raster(result.UNCERTAINTY).values[:, 15]
     assert deviation[0] < deviation[2] < deviation[4] < 1.5
 
@@ -48,6 +50,29 @@ def test_spot_heights_of_another_layer_are_met_and_named(field, per_metre):
     result = run("interpolateatpoints", **slope(), **given, LOCATIONS=points(spots))
     assert column(result.OUTPUT, "value") == pytest.approx([17, 53, 88], abs=1e-3)
     assert "check them: “spots” feature 3." in result.warnings
+
+
+def in_degrees(plan):
+    crs = QgsCoordinateReferenceSystem
+    transform = QgsCoordinateTransform(crs("EPSG:32633"), crs("EPSG:4326"), QgsProject.instance())
+    return [tuple(transform.transform(WEST + x, SOUTH + y)) for x, y in plan]
+
+
+def test_spot_heights_and_streams_in_another_crs_and_unit_are_brought_over():
+    (x, y), *plan = in_degrees([(40, 220), (-30, 130), (-30, 110), (20, 110), (20, 70)])
+    rows = [(f"PointZ ({x} {y} {53 / 0.3048})", "ft")]
+    given = {
+        "SPOT_HEIGHTS": layer("PointZ", rows, "z_unit:string", crs="EPSG:4326"),
+        "STREAMS": layer("LineString", [line(*plan)], crs="EPSG:4326"),
+        "LOCATIONS": points([(WEST + 40, SOUTH + 220, 0), (WEST, SOUTH + 110, 0)]),
+    }
+    found = column(run("interpolateatpoints", **slope(), **given).OUTPUT, "value")
+    assert found == pytest.approx([53, 30 - 40 / 9], abs=0.1)
+
+
+def test_an_empty_layer_of_streams_is_reported():
+    given = {"STREAMS": layer("LineString", [], name="streams"), "PIXEL_SIZE": 8}
+    assert "“streams” has no lines" in run("surfacefrompoints", **slope(), **given).warnings
 
 
 def test_lines_keep_their_names_beside_spot_heights():

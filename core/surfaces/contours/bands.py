@@ -46,7 +46,8 @@ class Bands:
         steps = (sheet.high - sheet.low)[sheet.high > sheet.low]
         self.interval = float(np.median(steps if len(steps) else np.diff(self.levels)))
         rise = sheet.flat_rises()
-        low = np.where(sheet.is_flat & (rise <= 0), -self._next_level(-1), sheet.low)
+        next_down = -self._next_level(-1)  # the next level up, with the ground upside down
+        low = np.where(sheet.is_flat & (rise <= 0), next_down, sheet.low)
         high = np.where(sheet.is_flat & (rise >= 0), self._next_level(1), sheet.high)
         # Past the end of a contour, a triangle can join its upper side to a lower level.
         levels = sheet.level[sheet.triangles]
@@ -54,11 +55,12 @@ class Bands:
         low -= self.interval * ((levels == low[:, None]) & (rises < 0)).any(axis=1)
         high += self.interval * ((levels == high[:, None]) & (rises > 0)).any(axis=1)
         # Where the map's edge cuts through a band, that goes on beyond the edge.
-        own, other = np.arange(len(sheet.twin)) // 3, sheet.twin // 3
-        is_edge = (sheet.twin >= 0) & ~sheet.is_contour & sheet.is_outer[own]
-        is_edge &= ~sheet.is_outer[other]
-        low[own[is_edge]] = low[other[is_edge]]
-        high[own[is_edge]] = high[other[is_edge]]
+        triangle = np.arange(len(sheet.twin)) // 3
+        neighbour = sheet.twin // 3
+        is_edge = (sheet.twin >= 0) & ~sheet.is_contour & sheet.is_outer[triangle]
+        is_edge &= ~sheet.is_outer[neighbour]
+        low[triangle[is_edge]] = low[neighbour[is_edge]]
+        high[triangle[is_edge]] = high[neighbour[is_edge]]
         self.of_triangles = Limits(
             np.nan_to_num(low, nan=self.levels[0] - self.interval),
             np.nan_to_num(high, nan=self.levels[-1] + self.interval),
@@ -66,25 +68,29 @@ class Bands:
         self._plan = Triangles(sheet.points[sheet.triangles])
 
     def _next_level(self, sense: int) -> Floats:
-        """For each flat triangle, the next level up; for a ``sense`` of -1, down and negated."""
+        """For each flat triangle, the next level up, once all heights are times a ``sense``."""
         sheet = self.sheet
         near, far = (sheet.low, sheet.high) if sense > 0 else (-sheet.high, -sheet.low)
         count = len(near)
         half_edge = np.flatnonzero((sheet.twin >= 0) & sheet.is_flat.repeat(3))
-        own = half_edge // 3
-        other = sheet.twin[half_edge] // 3
+        triangle = half_edge // 3
+        neighbour = sheet.twin[half_edge] // 3
 
         def least(values: Floats, is_chosen: Mask) -> Floats:
-            flat = sheet.flat[own[is_chosen]]
+            flat = sheet.flat[triangle[is_chosen]]
             return -greatest_per_group(-values[is_chosen], flat, count, -np.inf)[sheet.flat]
 
         # A spur or a valley opens into a band that has both its contours.
-        opens = ~sheet.is_contour[half_edge] & (near[other] == near[own]) & (far[other] > near[own])
-        in_band = least(far[other], opens & ~sheet.is_outer[other])
+        opens = (
+            ~sheet.is_contour[half_edge]
+            & (near[neighbour] == near[triangle])
+            & (far[neighbour] > near[triangle])
+        )
+        in_band = least(far[neighbour], opens & ~sheet.is_outer[neighbour])
 
         # A summit may rise by the interval at its foot, or on to the next level that the map has.
-        is_foot = sheet.is_contour[half_edge] & (near[other] < near[own])
-        at_foot = least(near[own] - near[other], is_foot)
+        is_foot = sheet.is_contour[half_edge] & (near[neighbour] < near[triangle])
+        at_foot = least(near[triangle] - near[neighbour], is_foot)
         at_foot = np.where(np.isfinite(at_foot), at_foot, self.interval)
         levels = np.append(np.sort(sense * self.levels), [np.inf, np.inf])
         to_next = levels[np.searchsorted(levels[:-2], near, side="right")] - near

@@ -41,8 +41,9 @@ from .holding import Contours
 _ERROR, _BY_ROUGHNESS, _BY_DISTANCE = 1.9, 0.31, 0.8
 _BY_EXCESS = 1.5  # times how far the spline has left its band
 _SMOOTH = 0.01  # a roughness under which that falls away, so that smooth ground stays the spline
-_UNSEEN = 0.5  # intervals, a gap from the data: the least error, as smooth ground has bumps too
-_CALIBRATION = 0.65  # of that error, so that 1.96 standard deviations hold 95% on real terrain
+#: Even smooth ground has bumps. One gap from the data, the error is at least so many intervals.
+_UNSEEN = 0.5
+_CALIBRATION = 0.65  # of that error, so that 1.96 standard deviations mostly hold about 95%
 _COARSE = 0.85  # gaps between the points of the coarse surface
 _JUDGED = 0.3  # gaps between the points at which its misfit is measured
 _AVERAGED = 10  # of its points, around a place
@@ -87,7 +88,8 @@ class Estimator:
         spread = _widened(_CALIBRATION * self._spread(points, _UNSEEN), spline, band)
         in_band = within_band(spline, spread, *band).deviation
         # Off the map, the ground may well go on past the next level.
-        beyond = self._contours.bands.beyond_the_map(points) / self._gap
+        from_data, _ = self._tree.query(points)
+        beyond = np.minimum(self._contours.bands.beyond_the_map(points), from_data) / self._gap
         return np.hypot(in_band, self._interval * (beyond - 1).clip(0))
 
     def _spread(self, points: Floats, least: float = 0.0) -> Floats:
@@ -110,15 +112,16 @@ class Estimator:
         found = within_band(spline, _widened(spread, spline, band), *band)
 
         # That draws every height towards the middle of its band, which would terrace an even
-        # slope. So the pull on such a slope is taken off again. That is done on the logit of
-        # the height's share of its band, so that the result cannot leave the band.
+        # slope. So we work out how far an even slope would be drawn here, and take that off.
+        # Heights are first mapped from their band to (−∞, ∞) by the logit, so that what is left
+        # maps back into the band.
         def share_of(height: Floats) -> Floats:
             return ((height - band.low) / (band.high - band.low)).clip(1e-9, 1 - 1e-9)
 
-        even, is_slope = self._even_slope(points, band)
+        even, on_a_slope = self._even_slope(points, band)
         pulled = within_band(band.low + even * (band.high - band.low), spread, *band).height
         pull = logit(share_of(pulled)) - logit(even)
-        share = expit(logit(share_of(found.height)) - is_slope * pull)
+        share = expit(logit(share_of(found.height)) - on_a_slope * pull)
         return band.low + share * (band.high - band.low)
 
     def _even_slope(self, points: Floats, band: Limits) -> tuple[Floats, Floats]:
@@ -132,9 +135,9 @@ class Estimator:
                 if (tree := self._of_level.get(float(limit[members[0]]))) is not None:
                     offset[members] = tree.data[tree.query(points[members])[1]] - points[members]
         down, up = norm(offsets)
-        is_between = ratio(-dot(*offsets), down * up).clip(0) ** 3
-        is_near = 1 / (1 + ((down + up) / (_WIDE * self._gap)) ** 4)
-        return ratio(down, down + up, 0.5).clip(1e-6, 1 - 1e-6), is_between * is_near
+        betweenness = ratio(-dot(*offsets), down * up).clip(0) ** 3
+        nearness = 1 / (1 + ((down + up) / (_WIDE * self._gap)) ** 4)
+        return ratio(down, down + up, 0.5).clip(1e-6, 1 - 1e-6), betweenness * nearness
 
     def guided(self, samples: Samples, progress: Progress) -> Samples:
         """The samples, and estimates between them."""

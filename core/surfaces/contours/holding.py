@@ -5,18 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from ...arrays import Floats, Indices, marked
-from ...errors import name_some
-from ...geometry.boxes import quick_tree
 from ...grid import Grid, Window
 from ...work import Progress
 from ..samples import ALWAYS_KEPT, Samples
 from .bands import Bands, Limits
 from .sheet import Sheet, contour_segments, levelled
+from .spots import Spots
 
 _MOSTLY = 0.9  # of the lines' segments are level, in what other methods take for contours
-_ROOM = 0.5  # intervals, by which a surface may pass a band, or a spot height that overrules it
-_AROUND_A_SPOT = 3.0  # times its distance from the contours
-_NEAREST_SPOTS = 4
+_ROOM = 0.5  # intervals, by which other methods may pass a band
 
 
 def are_contours(samples: Samples) -> bool:
@@ -53,24 +50,10 @@ class Contours:
         self._is_strict = is_strict
         self._corners = bands.at_corners(is_closed=is_strict)
 
-        # Spot heights and breaklines overrule a band around themselves.
         on_contour = marked(sheet.sample[sheet.sample >= 0], len(samples))
-        others = samples.where(~on_contour).densified()
-        low, high = bands.at_points(self._corners, others.points)
-        past = others.values - np.clip(others.values, low, high)
-        is_past = np.abs(past) > 1e-6 * bands.interval
-        self._spots = quick_tree(others.points[is_past]) if is_past.any() else None
-        self._excess = (past + np.sign(past) * _ROOM * bands.interval)[is_past]
-        if self._spots is not None:
-            from_contour, _ = quick_tree(samples.points[on_contour]).query(self._spots.data)
-            self._radius = _AROUND_A_SPOT * np.maximum(from_contour, sheet.gap / 4)
-        is_far = np.abs(past) > _ROOM * bands.interval
-        if is_strict and is_far.any():
-            names = [samples.name_of(int(source)) for source in np.unique(others.source[is_far])]
-            progress.warn(
-                "These heights are over half an interval beyond what the contours around them "
-                f"allow, and overrule those; check them: {name_some(names)}."
-            )
+        self._spots = Spots(samples.where(~on_contour).densified(), bands, self._corners)
+        if is_strict:
+            self._spots.warn(progress)
 
     @classmethod
     def among(cls, samples: Samples, is_strict: bool, progress: Progress) -> Contours | None:
@@ -90,19 +73,20 @@ class Contours:
 
     def at_points(self, points: Floats) -> Limits:
         """The limits at (n, 2) points, which have no step between the contours."""
-        return self._overruled(self.bands.at_points(self._corners, points), points)
+        return self._spots.widened(self.bands.at_points(self._corners, points), points)
 
     def on_window(self, grid: Grid, window: Window) -> Limits:
         """The same at the centres of a window's cells, row by row."""
         limits = Limits._make(map(np.ravel, self.bands.on_window(self._corners, grid, window)))
-        if self._spots is None:
+        if not self._spots.overrule:
             return limits
-        return self._overruled(limits, grid.centres(window).reshape(-1, 2))
+        return self._spots.widened(limits, grid.centres(window).reshape(-1, 2))
 
     def band_at(self, points: Floats) -> Limits:
         """The very band that each point lies in."""
         triangle, _ = self.bands.locate(points)
-        return self._overruled(Limits._make(of[triangle] for of in self.bands.of_triangles), points)
+        low, high = self.bands.of_triangles
+        return self._spots.widened(Limits(low[triangle], high[triangle]), points)
 
     def held(self, values: Floats, limits: Limits) -> Floats:
         """Some values within their limits; or else easing off to half an interval beyond."""
@@ -110,18 +94,9 @@ class Contours:
             return np.clip(values, *limits)
         room = _ROOM * self.bands.interval
         low, high = limits
-        # An open band is an interval wide already, so the easing starts inside it.
+        # Past the outermost levels, a band reaches a whole interval out. The room is taken
+        # from that, and not added to it.
         low = low + (self.bands.levels[0] - room - low).clip(0, room)
         high = high - (high - self.bands.levels[-1] - room).clip(0, room)
         within = np.clip(values, low, high)
         return within + room * np.tanh((values - within) / room)
-
-    def _overruled(self, limits: Limits, points: Floats) -> Limits:
-        if self._spots is None:
-            return limits
-        nearest = np.arange(min(_NEAREST_SPOTS, self._spots.n)) + 1
-        distance, spot = self._spots.query(points, nearest)
-        excess = self._excess[spot] * (1 - (distance / self._radius[spot]) ** 2).clip(0) ** 2
-        return Limits(
-            limits.low + excess.min(axis=1, initial=0), limits.high + excess.max(axis=1, initial=0)
-        )

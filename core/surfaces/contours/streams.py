@@ -23,26 +23,18 @@ from ...work import Progress, in_chunks
 from ..samples import Samples
 from .bands import Bands
 from .sheet import Sheet
+from .stream_checks import BEYOND, SPACING, report_cut, warn_of_climbs
 
-_SPACING = 0.05  # gaps between contours
 _SNAP = 0.2  # of the spacing: streams that are this near meet
-_BEYOND = 0.7  # gaps past the edge of the map, as far as a stream is followed
 _LEAST_FALL = 0.03  # of the even fall, so that no reach is quite level
-_SILL = 0.01  # intervals: a higher rise along a stream is reported
+_LIFT = 1e-3  # of its depth below the confluence: a sunken source is put that far above it
 
 
 class Streams(NamedTuple):
-    """Local places along streams, with a height for those that are clear of other data, else NaN.
-
-    Attributes
-    ----------
-    downhill
-        The (n, 2) links between the places, each from its upper end, and the highest first.
-    """
+    """Local places along streams that are clear of other data, and their heights."""
 
     places: Floats
     heights: Floats
-    downhill: Indices
 
 
 def stream_heights(
@@ -50,13 +42,13 @@ def stream_heights(
 ) -> Streams:
     """The samples' streams, falling through ground whose heights an ``estimate`` gives."""
     sheet = bands.sheet
-    spacing = _SPACING * sheet.gap
+    spacing = SPACING * sheet.gap
     lines = [samples.frame.to_local(line) for line in samples.streams]
     start, end = _pieces_on_the_map(lines, bands)
     crossed, level = _crossings(start, end, sheet)
     if len(crossed) == 0:
         progress.warn("No stream crosses a contour, so they are not used; check where they lie.")
-        return Streams(start[:0], level, np.empty((0, 2), np.int64))
+        return Streams(start[:0], level)
     pieces = np.arange(2 * len(start)).reshape(2, -1).T
     sources = np.array([line[0] for line in lines])
     graph = node(np.vstack([start, end, crossed, sources]), pieces, _SNAP * spacing, progress)
@@ -68,7 +60,7 @@ def stream_heights(
     levels[at_crossing] = level
     ground = in_chunks(estimate, places, 4096, progress.quiet())
     even = _even_profile(places, edges, levels, ground, marked(at_source, len(places)))
-    _warn_of_climbs(samples, places, edges, even, at_crossing, progress)
+    warn_of_climbs(samples, places, edges, even, at_crossing, progress)
     is_reversed = even[edges[:, 0]] < even[edges[:, 1]]
     downhill = np.where(is_reversed[:, None], edges[:, ::-1], edges)
     downhill = downhill[np.argsort(-even[downhill[:, 0]])]
@@ -77,39 +69,24 @@ def stream_heights(
     heights = lowered + _LEAST_FALL * (even - lowered)
 
     is_clear = quick_tree(samples.points).query(places)[0] > _SNAP * spacing
-    is_used = is_clear & marked(edges.ravel(), len(places))
-    return Streams(places, np.where(is_used, heights, np.nan), downhill)
-
-
-def warn_of_sills(
-    samples: Samples, streams: Streams, found: Floats, interval: float, progress: Progress
-) -> None:
-    """Report the highest rise in the heights ``found`` at the middle of each downhill link."""
-    lowest_yet = [np.inf] * len(streams.places)
-    rises = []
-    for (upper, lower), height in zip(streams.downhill.tolist(), found.tolist()):
-        rises.append(height - lowest_yet[upper])
-        lowest_yet[lower] = min(lowest_yet[lower], lowest_yet[upper], height)
-    if max(rises, default=0) > _SILL * interval:
-        x, y = samples.frame.to_map(streams.places[streams.downhill[np.argmax(rises), 0]])
-        progress.warn(
-            f"The ground still rises by {max(rises):.2g} along a stream at ({x:.8g}, {y:.8g}); "
-            "check the stream against the contours and spot heights there."
-        )
+    is_used = is_clear & marked(edges.ravel(), len(places)) & np.isfinite(heights)
+    streams = Streams(places[is_used], heights[is_used])
+    report_cut(samples, streams.places, (ground - heights)[is_used], bands.interval, progress)
+    return streams
 
 
 def _pieces_on_the_map(lines: list[Floats], bands: Bands) -> tuple[Floats, Floats]:
     """The starts and ends of short pieces of the lines, but not of those far off the map."""
     sheet = bands.sheet
-    lines = [_thinned(line, 2 * _SNAP * _SPACING * sheet.gap) for line in lines]
+    lines = [_thinned(line, 2 * _SNAP * SPACING * sheet.gap) for line in lines]
     links = segments.chain_segments([len(line) for line in lines])
     start, end = np.vstack(lines)[links.T]
     is_near = segments.project(sheet.centre, start, end)[1] < sheet.radius
     start = start[is_near]
     end = end[is_near]
-    counts = np.ceil(norm(end - start) / (_SPACING * sheet.gap)).clip(1)
+    counts = np.ceil(norm(end - start) / (SPACING * sheet.gap)).clip(1)
     _, start, end = segments.divide(start, end, counts)
-    is_kept = bands.beyond_the_map((start + end) / 2) <= _BEYOND * sheet.gap
+    is_kept = bands.beyond_the_map((start + end) / 2) <= BEYOND * sheet.gap
     return start[is_kept], end[is_kept]
 
 
@@ -137,9 +114,10 @@ def _even_profile(
     ends, inner = np.append(edges, edges[:, ::-1], axis=0).T
     sunk = ends[is_source[ends] & (found[ends] < found[inner])]
     sunk = _without_crossing(sunk, edges, degree, np.isfinite(levels))
+    # Left free, such a source takes its confluence's height. It is then fixed just above that.
     heights[sunk] = np.nan
     at_confluence = _even_falls(places, edges, heights)[sunk]
-    heights[sunk] = at_confluence + 1e-3 * (at_confluence - ground[sunk]).clip(0)
+    heights[sunk] = at_confluence + _LIFT * (at_confluence - ground[sunk]).clip(0)
     return _even_falls(places, edges, heights)
 
 
@@ -184,29 +162,3 @@ def _even_falls(places: Floats, edges: Indices, heights: Floats) -> Floats:
         system = (diags(np.ravel(links.sum(axis=1))) - links).tocsr()[is_free][:, is_free]
         result[is_free] = spsolve(system.tocsc(), (links @ np.nan_to_num(heights))[is_free])
     return result
-
-
-def _warn_of_climbs(
-    samples: Samples,
-    places: Floats,
-    edges: Indices,
-    heights: Floats,
-    crossings: Indices,
-    progress: Progress,
-) -> None:
-    """A stream that goes over a crest, or through a hollow, cannot be made to fall."""
-    rise = heights[edges[:, 1]] - heights[edges[:, 0]]
-    is_level = np.abs(rise) <= 1e-9 * np.ptp(samples.values)
-    pool = connected(edges[is_level].T, len(places))
-    first, second = pool[edges[~is_level].T]
-    rises = rise[~is_level] > 0
-    ways_up = np.bincount(np.where(rises, first, second), minlength=len(places))
-    ways_down = np.bincount(np.where(rises, second, first), minlength=len(places))
-    is_turn = (np.minimum(ways_up, ways_down) == 0) & (np.maximum(ways_up, ways_down) > 1)
-    turns = crossings[is_turn[pool[crossings]]]
-    if len(turns):
-        x, y = samples.frame.to_map(places[turns[0]])
-        progress.warn(
-            f"A stream both climbs and falls across the contours at ({x:.8g}, {y:.8g}), so the "
-            "ground cannot fall along all of it; redraw it there."
-        )

@@ -109,9 +109,9 @@ class Adaptive(Interpolant):
             self._points,
             self._values,
             lambda sample, offsets: model_kernel(model[sample], offsets),
-            3,
-            0.0,
-            True,
+            terms=3,
+            noise=0.0,
+            learns_scale=True,
         )
 
 

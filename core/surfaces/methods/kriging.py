@@ -94,9 +94,9 @@ class Kriging(Interpolant):
                 spread.points @ self._stretch,
                 spread.values,
                 lambda _, offsets: sill * function.kernel(dot(offsets, offsets)),
-                1,
-                nugget,
-                False,
+                terms=1,
+                noise=nugget,
+                learns_scale=False,
             )
 
         self.deviation = lambda places: variance()(places @ self._stretch)
