@@ -27,6 +27,9 @@ from .gridded import cells_of
 _SCATTER, _BIAS, _AIM = 0.003, 0.004, 0.0015
 #: An edge of length L scatters an area by this much of √(L·h³), where h is the side of a cell.
 _PER_EDGE = 0.3
+#: Divided cells may have centres on the DEM's folds, where its bumps are highest. The inside of a
+#: shallow target then errs so many times as much as its edge shows.
+_ON_FOLDS = 4
 _MOST_DIVISIONS, _MOST_FOR_HILLS = 12, 3  # a hill is slow to work out away from the centres
 _MOST_SAG, _MOST_SAGGING = 0.03, 10_000  # a share of a volume, and edge samples
 _MOST_LOTS = 200  # a surface of more polygons is a design surface, whose facets are not priced
@@ -163,8 +166,9 @@ def _is_biased(stage: Stage, sizes: Sizes, toes: Floats) -> Mask:
 
     first, second = edges.links().T
     turns = edges.correction[first] * edges.correction[second] < 0
-    # Each turn errs by about an eighth of that. The inside turns more often, and in two directions.
-    bumps = np.bincount(edges.target[first], turns * (depth[first] + depth[second]), count) / 2
+    bumps = np.bincount(edges.target[first], turns * (depth[first] + depth[second]), count) / 8
+    if stage.terrain.cell_size > 1.5 * side:
+        bumps *= _ON_FOLDS
     is_shallow = bumps > _BIAS / 2 * np.bincount(edges.target, depth, count)
     # The volume's bias leaves out the bend at the toe, so it is allowed half as much.
     return (volume_bias > _BIAS * volume) | (area_bias > 2 * _BIAS * sizes.area) | is_shallow
