@@ -134,16 +134,16 @@ def _uncrossed(sections: list[Surveyed], progress: Progress) -> list[Surveyed]:
     first = chains.links
     start, end = chains.vertices[first, :2], chains.vertices[first + 1, :2]
     link, other, _ = segments.crossings(start, end, start, end)
-    own = chains.chain[first[link]]
+    section = chains.chain[first[link]]
     met = chains.chain[first[other]]
-    pairs = np.unique(np.column_stack([own, met])[own < met], axis=0)
+    pairs = np.unique(np.column_stack([section, met])[section < met], axis=0)
     names = [f"{sections[a].name} and {sections[b].name}" for a, b in pairs.tolist()]
     _warn(progress, names, "they cross, so both were cut short there")
 
     result = list(sections)
     for index in np.unique(pairs).tolist():
         name, vertices, centre = sections[index]
-        crossed = first[link[(own == index) & (met != index)]] - chains.starts[index]
+        crossed = first[link[(section == index) & (met != index)]] - chains.starts[index]
         low = int(crossed[crossed < centre].max(initial=-1)) + 1
         high = int(crossed[crossed >= centre].min(initial=len(vertices) - 1))
         result[index] = Surveyed(name, vertices[low : high + 1], centre - low)

@@ -59,7 +59,9 @@ def merge_near_coincident(samples: Samples, progress: Progress) -> Samples:
 
 
 def _pairs(samples: Samples) -> tuple[Indices, Indices]:
-    points, values, count = samples.points, samples.values, min(_LOOKED_AT, len(samples) - 1)
+    points = samples.points
+    values = samples.values
+    count = min(_LOOKED_AT, len(samples) - 1)
     if count < 3:
         return np.empty(0, np.int64), np.empty(0, np.int64)
     tree = quick_tree(points)

@@ -50,11 +50,14 @@ class Creased(Interpolant):
     def __init__(
         self, samples: Samples, far: Interpolant | None, smoothing: float, progress: Progress
     ) -> None:
-        self._far, self._tin = far, Tin(samples, progress)
+        self._far = far
+        self._tin = Tin(samples, progress)
         if far is not None:
-            self.residual, self.deviation = far.residual, far.deviation
+            self.residual = far.residual
+            self.deviation = far.deviation
             self.nearest_value = far.nearest_value and self._nearest_on_hull
-        mesh, count = self._tin.mesh, len(self._tin.mesh.points)
+        mesh = self._tin.mesh
+        count = len(mesh.points)
         self._wedge, vertex = wedges_of(mesh.triangles, mesh.segments)
         sides = self._wedge.ravel(), np.roll(self._wedge, 1, axis=1).ravel()
         links = coo_matrix((np.ones(len(sides[0]), bool), sides), (len(vertex),) * 2).tocsr()
@@ -70,8 +73,10 @@ class Creased(Interpolant):
             on_line, np.append(samples.source, np.zeros(count - len(samples), np.int64)), -1
         )
         self._members = np.empty((len(near), _MOST_MEMBERS), np.int64)
-        self._weights, self._planes = np.zeros((len(near), _MOST_MEMBERS)), np.zeros((len(near), 3))
-        self._is_linear, self._origin = np.empty(len(near), bool), mesh.points[vertex[near]]
+        self._weights = np.zeros((len(near), _MOST_MEMBERS))
+        self._planes = np.zeros((len(near), 3))
+        self._is_linear = np.empty(len(near), bool)
+        self._origin = mesh.points[vertex[near]]
 
         def fit(part: slice) -> None:
             first_ring = links[near[part]]
@@ -98,7 +103,8 @@ class Creased(Interpolant):
         linear = dot(shares, self._tin.values[self._tin.mesh.triangles[triangle]])
         # Squared, the shares join without a crease where two triangles meet.
         shares = shares**2 / dot(shares, shares)[:, None]
-        spline, values = self._spline[self._wedge[triangle]], np.repeat(linear[:, None], 3, axis=1)
+        spline = self._spline[self._wedge[triangle]]
+        values = np.repeat(linear[:, None], 3, axis=1)
         wanted = np.flatnonzero((spline < 0).any(axis=1))
         if self._far is not None and len(wanted):
             found = self._far.at_points(points[wanted])
@@ -108,13 +114,14 @@ class Creased(Interpolant):
         point, corner = np.nonzero((spline >= 0) & ~self._is_linear[spline])
         for part in slices(len(point), 4096):
             checkpoint()
-            own, places = spline[point[part], corner[part]], points[point[part]]
-            squared = squared_distances(places[:, None], self._tin.mesh.points[self._members[own]])[
-                :, 0
-            ]
-            bend = dot(THIN_PLATE.kernel(squared), self._weights[own])
+            wedge = spline[point[part], corner[part]]
+            places = points[point[part]]
+            squared = squared_distances(
+                places[:, None], self._tin.mesh.points[self._members[wedge]]
+            )[:, 0]
+            bend = dot(THIN_PLATE.kernel(squared), self._weights[wedge])
             values[point[part], corner[part]] = bend + dot(
-                THIN_PLATE.terms(places - self._origin[own]), self._planes[own]
+                THIN_PLATE.terms(places - self._origin[wedge]), self._planes[wedge]
             )
         return dot(shares, values)
 
@@ -124,11 +131,10 @@ class Creased(Interpolant):
         sizes = (members >= 0).sum(axis=1)
         for size in np.unique(sizes).tolist():
             rows = np.flatnonzero(sizes == size)
-            own, spline = members[rows, :size], part.start + rows
-            points, heights = (
-                self._tin.mesh.points[own] - self._origin[spline, None],
-                self._tin.values[own],
-            )
+            samples = members[rows, :size]
+            spline = part.start + rows
+            points = self._tin.mesh.points[samples] - self._origin[spline, None]
+            heights = self._tin.values[samples]
             apart = np.sqrt(squared_distances(points, points))
             steepest = ratio(np.abs(heights[:, :, None] - heights[:, None]), apart).max(axis=(1, 2))
             sees_a_wall = steepest * apart.max(axis=(1, 2)) > _WALL * np.ptp(heights, axis=1)
@@ -140,7 +146,7 @@ class Creased(Interpolant):
 
 
 def _members(
-    own: Indices,
+    centre: Indices,
     first_ring: csr_matrix,
     second_ring: csr_matrix,
     vertex: Indices,
@@ -150,17 +156,19 @@ def _members(
     """For each wedge, the nearest samples of its two rings: of each line and the rest in turn."""
     row, wedge = (first_ring + second_ring).nonzero()
     distinct = least_per_group(row, row, vertex[wedge])
-    row, sample = row[distinct], vertex[wedge[distinct]]
-    distance = norm(points[sample] - points[own[row]])
+    row = row[distinct]
+    sample = vertex[wedge[distinct]]
+    distance = norm(points[sample] - points[centre[row]])
     order = np.lexsort((distance, line[sample], row))
-    row, sample, distance = row[order], sample[order], distance[order]
+    row = row[order]
+    sample = sample[order]
+    distance = distance[order]
     turn = _ranks(np.append(True, (np.diff(row) != 0) | (np.diff(line[sample]) != 0)))
     order = np.lexsort((distance, np.where(line[sample] < 0, turn // 2, turn), row))
-    row, sample = row[order], sample[order]
-    slot, members = (
-        _ranks(np.append(True, np.diff(row) != 0)),
-        np.full((len(own), _MOST_MEMBERS), -1),
-    )
+    row = row[order]
+    sample = sample[order]
+    slot = _ranks(np.append(True, np.diff(row) != 0))
+    members = np.full((len(centre), _MOST_MEMBERS), -1)
     members[row[slot < _MOST_MEMBERS], slot[slot < _MOST_MEMBERS]] = sample[slot < _MOST_MEMBERS]
     return members
 

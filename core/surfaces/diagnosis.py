@@ -59,7 +59,9 @@ class Extremes:
     """
 
     def __init__(self, samples: Samples, expected: tuple[float, ...] = ()) -> None:
-        self._samples, low, high = samples, samples.values.min(), samples.values.max()
+        self._samples = samples
+        low = samples.values.min()
+        high = samples.values.max()
         margin = OVERSHOOT * (high - low)
         rounding = 1e-6 * max(abs(low), abs(high))
         self._worst: dict[int, tuple[float, Floats | None]] = {

@@ -42,7 +42,8 @@ class Fallback:
     """Local thin-plate splines where they can be trusted, shading into inverse distance."""
 
     def __init__(self, samples: Samples, settings: Settings, uses_splines: bool) -> None:
-        self._samples, self._settings = samples, settings
+        self._samples = samples
+        self._settings = settings
         self._uses_splines = (
             uses_splines
             and settings.secondary == Secondary.SPLINE_THEN_INVERSE_DISTANCE

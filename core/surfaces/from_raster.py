@@ -131,7 +131,8 @@ def _outline(is_full: Mask) -> Chains:
 def _draped(lines: Chains, dem: Raster, tolerance: float) -> Chains:
     """Lines with the vertices that they need to follow the ground."""
     first = lines.links
-    start, end = lines.vertices[first], lines.vertices[first + 1]
+    start = lines.vertices[first]
+    end = lines.vertices[first + 1]
     enter, leave = segments.clip(start[:, :2], end[:, :2], *dem.grid.box(dem.grid.whole))
     ends = np.stack([segments.lerp(start, end, share) for share in (enter, leave)], axis=1)
     pieces = Chains.of_equal_size(ends[enter < leave], lines.vertex_owner[first][enter < leave])
@@ -162,7 +163,8 @@ def _first_tin(
     heights = np.nan_to_num(_ground(dem, plan))
     vertex, height = found.along_segments(links, lines.vertices[:, 2])
     is_given = (found.parent < len(given.links)).repeat(2)
-    vertex, height = vertex[is_given], height[is_given]
+    vertex = vertex[is_given]
+    height = height[is_given]
     off_the_dem = np.nan_to_num(np.abs(height - _ground(dem, plan[vertex]))).max(initial=0)
     if off_the_dem > tolerance:
         progress.warn(
@@ -187,7 +189,8 @@ def _without_cells_on(
     """A centre that lies on a line with heights of its own gives way to that."""
     if len(lines) == 0:
         return values
-    start, end = lines.vertices[lines.links], lines.vertices[lines.links + 1]
+    start = lines.vertices[lines.links]
+    end = lines.vertices[lines.links + 1]
     enter, leave = segments.clip(
         start[:, :2], end[:, :2], np.zeros(2), np.array(values.shape[::-1]) - 1
     )

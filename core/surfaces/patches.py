@@ -56,7 +56,8 @@ def fit_patches(
 
     if only_at is None and points.shape[1] == 2:
         heights = from_shores(tree, bridges, heights, fit_shore, progress.quiet())
-    points, values = np.vstack([points, bridges]), np.append(values, heights)
+    points = np.vstack([points, bridges])
+    values = np.append(values, heights)
     return Patches(rbf, points, values, smoothing, progress.part(0.25, 1), only_at)
 
 
@@ -65,7 +66,8 @@ def _thin(tree: cKDTree) -> tuple[Array, float]:
     points = tree.data
     probes = points[:: max(1, len(points) // 500)]
     cell = float(np.median(tree.query(probes, [14])[0]))
-    kept, low = np.arange(len(points)), bounds(points)[0]
+    kept = np.arange(len(points))
+    low = bounds(points)[0]
     while True:
         kept = kept[one_to_a_cell(points[kept] - low, cell)]
         if len(kept) <= len(points) / 3:
@@ -77,13 +79,15 @@ def _gap_places(tree: cKDTree, least: float, progress: Progress) -> Array:
     """Places in and around the data, spaced in proportion to their distance from it."""
     low, high = bounds(tree.data)
     side = least * 2 ** np.ceil(np.log2(2.5 * (high - low).max() / least))
-    centres, found = ((low + high) / 2)[None], []
+    centres = ((low + high) / 2)[None]
+    found = []
     clearance = 2.0 if len(low) == 2 else 1.3
     while side > 0.99 * least:
         progress.check()
         is_empty = tree.query(centres, workers=-1)[0] > clearance * side
         found.append(centres[is_empty])
-        centres, side = centres[~is_empty], side / 2
+        centres = centres[~is_empty]
+        side = side / 2
         if side > 0.99 * least:
             is_crowded = tree.query(centres, [16], workers=-1)[0][:, 0] < (clearance + 2) * 2 * side
             centres = _children(centres[is_crowded], side / 2)
@@ -107,12 +111,15 @@ class Patches(Interpolant):
         progress: Progress,
         only_at: Array | None = None,
     ) -> None:
-        self._rbf, self._points = rbf, points
-        self._tree, self._allowed = quick_tree(points), _ROUNDING * np.ptp(values)
+        self._rbf = rbf
+        self._points = points
+        self._tree = quick_tree(points)
+        self._allowed = _ROUNDING * np.ptp(values)
         self._count = min(len(points), 128 if points.shape[1] == 2 else 256)
         self._centres, self._halves, self._members = self._subdivide(progress)
         reach = _SUPPORT * self._halves[:, None]
-        self._low, self._high = self._centres - reach, self._centres + reach
+        self._low = self._centres - reach
+        self._high = self._centres + reach
         self._index = BoxIndex(self._low, self._high)
         solved = np.arange(len(self))
         if only_at is not None:
@@ -122,9 +129,9 @@ class Patches(Interpolant):
 
         def solve(part: slice) -> float:
             some = solved[part]
-            own = self._members[some]
+            members = self._members[some]
             self._weights[some], self._polynomials[some], residual = rbf.solve(
-                points[own] - self._centres[some, None], values[own], smoothing
+                points[members] - self._centres[some, None], values[members], smoothing
             )
             return residual
 
@@ -135,7 +142,8 @@ class Patches(Interpolant):
 
     def _subdivide(self, progress: Progress) -> tuple[Array, Array, Array]:
         """The boxes' centres and half-sides, and the points nearest to each."""
-        points, count = self._points, self._count
+        points = self._points
+        count = self._count
         low, high = bounds(points)
         # Size the root so that halving lands just inside the limit at the usual density.
         probes = points[:: max(1, len(points) // 500)]
@@ -163,10 +171,13 @@ class Patches(Interpolant):
         value = np.empty(len(patch))
         for part in slices(len(patch), CACHE_ELEMENTS // self._count):
             checkpoint()
-            own, places = patch[part], points[point[part]]
-            squared = squared_distances(places[:, None], self._points[self._members[own]])[:, 0]
-            value[part] = dot(self._rbf.kernel(squared), self._weights[own])
-            value[part] += dot(self._rbf.terms(places - self._centres[own]), self._polynomials[own])
+            patches = patch[part]
+            places = points[point[part]]
+            squared = squared_distances(places[:, None], self._points[self._members[patches]])[:, 0]
+            value[part] = dot(self._rbf.kernel(squared), self._weights[patches])
+            value[part] += dot(
+                self._rbf.terms(places - self._centres[patches]), self._polynomials[patches]
+            )
         return np.bincount(point, share * value, len(points)) / np.bincount(
             point, share, len(points)
         )
@@ -185,10 +196,12 @@ class Patches(Interpolant):
         )
         for patch, along_x, along_y in zip(near.tolist(), *tapers):
             x, y = self._centres[patch]
-            columns, rows = np.flatnonzero(along_x), np.flatnonzero(along_y)
+            columns = np.flatnonzero(along_x)
+            rows = np.flatnonzero(along_y)
             if len(columns) == 0 or len(rows) == 0:
                 continue
-            across, down = slice(columns[0], columns[-1] + 1), slice(rows[0], rows[-1] + 1)
+            across = slice(columns[0], columns[-1] + 1)
+            down = slice(rows[0], rows[-1] + 1)
             value = self._on_lattice(patch, xs[across], ys[down])
             constant, per_x, per_y = [*self._polynomials[patch], 0, 0, 0][:3]
             value += (constant + per_x * (xs[across] - x)) + per_y * (ys[down, None] - y)
@@ -199,7 +212,8 @@ class Patches(Interpolant):
 
     def _on_lattice(self, patch: int, xs: Array, ys: Array) -> Array:
         """A patch's kernels, in single precision where that is as good: it is much quicker."""
-        centres, weights = self._points[self._members[patch]], self._weights[patch]
+        centres = self._points[self._members[patch]]
+        weights = self._weights[patch]
         if self._rbf.degree == 1:  # these kernels are largest at the farthest centre
             ends = np.array([[xs[0], ys[0]], [xs[-1], ys[-1]]])
             farthest = np.abs(ends[:, None] - centres).max(axis=(0, 1))

@@ -35,13 +35,15 @@ class Rbf:
         sets, count, _ = points.shape
         terms = self.terms(points)
         size = count + terms.shape[-1]
-        system, target = np.zeros((sets, size, size)), np.zeros((sets, size, 1))
+        system = np.zeros((sets, size, size))
+        target = np.zeros((sets, size, 1))
         for some in slices(sets, CACHE_ELEMENTS // count**2):
             for rows in slices(count, CACHE_ELEMENTS // count):
                 system[some, rows, :count] = self.kernel(
                     squared_distances(points[some, rows], points[some])
                 )
-        system[:, :count, count:], system[:, count:, :count] = terms, terms.swapaxes(1, 2)
+        system[:, :count, count:] = terms
+        system[:, count:, :count] = terms.swapaxes(1, 2)
         system[:, np.arange(count), np.arange(count)] += smoothing * self.gain
         target[:, :count, 0] = values
         try:
@@ -98,7 +100,8 @@ class DenseRbf(Interpolant):
         weights, polynomial, self.residual = run_cancellably(
             lambda: rbf.solve(points[None], values[None], smoothing), progress
         )
-        self._rbf, self._polynomial = rbf, polynomial[0]
+        self._rbf = rbf
+        self._polynomial = polynomial[0]
         self._sum = KernelSum(rbf.kernel, points, weights.T, absolute=3e-8 * np.ptp(values))
 
     def at_points(self, points: Array) -> Array:
@@ -116,7 +119,9 @@ class SparseRbf(Interpolant):
     def __init__(
         self, points: Array, values: Array, radius: float, smoothing: float, progress: Progress
     ) -> None:
-        self._points, self._radius, self._kernel = points, radius, compact(radius).kernel
+        self._points = points
+        self._radius = radius
+        self._kernel = compact(radius).kernel
         self._tree = quick_tree(points)
         pairs = self._tree.sparse_distance_matrix(self._tree, radius, output_type="ndarray")
         entries = (self._kernel(pairs["v"] ** 2), (pairs["i"], pairs["j"]))

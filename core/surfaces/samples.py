@@ -203,7 +203,8 @@ def gather_samples(
     >>> gather_samples([(0, 0), (5, 0), (0, 0)], [1, 9, 3]).values.tolist()
     [2.0, 9.0]
     """
-    places, measured = as_points("points", points), np.asarray(values, dtype=float)
+    places = as_points("points", points)
+    measured = np.asarray(values, dtype=float)
     if measured.shape != (len(places),):
         raise InputError(f"values must have shape ({len(places)},), not {measured.shape}.")
     lines = [as_points("lines", line, (3,)) for line in (*contours, *breaklines)]
@@ -225,7 +226,8 @@ def gather_samples(
     graph = run_cancellably(lambda: node(local, segments, tolerance, progress.quiet()), progress)
 
     # Every reading of a value at a vertex: as given, and wherever a line passes through one.
-    met, (start, end) = graph.segments.ravel(), segments[np.repeat(graph.parent, 2)].T
+    met = graph.segments.ravel()
+    start, end = segments[np.repeat(graph.parent, 2)].T
     passing = (met != graph.kept[start]) & (met != graph.kept[end])
     _, once = np.unique(edge_keys(met, len(graph.points) + start)[passing], return_index=True)
     met, start, end = (index[passing][once] for index in (met, start, end))
@@ -239,7 +241,9 @@ def gather_samples(
     vertex, value, source = readings.settle(Duplicates(duplicates), progress)
     progress.advance(0.8)
     order = np.lexsort(everywhere[vertex].T[::-1])
-    vertex, value, source = vertex[order], value[order], source[order]
+    vertex = vertex[order]
+    value = value[order]
+    source = source[order]
     index = np.zeros(len(everywhere), np.int64)
     index[vertex] = np.arange(len(vertex))
     group = np.where(source < len(places), np.arange(len(vertex)), len(vertex) + source)
@@ -272,15 +276,19 @@ class _Readings:
         name_of: Callable[[int], str],
     ) -> None:
         order = np.argsort(vertex, kind="stable")
-        self._vertex, self._value, self._source = vertex[order], value[order], source[order]
+        self._vertex = vertex[order]
+        self._value = value[order]
+        self._source = source[order]
         self._on_line = self._source >= point_count
         self._starts = run_starts(self._vertex)
         self._counts = np.diff(self._starts, append=len(vertex))
-        self._places, self._name_of = places, name_of
+        self._places = places
+        self._name_of = name_of
 
     def settle(self, policy: Duplicates, progress: Progress) -> tuple[Array, Array, Array]:
         """Each vertex once, with its value and where that came from."""
-        value, starts = self._value, self._starts
+        value = self._value
+        starts = self._starts
         if len(starts) == len(value):
             return self._vertex, value, self._source
         on_line = np.logical_or.reduceat(self._on_line, starts)

@@ -48,7 +48,7 @@ def from_shores(
     depth, _ = tree.query(places[inside])
     gaps = groups(_gaps_of(places[inside], depth))
     work = _LONGEST_SHORE**3 + _WORK_PER_POINT * tree.n
-    for gap in sorted(gaps, key=lambda own: -depth[own].max()):
+    for gap in sorted(gaps, key=lambda gap: -depth[gap].max()):
         progress.check()
         margin = _MARGIN * depth[gap].max()
         beyond, _ = quick_tree(places[inside[gap]]).query(places[outside], 1, 0, 2, margin)
@@ -68,5 +68,5 @@ def _gaps_of(places: Floats, depth: Floats) -> Indices:
     """A number for each place, which those share whose empty circles overlap."""
     nearest = np.arange(min(9, len(places))) + 1
     apart, other = quick_tree(places).query(places, nearest)
-    own, column = np.nonzero(apart < depth[:, None] + depth[other])
-    return connected(np.array([own, other[own, column]]), len(places))
+    place, column = np.nonzero(apart < depth[:, None] + depth[other])
+    return connected(np.array([place, other[place, column]]), len(places))

@@ -52,7 +52,9 @@ class Surface:
     """
 
     def __init__(self, samples: Samples, settings: Settings, progress: Progress = SILENT) -> None:
-        self.samples, self.settings, self._progress = samples, settings, progress.quiet()
+        self.samples = samples
+        self.settings = settings
+        self._progress = progress.quiet()
         method = settings.method
         if method not in METHODS:
             raise InputError(
@@ -103,11 +105,13 @@ class Surface:
         """The values at a window's cell centres, and NaN outside the ``boundary``."""
         if self.samples.places.shape[1] != 2:
             raise InputError("A grid is flat; evaluate a field in space at points instead.")
-        wanted, local = np.full(window.shape, boundary is None), self._local_grid(grid)
+        wanted = np.full(window.shape, boundary is None)
+        local = self._local_grid(grid)
         if boundary is not None:
             scan = boundary.scan(grid, window)
             wanted[scan.row, scan.column] = True
-        result, part = np.full(window.shape, np.nan), window.around(wanted)
+        result = np.full(window.shape, np.nan)
+        part = window.around(wanted)
         if part is None:
             return result
         chosen = slice(None) if boundary is None else np.flatnonzero(wanted)
@@ -116,13 +120,12 @@ class Surface:
             values, trust = self._first(local.centres_of(window, cells))
         else:
             # The general way takes any grid; the methods' own need an upright one.
-            quick = (
-                self._method.on_window
-                if grid.is_upright
-                else lambda *own: tile_by_tile(self._method.at_points, *own)
-            )
-            result[part.within(window)] = quick(local, part)
-            values, trust = result.ravel()[chosen], None
+            if grid.is_upright:
+                result[part.within(window)] = self._method.on_window(local, part)
+            else:
+                result[part.within(window)] = tile_by_tile(self._method.at_points, local, part)
+            values = result.ravel()[chosen]
+            trust = None
         limits = None
         if self._contours is not None:
             limits = Limits._make(of[chosen] for of in self._contours.on_window(local, window))
@@ -293,14 +296,14 @@ class Surface:
         )
         for part in slices(len(lacking), _CHUNK):
             checkpoint()
-            own = lacking[part]
-            found, of_splines = self._fallback.beside(self._method, places(own))
-            values[own] = found + share[own] * np.nan_to_num(
-                values[own] - found, posinf=0, neginf=0
+            rows = lacking[part]
+            found, of_splines = self._fallback.beside(self._method, places(rows))
+            values[rows] = found + share[rows] * np.nan_to_num(
+                values[rows] - found, posinf=0, neginf=0
             )
             counts[Method.LOCAL_THIN_PLATE] += int((of_splines > 0.5).sum())
             counts[Method.INVERSE_DISTANCE] += int(
-                ((of_splines <= 0.5) & (share[own] <= 0.5)).sum()
+                ((of_splines <= 0.5) & (share[rows] <= 0.5)).sum()
             )
         values[~(is_wanted & np.isfinite(values))] = np.nan
         counts[None] = len(values) - sum(counts.values())

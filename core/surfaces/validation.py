@@ -120,7 +120,8 @@ def cross_validate(
         )
     if samples.is_flat:
         progress.warn("The points lie on one line, so most methods fall back to inverse distance.")
-    scored, tuned = excerpt(samples, MOST_SCORED, seed), excerpt(samples, MOST_TUNED, seed)
+    scored = excerpt(samples, MOST_SCORED, seed)
+    tuned = excerpt(samples, MOST_TUNED, seed)
     if len(scored) < len(samples):
         progress.info(
             f"Cross-validating on {len(scored):,} of {len(samples):,} points, in patches at their "
@@ -130,19 +131,20 @@ def cross_validate(
         progress.info(f"Tuning on {len(tuned):,} of the points, in patches at their full density.")
     scores = []
     for number, settings in enumerate(candidates):
-        own = progress.part(number / len(candidates), (number + 1) / len(candidates))
+        share = progress.part(number / len(candidates), (number + 1) / len(candidates))
         if "variogram" in settings.method.settings:  # once, rather than in every fold
-            settings = replace(settings, variogram=variogram_of(scored, settings, own))
+            settings = replace(settings, variogram=variogram_of(scored, settings, share))
         if tune and len(variants := _variants(settings, samples)) > 1:
             steps = (
-                own.part(i / len(variants) / 2, (i + 1) / len(variants) / 2)
+                share.part(i / len(variants) / 2, (i + 1) / len(variants) / 2)
                 for i in range(len(variants))
             )
             trials = (
                 _score(tuned, variant, folds, seed, step) for variant, step in zip(variants, steps)
             )
-            settings, own = min(trials, key=lambda trial: trial.rank).settings, own.part(0.5, 1)
-        scores.append(_score(scored, settings, folds, seed, own, enough))
+            settings = min(trials, key=lambda trial: trial.rank).settings
+            share = share.part(0.5, 1)
+        scores.append(_score(scored, settings, folds, seed, share, enough))
     return _with_a_tame_winner(
         sorted(scores, key=lambda score: score.rank), samples, progress.quiet()
     )
@@ -216,10 +218,8 @@ def fit_surface(
     )
     settings = settings or Settings()
     if settings.method == Method.BEST:
-        settings, progress = (
-            choose_settings(samples, settings, progress.part(0, 0.9)),
-            progress.part(0.9, 1),
-        )
+        settings = choose_settings(samples, settings, progress.part(0, 0.9))
+        progress = progress.part(0.9, 1)
     return Surface(samples, settings, progress)
 
 
@@ -262,14 +262,16 @@ def _score(
     if enough is not None:
         folds = min(folds, 1 + int(np.searchsorted(np.bincount(fold[tested]).cumsum(), enough)))
         tested &= fold < folds
-    predicted, failure = np.full(len(samples), np.nan), ""
+    predicted = np.full(len(samples), np.nan)
+    failure = ""
     try:
         for number in range(folds):
             progress.advance(number / folds)
             surface = Surface(samples.where(fold != number), settings, progress.quiet())
             predicted[fold == number] = surface(samples.places[fold == number], progress.quiet())
     except InputError as error:
-        predicted[:], failure = np.nan, str(error)
+        predicted[:] = np.nan
+        failure = str(error)
     return Score(settings, samples.where(tested), predicted[tested], failure)
 
 

@@ -36,9 +36,13 @@ class LocalVariance:
         noise: float,
         learns_scale: bool,
     ) -> None:
-        self._points, self._values, self._tree = points, values, quick_tree(points)
-        self._covariance, self._terms = covariance, terms
-        self._noise, self._learns_scale = noise, learns_scale
+        self._points = points
+        self._values = values
+        self._tree = quick_tree(points)
+        self._covariance = covariance
+        self._terms = terms
+        self._noise = noise
+        self._learns_scale = learns_scale
         self._count = (
             len(points)
             if len(points) <= _ALL_UP_TO and not learns_scale
@@ -48,14 +52,16 @@ class LocalVariance:
     def __call__(self, places: Floats) -> Floats:
         """The standard deviation at (n, 2) places."""
         distance, nearest = self._tree.query(places)
-        order, variance = np.argsort(nearest, kind="stable"), np.empty(len(places))
+        order = np.argsort(nearest, kind="stable")
+        variance = np.empty(len(places))
         for part in slices(len(places), 32 * CACHE_ELEMENTS // self._count**2):
             checkpoint()
             variance[order[part]] = self._variance(places[order[part]], nearest[order[part]])
         return np.sqrt(variance.clip(0)) * (distance > 1e-9)
 
     def _variance(self, places: Floats, nearest: Indices) -> Floats:
-        count, (samples, own) = self._count, np.unique(nearest, return_inverse=True)
+        count = self._count
+        samples, which = np.unique(nearest, return_inverse=True)
         members = self._tree.query(self._points[samples], np.arange(count) + 1)[1]
         around = self._points[members] - self._points[samples, None]
         system = np.zeros((len(samples), count + self._terms, count + self._terms))
@@ -69,15 +75,15 @@ class LocalVariance:
 
         local = places - self._points[nearest]
         towards = np.hstack(
-            [self._covariance(nearest, around[own] - local[:, None]), self._trend(local)]
+            [self._covariance(nearest, around[which] - local[:, None]), self._trend(local)]
         )
-        explained = dot(towards, (inverse[own] @ towards[..., None])[..., 0])
+        explained = dot(towards, (inverse[which] @ towards[..., None])[..., 0])
         variance = self._covariance(nearest, 0 * local) + self._noise - explained
         if not self._learns_scale:
             return variance
         heights = self._values[members] - self._values[samples, None]
         misfit = dot(heights, (inverse[:, :count, :count] @ heights[..., None])[..., 0])
-        return variance * misfit[own] / max(1, count - self._terms)
+        return variance * misfit[which] / max(1, count - self._terms)
 
     def _trend(self, offsets: Floats) -> Floats:
         return np.concatenate([np.ones((*offsets.shape[:-1], 1)), offsets], axis=-1)[

@@ -73,7 +73,8 @@ class Variogram:
     def stretch(self) -> Floats:
         """The matrix by which (n, 2) offsets are multiplied to make it isotropic."""
         turn = np.radians(self.azimuth or 0)
-        along, across = (np.sin(turn), np.cos(turn)), np.array([np.cos(turn), -np.sin(turn)])
+        along = np.sin(turn), np.cos(turn)
+        across = np.array([np.cos(turn), -np.sin(turn)])
         return np.column_stack([along, across * (self.anisotropy or 1)])
 
     def describe(self) -> str:
@@ -108,7 +109,8 @@ def fit_variogram(
     if given.range is not None:
         given = replace(given, nugget=given.nugget or 0.0, anisotropy=given.anisotropy or 1.0)
     blocks = _blocks(points)
-    offsets, heights = points[blocks][:, :, None] - points[blocks][:, None], values[blocks]
+    offsets = points[blocks][:, :, None] - points[blocks][:, None]
+    heights = values[blocks]
     heights = heights - heights.mean(axis=1, keepdims=True)
     size = float(norm(np.subtract(*bounds(points)))) or 1.0
 
@@ -188,12 +190,14 @@ def _likelihood_terms(
     bordered = np.zeros((blocks, count + 2, count + 2))
     bordered[:, :count, :count] = CORRELATIONS[variogram.model](distance)
     scale = float(np.abs(heights).max()) or 1.0
-    bordered[:, count, :count], bordered[:, count + 1, :count] = 1, heights / scale
+    bordered[:, count, :count] = 1
+    bordered[:, count + 1, :count] = heights / scale
     diagonal = np.append(
         np.full(count, (variogram.nugget or 0) / (variogram.sill or 1) + _JITTER), [1e20, 1e20]
     )
     factor = np.linalg.cholesky(bordered + np.diag(diagonal))
-    ones, rest = factor[:, count, :count], factor[:, count + 1, :count]
+    ones = factor[:, count, :count]
+    rest = factor[:, count + 1, :count]
     weight = (ones * ones).sum(axis=1)
     misfit = (rest * rest).sum(axis=1) - (ones * rest).sum(axis=1) ** 2 / weight
     volume = (

@@ -48,7 +48,10 @@ def _search(
     triangle, row, first, count = spans(plan, np.zeros(size.shape), size)
     order = np.flatnonzero(count > 0)
     order = order[np.argsort(triangle[order], kind="stable")]
-    triangle, row, first, count = triangle[order], row[order], first[order], count[order]
+    triangle = triangle[order]
+    row = row[order]
+    first = first[order]
+    count = count[order]
     if len(order) == 0:
         return error, cell
 

@@ -113,10 +113,10 @@ class Network:
         """Which reaches meet their neighbours mouth to mouth, and source to source."""
         lines = self._lines
 
-        def meets_only(own: Indices, other: Indices, alike: Indices) -> Mask:
+        def meets_only(here: Indices, other: Indices, alike: Indices) -> Mask:
             is_alike = np.isin(other, alike)
-            meets = marked(lines.chain[own[is_alike]], len(lines))
-            return meets & ~marked(lines.chain[own[~is_alike]], len(lines))
+            meets = marked(lines.chain[here[is_alike]], len(lines))
+            return meets & ~marked(lines.chain[here[~is_alike]], len(lines))
 
         at_mouth = meets_only(self._mouths.source, self._mouths.receiver, lines.ends)
         return at_mouth & meets_only(self._heads.receiver, self._heads.source, lines.starts)
@@ -130,9 +130,9 @@ class Network:
         furthest = (2 * self._radius.max() + slack) / self._scale.min()
         row, place = landings(lines.vertices[ends], lines, furthest, lines.chain[ends])
         end = ends[row]
-        own = lines.chain[end]
-        gap = norm((place.of(lines.vertices) - lines.vertices[end])[:, :2] * self._scale[own])
-        is_near = gap <= self._radius[own] + self._radius[lines.chain[place.vertex]] + slack
+        reach = lines.chain[end]
+        gap = norm((place.of(lines.vertices) - lines.vertices[end])[:, :2] * self._scale[reach])
+        is_near = gap <= self._radius[reach] + self._radius[lines.chain[place.vertex]] + slack
         return end[is_near], place.where(is_near), gap[is_near]
 
     def _meeting(self, ends: Indices) -> tuple[Indices, OnLines]:
@@ -166,14 +166,14 @@ class Network:
         lowered = beds.copy()
         for end, junction in zip(mouth[hangs].tolist(), receiver[hangs].tolist()):
             progress.check()
-            own = lines.chain[end]
+            reach = lines.chain[end]
             main = lines.chain[junction]
-            tributary = np.arange(lines.starts[own], end + 1)
+            tributary = np.arange(lines.starts[reach], end + 1)
             # Further down, the main stream may be lower than the tributary's mouth should be.
             above = slice(lines.starts[main], junction + 1)
-            tree = quick_tree(lines.vertices[above, :2] * self._scale[own])
-            distance, nearest = tree.query(lines.vertices[tributary, :2] * self._scale[own])
-            up_the_bank = (distance - self._radius[main] - self._radius[own]).clip(0)
+            tree = quick_tree(lines.vertices[above, :2] * self._scale[reach])
+            distance, nearest = tree.query(lines.vertices[tributary, :2] * self._scale[reach])
+            up_the_bank = (distance - self._radius[main] - self._radius[reach]).clip(0)
             bank = beds[above][nearest] + up_the_bank / self._slope[main]
             # Only its last stretch: elsewhere it may pass a lower stream without joining it.
             is_last = np.logical_and.accumulate((bank < beds[tributary])[::-1])[::-1]

@@ -86,9 +86,9 @@ class _Refiner:
         for stage in correction.stages:
             sizes = Sizes.of(stage)
             needed = divisions_needed(stage, sizes, BLENDS[correction.blend])
-            own = slice(stage.first, stage.first + len(needed))
-            divisions[own] = needed
-            cells[own] = sizes.area / stage.terrain.resolution**2
+            of_stage = slice(stage.first, stage.first + len(needed))
+            divisions[of_stage] = needed
+            cells[of_stage] = sizes.area / stage.terrain.resolution**2
 
             low, high, owner = stage.design.index.boxes
             is_wanted = needed[owner] > 0

@@ -31,7 +31,8 @@ class Chugh(Interpolant):
     """Planes that would be extrapolated far are left out, unless ``all_planes`` is set."""
 
     def __init__(self, points: Array, values: Array, all_planes: bool = False) -> None:
-        self._points, self._values = points, values
+        self._points = points
+        self._values = values
         self._x, self._y = np.ascontiguousarray(points.T)
         self._leverage = np.inf if all_planes else _MOST_LEVERAGE
         self._tree = quick_tree(points)
@@ -81,20 +82,23 @@ class Chugh(Interpolant):
 
     def _among_neighbours(self, points: Array, count: int, cell: float) -> Array:
         """Places in one small ``cell`` share a list of neighbours; -1 where that proves nothing."""
-        cells, own = distinct_rows(np.rint(points / cell))
+        cells, of_point = distinct_rows(np.rint(points / cell))
         distance, index = self._tree.query(cells * cell, min(count, len(self._x)))
-        sure = (distance[own, -1] - norm(points - cells[own] * cell)).clip(0) ** 2
+        sure = (distance[of_point, -1] - norm(points - cells[of_point] * cell)).clip(0) ** 2
         x, y = self._x[index].T, self._y[index].T
         found = np.empty((4, len(points)), np.int64)
         slots = np.arange(len(x))[:, None]
         for part in slices(len(points), CACHE_ELEMENTS // count):
-            dx, dy = x.take(own[part], 1) - points[part, 0], y.take(own[part], 1) - points[part, 1]
+            dx, dy = (
+                x.take(of_point[part], 1) - points[part, 0],
+                y.take(of_point[part], 1) - points[part, 1],
+            )
             # With the slot in the lowest bits of the squared distance, a minimum names it too.
             keys = (dx * dx + dy * dy).view(np.int64) & ~63 | slots
             for quadrant in range(4):
                 best = (keys | ~_in_quadrant(quadrant, dx, dy) * _FAR).min(axis=0)
                 found[quadrant, part] = np.where(
-                    best < sure[part].view(np.int64), index[own[part], best & 63], -1
+                    best < sure[part].view(np.int64), index[of_point[part], best & 63], -1
                 )
         return found
 
@@ -112,18 +116,18 @@ class Chugh(Interpolant):
         x, y = points[:, :1], points[:, 1:]
         bound = np.maximum(np.maximum(low[:, 0] - x, x - high[:, 0]), 0) ** 2
         bound += np.maximum(np.maximum(low[:, 1] - y, y - high[:, 1]), 0) ** 2
-        outer_x, outer_y = (high if sx > 0 else low)[:, 0], (high if sy > 0 else low)[:, 1]
+        outer_x = (high if sx > 0 else low)[:, 0]
+        outer_y = (high if sy > 0 else low)[:, 1]
         bound[~_in_quadrant(quadrant, outer_x - x, outer_y - y)] = np.inf
-        best, found, rows = (
-            np.full(len(points), np.inf),
-            np.full(len(points), -1),
-            np.arange(len(points)),
-        )
+        best = np.full(len(points), np.inf)
+        found = np.full(len(points), -1)
+        rows = np.arange(len(points))
         while True:
             checkpoint()
             leaf = bound[rows].argmin(axis=1)
             promising = bound[rows, leaf] < best[rows]
-            rows, leaf = rows[promising], leaf[promising]
+            rows = rows[promising]
+            leaf = leaf[promising]
             if len(rows) == 0:
                 return found
             bound[rows, leaf] = np.inf
@@ -136,16 +140,15 @@ class Chugh(Interpolant):
             best[rows] = np.minimum(best[rows], least)
 
     def _mean_plane(self, points: Array, index: Array) -> Array:
-        dx, dy, z = (
-            self._x[index] - points[:, 0],
-            self._y[index] - points[:, 1],
-            self._values[index],
-        )
+        dx = self._x[index] - points[:, 0]
+        dy = self._y[index] - points[:, 1]
+        z = self._values[index]
         total, planes = np.zeros((2, len(points)))
         for trio in ((0, 1, 2), (1, 2, 3), (2, 3, 0), (3, 0, 1)):
             a, b, c = trio
             shares = np.array([dx[i] * dy[j] - dy[i] * dx[j] for i, j in ((b, c), (c, a), (a, b))])
-            area, size = shares.sum(axis=0), np.abs(shares).sum(axis=0)
+            area = shares.sum(axis=0)
+            size = np.abs(shares).sum(axis=0)
             usable = (np.abs(area) > 1e-12 * size) & (size / self._leverage <= np.abs(area))
             total += usable * ratio((shares * z[list(trio)]).sum(axis=0), area)
             planes += usable

@@ -53,7 +53,8 @@ def _metrics() -> Floats:
     stretch = np.append(1, np.repeat(_STRETCHES, _DIRECTIONS))
     angle = np.append(0, np.tile(np.arange(_DIRECTIONS), len(_STRETCHES))) * np.pi / _DIRECTIONS
     cos, sin = np.cos(angle), np.sin(angle)
-    along, across = 1 / stretch, stretch
+    along = 1 / stretch
+    across = stretch
     return np.column_stack(
         [
             along * cos**2 + across * sin**2,
@@ -97,9 +98,11 @@ class Grain:
     """
 
     def __init__(self, points: Floats, values: Floats, effort: Effort, progress: Progress) -> None:
-        self._points, self._values, self._effort = points, values, effort
+        self._points = points
+        self._values = values
+        self._effort = effort
         self.centres = np.array(
-            [points[own].mean(axis=0) for own in compact_groups(points, effort.group)]
+            [points[group].mean(axis=0) for group in compact_groups(points, effort.group)]
         )
         count = min(effort.samples, len(points))
         distance, self._members = quick_tree(points).query(self.centres, count)
@@ -112,7 +115,7 @@ class Grain:
         )[1]
         # A patch that all but rules a model out must not veto it next door.
         evidence += (
-            _SHARED * sum(np.maximum(evidence[own], -20) for own in nearby.T) / nearby.shape[1]
+            _SHARED * sum(np.maximum(evidence[patch], -20) for patch in nearby.T) / nearby.shape[1]
         )
         self.weights = np.exp((evidence - evidence.max(axis=1, keepdims=True)) / _TEMPERATURE)
 
@@ -137,7 +140,8 @@ class Grain:
     def _patches(self, some: slice) -> _Patch:
         members = self._members[some]
         points = (self._points[members] - self.centres[some, None]) / self._radius[some, None, None]
-        heights, plane = self._values[members, None], _plane_terms(points)
+        heights = self._values[members, None]
+        plane = _plane_terms(points)
         return _Patch(points, heights, plane, np.linalg.qr(plane, "complete")[0][..., 3:])
 
     def _log_likelihoods(self, some: slice) -> Floats:

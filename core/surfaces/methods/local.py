@@ -24,7 +24,8 @@ _FAR = 15
 
 def build(samples: Samples, settings: Settings, progress: Progress) -> Interpolant:
     """It fails where the neighbours are nearly in line, or far away."""
-    neighbors, dimensions = settings.neighbors or DEFAULT_NEIGHBORS, samples.points.shape[1]
+    neighbors = settings.neighbors or DEFAULT_NEIGHBORS
+    dimensions = samples.points.shape[1]
     if neighbors <= dimensions:
         raise InputError(f"The local thin-plate spline needs at least {dimensions + 1} neighbours.")
     return LocalSpline(samples.points, samples.values, neighbors, settings.smoothing)
@@ -45,13 +46,13 @@ class LocalSpline(Interpolant):
         self, points: Array, values: Array, neighbors: int, smoothing: float, patience: float = 0.08
     ) -> None:
         self._patience = patience
-        self._points, self._values, self._smoothing = points, values, smoothing
+        self._points = points
+        self._values = values
+        self._smoothing = smoothing
         self._count = min(neighbors, len(points))
         self._tree = quick_tree(points)
-        self._middle, self._range = (
-            (values.min() + values.max()) / 2,
-            np.ptp(values) + 1e-6 * np.abs(values).max() + 1e-30,
-        )
+        self._middle = (values.min() + values.max()) / 2
+        self._range = np.ptp(values) + 1e-6 * np.abs(values).max() + 1e-30
         self._tags = np.random.default_rng(0).integers(2**64, size=len(points), dtype=np.uint64)
 
     def at_points(self, points: Array) -> Array:

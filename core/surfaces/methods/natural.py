@@ -29,12 +29,11 @@ class NaturalNeighbour(Interpolant):
     """Smooth but at the samples, within their range, and linear along their hull."""
 
     def __init__(self, tin: Tin) -> None:
-        self._tin, self.nearest_value = tin, tin.nearest_value
+        self._tin = tin
+        self.nearest_value = tin.nearest_value
         self._corners = tin.mesh.points[tin.mesh.triangles]
-        self._centres, self._across = (
-            circumcentres(self._corners),
-            neighbours_of(tin.mesh.triangles),
-        )
+        self._centres = circumcentres(self._corners)
+        self._across = neighbours_of(tin.mesh.triangles)
 
     def at_points(self, points: Floats) -> Floats:
         triangle, shares = self._tin.locate(points)
@@ -51,11 +50,13 @@ class NaturalNeighbour(Interpolant):
 
     def _sibson(self, points: Floats, triangle: Indices) -> Floats:
         total, weight = np.zeros((2, len(points)))
-        point, previous = np.arange(len(points)), np.full(len(points), -2)
+        point = np.arange(len(points))
+        previous = np.full(len(points), -2)
         # The triangles form a tree, so not turning back is enough to meet each once.
         while len(point):
             start = self._corners[triangle] - points[point, None]
-            end, beyond = np.roll(start, -1, axis=1), self._across[triangle]
+            end = np.roll(start, -1, axis=1)
+            beyond = self._across[triangle]
             came_from = beyond == previous[:, None]
             goes_on = (
                 (beyond >= 0)
@@ -80,7 +81,9 @@ class NaturalNeighbour(Interpolant):
             )
             weight += np.bincount(point, area.sum(axis=1), len(points))
             row, side = np.nonzero(goes_on)
-            point, previous, triangle = point[row], triangle[row], beyond[row, side]
+            point = point[row]
+            previous = triangle[row]
+            triangle = beyond[row, side]
         return ratio(total, weight, np.nan)
 
 

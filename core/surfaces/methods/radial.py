@@ -41,10 +41,8 @@ def multiquadric(samples: Samples, settings: Settings, progress: Progress) -> In
 
 def gaussian(samples: Samples, settings: Settings, progress: Progress) -> Interpolant:
     """exp(−(εr)²), on the heights less their trend."""
-    points, function = (
-        samples.points,
-        rbf.gaussian(samples.frame.local_length(settings.shape_length) or 1.0),
-    )
+    points = samples.points
+    function = rbf.gaussian(samples.frame.local_length(settings.shape_length) or 1.0)
     return rbf.Detrended(
         points,
         samples.values,
@@ -54,7 +52,8 @@ def gaussian(samples: Samples, settings: Settings, progress: Progress) -> Interp
 
 def compact(samples: Samples, settings: Settings, progress: Progress) -> Interpolant:
     """Wendland's function, on the heights less their trend."""
-    points, radius = samples.points, samples.frame.local_length(settings.radius) or _COMPACT_RADIUS
+    points = samples.points
+    radius = samples.frame.local_length(settings.radius) or _COMPACT_RADIUS
     probes = points[:: max(1, len(points) // 500)]
     entries = (
         len(points) * quick_tree(points).query_ball_point(probes, radius, return_length=True).mean()

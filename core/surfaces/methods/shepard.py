@@ -36,13 +36,16 @@ class Shepard(Interpolant):
         neighbors: int | None = None,
         radius: float | None = None,
     ) -> None:
-        self._points, self._values, self._power = points, values, power
+        self._points = points
+        self._values = values
+        self._power = power
         self._neighbors = neighbors if neighbors and neighbors < len(points) else None
         self._radius = np.inf if radius is None else radius * (1 + 1e-12)
         self._tree = quick_tree(points)
         self._sum = None
         if self._neighbors is None and radius is None and 1 <= power <= _STEEPEST_SUMMED:
-            self._low, self._range = values.min(), np.ptp(values) or 1.0
+            self._low = values.min()
+            self._range = np.ptp(values) or 1.0
             columns = np.column_stack([np.ones(len(values)), (values - self._low) / self._range])
             self._sum = KernelSum(self._weight, points, columns, relative=2e-7)
 
@@ -84,7 +87,8 @@ class Shepard(Interpolant):
         distance, index = self._tree.query(
             points, self._neighbors, distance_upper_bound=self._radius
         )
-        distance, index = distance.reshape(len(points), -1), index.reshape(len(points), -1)
+        distance = distance.reshape(len(points), -1)
+        index = index.reshape(len(points), -1)
         weights = self._relative_weights(distance, distance[:, :1])
         return ratio(
             dot(weights, self._values.take(index, mode="clip")), weights.sum(axis=1), np.nan

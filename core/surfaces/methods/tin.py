@@ -135,7 +135,9 @@ def build_tin(
         raise InputError(
             "The points lie on one line, so they make no triangle; add a point off that line."
         )
-    points, values, triangles = tin.mesh.points, tin.values, tin.mesh.triangles
+    points = tin.mesh.points
+    values = tin.values
+    triangles = tin.mesh.triangles
     if boundary:
         local = [
             [np.c_[samples.frame.to_local(r[:, :2]), np.zeros(len(r))] for r in rings]
