@@ -19,7 +19,6 @@ import numpy as np
 from ..arrays import Floats, Indices, Mask, cross, marked, positions_in
 from ..errors import InputError
 from ..work import Progress
-from .boxes import quick_tree
 from .flips import in_circle
 from .segments import edge_keys
 
@@ -63,13 +62,11 @@ class GrowingTin:
         most_points: int,
         progress: Progress,
         most_rounds: int | None = None,
-        least_gap: float = 0.0,
     ) -> None:
         """Add points until no triangle is worse than the tolerance, or warn after ``most_rounds``.
 
         A round leaves the triangles that are under ``patience`` times the worst of all. The nearer
-        that is to 1, the more rounds and the fewer points there are. A place within ``least_gap``
-        of a vertex is passed over: its triangle is a needle beside that, and would never end.
+        that is to 1, the more rounds and the fewer points there are.
         """
         worst = worst_in(np.arange(len(self.triangles)))
         first = max(float(worst.error.max(initial=0)), 2 * tolerance)
@@ -87,11 +84,6 @@ class GrowingTin:
             if most_rounds:  # a place that never comes right must not hold up the others
                 least_due = min(least_due, first * _WANING**number)
             due = np.flatnonzero(worst.error > max(tolerance, least_due))
-            if least_gap:
-                gap, _ = quick_tree(self.points[:, :2]).query(worst.place[due, :2])
-                if (gap < least_gap).any():
-                    worst.error[due[gap < least_gap]] = 0
-                    continue
             across = self._twin.reshape(-1, 3)[due]
             beside = np.where(across >= 0, worst.error[across // 3], 0)
             due = due[worst.error[due] >= beside.max(axis=1)]

@@ -14,7 +14,7 @@ from ...core.grid import Grid
 from ...core.raster import Raster
 from ...core.volumes import Tin, Zone, measure_zone
 from ...core.work import Progress
-from .checks import Run
+from .checks import Run, steps_between
 
 TOLERANCE = 0.02
 _VOLUME = 0.005
@@ -60,10 +60,7 @@ def _is_at_a_step(run: Run, places: Floats) -> Mask:
     angle = np.arange(8) * np.pi / 4
     ring = np.column_stack([np.cos(angle), np.sin(angle)]) / scale
     design = run.correction.as_drawn()
-
-    def spread(radius: float) -> Floats:
-        around = (places[:, None] + radius * ring).reshape(-1, 2)
-        return np.ptp(design(around).reshape(len(places), -1), axis=1)
-
-    # A slope's spread doubles with the radius, and a step's does not.
-    return ~(2 * spread(_AT_STEPS) - spread(2 * _AT_STEPS) < TOLERANCE)
+    rays = places + np.linspace(0, _AT_STEPS, 11)[:, None, None, None] * ring[:, None]
+    steps = steps_between(design, rays[:-1].reshape(-1, 2), rays[1:].reshape(-1, 2))
+    has_void = np.isnan(design(rays[-1].reshape(-1, 2))).reshape(-1, len(places)).any(axis=0)
+    return has_void | (steps.reshape(-1, len(places)).max(axis=0) > TOLERANCE / 2)

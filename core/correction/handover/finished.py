@@ -13,6 +13,7 @@ import numpy as np
 from ...arrays import Floats, Indices, Mask, bounds, positions_in, ratio, require_positive, slices
 from ...cad import Breakline, Surface
 from ...errors import InputError
+from ...geometry.boxes import quick_tree
 from ...geometry.chains import Chains, join_segments
 from ...geometry.growing import GrowingTin, Worst, without_unused
 from ...geometry.segments import edge_keys, face_edge_keys
@@ -163,8 +164,9 @@ def _grow(
         added = len(tin.triangles) - len(is_kept)
         is_kept = np.pad(is_kept, (0, added))
         volumes = np.pad(volumes, ((0, added), (0, 0)))
+        vertices = quick_tree(tin.points[:, :2])
         parts = [
-            prober.probe(tin.points[tin.triangles[chosen[part]]], aim, slack)
+            prober.probe(tin.points[tin.triangles[chosen[part]]], vertices, aim, slack)
             for part in slices(len(chosen), _TRIANGLES_AT_ONCE)
         ]
         is_kept[chosen] = np.concatenate([part.is_kept for part in parts])
@@ -179,7 +181,6 @@ def _grow(
             MOST_VERTICES,
             progress.part(1 - 0.5**number, 1 - 0.5 ** (number + 1)),
             _MOST_ROUNDS,
-            least_gap=slack / 20,
         )
         design, handed_over = volumes.sum(axis=0).reshape(2, 2)
         # A little cut beside a great fill need not be right to its own half per cent.

@@ -6,10 +6,13 @@ worst place is usually where a crease crosses a side; the search closes in on th
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import median_filter
+from scipy.spatial import cKDTree
 
 from ...arrays import Floats, Indices, Mask, expand, greatest_per_group, least_per_group, norm
 from ...geometry.boxes import compact_groups
@@ -123,8 +126,16 @@ class Prober:
         """At places in the TIN's own plan."""
         return read(self._correction, self._origin + plan / self._scale, self._progress)
 
-    def probe(self, corners: Floats, tolerance: float, slack: float) -> Probed:
-        """(n, 3, 3) triangles. No error counts within ``slack`` of a step in the surface."""
+    def probe(self, corners: Floats, vertices: cKDTree, tolerance: float, slack: float) -> Probed:
+        """(n, 3, 3) triangles of a TIN with these ``vertices``.
+
+        No error counts within ``slack`` of a step in the surface, or right beside a vertex, where
+        another would only make a needle.
+        """
+
+        def is_taken(places: Floats) -> Mask:
+            return vertices.query(places[:, :2], distance_upper_bound=slack / 4)[0] < np.inf
+
         count = len(corners)
         area = signed_areas(corners[..., :2])
         places = self._places(corners, area)
@@ -156,9 +167,11 @@ class Prober:
         nearby, closer = self._look_around(corners, places, error, is_kept, tolerance)
         triangle = np.append(places.triangle, nearby)
         tried = Worst._make(map(np.concatenate, zip((error, place, places.side), closer)))
-        worst = self._worst_off_steps(corners, triangle, tried.error, tried.place, tolerance, slack)
+        bad = np.flatnonzero(tried.error > tolerance)
+        tried.error[bad[is_taken(tried.place[bad])]] = 0
+        worst = self._worst_off_steps(triangle, tried.error, tried.place, tolerance, slack)
         to_add = Worst._make(column[worst] for column in tried)
-        self._halve_slivers(corners, to_add, tolerance)
+        self._halve_slivers(corners, to_add, tolerance, is_taken)
         return Probed(to_add, is_kept, volumes)
 
     def _just_inside(
@@ -173,7 +186,9 @@ class Prober:
         depth = np.nan_to_num(np.abs(found.height - found.ground))
         return np.column_stack([moved, found.height]), depth
 
-    def _halve_slivers(self, corners: Floats, worst: Worst, tolerance: float) -> None:
+    def _halve_slivers(
+        self, corners: Floats, worst: Worst, tolerance: float, is_taken: Callable[[Floats], Mask]
+    ) -> None:
         """Put the middle of its longest side for a triangle's worst place, if that is at its tip.
 
         A point at the tip would leave a sliver as long as before, which fails a little further on.
@@ -186,9 +201,9 @@ class Prober:
         longest = lengths[rows].argmax(axis=1)
         middles = corners[rows, longest, :2] + sides[rows, longest] / 2
         heights = self.read(middles).height
-        has_height = np.isfinite(heights)
-        worst.place[rows[has_height]] = np.column_stack([middles, heights])[has_height]
-        worst.side[rows[has_height]] = longest[has_height]
+        is_usable = np.isfinite(heights) & ~is_taken(middles)
+        worst.place[rows[is_usable]] = np.column_stack([middles, heights])[is_usable]
+        worst.side[rows[is_usable]] = longest[is_usable]
 
     def _places(self, corners: Floats, area: Floats) -> _Places:
         counts = np.ceil(area / self._spacing**2).clip(_LEAST_INSIDE, _MOST_INSIDE)
@@ -282,13 +297,7 @@ class Prober:
         return triangle, Worst(errors, place, np.full(len(place), INSIDE))
 
     def _worst_off_steps(
-        self,
-        corners: Floats,
-        triangle: Indices,
-        error: Floats,
-        place: Floats,
-        tolerance: float,
-        slack: float,
+        self, triangle: Indices, error: Floats, place: Floats, tolerance: float, slack: float
     ) -> Indices:
         """Each triangle's worst place, once the ``error`` of those at a step is set to zero."""
 
@@ -297,9 +306,6 @@ class Prober:
             error[at_step] = 0
             return at_step
 
-        bad = np.flatnonzero(error > tolerance)
-        from_corners = norm(place[bad, None, :2] - corners[triangle[bad], :, :2]).min(axis=1)
-        error[bad[from_corners < slack / 4]] = 0
         worst = least_per_group(-error, triangle)
         at_step = clear(worst[error[worst] > tolerance])
         if len(at_step) == 0:
@@ -317,12 +323,13 @@ class Prober:
         rows = np.flatnonzero(~found & (bend.max(axis=0) > least))
         if len(rows) == 0:
             return found
-        # A crease bends too. In short steps it bends little at a time, while a step does not.
+        # A crease or a steep curve bends too. But only a step makes one short rise stand out from
+        # the rises on both sides of it.
         steps = np.linspace(-slack, slack, _FINE_STEPS + 1)[:, None, None]
         across = plan[rows] + steps * _DIRECTIONS[bend[:, rows].argmax(axis=0)]
         rises = np.diff(self.read(across.reshape(-1, 2)).height.reshape(len(steps), -1), axis=0)
-        jump = np.abs(rises - np.median(rises, axis=0)).max(axis=0)
-        found[rows] = np.isnan(jump) | (jump > max(least, slack / 4))
+        jump = np.abs(rises - median_filter(rises, (3, 1), mode="mirror")).max(axis=0)
+        found[rows] = np.isnan(rises).any(axis=0) | (jump > max(least, slack / 4))
         return found
 
 
