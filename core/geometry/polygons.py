@@ -18,6 +18,7 @@ from .segments import project
 
 Rings = list[Array]
 ARC_STEPS = 16  # a quarter circle; the chords then stay within 0.12% of the radius
+_MOST_ARC_STEPS = 256  # to a quarter of a circle
 
 
 def without_repeats(chain: Array) -> Array:
@@ -53,13 +54,23 @@ def tidy_polygons(polygons: Sequence[Rings]) -> tuple[list[Rings], list[str]]:
     return tidy, list(dict.fromkeys(repairs))
 
 
-def widen(lines: Chains, radius: Floats, scale: Floats, progress: Progress = SILENT) -> Chains:
+def widen(
+    lines: Chains,
+    radius: Floats,
+    scale: Floats,
+    progress: Progress = SILENT,
+    most_sag: float = np.inf,
+) -> Chains:
     """The outlines of all that lies within ``radius`` of each owner's lines, in plan.
 
-    ``radius`` and ``scale``, the ground length of a map unit along x and y, are by owner.
+    ``radius`` and ``scale``, the ground length of a map unit along x and y, are by owner. The
+    chords of a round end or corner lie no more than ``most_sag`` inside it.
     """
     if len(lines) == 0:
         return lines
+    # A chord that subtends the angle a sags by radius · a² / 8.
+    steps_needed = np.pi / 2 * np.sqrt(radius.clip(0) / (8 * most_sag))
+    steps = np.ceil(steps_needed).clip(ARC_STEPS, _MOST_ARC_STEPS)
     rings = []
     owners = []
     is_outer = []
@@ -72,7 +83,7 @@ def widen(lines: Chains, radius: Floats, scale: Floats, progress: Progress = SIL
         progress.advance(parts[0] / len(lines))
         owner = lines.owner[parts[0]]
         shapes = [LineString(drawn[n]) if len(drawn[n]) > 1 else Point(drawn[n][0]) for n in parts]
-        strips = [shape.buffer(radius[owner], ARC_STEPS) for shape in shapes]
+        strips = [shape.buffer(radius[owner], int(steps[owner])) for shape in shapes]
         for part in polygons_of(unary_union(strips) if len(strips) > 1 else strips[0]):
             rings += part
             owners += [owner] * len(part)

@@ -333,6 +333,13 @@ def test_end_areas_are_the_section_and_give_the_volumes():
     assert volumes == pytest.approx((tally.cut, tally.fill), rel=0.02)
 
 
+def test_the_round_end_of_a_runway_has_no_step():
+    runway = built(FLAT, line([(150, 100), (280, 100)], z=3, width=120, fill_slope=1))
+    angles = np.linspace(1.6, 4.7, 500)
+    just_outside = (150, 100) + 60.02 * np.c_[np.cos(angles), np.sin(angles)]
+    assert runway(just_outside) == pytest.approx(2.98, abs=0.011)
+
+
 def test_a_ditch_is_round_at_the_corner_of_a_pad():
     pad = Target.polygon([(60, 60, -2), (100, 60, -2), (100, 100, -2), (60, 100, -2)], **DITCH)
     distance, bearing = np.mgrid[0.1:8:0.3, 0:1.6:0.1].reshape(2, -1)

@@ -17,6 +17,8 @@ from ..targets import HEIGHT_TOLERANCE, Note, Target, notes_for
 from ..terrain import Terrain
 from .areas import Shapes, shape_areas
 
+_SAG = 0.01  # metres; slopes start from the chords of a round end, so more would leave a step
+
 
 class Drawing(NamedTuple):
     """The targets that come near the terrain. Fields mean what they do in a `Layout`."""
@@ -69,7 +71,7 @@ def draw(targets: Sequence[Target], terrain: Terrain, progress: Progress) -> Dra
         scale,
         shapes,
         centrelines,
-        widen(wide, radius, scale, progress.part(0.6, 1)),
+        widen(wide, radius, scale, progress.part(0.6, 1), _SAG / terrain.metric.unit.metres),
         drawn.take(is_near & (own_kind == Kind.POINT)),
         rasters,
         relative & ~is_levelled,
