@@ -95,8 +95,9 @@ def scattered(title, points, seed):
 
 
 def untuned_ground(folder):
-    """The points of surveys that had no part in tuning, by kind of terrain."""
+    """The points of surveys that share no ground with those used in tuning, by kind of terrain."""
     yield "Hills, a TIN's vertices", read_mesh(folder / "tin.ply").mesh.points
+    yield "A mountain valley, mesh", read_mesh(folder / "malpasset.slf").mesh.points
     yield "A road corridor, surveyed", read_landxml(folder / "m3_ground.xml").surfaces[0][1]
     yield "A floodplain, 5 m mesh", read_mesh(folder / "floodplain.2dm").mesh.points
     yield "A gravel river, 0.5 m DEM", cells_of(part_of(folder, "sulphur_creek_2006", 0, 0, 9999))
