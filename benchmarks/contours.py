@@ -20,7 +20,9 @@ HALVES = {
     "vulcano_5m": ((0, 1630), (616, 1232)),
     "pyrenees_srtm": ((0, 1201), (600, 1201)),
 }
-PARTS_OF_EACH, SIZE, SCORED = 4, 200, 6000
+PARTS_OF_EACH = 4
+SIZE = 200  # cells along the side of a part
+SCORED = 6000  # cells of each
 COLUMNS = "From contours", "Our spline", "Adaptive", "gmt surface", "r.surf.contour"
 
 
@@ -48,7 +50,7 @@ def by_grass(lines, places):
     burnt = np.full((SIZE, SIZE), np.nan)
     for line in lines:
         steps = np.linspace(0, len(line) - 1, 4 * len(line))
-        x, y = (np.interp(steps, np.arange(len(line)), own) for own in line.T[:2])
+        x, y = (np.interp(steps, np.arange(len(line)), axis) for axis in line.T[:2])
         burnt[np.rint(y).astype(int), np.rint(x).astype(int)] = line[0, 2]
     with tempfile.TemporaryDirectory() as folder:
         header = f"north: {SIZE}\nsouth: 0\neast: {SIZE}\nwest: 0\nrows: {SIZE}\ncols: {SIZE}"
@@ -68,7 +70,8 @@ def figures_of(heights, count):
     """The shares of the plain spline's RMSE; then two shares of the errors and the vertices."""
     lines, interval = contours_of(heights, count)
     cells = np.random.default_rng(0).permutation(cells_of(heights))[:SCORED]
-    places, truth = cells[:, :2], cells[:, 2]
+    places = cells[:, :2]
+    truth = cells[:, 2]
     samples = gather_samples(np.empty((0, 2)), [], contours=lines)
     plain = fitted(prepared(samples, Settings(), SILENT), Settings(), SILENT)
     methods = Method.FROM_CONTOURS, Method.THIN_PLATE, Method.ADAPTIVE
@@ -86,8 +89,12 @@ def figures_of(heights, count):
     return [*rmse[1:] / rmse[0], rmse[1] / rmse[2], held, miss]
 
 
+def mean_and_range(shares):
+    return f"{shares.mean():.2f} ({shares.min():.2f} to {shares.max():.2f})"
+
+
 def show(title, rows):
-    cells = [f"{own.mean():.2f} ({own.min():.2f} to {own.max():.2f})" for own in rows.T[:-2]]
+    cells = [mean_and_range(shares) for shares in rows.T[:-2]]
     held, miss = rows.T[-2:]
     cells += [f"{held.min():.0%} to {held.max():.0%}", f"{miss.max():.1e}"]
     print(f"| {title} | {' | '.join(cells)} |", flush=True)
@@ -115,8 +122,8 @@ def show_anywhere(folder):
     rng = np.random.default_rng(7)
     for name in HALVES:
         share, held = np.array([anywhere(folder, name, rng) for _ in range(12)]).T
-        print(f"| {name} | {share.mean():.2f} ({share.min():.2f} to {share.max():.2f}) ", end="")
-        print(f"| {np.median(held):.1%} ({held.min():.1%} to {held.max():.1%}) |", flush=True)
+        coverage = f"{np.median(held):.1%} ({held.min():.1%} to {held.max():.1%})"
+        print(f"| {name} | {mean_and_range(share)} | {coverage} |", flush=True)
 
 
 def main(folder):

@@ -293,7 +293,8 @@ class _Readings:
             return self._vertex, value, self._source
         on_line = np.logical_or.reduceat(self._on_line, starts)
         spread = np.maximum.reduceat(value, starts) - np.minimum.reduceat(value, starts)
-        differ = spread > 1e-9 * np.abs(value).max()
+        rounding = 1e-9 * np.abs(value).max()
+        differ = spread > rounding
         repeated = np.flatnonzero((self._counts > 1) & ~on_line)
         clashing = np.flatnonzero(differ & on_line)
         if policy == Duplicates.ERROR and len(repeated) + len(clashing):
@@ -317,7 +318,7 @@ class _Readings:
         counts = self._on_line == np.repeat(on_line, self._counts)
         highest = np.maximum.reduceat(np.where(counts, value, -np.inf), starts)
         lowest = np.minimum.reduceat(np.where(counts, value, np.inf), starts)
-        lines_differ = (highest - lowest)[clashing] > 1e-9 * np.abs(value).max()
+        lines_differ = (highest - lowest)[clashing] > rounding
         if len(crossing := clashing[lines_differ]):
             progress.warn(
                 f"Lines cross or touch with differing heights at {len(crossing):,} places, where "

@@ -85,19 +85,19 @@ class Estimator:
         """That of the estimates at some thousands of (n, 2) points that lie close together."""
         band = self._contours.band_at(points)
         spline = self._spline.at_points(points)
-        spread = _widened(_CALIBRATION * self._spread(points, _UNSEEN), spline, band)
+        from_data, _ = self._tree.query(points)
+        spread = _widened(_CALIBRATION * self._spread(points, from_data, _UNSEEN), spline, band)
         in_band = within_band(spline, spread, *band).deviation
         # Off the map, the ground may well go on past the next level.
-        from_data, _ = self._tree.query(points)
         beyond = np.minimum(self._contours.bands.beyond_the_map(points), from_data) / self._gap
         return np.hypot(in_band, self._interval * (beyond - 1).clip(0))
 
-    def _spread(self, points: Floats, least: float = 0.0) -> Floats:
-        """The standard deviation of the spline's error.
+    def _spread(self, points: Floats, from_data: Floats, least: float = 0.0) -> Floats:
+        """The standard deviation of the spline's error, at points so far ``from_data``.
 
         One gap from the data, it is at ``least`` so many intervals.
         """
-        distance = self._tree.query(points)[0] / self._gap
+        distance = from_data / self._gap
         nearest = np.arange(min(_AVERAGED, self._coarse.n)) + 1
         roughness = np.sqrt(self._misfit[self._coarse.query(points, nearest)[1]].mean(axis=1))
         by_roughness = roughness**_BY_ROUGHNESS * roughness / (roughness + _SMOOTH)
@@ -108,7 +108,8 @@ class Estimator:
         """The estimates at such points."""
         band = self._contours.band_at(points)
         spline = self._spline.at_points(points)
-        spread = self._spread(points)
+        from_data, _ = self._tree.query(points)
+        spread = self._spread(points, from_data)
         found = within_band(spline, _widened(spread, spline, band), *band)
 
         # That draws every height towards the middle of its band, which would terrace an even

@@ -17,6 +17,7 @@ from scipy.sparse.linalg import spsolve
 from ...arrays import Floats, Indices, Mask, least_per_group, marked, norm
 from ...geometry import segments
 from ...geometry.boxes import quick_tree
+from ...geometry.chainage import chainage_along
 from ...geometry.chains import connected
 from ...geometry.noding import node
 from ...work import Progress, in_chunks
@@ -92,7 +93,7 @@ def _pieces_on_the_map(lines: list[Floats], bands: Bands) -> tuple[Floats, Float
 
 def _thinned(line: Floats, step: float) -> Floats:
     """With one vertex to each ``step``, as closer ones would all snap together."""
-    along = np.append(0, norm(np.diff(line, axis=0)).cumsum())
+    along = chainage_along(line)
     is_kept = np.diff(along // step, prepend=-1) > 0
     is_kept[-1] = True
     return line[is_kept]

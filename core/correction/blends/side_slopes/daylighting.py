@@ -21,12 +21,12 @@ from ....arrays import (
 )
 from ....geometry.segments import project
 from ....grid import CELL_TOLERANCE, Grid
-from ....raster import Raster
+from ....raster import OUTWARD, Raster
 from ....work import Progress, in_chunks, in_parallel
 from ...design import Design, Edges
 from . import ditches
 from .faces import FILL, Faces, Stretches
-from .lattice import OPEN, STEPS, VOID, Lattice
+from .lattice import OPEN, VOID, Lattice
 from .spreading import Candidates, Locate, Score, Scores, sliding, spread
 
 _AROUND = np.indices((3, 3)).reshape(2, -1).T - 1
@@ -85,7 +85,7 @@ class Nodes(NamedTuple):
         order = np.argsort(node)
         found = np.empty((4, len(node)), np.int64)
         row, column = np.divmod(self.keys[node[order]], self.grid.width)
-        keys = _keys(self.grid, column + STEPS[:, :1], row + STEPS[:, 1:])
+        keys = _keys(self.grid, column + OUTWARD[:, :1], row + OUTWARD[:, 1:])
         found[:, order] = positions_in(self.keys, keys)  # far quicker in order
         return found
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ....arrays import Array, Floats, Indices, groups, with_room
 from ....grid import TILE_SIZE, Window
-from ....raster import Raster
+from ....raster import OUTWARD, Raster
 from ....work import Progress, in_parallel
 from ...design import Design
 
@@ -21,8 +21,6 @@ _PAGES_PER_TILE = TILE_SIZE // _PAGE
 _PAGES_PER_REGION = 64  # along a side; the targets are scanned a region at a time
 _REGION = _PAGES_PER_REGION * _PAGE
 _CROWDED = 80  # pages read from a tile, which by then take more memory than the tile does
-#: The four neighbours of a node, as (column, row).
-STEPS = np.array([(1, 0), (0, 1), (-1, 0), (0, -1)])
 #: What a face finds at a node: ground; a target, or the outside of the work area; or no ground.
 OPEN, BLOCKED, VOID = range(3)
 
@@ -93,12 +91,12 @@ class Lattice:
 
     def around(self, nodes: Indices) -> Indices:
         """The (4, n) neighbours of some nodes."""
-        found = nodes + (STEPS @ (1, _PAGE))[:, None]
+        found = nodes + (OUTWARD @ (1, _PAGE))[:, None]
         # That holds within a page. A step across its border needs the other page looked up.
         column, row = _within_page(nodes)
         step, at_border = np.nonzero([column == _LAST, row == _LAST, column == 0, row == 0])
         column, row = self.cells(nodes[at_border])
-        found[step, at_border] = self.nodes(column + STEPS[step, 0], row + STEPS[step, 1])
+        found[step, at_border] = self.nodes(column + OUTWARD[step, 0], row + OUTWARD[step, 1])
         return found
 
     def _entries(self, down: Indices, across: Indices) -> tuple[Indices, Indices, Indices]:
