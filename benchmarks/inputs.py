@@ -2,7 +2,6 @@
 
 import functools
 import os
-import subprocess
 from pathlib import Path
 
 import meshes
@@ -15,7 +14,6 @@ from terrainfit.layers.writing.rasters import creation_options
 FOLDER = Path(os.environ["TERRAINFIT_BENCHMARKS"])
 WEST, SOUTH = 500_000, 5_000_000
 SIDE = 2000  # of the gridding jobs, in metres and in cells
-RELEASE = "a0c15c3"
 SIZE = 'xSize="10000" ySize="10000"'
 
 
@@ -180,17 +178,6 @@ def openfoam_case(encoding):
         if case.exists()
         else meshes.block_mesh(case.parent, (1900, 1900, 1200), (99, 99, 99), encoding)
     )
-
-
-@kept("")
-def first_release(path):
-    """A folder of plugins that holds release 1.0, from the repository's history."""
-    command = "git", "archive", "--prefix=terrainfit/", RELEASE
-    archive = subprocess.run(
-        command, cwd=Path(__file__).parents[1], check=True, capture_output=True
-    )
-    path.mkdir()
-    subprocess.run(("tar", "x", "-C", path), input=archive.stdout, check=True)
 
 
 def wing_volume(around, along, layers):

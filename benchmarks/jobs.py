@@ -70,17 +70,12 @@ def scipy_spline(count, neighbors, every, output):
     return work
 
 
-def deformation(output, plugins=""):
-    """With the TerrainFit in the folder ``plugins``, if that is given."""
+def deformation(layers):
     import inputs
 
-    if plugins:
-        sys.path.insert(0, plugins)
-        for name in [name for name in sys.modules if name.startswith("terrainfit")]:
-            del sys.modules[name]
     from terrainfit.core.deformation import Multiscale
 
-    skin, volume = inputs.wing_volume(229, 269, 140)
+    skin, volume = inputs.wing_volume(229, 269, layers)
     bend = np.c_[
         0 * skin[:, :2], 0.3 * (skin[:, 1] / 4) ** 3 + 0.05 * np.sin(2 * skin[:, 1]) * skin[:, 0]
     ]
@@ -88,7 +83,6 @@ def deformation(output, plugins=""):
     def work():
         moves = Multiscale(skin, 4, base_points=750).fit(bend)(volume)
         assert np.abs(moves[: len(skin)] - bend).max() < 1e-9
-        np.save(output, moves[::997])
 
     return work
 

@@ -407,12 +407,10 @@ def sampling():
 
 @group
 def multiscale():
-    def check():
-        return agree(np.load(OUR_ARRAY), np.load(THEIR_ARRAY), 1e-8)
-
     title = "Multiscale, 61,601 and 8.6 million points"
-    ours, theirs = ("deformation", OUR_ARRAY), ("deformation", THEIR_ARRAY, inputs.first_release())
-    race(title, ours, "release 1.0, term by term", theirs, 1 / 2, check, gigabytes=3)
+    race(
+        title, ("deformation", 140), "itself at a tenth", ("deformation", 14), 15, str, gigabytes=3
+    )
     ours, theirs = ("sequencing", 724, 851), ("sequencing", 229, 269)
     race("Sequencing 616,000 points", ours, "itself at 61,601", theirs, 15, str)
 

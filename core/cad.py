@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Sequence
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -65,7 +67,7 @@ class Alignment(NamedTuple):
 
 
 class SetOutPoint(NamedTuple):
-    """A point for the surveyor: its (x, y, z), its code, and words that say where it is."""
+    """A point for the surveyor: its (x, y, z), its code, and a description led by that."""
 
     place: tuple[float, float, float]
     code: str
@@ -97,3 +99,25 @@ class Drawing(NamedTuple):
             [line * scale for line in self.contours],
             [p._replace(place=(p.place[0], p.place[1], p.place[2] * factor)) for p in self.points],
         )
+
+
+def distinct(names: Sequence[str]) -> list[str]:
+    """The names, numbered where they repeat. CAD takes capitals and small letters to be the same.
+
+    Examples
+    --------
+    >>> distinct(["Road", "Road", "road (2)"])
+    ['Road', 'Road (3)', 'road (2)']
+    """
+    taken = {name.lower() for name in names}
+    seen: Counter[str] = Counter()
+    result = []
+    for name in names:
+        seen[name.lower()] += 1
+        numbered = name
+        if seen[name.lower()] > 1:
+            candidates = (f"{name} ({number})" for number in count(seen[name.lower()]))
+            numbered = next(other for other in candidates if other.lower() not in taken)
+            taken.add(numbered.lower())
+        result.append(numbered)
+    return result

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from enum import IntEnum
+from enum import Enum, IntEnum
 from typing import Any
 
 
@@ -20,6 +20,15 @@ class Choice(IntEnum):
     def labels(cls) -> list[str]:
         """What the options are called, in order."""
         return [option.label for option in cls]
+
+
+class Notation(Enum):
+    """How a number may be typed: a slope as 1:2 too, and a grade in % as 2.5% or 1:40."""
+
+    PLAIN = "plain"
+    WHOLE = "whole"
+    SLOPE = "slope"
+    GRADE = "grade"
 
 
 class Kind(IntEnum):

@@ -48,16 +48,6 @@ class Method(Choice):
         """All but `BEST`, in order."""
         return [method for method in cls if method != cls.BEST]
 
-    @property
-    def is_rbf(self) -> bool:
-        """Whether it is a radial basis function, which takes a smoothing."""
-        return "smoothing" in self.settings
-
-    @property
-    def is_plane_only(self) -> bool:
-        """Whether it cannot interpolate in space."""
-        return 3 not in self.dimensions
-
 
 class VariogramModel(Choice):
     """The shape of a variogram."""

@@ -8,7 +8,19 @@ from __future__ import annotations
 import math
 from typing import Any, NamedTuple
 
-from .choices import Balance, BaseRule, Blend, Choice, Kind, Level, Mode, Overlaps, Profile, Refine
+from .choices import (
+    Balance,
+    BaseRule,
+    Blend,
+    Choice,
+    Kind,
+    Level,
+    Mode,
+    Notation,
+    Overlaps,
+    Profile,
+    Refine,
+)
 
 __all__ = [
     "SETTINGS",
@@ -19,6 +31,7 @@ __all__ = [
     "Kind",
     "Level",
     "Mode",
+    "Notation",
     "Overlaps",
     "Profile",
     "Refine",
@@ -41,6 +54,8 @@ class Setting(NamedTuple):
         The only blends that it concerns, if there are any.
     is_advanced, is_everyday
         Whether the dialogs keep it under Advanced, and whether the panel shows it all the same.
+    notation
+        How its number may be typed.
     if_empty
         What the panel shows for a number that is not given.
     """
@@ -56,8 +71,13 @@ class Setting(NamedTuple):
     is_advanced: bool = False
     is_everyday: bool = False
     may_be_negative: bool = False
-    is_whole: bool = False
+    notation: Notation = Notation.PLAIN
     if_empty: str = "None"
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether it must be a whole number."""
+        return self.notation == Notation.WHOLE
 
     @property
     def is_optional(self) -> bool:
@@ -104,6 +124,7 @@ SETTINGS = (
         "Tilts a level polygon about its centroid, so that it drains.",
         0,
         Kind.POLYGON,
+        notation=Notation.GRADE,
         may_be_zero=True,
         is_advanced=True,
         is_everyday=True,
@@ -188,6 +209,7 @@ SETTINGS = (
         "For the profile of least earthworks.",
         8,
         Kind.LINE,
+        notation=Notation.GRADE,
         may_be_zero=True,
         is_advanced=True,
     ),
@@ -230,6 +252,7 @@ SETTINGS = (
         "The fall from a line's centre to each of its edges. A cross-section replaces it.",
         0,
         Kind.LINE,
+        notation=Notation.GRADE,
         may_be_zero=True,
         is_advanced=True,
     ),
@@ -260,6 +283,7 @@ SETTINGS = (
         "about 1 in k.",
         4,
         blends=_HILLS,
+        notation=Notation.SLOPE,
     ),
     Setting(
         "cut_slope",
@@ -268,6 +292,7 @@ SETTINGS = (
         "For side slopes: run per unit of rise where ground is removed.",
         2,
         blends=_SLOPES,
+        notation=Notation.SLOPE,
     ),
     Setting(
         "fill_slope",
@@ -276,6 +301,7 @@ SETTINGS = (
         "For side slopes: run per unit of rise where ground is added.",
         3,
         blends=_SLOPES,
+        notation=Notation.SLOPE,
     ),
     Setting(
         "bench_height",
@@ -387,7 +413,7 @@ SETTINGS = (
         None,
         may_be_zero=True,
         is_advanced=True,
-        is_whole=True,
+        notation=Notation.WHOLE,
         if_empty="From its overlaps",
     ),
 )

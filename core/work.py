@@ -6,8 +6,10 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, replace
+from functools import partial
+from queue import SimpleQueue
 from typing import TypeVar
 
 import numpy as np
@@ -130,18 +132,50 @@ def for_each(
 def run_cancellably(task: Callable[[], Result], progress: Progress) -> Result:
     """Run a library call that cannot be interrupted; on cancelling, leave it to end by itself."""
     outcome: Future[Result] = Future()
+    threading.Thread(target=_fulfil, args=(outcome, task)).start()
+    return _awaited(outcome, progress)
 
-    def run() -> None:
-        try:
-            outcome.set_result(task())
-        except BaseException as error:
-            outcome.set_exception(error)
 
-    thread = threading.Thread(target=run)
-    thread.start()
-    while thread.is_alive():
-        thread.join(0.1)
-        progress.check()
+class LastingThread:
+    """Runs such calls one at a time, on a thread that never ends before its process does."""
+
+    def __init__(self) -> None:
+        self._starting = threading.Lock()
+        self._thread = threading.Thread()
+        self._waiting: SimpleQueue[Callable[[], None]] = SimpleQueue()
+
+    def run(self, task: Callable[[], Result], progress: Progress) -> Result:
+        """As `run_cancellably`."""
+        with self._starting:
+            if not self._thread.is_alive():  # at first, and in a forked process
+                self._waiting = SimpleQueue()
+                self._thread = threading.Thread(target=self._serve, daemon=True)
+                self._thread.start()
+        outcome: Future[Result] = Future()
+        self._waiting.put(partial(_fulfil, outcome, task))
+        return _awaited(outcome, progress)
+
+    def _serve(self) -> None:
+        while True:
+            self._waiting.get()()
+
+
+def _fulfil(outcome: Future[Result], task: Callable[[], Result]) -> None:
+    if not outcome.set_running_or_notify_cancel():
+        return
+    try:
+        outcome.set_result(task())
+    except BaseException as error:
+        outcome.set_exception(error)
+
+
+def _awaited(outcome: Future[Result], progress: Progress) -> Result:
+    try:
+        while not outcome.done():
+            wait([outcome], 0.1)
+            progress.check()
+    finally:
+        outcome.cancel()  # in case it has not begun
     return outcome.result()
 
 

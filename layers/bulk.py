@@ -8,17 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from osgeo import ogr
-from qgis.core import QgsProviderRegistry
 
 from ..core.arrays import Array
 from ..core.errors import Cancelled, TerrainFitError
 from ..core.work import Progress
+from .addresses import ANY_TABLE, Address, address_of
 from .compat import vertical_wkt
 from .gdal_errors import gdal_errors
 from .names import name_of
-
-#: In place of a table's name, for a query that may read any.
-ANY_TABLE = "*"
 
 
 class LayerFile(NamedTuple):
@@ -26,6 +23,8 @@ class LayerFile(NamedTuple):
 
     Attributes
     ----------
+    path, table
+        Its `Address`.
     is_plain
         Whether the layer shows exactly what the file holds.
     is_mixed
@@ -44,13 +43,15 @@ class LayerFile(NamedTuple):
     name: str = ""
     definitions: tuple[str, ...] = ()
 
+    @property
+    def address(self) -> Address:
+        """Where it is kept."""
+        return Address(self.path, self.table)
+
     @classmethod
     def of(cls, layer: Any) -> LayerFile:
         """Call on the main thread."""
-        uri = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
-        path, table = uri.get("path") or layer.source(), uri.get("layerName") or ""
-        if layer.providerType() == "ogr" and uri.get("layerId") is not None and not table:
-            table = table_at(path, uri["layerId"])
+        path, table = address_of(layer.providerType(), layer.source())
         is_plain = (
             layer.providerType() == "ogr"
             and layer.source() in (path, f"{path}|layername={table}")
@@ -59,26 +60,17 @@ class LayerFile(NamedTuple):
         )
         has_any_geometry, wkt = False, ""
         if layer.providerType() == "ogr":
-            has_any_geometry, wkt = _as_stored(path, table)
+            has_any_geometry, wkt = _as_stored(path, "" if table == ANY_TABLE else table)
         is_mixed = has_any_geometry and "geometrytype=" not in layer.source()
-        is_query = str(uri.get("subset") or "").strip().lower().startswith("select")
         return cls(
             path,
-            ANY_TABLE if is_query else table,
+            table,
             is_plain=is_plain and not is_mixed,
             is_mixed=is_mixed,
             is_raster=layer.providerType() == "gdal",
             name=name_of(layer),
             definitions=(vertical_wkt(layer), wkt),
         )
-
-
-def table_at(path: str, index: int) -> str:
-    """The name of a file's layer that is given by its number; "" if there is none."""
-    with gdal_errors(ignore=True):
-        store = ogr.Open(path)
-        return str(store.GetLayer(index).GetName())
-    return ""
 
 
 def _as_stored(path: str, table: str) -> tuple[bool, str]:

@@ -1,4 +1,4 @@
-"""What differs between QGIS 3.22 and 4, and the two exceptions that its type stubs lack."""
+"""What differs between QGIS 3.22 and 4, and the exceptions that its type stubs lack."""
 
 from __future__ import annotations
 
@@ -16,6 +16,9 @@ from qgis.core import (
 )
 from qgis.core import QgsCsException as QgsCsException  # type: ignore[attr-defined]
 from qgis.core import QgsProcessingException as QgsProcessingException  # type: ignore[attr-defined]
+from qgis.core import (  # type: ignore[attr-defined]
+    QgsProviderConnectionException as QgsProviderConnectionException,
+)
 from qgis.PyQt.QtCore import QMetaType, QVariant
 
 if TYPE_CHECKING or Qgis.versionInt() >= 33800:

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-import codecs
+import io
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from qgis.core import QgsMapLayer, QgsProviderRegistry, QgsVectorLayer
 from qgis.PyQt.QtCore import QUrl, QUrlQuery
+
+from ..core.errors import InputError
+from ..core.text import read_text
 
 _DIGIT = re.compile(r"\d")
 
@@ -28,12 +31,10 @@ def dropped_rows(layer: QgsMapLayer) -> str:
         options.get("useHeader", "").lower() != "no"
     )
     try:
-        with path.open("rb") as raw:
-            is_wide = raw.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
-        with path.open(encoding="utf-16" if is_wide else "latin-1", errors="replace") as file:
-            rows = [_DIGIT.search(line) is not None for line in _records(file)]
-    except OSError:
+        lines = io.StringIO(read_text(path), newline=None)
+    except InputError:
         return ""
+    rows = [_DIGIT.search(line) is not None for line in _records(lines)]
     lost = sum(rows[preamble:]) - layer.dataProvider().featureCount()
     if lost <= 0:
         return ""

@@ -13,22 +13,23 @@ from pathlib import Path
 from typing import Any
 
 from osgeo import gdal
-from qgis.core import QgsMapLayer, QgsProject, QgsVectorLayer
+from qgis.core import QgsMapLayer, QgsProject, QgsVectorLayer, QgsVirtualLayerDefinition
+from qgis.PyQt.QtCore import QUrl
 
 from ..core.errors import InputError
 from ..core.landxml.elements import Element, stream
 from ..core.work import SILENT
-from .bulk import ANY_TABLE, LayerFile
+from .addresses import ANY_TABLE, address_of, geopackage_raster
+from .bulk import LayerFile
 from .gdal_errors import gdal_errors
 
-_GEOPACKAGE_RASTER = re.compile(r'GPKG:"?(?P<path>.*?)"?:(?P<table>[^:\\/]+)', re.IGNORECASE)
 _WRAPPING = re.compile(r'^(/vsi\w+/\{?|vrt://|[A-Z][A-Z0-9_]+:"?)+')
 _RASTER_TAGS = ("SourceFilename", "SourceDataset")
 _VECTOR_TAG = "OGRVRTLayer"
 
 
 def files_behind(file: LayerFile) -> list[LayerFile]:
-    """The files on disk that reading this one reaches, itself included."""
+    """The files and the tables on servers that reading this one reaches, itself included."""
     waiting = [file]
     found: dict[tuple[str, str], LayerFile] = {}
     while waiting:
@@ -38,6 +39,8 @@ def files_behind(file: LayerFile) -> list[LayerFile]:
             continue
         if os.path.isdir(on_disk.path):
             waiting += _in_folder(on_disk)
+        elif on_disk.address.is_on_server:
+            found[key] = on_disk
         elif os.path.isfile(on_disk.path):
             found[key] = on_disk
             waiting += _named_by(on_disk)
@@ -45,24 +48,26 @@ def files_behind(file: LayerFile) -> list[LayerFile]:
 
 
 def joined_files(layer: QgsMapLayer, project: QgsProject | None) -> list[LayerFile]:
-    """The files of the layers that one is joined to, or is a query on. Main thread only."""
-    if not isinstance(layer, QgsVectorLayer):
-        return []
-    others: list[Any] = [join.joinLayer() for join in layer.vectorJoins()]
-    if project is not None:
-        others += [project.mapLayer(other.layerId()) for other in layer.dependencies()]
-    return [LayerFile.of(other) for other in others if other is not None]
-
-
-def geopackage_raster(name: str) -> tuple[str, str] | None:
-    """The file and the table in a name such as ``GPKG:site.gpkg:dem``."""
-    match = _GEOPACKAGE_RASTER.fullmatch(name)
-    return (match["path"], match["table"]) if match else None
+    """The files of all layers that one is joined to, or is a query on. Main thread only."""
+    layers = [layer]
+    files = []
+    for reached in layers:  # which grows
+        if not isinstance(reached, QgsVectorLayer):
+            continue
+        others: list[Any] = [join.joinLayer() for join in reached.vectorJoins()]
+        if project is not None:
+            others += [project.mapLayer(other.layerId()) for other in reached.dependencies()]
+        layers += [other for other in others if other is not None and other not in layers]
+        if reached.providerType() == "virtual":
+            query = QgsVirtualLayerDefinition.fromUrl(QUrl.fromEncoded(reached.source().encode()))
+            embedded = (source for source in query.sourceLayers() if not source.isReferenced())
+            files += [LayerFile(*address_of(e.provider(), e.source())) for e in embedded]
+    return [*files, *map(LayerFile.of, layers[1:])]
 
 
 def _unwrapped(file: LayerFile) -> LayerFile:
     """The file on disk within one of GDAL's names."""
-    if os.path.exists(file.path):
+    if os.path.exists(file.path) or file.address.is_on_server:
         return file
     if parts := geopackage_raster(file.path):
         return LayerFile(*parts, is_raster=True)
@@ -111,6 +116,8 @@ def _source_of(element: Element) -> LayerFile:
 def _places(source: LayerFile, folder: str) -> Iterator[LayerFile]:
     """A source as it is named, and as relative to its virtual file; protecting both is harmless."""
     yield source
+    if source.address.is_on_server:
+        return
     wrapping = _WRAPPING.match(source.path)
     start = wrapping.end() if wrapping else 0
     yield source._replace(path=source.path[:start] + os.path.join(folder, source.path[start:]))

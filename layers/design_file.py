@@ -2,14 +2,15 @@
 
 A target with a ``height`` lies at that level. Any other takes its heights from the ground, and its
 ``offset`` is added to those. Its ``rank`` is its place among those of its layer. The table
-``terrainfit`` holds the version of this format and the blend, and the file's metadata the unit.
+``terrainfit`` holds the version of this format, the blend and the site's topsoil, and the file's
+metadata the unit.
 """
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from osgeo import gdal, ogr
 from qgis.core import QgsCoordinateTransformContext, QgsProperty, QgsVectorLayer
@@ -26,13 +27,28 @@ from .gdal_errors import gdal_errors
 from .targets import TargetLayer, TargetSet, read_targets
 from .terrain import Site
 
-VERSION = 2
+VERSION = 3
 ABOUT = "terrainfit"  # the table that holds the version
 _UNIT_KEY = "TERRAINFIT_UNIT"
 OFFSET, NAME, HEIGHT, RANK = "offset", "name", "height", "rank"
 BOUNDARY = "boundary"  # the table of the work area
 TABLES = {Kind.POLYGON: "pads", Kind.LINE: "lines", Kind.POINT: "spots"}
 _SHAPES = {Kind.POLYGON: ogr.wkbPolygon, Kind.LINE: ogr.wkbLineString, Kind.POINT: ogr.wkbPoint}
+
+
+class SiteSettings(NamedTuple):
+    """What holds for a whole design.
+
+    Attributes
+    ----------
+    blend
+        The one that it was drawn with; a design of version 1 has none.
+    topsoil
+        The depth that is stripped wherever a target has none of its own.
+    """
+
+    blend: Blend | None
+    topsoil: float = 0.0
 
 
 def settings_of(kind: Kind) -> list[Setting]:
@@ -54,6 +70,7 @@ def create_design(path: Path, crs: Crs, unit: Unit, blend: Blend) -> None:
         table = store.CreateLayer(ABOUT, geom_type=ogr.wkbNone)
         table.CreateField(ogr.FieldDefn("version", ogr.OFTInteger))
         add_levels_and_boundary(store)
+        add_site_topsoil(store)
         row = ogr.Feature(table.GetLayerDefn())
         row["version"] = VERSION
         row["blend"] = int(blend)
@@ -75,24 +92,31 @@ def add_levels_and_boundary(store: gdal.Dataset) -> None:
     store.GetLayerByName(ABOUT).CreateField(ogr.FieldDefn("blend", ogr.OFTInteger))
 
 
-def blend_of(path: Path) -> Blend | None:
-    """The blend that a design of the present version was drawn with, if it has one."""
+def add_site_topsoil(store: gdal.Dataset) -> None:
+    """Add what came with version 3, empty."""
+    store.GetLayerByName(ABOUT).CreateField(ogr.FieldDefn("topsoil", ogr.OFTReal))
+
+
+def site_settings(path: Path) -> SiteSettings:
+    """Those of a design of the present version."""
     with gdal_errors(f"“{path.name}” cannot be read", "check that it opens in QGIS"):
         store = gdal.OpenEx(str(path), gdal.OF_VECTOR)
-        number = store.GetLayerByName(ABOUT).GetNextFeature()["blend"]
-    if number is not None and number not in list(Blend):
-        raise InputError(f"“{path.name}” has an unknown blend, {number}; update TerrainFit.")
-    return None if number is None else Blend(number)
+        row = store.GetLayerByName(ABOUT).GetNextFeature().items()
+    blend = row["blend"]
+    if blend is not None and blend not in list(Blend):
+        raise InputError(f"“{path.name}” has an unknown blend, {blend}; update TerrainFit.")
+    return SiteSettings(None if blend is None else Blend(blend), row["topsoil"] or 0.0)
 
 
-def save_blend(path: Path, blend: Blend) -> None:
-    """Keep a blend in a design."""
+def save_site_settings(path: Path, settings: SiteSettings) -> None:
+    """Keep them in a design."""
     with gdal_errors(f"“{path.name}” cannot be written", "copy it to a folder of your own"):
         store = gdal.OpenEx(str(path), gdal.OF_VECTOR | gdal.OF_UPDATE)
-        set_about(store, "blend", int(blend))
+        set_about(store, "blend", None if settings.blend is None else int(settings.blend))
+        set_about(store, "topsoil", settings.topsoil)
 
 
-def set_about(store: gdal.Dataset, field: str, value: int) -> None:
+def set_about(store: gdal.Dataset, field: str, value: float | None) -> None:
     """Change the one row of the table that describes a design."""
     about = store.GetLayerByName(ABOUT)
     row = about.GetNextFeature()
@@ -202,7 +226,9 @@ def read_design(
     values = {setting: QgsProperty.fromField(setting.field) for setting in SETTINGS}
     for setting in SETTINGS:
         if value := (if_empty or {}).get(setting.field):
-            values[setting] = QgsProperty.fromExpression(f'coalesce("{setting.field}", {value})')
+            values[setting] = QgsProperty.fromExpression(
+                f'coalesce("{setting.field}", {float(value)})'
+            )
     read_targets(found, layers, values, True, site, progress)
 
 

@@ -7,6 +7,7 @@ that there was without it. Any other change to the format is a row in `MIGRATION
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable
 from itertools import count
 from pathlib import Path
@@ -18,6 +19,7 @@ from .design_file import (
     TABLES,
     add_levels_and_boundary,
     add_missing_fields,
+    add_site_topsoil,
     set_about,
     version_of,
 )
@@ -25,7 +27,11 @@ from .gdal_errors import gdal_errors
 from .writing.containers import copy_database
 
 #: By version, what changes the contents of a design of the version before into that one's.
-MIGRATIONS: dict[int, Callable[[gdal.Dataset], None]] = {2: add_levels_and_boundary}
+MIGRATIONS: dict[int, Callable[[gdal.Dataset], None]] = {
+    2: add_levels_and_boundary,
+    3: add_site_topsoil,
+}
+_FIRST_WITH_SITE_TOPSOIL = 3
 
 
 def is_outdated(path: Path) -> bool:
@@ -39,7 +45,7 @@ def up_to_date(path: Path, scratch: Callable[[], Path]) -> Path:
         return path
     copy = scratch() / path.name
     copy_database(path, copy)
-    _upgrade(copy)
+    _upgrade(copy, is_for_editing=False)
     return copy
 
 
@@ -51,14 +57,14 @@ def upgrade_in_place(path: Path) -> Path:
     kept = next(name for name in names if not name.exists())
     copy_database(path, kept)
     try:
-        _upgrade(path)
+        _upgrade(path, is_for_editing=True)
     except BaseException:
         kept.unlink()
         raise
     return kept
 
 
-def _upgrade(path: Path) -> None:
+def _upgrade(path: Path, is_for_editing: bool) -> None:
     """In one transaction, so that a failure leaves the file as it was."""
     version = version_of(path)
     problem, remedy = f"“{path.name}” cannot be upgraded", "copy it to a folder of your own"
@@ -69,6 +75,9 @@ def _upgrade(path: Path) -> None:
         # A block of its own, as GDAL's errors are raised only at the end of one.
         with gdal_errors(problem, remedy):
             _migrate(store, version)
+            # Not for a run, whose TOPSOIL must still reach the targets that have none.
+            if is_for_editing and version < _FIRST_WITH_SITE_TOPSOIL:
+                _give_topsoil_to_the_site(store)
     except BaseException:
         store.RollbackTransaction()
         raise
@@ -83,3 +92,18 @@ def _migrate(store: gdal.Dataset, version: int) -> None:
         if later in MIGRATIONS:
             MIGRATIONS[later](store)
     set_about(store, "version", design_file.VERSION)
+
+
+def _give_topsoil_to_the_site(store: gdal.Dataset) -> None:
+    """The commonest depth becomes the site's, for new targets; each old one keeps what it had."""
+    tables = [store.GetLayerByName(name) for name in TABLES.values()]
+    rows = [(table, row) for table in tables for row in table]
+    depths = Counter(row["topsoil"] for _, row in rows if row["topsoil"])
+    if not depths:
+        return
+    of_site = max(depths, key=depths.__getitem__)
+    set_about(store, "topsoil", of_site)
+    for table, row in rows:
+        depth = row["topsoil"] or 0.0
+        row["topsoil"] = None if depth == of_site else depth
+        table.SetFeature(row)

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from osgeo import gdal
+from osgeo import gdal, ogr, osr
 
 from ..core.errors import TerrainFitError
 
@@ -39,16 +39,19 @@ class gdal_errors:
         self._remedy = remedy
         self._ignore = ignore
         self._reasons: list[str] = []
-        # From GDAL 3.7 the choice is per thread, and making none draws a warning.
-        self._mode = gdal.ExceptionMgr(False) if hasattr(gdal, "ExceptionMgr") else nullcontext()
+        self._modes = ExitStack()
 
     def __enter__(self) -> None:
-        self._mode.__enter__()
+        # From GDAL 3.7 each module chooses for each thread. Left to raise, they would do so even
+        # where a call succeeds: 3.12 reports a failure on opening any table with an accent.
+        for module in (gdal, ogr, osr):
+            if hasattr(module, "ExceptionMgr"):
+                self._modes.enter_context(module.ExceptionMgr(False))
         gdal.PushErrorHandler(self._collect)
 
     def __exit__(self, kind: Any, error: BaseException | None, traceback: Any) -> bool:
         gdal.PopErrorHandler()
-        self._mode.__exit__(None, None, None)
+        self._modes.close()
         # An AttributeError comes from the None that a failed call returns.
         is_from_none = isinstance(error, AttributeError) and (self._reasons or self._ignore)
         if isinstance(error, RuntimeError):

@@ -15,12 +15,13 @@ from ..core.mesh import Mesh
 from ..core.meshfiles import SURFACE_FORMATS, MeshFile, SurfaceFile, surface_format
 from ..core.meshfiles.foam import FoamCase
 from ..core.meshfiles.ply import PlyFile
+from ..core.meshfiles.selafin import SelafinFile
 from ..core.meshfiles.twodm import TwoDmFile
 from ..core.meshfiles.ugrid import Labels, write_ugrid
 from ..core.work import Progress
 from .beds import Gaps, is_blank
-from .crs import Crs, to_wkt
-from .reference import Reference
+from .crs import Crs
+from .reference import Reference, code_or_wkt
 from .writing.failures import unwritable
 
 UGRID = ".nc"
@@ -62,9 +63,14 @@ class LoadedMesh:
             return self.file.path.suffix.lower()
         return ".ply" if self.mesh.bed is None else UGRID
 
+    def _is_own_format(self, path: Path) -> bool:
+        suffix = path.suffix.lower()
+        is_alike = suffix == self.suffix or SURFACE_FORMATS.get(suffix) is type(self.file)
+        return self.file is not None and is_alike
+
     def check_destination(self, path: Path) -> None:
         """Refuse, before any work, a file that this mesh cannot be written to."""
-        if self.file is not None and path.suffix.lower() == self.suffix:
+        if self._is_own_format(path):
             if (
                 isinstance(self.file, FoamCase)
                 and path.resolve().parent == self.file.path.resolve().parent
@@ -101,12 +107,12 @@ class LoadedMesh:
             self.progress.info(f"“{destination.name}” holds depths, like “{self.name}”.")
         if self.gaps is not None:
             points, bed = self._with_gaps(self.gaps, points, bed, subdivision)
-        if file is None or staged.suffix.lower() != self.suffix:
+        if file is None or not self._is_own_format(staged):
             faces = self.mesh.polygons() if subdivision is None else subdivision[0]
             self._convert(staged, destination.name, points, faces, bed)
             return
         if self.suffix == ".ply":
-            file.crs = _ply_crs(self.crs)
+            file.crs = code_or_wkt(self.crs)
             file.units = self.reference.wkt(with_crs=False)
         else:
             file.crs = self.reference.wkt() or file.crs
@@ -120,6 +126,18 @@ class LoadedMesh:
             file.save(staged, points)
         if isinstance(file, FoamCase):
             file.copy_setup(staged.parent, destination.parent)
+
+    def _labels(self) -> Labels:
+        reference = self.reference
+        code = code_or_wkt(self.crs)
+        return Labels(
+            reference.wkt(),
+            int(code[5:]) if code.startswith("EPSG:") else None,
+            self.crs.isGeographic(),
+            reference.plan_unit,
+            reference.known_unit,
+            self.is_upturned,
+        )
 
     def _with_gaps(
         self, gaps: Gaps, points: Array, bed: Array | None, subdivision: tuple[Array, Array] | None
@@ -152,12 +170,7 @@ class LoadedMesh:
             "boundaries are not carried over."
         )
         if suffix == UGRID:
-            unit = self.reference.known_unit
-            wkt = self.reference.wkt()
-            labels = Labels(
-                wkt, self.crs.isGeographic(), unit.name if unit else "", self.is_upturned
-            )
-            write_ugrid(path, points, faces, bed, labels)
+            write_ugrid(path, points, faces, bed, self._labels())
         elif bed is not None and suffix == ".2dm":
             TwoDmFile.create(path, points, faces, self.reference.wkt(), progress, bed)
         else:
@@ -183,13 +196,11 @@ def create_mesh(
     """Write a new PLY, 2DM or Selafin file, which keeps its CRS and its units."""
     if path.suffix.lower() == ".ply":
         units = reference.wkt(with_crs=False)
-        PlyFile.create(path, points, faces, _ply_crs(reference.crs), progress, units)
+        PlyFile.create(path, points, faces, code_or_wkt(reference.crs), progress, units)
+    elif surface_format(path) is SelafinFile:
+        SelafinFile.create(path, points, faces, reference.wkt(), progress, reference.unit)
     else:
         surface_format(path).create(path, points, faces, reference.wkt(), progress)
-
-
-def _ply_crs(crs: Crs) -> str:
-    return crs.authid() if crs.authid().startswith("EPSG:") else to_wkt(crs)
 
 
 def upturned(points: Array, bed: Array | None) -> tuple[Array, Array | None]:

@@ -198,6 +198,13 @@ def horizontal_crs(definition: str) -> Crs:
     return crs
 
 
+def code_or_wkt(crs: Crs) -> str:
+    """The EPSG code of a CRS in plan, such as "EPSG:26915"; or else its WKT, or ""."""
+    wkt = to_wkt(crs)
+    code = (horizontal_crs(wkt) if _parsed(wkt).IsCompound() else crs).authid()
+    return code if code.startswith("EPSG:") else wkt
+
+
 def _parsed(definition: str) -> osr.SpatialReference:
     """Empty unless the definition is WKT or an EPSG code; other text could name a URL to fetch."""
     parsed = osr.SpatialReference()

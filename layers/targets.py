@@ -14,12 +14,14 @@ from ..core.arrays import Floats
 from ..core.correction import Outcome, Tally, Target
 from ..core.errors import InputError, name_some
 from ..core.options import Choice, Kind, Level, Profile, Setting
+from ..core.typed import read_number, read_option
 from ..core.units import Unit
 from ..core.work import Progress
 from .compat import is_null
 from .conversion import NO_COMPARISON, Comparison, height_factor
 from .crs import Reprojection
 from .entities import LINES, POINTS, POLYGONS
+from .expressions import DataDefined
 from .features import Features
 from .numbers import to_number, why_no_number
 from .terrain import Site, warn_of_depths
@@ -122,8 +124,20 @@ def in_order(features: Iterable[QgsFeature], rank_field: str = "") -> list[QgsFe
     return sorted(features, key=place)
 
 
+def for_all(values: Values, context: QgsExpressionContext) -> dict[Setting, Any]:
+    """The values for targets that have no attributes to read, which cannot follow a field."""
+    plain = dict(values)
+    for setting, value in values.items():
+        if isinstance(value, QgsProperty):
+            defined = _defined(setting, value)
+            given = None if defined.fields else defined.value(context)
+            read = _as_setting(setting, given, "The expression")
+            plain[setting] = setting.default if read is None else read
+    return plain
+
+
 def fixed_settings(values: Values, kind: Kind) -> dict[str, Any]:
-    """The `Target` fields for a target of this kind that has no attributes to read."""
+    """The `Target` fields for a target of this kind, with defaults where they are data-defined."""
     return {
         setting.field: setting.default if isinstance(value, QgsProperty) else value
         for setting, value in values.items()
@@ -142,12 +156,7 @@ class _LayerReader:
             _GEOMETRY[layer.kind], rings_are_lines=False
         )[0]
         self._fixed = fixed_settings(values, layer.kind)
-        # A copy for each layer: a property remembers the index of its field.
-        self._properties = {
-            s: _fresh(v)
-            for s, v in values.items()
-            if s.field in self._fixed and isinstance(v, QgsProperty)
-        }
+        self._properties = self._data_defined(values)
         self._context = layer.expressions or QgsExpressionContext()
         self._context.setFields(features.source.fields())
         self._title_index = features.source.fields().lookupField("name")
@@ -171,6 +180,24 @@ class _LayerReader:
                 f"The field “{layer.height_field}” is not used, as “{features.name}” takes its "
                 f"heights from the {source}; mark the heights as offsets to add it to those."
             )
+
+    def _data_defined(self, values: Values) -> dict[Setting, DataDefined]:
+        """The settings that its features give. A field that it lacks is another layer's."""
+        found = {}
+        for setting, value in values.items():
+            if setting.field not in self._fixed or not isinstance(value, QgsProperty):
+                continue
+            defined = _defined(setting, value)
+            lacking = [name for name in defined.fields if not _has_field(self.features, name)]
+            if not lacking:
+                found[setting] = defined
+            elif not self._layer.has_defaults:
+                self.features.progress.warn(
+                    f"“{self.features.name}” has no field “{lacking[0]}”, so its "
+                    f"{setting.in_a_sentence} is {_in_words(setting.default)}; add that field to "
+                    "give it another."
+                )
+        return found
 
     def read(self, found: TargetSet, site: Site, progress: Progress) -> None:
         features, reprojection = self.features, self.features.into(site.crs, site.box)
@@ -249,11 +276,10 @@ class _LayerReader:
         self._context.setFeature(feature)
         where = self.features.label(feature.id())
         for setting, source in self._properties.items():
-            given = source.value(self._context)[0]
-            value = _as_setting(setting, given, where)
+            value = _as_setting(setting, source.value(self._context, where), where)
             if value is not None:
                 settings[setting.field] = value
-            elif not self._may_be_empty(setting) or not (is_null(given) or given == ""):
+            elif not self._may_be_empty(setting):
                 self._defaulted.setdefault(setting, []).append(feature.id())
         return settings
 
@@ -261,7 +287,7 @@ class _LayerReader:
 def _in_words(default: Any) -> str:
     if isinstance(default, Choice):
         return default.label.lower()
-    return "none" if default is None else f"{default:g}"
+    return "none" if default in (None, "", math.inf) else f"{default:g}"
 
 
 def _heights_of(target: Target) -> Floats:
@@ -301,20 +327,49 @@ def _from_ground(settings: Mapping[str, Any]) -> bool:
 
 
 def _as_setting(setting: Setting, given: Any, where: str) -> Any:
-    """What a field or expression gave, as a setting's value; None if it gave nothing usable."""
-    if isinstance(given, (int, float)) and not isinstance(setting.default, str):
-        return given if math.isfinite(given) else None
+    """What a field or an expression gave, as a setting's value; None if it gave nothing."""
+    text = "" if given is None else str(given).strip()
+    if not text or given != given:
+        return None
     if isinstance(setting.default, str):
-        return None if is_null(given) else str(given)
-    if isinstance(setting.default, Choice) and isinstance(given, str):
-        for option in type(setting.default):
-            if given.strip().lower() in (option.label.lower(), option.name.lower()):
-                return option
-    number = to_number(given, where)
-    return None if math.isnan(number) else number
+        return text
+    if isinstance(given, (int, float)):
+        return given  # which `Target` checks
+    subject = f"{where}, {setting.in_a_sentence}"
+    if not isinstance(setting.default, Choice):
+        return read_number(text, subject, setting.notation)
+    options = type(setting.default)
+    if text.upper() in options.__members__:
+        return options[text.upper()]
+    return options(read_option(text, subject, options.labels()))
 
 
-def _fresh(source: QgsProperty) -> QgsProperty:
-    copy = QgsProperty()
-    copy.loadVariant(source.toVariant())
-    return copy
+def _defined(setting: Setting, source: QgsProperty) -> DataDefined:
+    return DataDefined(source, f"{setting.label} ({setting.parameter})")
+
+
+def require_fields(layers: Sequence[TargetLayer], values: Values) -> None:
+    """Refuse a setting that is taken from a field which none of its layers has."""
+    for setting, value in values.items():
+        if not isinstance(value, QgsProperty):
+            continue
+        concerned = [layer.features for layer in layers if setting.kind in (None, layer.kind)]
+        for name in _defined(setting, value).fields:
+            if not any(_has_field(features, name) for features in concerned):
+                raise _no_such_field(setting, name, concerned)
+
+
+def _has_field(features: Features, name: str) -> bool:
+    return bool(features.source.fields().lookupField(name) >= 0)
+
+
+def _no_such_field(setting: Setting, name: str, layers: Sequence[Features]) -> InputError:
+    start = f"{setting.label} ({setting.parameter}) is taken from the field “{name}”"
+    if not layers:
+        return InputError(f"{start}, but no layer that it concerns is given; give one value.")
+    names = " or ".join(f"“{layer.name}”" for layer in layers)
+    fields = [f"“{field[:40]}”" for layer in layers for field in layer.source.fields().names()]
+    return InputError(
+        f"{start}, which is not in {names}; choose one that is "
+        f"({name_some(fields, separator=', ') or 'there is none'})."
+    )

@@ -24,12 +24,41 @@ need_packages() {
         apt-get install -qq -y --no-install-recommends "${missing[@]}" >/dev/null
 }
 
-QGIS_PACKAGES="qgis python3-qgis qgis-providers python3-gdal gdal-bin python3-scipy python3-shapely
-    python3-matplotlib libopenblas0-pthread fonts-dejavu-core"
-
 need_qgis() {
-    # shellcheck disable=SC2086
-    need_packages $QGIS_PACKAGES
+    need_packages qgis python3-qgis qgis-providers python3-gdal gdal-bin python3-scipy \
+        python3-shapely python3-charset-normalizer python3-matplotlib libopenblas0-pthread \
+        fonts-dejavu-core
+}
+
+# The tests start a server of their own, on loopback.
+need_postgis() {
+    need_packages postgresql
+    local newest
+    newest=$(find /usr/lib/postgresql -mindepth 1 -maxdepth 1 -printf '%f\n' | sort -n | tail -1)
+    need_packages "postgresql-$newest-postgis-3" "postgresql-$newest-postgis-3-scripts"
+}
+
+# Installs QGIS 3.44, and puts it and its Python first on the path.
+use_qgis344() {
+    local folder=$TOOLS/qgis344 script
+    local packages=(qgis=3.44 scipy shapely matplotlib-base pytest pytest-xdist pip rich ezdxf lxml)
+    local from_pypi=(pytest-qgis meshio)
+    if [ "$(cat "$folder/requirements" 2>/dev/null)" != "${packages[*]} ${from_pypi[*]}" ]; then
+        if ! command -v micromamba >/dev/null; then
+            echo "QGIS 3.44 comes from conda-forge; install micromamba, and run this again." >&2
+            exit 1
+        fi
+        echo "Installing QGIS 3.44 in $folder"
+        rm -rf "$folder"
+        micromamba create --quiet -y -p "$folder" -c conda-forge "${packages[@]}"
+        "$folder/bin/python" -m pip install --quiet --no-deps "${from_pypi[@]}"
+        echo "${packages[*]} ${from_pypi[*]}" >"$folder/requirements"
+    fi
+    export CONDA_PREFIX=$folder PATH=$folder/bin:$PATH
+    set +u # which conda's own scripts do not keep to
+    for script in "$folder"/etc/conda/activate.d/*.sh; do source "$script"; done
+    set -u
+    export PROJ_NETWORK=OFF # those scripts switch it on
 }
 
 # need_venv FOLDER [venv option] -- REQUIREMENT...

@@ -42,7 +42,20 @@ class Menu:
             )
         iface.addToolBarIcon(self.actions[0])
 
+        # Here and not in the panel, as a project may be saved without that ever being opened.
+        project = QgsProject.instance()
+        self._project_file = project.fileName()
+        self._connections: list[tuple[Any, Callable[..., None]]] = [
+            (project.cleared, self._note_project),
+            (project.readProject, self._note_project),
+            (project.writeProject, self._save_design),
+        ]
+        for signal, slot in self._connections:
+            signal.connect(slot)
+
     def remove(self) -> None:
+        for signal, slot in self._connections:
+            signal.disconnect(slot)
         self._iface.removeToolBarIcon(self.actions[0])
         for action in self.actions:
             self._iface.removePluginMenu(_TITLE, action)
@@ -86,6 +99,24 @@ class Menu:
         model.fromFile(str(path))
         model.setProvider(QgsApplication.processingRegistry().providerById("model"))
         processing.execAlgorithmDialog(model)
+
+    def _note_project(self, *_: object) -> None:
+        self._project_file = QgsProject.instance().fileName()
+
+    def _save_design(self, *_: object) -> None:
+        """QGIS writes its layers' sources after this signal."""
+        layers = QgsProject.instance().mapLayers().values()
+        keys = (key for layer in layers for key in layer.customPropertyKeys())
+        if any(key.startswith("terrainfit/") for key in keys) and not unmet_requirements():
+            from .panel.keeping import save_with_project
+
+            try:
+                save_with_project(self._project_file)
+            except (TerrainFitError, OSError) as error:
+                problem = f"{tr('The design was not saved with the project.')} {error}"
+                self._iface.messageBar().pushCritical("TerrainFit", escape(problem))
+                return
+        self._note_project()
 
     def _add(self, text: str, command: Callable[[], object]) -> QAction:
         def guarded(*_: object) -> None:

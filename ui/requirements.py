@@ -11,6 +11,7 @@ _REQUIRED = {
     "numpy": ("numpy", (1, 24)),
     "scipy": ("scipy", (1, 10)),
     "shapely": ("shapely", (1, 8)),
+    "charset_normalizer": ("charset-normalizer", (2, 0)),
     "osgeo": ("gdal", (3, 2)),
 }
 _OLDEST_PYTHON = (3, 9)

@@ -17,6 +17,7 @@ from ...core.correction.handover import (
     finished_surface,
     setting_out_points,
 )
+from ...core.correction.targets import require_tolerance
 from ...core.geometry.contouring import contours
 from ...core.units import round_step
 from ...layers import wkb
@@ -34,7 +35,9 @@ _DOUBTFUL_VOLUME = 0.005
 
 
 def check_files(run: Run, site: Site) -> None:
-    """Refuse a file that cannot be written, before any work."""
+    """Refuse a file that cannot be written, or not so finely, before any work."""
+    if run.has("FINISHED_TOLERANCE"):
+        require_tolerance("The finished surface's tolerance", run.parameters["FINISHED_TOLERANCE"])
     paths = [run.outputs.path(name) for name in filter(run.outputs.wanted, _FILES)]
     check_destinations(paths, site, run.progress)
 
@@ -111,21 +114,23 @@ def _contours(run: Run, surface: Surface, reference: Reference) -> list[Floats]:
 
 
 def _write_points(run: Run, points: Sequence[SetOutPoint], reference: Reference) -> None:
-    """A CSV has the five columns of a PNEZD file, and nothing else."""
+    """A CSV has the five columns of a PNEZD file, and like the LandXML one unit for all."""
     is_text = run.outputs.suffix("SETTING_OUT") == ".csv"
     in_degrees = reference.crs.isGeographic()
     north, east = ("latitude", "longitude") if in_degrees else ("northing", "easting")
     unit = reference.unit
-    is_like_the_plan = unit.is_like(reference.plan_unit or unit) and not in_degrees
-    height = "elevation" if is_like_the_plan or not is_text else f"elevation_{unit.symbol}"
+    factor = unit.factor_to(reference.plan_unit or unit) if is_text else 1.0
+    height = f"elevation_{unit.symbol}" if is_text and in_degrees else "elevation"
+    if factor != 1:
+        run.progress.info("The heights of the setting-out points are in the unit of the plan.")
     fields = make_fields(point=int, **dict.fromkeys((north, east, height), float), description=str)
 
     def rows() -> Iterator[QgsFeature]:
-        for number, (place, code, description) in enumerate(points, 1):
+        for number, (place, _, description) in enumerate(points, 1):
             x, y = (round(value, 9 if in_degrees else 3) for value in place[:2])
-            z = round(place[2], 3)
+            z = round(place[2] * factor, 3)
             shape = None if is_text else wkb.point([x, y, z])
-            yield feature(shape, number, y, x, z, f"{code} {description}")
+            yield feature(shape, number, y, x, z, description)
 
     if is_text:
         run.outputs.write_features("SETTING_OUT", Schema(fields, is_for_instruments=True), rows())

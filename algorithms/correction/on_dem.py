@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.correction import (
-    Balance,
     CorrectedBlock,
     Correction,
     RasterTerrain,
@@ -19,6 +18,7 @@ from ...core.correction import (
 )
 from ...core.correction.checks import CheckPoints
 from ...core.correction.raster.apply import raster_terrain_of
+from ...core.correction.raster.finer import check_cells, check_cells_under
 from ...core.correction.targets import HEIGHT_TOLERANCE
 from ...core.grid import TILE_SIZE, Grid, Window
 from ...core.raster import Raster
@@ -34,7 +34,7 @@ from ...layers.writing.vectors import Schema, feature
 from ...ui import styles
 from ..framework.run import Run
 from .output_grid import is_regridded, on_output_cells, output_window
-from .reading import Brief
+from .reading import Brief, read_balance
 from .reporting import read_back
 
 
@@ -66,6 +66,8 @@ def _output_plan(dem: RasterReader, site: Site) -> RasterPlan:
 
 def correct_dem(run: Run, terrain: RasterTerrain, brief: Brief) -> Correction:
     """Build the correction of a DEM."""
+    if run.has("PIXEL_SIZE"):
+        check_cells_under(brief.found.targets, terrain.grid)
     return Correction(
         terrain,
         brief.found.targets,
@@ -74,7 +76,7 @@ def correct_dem(run: Run, terrain: RasterTerrain, brief: Brief) -> Correction:
         run.progress.part(0.05, 0.3),
         work_area=brief.work_area,
         fill_voids=run.switch("FILL_VOIDS"),
-        balance=Balance(run.choice("BALANCE")),
+        balance=read_balance(run, brief),
     )
 
 
@@ -88,6 +90,8 @@ def write_rasters(
     per_target = outputs.wanted("TARGET_TABLE") or outputs.wanted("REPORT")
     checks = CheckPoints(correction, run.progress.quiet())
     touched = terrain.grid.blocks_touching(*correction.boxes, TILE_SIZE)
+    if run.has("PIXEL_SIZE"):
+        check_cells(len(touched) * TILE_SIZE**2)
     if is_regridded(run):
         grid = terrain.grid.crop(kept)
         _plan_outputs(run, dem, _output_plan(dem, site)._replace(grid=grid))

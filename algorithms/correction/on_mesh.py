@@ -12,12 +12,12 @@ from ...core.correction import (
 )
 from ...core.correction.mesh.for_solvers.node_editor import SMALLEST_ANGLE
 from ...core.correction.mesh.sizes import are_new, shortest_new_edge, smallest_of
-from ...core.options import Balance, Refine
+from ...core.options import Refine
 from ...layers.loaded_mesh import LoadedMesh
 from ...layers.meshes import MeshSource
 from ...layers.terrain import Site, mesh_site
 from ..framework.run import Run
-from .reading import Brief
+from .reading import Brief, read_balance
 
 
 def open_mesh(run: Run, source: MeshSource) -> tuple[LoadedMesh, Site]:
@@ -47,7 +47,7 @@ def correct_tin(run: Run, loaded: LoadedMesh, site: Site, brief: Brief) -> Corre
         refine=Refine(run.choice("REFINE")),
         min_edge=run.optional_number("MIN_EDGE"),
         kept_edges=loaded.mesh.kept_edges() if run.has("MIN_EDGE") else (),
-        balance=Balance(run.choice("BALANCE")),
+        balance=read_balance(run, brief),
         bed=loaded.mesh.bed,
         progress=run.progress.part(0.05, 0.9),
     )

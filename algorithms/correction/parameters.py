@@ -208,7 +208,8 @@ def _declared(setting: Setting) -> Any:
         parameter = declare.count(*named, default, least=0)
     else:
         least = None if setting.may_be_negative else 0
-        parameter = declare.number(*named, None if setting.is_optional else default, least)
+        shown = None if setting.is_optional else default
+        parameter = declare.number(*named, shown, least, setting.notation)
     declare.per_feature(parameter, LAYERS[setting.kind or Kind.POLYGON])
     if setting.parameter not in _MANDATORY:
         declare.added(parameter)

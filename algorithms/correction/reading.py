@@ -5,11 +5,11 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from qgis.core import QgsProcessingFeatureSource, QgsProcessingParameters
+from qgis.core import QgsProcessingFeatureSource
 
 from ...core.correction import Target, WorkArea
 from ...core.errors import InputError
-from ...core.options import SETTINGS, Blend, Choice, Kind, Setting
+from ...core.options import SETTINGS, Balance, Blend, Choice, Kind, Level, Setting
 from ...layers import design_file, targets
 from ...layers.boundaries import read_boundary
 from ...layers.bulk import LayerFile
@@ -20,6 +20,9 @@ from ...layers.sources import snapshot
 from ...layers.terrain import OntoSite, Site
 from ..framework.run import Run
 from .parameters import LAYERS
+
+#: The settings that a design's targets take from the run, where they have none.
+_IF_EMPTY = ("overlaps", "topsoil", "pavement")
 
 
 class Brief(NamedTuple):
@@ -33,14 +36,19 @@ class Brief(NamedTuple):
 def read_brief(run: Run, site: Site, surface: RasterSource | MeshSource | None) -> Brief:
     """The design surface, the drawn design, and the features of all three layers."""
     values = {setting: _value(run, setting) for setting in SETTINGS}
+    layers = [_layer(run, kind) for kind, name in LAYERS.items() if run.has(name)]
+    targets.require_fields(layers, values)
+    is_relative = bool(layers or surface) and run.switch("RELATIVE")
     brief = Brief(targets.TargetSet(), Blend(run.choice("METHOD")), None)
+    context = run.context.expressionContext()
     if surface is not None:
-        settings = targets.fixed_settings(values, Kind.SURFACE)
-        settings["relative"] = run.switch("RELATIVE")
-        brief.found.add(_surface(run, surface, site, settings), surface.name)
+        settings = targets.fixed_settings(targets.for_all(values, context), Kind.SURFACE)
+        target = _surface(run, surface, site, {**settings, "relative": is_relative})
+        brief.found.add(target, surface.name)
     if run.has("DESIGN"):
-        brief = _with_design(run, site, brief)
-    _read_layers(run, site, values, brief.found)
+        brief = _with_design(run, site, targets.for_all(values, context), brief)
+    targets.read_targets(brief.found, layers, values, is_relative, site, run.progress.part(0, 0.05))
+    run.used["METHOD"] = brief.blend
     if not run.has("WORK_AREA"):
         return brief
     if brief.work_area is not None:
@@ -52,7 +60,14 @@ def read_brief(run: Run, site: Site, surface: RasterSource | MeshSource | None) 
     return brief._replace(work_area=WorkArea(polygons))
 
 
-def _with_design(run: Run, site: Site, brief: Brief) -> Brief:
+def read_balance(run: Run, brief: Brief) -> Balance:
+    """BALANCE, which the report leaves out where there is nothing to balance."""
+    is_asked = any(target.level == Level.BALANCED for target in brief.found.targets)
+    is_asked |= bool(run.parameters.get("BALANCE"))
+    return Balance(run.choice("BALANCE")) if is_asked else Balance.EACH
+
+
+def _with_design(run: Run, site: Site, values: targets.Values, brief: Brief) -> Brief:
     path = Path(run.files["DESIGN"].path)
     tables = (design_file.ABOUT, design_file.BOUNDARY, *design_file.TABLES.values())
     run.outputs.protect(LayerFile(str(path), table) for table in tables)
@@ -64,54 +79,60 @@ def _with_design(run: Run, site: Site, brief: Brief) -> Brief:
     transforms = run.context.transformContext()
     drawn = design_file.open_design(path)
     sources = {kind: snapshot(layer) for kind, layer in drawn.items()}
-    if_empty = {
-        "overlaps": run.choice("OVERLAPS"),
-        "topsoil": run.number("TOPSOIL"),
-        "pavement": run.number("PAVEMENT"),
-    }
-    if run.has("CUT_TO_FILL") and run.number("CUT_TO_FILL") != 1:
-        run.progress.warn(
-            f"The targets of “{path.name}” keep their own cut-to-fill factors, and do not use "
-            "CUT_TO_FILL; set it for them in the panel."
-        )
+    of_site = design_file.site_settings(path)
+    if_empty = {s.field: value for s, value in values.items() if s.field in _IF_EMPTY}
+    if_empty["topsoil"] = of_site.topsoil or if_empty["topsoil"]
     design_file.read_design(
         brief.found, sources, transforms, site, progress, if_empty, goes_by_title=True
     )
+    _warn_of_unused(run, path, values, brief.found.targets)
     boundary = design_file.open_boundary(path)
     work_area = design_file.read_work_area(snapshot(boundary), transforms, site, progress)
+    return Brief(brief.found, _blend_for(run, path, of_site.blend, brief.blend), work_area)
 
-    blend = design_file.blend_of(path)
-    if blend is None and not run.has("METHOD"):
+
+def _warn_of_unused(run: Run, path: Path, values: targets.Values, drawn: list[Target]) -> None:
+    """Name the settings that are given, but which a design's own overrule on every target."""
+    kinds = {kind for kind, name in LAYERS.items() if run.has(name)}
+    has_others = bool(kinds) or run.has("SURFACE")
+    unused = ["RELATIVE"] if run.parameters.get("RELATIVE") and not has_others else []
+    for setting, value in values.items():
+        is_for_others = setting.kind in kinds if setting.kind is not None else has_others
+        is_taken = any(getattr(target, setting.field) == value for target in drawn)
+        if value != setting.default and not (is_for_others or is_taken):
+            unused.append(setting.parameter)
+    if unused:
+        run.progress.warn(
+            f"The targets of “{path.name}” keep their own settings, and do not use "
+            f"{' or '.join(unused)}; set that for them in the panel."
+        )
+
+
+def _blend_for(run: Run, path: Path, drawn_with: Blend | None, asked: Blend) -> Blend:
+    if drawn_with is None and not run.has("METHOD"):
         run.progress.warn(
             f"“{path.name}” keeps no blend, so it is smooth; the panel's default is side slopes "
             "(METHOD 2)."
         )
-    if blend is None or blend == brief.blend:
-        return brief._replace(work_area=work_area)
+    if drawn_with is None or drawn_with == asked:
+        return asked
     if not run.has("METHOD"):
-        run.progress.info(f"The blend is that of “{path.name}”: {blend.label.lower()}.")
-        return Brief(brief.found, blend, work_area)
+        run.progress.info(f"The blend is that of “{path.name}”: {drawn_with.label.lower()}.")
+        return drawn_with
     run.progress.warn(
-        f"“{path.name}” was drawn with the blend “{blend.label}”, but this run uses "
-        f"“{brief.blend.label}”; for the panel's volumes, choose the first (METHOD)."
+        f"“{path.name}” was drawn with the blend “{drawn_with.label}”, but this run uses "
+        f"“{asked.label}”; for the panel's volumes, choose the first (METHOD)."
     )
-    return brief._replace(work_area=work_area)
+    return asked
 
 
-def _read_layers(run: Run, site: Site, values: targets.Values, found: targets.TargetSet) -> None:
-    layers = []
-    for kind, name in LAYERS.items():
-        if run.has(name):
-            unit = run.height_unit("TARGET_UNIT")
-            features = run.features(name, keep_heights=unit is not None)
-            source = (
-                features.source if isinstance(features.source, QgsProcessingFeatureSource) else None
-            )
-            scope = run.algorithm.createExpressionContext(run.parameters, run.context, source)
-            layers.append(targets.TargetLayer(features, kind, run.text(f"{name}_Z"), scope, unit))
-    targets.read_targets(
-        found, layers, values, run.switch("RELATIVE"), site, run.progress.part(0, 0.05)
-    )
+def _layer(run: Run, kind: Kind) -> targets.TargetLayer:
+    name = LAYERS[kind]
+    unit = run.height_unit("TARGET_UNIT")
+    features = run.features(name, keep_heights=unit is not None)
+    source = features.source if isinstance(features.source, QgsProcessingFeatureSource) else None
+    scope = run.algorithm.createExpressionContext(run.parameters, run.context, source)
+    return targets.TargetLayer(features, kind, run.text(f"{name}_Z"), scope, unit)
 
 
 def _surface(
@@ -129,11 +150,6 @@ def _surface(
 
 
 def _value(run: Run, setting: Setting) -> Any:
-    name = setting.parameter
-    if QgsProcessingParameters.isDynamic(run.parameters, name):
-        return run.parameters[name]
-    if isinstance(setting.default, Choice):
-        return type(setting.default)(run.choice(name))
-    if not run.has(name):
-        return setting.default
-    return run.text(name) if isinstance(setting.default, str) else run.number(name)
+    value = run.parameters.get(setting.parameter, setting.default)
+    is_option = isinstance(setting.default, Choice) and isinstance(value, int)
+    return type(setting.default)(value) if is_option else value

@@ -101,6 +101,14 @@ class Algorithm(QgsProcessingAlgorithm):
     def checkParameterValues(
         self, parameters: Results, context: QgsProcessingContext
     ) -> tuple[bool, str]:
+        if unmet_requirements():
+            return True, ""
+        from .values import read_values
+
+        try:
+            parameters = read_values(self, parameters, context)
+        except TerrainFitError:  # the run gives it in a line of its own, in a model too
+            return True, ""
         # QGIS would turn away survey files that TerrainFit can read, and scan every raster file.
         stand_ins: dict[str, Any] = {}
         for name, value in parameters.items():
@@ -123,7 +131,7 @@ class Algorithm(QgsProcessingAlgorithm):
                 run = Run(self, parameters, context, feedback)
                 run.find_input_files()
                 self.gather(run)
-                self._prepared = run.files, run.joined, run.warnings
+                self._prepared = run.files, run.joined, run.warnings, run.used
             except TerrainFitError as error:
                 self._problem = str(error)
         return True
@@ -145,7 +153,7 @@ class Algorithm(QgsProcessingAlgorithm):
         from .run import Run
 
         run = Run(self, parameters, context, feedback)
-        run.files, run.joined, run.warnings = self._prepared
+        run.files, run.joined, run.warnings, run.used = self._prepared
         try:
             run.outputs.reserve([*run.files.values(), *run.joined])
             results = self.execute(run)
@@ -164,5 +172,5 @@ def _in_words(error: Exception, is_cancelled: bool) -> str:
     if isinstance(error, MemoryError):
         return "There is not enough memory; close other programs, or use less data."
     if isinstance(error, OSError):
-        return f"A file cannot be written or read ({error}); check its folder's free space."
+        return f"A file cannot be written or read ({error}); check the disk's free space."
     return str(error)

@@ -29,12 +29,14 @@ from qgis.core import (
 )
 from qgis.core import QgsProcessingParameterDefinition as Parameter
 
+from ...core.choices import Notation
 from ...layers import compat
 from ...ui.translation import tr
 
 POINTS, LINES, POLYGONS = compat.POINTS, compat.LINES, compat.POLYGONS
 ANY_GEOMETRY, TABLE = compat.ANY_GEOMETRY, compat.TABLE
-SURFACE_MESHES = "PLY (*.ply);;2DM (*.2dm);;Selafin (*.slf)"
+NOTATION = "terrainfit_notation"  # the key of a number's `Notation` in its metadata
+SURFACE_MESHES = "PLY (*.ply);;2DM (*.2dm);;Selafin (*.slf *.ser)"
 CAD_SURFACES = "LandXML (*.xml);;DXF (*.dxf);;2DM (*.2dm);;PLY (*.ply)"
 TINS = "PLY (*.ply);;2DM (*.2dm);;LandXML (*.xml);;DXF (*.dxf)"
 # "All files" comes first, or QGIS's dialog would add the first format's extension to any other.
@@ -150,13 +152,19 @@ def point(name: str, label: str, help_text: str) -> Parameter:
 
 
 def number(
-    name: str, label: str, help_text: str, default: float | None = None, least: float | None = 0
+    name: str,
+    label: str,
+    help_text: str,
+    default: float | None = None,
+    least: float | None = 0,
+    notation: Notation = Notation.PLAIN,
 ) -> Parameter:
     """A real number; optional if it has no default."""
     kind = QgsProcessingParameterNumber.Type.Double
     parameter = QgsProcessingParameterNumber(name, label, kind, default, default is None)
     if least is not None:
         parameter.setMinimum(least)
+    parameter.setMetadata({NOTATION: notation.value})
     return _helped(parameter, help_text)
 
 
@@ -165,9 +173,9 @@ def count(
 ) -> Parameter:
     """A whole number; optional if it has no default."""
     kind = QgsProcessingParameterNumber.Type.Integer
-    return _helped(
-        QgsProcessingParameterNumber(name, label, kind, default, default is None, least), help_text
-    )
+    parameter = QgsProcessingParameterNumber(name, label, kind, default, default is None, least)
+    parameter.setMetadata({NOTATION: Notation.WHOLE.value})
+    return _helped(parameter, help_text)
 
 
 def choice(

@@ -4,25 +4,24 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from qgis.core import (
-    QgsDataSourceUri,
     QgsProcessing,
     QgsProcessingContext,
     QgsProcessingOutputLayerDefinition,
-    QgsProviderRegistry,
 )
 
 from ...core.errors import InputError
 from ...core.work import Progress
 from ...layers import compat
-from ...layers.bulk import ANY_TABLE, LayerFile, table_at
+from ...layers.addresses import ANY_TABLE, destination_in
+from ...layers.bulk import LayerFile
 from ...layers.compat import is_null
-from ...layers.dependencies import geopackage_raster
+from ...layers.servers import ServerTable, tables_behind
 from ...layers.writing.containers import (
     can_share,
     first_table,
@@ -33,8 +32,6 @@ from ...layers.writing.containers import (
 )
 
 RASTER, FEATURES, FILE = "rasterDestination", "sink", "fileDestination"  # QGIS's names for them
-_DATABASE = re.compile(r"[A-Za-z]\w+:")  # "memory:" or "postgres:", but not "C:"
-_OGR_TABLE = re.compile(r"ogr:dbname='(?P<path>.*)' table=\"(?P<table>.*?)\"( |$)")
 
 
 @dataclass
@@ -52,7 +49,11 @@ class Destination:
     table
         The layer of that file which it replaces, sparing the others.
     sink
-        For memory, a database server or appending: the value as it was given.
+        For memory, SpatiaLite or a server, which QGIS writes to: the value as it was given.
+    on_server
+        The tables there that it replaces or changes.
+    remapping
+        For appending to a file: how its fields are filled.
     options
         QGIS's create options, such as the encoding.
     is_cog
@@ -66,6 +67,8 @@ class Destination:
     file: Path | None = None
     table: str = ""
     sink: Any = None
+    on_server: set[ServerTable] = field(default_factory=set)
+    remapping: Any = None
     options: dict[str, Any] = field(default_factory=dict)
     is_cog: bool = False
     loading: Any = None
@@ -73,12 +76,17 @@ class Destination:
     @property
     def is_in_place(self) -> bool:
         """Whether it is written last, as it cannot be staged."""
-        return self.sink is not None or bool(self.table)
+        return not self.is_ours or bool(self.table)
+
+    @property
+    def is_ours(self) -> bool:
+        """Whether it is a new layer that we write, and so may choose a table for."""
+        return self.sink is None and self.remapping is None
 
     @property
     def result(self) -> str:
         """What the algorithm returns for it."""
-        if self.file is None:
+        if self.file is None or self.sink is not None:
             return self.asked
         if not self.table:
             return str(self.file)
@@ -101,6 +109,7 @@ def find_destinations(
             by_file.setdefault(destination.file.resolve(), []).append(destination)
     for file, sharers in by_file.items():
         _choose_tables(file, sharers)
+    _refuse_shared_server_tables(found.values())
     for destination in found.values():
         if destination.loading is not None:
             context.addLayerToLoadOnCompletion(destination.result, destination.loading)
@@ -108,9 +117,14 @@ def find_destinations(
 
 
 def spare_input_tables(
-    destination: Destination, inputs: Iterable[LayerFile], progress: Progress
+    destination: Destination, inputs: Sequence[LayerFile], progress: Progress
 ) -> None:
     """Refuse to change, in place, a layer that is being read."""
+    if destination.on_server:
+        served = (given.address for given in inputs if given.address.is_on_server)
+        read_there = [table for address in served for table in tables_behind(address)]
+        if table := _among(destination.on_server, read_there):
+            raise InputError(f"The output would replace the input “{table}”; choose another name.")
     file = destination.file
     if file is None or not file.exists():
         return
@@ -143,22 +157,28 @@ def _as_given(
     kind = definition.type()
     given = text = parameters.get(name)
     options = {}
-    appends = False
+    remapping = None
     if isinstance(given, QgsProcessingOutputLayerDefinition):
         text = given.sink.valueAsString(context.expressionContext())[0]
         options = dict(given.createOptions)
-        appends = given.useRemapping()
+        remapping = given.remappingDefinition() if given.useRemapping() else None
     if is_null(text) or text == "":
         if not definition.flags() & compat.OPTIONAL:
             raise InputError(f"The output {name} has no destination; give it a file.")
         return None
 
     text = str(text)
-    file, table = _file_and_table(text)
-    if kind == FEATURES and appends:
-        return Destination(kind, text, file if file.is_file() else None, table, given)
-    is_database = bool(_DATABASE.match(text)) and not table
-    if kind == FEATURES and (is_database or text == QgsProcessing.TEMPORARY_OUTPUT):
+    provider, address = destination_in(text)
+    file = Path(address.path)
+    table = address.table
+    if kind == FEATURES and provider == "spatialite":
+        return Destination(kind, text, file, table, sink=given)
+    if kind == FEATURES and address.is_on_server:
+        return Destination(kind, text, sink=given, on_server=tables_behind(address))
+    if kind == FEATURES and remapping is not None and file.is_file():
+        return Destination(kind, text, file, table, remapping=remapping)
+    is_no_file = provider != "ogr" or text == QgsProcessing.TEMPORARY_OUTPUT
+    if kind == FEATURES and (is_no_file or remapping is not None):
         return Destination(kind, text, sink=given)
 
     if kind == FILE:
@@ -170,31 +190,24 @@ def _as_given(
         table = ""
     elif kind == FILE or not table:
         extension = "" if Path(asked).suffix else f".{definition.defaultFileExtension()}"
-        file = Path(asked + extension)
+        file = Path(re.sub("^ogr:(//)?", "", asked) + extension)
         table = ""
     is_cog = kind == RASTER and compat.asks_for_cog(algorithm, parameters, name, context)
     loading = _take_loading(context, asked)
-    return Destination(kind, asked, file, table, None, options, is_cog, loading)
+    return Destination(kind, asked, file, table, options=options, is_cog=is_cog, loading=loading)
 
 
-def _file_and_table(destination: str) -> tuple[Path, str]:
-    """Takes apart any of the three ways to name a table in a file."""
-    if parts := geopackage_raster(destination):
-        return Path(parts[0]), parts[1]
-    if match := _OGR_TABLE.match(destination):
-        uri = QgsDataSourceUri(destination.partition(":")[2])
-        # QGIS escapes quotes and backslashes, and people who type the text do not.
-        is_escaped = re.fullmatch(r"([^'\\]|\\['\\])*", match["path"]) is not None
-        if is_escaped:
-            return Path(uri.database()), uri.table()
-        return Path(match["path"]), match["table"]
-    if "|" not in destination:
-        return Path(destination), ""
-    source = QgsProviderRegistry.instance().decodeUri("ogr", destination)
-    table = source.get("layerName") or ""
-    if not table and source.get("layerId") is not None:
-        table = table_at(source["path"], source["layerId"])
-    return Path(source["path"]), table
+def _refuse_shared_server_tables(destinations: Iterable[Destination]) -> None:
+    taken: list[ServerTable] = []
+    for tables in (destination.on_server for destination in destinations):
+        if table := _among(tables, taken):
+            raise InputError(f"Two outputs are both the table “{table}”; give each its own table.")
+        taken += tables
+
+
+def _among(tables: Iterable[ServerTable], others: Sequence[ServerTable]) -> str:
+    """The name of a table that may be one of the others, or ""."""
+    return next((table.name for table in tables if any(map(table.may_be, others))), "")
 
 
 def _choose_tables(file: Path, sharers: list[Destination]) -> None:
@@ -205,7 +218,7 @@ def _choose_tables(file: Path, sharers: list[Destination]) -> None:
     planned = {d.table: d.kind == RASTER for d in sharers if d.table}
     for destination in sharers:
         is_raster = destination.kind == RASTER
-        if destination.kind == FILE or destination.sink is not None:
+        if destination.kind == FILE or not destination.is_ours:
             continue
         if destination.table:
             _require_room(file, destination.table, is_raster)

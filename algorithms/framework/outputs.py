@@ -17,6 +17,7 @@ from qgis.core import (
 )
 
 from ...core.arrays import Floats, Indices
+from ...core.meshfiles import SURFACE_FORMATS
 from ...core.work import SILENT, Progress
 from ...layers import compat, entities
 from ...layers.bulk import LayerFile
@@ -65,7 +66,7 @@ class Outputs:
                 self._paths[name] = self.staging.reserve_update(file) / f"{file.stem}.tif"
             else:
                 self._stage(name, file)
-            if destination.kind == FEATURES and destination.sink is None:
+            if destination.kind == FEATURES and destination.is_ours:
                 definition: Any = self._algorithm.parameterDefinition(name)
                 kind = _SINK_KINDS.get(definition.dataType(), entities.POLYGONS)
                 vectors.try_format(file.name, kind, self.staging.scratch(), self._context)
@@ -156,19 +157,19 @@ class Outputs:
         finished = list(features)
         file = destination.file
         table = destination.table
+        write = partial(self._write_to_sink, name, schema, finished)
         if file is None:
-            self._unstaged_writes.append(lambda: self._write_to_sink(name, schema, finished))
-        elif destination.sink is None:
+            self._unstaged_writes.append(write)
+            return
+        if destination.is_ours:
             write = partial(
                 vectors.write_file, file, schema, finished, options, self._context, SILENT, table
             )
-            self.staging.update_on_commit(file, write)
-        else:
-            remapping = destination.sink.remappingDefinition()
-            append = partial(
+        elif (remapping := destination.remapping) is not None:
+            write = partial(
                 vectors.append, file, table, remapping, schema.crs, finished, self._context
             )
-            self.staging.update_on_commit(file, append)
+        self.staging.update_on_commit(file, write)
 
     def style(self, name: str, apply: Callable[[Any], None]) -> None:
         """Style an output if QGIS is going to load it."""
@@ -179,7 +180,7 @@ class Outputs:
 
     def show_mesh(self, name: str, crs: Crs, vertex_count: int) -> None:
         """Check that QGIS can open a mesh, and have it do so, as it does not for file outputs."""
-        if self.suffix(name) not in (".ply", ".2dm", ".slf", UGRID):
+        if self.suffix(name) not in (*SURFACE_FORMATS, UGRID):
             return
         if self.suffix(name) != UGRID:  # QGIS never closes one that it has opened
             check_mesh_written(self.path(name), vertex_count)
@@ -233,7 +234,7 @@ class Outputs:
         self._paths[name] = self.staging.path_for(file)
 
     def _write_to_sink(self, name: str, schema: vectors.Schema, features: list[QgsFeature]) -> None:
-        """Have QGIS write to memory or to a database server."""
+        """Have QGIS write to memory or to a database."""
         destination = self._destinations[name]
         try:
             sink, destination.asked = self._algorithm.parameterAsSink(

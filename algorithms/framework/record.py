@@ -5,37 +5,40 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from qgis.core import QgsProperty
-
 if TYPE_CHECKING:
     from .run import Run
 
 
 def settings_in_words(run: Run) -> dict[str, str]:
-    """Each parameter that has a value, by its label. Layers go by name, and not by folder."""
-    definitions: list[Any] = run.algorithm.parameterDefinitions()
-    return {
-        definition.description(): _in_words(run, definition)
-        for definition in definitions
-        if not definition.isDestination()
-        and (run.has(definition.name()) or definition.defaultValue() is not None)
-    }
+    """The layers, and the values that the run has used, by label.
+
+    A setting that may differ from feature to feature is not among them.
+    """
+    words = {}
+    definition: Any
+    for definition in run.algorithm.parameterDefinitions():
+        name = definition.name()
+        if name in run.files:
+            words[definition.description()] = _name_of_input(run, definition)
+        elif run.used.get(name) is not None and not definition.isDynamic():
+            words[definition.description()] = _in_words(run.used[name], definition)
+    return words
 
 
-def _in_words(run: Run, definition: Any) -> str:
-    name = definition.name()
+def _name_of_input(run: Run, definition: Any) -> str:
+    """Without its folder, and never with a server's connection."""
+    if definition.type() == "source":
+        return run.features(definition.name()).name
+    file = run.files[definition.name()]
+    if file.address.is_on_server or "://" in file.path:
+        return file.name or "A layer on a server"
+    return Path(file.path).name or "A temporary layer"
+
+
+def _in_words(value: Any, definition: Any) -> str:
     kind = definition.type()
-    value = run.parameters[name] if run.has(name) else definition.defaultValue()
-    if isinstance(value, QgsProperty):
-        return f"For each feature, {value.asExpression()}"
     if kind == "enum":
-        return str(definition.options()[run.choice(name)])
+        return str(definition.options()[value])
     if kind == "boolean":
-        return "Yes" if run.switch(name) else "No"
-    if kind == "number":
-        return f"{run.number(name) if run.has(name) else value:g}"
-    if kind == "source":
-        return run.features(name).name
-    if name in run.files:
-        return Path(run.files[name].path).name or "A temporary layer"
-    return str(value)
+        return "Yes" if value else "No"
+    return f"{value:.10g}" if kind == "number" else str(value)

@@ -39,6 +39,7 @@ from ...ui.reports.page import Record
 from .outputs import Outputs
 from .paths import is_raster_file, is_text_file
 from .record import settings_in_words
+from .values import label_of, read_values
 
 _LAYER_TYPES = {
     "source": "VectorLayer",
@@ -54,6 +55,10 @@ class Run:
 
     Attributes
     ----------
+    parameters
+        The values that were given, as `read_values` has read them.
+    used
+        Those that the work has asked for, defaults included, for the report.
     warnings
         Every warning so far, for the report.
     files
@@ -70,11 +75,8 @@ class Run:
         feedback: QgsProcessingFeedback | None,
     ) -> None:
         self.algorithm = algorithm
-        # QGIS would read a NumPy number from a script as 0.
-        self.parameters = {
-            name: value.item() if isinstance(value, np.generic) else value
-            for name, value in parameters.items()
-        }
+        self.parameters = read_values(algorithm, parameters, context)
+        self.used: dict[str, Any] = {}
         self.context = context
         self._feedback = feedback or QgsProcessingFeedback()
         self.warnings: list[str] = []
@@ -109,59 +111,60 @@ class Run:
 
     def has(self, name: str) -> bool:
         """Whether an optional parameter was given."""
-        value = self.parameters.get(name)
-        return not (is_null(value) or (isinstance(value, (str, list)) and not value))
+        return name in self.parameters
+
+    def value(self, name: str) -> Any:
+        """What was given, or else the default, which may be None. It then counts as used."""
+        default = self.algorithm.parameterDefinition(name).defaultValue()
+        self.used[name] = self.parameters.get(name, None if is_null(default) else default)
+        return self.used[name]
 
     def number(self, name: str) -> float:
-        return float(self._ask("Double", name))
+        return float(self.value(name))
 
     def optional_number(self, name: str) -> float | None:
         return self.number(name) if self.has(name) else None
 
     def count(self, name: str) -> int:
-        return int(self._ask("Int", name))
+        return int(self.value(name))
 
     def optional_count(self, name: str) -> int | None:
         return self.count(name) if self.has(name) else None
 
-    def counts(self, name: str) -> list[int]:
-        return list(self._ask("Ints", name)) if self.has(name) else []
-
     def choice(self, name: str) -> int:
-        default = self.algorithm.parameterDefinition(name).defaultValue()
-        return int(self._ask("Enum", name) if self.has(name) else default)
+        return int(self.value(name))
 
-    def choices(self, name: str) -> list[int]:
-        return list(self._ask("Enums", name))
+    def several(self, name: str) -> list[Any]:
+        """The options, bands or fields of a parameter that takes many."""
+        return list(self.value(name) or ())
 
     def switch(self, name: str) -> bool:
-        return bool(self._ask("Boolean", name))
+        return bool(self.value(name))
 
     def text(self, name: str) -> str:
-        return str(self._ask("String", name) or "")
-
-    def field_names(self, name: str) -> list[str]:
-        renamed = hasattr(self.algorithm, "parameterAsStrings")  # in QGIS 3.32
-        return list(self._ask("Strings" if renamed else "Fields", name)) if self.has(name) else []
+        return str(self.value(name) or "")
 
     def words(self, name: str) -> list[str]:
-        """A list, or text that commas or semicolons divide."""
-        value = self.parameters.get(name)
-        items = value if isinstance(value, (list, tuple)) else re.split("[,;]", self.text(name))
-        return [word for item in items if (word := str(item).strip())]
+        """Text that commas or semicolons divide."""
+        return [word for item in re.split("[,;]", self.text(name)) if (word := item.strip())]
 
     def point(self, name: str, crs: Crs) -> tuple[float, float]:
         """In ``crs``; (0, 0) if none was given."""
         if not self.has(name):
             return 0.0, 0.0
         point = self.algorithm.parameterAsPoint(self.parameters, name, self.context, crs)
+        self.used[name] = f"{point.x():.10g}, {point.y():.10g}"
         return point.x(), point.y()
 
     def extent(self, name: str, crs: Crs) -> Box:
         box = self.algorithm.parameterAsExtent(self.parameters, name, self.context, crs)
         low, high = np.array([[box.xMinimum(), box.yMinimum()], [box.xMaximum(), box.yMaximum()]])
         if not ((high > low).any() and np.isfinite([low, high]).all()):
-            raise InputError("The extent has no size; give a larger one, or leave it empty.")
+            raise InputError(
+                f"The extent ({name}) has no size, or cannot be read; give xmin,xmax,ymin,ymax "
+                "with decimal points, or leave it empty."
+            )
+        self.used[name] = "{:.10g}, {:.10g} to {:.10g}, {:.10g}".format(*low, *high)
         return low, high
 
     def given_crs(self, name: str, layer: str) -> Reference:
@@ -323,9 +326,9 @@ class Run:
 
     def _loaded(self, name: str, layer: Any) -> Any:
         if layer is None:
-            label = self.algorithm.parameterDefinition(name).description()
+            label = label_of(self.algorithm.parameterDefinition(name))
             raise InputError(
-                f"{label} ({name}) cannot be loaded from “{self.parameters.get(name)}”; "
+                f"{label} cannot be loaded from “{self.parameters.get(name)}”; "
                 "check that it exists and opens in QGIS."
             )
         return layer

@@ -97,7 +97,7 @@ def read_settings(run: Run, method: int) -> Settings:
 
 def read_candidates(run: Run) -> list[Settings]:
     """The methods to compare."""
-    chosen = sorted(set(run.choices("METHODS")))
+    chosen = sorted(set(run.several("METHODS")))
     if not chosen:
         raise InputError("No method is chosen; choose at least one.")
     return [read_settings(run, Method.proper()[method]) for method in chosen]

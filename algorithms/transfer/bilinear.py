@@ -53,7 +53,7 @@ def write_samples(
 def read_markers(run: Run, layout: GridLayout) -> tuple[list[str], PointTable]:
     """The names of the bands, and the points with a value for each."""
     layer = run.features("INPUT").require("points")
-    names = run.field_names("FIELDS")
+    names = run.several("FIELDS")
     if not names:
         layer.height_index("")
     fields = [layer.field_index(name) for name in names]
@@ -85,7 +85,7 @@ def write_grid(run: Run, layout: GridLayout, names: list[str], markers: PointTab
     outputs = run.outputs
     grid = layout.grid(bounds(places))
     unitless = Description(to_wkt(layout.crs))
-    fields = run.field_names("FIELDS") or [""]
+    fields = run.several("FIELDS") or [""]
     # A raster has one unit here, and several bands are named after their fields.
     description = unitless
     if len(fields) == 1:

@@ -50,7 +50,7 @@ class GridToPoints(Algorithm):
 
         layer = run.features("INPUT").require("points")
         band_count = run.open_raster(self._source).band_count
-        bands = list(dict.fromkeys(run.counts("BANDS") or range(1, band_count + 1)))
+        bands = list(dict.fromkeys(run.several("BANDS") or range(1, band_count + 1)))
         readers = [run.open_raster(self._source, band, exact=True) for band in bands]
         bilinear.write_samples(
             run, layer, readers, [f"{run.text('PREFIX')}{band}" for band in bands]

@@ -247,6 +247,16 @@ class Target:
         )
 
 
+def require_tolerance(name: str, tolerance: float) -> None:
+    """Refuse a TIN's tolerance that is finer than the design itself, and would take for ever."""
+    require_positive(name, tolerance)
+    if tolerance < HEIGHT_TOLERANCE:
+        raise InputError(
+            f"{name} is {tolerance:g}, and the limit is {HEIGHT_TOLERANCE:g}, to which the targets "
+            "themselves are met; use that or a larger one."
+        )
+
+
 def _check_number(subject: str, value: float, setting: Setting) -> None:
     if not setting.may_be_negative:
         require_positive(subject, value, setting.may_be_zero)

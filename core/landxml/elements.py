@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-import codecs
-import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from xml.parsers import expat
 
 from ..errors import InputError
+from ..text import read_text
 from ..work import Progress
 
 _CHUNK = 1 << 18
-_DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
-_MARKS = {codecs.BOM_UTF8: "utf-8-sig", codecs.BOM_LE: "utf-16", codecs.BOM_BE: "utf-16"}
 
 
 @dataclass
@@ -76,45 +73,13 @@ def stream(
     parser.buffer_text = True
     parser.StartElementHandler, parser.EndElementHandler = start, end
     parser.CharacterDataHandler, parser.EntityDeclHandler = add_text, refuse
+    text = read_text(path).lstrip()
     try:
-        for text in _decoded(path, progress):
-            parser.Parse(text, not text)
+        for start_of_piece in range(0, len(text) + 1, _CHUNK):
+            progress.advance(start_of_piece / max(len(text), 1))
+            piece = text[start_of_piece : start_of_piece + _CHUNK]
+            parser.Parse(piece, len(piece) < _CHUNK)
             yield from found
             found.clear()
     except expat.ExpatError as error:
         raise InputError(f"“{path.name}” is not whole XML ({error}); export it again.") from None
-    except (OSError, LookupError) as error:
-        raise InputError(f"“{path.name}” cannot be read ({error}); check the file.") from None
-
-
-def _decoded(path: Path, progress: Progress) -> Iterator[str]:
-    """The text in pieces, the last one empty. The parser itself knows few encodings."""
-    size, has_begun = path.stat().st_size, False
-    with path.open("rb") as file:
-        head = file.read(_CHUNK)
-        encoding = _encoding(head)
-        decoder = codecs.getincrementaldecoder(encoding)("replace")
-        is_damaged = False
-        while head:
-            progress.advance(file.tell() / size)
-            text = decoder.decode(head)
-            text, is_damaged = text if has_begun else text.lstrip(), is_damaged or "\ufffd" in text
-            if text:
-                has_begun = True
-                yield text
-            head = file.read(_CHUNK)
-    if is_damaged:
-        progress.warn(f"“{path.name}” is not all {encoding}, so some letters of names are lost.")
-    yield ""
-
-
-def _encoding(head: bytes) -> str:
-    for mark, encoding in _MARKS.items():
-        if head.startswith(mark):
-            return encoding
-    if b"\0" in head[:2]:
-        return "utf-16-be" if head[0] == 0 else "utf-16-le"
-    declared = _DECLARED.match(head)
-    # Text that can be read this far as ASCII is not UTF-16, whatever it says.
-    name = declared[1].decode().lower() if declared else "utf-8"
-    return "utf-8" if name.startswith("utf-16") else name

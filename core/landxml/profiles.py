@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from itertools import groupby
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from .elements import Element
 from .plan import chords
 
 _OVERRUN = 50  # times the slack, by which a profile may pass the end of its plan
+_DECIMALS = 3  # to which two points of a profile are the same
 _OVERLAP = 20  # times the sag: less is rounding
 
 
@@ -93,8 +95,12 @@ class Stationing:
 def corners_of(profile: Element) -> tuple[list[Element], Floats, Floats]:
     """The points at which its grades meet, with their stations as written, and their heights."""
     corners = profile.all("PVI", "ParaCurve", "UnsymParaCurve", "CircCurve")
-    written, height = np.array([corner.text.split() for corner in corners], float).T
-    return corners, written, height
+    places = np.array([corner.text.split() for corner in corners], float)
+    # Some programs write a point twice, once bare and once with its curve.
+    runs = groupby(range(len(corners)), lambda number: tuple(places[number].round(_DECIMALS)))
+    kept = [max(run, key=lambda number: corners[number].tag != "PVI") for _, run in runs]
+    written, height = places[kept].T
+    return [corners[number] for number in kept], written, height
 
 
 def trace_profile(

@@ -18,6 +18,7 @@ from ..work import SILENT, Progress
 from .alignments import SAG, cross_sections, trace_alignment
 from .elements import Element, stream
 from .plan import trace_element
+from .source_data import Boundary, rebuilt
 
 #: Metres in each linear or elevation unit of the schema.
 UNITS = {
@@ -32,7 +33,8 @@ UNITS = {
     "feet": 0.3048,
     "miles": 1609.344,
 }
-_WHOLE = ("P", "F", "Breakline", "Boundary", "Alignment", "CgPoint", "PlanFeature")
+_SOURCE_DATA = ("Breakline", "Boundary", "Contour", "DataPoints")
+_WHOLE = ("P", "F", *_SOURCE_DATA, "Alignment", "CgPoint", "PlanFeature")
 _PLACES = ("Start", "PntList2D", "PntList3D", "End")  # in their order along an element
 _DAMAGE = (ValueError, KeyError, IndexError, ArithmeticError)
 _OPENING = ("LandXML", "Metric", "Imperial", "CoordinateSystem", "Surface")
@@ -116,14 +118,16 @@ class _Surface:
     sizes: array[int] = field(default_factory=lambda: array("q"))
     breaklines: list[NamedLine] = field(default_factory=list)
     invisible: int = 0
+    data_points: list[Floats] = field(default_factory=list)
+    contours: list[Floats] = field(default_factory=list)
 
 
 def read_landxml(
     path: str | Path, progress: Progress = SILENT, *, profile_name: str = "", is_strict: bool = True
 ) -> LandXml:
-    """Read any version, namespace and encoding of LandXML, a piece at a time.
+    """Read any version, namespace and encoding of LandXML.
 
-    A damaged line or point is left out, with a warning.
+    A surface without faces is triangulated. A damaged line or point is left out, with a warning.
 
     Parameters
     ----------
@@ -228,6 +232,12 @@ class _Reader:
             for run in element.all("PntList3D", "PntList2D"):
                 name = element.attributes.get("name", "")
                 surface.breaklines.append(NamedLine(name, self._points(run)))
+        elif element.tag == "DataPoints":
+            surface.data_points += map(self._points, element.all("PntList3D"))
+        elif element.tag == "Contour":
+            for run in element.all("PntList2D"):
+                surface.contours.append(self._points(run))
+                surface.contours[-1][:, 2] = float(element.attributes["elev"])
         elif element.tag == "Boundary":
             kind = f"{element.attributes.get('bndType', '')} boundary".strip()
             for run in element.all("PntList3D", "PntList2D"):
@@ -261,7 +271,24 @@ class _Reader:
             faces = pad_faces(np.array(surface.sizes), np.array(surface.corners))
         lines = [NamedLine(name, self._in_plan_unit(line)) for name, line in surface.breaklines]
         vertices = self._in_plan_unit(np.reshape(surface.numbers, (-1, 3)))
+        if not (surface.sizes or surface.invisible or number in self._found.damage):
+            vertices, faces = self._from_source_data(number, surface, vertices, lines)
         return NamedSurface(surface.name, vertices, faces, lines)
+
+    def _from_source_data(
+        self, number: int, surface: _Surface, vertices: Floats, breaklines: list[NamedLine]
+    ) -> tuple[Floats, Indices]:
+        points = np.vstack([vertices, *map(self._in_plan_unit, surface.data_points)])
+        lines = [*map(self._in_plan_unit, surface.contours), *(line for _, line in breaklines)]
+        rings = self._found.boundaries.get(number, ())
+        boundaries = [Boundary(ring.kind.partition(" ")[0], ring.vertices) for ring in rings]
+        vertices, faces = rebuilt(points, lines, boundaries, self._progress.part(1, 1))
+        if len(faces):
+            self._progress.info(
+                f"“{surface.name}” has no faces in the file, so its points and lines were "
+                "triangulated."
+            )
+        return vertices, faces
 
     def _add_point(self, element: Element) -> None:
         if element.text.strip():  # one without only lists another point in a group

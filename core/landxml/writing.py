@@ -12,8 +12,10 @@ from pathlib import Path
 from ..arrays import Floats, Indices, slices
 from ..cad import Alignment, Drawing, PlanElement, Surface
 from ..errors import InputError
+from ..units import Unit
 from ..work import SILENT, Progress
 from .reading import UNITS
+from .source_data import boundaries_of, loose_points
 
 _METRIC = (
     'areaUnit="squareMeter" volumeUnit="cubicMeter" temperatureUnit="celsius" pressureUnit="HPA"'
@@ -54,13 +56,18 @@ def write_drawing(
     """The same for all of a drawing but its contours, which CAD makes from the surface."""
     unit = unit_of(metres)
     system = f"Metric {_METRIC}" if unit.endswith("meter") else f"Imperial {_IMPERIAL}"
+    # Heights have fewer units to choose from than the plan has.
+    elevation = "meter" if unit.endswith("meter") else "feet"
+    factor = Unit.of_length(metres).factor_to(Unit.of_length(UNITS[elevation]))
+    if factor != 1:
+        drawing = drawing.with_heights_times(factor)
     key, value = ("epsgCode", crs[5:]) if crs.startswith("EPSG:") else ("ogcWktCode", crs)
     with path.open("w", encoding="utf-8", newline="\n") as file:
         file.write(
             '<?xml version="1.0" encoding="UTF-8"?>\n'
             '<LandXML xmlns="http://www.landxml.org/schema/LandXML-1.2" version="1.2" '
             f'{datetime.now():date="%Y-%m-%d" time="%H:%M:%S"}>\n'
-            f'<Units><{system} linearUnit="{unit}"/></Units>\n'
+            f'<Units><{system} linearUnit="{unit}" elevationUnit="{elevation}"/></Units>\n'
         )
         if crs:
             file.write(f'<CoordinateSystem {key}="{_text(value)}"/>\n')
@@ -84,12 +91,7 @@ def write_drawing(
 def _surface(surface: Surface, progress: Progress) -> Iterator[str]:
     yield f'<Surface name="{_text(surface.name)}">'
     if surface.breaklines:
-        yield "<SourceData><Breaklines>\n"
-        for number, (kind, name, vertices) in enumerate(surface.breaklines, 1):
-            names = f'name="{_text(name)} {kind} {number}" desc="{kind}" brkType="standard"'
-            places = " ".join(map(_place, vertices.tolist()))
-            yield f"<Breakline {names}><PntList3D>{places}</PntList3D></Breakline>\n"
-        yield "</Breaklines></SourceData>\n"
+        yield from _source_data(surface)
     yield '<Definition surfType="TIN">\n<Pnts>\n'
     vertices = surface.vertices
     for part in slices(len(vertices), _ROWS):
@@ -102,6 +104,29 @@ def _surface(surface: Surface, progress: Progress) -> Iterator[str]:
         progress.advance(0.5 + part.start / len(triangles) / 2)
         yield from (f"<F>{a} {b} {c}</F>\n" for a, b, c in (triangles[part] + 1).tolist())
     yield "</Faces>\n</Definition></Surface>"
+
+
+def _source_data(surface: Surface) -> Iterator[str]:
+    """All that is needed to build it again, for the programs that do so rather than read faces."""
+    boundaries = boundaries_of(surface)
+    yield "<SourceData><Boundaries>\n"
+    for number, (kind, ring) in enumerate(boundaries, 1):
+        names = f'name="Boundary {number}" bndType="{kind}" edgeTrim="true"'
+        yield f"<Boundary {names}>{_point_list(ring)}</Boundary>\n"
+    yield "</Boundaries><Breaklines>\n"
+    for number, (kind, name, vertices) in enumerate(surface.breaklines, 1):
+        names = f'name="{_text(name)} {kind} {number}" desc="{kind}" brkType="standard"'
+        yield f"<Breakline {names}>{_point_list(vertices)}</Breakline>\n"
+    yield "</Breaklines>"
+    lines = [line.vertices for line in surface.breaklines] + [ring for _, ring in boundaries]
+    if len(points := loose_points(surface, lines)):
+        yield f"<DataPoints>{_point_list(points)}</DataPoints>"
+    yield "</SourceData>\n"
+
+
+def _point_list(vertices: Floats) -> str:
+    places = "\n".join(map(_place, vertices.tolist()))
+    return f"<PntList3D>{places}</PntList3D>"
 
 
 def _alignment(alignment: Alignment) -> str:

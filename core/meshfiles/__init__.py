@@ -9,6 +9,7 @@ from ..work import SILENT, Progress
 from .base import MeshFile, MeshFileError, SurfaceFile
 from .foam import FoamCase
 from .ply import PlyFile
+from .selafin import SUFFIXES as SELAFIN_SUFFIXES
 from .selafin import SelafinFile
 from .su2 import Su2File
 from .twodm import TwoDmFile
@@ -26,7 +27,7 @@ __all__ = [
 SURFACE_FORMATS: dict[str, type[SurfaceFile]] = {
     ".ply": PlyFile,
     ".2dm": TwoDmFile,
-    ".slf": SelafinFile,
+    **dict.fromkeys(SELAFIN_SUFFIXES, SelafinFile),
 }
 _READERS: dict[str, type[MeshFile]] = {**SURFACE_FORMATS, ".su2": Su2File, ".foam": FoamCase}
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import gzip
 import re
 import warnings
@@ -39,10 +38,7 @@ class FoamFile:
         self.content, self.is_binary = read_bytes(self.path), False
         if self.path == zipped:
             self._inflate()
-        if (
-            self.content[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
-            or b"F\0o\0a\0m\0" in self.content[:40_000]
-        ):
+        if b"F\0o\0a\0m\0" in self.content[:40_000]:
             raise MeshFileError(
                 self.path,
                 "line 1",

@@ -11,9 +11,11 @@ from ..geometry.chains import join_segments
 from ..geometry.faces import split_faces
 from ..geometry.triangles import Triangles, signed_areas, turned_anticlockwise
 from ..mesh import Mesh
+from ..units import METRE, Unit
 from ..work import Progress
 from .base import MeshFileError, SurfaceFile, read_bytes, read_prj, write_prj
 
+SUFFIXES = (".slf", ".ser", ".srf", ".res")
 _BED_NAMES = ("BOTTOM", "FOND")
 
 
@@ -73,12 +75,20 @@ class SelafinFile(SurfaceFile):
 
     @classmethod
     def create(
-        cls, path: Path, points: Floats, faces: Indices, crs: str, progress: Progress
+        cls,
+        path: Path,
+        points: Floats,
+        faces: Indices,
+        crs: str,
+        progress: Progress,
+        unit: Unit = METRE,
     ) -> None:
+        """The bed is labelled with the ``unit`` of the heights."""
         triangles = split_faces(points, faces)[0]
         triangles = turned_anticlockwise(triangles, signed_areas(points[triangles, :2]))
         counts, flags = (np.eye(size, dtype=">i4")[0].tobytes() for size in (2, 10))
-        head = [b"SERAFIND".rjust(80), counts, b"BOTTOM".ljust(16) + b"M".ljust(16), flags]
+        bed = f"{'BOTTOM':16}{unit.name.upper():16.16}".encode()
+        head = [b"SERAFIND".rjust(80), counts, bed, flags]
         boundary = _boundary_numbers(points, triangles)
         _write(path, head, triangles, boundary, [*points.T[:2], np.zeros(1), points[:, 2]], ">f8")
         write_prj(path, crs)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import codecs
+import json
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
@@ -22,10 +22,11 @@ class Lines:
 
     def __init__(self, path: Path, content: bytes, progress: Progress) -> None:
         self.path, self._progress = path, progress
-        if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-            text = content.decode("utf-16", "replace")
-        else:
-            text = content.decode("utf-8-sig", "surrogateescape")
+        try:
+            # Bytes that are not Unicode are carried through, to be written back as they were.
+            text = content.decode(json.detect_encoding(content), "surrogateescape")
+        except UnicodeDecodeError:
+            raise MeshFileError(path, "line 1", "it is not text, or is cut short") from None
         progress.check()
         self.newline = "\r\n" if "\r\n" in text[:4096] else "\n"
         self.text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\n\x1a").split("\n")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from .angles import parse_angle
 from .columns import Columns, from_heading, from_letters
 from .doubts import usual_width
 from .preamble import with_stated_units
+from .reports import coordinate_rows
 from .spacing import in_straight_columns, joined_words
 from .table import Row, is_figure
 
@@ -56,9 +58,11 @@ def find_layout(
         )
     preamble = rows[:first]
     data = [row for row in rows[first:] if not row.is_comment or row.numbers > 1]
-    _warn_of_titles(path, preamble, data, progress)
     header = next((row for row in reversed(preamble) if _is_header(row, delimiter)), None)
     headings = _headings(header, delimiter) if header else []
+    headings_of = partial(_headings, delimiter=delimiter)
+    data = coordinate_rows(path.name, data, headings, headings_of, progress)
+    _warn_of_titles(path, preamble, data, progress)
 
     has_empty_cells = delimiter != " "
     widths = {len(row.cells) for row in data}

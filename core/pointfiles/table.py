@@ -1,8 +1,7 @@
-"""Finds the encoding, the delimiter and the rows of a text table."""
+"""Finds the delimiter and the rows of a text table."""
 
 from __future__ import annotations
 
-import codecs
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -13,6 +12,7 @@ from typing import NamedTuple
 
 from ..errors import InputError
 from ..numbers import is_number
+from ..text import read_text
 from ..work import Progress
 from .angles import parse_angle
 
@@ -20,12 +20,6 @@ from .angles import parse_angle
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _ROWS_TRIED = 200
 _LONGEST_CELL = 100  # lines
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _NOT_TEXT = re.compile("[\x00-\x08\x0e-\x19]")
 
 
@@ -58,9 +52,17 @@ def is_figure(cell: str) -> bool:
 
 def read_rows(path: Path, progress: Progress) -> tuple[list[Row], str]:
     """The rows that are not empty, and the delimiter between their cells."""
-    text = _decoded(path, progress).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    text = (
+        read_text(path)
+        .replace("\ufeff", "")
+        .replace("\r\n", "\n")
+        .replace("\r", "\n")
+        .rstrip("\x1a")
+    )
     if _NOT_TEXT.search(text):
-        raise InputError(f"“{path.name}” is not a text file; save it as CSV, or choose another.")
+        raise InputError(
+            f"“{path.name}” is not a text file in a usual encoding; save it as CSV in UTF-8."
+        )
     lines = text.split("\n")
     delimiter = max(_DELIMITERS, key=lambda tried: _fitness(lines, tried))
     rows = []
@@ -75,24 +77,6 @@ def read_rows(path: Path, progress: Progress) -> tuple[list[Row], str]:
             "remove it."
         ) from None
     return rows, delimiter
-
-
-def _decoded(path: Path, progress: Progress) -> str:
-    try:
-        content = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"“{path}” cannot be read ({error.strerror}); check the path.") from None
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and content[:200].count(0) > len(content[:200]) / 3:
-        encoding = "utf-16-be" if content[:1] == b"\0" else "utf-16-le"
-    try:
-        return content.decode(encoding).replace("\ufeff", "")
-    except UnicodeDecodeError:
-        progress.warn(
-            f"“{path.name}” is not in UTF-8, so its text was read as Windows-1252; if names look "
-            "wrong, save it as UTF-8. Its numbers are not affected."
-        )
-        return content.decode("cp1252", "replace")
 
 
 def _rows(lines: Sequence[str], delimiter: str) -> Iterator[Row]:

@@ -70,6 +70,8 @@ def stage_storage(
 ) -> StageStorage:
     """The water over a raster's cells or a TIN's triangles, at multiples of a step.
 
+    The last row is at the spill level or ``max_level``, if there is either.
+
     Parameters
     ----------
     zone
@@ -161,7 +163,7 @@ def _cells(ground: Raster, zone: Tin | None, metric: Metric, progress: Progress)
 
 
 def _levels(bottom: float, top: float, step: float | None, past_top: bool) -> Floats:
-    """Multiples of a step, from the last that is dry up to ``top`` or just past it."""
+    """Multiples of a step, from the last that is dry; they end at ``top``, or just past it."""
     if top < bottom:
         raise NoGround(
             f"The highest level, {top:g}, is under the lowest ground, {bottom:g}; raise MAX_LEVEL."
@@ -173,8 +175,9 @@ def _levels(bottom: float, top: float, step: float | None, past_top: bool) -> Fl
             f"{MOST_LEVELS:,}; give a larger STEP, or a lower MAX_LEVEL."
         )
     first = math.floor(bottom / step + 1e-9)
-    last = math.ceil(top / step - 1e-9) if past_top else math.floor(top / step + 1e-9)
-    return np.round(np.arange(first, last + 1.0) * step, 9)
+    last = math.ceil(top / step - 1e-9)
+    levels = np.round(np.arange(first, last + 1.0) * step, 9)
+    return levels if past_top else np.append(levels[:-1], top)
 
 
 def _table(

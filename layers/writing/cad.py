@@ -11,9 +11,8 @@ from ...core.errors import InputError
 from ...core.landxml.writing import unit_of, write_drawing
 from ...core.meshfiles import SURFACE_FORMATS
 from ...core.work import Progress
-from ..crs import to_wkt
 from ..loaded_mesh import create_mesh
-from ..reference import Reference
+from ..reference import Reference, code_or_wkt
 from ..terrain import Site
 
 _CAD_FORMATS = (".xml", ".dxf")
@@ -62,6 +61,4 @@ def write_for_cad(path: Path, drawing: Drawing, reference: Reference, progress: 
     if path.suffix.lower() == ".dxf":
         write_dxf(path, drawing, plan.metres, progress)
         return
-    crs = reference.crs
-    code = crs.authid() if crs.authid().startswith("EPSG:") else to_wkt(crs)
-    write_drawing(path, drawing, plan.metres, code, progress)
+    write_drawing(path, drawing, plan.metres, code_or_wkt(reference.crs), progress)

@@ -173,6 +173,11 @@ def copy_database(source: Path, target: Path) -> None:
         raise unwritable(source.name, str(error)) from None
 
 
+def flush_database(path: Path) -> None:
+    """Bring what is saved in a GeoPackage's log into the file itself, so that it can go alone."""
+    _query(path, "PRAGMA wal_checkpoint(PASSIVE)")
+
+
 def _sole_raster(path: Path) -> str:
     names = _query(
         path,

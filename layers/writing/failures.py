@@ -8,7 +8,7 @@ from contextlib import AbstractContextManager
 from ...core.errors import TerrainFitError
 from ..gdal_errors import gdal_errors
 
-FOLDER_REMEDY = "choose a folder that exists, can be written to and has free space"
+FOLDER_REMEDY = "choose a folder that exists and can be written to, on a disk with free space"
 #: How GDAL, SQLite, libtiff and our own checks speak of a disk that is full or closed to us.
 _FOLDER_FAULT = re.compile(
     r"\bspace\b|\bdisk\b|too large|denied|read-only file|readonly database|no such file"

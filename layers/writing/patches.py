@@ -130,6 +130,9 @@ def _vrt(dem: RasterReader, description: Description, patch: str, windows: Seque
         f'<VRTDataset rasterXSize="{grid.width}" rasterYSize="{grid.height}">',
         f"<SRS>{escape(description.wkt)}</SRS>" * bool(description.wkt),
         f"<GeoTransform>{', '.join(repr(float(own)) for own in grid.transform)}</GeoTransform>",
+        f'<Metadata><MDI key="AREA_OR_POINT">{escape(description.area_or_point)}</MDI></Metadata>'
+        if description.area_or_point
+        else "",
         f'<VRTRasterBand dataType="{kind}" band="1">',
         f"<NoDataValue>{np.nan if dem.nodata is None else dem.nodata!r}</NoDataValue>",
         f"<UnitType>{escape(description.unit)}</UnitType>" * bool(description.unit),

@@ -96,9 +96,11 @@ def _compare(wanted: gdal.Dataset, found: gdal.Dataset, progress: Progress) -> s
         corners @ np.reshape(raster.GetGeoTransform(), (2, 3)).T for raster in (wanted, found)
     ]
     cell = np.hypot(*np.reshape(wanted.GetGeoTransform(), (2, 3))[:, 1:]).min()
-    if (found.RasterXSize, found.RasterYSize) != (width, height) or np.abs(
-        np.subtract(*places)
-    ).max() > _CELL_SHARE * cell:
+    is_moved = np.abs(np.subtract(*places)).max() > _CELL_SHARE * cell
+    # GDAL may note a rotation for itself, but other programs go by a netCDF's x and y axes.
+    is_rotated = any(wanted.GetGeoTransform()[2::2])
+    is_moved |= is_rotated and found.GetDriver().ShortName == "netCDF"
+    if is_moved or (found.RasterXSize, found.RasterYSize) != (width, height):
         return "cannot hold its grid, which may be rotated, flipped or of oblong cells"
     for band, row in np.ndindex(wanted.RasterCount, -(-height // _ROWS)):
         progress.check()

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
+import errno
 import os
-import secrets
-import shutil
 import tempfile
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack, suppress
@@ -13,10 +12,13 @@ from pathlib import Path
 from osgeo import gdal, osr
 
 from ...core.errors import InputError, TerrainFitError
+from ...core.meshfiles import selafin
 from ..gdal_errors import gdal_errors
 from .containers import backed_up
-from .failures import FOLDER_REMEDY
+from .failures import unwritable
+from .hidden_folders import HiddenFolders
 
+_MESHES_WITH_PRJ = (".2dm", *selafin.SUFFIXES)
 #: Files beside an earlier output that would misdescribe the new one.
 _STALE_ENDINGS = (".aux.xml", ".aux", ".ovr", ".msk", "-wal", "-shm")
 _STALE_SUFFIXES = {
@@ -24,14 +26,13 @@ _STALE_SUFFIXES = {
     ".dbf": (".cpg",),
     ".csv": (".csvt",),
     ".gml": (".gfs", ".xsd"),
-    ".2dm": (".prj",),
-    ".slf": (".prj",),
+    **dict.fromkeys(_MESHES_WITH_PRJ, (".prj",)),
     ".asc": (".prj",),
     ".bil": (".prj", ".stx"),
     ".sdat": (".prj", ".mgrd"),
 }
 #: The formats that keep their CRS in a .prj, which all files of one stem then share.
-_WITH_PRJ = (".shp", ".asc", ".bil", ".sdat", ".2dm", ".slf")
+_WITH_PRJ = (".shp", ".asc", ".bil", ".sdat", *_MESHES_WITH_PRJ)
 #: The other files of a layer that a program holds open with it.
 _OPEN_SUFFIXES = {".shp": (".shx", ".dbf"), ".tab": (".dat", ".map", ".id")}
 _IN_ANY_AXIS_ORDER = [
@@ -48,7 +49,7 @@ class Staging:
     def __init__(self) -> None:
         self._inputs: set[Path] = set()
         self._folders: dict[Path, Path] = {}
-        self._scratch: list[Path] = []
+        self._hidden = HiddenFolders()
         self._updates: dict[Path, list[Callable[[], None]]] = {}
 
     def protect(self, inputs: Iterable[str | Path]) -> None:
@@ -69,14 +70,13 @@ class Staging:
         parts = map(destination.with_suffix, _OPEN_SUFFIXES.get(destination.suffix.lower(), ()))
         for file in filter(Path.is_file, (destination, *parts)):
             _move(file, file)  # fails on Windows if a program has it open
-        self._folders[destination] = _hidden_folder(destination)
+        self._folders[destination] = self._hidden.beside(destination)
         (self._folders[destination] / "new").mkdir()
 
     def reserve_update(self, container: Path) -> Path:
         """Check that a file can be changed in place; returns a working folder beside it."""
         _require_writable(container)
-        self._scratch.append(_hidden_folder(container))
-        return self._scratch[-1]
+        return self._hidden.beside(container)
 
     def path_for(self, destination: Path) -> Path:
         """Where to write a reserved output, and any files that belong beside it."""
@@ -85,8 +85,7 @@ class Staging:
 
     def scratch(self) -> Path:
         """A folder for working files."""
-        self._scratch.append(_hidden_folder(Path(tempfile.gettempdir(), "scratch")))
-        return self._scratch[-1]
+        return self._hidden.beside(Path(tempfile.gettempdir(), "scratch"))
 
     def update_on_commit(self, container: Path, write: Callable[[], None]) -> None:
         """Have ``write`` change a file in place at the very end; it is undone if anything fails."""
@@ -97,9 +96,11 @@ class Staging:
         moves = self._moves()
         with ExitStack() as undo:
             for container, writes in self._updates.items():
-                undo.callback(backed_up(container, self.reserve_update(container)))
+                folder = self.reserve_update(container)
+                undo.callback(backed_up(container, folder))
                 for write in writes:
                     write()
+                _require_room(folder / "room", container.name)
             for source, target in moves:
                 target.parent.mkdir(parents=True, exist_ok=True)
                 _move(source, target)
@@ -108,8 +109,7 @@ class Staging:
 
     def clean_up(self) -> None:
         """Remove the hidden folders, and whatever is left in them."""
-        for folder in [*self._folders.values(), *self._scratch]:
-            shutil.rmtree(folder, ignore_errors=True)
+        self._hidden.remove()
 
     def _moves(self) -> list[tuple[Path, Path]]:
         """The earlier files out of the way, then the new ones in."""
@@ -120,6 +120,7 @@ class Staging:
             files = [file for file in new.rglob("*") if file.is_file()]
             staged = {destination.parent / file.relative_to(new): file for file in files}
             for place, file in staged.items():
+                _require_room(file, place.name)
                 if place in incoming and not _is_same_prj(file, incoming[place]):
                     raise _claimed_twice(place)
                 incoming.setdefault(place, file)
@@ -181,16 +182,16 @@ def _stale(destination: Path, staged: Iterable[Path]) -> list[Path]:
     return stale
 
 
-def _hidden_folder(beside: Path) -> Path:
-    """Not ``mkdtemp``: on Windows its owner-only rights would go with the outputs."""
-    folder = beside.with_name(f".terrainfit-{secrets.token_hex(6)}")
+def _require_room(file: Path, name: str) -> None:
+    """Refuse a file that cannot grow, as GDAL does not report every write that a full disk ends."""
     try:
-        folder.mkdir()
+        with file.open("ab", buffering=0) as opened:
+            size = opened.tell()
+            opened.write(b"\0")
+            opened.truncate(size)
     except OSError as error:
-        raise TerrainFitError(
-            f"“{beside}” cannot be written ({error.strerror}); {FOLDER_REMEDY}."
-        ) from None
-    return folder
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise unwritable(name, error.strerror) from None
 
 
 def _require_writable(path: Path) -> None:

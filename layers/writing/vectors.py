@@ -27,6 +27,7 @@ from qgis.core import (
 )
 
 from ...core.errors import InputError, TerrainFitError
+from ...core.numbers import is_number
 from ...core.units import Unit
 from ...core.work import Progress
 from .. import wkb
@@ -39,6 +40,9 @@ from .failures import unwritable, write_errors
 
 #: These hold any features, so they need no trial.
 _TRUSTED = (".gpkg", ".shp")
+#: A spreadsheet that opens one of these takes text that begins so for a formula.
+_RUN_BY_SPREADSHEETS = (".csv", ".tsv", ".psv", ".ods")
+_FORMULA = re.compile(r"\s*([=+@-].|of:=)", re.DOTALL)
 #: The columns that a database adds to a table, by the options that name them.
 _OWN_COLUMNS = {
     "GPKG": {"FID": "fid", "GEOMETRY_NAME": "geom"},
@@ -119,6 +123,9 @@ def write_file(
 ) -> None:
     """Write a new file or a ``table`` in one, with QGIS's create ``options``, and check it."""
     settings = _writer_settings(path, table, schema, options, context)
+    if path.suffix.lower() in _RUN_BY_SPREADSHEETS:
+        schema = schema._replace(fields=_inert_fields(schema.fields))
+        features = map(_inert_feature, features)
     asked = path.with_suffix(".shp") if path.suffix.lower() == ".dbf" else path
     # With SQLite's usual 2 MB, indexing a large GeoPackage takes longer than all the rest.
     with gdal_option("OGR_SQLITE_CACHE", "256"):
@@ -140,6 +147,26 @@ def write_file(
         longer[0].rename(path)
     if written:
         check_written(path, table, written, schema, progress)
+
+
+def _inert(value: Any) -> Any:
+    """Text that would be a formula gets the apostrophe by which spreadsheets mark text."""
+    is_formula = isinstance(value, str) and _FORMULA.match(value) and not is_number(value)
+    return f"'{value}" if is_formula else value
+
+
+def _inert_feature(row: QgsFeature) -> QgsFeature:
+    inert = QgsFeature(row)
+    inert.setAttributes([*map(_inert, row.attributes())])
+    return inert
+
+
+def _inert_fields(fields: QgsFields) -> QgsFields:
+    inert = QgsFields()
+    for field in fields.toList():
+        field.setName(_inert(field.name()))
+        inert.append(field)
+    return inert
 
 
 def _writer_settings(
@@ -211,6 +238,8 @@ def append(
     proxy.setExpressionContext(context.expressionContext())
     proxy.setTransformContext(context.transformContext())
     remapped = [piece for row in features for piece in proxy.remapFeature(row)]
+    if path.suffix.lower() in _RUN_BY_SPREADSHEETS:
+        remapped = [*map(_inert_feature, remapped)]
     if not layer.dataProvider().addFeatures(remapped)[0]:
         raise unwritable(path.name, layer.dataProvider().lastError())
     del proxy, layer
@@ -226,21 +255,23 @@ def fill(sink: Any, features: Iterable[QgsFeature], name: str, progress: Progres
             if not sink.addFeatures(batch, QgsFeatureSink.Flag.FastInsert):
                 raise unwritable(name, sink.lastError())
             written += len(batch)
-        sink.flushBuffer()
+        if not sink.flushBuffer():
+            raise unwritable(name, sink.lastError())
     finally:
         del sink  # a traceback must not keep the file open
     return written
 
 
 def check_written(path: Path, table: str, total: int, schema: Schema, progress: Progress) -> None:
-    """Open a layer again, and see that it holds ``total`` features and their heights."""
+    """Open a layer again, and see that it holds ``total`` features, with fields and heights."""
     found = None
     is_flat = False
     # Not as a QGIS layer: its pool keeps the file open for a minute, and Windows cannot move it.
     with gdal_errors(ignore=True):
         store = ogr.Open(str(path))
         layer = store.GetLayerByName(table) if table else store.GetLayer(0)
-        found = layer.GetFeatureCount()
+        has_fields = len(layer.schema) > 0 or len(schema.fields) <= 1  # one may be the key
+        found = layer.GetFeatureCount() if has_fields else None
         if QgsWkbTypes.hasZ(schema.geometry_type):
             first = layer.GetNextFeature()
             is_flat = not first.GetGeometryRef().Is3D()

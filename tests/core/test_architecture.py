@@ -35,7 +35,7 @@ def test_imports_run_one_way(package):
     assert found and not [row for row in found if row[1] and row[2] not in MAY_IMPORT[package]]
     if package == "core":
         others = {name for _, is_ours, name in found if not is_ours} - sys.stdlib_module_names
-        assert others == {"numpy", "scipy", "shapely"}
+        assert others == {"numpy", "scipy", "shapely", "charset_normalizer"}
 
 
 def modules_imported_by(path):

@@ -108,7 +108,9 @@ class TestEveryMethod:
         assert np.abs(surface(along) - 15).max() < allowed
 
 
-@pytest.mark.parametrize("method", [m for m in METHODS if m.is_rbf], ids=lambda m: m.name)
+@pytest.mark.parametrize(
+    "method", [m for m in METHODS if "smoothing" in m.settings], ids=lambda m: m.name
+)
 def test_smoothing_relaxes_every_rbf(method):
     noisy = VALUES + np.random.default_rng(0).normal(0, 2, len(VALUES))
     misses = [np.std(fit(method, values=noisy, smoothing=s)(POINTS) - noisy) for s in (0.01, 1)]

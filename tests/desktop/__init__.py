@@ -1,14 +1,26 @@
 """Starts QGIS Desktop under Xvfb, in a scratch profile, and has it run steps.py."""
 
 import json
-import os
-import shutil
 import subprocess
 from pathlib import Path
+
+from programs import program, users_environment
 
 from terrainfit.examples.site import make_site
 
 HERE = Path(__file__).resolve().parent
+#: No news feed, no fonts to download, and no search for newer plugins.
+OFFLINE = r"""
+[core]
+NewsFeed\httpsfeedqgisorg\disabled=true
+httpsfeedqgisorg\disabled=true
+[app]
+plugin_installer\checkOnStart=false
+[fonts]
+downloadMissingFonts=false
+[plugin-manager]
+automatically-check-for-updates=false
+"""
 
 
 def run_desktop(folder, dem, **settings):
@@ -16,13 +28,12 @@ def run_desktop(folder, dem, **settings):
     plugins = Path(folder, "plugins")
     plugins.mkdir(parents=True)
     (plugins / "terrainfit").symlink_to(HERE.parents[1])
-    environment = {"PATH": "/usr/bin:/bin", "HOME": str(folder), "LANG": "C.UTF-8", **settings}
+    profile = Path(folder, "profiles", "default", "QGIS", "QGIS3.ini")
+    profile.parent.mkdir(parents=True)
+    profile.write_text(OFFLINE)
+    environment = {**users_environment(folder), **settings}
     environment.update(FOLDER=str(folder), DEM=str(dem), QGIS_PLUGINPATH=str(plugins))
-    environment["PYTHONPYCACHEPREFIX"] = os.environ.get(
-        "PYTHONPYCACHEPREFIX", str(plugins / "cache")
-    )
-    program = shutil.which("qgis.bin") or "qgis"
-    command = ["xvfb-run", "-a", "-s", "-screen 0 1366x768x24", program, "--nologo"]
+    command = ["xvfb-run", "-a", "-s", "-screen 0 1366x768x24", program("qgis"), "--nologo"]
     command += [
         "--noversioncheck",
         "--profiles-path",

@@ -6,6 +6,7 @@ THEME.
 
 import json
 import os
+import shutil
 import sys
 import time
 import traceback
@@ -36,6 +37,7 @@ FOLDER, LEFT, RIGHT = (
 )
 project, canvas, window = QgsProject.instance(), iface.mapCanvas(), iface.mainWindow()
 found = {"errors": []}
+_PASSING = ("-wal", "-shm", ".xml")  # the ends of SQLite's and GDAL's own files
 
 
 def open_panel():
@@ -61,13 +63,13 @@ def settle(panel, name):
         "totals": [tally.cut, tally.fill],
         "own": sorted([o.target.kind, o.cut, o.fill] for o in tally.outcomes),
         "modes": sorted([o.target.kind, o.target.mode, o.cut, o.fill] for o in tally.outcomes),
-        "message": panel.message.toolTip()[3:-4],
-        "troubles": [[t.headline, t.sentence, t.place] for t in panel.troubles.troubles],
+        "message": panel.results.message.toolTip()[3:-4],
+        "troubles": [[t.headline, t.sentence, t.place] for t in panel.results.troubles.troubles],
         "list": [panel.design.targets.item(n).text() for n in range(panel.design.targets.count())],
         "spare width": panel.scroll_area.viewport().width() - panel.tabs.width(),
-        "text": panel.totals.text(),
+        "text": panel.results.totals.text(),
         "figures": panel.design.figures.text(),
-        "section": panel.section.profile and panel.section.profile.along[-1],
+        "section": panel.results.section.profile and panel.results.section.profile.along[-1],
     }
     window.grab().save(str(FOLDER / f"{len(found) - 1:02}-{name}.png"))
 
@@ -158,8 +160,8 @@ def use_the_other_tools(panel):
     panel.design.offset.setValue(4)
     panel.design.settings.widgets["fill_slope"].setValue(50)
     settle(panel, "warned")
-    line = panel.troubles.visualItemRect(panel.troubles.item(0))
-    QTest.mouseClick(panel.troubles.viewport(), LEFT, pos=line.center())
+    line = panel.results.troubles.visualItemRect(panel.results.troubles.item(0))
+    QTest.mouseClick(panel.results.troubles.viewport(), LEFT, pos=line.center())
     settle(panel, "zoomed")
     found["centre"] = canvas.center().x(), canvas.center().y()
     for layer in iface.editableLayers():
@@ -340,7 +342,80 @@ def time_road_edits():
     time_site_edits(panel, 20)
 
 
+def save_as(path):
+    """As QGIS's own Save As does, once its file dialog has closed."""
+    path.parent.mkdir(exist_ok=True)
+    project.setFileName(str(path))
+    iface.actionSaveProject().trigger()
+
+
+def keep_designs_apart():
+    """The DEM is in the folder of the first project, which has no name until it is drawn."""
+    first = FOLDER / "first"
+    dem = iface.addRasterLayer(os.environ["DEM"], "Ground")
+    panel, middle = open_panel(), dem.extent().center()
+    QTest.qWait(300)
+    canvas.setExtent(QgsRectangle.fromCenterAndSize(middle, 260, 200))
+    settle(panel, "bare")
+    draw(panel, "Pad", middle, [(-60, 20), (-10, 20), (-10, 60), (-60, 60)])
+    settle(panel, "pad")
+    type_in(panel.design.offset, "1")
+    panel.made.connect(lambda results: found.update(results=results))
+    QTest.mouseClick(panel.make_button, LEFT)
+    wait_until(lambda: "results" in found)
+    draw(panel, "Road", middle, [(-110, -70), (-40, -45), (105, -15)])
+    settle(panel, "road")
+    save_as(first / "site.qgz")
+    settle(panel, "saved")
+    found["first files"] = sorted(f.name for f in first.iterdir() if f.suffix[-4:] not in _PASSING)
+    found["left in the profile"] = [f.name for f in (FOLDER / "profiles").rglob("design-*.gpkg")]
+    stored = (first / "site.qgz").read_bytes()
+
+    def choose_the_pad():
+        targets = panel.design.targets
+        QTest.mouseClick(
+            targets.viewport(), LEFT, pos=targets.visualItemRect(targets.item(0)).center()
+        )
+        wait_until(lambda: not panel.previewer.is_busy)
+
+    choose_the_pad()
+    type_in(panel.design.offset, "2")  # which is not saved yet
+    save_as(first / "other.qgz")
+    settle(panel, "saved-as")
+    type_in(panel.design.offset, "3")
+    iface.actionSaveProject().trigger()
+    iface.addProject(str(first / "other.qgz"))
+    iface.setActiveLayer(project.mapLayersByName("Ground")[0])
+    settle(panel, "reopened")
+    choose_the_pad()
+    iface.actionVertexToolActiveLayer().trigger()
+    click(middle, -10, 60)
+    click(middle, 15, 75)
+    iface.actionSelect().trigger()
+    settle(panel, "dragged")
+    assert found["dragged"]["totals"][1] > 1.1 * found["reopened"]["totals"][1]
+    iface.actionSaveProject().trigger()
+    iface.addProject(str(first / "other.qgz"))
+    settle(panel, "second")
+
+    iface.addProject(str(first / "site.qgz"))
+    settle(panel, "first")
+    found["bytes kept"] = (first / "site.qgz").read_bytes() == stored
+    iface.newProject(False)
+    shutil.copytree(first, FOLDER / "elsewhere")
+    iface.addProject(str(FOLDER / "elsewhere" / "site.qgz"))
+    settle(panel, "copied")
+    found["sources"] = [layer.source() for layer in project.mapLayers().values() if layer.isValid()]
+
+    qgis.utils.unloadPlugin("terrainfit")
+    assert qgis.utils.loadPlugin("terrainfit") and qgis.utils.startPlugin("terrainfit")
+    save_as(FOLDER / "third" / "site.qgz")
+    iface.addProject(str(FOLDER / "third" / "site.qgz"))
+    found["without the panel"] = project.mapLayersByName("Pads")[0].source()
+
+
 JOBS = {
+    "save as": keep_designs_apart,
     "road": time_road_edits,
     "pad and road": lambda: upset_it(grade_a_site()),
     "200 pads": time_edits,

@@ -1,7 +1,5 @@
 """Makes layers, runs algorithms and reads their results."""
 
-import os
-import shutil
 import subprocess
 from pathlib import Path
 from types import SimpleNamespace
@@ -9,6 +7,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from osgeo import gdal, gdal_array, osr
+from programs import program, users_environment
 from qgis.core import (
     QgsFeature,
     QgsGeometry,
@@ -145,13 +144,10 @@ def csv_layer(source, x="x", y="y", crs=UTM, options=""):
 
 def qgis_process(home, *arguments, plugins=None):
     """Run the real command line in a scratch profile, as a user without our test tools."""
-    environment = {"PATH": "/usr/bin:/bin", "HOME": str(home), "LANG": "C.UTF-8"}
-    environment.update(QT_QPA_PLATFORM="offscreen", PYTHONDONTWRITEBYTECODE="1")
-    environment.update({k: v for k, v in os.environ.items() if k == "PYTHONPYCACHEPREFIX"})
+    environment = {**users_environment(home), "QT_QPA_PLATFORM": "offscreen"}
     if plugins:
         environment["QGIS_PLUGINPATH"] = str(plugins)
-    program = shutil.which("qgis_process.bin") or shutil.which("qgis_process")
-    command = [program, *map(str, arguments)]
+    command = [program("qgis_process"), *map(str, arguments)]
     return subprocess.run(command, env=environment, capture_output=True, text=True, timeout=120)
 
 

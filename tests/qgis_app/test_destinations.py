@@ -221,9 +221,13 @@ def test_outputs_join_a_geopackage_and_can_be_made_again(tmp_path, package):
 
 
 @pytest.mark.parametrize("name", ["site.gpkg", "new.gpkg", "no extension"])
-def test_qgis_loads_each_output_also_where_two_were_given_the_same_text(tmp_path, package, name):
+def test_qgis_loads_each_output_also_where_two_were_given_the_same_text(
+    tmp_path, package, name, monkeypatch
+):
     import processing
 
+    # QGIS 3.44 would hand pytest-qgis's stand-in for the layer tree's view to C++.
+    monkeypatch.setattr("processing.gui.Postprocessing.iface", None, raising=False)
     outputs = dict.fromkeys(("OUTPUT", "FOOTPRINT"), str(tmp_path / name))
     found = processing.runAndLoadResults("terrainfit:correctterrain", grade(tmp_path, **outputs))
     loaded = {type(layer): layer.source() for layer in QgsProject.instance().mapLayers().values()}

@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from jobs import make_job
+from matrices import pairwise
 from osgeo import gdal, ogr
 from qgis.core import QgsDataSourceUri, QgsFeature, QgsGeometry, QgsVectorLayer
 from support import column, layer, line, points, read_raster, refusal, run, save_layer
@@ -149,13 +150,13 @@ def count(path, table):
 
 @pytest.mark.parametrize(
     ("name", "output", "place"),
-    [
+    pairwise(
         (name, output, place)
         for name, outputs in OUTPUTS.items()
         for output, kind in outputs.items()
         for place in PLACES[kind]
         if (output, place) != ("SETTING_OUT", "csv")  # a PNEZD file, which has its own test
-    ],
+    ),
 )
 def test_an_output_alone_and_then_over_itself(jobs, tmp_path, name, output, place):
     inputs, wanted, suffix = jobs(name)

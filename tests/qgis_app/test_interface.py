@@ -40,7 +40,7 @@ def test_ids_parameters_defaults_and_option_order_are_pinned():
     ]
 
 
-def test_calls_and_models_of_the_first_release_still_fit():
+def test_calls_and_models_of_the_last_release_still_fit():
     released = json.loads(Path(__file__).with_name("released.json").read_text("utf-8"))
     now = {algorithm.name(): describe(algorithm) for algorithm in algorithms()}
     for name, parameters in released["algorithms"].items():

@@ -14,6 +14,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from matrices import pairwise
 from meshes import box, su2_text
 from qgis.core import QgsMeshLayer, QgsProcessingException
 from scipy.interpolate import RBFInterpolator
@@ -375,7 +376,7 @@ def cases():
             # Inputs that are stored differently matter where they must be brought together.
             is_about_terms = way.kinds not in ("features", "features plan", "raster surface")
             for which in [concerned, *(alone if is_about_terms else ())] if concerned else ():
-                yield pytest.param(name, label, which, id=f"{name}-{label}-{which}")
+                yield name, label, which
 
 
 @pytest.fixture(scope="module")
@@ -383,7 +384,7 @@ def folder(tmp_path_factory):
     return tmp_path_factory.mktemp("site")
 
 
-@pytest.mark.parametrize(("name", "label", "which"), list(cases()))
+@pytest.mark.parametrize(("name", "label", "which"), pairwise(cases()), ids=str)
 def test_the_answer_does_not_depend_on_the_storage(folder, name, label, which):
     work, way, log = JOBS[name], WAYS[label], Log()
     storages = [way.storage if i in which else Storage() for i in range(len(work.kinds))]

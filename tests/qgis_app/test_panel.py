@@ -136,7 +136,9 @@ def test_own_layers_show_the_algorithms_totals(panel, blend):
 def test_cut_and_fill_stand_under_their_own_labels(panel):
     preview(panel)
     result = run("correctterrain", **panel.algorithm_parameters())
-    shown = dict(re.findall(r"(Cut|Fill) ([\d,.]+) m³", panel.totals.text().replace(",", "")))
+    shown = dict(
+        re.findall(r"(Cut|Fill) ([\d,.]+) m³", panel.results.totals.text().replace(",", ""))
+    )
     assert abs(result.CUT_VOLUME - result.FILL_VOLUME) > 100
     assert float(shown["Cut"]) == pytest.approx(result.CUT_VOLUME, abs=0.5)
     assert float(shown["Fill"]) == pytest.approx(result.FILL_VOLUME, abs=0.5)
@@ -159,13 +161,13 @@ def test_the_panel_refuses_a_newer_design_that_is_in_the_project(panel, tmp_path
     pads.setCustomProperty("terrainfit/design", "pads")
     QgsProject.instance().addMapLayer(pads)
     panel.tabs.setCurrentWidget(panel.design)
-    assert preview(panel) is None and f"version {VERSION + 1}" in panel.message.text()
+    assert preview(panel) is None and f"version {VERSION + 1}" in panel.results.message.text()
 
 
 def test_old_totals_give_way_during_a_slow_preview(panel):
     preview(panel)
     panel.previewer.working.emit(40)
-    assert panel.totals.text() == "Working… 40%"
+    assert panel.results.totals.text() == "Working… 40%"
 
 
 def test_unsaved_edits_are_followed_and_bad_input_is_explained(panel):
@@ -177,5 +179,5 @@ def test_unsaved_edits_are_followed_and_bad_input_is_explained(panel):
     assert preview(panel).fill == pytest.approx(first)
     flat = QgsProject.instance().addMapLayer(QgsVectorLayer("Polygon", "<b>plan", "memory"))
     panel.layers.boxes[Kind.POLYGON].setLayer(flat)
-    assert preview(panel) is None and "“<b>plan” has no heights" in panel.message.text()
-    assert panel.message.textFormat() == Qt.TextFormat.PlainText
+    assert preview(panel) is None and "“<b>plan” has no heights" in panel.results.message.text()
+    assert panel.results.message.textFormat() == Qt.TextFormat.PlainText

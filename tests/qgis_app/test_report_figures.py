@@ -3,6 +3,7 @@
 import base64
 import io
 import re
+import shutil
 from html import unescape
 from pathlib import Path
 
@@ -238,3 +239,77 @@ def test_a_walls_length_and_height(correct):
     assert [column(result.TARGET_TABLE, f"wall_{name}")[0] for name in ("length", "height")] == (
         expected
     )
+
+
+def settings_in(html):
+    """The run's settings by label, and each row of the targets' by its number."""
+    of_run = {row["Setting"]: row["Value"] for row in table_under("Inputs and settings", html)}
+    rows = table_under("Settings of the targets", html)
+    return of_run, {row["No."]: row["Settings"].split(" · ") for row in rows}
+
+
+def test_each_target_has_its_own_settings_and_only_those_that_acted(correct):
+    rows = [(WEST, 2.5, None), (EAST, 4, 1.25)]
+    of_run, of_targets = settings_in(
+        correct(
+            POLYGONS=layer("PolygonZ", rows, "s:double d:double", name="Pads"),
+            LINES=layer("LineString", [(line((9, y), (290, y)), -1) for y in (9, 110)], "z:double"),
+            LINES_Z="z",
+            LINE_WIDTH=2.125,
+            START_LEVEL=48,
+            END_LEVEL=47.5,
+            CUT_SLOPE=QgsProperty.fromField("s"),
+            DEPTH=QgsProperty.fromField("d"),
+            CREST_WIDTH=1,
+            FALL_DIRECTION=45,
+            MAX_GRADE=5,
+            DITCH_WIDTH=1,
+            K=7,
+            MODE=QgsProperty.fromExpression("if($length > 200, 1, 0)"),
+        ).html
+    )
+    given = "Polygon level: the given heights"
+    assert of_targets == {
+        "1": [given, "Cut slope: 1:2.5", "Fill slope: 1:3"],
+        "2": [
+            given,
+            "Basin depth: 1.25 m",
+            "Crest width: 1 m",
+            "Cut slope: 1:4",
+            "Fill slope: 1:3",
+        ],
+        "3 to 4": [
+            "Line profile: the given heights",
+            "Start level: 48 m",
+            "End level: 47.5 m",
+            "Line width: 2.125 m",
+            "Cut slope: 1:2",
+            "Mode: cut only",
+        ],
+    }
+    assert (of_run["Target polygons"], of_run["Blend"]) == ("Pads", "Side slopes")
+    assert not {"Line width", "Balance", "Least depth in the footprint"} & of_run.keys()
+
+
+def test_the_substation_keeps_its_volumes_and_its_report_has_its_true_settings(data, tmp_path):
+    design = shutil.copyfile(data("substation_design.gpkg"), tmp_path / "site.gpkg")
+    job = {"INPUT": data("slovenia_1m.tif"), "DESIGN": design, "REPORT": tmp_path / "a.html"}
+    result = run("correctterrain", **job)
+    assert (round(result.CUT_VOLUME), round(result.FILL_VOLUME)) == (4404, 4018)
+    html = Path(result.REPORT).read_text("utf-8")
+    of_run, of_targets = settings_in(html)
+    assert of_run["Blend"] == "Side slopes" and "Heights are offsets from the ground" not in of_run
+    road = {
+        "Line profile: least earthworks",
+        "Maximum grade: 10%",
+        "Curve radius: 15 m",
+        "Vertical curve (per 1%): 3 m",
+        "Crown: 2%",
+        "Line width: 6 m",
+        "Ditch depth: 0.3 m",
+        "Ditch width: 0.5 m",
+    }
+    pad = {"Fall: 2.5%", "Cut slope: 1:1.5", "Topsoil depth: 0.3 m", "Pavement depth: 0.5 m"}
+    rows = [set(row) for row in of_targets.values()]
+    assert sum(road < row for row in rows) == 2 and sum(pad < row for row in rows) == 1
+    assert html.count("Pinned levels: 244 272.69") == 1 and "Slope constant" not in html

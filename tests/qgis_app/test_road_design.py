@@ -10,7 +10,7 @@ from qgis.PyQt.QtCore import QEvent, QPoint, QPointF, Qt
 from qgis.PyQt.QtGui import QMouseEvent
 from qgis.PyQt.QtTest import QTest
 from qgis.PyQt.QtWidgets import QApplication
-from support import column, layer, line, read_raster, run, write_raster
+from support import column, layer, line, polygon, read_raster, run, square, write_raster
 from test_panel import preview
 from test_report_figures import number, table_under
 
@@ -172,8 +172,8 @@ def panel(qgis_iface, tmp_path):
 def test_the_road_tool_starts_as_an_access_road_and_takes_another_type(panel):
     form = panel.design
     assert form.road_type.currentText() == "Access road" and not preview(panel).warnings()
-    assert panel.section.profile.along[-1] == pytest.approx(250 + 7.5 * np.pi, abs=0.01)
-    labels = [text for *_, text in panel.section.grade_labels()]
+    assert panel.results.section.profile.along[-1] == pytest.approx(250 + 7.5 * np.pi, abs=0.01)
+    labels = [text for *_, text in panel.results.section.grade_labels()]
     assert (labels[0], labels[-1].strip("+-")) == ("+2.0%", "0.0%")
     assert [text for *_, text in form.template.dimensions] == ["6 m", "1.4"]
     assert [text for _, text in form.template.slopes] == ["1:2", "1:3", "2%"]
@@ -183,7 +183,9 @@ def test_the_road_tool_starts_as_an_access_road_and_takes_another_type(panel):
 
     form.road_type.activated.emit(list(ROAD_TYPES).index("Rural road, 50 km/h"))
     preview(panel)
-    assert panel.section.profile.along[-1] == pytest.approx(280 - 146 + 36.5 * np.pi, abs=0.01)
+    assert panel.results.section.profile.along[-1] == pytest.approx(
+        280 - 146 + 36.5 * np.pi, abs=0.01
+    )
     assert form.road_type.currentText() == "Rural road, 50 km/h"
     form.settings.widgets["width"].setValue(5)
     preview(panel)
@@ -191,7 +193,7 @@ def test_the_road_tool_starts_as_an_access_road_and_takes_another_type(panel):
 
 
 def test_a_level_is_pinned_dragged_and_removed_with_the_mouse(panel):
-    view = panel.section
+    view = panel.results.section
     left, plain = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
 
     def pixel(chainage, level):
@@ -221,3 +223,27 @@ def test_a_level_is_pinned_dragged_and_removed_with_the_mouse(panel):
     assert view.pins == {}
     panel.lines.undoStack().undo()
     assert pinned() == (chainage, level)
+
+
+@pytest.mark.parametrize("profile", [1, 2])
+@pytest.mark.parametrize("overlaps", [0, 1])
+def test_a_raised_road_keeps_the_level_of_the_pad_that_it_ends_on(tmp_path, profile, overlaps):
+    dem = write_raster(tmp_path / "dem.tif", np.full((60, 200), 50.0))
+    job = {
+        "INPUT": dem,
+        "POLYGONS": layer("Polygon", [(polygon(square(150, 10, 40)), 1)], "z:double"),
+        "POLYGONS_Z": "z",
+        "POLYGONS_LEVEL": 1,
+        "LINES": layer("LineString", [(line((10.5, 30.5), (160.5, 30.5)), 0.5)], "z:double"),
+        "LINES_Z": "z",
+        "RELATIVE": True,
+        "METHOD": 2,
+        "LINE_WIDTH": 5,
+        "OVERLAPS": overlaps,
+    }
+    result = run("correctterrain", **job, LINES_PROFILE=profile, VERTICAL_CURVE=3)
+    along = read_raster(result.OUTPUT).values[29]
+    assert along[150:189] == pytest.approx(51, abs=0.002) and "step" not in result.warnings
+    assert along[10] == pytest.approx(50.5, abs=0.002)
+    levee = run("correctterrain", **{**job, "OVERLAPS": 1}, LINES_PROFILE=1, MODE=2)
+    assert read_raster(levee.OUTPUT).values[29, 160] == pytest.approx(51.5, abs=0.002)

@@ -172,3 +172,13 @@ def test_a_least_change_leaves_out_places_and_not_depth(as_mesh, tmp_path):
     assert found == pytest.approx((40 * 6 * 0.7, 40 * 26 * 1.7, 320), rel=1e-3)
     assert column(result.OUTPUT, "unchanged") == pytest.approx([320])
     assert table_under("Totals", report.read_text("utf-8"))[-1]["Value"] == "320 m²"
+
+
+@pytest.mark.parametrize(("most", "last"), [(None, 104.5), (104, 104), (102, 102)])
+def test_the_last_row_is_the_spill_level_or_the_highest_that_is_asked_for(tmp_path, most, last):
+    tank = np.pad(np.full((10, 10), 100.0), 3, constant_values=104.5)
+    dem = write_raster(tmp_path / "tank.tif", tank)
+    result = run("stagestorage", INPUT=dem, SEED="8,8", STEP=3, MAX_LEVEL=most)
+    assert column(result.OUTPUT, "level") == sorted({99, 102, last})
+    assert column(result.OUTPUT, "volume")[-1] == pytest.approx(100 * (last - 100))
+    assert pytest.approx(450) == result.CAPACITY

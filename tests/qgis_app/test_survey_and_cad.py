@@ -61,7 +61,7 @@ WITH_HEADERS = {
 }
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 @pytest.mark.parametrize("kind", WITH_HEADERS)
 def test_a_survey_with_a_header_is_imported_or_read_by_its_path(tmp_path, kind, encoding):
     file = tmp_path / "survey.csv"
@@ -81,7 +81,7 @@ def test_columns_name_a_file_without_a_header(tmp_path):
     assert "not understood" in refusal("importpoints", INPUT=file, COLUMNS="PNNZ")
     result = run("importpoints", INPUT=file, COLUMNS="pnezd")
     np.testing.assert_array_equal(vertices_of(result.OUTPUT), SURVEY)
-    assert column(result.OUTPUT, "point")[0] == "001" and "Windows-1252" in result.warnings
+    assert column(result.OUTPUT, "point")[0] == "001" and not result.warnings
     assert column(result.OUTPUT, "description")[0].startswith("BÄUME")
 
 

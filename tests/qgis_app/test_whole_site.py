@@ -27,7 +27,7 @@ from support import (
 
 from terrainfit.core.correction import Blend
 from terrainfit.core.meshfiles import read_mesh
-from terrainfit.layers.design_file import blend_of, open_boundary, open_design
+from terrainfit.layers.design_file import open_boundary, open_design, site_settings
 from terrainfit.ui.panel import overlay
 from terrainfit.ui.panel.drawing import design_layers, design_path
 from terrainfit.ui.panel.panel import Panel
@@ -202,9 +202,10 @@ def test_targets_are_renamed_reordered_duplicated_and_deleted(panel):
     form = panel.design
     assert settled(panel) == ["1. Yard", "2. Pond, on 1. Yard", "3. Ramp, on 1. Yard", "4. Peg"]
     assert (
-        totals_agree(panel) and panel.troubles.troubles[0].headline == "“1. Yard”: ends in a wall"
+        totals_agree(panel)
+        and panel.results.troubles.troubles[0].headline == "“1. Yard”: ends in a wall"
     )
-    assert panel.troubles.troubles[0].place == pytest.approx((20, 82), abs=1)
+    assert panel.results.troubles.troubles[0].place == pytest.approx((20, 82), abs=1)
     form.targets.setCurrentRow(1)
     type_in(form.name, "<b>Basin")
     form.buttons["Build it earlier"].click()
@@ -238,7 +239,7 @@ def test_a_typed_level_is_the_level_until_it_is_cleared(panel):
 
 def test_the_blend_is_kept_in_the_design(panel):
     panel.blend.setCurrentIndex(Blend.NONE)
-    assert blend_of(design_path()) == Blend.NONE and totals_agree(panel)
+    assert site_settings(design_path()).blend == Blend.NONE and totals_agree(panel)
 
 
 def test_selected_features_are_taken_from_any_layer(panel):
@@ -251,13 +252,15 @@ def test_selected_features_are_taken_from_any_layer(panel):
     drawing = layer("LineStringZ", rows, "NAME:string", crs="EPSG:4326")
     QgsProject.instance().addMapLayer(drawing)
     panel.design.takeChosen.emit("Pad")
-    assert "none is selected" in panel.message.text()
+    assert "none is selected" in panel.results.message.text()
     drawing.selectByIds([1, 2])
     panel.design.takeChosen.emit("Pad")
     assert settled(panel)[2] == "3. Shed" and totals_agree(panel)
     shed = next(f for f in design_layers()[0].getFeatures() if f["name"] == "Shed")
     assert shed.geometry().area() == pytest.approx(11.16 * 11.09, rel=0.01)
-    assert "Left out 1" in panel.news.text() and "Z was not taken" in panel.news.text()
+    assert (
+        "Left out 1" in panel.results.news.text() and "Z was not taken" in panel.results.news.text()
+    )
 
 
 @pytest.mark.parametrize("attempt", range(4))
@@ -313,7 +316,10 @@ def test_the_panel_gives_layers_a_surplus_and_what_a_pond_holds(panel):
     made = run("correctterrain", **panel.algorithm_parameters())
     numbers = -made.SURPLUS, made.DISTURBED_AREA, made.TOPSOIL_VOLUME, made.PAVEMENT_VOLUME
     words = "To bring in {:,.0f} m³    Area {:,.0f} m²\nTopsoil {:,.0f} m³    Pavement {:,.0f} m³"
-    assert panel.details.text() == words.format(*numbers) and "Holds" not in form.figures.text()
+    assert (
+        panel.results.details.text() == words.format(*numbers)
+        and "Holds" not in form.figures.text()
+    )
 
     form.targets.setCurrentRow(1)
     settled(panel)
@@ -331,9 +337,12 @@ def test_the_panel_gives_layers_a_surplus_and_what_a_pond_holds(panel):
 def test_a_coarse_dem_is_shown_and_made_on_finer_cells(panel, tmp_path):
     fine = panel.overlay.shown.tally
     coarse = write_raster(tmp_path / "10.tif", np.full((10, 10), 50.0), (0, 10, 0, 100, 0, -10))
-    assert "finer" not in panel.details.text() and "PIXEL_SIZE" not in panel.algorithm_parameters()
+    assert (
+        "finer" not in panel.results.details.text()
+        and "PIXEL_SIZE" not in panel.algorithm_parameters()
+    )
     panel.dem.setLayer(QgsProject.instance().addMapLayer(QgsRasterLayer(coarse, "Coarse")))
-    assert totals_agree(panel) and panel.details.text().endswith("finer cells, of 1 m")
+    assert totals_agree(panel) and panel.results.details.text().endswith("finer cells, of 1 m")
     tally = panel.overlay.shown.tally
     assert (tally.cut, tally.fill) == pytest.approx((fine.cut, fine.fill), rel=1e-4)
     assert panel.algorithm_parameters()["PIXEL_SIZE"] == 1

@@ -121,12 +121,15 @@ def design_path() -> Path | None:
     return Path(layers[0].source().split("|")[0]) if layers else None
 
 
+def unsaved_folder() -> Path:
+    """Where the files of a project are kept until it has a folder of its own."""
+    return Path(QgsApplication.qgisSettingsDirPath(), "terrainfit-designs")
+
+
 def free_path(stem: str, *suffixes: str) -> Path:
     """A name that is new with every suffix, beside the project or else in the user's profile."""
     home = QgsProject.instance().homePath()
-    folder = (
-        Path(home) if home else Path(QgsApplication.qgisSettingsDirPath(), "terrainfit-designs")
-    )
+    folder = Path(home) if home else unsaved_folder()
     folder.mkdir(parents=True, exist_ok=True)
     paths = (folder / f"{stem}-{number}{suffixes[0]}" for number in count(1))
     return next(path for path in paths if not any(path.with_suffix(s).exists() for s in suffixes))
@@ -189,11 +192,16 @@ def start_editing(layer: QgsVectorLayer) -> None:
     if layer.isEditable():
         return
     # Editing changes a GeoPackage's journal, which breaks a map's reading of it for good.
+    wait_for_maps()
+    if not layer.startEditing():
+        raise InputError(f"“{layer.name()}” cannot be edited; check that its file may be written.")
+
+
+def wait_for_maps() -> None:
+    """Let every map finish drawing."""
     for widget in QApplication.allWidgets():
         if isinstance(widget, QgsMapCanvas):
             widget.waitWhileRendering()
-    if not layer.startEditing():
-        raise InputError(f"“{layer.name()}” cannot be edited; check that its file may be written.")
 
 
 def save_design() -> Path | None:

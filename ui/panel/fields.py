@@ -17,24 +17,34 @@ from qgis.PyQt.QtWidgets import (
 from ...core.options import SETTINGS, Blend, Choice, Kind, Setting
 from ...layers.compat import is_null
 from ..translation import tr
-from .widgets import OptionalNumber, compact, narrow_form, spin_box
+from .widgets import NumberBox, OptionalNumber, compact, narrow_form, side_by_side
 
 
 class SettingsForm(QWidget):
     """Emits ``edited`` with a setting's field and its new value, which is None if left empty.
 
-    ``first_rows`` are labels and widgets to stand above the settings.
+    ``first_rows`` are labels and widgets to stand above the settings, and ``beside`` has a widget
+    to stand beside some of them, by field.
     """
 
     edited = pyqtSignal(str, object)
 
-    def __init__(self, first_rows: Sequence[tuple[str, QWidget]] = ()) -> None:
+    def __init__(
+        self,
+        first_rows: Sequence[tuple[str, QWidget]] = (),
+        beside: Mapping[str, QWidget] | None = None,
+    ) -> None:
         super().__init__()
         self._first_rows = first_rows
         self._layout = narrow_form(self)
         self._layout.setContentsMargins(0, 0, 0, 0)
         self.more = QCheckBox(tr("Advanced"))
         self.widgets = {setting.field: self._widget(setting) for setting in SETTINGS}
+        self._rows = dict(self.widgets)
+        for field, other in (beside or {}).items():
+            self._rows[field] = side_by_side(self.widgets[field], other)
+            self._rows[field].setParent(self)
+            self.widgets[field].show()
         self._shown: tuple[Sequence[Kind], Blend] = ((), Blend.SMOOTH)
         self.more.toggled.connect(self._arrange)
         self.set_values({})
@@ -68,8 +78,8 @@ class SettingsForm(QWidget):
 
     def _add_rows(self, settings: Sequence[Setting]) -> None:
         for setting in settings:
-            self._layout.addRow(tr(setting.label), self.widgets[setting.field])
-            self.widgets[setting.field].show()
+            self._layout.addRow(tr(setting.label), self._rows[setting.field])
+            self._rows[setting.field].show()
 
     def values(self) -> dict[str, Any]:
         """By field."""
@@ -89,7 +99,7 @@ class SettingsForm(QWidget):
             elif isinstance(widget, QLineEdit):
                 widget.setText(widget.text() if widget.hasFocus() else value)
             else:
-                widget.setValue(value if math.isfinite(value) else 0)
+                widget.show_value(value if math.isfinite(value) else 0)
             widget.blockSignals(False)
 
     def _value(self, setting: Setting) -> Any:
@@ -111,13 +121,14 @@ class SettingsForm(QWidget):
             widget = QLineEdit(self)
             signal = widget.editingFinished
         elif setting.default is None:
-            widget = OptionalNumber(tr(setting.if_empty), self, setting.is_whole)
+            widget = OptionalNumber(tr(setting.if_empty), self, setting.notation)
             signal = widget.entered
         elif setting.may_be_negative:
-            widget = spin_box(-99_999, self)
+            widget = NumberBox(-99_999, self)
             signal = widget.valueChanged
         else:
-            widget = spin_box(0 if setting.may_be_zero or setting.is_optional else 0.01, self)
+            least = 0 if setting.may_be_zero or setting.is_optional else 0.01
+            widget = NumberBox(least, self, setting.notation)
             widget.setSpecialValueText(tr(setting.if_empty) if setting.is_optional else "")
             signal = widget.valueChanged
         signal.connect(lambda *_: self.edited.emit(setting.field, self._value(setting)))

@@ -36,14 +36,15 @@ def target_figures(shown: Shown) -> str:
     unit = shown.tally.unit
     if outcome is None:
         return ""
-    figures = []
+    volumes = _layers(outcome, unit)
     if shown.capacity is not None:
-        figures.append(f"{tr('Holds')} {unit.volume(shown.capacity)}")
+        volumes.append(f"{tr('Holds')} {unit.volume(shown.capacity)}")
+    figures = []
     if outcome.fall_direction is not None:
         figures.append(f"{tr('Falls to')} {outcome.fall_direction:.0f}°")
     if outcome.level is not None:
         figures.append(f"{tr('Level')} {outcome.level:,.2f} {unit.symbol}")
-    lines = [_volumes(outcome, unit), _GAP.join(_layers(outcome, unit)), _GAP.join(figures)]
+    lines = [_volumes(outcome, unit), _GAP.join(volumes), _GAP.join(figures)]
     return "\n".join(filter(None, lines))
 
 

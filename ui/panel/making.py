@@ -9,6 +9,7 @@ from typing import Any
 
 from qgis.core import (
     QgsApplication,
+    QgsMapLayer,
     QgsProcessingAlgRunnerTask,
     QgsProcessingContext,
     QgsProcessingFeedback,
@@ -24,6 +25,8 @@ from .relief import add_above, relief_layers
 
 ALGORITHM = "terrainfit:correctterrain"
 IN_3D = "#3d"  # the address of the link that opens the 3D view
+_MARK = "terrainfit/made"  # holds the fingerprint of the design that a DEM was made from
+_OUT_OF_DATE = " (out of date)"
 _FOR_CAD = {"FINISHED": ".xml", "DRAWING": ".dxf", "SETTING_OUT": ".csv"}
 
 
@@ -45,11 +48,14 @@ class Making:
     ----------
     layer_id
         That of the corrected DEM, once it is in the project.
+    fingerprint
+        That of the design which it makes.
     """
 
     def __init__(
         self,
         parameters: Mapping[str, Any],
+        fingerprint: str,
         when_done: Callable[[dict[str, Any], list[str]], None],
         for_cad: bool = False,
     ) -> None:
@@ -57,6 +63,7 @@ class Making:
         path = free_path("export" if for_cad else "corrected", *suffixes.values())
         outputs = {name: str(path.with_suffix(suffix)) for name, suffix in suffixes.items()}
         self.layer_id = ""
+        self.fingerprint = fingerprint
         self.is_running = True
         self._name = path.stem
         self._dem = parameters["INPUT"]
@@ -82,12 +89,31 @@ class Making:
         if succeeded and not self._feedback.isCanceled():
             layer = QgsRasterLayer(results["OUTPUT"], self._name)
             shaded_relief(layer)
-            covering = [
-                relief.id() for relief in relief_layers() if relief.renderer().type() == "hillshade"
-            ]
-            add_above([*covering, self._dem][0], layer)
+            layer.setCustomProperty(_MARK, self.fingerprint)
+            shading = [other for other in relief_layers() if other.renderer().type() == "hillshade"]
+            covering = {self._dem, *(other.id() for other in (*shading, *made_layers()))}
+            from_the_top = QgsProject.instance().layerTreeRoot().findLayerIds()
+            add_above(next((other for other in from_the_top if other in covering), ""), layer)
             self.layer_id = layer.id()
         self._when_done(results if succeeded else {}, self._feedback.errors)
+
+
+def made_layers() -> list[QgsMapLayer]:
+    """The corrected DEMs that the panel has added to the project."""
+    layers = QgsProject.instance().mapLayers().values()
+    return [layer for layer in layers if layer.customProperty(_MARK)]
+
+
+def mark_out_of_date(fingerprint: str, ground: QgsMapLayer) -> None:
+    """Hide and label those of another design than this one; an undo may bring one back."""
+    tree = QgsProject.instance().layerTreeRoot()
+    label = tr(_OUT_OF_DATE)
+    for layer in made_layers():
+        is_stale = layer.customProperty(_MARK) != fingerprint and layer != ground
+        if is_stale != layer.name().endswith(label):
+            layer.setName(layer.name() + label if is_stale else layer.name().removesuffix(label))
+            if (node := tree.findLayer(layer.id())) is not None:
+                node.setItemVisibilityChecked(not is_stale)
 
 
 def links_to(results: Mapping[str, Any], has_3d: bool) -> str:

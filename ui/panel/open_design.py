@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from ...core.options import Blend
 from ...core.units import Unit
-from ...layers.design_file import blend_of, save_blend, unit_warning
+from ...layers.design_file import SiteSettings, save_site_settings, site_settings, unit_warning
 from .drawing import upgrade_design
 
 
@@ -17,21 +16,21 @@ class OpenDesign:
     ----------
     news
         What the upgrade did, if there was one.
-    blend
-        The one that is saved in it; a design from the first version has none.
+    settings
+        Those of the whole site, as they are saved in it.
     """
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self.news = upgrade_design()
-        self.blend = blend_of(path)
+        self.settings = site_settings(path)
         self._unit_warnings: dict[Unit, str] = {}
 
-    def keep_blend(self, blend: Blend) -> None:
-        """Save a blend in it."""
-        if blend != self.blend:
-            save_blend(self.path, blend)
-            self.blend = blend
+    def keep(self, settings: SiteSettings) -> None:
+        """Save other settings in it."""
+        if settings != self.settings:
+            save_site_settings(self.path, settings)
+            self.settings = settings
 
     def unit_warning(self, unit: Unit) -> str:
         """A warning if it does not fit a terrain in this unit, or ""."""

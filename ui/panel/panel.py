@@ -16,7 +16,6 @@ from qgis.PyQt.QtGui import QDesktopServices
 from qgis.PyQt.QtWidgets import (
     QComboBox,
     QHBoxLayout,
-    QLabel,
     QPushButton,
     QTabWidget,
     QToolButton,
@@ -38,21 +37,20 @@ from . import arranging
 from .drawing import add_design, boundary_layer, design_layers, design_path, layer_for, save_design
 from .figures import site_details, site_totals, target_figures
 from .form import LayersForm
-from .long_section import LongSection
-from .making import IN_3D, Making, links_to
+from .making import IN_3D, Making, links_to, mark_out_of_date
 from .open_design import OpenDesign
 from .overlay import Overlay
 from .previewing import Previewer
 from .relief import add_relief, relief_layers, remove_relief
+from .results import Results
 from .section import SectionTool
 from .selected import DesignForm
 from .task import Request, Shown
-from .troubles import Trouble, TroubleList
+from .troubles import Trouble
 from .view3d import action_for_3d, show_in_3d
-from .widgets import compact, narrow_form, plain_label
+from .widgets import compact, narrow_form, wheel_needs_focus
 
 _ENTRY = ("TerrainFit", "panel")  # in the project file
-_LONGEST_MESSAGE = 260
 _ZOOMED_CELLS = 80  # across the map, around a warning
 
 
@@ -71,6 +69,7 @@ class Panel(QgsDockWidget):
         self._section_line: Floats | None = None
         self._design_file: OpenDesign | None = None
         self._making: Making | None = None
+        self._asked_for_cad: bool | None = None  # whether a run that is waiting hands over too
         self._relief_ids: list[str] = []
         self.overlay = Overlay(self._canvas)
         self._section_tool = SectionTool(self._canvas)
@@ -93,22 +92,25 @@ class Panel(QgsDockWidget):
             (self.blend.currentIndexChanged, refresh),
             (self.blend.currentIndexChanged, self._keep_blend),
             (self.relief.clicked, self._toggle_relief),
-            (self.troubles.chosen, self._zoom_to),
+            (self.results.troubles.chosen, self._zoom_to),
             (self.tabs.currentChanged, refresh),
+            (self.tabs.currentChanged, self.results.let_shrink),
             (self.layers.changed, refresh),
             (self.design.targets.chosen, self._forget_section),
+            (self.design.targets.chosen, self.results.let_shrink),
+            (self.design.topsoilChosen, self._keep_topsoil),
             (self.design.toolChosen, self._draw),
             (self.design.takeChosen, self._take),
-            (self.design.failed, self._say),
+            (self.design.failed, self.results.say),
             (self.previewer.shown, self._show),
             (self.previewer.sketched, self.overlay.sketch),
             (self.previewer.working, self._show_working),
-            (self.section.pinned, self.design.pin),
+            (self.results.section.pinned, self.design.pin),
             (self._section_tool.drawn, self._set_section),
             (self.section_button.clicked, lambda: self._canvas.setMapTool(self._section_tool)),
             (self.make_button.clicked, lambda: self._make(for_cad=False)),
             (self.export_button.clicked, lambda: self._make(for_cad=True)),
-            (self.news.linkActivated, self._follow_link),
+            (self.results.news.linkActivated, self._follow_link),
         ]
         for signal, slot in self._connections:
             signal.connect(slot)
@@ -168,12 +170,7 @@ class Panel(QgsDockWidget):
         self.relief.setText(tr("Relief"))
         self.relief.setCheckable(True)
         self.relief.setToolTip(tr("Add shaded relief and contours; the DEM keeps its own style."))
-        self.troubles = TroubleList()
-        self.section = LongSection()
-        self.totals = plain_label()
-        self.details = plain_label()
-        self.message = plain_label()
-        self.totals.setStyleSheet("font-weight: bold")
+        self.results = Results()
         self.section_button = QPushButton(tr("Section"))
         self.section_button.setToolTip(tr("Click both ends of a line on the map."))
         self.make_button = QPushButton(tr("DEM and report"))
@@ -181,9 +178,6 @@ class Panel(QgsDockWidget):
         self.export_button.setToolTip(
             tr("Make those, and for CAD and the surveyor a LandXML, a DXF and a CSV of points.")
         )
-        self.news = QLabel()
-        self.news.setTextFormat(Qt.TextFormat.RichText)
-        self.news.setWordWrap(True)
 
         self.scroll_area = scroll = QgsScrollArea()
         top = narrow_form()
@@ -194,6 +188,9 @@ class Panel(QgsDockWidget):
         scroll.setWidget(self.tabs)
         scroll.setWidgetResizable(True)
         scroll.setFrameStyle(0)
+        scroll.setVerticalScrollBarPolicy(
+            Qt.ScrollBarPolicy.ScrollBarAlwaysOn
+        )  # or fields would jump
         scroll.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         forms = max(42 * self.fontMetrics().averageCharWidth(), self.tabs.minimumSizeHint().width())
         scroll.setMinimumWidth(forms + scroll.verticalScrollBar().sizeHint().width() + 8)
@@ -206,10 +203,9 @@ class Panel(QgsDockWidget):
         layout = QVBoxLayout(self.widget())
         layout.addLayout(top)
         layout.addWidget(scroll, 1)
-        layout.addWidget(self.section)
-        for widget in (self.totals, self.details, self.troubles, self.message, self.news):
-            layout.addWidget(widget)
+        layout.addWidget(self.results)
         layout.addLayout(buttons)
+        wheel_needs_focus(self)
 
     def _store(self, document: Any) -> None:
         """QGIS writes its properties after this signal."""
@@ -231,7 +227,8 @@ class Panel(QgsDockWidget):
         if self._is_drawn and self.isVisible():
             self._open_design()
         blend = Blend(self.blend.currentIndex())
-        self.design.follow(blend, self._unit)
+        topsoil = self._design_file.settings.topsoil if self._design_file else 0.0
+        self.design.follow(blend, topsoil, self._unit)
         self.layers.settings.show_for(list(self.layers.layers()), blend)
         if not self.isVisible():
             return None
@@ -255,6 +252,7 @@ class Panel(QgsDockWidget):
             current and (current[0].name(), current[1]),
             self._section_line,
             None if boundary is None else snapshot(boundary),
+            topsoil,
         )
         return request, layers
 
@@ -263,21 +261,32 @@ class Panel(QgsDockWidget):
         has_targets = bool(shown and shown.tally.outcomes)
         self.overlay.display(shown, dem.crs() if dem else Crs(), self._section_line)
         unit = self._unit = shown.tally.unit if shown else self._unit
-        self.section.display(shown and shown.profile, unit.symbol)
+        self.results.section.display(shown and shown.profile, unit.symbol)
         road = shown.road if shown and self._section_line is None else None
         pins = pins_of(shown.selected.target) if road and shown and shown.selected else None
-        self.section.show_road(road.grades if road else (), pins if self._is_drawn else None)
+        self.results.section.show_road(
+            road.grades if road else (), pins if self._is_drawn else None
+        )
         hint = tr("Choose a tool, click on the map, and right-click to finish.") if shown else ""
-        self.totals.setText(site_totals(shown) if shown and has_targets else hint)
-        self.details.setText(site_details(shown) if shown and has_targets else "")
+        self.results.totals.setText(site_totals(shown) if shown and has_targets else hint)
+        self.results.details.setText(site_details(shown) if shown and has_targets else "")
         self.design.figures.setText(target_figures(shown) if shown else "")
         self._allow_making(has_targets and not (self._making and self._making.is_running))
         if shown and has_targets and self._is_drawn and self._design_file:
             messages = [self._design_file.unit_warning(unit), *messages]
         renamed = self.design.targets.with_own_names if self._is_drawn else str
-        self._say(renamed(" ".join(filter(None, messages))))
-        self.troubles.display(shown.troubles if shown else [], renamed)
+        self.results.say(renamed(" ".join(filter(None, messages))))
+        self.results.troubles.display(shown.troubles if shown else [], renamed)
         self.design.targets.show_stages(shown.tally.outcomes if shown else [])
+        for_cad = self._asked_for_cad
+        self._asked_for_cad = None
+        if shown is not None:
+            self.results.follow(shown.fingerprint)
+            mark_out_of_date(shown.fingerprint, dem)
+            if for_cad is not None:
+                self._start_making(shown.fingerprint, for_cad)
+        elif messages:
+            self.results.tell("")
         self.updated.emit()
 
     def _open_design(self) -> None:
@@ -287,16 +296,25 @@ class Panel(QgsDockWidget):
             self._design_file = None
         elif self._design_file is None or self._design_file.path != path:
             self._design_file = OpenDesign(path)
-            self._tell(escape(self._design_file.news))
-        if self._design_file is not None and self._design_file.blend is not None:
+            self._tell(self._design_file.news)
+        if self._design_file is not None and self._design_file.settings.blend is not None:
             self.blend.blockSignals(True)
-            self.blend.setCurrentIndex(self._design_file.blend)
+            self.blend.setCurrentIndex(self._design_file.settings.blend)
             self.blend.blockSignals(False)
 
     def _keep_blend(self, *_: object) -> None:
-        if self._is_drawn and self._design_file is not None:
+        self._keep(blend=Blend(self.blend.currentIndex()))
+
+    def _keep_topsoil(self, depth: float) -> None:
+        self._keep(topsoil=depth)
+        self.previewer.refresh()
+
+    def _keep(self, **settings: Any) -> None:
+        """Save some of the site's settings in the design; Save As may just have copied that."""
+        if self._is_drawn and self._design_file is not None and (path := design_path()):
             with self._saying_errors():
-                self._design_file.keep_blend(Blend(self.blend.currentIndex()))
+                self._design_file.path = path
+                self._design_file.keep(self._design_file.settings._replace(**settings))
 
     def _follow_relief(self) -> None:
         added = relief_layers()
@@ -317,7 +335,7 @@ class Panel(QgsDockWidget):
 
     def _zoom_to(self, trouble: Trouble) -> None:
         dem = self.dem.currentLayer()
-        self._tell(escape(trouble.sentence))
+        self._tell(trouble.sentence)
         if trouble.place is None or dem is None:
             return
         x, y = trouble.place
@@ -328,28 +346,21 @@ class Panel(QgsDockWidget):
 
     def _show_working(self, percentage: float) -> None:
         """The figures are those from before the edit, so they must not stay."""
-        self.totals.setText(f"{tr('Working…')} {percentage:.0f}%")
-        self.details.clear()
+        self.results.totals.setText(f"{tr('Working…')} {percentage:.0f}%")
+        self.results.details.clear()
         self.design.figures.clear()
 
-    def _say(self, text: str) -> None:
-        self.message.setText(
-            text if len(text) <= _LONGEST_MESSAGE else f"{text[:_LONGEST_MESSAGE]}…"
-        )
-        self.message.setToolTip(f"<p>{escape(text)}</p>")
-        self.message.setVisible(bool(text))
-
-    def _tell(self, html: str) -> None:
-        """Show something that outlasts the next preview."""
-        self.news.setText(html)
-        self.news.setVisible(bool(html))
+    def _tell(self, text: str) -> None:
+        """Show something until the design next changes."""
+        self.results.tell(escape(text))
+        self.previewer.refresh()
 
     @contextmanager
     def _saying_errors(self) -> Iterator[None]:
         try:
             yield
         except (TerrainFitError, OSError) as error:
-            self._say(str(error))
+            self.results.say(str(error))
 
     def _complete_design(self) -> None:
         """Make sure that the project has a design, with all of its layers."""
@@ -367,13 +378,14 @@ class Panel(QgsDockWidget):
             self._iface.setActiveLayer(layer_for(tool, self._unit))
             self._iface.actionAddFeature().trigger()
             self._tell("")
+            self.results.let_shrink()
             self._forget_section()
 
     def _take(self, tool: str) -> None:
         with self._saying_errors():
             self._complete_design()
             layer = layer_for(tool, self._unit)
-            self._tell(escape(arranging.take(arranging.selected_elsewhere(), tool, layer)))
+            self._tell(arranging.take(arranging.selected_elsewhere(), tool, layer))
             self._iface.setActiveLayer(layer)
 
     def _set_section(self, *ends: QgsPointXY) -> None:
@@ -389,13 +401,22 @@ class Panel(QgsDockWidget):
         self.previewer.refresh()
 
     def _make(self, for_cad: bool) -> None:
+        """It starts after one more preview, which tells what design it is of."""
+        self._asked_for_cad = for_cad
+        self._allow_making(False)
         with self._saying_errors():
             if self._is_drawn:
                 # The run reads the whole file, so the preview must show the whole file too.
                 self._complete_design()
+        self.previewer.refresh()
+
+    def _start_making(self, fingerprint: str, for_cad: bool) -> None:
+        with self._saying_errors():
+            if self._is_drawn:
                 save_design()
                 self._keep_blend()
-            self._making = Making(self.algorithm_parameters(), self._finish_making, for_cad)
+            parameters = self.algorithm_parameters()
+            self._making = Making(parameters, fingerprint, self._finish_making, for_cad)
             self._allow_making(False)
 
     def _allow_making(self, is_allowed: bool) -> None:
@@ -406,12 +427,14 @@ class Panel(QgsDockWidget):
         if address != IN_3D:
             QDesktopServices.openUrl(QUrl(address))
         elif dem := QgsProject.instance().mapLayer(self._making.layer_id if self._making else ""):
-            self._tell(escape(show_in_3d(self._iface, dem)))
+            self._tell(show_in_3d(self._iface, dem))
 
     def _finish_making(self, results: dict[str, Any], errors: list[str]) -> None:
         self._allow_making(True)
         if results:
-            self._tell(links_to(results, action_for_3d(self._iface) is not None))
+            links = links_to(results, action_for_3d(self._iface) is not None)
+            self.results.tell(links, self._making.fingerprint)
+            self.previewer.refresh()  # as the design may have changed meanwhile
         else:
-            self._say(" ".join(errors))
+            self.results.say(" ".join(errors))
         self.made.emit(results)

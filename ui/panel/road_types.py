@@ -1,7 +1,8 @@
 """Kinds of road to start from. They are starting values, and comply with no standard.
 
-The radii are V² ÷ 127(e + f), with a superelevation e of 8% and AASHTO's side friction f. The
-vertical curves are the longer of its crest and its sag for the stopping sight distance.
+The radii are V² ÷ 127(e + f), with AASHTO's side friction f. A road keeps its crown through a bend,
+so in the outer lane the superelevation e is −2%. The vertical curves are the longer of AASHTO's
+crest and sag for the stopping sight distance.
 """
 
 from __future__ import annotations
@@ -33,11 +34,11 @@ ACCESS_ROAD = "Access road"
 ROAD_TYPES = {
     "Track": {**_road(3.5, 7.0, 1.0, 15.0, 0.3), "crown": 4.0, "ditch_width": None},
     ACCESS_ROAD: _road(6.0, 15.0, 3.0, 10.0, 0.3),
-    "Rural road, 30 km/h": _road(6.0, 20.0, 6.0, 10.0, 0.4),
-    "Rural road, 50 km/h": _road(6.5, 73.0, 13.0, 8.0, 0.4),
-    "Rural road, 60 km/h": _road(7.0, 113.0, 18.0, 8.0, 0.5),
-    "Rural road, 80 km/h": _road(8.0, 229.0, 30.0, 7.0, 0.5),
-    "Rural road, 100 km/h": _road(9.0, 394.0, 52.0, 6.0, 0.5),
+    "Rural road, 30 km/h": _road(6.0, 27.0, 6.0, 10.0, 0.4),
+    "Rural road, 50 km/h": _road(6.5, 116.0, 13.0, 8.0, 0.4),
+    "Rural road, 60 km/h": _road(7.0, 189.0, 18.0, 8.0, 0.5),
+    "Rural road, 80 km/h": _road(8.0, 420.0, 30.0, 7.0, 0.5),
+    "Rural road, 100 km/h": _road(9.0, 787.0, 52.0, 6.0, 0.5),
 }
 
 

@@ -7,8 +7,9 @@ from functools import partial
 from typing import Any
 
 from qgis.core import QgsApplication, QgsFeature, QgsVectorLayer
-from qgis.PyQt.QtCore import pyqtSignal
+from qgis.PyQt.QtCore import Qt, pyqtSignal
 from qgis.PyQt.QtWidgets import (
+    QCheckBox,
     QComboBox,
     QGridLayout,
     QHBoxLayout,
@@ -27,30 +28,32 @@ from ...layers.compat import is_null
 from ...layers.design_file import HEIGHT, NAME, OFFSET
 from ..translation import tr
 from . import arranging
-from .drawing import HEIGHT_LABEL, OFFSET_LABEL, TOOLS, design_layers
+from .drawing import HEIGHT_LABEL, OFFSET_LABEL, TOOLS, design_layers, start_editing
 from .fields import SettingsForm
 from .road_types import ROAD_TYPES, in_unit, type_of
 from .target_list import TargetList
 from .template import TemplateView
-from .widgets import OptionalNumber, compact, plain_label, spin_box
+from .widgets import NumberBox, OptionalNumber, compact, plain_label, side_by_side
 
 #: Does something to the target with an id in a layer.
 Command = Callable[[QgsVectorLayer, int], None]
 
 _TOOLS_PER_ROW = 4
+_FIGURES_LINES = 3
 _GAP = 0.05  # between a target and its copy, as a share of the map's width
 
 
 class DesignForm(QWidget):
     """Every change is an edit of the target's layer, which QGIS can undo.
 
-    It emits the name of a tool to draw with, or to take the selected features as; and ``failed``
-    with a message.
+    It emits the name of a tool to draw with, or to take the selected features as; ``failed`` with
+    a message; and ``topsoilChosen`` with a depth for the whole site, which is in no layer.
     """
 
     toolChosen = pyqtSignal(str)
     takeChosen = pyqtSignal(str)
     failed = pyqtSignal(str)
+    topsoilChosen = pyqtSignal(float)
 
     def __init__(self, iface: Any) -> None:
         super().__init__()
@@ -63,11 +66,14 @@ class DesignForm(QWidget):
         self.targets = TargetList()
         self.buttons = self._arranging_buttons()
         self.figures = plain_label()
+        # Whatever a preview finds, the fields under it must not move.
+        self.figures.setFixedHeight(_FIGURES_LINES * self.fontMetrics().lineSpacing() + 2)
+        self.figures.setAlignment(Qt.AlignmentFlag.AlignTop)
 
         self.name = QLineEdit()
         self.level = OptionalNumber(tr("From the ground"))
         self.level.setToolTip(tr("The height of all of it; with a fall, that of its centroid."))
-        self.offset = spin_box(-99_999)
+        self.offset = NumberBox(-99_999)
         self.balance = _button(
             "Balance", "Level it so that its cut pays for its fill.", self._balance
         )
@@ -78,11 +84,20 @@ class DesignForm(QWidget):
         )
         self.template = TemplateView()
         self._unit = METRE
-        self.settings = SettingsForm(self._first_rows())
+        self._site_topsoil = 0.0
+        self.own_topsoil = QCheckBox(tr("Only here"))
+        self.own_topsoil.setToolTip(
+            tr("Give this target a depth of its own. Otherwise the depth is the whole site's.")
+        )
+        self.settings = SettingsForm(self._first_rows(), {"topsoil": self.own_topsoil})
         self._details = QWidget()
         self._lay_out()
 
-        self.settings.edited.connect(lambda field, value: self._edit({field: value}))
+        self.settings.edited.connect(self._set)
+        self.own_topsoil.clicked.connect(
+            lambda is_own: self._edit({"topsoil": self._site_topsoil if is_own else None})
+        )
+        self.targets.chosen.connect(lambda: self._apply(lambda layer, _: start_editing(layer)))
         self.road_type.activated.connect(self._choose_road_type)
         self.name.editingFinished.connect(self._rename)
         self.level.entered.connect(lambda value: self._edit({HEIGHT: value}))
@@ -98,9 +113,10 @@ class DesignForm(QWidget):
         """Set the pinned levels of the target that is shown."""
         self._edit({"pins": pins or None})
 
-    def follow(self, blend: Blend, unit: Unit) -> None:
+    def follow(self, blend: Blend, topsoil: float, unit: Unit) -> None:
         """List the design's targets, and show the settings of one."""
         self._unit = unit
+        self._site_topsoil = topsoil
         feature = self.targets.follow()
         row = self.targets.current()
         self._details.setVisible(feature is not None)
@@ -133,11 +149,7 @@ class DesignForm(QWidget):
         return buttons
 
     def _first_rows(self) -> list[tuple[str, QWidget]]:
-        raising = QWidget()
-        row = QHBoxLayout(raising)
-        row.setContentsMargins(0, 0, 0, 0)
-        row.addWidget(self.offset)
-        row.addWidget(self.balance)
+        raising = side_by_side(self.offset, self.balance)
         return [(tr(HEIGHT_LABEL), self.level), (tr(OFFSET_LABEL), raising)]
 
     def _lay_out(self) -> None:
@@ -170,16 +182,15 @@ class DesignForm(QWidget):
     def _show_settings(self, feature: QgsFeature, kind: Kind, blend: Blend) -> None:
         names = feature.fields().names()
         values = {name: v for name, v in zip(names, feature.attributes()) if not is_null(v)}
-        self.settings.set_values(values)
+        self.own_topsoil.setChecked("topsoil" in values)
+        self.settings.set_values({"topsoil": self._site_topsoil, **values})
         self.settings.show_for([kind], blend)
         self.balance.setVisible(kind == Kind.POLYGON)
         self._show_road(values, kind)
         if not self.name.isModified():
             self.name.setText(str(values.get(NAME, "")))
         self.level.setValue(values.get(HEIGHT))
-        self.offset.blockSignals(True)
-        self.offset.setValue(values.get(OFFSET, 0))
-        self.offset.blockSignals(False)
+        self.offset.show_value(values.get(OFFSET, 0))
         # A level that is typed overrules these.
         for widget in (
             self.offset,
@@ -202,6 +213,14 @@ class DesignForm(QWidget):
         else:
             self.settings.more.setChecked(True)
 
+    def _set(self, field: str, value: Any) -> None:
+        if field != "topsoil":
+            self._edit({field: value})
+        elif self.own_topsoil.isChecked():
+            self._edit({field: value or 0.0})
+        else:
+            self.topsoilChosen.emit(value or 0.0)
+
     def _rename(self) -> None:
         if self.name.isModified():
             self.name.setModified(False)
@@ -222,7 +241,7 @@ class DesignForm(QWidget):
         if (current := self.current()) is None:
             return
         layer, feature_id = current
-        self._iface.setActiveLayer(layer)  # Undo acts on the active layer
+        self._iface.setActiveLayer(layer)  # Undo and the vertex tool act on that
         try:
             command(layer, feature_id)
         except TerrainFitError as error:

@@ -41,6 +41,7 @@ class TargetList(ShortList):
         self._titles: dict[str, str] = {}
         self._built_on: Mapping[str, list[str]] = {}
         self.currentRowChanged.connect(self._select)
+        self.clicked.connect(self._select)  # also on the one that is shown already
 
     def current(self) -> Row | None:
         """The target that is shown."""
@@ -108,7 +109,7 @@ class TargetList(ShortList):
         # It was deleted, or saved under a new id: show the one that is now in its place.
         return rows[min(max(self.currentRow(), 0), len(rows) - 1)] if rows else None
 
-    def _select(self, _index: int) -> None:
+    def _select(self, _index: object) -> None:
         if (row := self.current()) is not None:
             for kind, layer in design_layers().items():
                 layer.selectByIds([row.feature_id] if kind == row.kind else [])

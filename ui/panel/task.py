@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import hashlib
 import traceback
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +16,7 @@ from qgis.PyQt.QtGui import QImage
 from scipy.ndimage import binary_closing
 
 from ...core.arrays import Floats
-from ...core.correction import Blend, Kind, Outcome, RasterTerrain, Tally, Target
+from ...core.correction import Blend, Kind, Outcome, RasterTerrain, Tally, Target, WorkArea
 from ...core.correction.raster.finer import finer_grid, pixel_size_for
 from ...core.correction.raster.live import Group, LiveDesign, Profile
 from ...core.errors import TerrainFitError
@@ -54,8 +56,8 @@ class Request(NamedTuple):
         The box that the map shows, and the size of one of its pixels.
     selected, section
         The layer's name and the id of a target; and the ends of a line across the ground.
-    boundary
-        The features of a drawn design's work area.
+    boundary, topsoil
+        The features of a drawn design's work area, and the depth that is stripped from its site.
     """
 
     dem: RasterSource
@@ -66,6 +68,7 @@ class Request(NamedTuple):
     selected: tuple[str, int] | None
     section: Floats | None
     boundary: Source | None
+    topsoil: float
 
 
 class Finer(NamedTuple):
@@ -88,6 +91,8 @@ class Shown(NamedTuple):
         What the selected target holds, if it is a pond.
     road
         The selected target along its curves, if it is a line.
+    fingerprint
+        The same for any two previews of one design on one DEM.
     """
 
     tally: Tally
@@ -101,6 +106,7 @@ class Shown(NamedTuple):
     finer: Finer | None
     capacity: float | None
     road: Target | None
+    fingerprint: str
 
 
 @dataclass
@@ -206,6 +212,7 @@ class PreviewTask(QgsTask):
             None if pixel_size is None else Finer(pixel_size, design.terrain.cell_size),
             None if selected is None else design.capacity(selected.target),
             road,
+            _fingerprint(self._request, found.targets, design.work_area),
         )
 
     def _selected(self, found: TargetSet, tally: Tally) -> Outcome | None:
@@ -257,7 +264,7 @@ class PreviewTask(QgsTask):
         request = self._request
         warnings_before = len(self.messages)
         layers = [(source.name, source.crs) for source in self._sources.values()]
-        terms = request.dem, request.parameters, layers, self._transforms
+        terms = request.dem, request.parameters, request.topsoil, layers, self._transforms
         found = TargetSet(known=memory.known if terms == memory.terms else {})
         memory.terms = None
         self._read(found, site, progress)
@@ -271,7 +278,8 @@ class PreviewTask(QgsTask):
         given = self._request.parameters
         if given is None:
             if any(source.featureCount() for source in self._sources.values()):
-                read_design(found, self._sources, self._transforms, site, progress)
+                if_empty = {"topsoil": self._request.topsoil}
+                read_design(found, self._sources, self._transforms, site, progress, if_empty)
             return
         layers = [
             TargetLayer(
@@ -313,6 +321,20 @@ class PreviewTask(QgsTask):
         proposed = np.where(is_changed, patch.after, np.nan)
         contours = contours_of(proposed, patch.grid, _interval(design, step))
         return Picture(patch.grid.corners(patch.grid.whole), image, contours)
+
+
+def _fingerprint(request: Request, targets: list[Target], work_area: WorkArea | None) -> str:
+    """It leaves out ids and folders, which saving changes."""
+    digest = hashlib.sha256(f"{Path(request.dem.path).name} {int(request.blend)}".encode())
+    chains = [work_area.outline.vertices] if work_area else []
+    for target in targets:
+        settings = [getattr(target, setting.field) for setting in SETTINGS]
+        plain = [float(value) if isinstance(value, int) else value for value in settings]
+        digest.update(repr((target.title, target.relative, plain)).encode())
+        chains += [chain for part in target.parts for chain in part]
+    for chain in chains:
+        digest.update(chain.tobytes())
+    return digest.hexdigest()
 
 
 def _daylight(design: LiveDesign) -> list[Floats]:

@@ -2,27 +2,33 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from html import escape
 from typing import Any
 
-from qgis.PyQt.QtCore import QLocale, Qt, pyqtSignal
+from qgis.PyQt.QtCore import QEvent, QLocale, QObject, Qt, pyqtSignal
+from qgis.PyQt.QtGui import QValidator
 from qgis.PyQt.QtWidgets import (
+    QAbstractSpinBox,
     QComboBox,
     QDoubleSpinBox,
     QFormLayout,
+    QHBoxLayout,
     QLabel,
     QLineEdit,
     QListWidget,
     QSizePolicy,
+    QTabBar,
     QToolTip,
     QWidget,
 )
 
+from ...core.choices import Notation
 from ...core.errors import InputError
-from ...core.numbers import parse_number
+from ...core.typed import read_number
 from ..translation import tr
+
+_MOST = 99_999
 
 
 class OptionalNumber(QLineEdit):
@@ -31,12 +37,12 @@ class OptionalNumber(QLineEdit):
     entered = pyqtSignal(object)
 
     def __init__(
-        self, if_empty: str, parent: QWidget | None = None, is_whole: bool = False
+        self, if_empty: str, parent: QWidget | None = None, notation: Notation = Notation.PLAIN
     ) -> None:
         super().__init__(parent)
         self.setPlaceholderText(if_empty)
         self._value: float | None = None
-        self._is_whole = is_whole
+        self._notation = notation
         self.editingFinished.connect(self._read)
         _let_shrink(self)
 
@@ -48,8 +54,7 @@ class OptionalNumber(QLineEdit):
         """Show a value without a signal, unless another is being typed."""
         self._value = value
         if not self.isModified():
-            text = "" if value is None else f"{value:.10g}"
-            self.setText(text.replace(".", QLocale().decimalPoint()))
+            self.setText("" if value is None else _written(value))
 
     def _read(self) -> None:
         """Text that is no number gives way to the value that there was, with a word on why."""
@@ -58,23 +63,76 @@ class OptionalNumber(QLineEdit):
         self.setModified(False)
         before = self._value
         try:
-            value = self._parsed(self.text().strip())
+            value = _typed(self.text(), self._notation) if self.text().strip() else None
         except InputError as error:
-            QToolTip.showText(self.mapToGlobal(self.rect().bottomLeft()), escape(str(error)), self)
+            _explain(self, error)
             value = before
         self.setValue(value)
         if value != before:
             self.entered.emit(value)
 
-    def _parsed(self, text: str) -> float | None:
-        if not text:
-            return None
-        if "." not in text:
-            text = text.replace(QLocale().decimalPoint(), ".")
-        number = parse_number(text, tr("What was typed"))
-        if math.isnan(number) or (self._is_whole and number != int(number)):
-            raise InputError(f"“{text}” is not a {'whole ' if self._is_whole else ''}number.")
-        return int(number) if self._is_whole else number
+
+class NumberBox(QDoubleSpinBox):
+    """A number in steps of a half, which is read once it has been typed in full.
+
+    Qt's own would drop each key that it does not know, and so take 1:1.5 for 11.5.
+    """
+
+    def __init__(
+        self, least: float, parent: QWidget | None = None, notation: Notation = Notation.PLAIN
+    ) -> None:
+        super().__init__(parent)
+        self._notation = notation
+        self.setDecimals(6)
+        self.setRange(least, _MOST)
+        self.setSingleStep(0.5)
+        self.setKeyboardTracking(False)
+        _let_shrink(self)
+
+    def show_value(self, value: float) -> None:
+        """Without a signal, and not while another is being typed."""
+        is_being_typed = self.lineEdit().isModified() and self.text() != self._shown_text()
+        if not is_being_typed and value != self.value():
+            self.blockSignals(True)
+            self.setValue(value)
+            self.blockSignals(False)
+
+    def textFromValue(self, value: float) -> str:
+        return _written(value)
+
+    def valueFromText(self, text: Any) -> float:
+        """Text that is no such number gives way to the value that there was, with a word on why."""
+        if self.specialValueText() and text.strip() in ("", self.specialValueText()):
+            return self.minimum()
+        try:
+            number = _typed(text, self._notation)
+            if not self.minimum() <= number <= self.maximum():
+                raise InputError(f"It must be from {self.minimum():g} to {self.maximum():,g}.")
+        except InputError as error:
+            _explain(self, error)
+            return self.value()
+        return number
+
+    def validate(self, text: Any, position: int) -> Any:
+        return QValidator.State.Acceptable, text, position
+
+    def _shown_text(self) -> str:
+        is_special = self.specialValueText() and self.value() == self.minimum()
+        return self.specialValueText() if is_special else _written(self.value())
+
+
+def _typed(text: str, notation: Notation) -> float:
+    if "." not in text:
+        text = text.replace(QLocale().decimalPoint(), ".")
+    return read_number(text, tr("What was typed"), notation)
+
+
+def _written(value: float) -> str:
+    return f"{value:.11g}".replace(".", QLocale().decimalPoint())
+
+
+def _explain(field: QWidget, error: InputError) -> None:
+    QToolTip.showText(field.mapToGlobal(field.rect().bottomLeft()), escape(str(error)), field)
 
 
 class ShortList(QListWidget):
@@ -107,6 +165,16 @@ def narrow_form(parent: QWidget | None = None) -> QFormLayout:
     return form
 
 
+def side_by_side(*widgets: QWidget) -> QWidget:
+    """Several widgets as one field of a form."""
+    together = QWidget()
+    row = QHBoxLayout(together)
+    row.setContentsMargins(0, 0, 0, 0)
+    for widget in widgets:
+        row.addWidget(widget)
+    return together
+
+
 def plain_label() -> QLabel:
     """A label in which users' text stays text."""
     label = QLabel()
@@ -120,14 +188,22 @@ def _let_shrink(widget: QWidget) -> None:
     widget.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
 
 
-def spin_box(least: float, parent: QWidget | None = None) -> QDoubleSpinBox:
-    """A number in steps of a half, which is not sent on while it is being typed."""
-    box = QDoubleSpinBox(parent)
-    box.setRange(least, 99_999)
-    box.setSingleStep(0.5)
-    box.setKeyboardTracking(False)
-    _let_shrink(box)
-    return box
+def wheel_needs_focus(form: QWidget) -> None:
+    """Let the wheel scroll a form, and change a field only once that has been clicked."""
+    guard = _WheelGuard(form)
+    for kind in (QAbstractSpinBox, QComboBox, QTabBar):
+        for field in form.findChildren(kind):
+            field.installEventFilter(guard)
+            if field.focusPolicy() == Qt.FocusPolicy.WheelFocus:
+                field.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+
+
+class _WheelGuard(QObject):
+    def eventFilter(self, field: Any, event: Any) -> bool:
+        if event.type() != QEvent.Type.Wheel or field.hasFocus():
+            return False
+        event.ignore()  # which hands it on to the form
+        return True
 
 
 def compact(box: Any) -> Any:

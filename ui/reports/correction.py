@@ -22,6 +22,7 @@ from .plan import MOST_LABELS, Plan
 from .plots import add_plots
 from .roads import add_cross_sections, add_curves
 from .sections import add_line_plots, add_typical_sections
+from .settings import add_target_settings
 from .views import Views
 
 _MOST_LINES = 6
@@ -64,6 +65,7 @@ def write_correction_report(path: Path, terrain_name: str, found: Findings, reco
         }
     )
     page.inputs(record)
+    add_target_settings(page, tally, found.correction.blend)
     page.save(path)
 
 

@@ -67,10 +67,12 @@ def profiled(
     pins = pins[has_ground[lines.chain]]
     lines = lines.take(has_ground)
     landed = landed_heights(lines, profile[lines.owner], earlier)
-    ground = np.where(np.isnan(landed), ground, landed)
 
     has_offsets = has_own_heights | [target.relative for target in targets]
     offsets = np.where(has_offsets[lines.vertex_owner], lines.vertices[:, 2], 0)
+    # A road must meet the pad that it ends on, however it is raised. A levee keeps its height.
+    must_meet = np.array([_has_limits(t) or t.is_road for t in targets])[lines.vertex_owner]
+    ground = np.where(np.isnan(landed), ground, landed - np.where(must_meet, offsets, 0))
     lines = lines.with_heights(_each_by_itself(lines, ground, profile, scale) + offsets)
     at_ends = end_levels(targets, lines)
     is_overruled = np.abs(at_ends - pins) > HEIGHT_TOLERANCE

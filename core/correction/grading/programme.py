@@ -13,7 +13,10 @@ from scipy.sparse import bmat, csr_matrix, hstack, identity, vstack
 
 from ...arrays import Floats
 from ...errors import TerrainFitError
-from ...work import Progress, run_cancellably
+from ...work import LastingThread, Progress
+
+#: On Windows before SciPy 1.15, HiGHS can deadlock if its thread ends just after a solve.
+_SOLVER = LastingThread()
 
 
 class Aims(NamedTuple):
@@ -59,7 +62,7 @@ def least_change(
         bounds=np.column_stack([np.zeros(len(most)), most]),
         method="highs",
     )
-    found = run_cancellably(solve, progress)
+    found = _SOLVER.run(solve, progress)
     if not found.success:
         raise TerrainFitError(f"No profile was found ({found.message}); give the lines heights.")
     fill, cut = np.split(found.x[: 2 * len(wanted)], 2)

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
 
 import numpy as np
 
 from ...arrays import Floats
-from ...cad import Alignment, PlanElement
+from ...cad import Alignment, PlanElement, distinct
 from ...geometry.arcs import SAG, Arc
 from ...geometry.chainage import chainage_along, places_at
 from ...geometry.grades import Grades
@@ -17,6 +16,7 @@ from ...options import Kind
 from ...work import SILENT, Progress
 from ..correction import Correction
 from ..targets import Target
+from .names import cad_names
 from .probing import read
 
 _OFF_THE_SURFACE = 0.02  # metres
@@ -26,8 +26,8 @@ _MOST_PLACES = 20_000  # at which a profile is compared with it; otherwise one t
 def alignments_of(correction: Correction, progress: Progress = SILENT) -> list[Alignment]:
     """One for each part of each line that has a width, and heights that are not offsets."""
     found = []
-    used: Counter[str] = Counter()
-    for road, skipped in zip(correction.drawn, correction.skipped):
+    names = cad_names(correction.targets)
+    for road, name, skipped in zip(correction.drawn, names, correction.skipped):
         if road.kind != Kind.LINE or skipped or road.relative or not road.has_area:
             continue
         lines = [without_repeats(line) for part in road.parts for line in part]
@@ -36,12 +36,11 @@ def alignments_of(correction: Correction, progress: Progress = SILENT) -> list[A
         for line in (line for line in lines if len(line) > 1):
             chainage = first + chainage_along(line, scale)
             first = chainage[-1]
-            used[road.label] += 1
-            name = road.label if used[road.label] == 1 else f"{road.label} ({used[road.label]})"
             slack = SAG / 4 / correction.terrain.metric.unit.metres
             found.append(_alignment(name, road, line, chainage, float(scale.mean()), slack))
             _compare(name, correction, road, line, chainage, progress)
-    return found
+    of_parts = distinct([alignment.name for alignment in found])
+    return [alignment._replace(name=name) for alignment, name in zip(found, of_parts)]
 
 
 def _compare(

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...arrays import Floats, Indices, Mask, bounds, positions_in, ratio, require_positive, slices
+from ...arrays import Floats, Indices, Mask, bounds, positions_in, ratio, slices
 from ...cad import Breakline, Surface
 from ...errors import InputError
 from ...geometry.boxes import quick_tree
@@ -23,6 +23,9 @@ from ...work import SILENT, Progress
 from ..blends import BLENDS
 from ..correction import Correction
 from ..daylight import DaylightLines
+from ..targets import require_tolerance
+from .formation import formation_under
+from .names import cad_names
 from .probing import Prober, read
 from .strings import Feature, strings_of
 
@@ -68,7 +71,7 @@ def finished_surface(
     InputError
         If the design has no area, or needs too many vertices.
     """
-    require_positive("The finished surface's tolerance", tolerance)
+    require_tolerance("The finished surface's tolerance", tolerance)
     correction = correction.as_drawn(progress.quiet())
     terrain = correction.terrain
     low, high = np.clip(bounds(np.vstack(correction.boxes)), *terrain.box)
@@ -95,7 +98,8 @@ def finished_surface(
     triangles = tin.triangles[is_kept]
     surface = Surface("Finished", *without_unused(points, triangles))
     surface = surface._replace(breaklines=_breaklines(correction, tin, points, triangles))
-    return Finished(surface, _formation(correction, surface, progress), volume_error)
+    strip = _WALL / terrain.metric.unit.metres / float(scale.max())
+    return Finished(surface, formation_under(correction, surface, strip, progress), volume_error)
 
 
 def _with_heights(
@@ -203,27 +207,9 @@ def _breaklines(
     owner = tin.parent[is_used]
     paths = join_segments(np.column_stack([start, owner]), np.column_stack([end, owner]))
     lines = paths.chains(points[start], points[end], owner)
+    names = cad_names(correction.targets)
     breaklines = []
     for vertices, owner in zip(lines.split(), lines.owner.tolist()):
         target, feature = divmod(owner, len(Feature))
-        name = correction.targets[target].label
-        breaklines.append(Breakline(Feature(feature).name.lower(), name, vertices))
+        breaklines.append(Breakline(Feature(feature).name.lower(), names[target], vertices))
     return breaklines
-
-
-def _formation(correction: Correction, surface: Surface, progress: Progress) -> Surface | None:
-    """The triangles inside paved targets, lowered; where two depths meet, each has its vertices."""
-    depth = np.array([target.pavement for target in correction.targets])
-    if not depth.any():
-        return None
-    centres = surface.vertices[surface.triangles, :2].mean(axis=1)
-    paved = np.append(depth, 0)[read(correction, centres, progress).owner]
-    vertices: list[Floats] = []
-    triangles: list[Indices] = []
-    for of_one in np.unique(paved[paved > 0]):
-        lowered, faces = without_unused(
-            surface.vertices - (0, 0, of_one), surface.triangles[paved == of_one]
-        )
-        triangles.append(faces + sum(map(len, vertices)))
-        vertices.append(lowered)
-    return Surface("Formation", np.vstack(vertices), np.vstack(triangles)) if vertices else None

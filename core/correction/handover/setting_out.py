@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Floats, Indices, Mask, cross, least_per_group, norm, require_positive
-from ...cad import SetOutPoint
+from ...cad import SetOutPoint, distinct
 from ...errors import InputError
 from ...geometry import segments
 from ...geometry.boxes import quick_tree
@@ -22,6 +21,7 @@ from ..centreline import Centreline
 from ..correction import Correction
 from ..daylight import DaylightLines
 from ..targets import HEIGHT_TOLERANCE, Target
+from .names import cad_names
 from .probing import read
 
 MOST_POINTS = 1_000_000
@@ -84,13 +84,11 @@ def setting_out_points(
     is_seen &= ~is_edge | (read(correction, places + _BEYOND * outward, progress).owner != target)
     toes = _daylight_beside(correction, daylight, target, places, outward, progress)
 
+    names = cad_names(correction.targets)
     points = []
     for number in np.flatnonzero(is_seen).tolist():
         peg = pegs[number]
-        # A comma or a quote would break a file of points that is read by its commas alone.
-        words = re.sub(
-            r'[\s,;"“”]+', " ", f"{correction.targets[peg.target].label} {peg.where}"
-        ).strip()
+        words = f"{names[peg.target]} {peg.where}".strip()
         x, y = peg.place.tolist()
         if correction.drawn[peg.target].has_area or not is_edge[number]:
             points.append(SetOutPoint((x, y, float(found.height[number])), peg.code, words))
@@ -98,7 +96,8 @@ def setting_out_points(
             place, code = toes[number]
             side = {"EL": " left", "ER": " right"}.get(peg.code, "")
             points.append(SetOutPoint(place, code, words + side))
-    return points
+    descriptions = distinct([f"{point.code} {point.description}" for point in points])
+    return [point._replace(description=text) for point, text in zip(points, descriptions)]
 
 
 def _is_at_its_own_height(

@@ -14,7 +14,7 @@ from ...options import Balance, Blend, Refine
 from ...work import SILENT, Progress, run_cancellably
 from ..blends import BLENDS
 from ..correction import Correction
-from ..targets import Target, as_mesh
+from ..targets import Target, as_mesh, require_tolerance
 from ..work_area import WorkArea
 from .for_solvers import keep_nodes, on_faces, remesh
 from .result import CorrectedMesh, Job
@@ -72,7 +72,7 @@ def correct_mesh(
     >>> round(correct_mesh(field, [(0, 1, 2, 3)], [pad], Blend.NONE).tally.fill)
     400
     """
-    require_positive("The tolerance", tolerance)
+    require_tolerance("The tolerance", tolerance)
     require_positive("The shortest edge", min_edge)
     points, given = as_mesh(vertices, faces)
     polygons = welded(points, given) if refine == Refine.INSERT else given

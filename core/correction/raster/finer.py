@@ -9,7 +9,7 @@ import numpy as np
 from ...arrays import Floats, bounds, norm
 from ...errors import InputError
 from ...geometry.rings import signed_area
-from ...grid import CELL_TOLERANCE, Grid, Window, check_size
+from ...grid import CELL_TOLERANCE, MOST_CELLS, Grid, Window, check_size
 from ...metric import Metric
 from ...options import Kind
 from ...units import round_step
@@ -40,6 +40,23 @@ def finer_grid(dem: Grid, size: float, extent: tuple[Floats, Floats] | None = No
     sides = np.ceil(np.array([north - low[1], high[0] - west]) / size - CELL_TOLERANCE)
     check_size(sides[0], sides[1], limit=2**60)  # only the cells of the site are ever worked out
     return Grid((float(west), size, 0.0, float(north), 0.0, -size), int(sides[0]), int(sides[1]))
+
+
+def check_cells_under(targets: Sequence[Target], grid: Grid) -> None:
+    """Refuse at once a grid on which one polygon alone would have too many cells."""
+    low, high = grid.box(grid.whole)
+    rings = (part[0] for t in targets if t.kind == Kind.POLYGON for part in t.parts)
+    area = max((abs(signed_area(ring[:, :2].clip(low, high))) for ring in rings), default=0.0)
+    check_cells(area / grid.cell_area)
+
+
+def check_cells(count: float) -> None:
+    """Refuse more cells than can be worked on, also if only some are written."""
+    if count > MOST_CELLS:
+        raise InputError(
+            f"The earthworks would have over {count:,.0f} cells, and the limit is {MOST_CELLS:,}; "
+            "use a larger pixel size (PIXEL_SIZE)."
+        )
 
 
 def site_window(correction: Correction) -> Window:

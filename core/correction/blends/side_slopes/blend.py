@@ -12,12 +12,16 @@ from ....grid import Grid, Window
 from ....work import Progress
 from ...design import Design
 from ..base import Blender
-from .bands import follow_in_bands
+from .bands import SAMPLES_PER_BAND, follow_in_bands
+from .daylighting import cell_side
 from .ditches import unused_notes
 from .faces import AllFaces
 from .field import SlopeField
 from .findings import notes_from
 from .lattice import TooManyNodes
+
+#: Times the limit on level ground; real ground may well halve a slope, but takes a minute to tell.
+_FAR_OVER = 2
 
 
 class SideSlopes(Blender):
@@ -26,7 +30,7 @@ class SideSlopes(Blender):
     def __init__(self, design: Design, progress: Progress) -> None:
         super().__init__(design)
         faces = AllFaces.of(design)
-        self._bands = _follow(design, faces, progress)
+        self._bands = _follow(design, faces, self.level_reach(), progress)
         self._grid = self._bands[0].grid
         self.notes = notes_from(design, faces, [band.evidence for band in self._bands])
         self.notes += unused_notes(design)
@@ -82,14 +86,19 @@ class SideSlopes(Blender):
             yield self._bands[number[members[0]]], members
 
 
-def _follow(design: Design, faces: AllFaces, progress: Progress) -> list[SlopeField]:
-    """On the finest of the terrain's lattices that will hold them."""
+def _follow(design: Design, faces: AllFaces, reach: Floats, progress: Progress) -> list[SlopeField]:
+    """On the finest of the terrain's lattices that will hold them, as far as each ``reach``."""
     run = np.maximum(design.at_edges("cut_slope"), design.at_edges("fill_slope"))
     height = np.abs(design.edges.correction) + design.at_edges("ditch_depth")
     level_reach = np.minimum(
         height * run + design.at_edges("ditch_toe"), design.at_edges("max_reach")
     )
     for raster, most_nodes in design.terrain.lattices(float(np.quantile(level_reach, 0.9))):
+        if (
+            design.terrain.cell_size
+            and _nodes_in_a_band(design, raster.grid, reach) > _FAR_OVER * most_nodes
+        ):
+            continue
         try:
             return follow_in_bands(design, faces, raster, most_nodes, level_reach, progress)
         except TooManyNodes:
@@ -98,5 +107,16 @@ def _follow(design: Design, faces: AllFaces, progress: Progress) -> list[SlopeFi
     names = name_some([design.layout.targets[target].name for target in furthest], 3)
     raise InputError(
         f"The side slopes run on over more than {most_nodes:,} cells, which is the limit "
-        f"({names}); check the heights, use steeper slopes, or set a maximum reach (MAX_REACH)."
+        f"({names}); check the heights, use steeper slopes or larger cells, or set a maximum "
+        "reach (MAX_REACH)."
     )
+
+
+def _nodes_in_a_band(design: Design, grid: Grid, reach: Floats) -> float:
+    """How many the slopes would cover on level ground, within the terrain."""
+    in_cells = reach / cell_side(design, grid)
+    places = grid.to_cells(design.edges.points)
+    furthest = in_cells.max()
+    corners = places.min(axis=0) - furthest, places.max(axis=0) + furthest
+    box = np.ptp(np.clip(corners, 0, (grid.width, grid.height)), axis=0).prod()
+    return float(min(in_cells.sum(), box)) / max(1, len(reach) // SAMPLES_PER_BAND)

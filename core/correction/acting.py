@@ -1,0 +1,58 @@
+"""Which of a target's settings act on it.
+
+A target carries every setting, but few of them matter: a pad has no crown, a smooth hill no cut
+slope, and a line with a cross-section no width of its own.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+from ..options import SETTINGS, Blend, Choice, Kind, Mode, Profile, Setting
+from .grading.lines import ROAD_PROFILES
+from .quantities import Outcome
+
+#: A setting whose default is one of these is switched off by it.
+_OFF = (None, 0, math.inf, "")
+
+#: By field, what must hold besides the setting's kind and blend.
+_NEEDS: dict[str, Callable[[Outcome], object]] = {
+    "cut_to_fill": lambda o: o.target.cut_to_fill != 1,
+    "fall": lambda o: o.fall_direction is not None,
+    "fall_direction": lambda o: o.fall_direction is not None,
+    "crest_width": lambda o: o.target.depth,
+    "max_grade": lambda o: o.target.profile == Profile.LEAST_EARTHWORKS,
+    "vertical_curve": lambda o: o.target.profile in ROAD_PROFILES,
+    "pins": lambda o: o.target.profile in ROAD_PROFILES,
+    "width": lambda o: not o.target.section.strip(),
+    "crown": lambda o: o.target.width and not o.target.section.strip(),
+    "cut_slope": lambda o: o.target.mode != Mode.FILL_ONLY,
+    "fill_slope": lambda o: o.target.mode != Mode.CUT_ONLY or o.target.ditch_depth,
+    "ditch_depth": lambda o: o.target.mode != Mode.FILL_ONLY,
+    "ditch_width": lambda o: o.target.mode != Mode.FILL_ONLY and o.target.ditch_depth,
+    "mode": lambda o: o.target.mode != Mode.CUT_AND_FILL,
+    "pavement": lambda o: o.target.has_area,
+    "overlaps": lambda o: o.built_on and o.target.stage is None,
+}
+
+
+def acting_settings(outcome: Outcome, blend: Blend) -> list[Setting]:
+    """Those that shaped a target or its quantities, in the order of the dialogs."""
+    if outcome.skipped:
+        return []
+    return [setting for setting in SETTINGS if _acts(setting, outcome, blend)]
+
+
+def _acts(setting: Setting, outcome: Outcome, blend: Blend) -> bool:
+    target = outcome.target
+    value = getattr(target, setting.field)
+    is_off = value == setting.default and value in _OFF and not isinstance(value, Choice)
+    if is_off or setting.kind not in (None, target.kind):
+        return False
+    # A basin's bank and a heap's side have their slope in any blend.
+    own_slope = "cut_slope" if target.depth > 0 else "fill_slope"
+    if target.kind == Kind.POLYGON and target.depth and setting.field == own_slope:
+        return True
+    is_in_blend = not setting.blends or blend in setting.blends
+    return is_in_blend and bool(_NEEDS.get(setting.field, lambda _: True)(outcome))

@@ -1,0 +1,21 @@
+"""Thins a matrix of cases, unless TERRAINFIT_MATRICES is "whole"."""
+
+import os
+import random
+from itertools import combinations
+
+
+def pairwise(cases):
+    """Enough of some tuples that any two values which meet in one of them still meet."""
+    cases = list(cases)
+    if os.environ.get("TERRAINFIT_MATRICES") == "whole":
+        return cases
+    pairs = {case: set(combinations(enumerate(case), 2)) for case in cases}
+    shuffled = random.Random(0).sample(cases, len(cases))
+    met, chosen = set(), set()
+    for least_gain in range(max(map(len, pairs.values())), 0, -1):
+        for case in shuffled:
+            if len(pairs[case] - met) >= least_gain:
+                chosen.add(case)
+                met |= pairs[case]
+    return [case for case in cases if case in chosen]

@@ -1,0 +1,69 @@
+"""The table of each target's own settings."""
+
+from __future__ import annotations
+
+from itertools import groupby
+
+import numpy as np
+
+from ...core.correction import Blend, Outcome, Tally, Target
+from ...core.correction.acting import acting_settings
+from ...core.errors import name_some
+from ...core.options import Choice, Notation, Setting
+from ...core.units import Unit
+from .bill import MOST_ROWS, title_of
+from .page import Page
+
+_WITHOUT_A_UNIT = ("cut_to_fill", "k", "stage")
+
+
+def add_target_settings(page: Page, tally: Tally, blend: Blend) -> None:
+    """Only those that acted. Neighbours in the list share a row if theirs are the same."""
+    words = [_settings_in_words(outcome, blend, tally.unit) for outcome in tally.outcomes]
+    rows = []
+    for settings, alike in groupby(range(len(words)), words.__getitem__):
+        indices = list(alike)
+        first = indices[0] + 1
+        numbers = f"{first} to {indices[-1] + 1}" if len(indices) > 1 else str(first)
+        titles = [title_of(tally.outcomes[index]) for index in indices]
+        rows.append((numbers, name_some(titles, 3), settings))
+    page.heading("Settings of the targets")
+    if len(rows) > MOST_ROWS:
+        page.paragraph(f"This table stops at {MOST_ROWS:,} rows.")
+    page.table(("No.", "Target", "Settings"), rows[:MOST_ROWS])
+
+
+def _settings_in_words(outcome: Outcome, blend: Blend, unit: Unit) -> str:
+    if outcome.skipped:
+        return "Skipped"
+    target = outcome.target
+    words = [_in_words(setting, target, unit) for setting in acting_settings(outcome, blend)]
+    return " · ".join(filter(None, [*words, _offset_in_words(target, unit)])) or "None"
+
+
+def _in_words(setting: Setting, target: Target, unit: Unit) -> str:
+    value = getattr(target, setting.field)
+    label = setting.label.removesuffix(" (%)").removesuffix(" (°)")
+    if isinstance(value, (Choice, str)):
+        return f"{label}: {value.label.lower() if isinstance(value, Choice) else value}"
+    if setting.field in _WITHOUT_A_UNIT:
+        return f"{label}: {value:.6g}"
+    if setting.notation == Notation.SLOPE:
+        return f"{label}: 1:{value:.6g}"
+    if label != setting.label:
+        return f"{label}: {value:.6g}{setting.label[-2]}"
+    return f"{label}: {value:.7g} {unit.symbol}"
+
+
+def _offset_in_words(target: Target, unit: Unit) -> str:
+    if not target.relative:
+        return ""
+    offsets = np.unique([z for part in target.parts for chain in part for z in chain[:, 2]])
+    if len(offsets) != 1:
+        return "Its heights are offsets from the ground"
+    offset = offsets[0]
+    return (
+        f"{'Raised' if offset > 0 else 'Lowered'} by: {abs(offset):.7g} {unit.symbol}"
+        if offset
+        else ""
+    )
