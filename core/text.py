@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from pathlib import Path
 
 from charset_normalizer import from_bytes
@@ -21,4 +22,5 @@ def read_text(path: Path) -> str:
     # Columns of numbers look like no language, and judged as one even UTF-8 is taken for Chinese.
     # So there is next to no sample to judge by, and the first encoding that fits is taken.
     allowed = [any_specified_encoding(content) or "utf_8", *_USUAL]
-    return str(from_bytes(content, steps=1, chunk_size=1, cp_isolation=allowed).best())
+    found = from_bytes(content, steps=1, chunk_size=1, threshold=math.inf, cp_isolation=allowed)
+    return str(found.best())

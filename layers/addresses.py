@@ -17,7 +17,7 @@ from .gdal_errors import gdal_errors
 
 #: In place of a table's name, for a query that may read any.
 ANY_TABLE = "*"
-_SERVERS = ("postgres", "postgis", "postgresraster", "mssql", "oracle", "hana")
+_SERVERS = ("postgres", "postgresraster", "mssql", "oracle", "hana")
 _ON_SERVER = re.compile(f"({'|'.join(_SERVERS)}|PG|postgresql|OCI):", re.IGNORECASE)
 _WITH_PROVIDER = re.compile(r"(?P<provider>[A-Za-z]\w+):(//)?(?P<source>.*)", re.DOTALL)  # not "C:"
 _GEOPACKAGE_RASTER = re.compile(r'GPKG:"?(?P<path>.*?)"?:(?P<table>[^:\\/]+)', re.IGNORECASE)
@@ -55,19 +55,25 @@ def address_of(provider: str, source: str) -> Address:
     return address
 
 
-def destination_in(text: str) -> tuple[str, Address]:
-    """The provider that a destination names, with "ogr" for any plain file; and its address."""
-    if raster := geopackage_raster(text):
-        return "ogr", raster
-    named = _WITH_PROVIDER.fullmatch(text)
-    provider = named["provider"].lower() if named else "ogr"
-    source = named["source"] if named else text
-    if named and provider in ("ogr", "spatialite") and "dbname=" in source:
-        return provider, _in_database(source)
+def provider_and_source(destination: str) -> tuple[str, str]:
+    """Those that a destination names, as Processing reads it; a plain file is OGR's."""
+    named = _WITH_PROVIDER.fullmatch(destination)
+    if named is None:
+        return "ogr", destination
+    return named["provider"].lower().replace("postgis", "postgres"), named["source"]
+
+
+def address_of_destination(destination: str) -> Address:
+    """That of an output, or of the layer that it is appended to."""
+    if raster := geopackage_raster(destination):
+        return raster
+    provider, source = provider_and_source(destination)
+    if provider in ("ogr", "spatialite") and source != destination and "dbname=" in source:
+        return _in_database(source)
     if provider == "ogr" and "|" not in source:
-        return provider, Address(source)
+        return Address(source)
     # A filter that is a query would hide the table which is appended to.
-    return provider, address_of(provider, source.partition("|subset=")[0])
+    return address_of(provider, source.partition("|subset=")[0])
 
 
 def geopackage_raster(name: str) -> Address | None:

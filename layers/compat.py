@@ -4,21 +4,20 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from qgis.core import (
+from qgis.core import (  # type: ignore[attr-defined]
     Qgis,
     QgsCoordinateReferenceSystem,
+    QgsException,
     QgsField,
     QgsFields,
     QgsProcessing,
     QgsProcessingFeatureSource,
     QgsProcessingParameterDefinition,
+    QgsProviderConnectionException,
     QgsWkbTypes,
 )
 from qgis.core import QgsCsException as QgsCsException  # type: ignore[attr-defined]
 from qgis.core import QgsProcessingException as QgsProcessingException  # type: ignore[attr-defined]
-from qgis.core import (  # type: ignore[attr-defined]
-    QgsProviderConnectionException as QgsProviderConnectionException,
-)
 from qgis.PyQt.QtCore import QMetaType, QVariant
 
 if TYPE_CHECKING or Qgis.versionInt() >= 33800:
@@ -46,6 +45,8 @@ else:
     GDAL_WKT = QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED_GDAL
     _FIELD_TYPES = QVariant.Type.Double, QVariant.Type.LongLong, QVariant.Type.String
 
+#: What a query on a server raises; QGIS 3.22 gives the first.
+QUERY_ERRORS = (QgsException, QgsProviderConnectionException)
 POINT, POINT_Z = QgsWkbTypes.Type.Point, QgsWkbTypes.Type.PointZ
 LINE_Z = QgsWkbTypes.Type.LineStringZ
 POLYGON, POLYGON_Z = QgsWkbTypes.Type.Polygon, QgsWkbTypes.Type.PolygonZ

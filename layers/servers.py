@@ -15,9 +15,9 @@ from typing import Any, NamedTuple
 from qgis.core import QgsDataSourceUri, QgsProviderRegistry
 
 from .addresses import ANY_TABLE, Address
-from .compat import QgsProviderConnectionException
+from .compat import QUERY_ERRORS
 
-_POSTGRES = ("postgres", "postgis", "postgresraster", "pg")
+_POSTGRES = ("postgres", "postgresraster", "pg")
 #: No two servers start in the same microsecond.
 _WHO = (
     "SELECT extract(epoch FROM pg_postmaster_start_time())::text || ' ' || current_database(), "
@@ -51,8 +51,8 @@ def tables_behind(address: Address) -> set[ServerTable]:
     if not name:  # GDAL names a layer apart from its connection, as schema.table(column)
         written_schema, _, name = address.table.partition("(")[0].rpartition(".")
         schema = written_schema or schema
-    if provider.lower() in _POSTGRES:
-        with suppress(QgsProviderConnectionException):
+    if provider.lower() in _POSTGRES and (uri.database() or uri.service()):
+        with suppress(*QUERY_ERRORS):
             return _as_postgres_says(uri, schema, name)
     return {ServerTable("", schema, ANY_TABLE if name.startswith("(") else name)}
 
@@ -68,7 +68,7 @@ def _as_postgres_says(uri: QgsDataSourceUri, schema: str, name: str) -> set[Serv
     relation = f"{name} AS layer" if name.startswith("(") else ".".join(quoted)
     condition = uri.sql() or "true"
     # This plans the layer's own query, and runs nothing. It fails if there is no such table yet.
-    with suppress(QgsProviderConnectionException):
+    with suppress(*QUERY_ERRORS):
         query = f"SELECT * FROM {relation} WHERE {condition}"  # noqa: S608
         plan = connection.executeSql(f"EXPLAIN (VERBOSE, FORMAT YAML) {query}")[0][0]
         for table, its_schema in _SCANNED.findall(plan):

@@ -1,14 +1,16 @@
-"""Thins a matrix of cases, unless TERRAINFIT_MATRICES is "whole"."""
+"""Thins a matrix of cases, unless TERRAINFIT_TESTS is "all"."""
 
 import os
 import random
 from itertools import combinations
 
+RUNS_ALL = os.environ.get("TERRAINFIT_TESTS") == "all"
+
 
 def pairwise(cases):
     """Enough of some tuples that any two values which meet in one of them still meet."""
     cases = list(cases)
-    if os.environ.get("TERRAINFIT_MATRICES") == "whole":
+    if RUNS_ALL:
         return cases
     pairs = {case: set(combinations(enumerate(case), 2)) for case in cases}
     shuffled = random.Random(0).sample(cases, len(cases))

@@ -18,7 +18,7 @@ from qgis.core import (
 from ...core.errors import InputError
 from ...core.work import Progress
 from ...layers import compat
-from ...layers.addresses import ANY_TABLE, destination_in
+from ...layers.addresses import ANY_TABLE, address_of_destination, provider_and_source
 from ...layers.bulk import LayerFile
 from ...layers.compat import is_null
 from ...layers.servers import ServerTable, tables_behind
@@ -53,7 +53,7 @@ class Destination:
     on_server
         The tables there that it replaces or changes.
     remapping
-        For appending to a file: how its fields are filled.
+        For appending: how its fields are filled.
     options
         QGIS's create options, such as the encoding.
     is_cog
@@ -168,16 +168,18 @@ def _as_given(
         return None
 
     text = str(text)
-    provider, address = destination_in(text)
+    provider, _ = provider_and_source(text)
+    address = address_of_destination(text)
     file = Path(address.path)
     table = address.table
-    if kind == FEATURES and provider == "spatialite":
-        return Destination(kind, text, file, table, sink=given)
     if kind == FEATURES and address.is_on_server:
-        return Destination(kind, text, sink=given, on_server=tables_behind(address))
+        tables = tables_behind(address)
+        return Destination(kind, text, sink=given, on_server=tables, remapping=remapping)
     if kind == FEATURES and remapping is not None and file.is_file():
         return Destination(kind, text, file, table, remapping=remapping)
-    is_no_file = provider != "ogr" or text == QgsProcessing.TEMPORARY_OUTPUT
+    if kind == FEATURES and provider == "spatialite":
+        return Destination(kind, text, file, table, sink=given)
+    is_no_file = provider not in ("ogr", "gpkg") or text == QgsProcessing.TEMPORARY_OUTPUT
     if kind == FEATURES and (is_no_file or remapping is not None):
         return Destination(kind, text, sink=given)
 

@@ -14,12 +14,14 @@ from qgis.core import (
     QgsProcessingContext,
     QgsProcessingUtils,
     QgsRasterLayer,
+    QgsVectorLayer,
 )
 
 from ...core.arrays import Floats, Indices
 from ...core.meshfiles import SURFACE_FORMATS
 from ...core.work import SILENT, Progress
 from ...layers import compat, entities
+from ...layers.addresses import provider_and_source
 from ...layers.bulk import LayerFile
 from ...layers.crs import Crs
 from ...layers.dependencies import files_behind
@@ -155,21 +157,22 @@ class Outputs:
             vectors.write_file(path, schema, features, options, self._context, self._progress)
             return
         finished = list(features)
+        for row in finished:
+            row.setFields(schema.fields, False)  # appending finds them by name
         file = destination.file
         table = destination.table
         write = partial(self._write_to_sink, name, schema, finished)
-        if file is None:
-            self._unstaged_writes.append(write)
-            return
-        if destination.is_ours:
+        if (remapping := destination.remapping) is not None:
+            place = destination.result
+            write = partial(vectors.append, place, remapping, schema.crs, finished, self._context)
+        elif file is not None and destination.is_ours:
             write = partial(
                 vectors.write_file, file, schema, finished, options, self._context, SILENT, table
             )
-        elif (remapping := destination.remapping) is not None:
-            write = partial(
-                vectors.append, file, table, remapping, schema.crs, finished, self._context
-            )
-        self.staging.update_on_commit(file, write)
+        if file is None:
+            self._unstaged_writes.append(write)
+        else:
+            self.staging.update_on_commit(file, write)
 
     def style(self, name: str, apply: Callable[[Any], None]) -> None:
         """Style an output if QGIS is going to load it."""
@@ -236,6 +239,7 @@ class Outputs:
     def _write_to_sink(self, name: str, schema: vectors.Schema, features: list[QgsFeature]) -> None:
         """Have QGIS write to memory or to a database."""
         destination = self._destinations[name]
+        text = destination.asked
         try:
             sink, destination.asked = self._algorithm.parameterAsSink(
                 self._parameters, name, self._context, *schema.of_sink
@@ -243,3 +247,9 @@ class Outputs:
         except compat.QgsProcessingException as error:
             raise unwritable(name, str(error).rpartition(": ")[2]) from None
         vectors.fill(sink, features, name, SILENT)
+        del sink  # which sends a database its last rows, and says nothing if it rejects them
+        if destination.on_server or destination.file:
+            provider, source = provider_and_source(text)
+            layer = QgsVectorLayer(source, "", provider)
+            if layer.isValid() and layer.featureCount() < len(features):
+                raise unwritable(name, "the database has rejected some of its rows")

@@ -160,10 +160,7 @@ class Run:
         box = self.algorithm.parameterAsExtent(self.parameters, name, self.context, crs)
         low, high = np.array([[box.xMinimum(), box.yMinimum()], [box.xMaximum(), box.yMaximum()]])
         if not ((high > low).any() and np.isfinite([low, high]).all()):
-            raise InputError(
-                f"The extent ({name}) has no size, or cannot be read; give xmin,xmax,ymin,ymax "
-                "with decimal points, or leave it empty."
-            )
+            raise InputError("The extent has no size; give a larger one, or leave it empty.")
         self.used[name] = "{:.10g}, {:.10g} to {:.10g}, {:.10g}".format(*low, *high)
         return low, high
 

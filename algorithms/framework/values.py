@@ -49,8 +49,12 @@ def read_values(
             value = _evaluated(value, definition, context)
         if _is_empty(value):
             continue
-        read = None if isinstance(value, QgsProperty) else _READERS.get(definition.type())
-        values[definition.name()] = value if read is None else read(value, definition)
+        kind = "" if isinstance(value, QgsProperty) else definition.type()
+        if kind in ("point", "extent"):
+            value = _place(value, definition, context)
+        elif kind in _READERS:
+            value = _READERS[kind](value, definition)
+        values[definition.name()] = value
     return values
 
 
@@ -145,7 +149,7 @@ def _fields(value: Any, definition: Any) -> str | list[str]:
     return list(value) if isinstance(value, (list, tuple)) else str(value).split(";")
 
 
-def _place(value: Any, definition: Any) -> Any:
+def _place(value: Any, definition: Any, context: QgsProcessingContext) -> Any:
     """A point or an extent. QGIS reads it later, into the CRS of the work."""
     if isinstance(value, (list, tuple, np.ndarray)):
         value = ",".join(_text(item, definition) for item in value)
@@ -155,9 +159,10 @@ def _place(value: Any, definition: Any) -> Any:
             f"{label_of(definition)}: QGIS knows no CRS “{named[1]}”; give a code such as "
             "EPSG:32633."
         )
-    if definition.type() == "point" and not definition.checkValueIsAcceptable(value):
+    if not definition.checkValueIsAcceptable(value, context):
+        form = "x,y" if definition.type() == "point" else "a layer, or xmin,xmax,ymin,ymax"
         raise InputError(
-            f"{label_of(definition)}: “{value}” cannot be read; give x,y with decimal points."
+            f"{label_of(definition)}: “{value}” cannot be read; give {form} with decimal points."
         )
     return value
 
@@ -169,6 +174,4 @@ _READERS: dict[str, Callable[[Any, Any], Any]] = {
     "boolean": _switch,
     "string": _string,
     "field": _fields,
-    "point": _place,
-    "extent": _place,
 }

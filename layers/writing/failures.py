@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import errno
 import re
 from contextlib import AbstractContextManager
+from pathlib import Path
 
 from ...core.errors import TerrainFitError
 from ..gdal_errors import gdal_errors
@@ -12,7 +14,7 @@ FOLDER_REMEDY = "choose a folder that exists and can be written to, on a disk wi
 #: How GDAL, SQLite, libtiff and our own checks speak of a disk that is full or closed to us.
 _FOLDER_FAULT = re.compile(
     r"\bspace\b|\bdisk\b|too large|denied|read-only file|readonly database|no such file"
-    "|unable to open|cut short|incomplete"
+    "|unable to open|cut short|incomplete|failure seeking"
     "|(write|writing|seek) error|(error|failure|failed)( while| in| to)? writ",
     re.IGNORECASE,
 )
@@ -38,3 +40,15 @@ def unwritable(name: str, reason: str) -> TerrainFitError:
 def write_errors(name: str) -> AbstractContextManager[None]:
     """Raise that error if GDAL fails anywhere in the block."""
     return gdal_errors(f"“{name}” cannot be written", remedy_for)
+
+
+def require_room(file: Path, name: str) -> None:
+    """Refuse a file that cannot grow, as GDAL does not report every write that a full disk ends."""
+    try:
+        with file.open("ab", buffering=0) as opened:
+            size = opened.tell()
+            opened.write(b"\0")
+            opened.truncate(size)
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise unwritable(name, error.strerror) from None

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import errno
 import os
 import tempfile
 from collections.abc import Callable, Iterable
@@ -15,7 +14,7 @@ from ...core.errors import InputError, TerrainFitError
 from ...core.meshfiles import selafin
 from ..gdal_errors import gdal_errors
 from .containers import backed_up
-from .failures import unwritable
+from .failures import require_room
 from .hidden_folders import HiddenFolders
 
 _MESHES_WITH_PRJ = (".2dm", *selafin.SUFFIXES)
@@ -100,7 +99,7 @@ class Staging:
                 undo.callback(backed_up(container, folder))
                 for write in writes:
                     write()
-                _require_room(folder / "room", container.name)
+                require_room(folder / "room", container.name)
             for source, target in moves:
                 target.parent.mkdir(parents=True, exist_ok=True)
                 _move(source, target)
@@ -120,7 +119,7 @@ class Staging:
             files = [file for file in new.rglob("*") if file.is_file()]
             staged = {destination.parent / file.relative_to(new): file for file in files}
             for place, file in staged.items():
-                _require_room(file, place.name)
+                require_room(file, place.name)
                 if place in incoming and not _is_same_prj(file, incoming[place]):
                     raise _claimed_twice(place)
                 incoming.setdefault(place, file)
@@ -180,18 +179,6 @@ def _stale(destination: Path, staged: Iterable[Path]) -> list[Path]:
         if owner == destination or not owner.exists():
             stale.append(pyramids)
     return stale
-
-
-def _require_room(file: Path, name: str) -> None:
-    """Refuse a file that cannot grow, as GDAL does not report every write that a full disk ends."""
-    try:
-        with file.open("ab", buffering=0) as opened:
-            size = opened.tell()
-            opened.write(b"\0")
-            opened.truncate(size)
-    except OSError as error:
-        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-            raise unwritable(name, error.strerror) from None
 
 
 def _require_writable(path: Path) -> None:

@@ -29,14 +29,15 @@ from qgis.core import (
 from ...core.errors import InputError, TerrainFitError
 from ...core.numbers import is_number
 from ...core.units import Unit
-from ...core.work import Progress
+from ...core.work import SILENT, Progress
 from .. import wkb
+from ..addresses import address_of_destination, provider_and_source
 from ..compat import make_field, make_fields
 from ..crs import Crs, Reprojection
 from ..entities import LINES, POINTS, kind_of
 from ..gdal_errors import gdal_errors, gdal_option
 from ..reference import Z_UNIT_FIELD
-from .failures import unwritable, write_errors
+from .failures import require_room, unwritable, write_errors
 
 #: These hold any features, so they need no trial.
 _TRUSTED = (".gpkg", ".shp")
@@ -137,6 +138,10 @@ def write_file(
             message = sink.errorMessage()
             raise unwritable(path.name, re.sub(r".*OGR error:\s*(.+)\)$", r"\1", message))
         written = fill(sink, features, path.name, progress)
+    except TerrainFitError:
+        for part in [] if table else path.parent.iterdir():  # GDAL may not name a full disk
+            require_room(part, path.name)
+        raise
     finally:
         # The last write happens on closing, where only GDAL knows of a failure.
         with write_errors(path.name):
@@ -217,18 +222,23 @@ def _is_key(field: QgsField) -> bool:
 
 
 def append(
-    path: Path,
-    table: str,
+    destination: str,
     remapping: QgsRemappingSinkDefinition,
     crs: Crs,
     features: Sequence[QgsFeature],
     context: QgsProcessingContext,
 ) -> None:
-    """Add features in ``crs`` to a layer that exists, with their fields remapped to its own."""
-    uri = f"{path}|layername={table}" if table else str(path)
-    layer = QgsVectorLayer(uri, "", "ogr")
+    """Add features in ``crs`` to a layer that exists, with their fields remapped to its own.
+
+    Processing's own sink for that leaves every mapped field of a database empty.
+    """
+    provider, source = provider_and_source(destination)
+    address = address_of_destination(destination)
+    path = Path(address.path)
+    name = address.table if address.is_on_server else path.name
+    layer = QgsVectorLayer(source, "", provider)
     if not layer.isValid():
-        raise InputError(f"“{uri}” cannot be opened to append to it; check the name of the layer.")
+        raise InputError(f"“{name}” cannot be opened to append to it; check the name of the layer.")
     before, remapping = layer.featureCount(), QgsRemappingSinkDefinition(remapping)
     remapping.setSourceCrs(crs)
     remapping.setDestinationCrs(layer.crs())
@@ -241,9 +251,10 @@ def append(
     if path.suffix.lower() in _RUN_BY_SPREADSHEETS:
         remapped = [*map(_inert_feature, remapped)]
     if not layer.dataProvider().addFeatures(remapped)[0]:
-        raise unwritable(path.name, layer.dataProvider().lastError())
+        raise unwritable(name, layer.dataProvider().lastError())
     del proxy, layer
-    check_written(path, table, before + len(remapped), Schema(QgsFields()), Progress())
+    if provider == "ogr":
+        check_written(path, address.table, before + len(remapped), Schema(QgsFields()), SILENT)
 
 
 def fill(sink: Any, features: Iterable[QgsFeature], name: str, progress: Progress) -> int:

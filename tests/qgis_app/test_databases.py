@@ -4,8 +4,10 @@ import glob
 import os
 import shutil
 import socket
+import sqlite3
 import subprocess
 import tempfile
+from contextlib import closing
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -31,6 +33,8 @@ def dem(tmp_path):
 
 
 def sample(dem, source, **more):
+    if isinstance(source, QgsVectorLayer):  # one that outlives QGIS crashes it as it exits
+        QgsProject.instance().addMapLayer(source)
     return {"algorithm": "gridtopoints", "INPUT": source, "RASTER": dem, **more}
 
 
@@ -90,8 +94,9 @@ def test_a_file_is_not_replaced_under_ogrs_prefix(dem, tmp_path):
 
 def test_spatialite_takes_other_tables_but_each_only_once(dem, lite):
     table = f"spatialite:dbname='{lite}' table=\"{{}}\" (geom)"
-    result = run(**sample(dem, str(lite), OUTPUT=table.format("new")))
-    assert column(result.OUTPUT, "sample_1") == [50] * 3
+    run(**sample(dem, str(lite), OUTPUT=table.format("new")))
+    with closing(sqlite3.connect(lite)) as store:
+        assert store.execute("SELECT sample_1 FROM new").fetchall() == [(50,)] * 3
     assert len(column(f"{lite}|layername=spots", "ogc_fid")) == 3
     for other in (table.format("Same"), f"{lite}|layername=same"):
         assert "Two outputs" in refusal(**two_outputs(dem, table.format("same"), other))
@@ -166,7 +171,7 @@ def test_a_postgis_input_is_never_replaced(dem, site, way):
     for output in (
         f'postgres:{site.uri} table="public"."spots" (geom)',
         f'postgres://{site.by_socket} table="spots" (geom)',
-        f"postgis:{site.uri.replace('127.0.0.1', 'localhost')} table=public.spots (geom)",
+        f"postgis:{site.uri.replace('127.0.0.1', 'localhost')} table=spots (geom)",
     ):
         message = refusal(**sample(dem, given, OUTPUT=output))
         assert "would replace the input “spots”" in message and "secret" not in message
@@ -187,13 +192,13 @@ def test_postgis_takes_the_same_name_elsewhere_but_each_table_only_once(dem, sit
         f'{site.uri} table="second"."spots"',
         f'{site.uri.replace("site", "archive")} table="public"."spots"',
     ):
-        result = run(**sample(dem, given, OUTPUT=f"postgres:{place} (geom)"))
-        assert column(result.OUTPUT, "sample_1") == [50] * 3
+        run(**sample(dem, given, OUTPUT=f"postgres:{place} (geom)"))
+        assert column(QgsVectorLayer(f"{place} (geom)", "", "postgres"), "sample_1") == [50] * 3
     first = f'postgres:{site.uri} table="public"."same" (geom)'
     second = f'postgres://{site.by_socket} table="same" (geom)'
     assert "Two outputs are both the table “same”" in refusal(**two_outputs(dem, first, second))
-    both = run(**two_outputs(dem, first, second.replace("same", "another")))
-    assert both.FOOTPRINT.featureCount() == both.DAYLIGHT.featureCount() == 1
+    run(**two_outputs(dem, first, second.replace("same", "another")))
+    assert site.sql("SELECT kind FROM same UNION ALL SELECT kind FROM another") == [["fill"]] * 2
 
 
 def appending(site, table):
@@ -213,9 +218,15 @@ def test_appending_spares_the_input_and_a_rejected_row_is_an_error(dem, site):
     assert "would replace" in refusal(**sample(dem, given, OUTPUT=appending(site, "spots")))
     site.sql("CREATE TABLE other (id serial PRIMARY KEY, z real, geom geometry(Point, 32633))")
     run(**sample(dem, given, OUTPUT=appending(site, "other")))
-    assert site.sql("SELECT sum(z) FROM other") == [[150]]
+    assert site.sql("SELECT sum(z)::integer FROM other") == [[150]]
     site.sql("ALTER TABLE other ADD CHECK (z < 0) NOT VALID")
     assert "cannot be written" in refusal(**sample(dem, given, OUTPUT=appending(site, "other")))
+
+
+def test_rows_that_a_new_table_rejects_are_an_error(dem, site):
+    mixed = layer("Point", [("Point (5 5)", 7)] * 2, "id:integer")
+    output = f'postgres:{site.uri} key=id table="public"."other" (geom)'
+    assert "cannot be written" in refusal(**sample(dem, mixed, OUTPUT=output))
 
 
 def test_a_password_reaches_no_report_and_no_error(dem, site, tmp_path):

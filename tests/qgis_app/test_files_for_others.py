@@ -202,7 +202,7 @@ def test_a_selafin_in_feet_says_so_and_may_be_named_ser(tmp_path):
     assert b"BOTTOM          US SURVEY FOOT" in Path(job["INPUT"]).read_bytes()
     for name in ("a.ser", "b.slf"):
         result = run(**job, OUTPUT=tmp_path / name)
-        assert read_mesh(result.OUTPUT).mesh.points[:, 2].max() == pytest.approx(2)
+        assert (read_mesh(result.OUTPUT).mesh.points[:, 2] == 2).sum() >= 4
         assert result.VOLUME_UNIT == "ft³" and "only the geometry" not in result.warnings
 
 

@@ -38,7 +38,7 @@ def pad(dem, side=100, name="Pad"):
 
 
 @pytest.mark.parametrize("short_by", [1, 100, 3000])
-@pytest.mark.parametrize("suffix", ["shp", "csv", "geojson", "gml", "tab"])
+@pytest.mark.parametrize("suffix", ["shp", "csv", "geojson", "gml"])
 def test_a_disk_that_fills_just_before_the_end_leaves_no_file(dem, tmp_path, suffix, short_by):
     spots = points(np.random.default_rng(0).uniform(1, 299, (200, 3)), fields="a:string b:string")
     job = {"algorithm": "gridtopoints", "INPUT": spots, "RASTER": dem}

@@ -140,7 +140,7 @@ def test_a_road_type_follows_from_its_speed(name):
     sight = 5 * np.ceil((0.278 * speed * 2.5 + 0.039 * speed**2 / 3.4) / 5)
     per_cent = np.ceil(max(sight**2 / 658, sight**2 / (120 + 3.5 * sight)) - 0.05)
     fields = ROAD_TYPES[name]
-    assert fields["curve_radius"] == round(speed**2 / 127 / (0.08 + friction))
+    assert fields["curve_radius"] == round(speed**2 / 127 / (friction - fields["crown"] / 100))
     assert fields["vertical_curve"] == per_cent
     in_feet = {k: v if k in ("crown", "max_grade") else v / 0.3048 for k, v in fields.items()}
     assert in_unit(fields, FOOT) == pytest.approx(in_feet, abs=0.05)
@@ -181,12 +181,12 @@ def test_the_road_tool_starts_as_an_access_road_and_takes_another_type(panel):
         [-4.4, -0.36, -3.9, -0.36, -3, -0.06, 0, 0]
     )
 
-    form.road_type.activated.emit(list(ROAD_TYPES).index("Rural road, 50 km/h"))
+    form.road_type.activated.emit(list(ROAD_TYPES).index("Rural road, 30 km/h"))
     preview(panel)
     assert panel.results.section.profile.along[-1] == pytest.approx(
-        280 - 146 + 36.5 * np.pi, abs=0.01
+        280 - 54 + 13.5 * np.pi, abs=0.01
     )
-    assert form.road_type.currentText() == "Rural road, 50 km/h"
+    assert form.road_type.currentText() == "Rural road, 30 km/h"
     form.settings.widgets["width"].setValue(5)
     preview(panel)
     assert form.road_type.currentText() == "Your own settings"

@@ -237,7 +237,9 @@ def test_outputs_are_staged_in_a_folder_with_ordinary_rights(tmp_path):
 
     class Look(Log):
         def setProgress(self, _):
-            modes.extend(folder.stat().st_mode for folder in tmp_path.glob(".terrainfit-*"))
+            modes.extend(
+                folder.stat().st_mode for folder in tmp_path.glob(".terrainfit-" + "?" * 12)
+            )
 
     run("buildtin", INPUT=points(np.eye(3)), OUTPUT=tmp_path / "tin.ply", feedback=Look())
     (tmp_path / "plain").mkdir()

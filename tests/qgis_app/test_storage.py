@@ -47,7 +47,7 @@ def test_with_a_seed_only_its_own_water_counts_until_it_spills(two_pits, tmp_pat
     monkeypatch.setattr(Figure, "savefig", lambda figure, *_, **__: drawn.append(figure.axes[0]))
     report = tmp_path / "report.html"
     result = run("stagestorage", INPUT=two_pits, SEED="15,35", STEP=1, REPORT=report)
-    rows = [[46, 0, 0], [47, 200, 200], [48, 200, 400], [49, 510, 1810]]
+    rows = [[46, 0, 0], [47, 200, 200], [48, 200, 400], [49, 510, 1810], [49.25, 510, 1937.5]]
     assert np.transpose(table(result)).tolist() == rows and not result.warnings
     assert (result.SPILL_LEVEL, result.CAPACITY) == (49.25, 1810 + 510 / 4)
 
@@ -58,7 +58,7 @@ def test_with_a_seed_only_its_own_water_counts_until_it_spills(two_pits, tmp_pat
     labels = "Level (m)", "Area (m²)", "Volume (m³)"
     assert [[number(row[label]) for label in labels] for row in shown] == rows
     curves = {axes.get_xlabel(): axes.lines[0].get_xydata()[-1].tolist() for axes in drawn}
-    assert curves == {"Volume (m³)": [1810, 49], "Area (m²)": [510, 49]}
+    assert curves == {"Volume (m³)": [1937.5, 49.25], "Area (m²)": [510, 49.25]}
 
 
 def test_each_zone_has_a_table_and_ends_the_water(two_pits):

@@ -222,7 +222,9 @@ def test_missing_bed_values_stay_missing(tmp_path, location):
     values[[3, -5]] = -999
     points = mesh.points if location == "face" else np.c_[mesh.points[:, :2], values]
     bed = values if location == "face" else None
-    write_ugrid(tmp_path / "in.nc", points, mesh.polygons(), bed, Labels("", False, "", False))
+    write_ugrid(
+        tmp_path / "in.nc", points, mesh.polygons(), bed, Labels("", None, False, None, None, False)
+    )
     source = QgsMeshLayer(str(tmp_path / "in.nc"), "gaps", "mdal")
 
     job = {"INPUT": source, "LINE_WIDTH": 6, "METHOD": 3, "REFINE": 1}

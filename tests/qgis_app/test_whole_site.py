@@ -328,7 +328,7 @@ def test_the_panel_gives_layers_a_surplus_and_what_a_pond_holds(panel):
     frustum = 1.5 / 6 * (top.prod() + 4 * (top - 3).prod() + (top - 6).prod())
     holds = re.search(r"Holds ([\d,]+) m³", form.figures.text())[1]
     assert float(holds) == pytest.approx(frustum, rel=0.005)
-    assert "Topsoil" not in form.figures.text()
+    assert "Topsoil 80 m³" in form.figures.text() and "Pavement" not in form.figures.text()
     form.settings.widgets["fall"].setValue(5)
     settled(panel)
     assert panel.overlay.shown.capacity < 0.75 * frustum  # it spills on its low side
