@@ -10,7 +10,7 @@ import zipfile
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-FILES = ("__init__.py", "plugin.py", "LICENSE", "README.md")
+FILES = ("__init__.py", "plugin.py", "LICENSE", "README.md", "CHANGELOG.md")
 FOLDERS = ("algorithms", "core", "docs", "examples", "layers", "ui")
 SUFFIXES = (".py", ".svg", ".png", ".md", ".model3")
 #: The plugin repository requires these, and only the publisher can know them.

@@ -22,6 +22,12 @@ if "terrainfit" not in sys.modules:
     spec.loader.exec_module(sys.modules["terrainfit"])
 
 
+def pytest_collection_modifyitems(config, items):
+    if not importlib.import_module("matrices").RUNS_ALL:
+        config.hook.pytest_deselected(items=[i for i in items if i.get_closest_marker("slow")])
+        items[:] = [item for item in items if not item.get_closest_marker("slow")]
+
+
 def _open_files():
     """The files that this process has open, by device and inode."""
     found = set()

@@ -77,7 +77,7 @@ def targets() -> list[Any]:
                 "DESIGN",
                 "Drawn design",
                 "The GeoPackage that the panel draws into. Its targets bring their own settings, "
-                "and take the overlaps, topsoil and pavement from here only where they have none. "
+                "and take the overlaps, topsoil and pavement from here only where it has none. "
                 "Its boundary is the work area, and its blend is used unless one is given.",
                 "GeoPackage (*.gpkg)",
                 optional=True,

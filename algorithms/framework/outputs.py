@@ -157,14 +157,12 @@ class Outputs:
             vectors.write_file(path, schema, features, options, self._context, self._progress)
             return
         finished = list(features)
-        for row in finished:
-            row.setFields(schema.fields, False)  # appending finds them by name
         file = destination.file
         table = destination.table
         write = partial(self._write_to_sink, name, schema, finished)
         if (remapping := destination.remapping) is not None:
             place = destination.result
-            write = partial(vectors.append, place, remapping, schema.crs, finished, self._context)
+            write = partial(vectors.append, place, remapping, schema, finished, self._context)
         elif file is not None and destination.is_ours:
             write = partial(
                 vectors.write_file, file, schema, finished, options, self._context, SILENT, table

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from osgeo import ogr
 from qgis.core import (
+    QgsExpressionContext,
     QgsFeature,
     QgsFeatureSink,
     QgsField,
@@ -224,14 +225,11 @@ def _is_key(field: QgsField) -> bool:
 def append(
     destination: str,
     remapping: QgsRemappingSinkDefinition,
-    crs: Crs,
+    schema: Schema,
     features: Sequence[QgsFeature],
     context: QgsProcessingContext,
 ) -> None:
-    """Add features in ``crs`` to a layer that exists, with their fields remapped to its own.
-
-    Processing's own sink for that leaves every mapped field of a database empty.
-    """
+    """Add features to a layer that exists, with their fields remapped to its own."""
     provider, source = provider_and_source(destination)
     address = address_of_destination(destination)
     path = Path(address.path)
@@ -240,12 +238,16 @@ def append(
     if not layer.isValid():
         raise InputError(f"“{name}” cannot be opened to append to it; check the name of the layer.")
     before, remapping = layer.featureCount(), QgsRemappingSinkDefinition(remapping)
-    remapping.setSourceCrs(crs)
+    remapping.setSourceCrs(schema.crs)
     remapping.setDestinationCrs(layer.crs())
     remapping.setDestinationFields(layer.fields())
     remapping.setDestinationWkbType(layer.wkbType())
     proxy = QgsRemappingProxyFeatureSink(remapping, layer.dataProvider())
-    proxy.setExpressionContext(context.expressionContext())
+    expressions = QgsExpressionContext(context.expressionContext())
+    expressions.setFields(schema.fields)  # or every field that is mapped would be left empty
+    proxy.setExpressionContext(expressions)
+    for row in features:
+        row.setFields(schema.fields, False)
     proxy.setTransformContext(context.transformContext())
     remapped = [piece for row in features for piece in proxy.remapFeature(row)]
     if path.suffix.lower() in _RUN_BY_SPREADSHEETS:

@@ -310,6 +310,7 @@ def test_the_corners_beyond_ring_contours_have_no_step(method, count):
     assert np.abs(np.diff(heights)).max() < 1.3  # the cone itself falls by 1
 
 
+@pytest.mark.slow
 def test_one_cliff_does_not_make_the_adaptive_method_worse_than_the_spline(data):
     points = read_mesh(data("tin.ply")).mesh.points
     plan, first = np.unique(points[:, :2], axis=0, return_index=True)
@@ -322,6 +323,7 @@ def test_one_cliff_does_not_make_the_adaptive_method_worse_than_the_spline(data)
     assert rmse(adaptive) < 1.015 * rmse(spline)
 
 
+@pytest.mark.slow
 def test_no_smooth_method_dives_off_a_real_coast(data):
     ground, cells = real_ground(data, "vulcano_5m", 700, 820, 300)
     ground = ground.clip(0)
@@ -338,6 +340,7 @@ def test_no_smooth_method_dives_off_a_real_coast(data):
     [("slovenia_1m", 300, 700, 150), ("pyrenees_srtm", 700, 900, 120)],
     ids=["lidar", "SRTM"],
 )
+@pytest.mark.slow
 def test_on_real_ground_it_beats_scipys_spline_and_is_honest_about_its_error(data, part):
     ground, cells = real_ground(data, *part)
     lines = drawn(ground, np.linspace(ground.min(), ground.max(), 25)[1::2])

@@ -192,6 +192,7 @@ def test_every_setting_is_a_field_of_a_target_with_the_same_default():
 
 
 @pytest.mark.parametrize("seed", range(5))
+@pytest.mark.slow
 def test_the_field_trial_is_clean_on_mountains_with_cliffs(seed):
     rng = np.random.default_rng(seed)
     relief = ndimage.gaussian_filter(rng.normal(0, 900, (180, 180)), 14)

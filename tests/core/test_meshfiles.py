@@ -178,6 +178,7 @@ def mutate(content, rng):
 
 
 @pytest.mark.parametrize("sample", NAMES, indirect=True)
+@pytest.mark.slow
 def test_a_damaged_file_is_read_soundly_or_named_with_the_place(sample):
     rng, refused = np.random.default_rng(0), 0
     files = [file for file in read_mesh(sample).files if file.stat().st_size]

@@ -47,6 +47,7 @@ def test_terraces_stay_level_on_both_sides_of_a_wall(method):
     [Method.TIN, Method.CHUGH, Method.NATURAL_NEIGHBOUR, Method.BEST],
     ids=lambda m: m.name,
 )
+@pytest.mark.slow
 def test_ship_tracks_stay_near_their_range(method, data):
     soundings = np.genfromtxt(data("baja_soundings.csv"), delimiter=",", skip_header=1)
     points, depths = soundings[:, :2], soundings[:, 2]
@@ -67,6 +68,7 @@ def test_the_adaptive_method_is_no_wilder_than_the_spline_on_ship_tracks(data):
 
 
 @pytest.mark.parametrize("method", [Method.TIN, Method.NATURAL_NEIGHBOUR], ids=lambda m: m.name)
+@pytest.mark.slow
 def test_the_fallback_has_no_step_at_the_hull_or_beyond(method):
     surface = fit(method)
     for angle in np.arange(0, 6.28, 0.4):

@@ -386,6 +386,7 @@ def test_contours_are_held_out_whole_even_as_points():
         assert cross_validate(samples, [Settings(Method.TIN)])[0].figures["mae"] > 3
 
 
+@pytest.mark.slow
 def test_best_by_cross_validation_on_swiss_rainfall(data):
     train, test = (
         np.loadtxt(data(f"sic97_{n}.csv"), delimiter=",", skiprows=1)

@@ -46,6 +46,7 @@ def assert_sound(before, after):
 
 @every_blend
 @pytest.mark.parametrize("name", ["square", "tin.ply", "floodplain.2dm"])
+@pytest.mark.slow
 def test_a_pad_a_road_and_a_point(data, name, blend):
     points, faces = SQUARE
     if name != "square":
@@ -160,6 +161,7 @@ def test_levelling_on_a_tin_is_exact(level, height):
 
 @every_blend
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
 def test_tangled_targets_on_the_meshs_own_lines_leave_it_sound(blend, seed, backend):
     rng, mesh = np.random.default_rng(seed), lattice(6, 4.0)
 

@@ -10,6 +10,7 @@ from terrainfit.core.errors import InputError
 from terrainfit.core.geometry.triangulation import triangulate
 
 
+@pytest.mark.slow
 def test_thousands_of_degenerate_inputs_in_a_child_process(backend):
     script = Path(__file__).with_name("degenerate.py")
     child = subprocess.run(

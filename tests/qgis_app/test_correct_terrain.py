@@ -286,6 +286,7 @@ def test_targets_in_another_crs_or_none(tmp_path):
     np.testing.assert_allclose(out.values, read_raster(plain.OUTPUT).values, atol=0.01)
 
 
+@pytest.mark.slow
 def test_unknown_heights_in_real_roads_are_named_and_can_be_skipped(tmp_path, data):
     roads = QgsVectorLayer(data("roads_3d.gpkg"), "roads")
     unknown = [

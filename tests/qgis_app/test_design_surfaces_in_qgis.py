@@ -75,6 +75,7 @@ def on_grid(vertices, faces, x, y):
     return heights
 
 
+@pytest.mark.slow
 def test_a_real_road_design_as_polygons_lands_on_every_cell(tmp_path, data):
     ground, design = (landxml_triangles(data(f"m3_{name}.xml")) for name in ("ground", "design"))
     low, high = np.floor(design[0].min(axis=0)) - 5, design[0].max(axis=0) + 5

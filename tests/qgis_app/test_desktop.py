@@ -52,6 +52,7 @@ def test_the_model_from_survey_to_contours(example, tmp_path):
     assert {205, 215, 220} < set(column(str(tmp_path / "out.gpkg"), "ELEV"))
 
 
+@pytest.mark.slow
 def test_the_model_from_survey_to_mesh(example, tmp_path):
     run_model("Survey to corrected mesh", example, tmp_path)
     mesh = QgsMeshLayer(str(tmp_path / "out.ply"), "mesh", "mdal")

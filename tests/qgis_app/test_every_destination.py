@@ -96,7 +96,9 @@ def contents(kind, result):
     if kind == RASTER:
         return read_raster(result).values
     if kind == FILE:
-        return re.sub(r'time="[^"]*"', "", Path(result).read_text()).split()
+        # A report lists the settings of its other outputs too.
+        passing = r'(?s)time="[^"]*"|<h2>Inputs and settings.*?</table>'
+        return re.sub(passing, "", Path(result).read_text()).split()
     if isinstance(result, str):
         path, _, table = result.partition("|layername=")
         store = ogr.Open(path)  # not a QGIS layer, which would keep the file open

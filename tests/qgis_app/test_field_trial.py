@@ -30,6 +30,7 @@ def faults(data):
         pytest.param("pyrenees_srtm", 69, id="the outside of a climbing bend"),
     ],
 )
+@pytest.mark.slow
 def test_a_route_has_no_step(faults, name, seed):
     assert faults(trial.try_route, name, seed) == []
 
@@ -41,6 +42,7 @@ def test_a_route_has_no_step(faults, name, seed):
         pytest.param("vulcano_5m", 18, id="a shallow road on bumpy ground"),
     ],
 )
+@pytest.mark.slow
 def test_the_finished_surface_is_the_design(faults, name, seed):
     assert faults(trial.try_hand_over, name, seed) == []
 

@@ -73,6 +73,7 @@ def test_the_zip_meets_the_plugin_repositorys_rules(tmp_path):
 
 
 @pytest.mark.parametrize("way", ["zip", "clone"])
+@pytest.mark.slow
 def test_qgis_process_in_an_empty_profile(tmp_path, repository, way):
     plugins = tmp_path / ".local/share/QGIS/QGIS3/profiles/default/python/plugins"
     if way == "zip":
@@ -115,6 +116,7 @@ def test_qgis_process_in_an_empty_profile(tmp_path, repository, way):
     assert done.returncode == 0 and (tmp_path / "m.ply").exists(), done.stderr
 
 
+@pytest.mark.slow
 def test_a_wheel_and_a_git_url_in_a_clean_environment(tmp_path, repository):
     call(sys.executable, "-m", "venv", tmp_path / "venv")
     python = tmp_path / "venv" / "bin" / "python"

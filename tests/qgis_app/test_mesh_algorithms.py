@@ -37,6 +37,7 @@ def aerofoil(tmp_path):
 
 @pytest.mark.parametrize("blend", [0, 1, 2])
 @pytest.mark.parametrize("name", ["tin.ply", "floodplain.2dm"])
+@pytest.mark.slow
 def test_a_corrected_mesh_opens_in_qgis_and_holds_its_targets(data, tmp_path, name, blend):
     before = read_mesh(data(name)).mesh
     x, y = np.median(before.points[:, :2], axis=0)

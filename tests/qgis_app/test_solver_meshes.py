@@ -105,11 +105,13 @@ def test_a_small_pad_in_a_large_face_is_not_lost():
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
 def test_random_sites_on_a_real_floodplain(data, seed):
     mesh = read_mesh(data("floodplain.2dm")).mesh
     assert floodplain.faults(mesh, floodplain.corrected(mesh, seed, min_edge=1.5), 1.5) == []
 
 
+@pytest.mark.slow
 def test_the_triangulated_blend_finishes_at_a_fine_tolerance(data):
     mesh = read_mesh(data("floodplain.2dm")).mesh
     levee = floodplain.design(mesh, 1)[0].parts[0][0]

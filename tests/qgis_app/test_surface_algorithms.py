@@ -49,6 +49,7 @@ def test_the_default_is_scipys_thin_plate_spline():
 
 
 @pytest.mark.parametrize("method", range(14))
+@pytest.mark.slow
 def test_every_method_gives_the_same_values_on_a_cropped_extent(method):
     common = {"INPUT": points(XYZ[:25]), "METHOD": method, "PIXEL_SIZE": 0.5}
     full, cropped = surface(EXTENT="0,50,0,50", **common), surface(EXTENT="10,30,5,40", **common)
@@ -107,6 +108,7 @@ def test_degrees_are_not_taken_for_equal_lengths():
 
 
 @pytest.mark.parametrize("count", [5000, 100_000])
+@pytest.mark.slow
 def test_accuracy_on_lidar_matches_the_best_peers(data, tmp_path, count):
     dem = read_raster(data("slovenia_1m.tif"))
     rng, table = np.random.default_rng(0), np.c_[dem.x.ravel(), dem.y.ravel(), dem.values.ravel()]
@@ -145,6 +147,7 @@ def test_real_data_stay_in_range_by_default(data, name, field):
     assert result.warnings == ""
 
 
+@pytest.mark.slow
 def test_ship_tracks_are_counted_and_their_overshoot_explained(data):
     source = csv_layer(data("baja_soundings.csv"), "longitude", "latitude", "EPSG:4326")
     result = run("surfacefrompoints", INPUT=source, Z_FIELD="bathymetry_m")

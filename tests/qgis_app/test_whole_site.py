@@ -37,6 +37,7 @@ STORED = Path(__file__).parents[1] / "stored"
 
 
 @pytest.mark.skipif(not shutil.which("xvfb-run"), reason="Xvfb is not installed")
+@pytest.mark.slow
 def test_a_whole_site_is_built_with_the_mouse(tmp_path):
     data = os.environ.get("TERRAINFIT_DATA", ROOT.parent / "shared" / "data")
     found = build_whole_site(tmp_path / "desktop", data)
