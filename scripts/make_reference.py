@@ -26,11 +26,11 @@ def reference() -> str:
         "# Algorithm reference",
         "",
         "Generated from the provider by `scripts/docs`. Names in brackets are optional, and",
-        "an asterisk marks those under Advanced. Options are passed by their number, or their label.",
+        "an asterisk marks those under Advanced. Options are passed by their number or label.",
         "",
-        "A number may have a decimal comma. A slope may also be written `1:1.5` or `1.5H:1V`, and a",
-        "fall or a grade `2.5%` or `1:40`. A value that cannot be read is refused by its name, and so",
-        "is a field or a parameter that does not exist.",
+        "A number may have a decimal comma. A slope may also be written `1:1.5` or `1.5H:1V`, and",
+        "a fall or a grade `2.5%` or `1:40`. A value that cannot be read is refused by its name,",
+        "and so is a field or a parameter that does not exist.",
         "",
     ]
     lines += [f"- [{kind.TITLE}](#{kind.TITLE.lower().replace(' ', '-')})" for kind in ALGORITHMS]

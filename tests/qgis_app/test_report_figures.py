@@ -270,13 +270,14 @@ def test_each_target_has_its_own_settings_and_only_those_that_acted(correct):
     )
     given = "Polygon level: the given heights"
     assert of_targets == {
-        "1": [given, "Cut slope: 1:2.5", "Fill slope: 1:3"],
+        "1": [given, "Cut slope: 1:2.5", "Fill slope: 1:3", "Level: 52 m"],
         "2": [
             given,
             "Basin depth: 1.25 m",
             "Crest width: 1 m",
             "Cut slope: 1:4",
             "Fill slope: 1:3",
+            "Level: 47 m",
         ],
         "3 to 4": [
             "Line profile: the given heights",

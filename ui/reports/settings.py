@@ -9,7 +9,7 @@ import numpy as np
 from ...core.correction import Blend, Outcome, Tally, Target
 from ...core.correction.acting import acting_settings
 from ...core.errors import name_some
-from ...core.options import Choice, Notation, Setting
+from ...core.options import Choice, Level, Notation, Profile, Setting
 from ...core.units import Unit
 from .bill import MOST_ROWS, title_of
 from .page import Page
@@ -38,7 +38,7 @@ def _settings_in_words(outcome: Outcome, blend: Blend, unit: Unit) -> str:
         return "Skipped"
     target = outcome.target
     words = [_in_words(setting, target, unit) for setting in acting_settings(outcome, blend)]
-    return " · ".join(filter(None, [*words, _offset_in_words(target, unit)])) or "None"
+    return " · ".join(filter(None, [*words, _heights_in_words(target, unit)])) or "None"
 
 
 def _in_words(setting: Setting, target: Target, unit: Unit) -> str:
@@ -55,15 +55,15 @@ def _in_words(setting: Setting, target: Target, unit: Unit) -> str:
     return f"{label}: {value:.7g} {unit.symbol}"
 
 
-def _offset_in_words(target: Target, unit: Unit) -> str:
-    if not target.relative:
-        return ""
-    offsets = np.unique([z for part in target.parts for chain in part for z in chain[:, 2]])
-    if len(offsets) != 1:
-        return "Its heights are offsets from the ground"
-    offset = offsets[0]
-    return (
-        f"{'Raised' if offset > 0 else 'Lowered'} by: {abs(offset):.7g} {unit.symbol}"
-        if offset
-        else ""
-    )
+def _heights_in_words(target: Target, unit: Unit) -> str:
+    """The one level or the one offset that was given for it, if there is such."""
+    heights = np.unique([z for part in target.parts for chain in part for z in chain[:, 2]])
+    if len(heights) != 1:
+        return "Its heights are offsets from the ground" if target.relative else ""
+    height = heights[0]
+    if target.relative and height:
+        return f"{'Raised' if height > 0 else 'Lowered'} by: {abs(height):.7g} {unit.symbol}"
+    is_given = target.level == Level.GIVEN and target.profile == Profile.GIVEN
+    has_end_levels = target.start_level is not None or target.end_level is not None
+    is_its_level = is_given and not (target.relative or has_end_levels)
+    return f"Level: {height:.7g} {unit.symbol}" if is_its_level else ""
