@@ -23,10 +23,28 @@ from .surfaces.interpolate_at_points import InterpolateAtPoints
 from .surfaces.river_bed import RiverBed
 from .surfaces.surface_from_points import SurfaceFromPoints
 from .surfaces.tin_from_raster import TinFromRaster
+from .tools.adjust_terrain import AdjustTerrain
+from .tools.build_design import BuildDesign
+from .tools.build_levees import BuildLevees
+from .tools.build_roads import BuildRoads
+from .tools.burn_streams import BurnStreams
+from .tools.flatten_water import FlattenWater
+from .tools.grade_pads import GradePads
+from .tools.merge_dems import MergeDems
+from .tools.remove_objects import RemoveObjects
 from .transfer.grid_to_points import GridToPoints
 from .transfer.points_to_grid import PointsToGrid
 
 ALGORITHMS = (
+    GradePads,
+    BuildRoads,
+    BuildLevees,
+    BurnStreams,
+    FlattenWater,
+    RemoveObjects,
+    MergeDems,
+    AdjustTerrain,
+    BuildDesign,
     CorrectTerrain,
     CorrectMesh,
     SurfaceFromPoints,

@@ -110,3 +110,12 @@ class BaseRule(Choice):
     MEAN = 3, "The mean height of each zone's outline"
     LOWEST = 4, "The lowest point of each zone's outline"
     LEVEL = 5, "The base level"
+
+
+class ErrorModel(Choice):
+    """The shape of a survey's error."""
+
+    BEST = 0, "Whichever fits best"
+    SHIFT = 1, "Shift"
+    TILT = 2, "Tilt"
+    SMOOTH = 3, "Smooth surface, such as a dome"

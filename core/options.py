@@ -82,11 +82,8 @@ class Setting(NamedTuple):
     @property
     def is_optional(self) -> bool:
         """Whether it may be left empty, which gives its default without a word."""
-        return (
-            self.is_advanced
-            and not isinstance(self.default, Choice)
-            and self.default in (0, math.inf, "", None)
-        )
+        is_off = not isinstance(self.default, Choice) and self.default in (0, math.inf, "")
+        return self.default is None or (self.is_advanced and is_off)
 
     @property
     def in_a_sentence(self) -> str:
@@ -203,6 +200,17 @@ SETTINGS = (
         if_empty="From the profile",
     ),
     Setting(
+        "snap",
+        "SNAP",
+        "Snap distance",
+        "For a straight profile, as of a culvert: each end moves to the lowest ground within this "
+        "distance, in the terrain's unit.",
+        0,
+        Kind.LINE,
+        may_be_zero=True,
+        is_advanced=True,
+    ),
+    Setting(
         "max_grade",
         "MAX_GRADE",
         "Maximum grade (%)",
@@ -280,7 +288,7 @@ SETTINGS = (
         "K",
         "Slope constant k",
         "For the smooth and triangulated blends. Larger is gentler: the steepest slope is "
-        "about 1 in k.",
+        "about 1 in k. By default 4.",
         4,
         blends=_HILLS,
         notation=Notation.SLOPE,
@@ -289,7 +297,7 @@ SETTINGS = (
         "cut_slope",
         "CUT_SLOPE",
         "Cut slope",
-        "For side slopes: run per unit of rise where ground is removed.",
+        "For side slopes: run per unit of rise where ground is removed. By default 2.",
         2,
         blends=_SLOPES,
         notation=Notation.SLOPE,
@@ -298,7 +306,7 @@ SETTINGS = (
         "fill_slope",
         "FILL_SLOPE",
         "Fill slope",
-        "For side slopes: run per unit of rise where ground is added.",
+        "For side slopes: run per unit of rise where ground is added. By default 3.",
         3,
         blends=_SLOPES,
         notation=Notation.SLOPE,
@@ -401,7 +409,7 @@ SETTINGS = (
         "Overlaps",
         "A target that is built on another takes its levels and slopes from that one's finished "
         "surface, as a pond in a yard does. One that replaces it leaves a step.",
-        Overlaps.REPLACE,
+        Overlaps.BUILD_ON,
         is_advanced=True,
     ),
     Setting(

@@ -137,7 +137,7 @@ def height_factor(
         return 1.0
     # Choosing a unit confirms the heights, but not which way they count.
     if not layer.is_chosen or (is_surface and comparison.prefers(-factor, factor)):
-        _warn_of_slips(comparison, factor, terrain, remedy, progress, is_surface)
+        warn_of_slips(comparison, factor, terrain, remedy, progress, is_surface)
     _warn_of_other_differences(layer, terrain, factor, progress)
     return factor
 
@@ -197,14 +197,15 @@ def _map_unit(reference: Reference) -> Unit | None:
     return METRE if reference.crs.isGeographic() else reference.plan_unit
 
 
-def _warn_of_slips(
+def warn_of_slips(
     comparison: Comparison,
     factor: float,
     terrain: Reference,
     remedy: str,
     progress: Progress,
-    is_surface: bool,
+    is_surface: bool = False,
 ) -> None:
+    """Name the heights that would fit the ground in another unit, or with their sign turned."""
     metre = 1 / terrain.unit.metres
     means = comparison.by_owner()
     for slip, looks in _SLIPS:

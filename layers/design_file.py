@@ -225,7 +225,8 @@ def read_design(
     ]
     values = {setting: QgsProperty.fromField(setting.field) for setting in SETTINGS}
     for setting in SETTINGS:
-        if value := (if_empty or {}).get(setting.field):
+        value = (if_empty or {}).get(setting.field, setting.default)
+        if value != setting.default:
             values[setting] = QgsProperty.fromExpression(
                 f'coalesce("{setting.field}", {float(value)})'
             )

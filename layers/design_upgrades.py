@@ -14,8 +14,10 @@ from pathlib import Path
 
 from osgeo import gdal
 
+from ..core.options import Kind, Overlaps
 from . import design_file
 from .design_file import (
+    RANK,
     TABLES,
     add_levels_and_boundary,
     add_missing_fields,
@@ -26,10 +28,24 @@ from .design_file import (
 from .gdal_errors import gdal_errors
 from .writing.containers import copy_database
 
+
+def _to_version_3(store: gdal.Dataset) -> None:
+    """Write in what its ground relied on: that targets replace each other, in the order drawn."""
+    add_site_topsoil(store)
+    for kind, name in TABLES.items():
+        table = store.GetLayerByName(name)
+        rows = sorted(table, key=lambda row: (row[RANK] is None, row[RANK] or 0, row.GetFID()))
+        for rank, row in enumerate(rows):
+            row["overlaps"] = row["overlaps"] or int(Overlaps.REPLACE)
+            if kind == Kind.POLYGON:
+                row[RANK] = rank
+            table.SetFeature(row)
+
+
 #: By version, what changes the contents of a design of the version before into that one's.
 MIGRATIONS: dict[int, Callable[[gdal.Dataset], None]] = {
     2: add_levels_and_boundary,
-    3: add_site_topsoil,
+    3: _to_version_3,
 }
 _FIRST_WITH_SITE_TOPSOIL = 3
 

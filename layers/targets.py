@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -12,26 +12,35 @@ from qgis.core import QgsExpressionContext, QgsFeature, QgsProperty
 
 from ..core.arrays import Floats
 from ..core.correction import Outcome, Tally, Target
+from ..core.correction.relations import outer_first
 from ..core.errors import InputError, name_some
 from ..core.options import Choice, Kind, Level, Profile, Setting
 from ..core.typed import read_number, read_option
 from ..core.units import Unit
 from ..core.work import Progress
 from .compat import is_null
-from .conversion import NO_COMPARISON, Comparison, height_factor
+from .conversion import NO_COMPARISON, Comparison, height_factor, warn_of_slips
 from .crs import Reprojection
 from .entities import LINES, POINTS, POLYGONS
 from .expressions import DataDefined
 from .features import Features
 from .numbers import to_number, why_no_number
 from .terrain import Site, warn_of_depths
+from .wkb import parts_of
 
 _GEOMETRY = {Kind.POLYGON: POLYGONS, Kind.LINE: LINES, Kind.POINT: POINTS}
 _NO_HEIGHT = why_no_number(None, "height")
 _FROM_POINTS = "take its heights from the points on it (LINES_PROFILE 4)"
+_WITHOUT_HEIGHTS = {
+    Kind.POLYGON: "or use Grade pads, which takes a typed level or finds one",
+    Kind.LINE: f"{_FROM_POINTS}, or use Build roads, Build levees or Burn streams",
+}
 
 #: Each setting's value for all targets, or the field or expression that gives it for each.
 Values = Mapping[Setting, Any]
+#: Turns a feature's settings, and whether it has a Z, into the fields of its `Target`. A ``height``
+#: among those stands for every Z, and is in the terrain's unit.
+Rule = Callable[[dict[str, Any], bool], dict[str, Any]]
 
 
 @dataclass(frozen=True)
@@ -54,6 +63,8 @@ class TargetLayer:
         A field that orders the features; those without a rank come last.
     goes_by_title
         Whether messages also give what its field “name” holds.
+    rule
+        A tool's, which then settles where the heights come from.
     """
 
     features: Features
@@ -65,6 +76,7 @@ class TargetLayer:
     level_field: str = ""
     rank_field: str = ""
     goes_by_title: bool = False
+    rule: Rule | None = None
 
 
 @dataclass
@@ -87,6 +99,11 @@ class TargetSet:
         """Take in a target."""
         self.targets.append(target)
         self.origin[target] = layer, feature_id
+
+    def replace(self, index: int, target: Target) -> None:
+        """Put another target in the place of one."""
+        self.origin[target] = self.origin.pop(self.targets[index])
+        self.targets[index] = target
 
     def complete(self, tally: Tally) -> None:
         """Add the features that never became targets to a finished tally."""
@@ -117,11 +134,15 @@ def in_order(features: Iterable[QgsFeature], rank_field: str = "") -> list[QgsFe
     """By their rank, if they have one, and then as they were drawn."""
 
     def place(feature: QgsFeature) -> tuple[float, bool, int]:
-        rank = feature[rank_field] if feature.fields().indexOf(rank_field) >= 0 else None
         is_unsaved = feature.id() < 0  # those count down from -1
-        return math.inf if is_null(rank) else rank, is_unsaved, abs(feature.id())
+        return _rank(feature, rank_field), is_unsaved, abs(feature.id())
 
     return sorted(features, key=place)
+
+
+def _rank(feature: QgsFeature, field: str) -> float:
+    rank = feature[field] if feature.fields().indexOf(field) >= 0 else None
+    return math.inf if is_null(rank) else float(rank)
 
 
 def for_all(values: Values, context: QgsExpressionContext) -> dict[Setting, Any]:
@@ -161,20 +182,28 @@ class _LayerReader:
         self._context.setFields(features.source.fields())
         self._title_index = features.source.fields().lookupField("name")
         self._defaulted: dict[Setting, list[int]] = {}
+        self._typed: set[int] = set()  # the features whose heights are not the layer's
+        self._heights: int | float | None = math.nan
+        if layer.rule is None:
+            self._find_heights()
 
+    def _find_heights(self) -> None:
+        """Settle on a field, the geometry's Z or neither; refuse a layer that needs one in vain."""
+        layer = self._layer
+        features = self.features
         may_differ = any(isinstance(s.default, (Level, Profile)) for s in self._properties)
         may_differ |= _has_both_ends({**self._fixed, **{s.field: 0 for s in self._properties}})
         always_from_ground = _from_ground(self._fixed)
         has_heights = bool(layer.height_field) or features.has_z
-        self._heights: int | float | None = math.nan
-        if layer.kind == Kind.LINE and not (has_heights or always_from_ground or may_differ):
+        needs_heights = not (always_from_ground or may_differ)
+        if needs_heights and not has_heights and layer.kind in _WITHOUT_HEIGHTS:
             raise InputError(
                 f"“{features.name}” has no heights; choose a height field, use a layer whose "
-                f"geometry has Z values, or {_FROM_POINTS}."
+                f"geometry has Z values, {_WITHOUT_HEIGHTS[layer.kind]}."
             )
-        if has_heights or not (always_from_ground or may_differ):
+        if has_heights or needs_heights:
             self._heights = features.height_index(layer.height_field)
-        if always_from_ground and layer.height_field and not relative:
+        if always_from_ground and layer.height_field and not self._relative:
             source = "points" if self._fixed.get("profile") == Profile.FROM_POINTS else "ground"
             features.progress.warn(
                 f"The field “{layer.height_field}” is not used, as “{features.name}” takes its "
@@ -203,6 +232,7 @@ class _LayerReader:
         features, reprojection = self.features, self.features.into(site.crs, site.box)
         known = {} if found.known is None else found.known
         by_id: dict[int, Target] = {}
+        ranked = 0
         # A selection comes in no particular order, and the later feature must win.
         for feature in in_order(features.each(progress), self._layer.rank_field):
             progress.check()
@@ -212,9 +242,17 @@ class _LayerReader:
                     continue
                 known[key] = feature, target
             by_id[feature.id()] = known[key][1]
-        factor = self._height_factor(list(by_id.values()), site, progress)
-        for feature_id, target in by_id.items():
-            found.add(_scaled(target, factor), features.name, feature_id)
+            ranked += math.isfinite(_rank(feature, self._layer.rank_field))
+        ids = list(by_id)
+        if self._kind == Kind.POLYGON:
+            unranked = ids[ranked:]
+            ids[ranked:] = [unranked[n] for n in outer_first([by_id[i] for i in unranked])]
+        factor = self._height_factor(
+            [by_id[i] for i in ids if i not in self._typed], site, progress
+        )
+        _check_levels([by_id[i] for i in ids if i in self._typed], site, progress)
+        for i in ids:
+            found.add(_scaled(by_id[i], 1 if i in self._typed else factor), features.name, i)
         for setting, ids in self._defaulted.items():
             progress.warn(
                 f"“{features.name}” feature {name_some(ids, separator=', ')}: the data-defined "
@@ -247,7 +285,14 @@ class _LayerReader:
         relative = self._relative
         level_field = self._layer.level_field
         level = to_number(feature[level_field], name) if level_field else math.nan
-        if not math.isnan(level):
+        if self._layer.rule is not None:
+            settings = _by_rule(self._layer.rule, settings, feature, name)
+            heights = settings.pop("height", None)
+            relative = settings.pop("relative", False)
+            if heights is not None:
+                heights = float(heights)
+                self._typed.add(feature.id())
+        elif not math.isnan(level):
             settings = {**settings, "level": Level.GIVEN, "profile": Profile.GIVEN}
             heights = level
             relative = False
@@ -282,6 +327,25 @@ class _LayerReader:
             elif not self._may_be_empty(setting):
                 self._defaulted.setdefault(setting, []).append(feature.id())
         return settings
+
+
+def _by_rule(
+    rule: Rule, settings: dict[str, Any], feature: QgsFeature, name: str
+) -> dict[str, Any]:
+    # Many a 2D drawing is stored with a Z of 0.
+    has_z = any(np.nan_to_num(c[:, 2]).any() for part in parts_of(feature.geometry()) for c in part)
+    given = {field: value for field, value in settings.items() if value is not None}
+    try:
+        return rule(given, has_z)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def _check_levels(targets: Sequence[Target], site: Site, progress: Progress) -> None:
+    """Name the typed levels that look to be in another unit than the terrain."""
+    if levelled := [t for t in targets if _has_heights(t) and not t.relative]:
+        remedy = "give the level in that"
+        warn_of_slips(_compared(levelled, site), 1.0, site.reference, remedy, progress)
 
 
 def _in_words(default: Any) -> str:
@@ -334,7 +398,9 @@ def _as_setting(setting: Setting, given: Any, where: str) -> Any:
     if isinstance(setting.default, str):
         return text
     if isinstance(given, (int, float)):
-        return given  # which `Target` checks
+        if not isinstance(setting.default, Choice):
+            return given  # which `Target` checks
+        text = f"{given:g}"
     subject = f"{where}, {setting.in_a_sentence}"
     if not isinstance(setting.default, Choice):
         return read_number(text, subject, setting.notation)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -133,6 +133,14 @@ class OntoSite:
         factor = self._factor(reference, np.column_stack([probes, heights]))
         read = raster.read if factor == 1 else lambda window: raster.read(window) * factor
         return Raster(raster.grid, TileStore(raster.grid, read, _KEPT_BYTES).read_ahead)
+
+    def overhangs(self, reader: RasterReader) -> bool:
+        """Whether a raster has data well beyond the site."""
+        probes = _probes(reader.grid.box(reader.grid.whole))
+        has_data = np.isfinite(Raster(reader.grid, reader.read).at_points(probes))
+        quiet = replace(self, progress=self.progress.quiet())
+        places = quiet._reprojection(reader.reference(quiet.progress)).points(probes[has_data])
+        return bool(((places < self.site.box[0]) | (places > self.site.box[1])).any())
 
     def _reprojection(self, reference: Reference) -> Reprojection:
         site = self.site

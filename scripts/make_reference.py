@@ -37,6 +37,7 @@ def reference() -> str:
     for kind in ALGORITHMS:
         algorithm = kind().create()
         text = re.sub("</?b>", "**", algorithm.shortHelpString()).replace("\n", "\n\n")
+        text = re.sub("<img .*?>", f"![A section](../ui/icons/sketches/{kind.ID}.png)", text)
         lines += ["", f"## {kind.TITLE}", "", f"`terrainfit:{kind.ID}`", "", text, ""]
         lines += ["| Parameter | Type | Default | Meaning |", "|---|---|---|---|"]
         lines += map(_row, algorithm.parameterDefinitions())

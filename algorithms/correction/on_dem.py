@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,7 +24,7 @@ from ...core.grid import TILE_SIZE, Grid, Window
 from ...core.raster import Raster
 from ...core.units import unit_named
 from ...layers.compat import POLYGON, make_fields
-from ...layers.rasters import RasterReader
+from ...layers.rasters import RasterReader, RasterSource
 from ...layers.terrain import Site, raster_site
 from ...layers.writing.footprint import Footprint
 from ...layers.writing.patches import can_patch, is_vrt, patching, require_plain_for_vrt
@@ -33,17 +33,33 @@ from ...layers.writing.rasters import NODATA, RasterPlan
 from ...layers.writing.vectors import Schema, feature
 from ...ui import styles
 from ..framework.run import Run
+from .handing_over import check_files
 from .output_grid import is_regridded, on_output_cells, output_window
-from .reading import Brief, read_balance
-from .reporting import read_back
+from .reading import Brief
+from .reporting import conclude, read_back, write_dem_findings
 
 
-def open_dem(run: Run, dem: RasterReader) -> tuple[Site, RasterTerrain]:
+def correct(
+    run: Run, source: RasterSource, read: Callable[[Site, RasterTerrain], Brief]
+) -> dict[str, Any]:
+    """The whole run of any algorithm that corrects a DEM; they differ in how they ``read`` it."""
+    dem = run.open_raster(source, run.optional_count("BAND") or 1)
+    site, terrain = _open_dem(run, dem)
+    check_files(run, site)
+    brief = read(site, terrain)
+    correction = _correction(run, terrain, brief)
+    tally, changed = _write_rasters(run, dem, site, correction)
+    results = conclude(run, brief.found, tally)
+    write_dem_findings(run, dem, site, correction, brief.found, tally, changed)
+    return results
+
+
+def _open_dem(run: Run, dem: RasterReader) -> tuple[Site, RasterTerrain]:
     """The DEM's site and the DEM as its ground, once the outputs' formats are known to hold it."""
     site, terrain = raster_site(dem, run.height_unit(), run.progress)
     if is_regridded(run):
         return on_output_cells(run, site, terrain)
-    _plan_outputs(run, dem, _output_plan(dem, site))
+    _plan_outputs(run, dem, output_plan(dem, site))
     return site, terrain
 
 
@@ -55,7 +71,7 @@ def _plan_outputs(run: Run, dem: RasterReader, plan: RasterPlan) -> None:
     run.outputs.plan_raster("DIFFERENCE", plan._replace(nodata=NODATA))
 
 
-def _output_plan(dem: RasterReader, site: Site) -> RasterPlan:
+def output_plan(dem: RasterReader, site: Site) -> RasterPlan:
     """Like the DEM, but with the unit of its heights if that is stated anywhere."""
     description = dem.description
     stated = site.reference.stated_unit
@@ -64,8 +80,7 @@ def _output_plan(dem: RasterReader, site: Site) -> RasterPlan:
     return RasterPlan(dem.grid, description, dem.dtype, dem.nodata)
 
 
-def correct_dem(run: Run, terrain: RasterTerrain, brief: Brief) -> Correction:
-    """Build the correction of a DEM."""
+def _correction(run: Run, terrain: RasterTerrain, brief: Brief) -> Correction:
     if run.has("PIXEL_SIZE"):
         check_cells_under(brief.found.targets, terrain.grid)
     return Correction(
@@ -75,12 +90,12 @@ def correct_dem(run: Run, terrain: RasterTerrain, brief: Brief) -> Correction:
         run.optional_number("MAX_CORRECTION"),
         run.progress.part(0.05, 0.3),
         work_area=brief.work_area,
-        fill_voids=run.switch("FILL_VOIDS"),
-        balance=read_balance(run, brief),
+        fill_voids=brief.fill_voids,
+        balance=brief.balance,
     )
 
 
-def write_rasters(
+def _write_rasters(
     run: Run, dem: RasterReader, site: Site, correction: Correction
 ) -> tuple[Tally, Window]:
     """Stream the DEM through the correction; returns the tally and the output's changed cells."""
@@ -94,7 +109,7 @@ def write_rasters(
         check_cells(len(touched) * TILE_SIZE**2)
     if is_regridded(run):
         grid = terrain.grid.crop(kept)
-        _plan_outputs(run, dem, _output_plan(dem, site)._replace(grid=grid))
+        _plan_outputs(run, dem, output_plan(dem, site)._replace(grid=grid))
         is_patched = is_sparse = False
         windows = kept.blocks() + [part for tile in touched for part in tile.without(kept)]
     else:
@@ -109,7 +124,7 @@ def write_rasters(
     with ExitStack() as stack:
         stack.callback(blocks.close)
         if is_patched:
-            plan = _output_plan(dem, site)
+            plan = output_plan(dem, site)
             output = patching(outputs.path("OUTPUT"), dem, plan, windows, run.progress)
             corrected = stack.enter_context(output)
         else:

@@ -17,7 +17,7 @@ from ...layers.loaded_mesh import LoadedMesh
 from ...layers.meshes import MeshSource
 from ...layers.terrain import Site, mesh_site
 from ..framework.run import Run
-from .reading import Brief, read_balance
+from .reading import Brief
 
 
 def open_mesh(run: Run, source: MeshSource) -> tuple[LoadedMesh, Site]:
@@ -47,7 +47,7 @@ def correct_tin(run: Run, loaded: LoadedMesh, site: Site, brief: Brief) -> Corre
         refine=Refine(run.choice("REFINE")),
         min_edge=run.optional_number("MIN_EDGE"),
         kept_edges=loaded.mesh.kept_edges() if run.has("MIN_EDGE") else (),
-        balance=read_balance(run, brief),
+        balance=brief.balance,
         bed=loaded.mesh.bed,
         progress=run.progress.part(0.05, 0.9),
     )
@@ -60,17 +60,17 @@ def correct_tin(run: Run, loaded: LoadedMesh, site: Site, brief: Brief) -> Corre
 def element_sizes(
     run: Run, loaded: LoadedMesh, result: CorrectedMesh
 ) -> tuple[dict[str, float], dict[str, str]]:
-    """The smallest new elements, as results and as a report's figures; warns if they are tiny."""
+    """The smallest new elements, as results and as a report's figures."""
     metric = result.correction.terrain.metric
     old = (loaded.mesh.points, loaded.mesh.polygons())
     new = result.faces[are_new(*old, result.vertices, result.faces, result.parent)]
     before, after = smallest_of(*old, metric), smallest_of(result.vertices, result.faces, metric)
     length = metric.unit.length
     if after.edge < before.edge / 10 or after.angle < before.angle / 10:
-        run.progress.warn(
+        run.progress.info(
             f"The shortest edge went from {length(before.edge)} to {length(after.edge)}, and the "
-            f"smallest angle from {before.angle:.3g}° to {after.angle:.3g}°, which slows a flood "
-            "solver; for one, set a shortest edge (MIN_EDGE)."
+            f"smallest angle from {before.angle:.3g}° to {after.angle:.3g}°. For a flood "
+            "solver, set a shortest edge (MIN_EDGE)."
         )
     figures = {}
     for when, sizes in (("before", before), ("after", after)):

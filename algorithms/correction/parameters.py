@@ -8,7 +8,8 @@ from ...core.options import SETTINGS, Balance, Blend, Choice, Kind, Setting
 from ..framework import Run, declare
 
 LAYERS = {Kind.POLYGON: "POLYGONS", Kind.LINE: "LINES", Kind.POINT: "POINTS"}
-_MANDATORY = ("POLYGONS_LEVEL", "LINE_WIDTH", "K", "CUT_SLOPE", "FILL_SLOPE")
+AUTOMATIC = len(Blend)  #: the option of METHOD that follows the blends
+_MANDATORY = ("POLYGONS_LEVEL", "LINE_WIDTH")
 _HEIGHT_HELP = "The field that holds each height. Leave it empty to use the geometry's Z."
 
 
@@ -57,22 +58,16 @@ def targets() -> list[Any]:
         declare.choice(
             "METHOD",
             "Blend",
-            "Smooth makes natural hills; triangulated is Latham's original, with creases; side "
-            "slopes are straight faces that end at the daylight line; with no blend only the "
-            "targets change.",
-            Blend.labels(),
+            "Automatic is a drawn design's own blend; or else side slopes, if a slope, a bench or "
+            "a ditch is given; or else smooth. Smooth makes natural hills; triangulated is "
+            "Latham's original, with creases; side slopes are straight faces that end at the "
+            "daylight line; with no blend only the targets change.",
+            [*Blend.labels(), "Automatic"],
+            AUTOMATIC,
         ),
         *_settings_for(None),
         *declare.advanced(
-            declare.added(
-                declare.choice(
-                    "BALANCE",
-                    "Balance",
-                    "For the whole site, all balanced polygons rise or fall together until there "
-                    "is no surplus, with the roads and all other targets counted.",
-                    Balance.labels(),
-                )
-            ),
+            balance(),
             declare.file(
                 "DESIGN",
                 "Drawn design",
@@ -82,28 +77,113 @@ def targets() -> list[Any]:
                 "GeoPackage (*.gpkg)",
                 optional=True,
             ),
-            declare.features(
-                "WORK_AREA",
-                "Work area",
-                "Nothing changes outside these polygons. Hills fade out there, and side slopes end "
-                "in a wall, which is measured.",
-                declare.POLYGONS,
-                optional=True,
-            ),
-            declare.height_unit("Widths and volumes are in this unit too."),
+            work_area(),
+            height_unit(),
             declare.layer_unit(
                 "TARGET_UNIT",
                 "Unit of the targets' heights",
                 "For the target layers and the design surface, whose heights are converted to the "
                 "terrain's unit. Widths and depths are not.",
             ),
-            declare.number(
-                "MAX_CORRECTION",
-                "Maximum correction",
-                "Targets that would move the ground further than this are skipped and reported, "
-                "such as those with 9999 for an unknown height.",
-            ),
+            max_correction(),
         ),
+    ]
+
+
+def balance() -> Any:
+    """BALANCE."""
+    help_text = (
+        "For the whole site, all balanced polygons rise or fall together until there is no "
+        "surplus, with the roads and all other targets counted."
+    )
+    return declare.added(declare.choice("BALANCE", "Balance", help_text, Balance.labels()))
+
+
+def work_area() -> Any:
+    """WORK_AREA."""
+    help_text = (
+        "Nothing changes outside these polygons. Hills fade out there, and side slopes end in a "
+        "wall, which is measured."
+    )
+    return declare.features("WORK_AREA", "Work area", help_text, declare.POLYGONS, optional=True)
+
+
+def height_unit() -> Any:
+    """Z_UNIT."""
+    return declare.height_unit("Widths and volumes are in this unit too.")
+
+
+def max_correction() -> Any:
+    """MAX_CORRECTION."""
+    help_text = (
+        "Targets that would move the ground further than this are skipped and reported, such as "
+        "those with 9999 for an unknown height."
+    )
+    return declare.number("MAX_CORRECTION", "Maximum correction", help_text)
+
+
+def band() -> Any:
+    """BAND."""
+    return declare.band("BAND", "Band", "The band with the heights.", "INPUT")
+
+
+def output_cells() -> list[Any]:
+    """PIXEL_SIZE and EXTENT."""
+    return [
+        declare.number(
+            "PIXEL_SIZE",
+            "Pixel size",
+            "For an output that is finer than the DEM, in the DEM's map units. Without an extent "
+            "it covers the site and a margin.",
+        ),
+        declare.extent(
+            "EXTENT", "Extent", "Of the rasters. The volumes are those of the whole design."
+        ),
+    ]
+
+
+def rasters(label: str = "Corrected terrain") -> list[Any]:
+    """OUTPUT and DIFFERENCE."""
+    return [
+        declare.raster_output(
+            "OUTPUT",
+            label,
+            "By default on the DEM's own grid. A .vrt is the DEM itself plus a small patch.",
+        ),
+        declare.raster_output(
+            "DIFFERENCE",
+            "Cut and fill",
+            "Corrected less original: fill is positive.",
+            optional=True,
+        ),
+    ]
+
+
+def footprint_depth() -> Any:
+    """FOOTPRINT_DEPTH."""
+    help_text = "Smaller changes are left out of the footprint polygons, but not of the volumes."
+    return declare.number("FOOTPRINT_DEPTH", "Least depth in the footprint", help_text, 0.001)
+
+
+def dem_results() -> list[Any]:
+    """Every output of a DEM's correction."""
+    return [
+        *rasters(),
+        declare.feature_output(
+            "FOOTPRINT",
+            "Footprint",
+            "Polygons around the cut and the fill.",
+            declare.POLYGONS,
+            optional=True,
+        ),
+        declare.feature_output(
+            "TARGET_TABLE",
+            "Targets",
+            "A row for each target, with its volumes and any remarks.",
+            declare.TABLE,
+            optional=True,
+        ),
+        *results(),
     ]
 
 
@@ -174,18 +254,24 @@ def results() -> list[Any]:
             optional=True,
         ),
         declare.report("A bill of quantities, plans, sections of the lines, and the settings."),
+        *declare.numbers(CUT_VOLUME="Cut volume", FILL_VOLUME="Fill volume"),
+        *depths_and_surplus(),
         *declare.numbers(
-            CUT_VOLUME="Cut volume",
-            FILL_VOLUME="Fill volume",
-            TOPSOIL_VOLUME="Topsoil stripped",
-            PAVEMENT_VOLUME="Pavement volume",
             DISTURBED_AREA="Area of the targets and their slopes",
-            SURPLUS="Cut that the fill does not use; negative if earth must be brought in",
             MAX_RESIDUAL="Largest miss of a target's height, read back from the output",
             SKIPPED="Targets skipped",
         ),
         *declare.texts(VOLUME_UNIT="Unit of the volumes"),
     ]
+
+
+def depths_and_surplus() -> list[Any]:
+    """The volumes besides cut and fill."""
+    return declare.numbers(
+        TOPSOIL_VOLUME="Topsoil stripped",
+        PAVEMENT_VOLUME="Pavement volume",
+        SURPLUS="Cut that the fill does not use; negative if earth must be brought in",
+    )
 
 
 def surface_source(run: Run) -> Any:
@@ -194,10 +280,16 @@ def surface_source(run: Run) -> Any:
 
 
 def _settings_for(kind: Kind | None) -> list[Any]:
-    return [_declared(setting) for setting in SETTINGS if setting.kind == kind]
+    # Those of a blend start empty, so that giving one can choose the blend.
+    return [
+        declared(setting, LAYERS[kind or Kind.POLYGON], is_empty=bool(setting.blends))
+        for setting in SETTINGS
+        if setting.kind == kind
+    ]
 
 
-def _declared(setting: Setting) -> Any:
+def declared(setting: Setting, layer: str, is_empty: bool = False) -> Any:
+    """A setting's parameter, which the features of a ``layer`` may give."""
     named = (setting.parameter, setting.label, setting.help)
     default = setting.default
     if isinstance(default, Choice):
@@ -208,9 +300,9 @@ def _declared(setting: Setting) -> Any:
         parameter = declare.count(*named, default, least=0)
     else:
         least = None if setting.may_be_negative else 0
-        shown = None if setting.is_optional else default
+        shown = None if setting.is_optional or is_empty else default
         parameter = declare.number(*named, shown, least, setting.notation)
-    declare.per_feature(parameter, LAYERS[setting.kind or Kind.POLYGON])
+    declare.per_feature(parameter, layer)
     if setting.parameter not in _MANDATORY:
         declare.added(parameter)
     return declare.advanced(parameter)[0] if setting.is_advanced else parameter

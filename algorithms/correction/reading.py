@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from qgis.core import QgsProcessingFeatureSource
 
 from ...core.correction import Target, WorkArea
+from ...core.correction.acting import is_ignored
+from ...core.correction.design.screening import offset_like
 from ...core.errors import InputError
 from ...core.options import SETTINGS, Balance, Blend, Choice, Kind, Level, Setting
+from ...core.units import Unit
 from ...layers import design_file, targets
 from ...layers.boundaries import read_boundary
 from ...layers.bulk import LayerFile
@@ -19,36 +23,60 @@ from ...layers.rasters import RasterSource
 from ...layers.sources import snapshot
 from ...layers.terrain import OntoSite, Site
 from ..framework.run import Run
-from .parameters import LAYERS
+from .parameters import AUTOMATIC, LAYERS
 
 #: The settings that a design's targets take from the run, where they have none.
 _IF_EMPTY = ("overlaps", "topsoil", "pavement")
 
 
 class Brief(NamedTuple):
-    """What is to be built, how it blends, and where it may go."""
+    """What is to be built and how, as `Correction` takes it."""
 
     found: targets.TargetSet
     blend: Blend
-    work_area: WorkArea | None
+    work_area: WorkArea | None = None
+    balance: Balance = Balance.EACH
+    fill_voids: bool = False
 
 
 def read_brief(run: Run, site: Site, surface: RasterSource | MeshSource | None) -> Brief:
     """The design surface, the drawn design, and the features of all three layers."""
-    values = {setting: _value(run, setting) for setting in SETTINGS}
-    layers = [_layer(run, kind) for kind, name in LAYERS.items() if run.has(name)]
+    values = values_of(run, SETTINGS)
+    layers = [
+        target_layer(run, name, kind, run.text(f"{name}_Z"))
+        for kind, name in LAYERS.items()
+        if run.has(name)
+    ]
     targets.require_fields(layers, values)
     is_relative = bool(layers or surface) and run.switch("RELATIVE")
-    brief = Brief(targets.TargetSet(), Blend(run.choice("METHOD")), None)
+    brief = Brief(targets.TargetSet(), _chosen_blend(run) if _is_chosen(run) else _implied(run))
     context = run.context.expressionContext()
     if surface is not None:
         settings = targets.fixed_settings(targets.for_all(values, context), Kind.SURFACE)
-        target = _surface(run, surface, site, {**settings, "relative": is_relative})
+        target = surface_target(run, surface, site, {**settings, "relative": is_relative})
         brief.found.add(target, surface.name)
+    surfaces = list(brief.found.targets)
     if run.has("DESIGN"):
         brief = _with_design(run, site, targets.for_all(values, context), brief)
+    count = len(brief.found.targets)
     targets.read_targets(brief.found, layers, values, is_relative, site, run.progress.part(0, 0.05))
+    features = brief.found.targets[count:]
+    refuse_offsets(run, features, site, "tick “Heights are offsets from the ground” (RELATIVE)")
+    _warn_of_ignored(run, [*surfaces, *features], brief.blend)
     run.used["METHOD"] = brief.blend
+    return with_limits(run, site, brief)
+
+
+def values_of(run: Run, settings: Iterable[Setting]) -> dict[Setting, Any]:
+    """What was given for each setting, or else its default."""
+    return {setting: _value(run, setting) for setting in settings}
+
+
+def with_limits(run: Run, site: Site, brief: Brief) -> Brief:
+    """The brief with BALANCE, where there is anything to balance, and with WORK_AREA."""
+    is_balanced = any(target.level == Level.BALANCED for target in brief.found.targets)
+    if is_balanced or run.parameters.get("BALANCE"):
+        brief = brief._replace(balance=Balance(run.choice("BALANCE")))
     if not run.has("WORK_AREA"):
         return brief
     if brief.work_area is not None:
@@ -60,11 +88,43 @@ def read_brief(run: Run, site: Site, surface: RasterSource | MeshSource | None) 
     return brief._replace(work_area=WorkArea(polygons))
 
 
-def read_balance(run: Run, brief: Brief) -> Balance:
-    """BALANCE, which the report leaves out where there is nothing to balance."""
-    is_asked = any(target.level == Level.BALANCED for target in brief.found.targets)
-    is_asked |= bool(run.parameters.get("BALANCE"))
-    return Balance(run.choice("BALANCE")) if is_asked else Balance.EACH
+def refuse_offsets(run: Run, features: Sequence[Target], site: Site, remedy: str) -> None:
+    """Refuse heights that can only be meant as offsets, unless MAX_CORRECTION is to judge them."""
+    if run.has("MAX_CORRECTION"):
+        return
+    unit = site.metric.unit
+    for target, height, ground in offset_like(features, site.ground, unit):
+        raise InputError(
+            f"{target.name} is at {unit.length(height)} on ground at {unit.length(ground)}; for "
+            f"offsets, {remedy}, or allow such a level with MAX_CORRECTION."
+        )
+
+
+def _is_chosen(run: Run) -> bool:
+    return run.parameters.get("METHOD", AUTOMATIC) != AUTOMATIC
+
+
+def _chosen_blend(run: Run) -> Blend:
+    return Blend(run.choice("METHOD"))
+
+
+def _implied(run: Run) -> Blend:
+    """Side slopes if any of their settings is given, and otherwise smooth."""
+    of_slopes = [setting for setting in SETTINGS if setting.blends == (Blend.SIDE_SLOPES,)]
+    is_sloped = any(run.parameters.get(setting.parameter) for setting in of_slopes)
+    return Blend.SIDE_SLOPES if is_sloped else Blend.SMOOTH
+
+
+def _warn_of_ignored(run: Run, given: Sequence[Target], blend: Blend) -> None:
+    """Name the settings that the blend cannot use. A ditch has a note of its own."""
+    for setting in SETTINGS:
+        is_asked = run.has(setting.parameter) and not setting.field.startswith("ditch")
+        if is_asked and any(is_ignored(setting, target, blend) for target in given):
+            better = setting.blends[0]
+            run.progress.warn(
+                f"{setting.label} ({setting.parameter}) is not used by the blend “{blend.label}”; "
+                f"choose “{better.label}” (METHOD {better:d}), or leave it empty."
+            )
 
 
 def _with_design(run: Run, site: Site, values: targets.Values, brief: Brief) -> Brief:
@@ -88,7 +148,7 @@ def _with_design(run: Run, site: Site, values: targets.Values, brief: Brief) -> 
     _warn_of_unused(run, path, values, brief.found.targets)
     boundary = design_file.open_boundary(path)
     work_area = design_file.read_work_area(snapshot(boundary), transforms, site, progress)
-    return Brief(brief.found, _blend_for(run, path, of_site.blend, brief.blend), work_area)
+    return Brief(brief.found, _blend_for(run, path, of_site.blend), work_area)
 
 
 def _warn_of_unused(run: Run, path: Path, values: targets.Values, drawn: list[Target]) -> None:
@@ -108,41 +168,59 @@ def _warn_of_unused(run: Run, path: Path, values: targets.Values, drawn: list[Ta
         )
 
 
-def _blend_for(run: Run, path: Path, drawn_with: Blend | None, asked: Blend) -> Blend:
-    if drawn_with is None and not run.has("METHOD"):
-        run.progress.warn(
-            f"“{path.name}” keeps no blend, so it is smooth; the panel's default is side slopes "
-            "(METHOD 2)."
-        )
-    if drawn_with is None or drawn_with == asked:
-        return asked
-    if not run.has("METHOD"):
+def _blend_for(run: Run, path: Path, drawn_with: Blend | None) -> Blend:
+    if not _is_chosen(run):
+        if drawn_with is None:
+            run.progress.warn(
+                f"“{path.name}” keeps no blend, so it is smooth; for side slopes, choose them for "
+                "it in the panel, or run Correct terrain with METHOD 2."
+            )
+            return Blend.SMOOTH
         run.progress.info(f"The blend is that of “{path.name}”: {drawn_with.label.lower()}.")
         return drawn_with
-    run.progress.warn(
-        f"“{path.name}” was drawn with the blend “{drawn_with.label}”, but this run uses "
-        f"“{asked.label}”; for the panel's volumes, choose the first (METHOD)."
-    )
+    asked = _chosen_blend(run)
+    if drawn_with is not None and drawn_with != asked:
+        run.progress.warn(
+            f"“{path.name}” was drawn with the blend “{drawn_with.label}”, but this run uses "
+            f"“{asked.label}”; for the panel's volumes, choose “Automatic” (METHOD 4)."
+        )
     return asked
 
 
-def _layer(run: Run, kind: Kind) -> targets.TargetLayer:
-    name = LAYERS[kind]
-    unit = run.height_unit("TARGET_UNIT")
+def target_layer(
+    run: Run, name: str, kind: Kind, height_field: str = "", rule: targets.Rule | None = None
+) -> targets.TargetLayer:
+    """The layer of targets in a parameter."""
+    unit = _target_unit(run)
     features = run.features(name, keep_heights=unit is not None)
     source = features.source if isinstance(features.source, QgsProcessingFeatureSource) else None
     scope = run.algorithm.createExpressionContext(run.parameters, run.context, source)
-    return targets.TargetLayer(features, kind, run.text(f"{name}_Z"), scope, unit)
+    return targets.TargetLayer(features, kind, height_field, scope, unit, rule=rule)
 
 
-def _surface(
-    run: Run, source: RasterSource | MeshSource, site: Site, settings: dict[str, Any]
+def _target_unit(run: Run) -> Unit | None:
+    return run.height_unit("TARGET_UNIT") if run.has("TARGET_UNIT") else None
+
+
+def surface_target(
+    run: Run,
+    source: RasterSource | MeshSource,
+    site: Site,
+    settings: dict[str, Any],
+    must_fit: bool = False,
 ) -> Target:
+    """A raster or a mesh as a target, with these settings; a raster may have to fit the site."""
     name = f"“{source.name}”"
-    unit = run.height_unit("TARGET_UNIT")
+    unit = _target_unit(run)
     onto_site = OntoSite(site, run.context.transformContext(), unit, "TARGET_UNIT", run.progress)
     if isinstance(source, RasterSource):
-        return Target.raster(onto_site.raster(run.open_raster(source)), name=name, **settings)
+        reader = run.open_raster(source)
+        if must_fit and onto_site.overhangs(reader):
+            run.progress.warn(
+                f"{name} reaches beyond the DEM, and is cut off at its edge; to keep all of it, "
+                "first give the DEM a larger extent, with Warp."
+            )
+        return Target.raster(onto_site.raster(reader), name=name, **settings)
     loaded = run.open_terrain(source, run.progress.part(0, 0))
     if loaded.mesh.is_volume:
         raise InputError(f"{name} is a volume mesh; choose a surface.")

@@ -14,7 +14,9 @@ from ...core.correction.earthworks import Earthworks
 from ...core.correction.end_areas import cross_sections
 from ...core.correction.raster import daylight_lines, raster_earthworks
 from ...core.correction.stations import Stations, stations_along
+from ...core.errors import name_some
 from ...core.grid import Window
+from ...core.units import Unit
 from ...core.work import Progress
 from ...layers import wkb
 from ...layers.compat import LINE_Z, POINT_Z, make_fields
@@ -40,8 +42,12 @@ def conclude(run: Run, targets: TargetSet, tally: Tally) -> dict[str, Any]:
     """Log a finished tally, and return its numbers."""
     targets.complete(tally)
     run.report_rasters()
+    for line in tally.log():
+        run.progress.info(line)
     for warning in tally.warnings():
         run.progress.warn(warning)
+    found = [o for o in tally.outcomes if o.target.is_levelled and o.level is not None]
+    log_levels(run, {o.target.name: o.level for o in found if not o.skipped}, tally.unit)
     applied = len(tally.outcomes) - tally.skipped
     unit = tally.unit
     run.progress.info(
@@ -60,6 +66,13 @@ def conclude(run: Run, targets: TargetSet, tally: Tally) -> dict[str, Any]:
         "MAX_RESIDUAL": tally.max_residual,
         "SKIPPED": tally.skipped,
     }
+
+
+def log_levels(run: Run, levels: Mapping[str, Any], unit: Unit) -> None:
+    """Say which levels were taken from the ground, by the name of each polygon."""
+    if levels:
+        said = [f"{name} is at {level:,.3f} {unit.symbol}" for name, level in levels.items()]
+        run.progress.info(f"{name_some(said)}.")
 
 
 def write_dem_findings(

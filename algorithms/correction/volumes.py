@@ -9,7 +9,8 @@ import numpy as np
 
 from ...core.errors import InputError, name_some
 from ...core.raster import Raster
-from ...core.volumes import Tin, Volumes, depths_on, measure_changes, working_grid
+from ...core.volumes import BaseRule, Tin, Volumes, depths_on, measure_changes, working_grid
+from ...core.volumes.doubts import bias_between, climb_of
 from ...core.work import in_parallel
 from ...layers.compat import make_fields
 from ...layers.crs import to_wkt
@@ -21,6 +22,8 @@ from ...ui import styles
 from ...ui.reports.volumes import write_volume_report
 from ..framework.run import Run
 from .zones import Row
+
+_NOTABLE = 0.02  # of a volume
 
 
 def measure(
@@ -56,6 +59,15 @@ def measure(
             f"{name_some(lacking)}."
         )
     cut, fill, area, _ = np.sum(volumes, axis=0)
+    _warn_of_climbs(run, top, rows, volumes, site)
+    if run.has("BASE") and run.choice("BASE_RULE") == BaseRule.LAYER:
+        bias = bias_between(top, rows[0].parts[0].base, site.metric)
+        if abs(bias) > min_change and abs(bias) * area > _NOTABLE * (cut + fill):
+            run.progress.warn(
+                f"The ground differs by about {unit.length(round(abs(bias), 2))} everywhere, which "
+                f"makes {unit.volume(abs(bias) * area)} of {'fill' if bias > 0 else 'cut'}; if "
+                "that is an error of the survey, run Adjust to control first."
+            )
     run.progress.info(
         f"Cut {unit.volume(cut)} and fill {unit.volume(fill)}, over {unit.area(area)}."
     )
@@ -65,6 +77,23 @@ def measure(
             "counts to no volume."
         )
     return volumes, unchanged
+
+
+def _warn_of_climbs(
+    run: Run, top: Tin | Raster, rows: list[Row], volumes: list[Volumes], site: Site
+) -> None:
+    """Name the heaps whose base is lifted into them, as their outline goes up a wall."""
+    climbing = [
+        f"{row.name} (by {site.metric.unit.length(climb)})"
+        for row, measured in zip(rows, volumes)
+        if measured.cut > _NOTABLE * measured.fill
+        and (climb := climb_of(top, row.outline, site.metric))
+    ]
+    if climbing:
+        run.progress.warn(
+            f"{name_some(climbing)}: the outline climbs, as onto a wall, and lifts the base; for a "
+            f"heap on a level floor, measure from the lowest point (BASE_RULE {BaseRule.LOWEST:d})."
+        )
 
 
 def totals(volumes: list[Volumes], site: Site) -> dict[str, Any]:

@@ -24,11 +24,15 @@ from ..framework.run import Run
 
 
 class Row(NamedTuple):
-    """A row of the table: its name, the feature that it came from, and a zone for each part."""
+    """A row of the table: its name, the feature that it came from, and a zone for each part.
+
+    It keeps its ``outline`` if its base follows that up and down.
+    """
 
     name: str
     feature: int | None
     parts: list[Zone]
+    outline: Sequence[Rings] = ()
 
 
 def read_top(run: Run, source: RasterSource | MeshSource) -> tuple[Tin | Raster, Site]:
@@ -80,7 +84,8 @@ def read_zones(
         else:
             parts = [Zone(base, Tin.covering([polygon])) for polygon in polygons]
         if parts:
-            rows.append(Row(name, feature, parts))
+            follows_outline = base is None and rule != BaseRule.LOWEST
+            rows.append(Row(name, feature, parts, polygons if follows_outline else ()))
             outlines += polygons
         else:
             layer.skip(feature, "its outline is off the surface")

@@ -16,7 +16,7 @@ from qgis.PyQt.QtGui import QIcon
 
 from ...core.errors import TerrainFitError
 from ...layers.compat import QgsProcessingException
-from ...ui.icons import icon_path
+from ...ui.icons import icon_path, sketch_path
 from ...ui.requirements import unmet_requirements
 from ...ui.translation import tr
 from .paths import is_raster_file, is_text_file
@@ -26,6 +26,9 @@ if TYPE_CHECKING:
 
 Results = Any  # a dict by name, spelt so that a Python too old for us still gets advice
 GROUPS = {
+    "earthworks": "Earthworks",
+    "water": "Streams and lakes",
+    "repair": "DEM repair",
     "correction": "Terrain correction",
     "surfaces": "Surfaces",
     "transfer": "Grid transfer",
@@ -82,7 +85,9 @@ class Algorithm(QgsProcessingAlgorithm):
 
     def shortHelpString(self) -> str:
         example = f"<b>{tr('Example.')}</b> {tr(self.EXAMPLE)}"
-        return f"{tr(self.SUMMARY)}\n{tr(self.DETAILS)}\n{example}"
+        sketch = sketch_path(self.ID)
+        picture = f'<img src="{sketch.as_uri()}">' if sketch.exists() else ""
+        return "\n".join(filter(None, [tr(self.SUMMARY), picture, tr(self.DETAILS), example]))
 
     def createInstance(self) -> Algorithm:
         return type(self)()

@@ -12,6 +12,7 @@ from collections.abc import Callable
 from ..options import SETTINGS, Blend, Choice, Kind, Mode, Profile, Setting
 from .grading.lines import ROAD_PROFILES
 from .quantities import Outcome
+from .targets import Target
 
 #: A setting whose default is one of these is switched off by it.
 _OFF = (None, 0, math.inf, "")
@@ -22,6 +23,7 @@ _NEEDS: dict[str, Callable[[Outcome], object]] = {
     "fall": lambda o: o.fall_direction is not None,
     "fall_direction": lambda o: o.fall_direction is not None,
     "crest_width": lambda o: o.target.depth,
+    "snap": lambda o: o.target.profile == Profile.STRAIGHT,
     "max_grade": lambda o: o.target.profile == Profile.LEAST_EARTHWORKS,
     "vertical_curve": lambda o: o.target.profile in ROAD_PROFILES,
     "pins": lambda o: o.target.profile in ROAD_PROFILES,
@@ -50,9 +52,22 @@ def _acts(setting: Setting, outcome: Outcome, blend: Blend) -> bool:
     is_off = value == setting.default and value in _OFF and not isinstance(value, Choice)
     if is_off or setting.kind not in (None, target.kind):
         return False
-    # A basin's bank and a heap's side have their slope in any blend.
-    own_slope = "cut_slope" if target.depth > 0 else "fill_slope"
-    if target.kind == Kind.POLYGON and target.depth and setting.field == own_slope:
+    if _shapes_its_bank(setting, target):
         return True
-    is_in_blend = not setting.blends or blend in setting.blends
-    return is_in_blend and bool(_NEEDS.get(setting.field, lambda _: True)(outcome))
+    return _is_in_blend(setting, target, blend) and bool(_NEEDS.get(setting.field, bool)(outcome))
+
+
+def is_ignored(setting: Setting, target: Target, blend: Blend) -> bool:
+    """Whether a target has a value of its own for a setting that this blend cannot use."""
+    is_set = getattr(target, setting.field) != setting.default
+    return is_set and not _is_in_blend(setting, target, blend)
+
+
+def _is_in_blend(setting: Setting, target: Target, blend: Blend) -> bool:
+    return not setting.blends or blend in setting.blends or _shapes_its_bank(setting, target)
+
+
+def _shapes_its_bank(setting: Setting, target: Target) -> bool:
+    """A basin's bank and a heap's side have their slope in any blend."""
+    slope = "cut_slope" if target.depth > 0 else "fill_slope"
+    return target.kind == Kind.POLYGON and bool(target.depth) and setting.field == slope

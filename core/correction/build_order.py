@@ -20,10 +20,11 @@ from ..arrays import Indices, Mask
 from ..errors import InputError
 from ..options import Overlaps
 from ..work import Progress
+from .concerns import Note
 from .grading.plan import laid_out
 from .grading.spot_heights import NO_POINTS, lifted
 from .relations import Pair, Relation, relations_among
-from .targets import Note, Target
+from .targets import Target
 from .terrain import Terrain
 
 MOST_STAGES = 100

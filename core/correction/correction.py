@@ -18,6 +18,7 @@ from ..options import Balance, Blend, Level, Overlaps
 from ..work import SILENT, Progress, in_chunks
 from .blends import BLENDS
 from .build_order import build_order, is_staged
+from .concerns import Note
 from .design import NothingApplies, build_design
 from .earthworks import Earthworks, Quantities
 from .fitted import Fitted, fit_points, fit_window
@@ -25,7 +26,7 @@ from .formation import Formation
 from .grading import balanced, balanced_together, grade
 from .modes import allowed
 from .stage import Stage
-from .targets import Note, Target
+from .targets import Target
 from .terrain import Terrain
 from .work_area import WorkArea
 

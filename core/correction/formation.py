@@ -25,9 +25,10 @@ import numpy as np
 from ..arrays import Array, Floats, Indices
 from ..units import Unit
 from .blends import BlendTraits
+from .concerns import Concern, Note
 from .earthworks import HIGHER, Quantities
 from .fitted import Fitted
-from .targets import HEIGHT_TOLERANCE, Note, Target
+from .targets import HEIGHT_TOLERANCE, Target
 
 _FOOT_OF_A_HILL = 0.01  # metres; a hill itself never ends
 _DEEPEST, _MOST_BULKING = 2.0, 2.5  # metres of a layer, and a factor: more is likely a slip
@@ -131,18 +132,16 @@ def unlikely_settings(targets: Sequence[Target], unit: Unit) -> list[Note]:
     notes = []
     for index, target in enumerate(targets):
         if max(target.topsoil, target.pavement) * unit.metres > _DEEPEST:
-            text = f"its topsoil or pavement is very deep; check that it is in {unit.symbol}"
-            notes.append(Note(index, text))
+            notes.append(Note(index, Concern.DEEP_LAYERS, about=unit.symbol))
         if not 1 / _MOST_BULKING <= target.cut_to_fill <= _MOST_BULKING:
-            notes.append(Note(index, "its cut-to-fill factor is unlikely; give 0.9 for 90%"))
+            notes.append(Note(index, Concern.UNLIKELY_FACTOR))
     return notes
 
 
 def undug_ditches(targets: Sequence[Target], traits: BlendTraits) -> list[Note]:
     """Name the targets that have a ditch, in a blend without the faces for one."""
     asking = [index for index, target in enumerate(targets) if target.ditch_depth]
-    text = "its ditch is not dug, as that needs the blend “side slopes” (METHOD 2)"
-    return [] if traits.has_faces else [Note(index, text) for index in asking]
+    return [] if traits.has_faces else [Note(index, Concern.DITCH_NOT_DUG) for index in asking]
 
 
 def _sloping_areas(target: Target, traits: BlendTraits) -> tuple[float, ...]:

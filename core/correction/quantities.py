@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -11,12 +11,13 @@ import numpy as np
 
 from ..arrays import marked
 from ..errors import name_some
-from ..options import Balance
+from ..options import Balance, Kind, Mode, Profile
 from ..units import METRE, Unit
 from ..work import Progress
 from .blends import BLENDS
 from .build_order import is_staged
 from .checks import Conflicts, Residuals
+from .concerns import Concern, Note, Place, notes_for
 from .correction import Correction
 from .design.falls import centroids
 from .earthworks import Earthworks, Quantities
@@ -24,21 +25,25 @@ from .formation import undug_ditches, unlikely_settings
 from .grading import imbalance_notes, site_imbalance_notes
 from .relations import Pair
 from .spills import spill_notes, trench_notes
-from .targets import HEIGHT_TOLERANCE, Note, Place, Target, notes_for
+from .targets import HEIGHT_TOLERANCE, Target
 from .walls import cut_off_hills, measure_walls
 
 _STAGE_REMEDY = "make their heights agree, or give the upper one a later stage (STAGE)"
-_UNSEEN = (
-    "nothing of it is left, as it lies under a later stage or outside the work area; build it "
-    "later, or move it"
-)
 _OVERLAP_REMEDY = "to grade the upper one to the lower, set Overlaps to build on it (OVERLAPS 1)"
-_MISSED = (
-    "the result misses its height; use smaller cells or a smaller tolerance, or move it away "
-    "from targets of another height"
-)
 _WARPED = 0.02  # metres that may be left between roads that are shaped to meet
-_UNLIKE = 0.02  # the share by which a DEM's own change may differ from the design's without a word
+#: The shares by which a DEM's own change may differ from the design's: without a word, and without
+#: a warning.
+_ALIKE, _UNLIKE = 0.02, 0.5
+#: A stream is meant to run off the terrain, through lakes without data, and round tight bends.
+_OF_STREAMS = (
+    Concern.PARTLY_OFF,
+    Concern.NO_GROUND,
+    Concern.OVER_VOID,
+    Concern.CUT_SHORT,
+    Concern.HILLS_CUT_OFF,
+    Concern.TIGHT_BEND,
+    Concern.SLOPES_CROSS,
+)
 
 
 @dataclass
@@ -74,10 +79,10 @@ class Outcome(_Sums):
     ----------
     skipped
         Why it was not applied, if so.
-    notes, figures
-        What the user must know, and for some of those notes the measurements.
-    places
-        For some of those notes, where on the map the trouble is.
+    records
+        Its notes, by their concern and what else they name.
+    excused
+        The concerns that are to be expected of such a target, and so are no warnings.
     level, fall_direction
         A level polygon's height; if it has a fall, that at its centroid and the bearing in degrees.
     centroid
@@ -96,7 +101,7 @@ class Outcome(_Sums):
 
     target: Target
     skipped: str = ""
-    notes: list[str] = field(default_factory=list)
+    records: dict[tuple[Concern, str], Note] = field(default_factory=dict)
     level: float | None = None
     correction: float = 0.0
     residual: float = 0.0
@@ -104,17 +109,23 @@ class Outcome(_Sums):
     fill: float = 0.0
     wall_length: float = 0.0
     wall_height: float = 0.0
-    figures: dict[str, str] = field(default_factory=dict)
     area: float = 0.0
-    places: dict[str, Place] = field(default_factory=dict)
+    excused: Collection[Concern] = ()
     fall_direction: float | None = None
     centroid: Place | None = None
     stage: int = 0
     built_on: list[Target] = field(default_factory=list)
 
-    def with_figures(self, text: str, note: str) -> str:
-        """``text``, followed by the measurements of a note if it has any."""
-        return f"{text} ({self.figures[note]})" if note in self.figures else text
+    @property
+    def notes(self) -> list[str]:
+        """All that there is to say of it, in words."""
+        return [note.text for note in self.records.values()]
+
+    @property
+    def warnings(self) -> list[Note]:
+        """Those of its notes that ask for a change, the gravest first."""
+        asking = (n for n in self.records.values() if n.concern.value.remedy)
+        return sorted((n for n in asking if n.concern not in self.excused), key=lambda n: n.rank)
 
 
 @dataclass
@@ -175,36 +186,51 @@ class Tally(_Sums):
         return sum(bool(outcome.skipped) for outcome in self.outcomes)
 
     def warnings(self) -> list[str]:
-        """A sentence for each kind of remark, naming the targets it concerns."""
-        names: dict[str, list[str]] = {}
-        for outcome in self.outcomes:
-            for remark in [f"skipped, as {outcome.skipped}"] if outcome.skipped else outcome.notes:
-                names.setdefault(remark, []).append(
-                    outcome.with_figures(outcome.target.name, remark)
-                )
-        lines = [f"{name_some(concerned)}: {remark}." for remark, concerned in names.items()]
+        """A sentence for each thing to change, naming its targets; gravest first."""
+        skipped = [(o.target.name, f"skipped, as {o.skipped}") for o in self.outcomes if o.skipped]
+        applied = [o for o in self.outcomes if not o.skipped]
+        noted = sorted(((o, n) for o in applied for n in o.warnings), key=lambda row: row[1].rank)
+        lines = _sentences(
+            skipped + [(n.with_figures(o.target.name, self.unit), n.text) for o, n in noted]
+        )
         if self.conflicts:
             remedy = "; or ".join(dict.fromkeys(map(self.remedy_for, self.conflicts)))
             pairs = [
                 f"{a} under {b} by {self.unit.length(gap)}" for a, b, gap in self.named_conflicts()
             ]
             lines.append(f"Overlapping targets disagree in height: {name_some(pairs)}; {remedy}.")
-        return lines + self._unlike_in_cells()
+        if self._unlikeness > _UNLIKE and any(map(_is_lost_in_a_cell, self.outcomes)):
+            lines.append(
+                "The DEM's cells are too coarse to show the design, though its quantities hold; "
+                "set a smaller pixel size (PIXEL_SIZE)."
+            )
+        return lines
 
-    def _unlike_in_cells(self) -> list[str]:
+    def log(self) -> list[str]:
+        """A sentence for each thing that is worth knowing, and needs no change."""
+        lines = _sentences(
+            (outcome.target.name, note.finding)
+            for outcome in self.outcomes
+            for note in outcome.records.values()
+            if not outcome.skipped and note not in outcome.warnings
+        )
+        if self.in_cells is not None and self._unlikeness > _ALIKE:
+            lowered, raised = map(self.unit.volume, self.in_cells)
+            lines.append(
+                f"The finished surface lies {self.unit.volume(self.lowered)} under the ground and "
+                f"{self.unit.volume(self.raised)} above it, and the DEM's cells show {lowered} and "
+                f"{raised}. The quantities are the design's."
+            )
+        return lines
+
+    @property
+    def _unlikeness(self) -> float:
+        """The share by which the change of a DEM's cells differs from the design's."""
         if self.in_cells is None:
-            return []
+            return 0.0
         lowered, raised = self.in_cells
         gap = abs(lowered - self.lowered) + abs(raised - self.raised)
-        if gap <= _UNLIKE * (self.lowered + self.raised):
-            return []
-        volume = self.unit.volume
-        return [
-            "The DEM's cells are too coarse to show the design. Its finished surface lies "
-            f"{volume(self.lowered)} under the ground and {volume(self.raised)} above it, but the "
-            f"cells show {volume(lowered)} and {volume(raised)}. The quantities are the design's; "
-            "for a truer DEM, set a smaller pixel size (PIXEL_SIZE)."
-        ]
+        return gap / max(self.lowered + self.raised, HEIGHT_TOLERANCE)
 
     def remedy_for(self, conflict: Pair) -> str:
         """What would take away the step between a loser and a winner."""
@@ -213,7 +239,9 @@ class Tally(_Sums):
     def remarks(self) -> list[str]:
         """All there is to say about each outcome, on one line."""
         remarks = [
-            [o.skipped] if o.skipped else [o.with_figures(note, note) for note in o.notes]
+            [o.skipped]
+            if o.skipped
+            else [note.with_figures(note.text, self.unit) for note in o.records.values()]
             for o in self.outcomes
         ]
         for (loser, winner), gap in self.conflicts.items():
@@ -248,14 +276,8 @@ class Tally(_Sums):
 
     def note(self, notes: Iterable[Note]) -> None:
         """Hand notes to their targets, each only once."""
-        for index, text, figures, place in notes:
-            outcome = self.outcomes[index]
-            if text not in outcome.notes:
-                outcome.notes.append(text)
-            if figures:
-                outcome.figures[text] = figures
-            if place is not None:
-                outcome.places[text] = place
+        for note in notes:
+            self.outcomes[note.target].records[note.concern, note.about] = note
 
     def check_balance(self, balance: Balance = Balance.EACH) -> None:
         """Warn of balanced polygons that are not, once all volumes are in."""
@@ -273,12 +295,26 @@ class Tally(_Sums):
             outcome.residual = residual
         for index in np.flatnonzero(residuals.size > allowed).tolist():
             x, y = residuals.place[index].tolist()
-            figures = f"by {self.unit.length(residuals.size[index])}"
-            self.note([Note(index, _MISSED, figures, (x, y))])
-        unseen = notes_for(residuals.unseen, _UNSEEN)
+            self.note([Note(index, Concern.MISSED, (residuals.size[index],), (x, y))])
+        unseen = notes_for(residuals.unseen, Concern.BUILT_OVER)
         if self.in_cells is not None:  # coarse cells may hide what is left of a target
             unseen = [note for note in unseen if not self.outcomes[note.target].area]
         self.note(unseen)
+
+
+def _is_lost_in_a_cell(outcome: Outcome) -> bool:
+    """Whether it is narrower than one. A channel or a mere line is meant to take whole cells."""
+    target = outcome.target
+    is_channel = target.kind == Kind.LINE and target.mode == Mode.CUT_ONLY
+    return (Concern.NARROW, "") in outcome.records and target.has_area and not is_channel
+
+
+def _sentences(rows: Iterable[tuple[str, str]]) -> list[str]:
+    """From rows of a name and a remark: each remark once, after all its names."""
+    names: dict[str, list[str]] = {}
+    for name, remark in rows:
+        names.setdefault(remark, []).append(name)
+    return [f"{name_some(concerned)}: {remark}." for remark, concerned in names.items()]
 
 
 class BlockTotals(NamedTuple):
@@ -298,7 +334,7 @@ def open_tally(correction: Correction, progress: Progress) -> Tally:
     """A tally with all that is known before any volume is measured."""
     order = correction.order
     outcomes = [
-        Outcome(target, skipped, stage=stage)
+        Outcome(target, skipped, stage=stage, excused=_excused(target, correction))
         for target, skipped, stage in zip(order.targets, correction.skipped, order.stage.tolist())
     ]
     for stage in correction.stages:
@@ -328,6 +364,15 @@ def open_tally(correction: Correction, progress: Progress) -> Tally:
     tally.note(spill_notes(correction, progress))
     tally.note(trench_notes(correction))
     return tally
+
+
+def _excused(target: Target, correction: Correction) -> Collection[Concern]:
+    if target.kind == Kind.LINE and target.profile == Profile.DOWNHILL:
+        return _OF_STREAMS
+    if target.kind == Kind.LINE and target.profile == Profile.GIVEN and target.relative:
+        return (Concern.SLOPES_CROSS,)  # it is as steep as the ground that it follows
+    # Without slopes, the part that is off the terrain takes nothing from the rest.
+    return (Concern.PARTLY_OFF,) if BLENDS[correction.blend].steps else ()
 
 
 def _unless_nan(value: float) -> float | None:

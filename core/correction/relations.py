@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from enum import Enum, auto
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from ..geometry.polygons import inside_rings
 from ..geometry.segments import project
 from ..geometry.shapes import Shape
 from ..geometry.triangles import Triangles
-from ..options import Kind, Profile
+from ..options import Kind, Overlaps, Profile
 from ..raster import Raster
 from ..work import Progress
 from .grading.sections import centred
@@ -24,6 +24,7 @@ from .terrain import Terrain
 #: Metres. Shapes that are this near touch, and lines that differ by less share a height.
 _SLACK = 0.01
 _SLIVER = 0.5  # metres by which neighbouring lots may overlap, as when drawn by hand
+_NESTED = 0.9  # the share of a polygon that is on another, if it lies in that
 _PROBES = 48  # along each side of a target's box, to see whether it lies on a design surface
 
 Pair = tuple[int, int]
@@ -186,3 +187,33 @@ class _Plan:
     @cached_property
     def _facets(self) -> Triangles:
         return Triangles(np.asarray(self._target.surface)[..., :2])
+
+
+def outer_first(polygons: Sequence[Target]) -> list[int]:
+    """An order for polygons, in which none is buried by a larger one that builds on what it covers.
+
+    A pond that was drawn before its yard goes straight after that. All others keep their places.
+    """
+    if len(polygons) < 2:
+        return list(range(len(polygons)))
+    low, high = np.array(
+        [bounds(np.vstack([p[0][:, :2] for p in t.parts])) for t in polygons]
+    ).swapaxes(0, 1)
+    shape = cache(lambda index: Shape.of_polygons(polygons[index].parts, np.ones(2)))
+    pairs = np.column_stack(BoxIndex(low, high).pairs())
+    size = (high - low).prod(axis=1)
+    pairs = np.where((size[pairs[:, 0]] > size[pairs[:, 1]])[:, None], pairs[:, ::-1], pairs)
+    place: list[tuple[int, ...]] = [(index,) for index in range(len(polygons))]
+    # The larger first, so that a yard has its own place before its pond follows it.
+    for inner, outer in pairs[np.argsort(-size[pairs[:, 0]])].tolist():
+        builds_on = polygons[outer].overlaps == Overlaps.BUILD_ON and polygons[outer].stage is None
+        if (
+            place[inner] > place[outer]
+            or not builds_on
+            or shape(inner).is_empty
+            or shape(outer).is_empty
+        ):
+            continue
+        if shape(inner).share_on(shape(outer)) >= _NESTED > shape(outer).share_on(shape(inner)):
+            place[inner] = (*place[outer], inner)
+    return sorted(range(len(polygons)), key=place.__getitem__)

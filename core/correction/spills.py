@@ -9,18 +9,12 @@ import numpy as np
 from ..arrays import groups
 from ..options import Kind, Profile
 from ..work import Progress
+from .concerns import Concern, Note, notes_at_worst
 from .correction import Correction
 from .design.basins import Banks
-from .targets import Note, notes_at_worst
 
 _NOTABLE = 0.01  # metres; the far tail of a hill is less
 _DEEP_RAMP = 1.0  # metres
-_RAMP = (
-    "it leaves the level of the pad that it runs on, in a ramp; to arrive at that level, end it on "
-    "the pad's edge"
-)
-_DUG = "it digs below the floor of a basin; end it on the bank, or give it an end level"
-_SPILL = "its slope spills onto {}; move them apart, use a steeper slope, or give both one stage"
 
 
 def spill_notes(correction: Correction, progress: Progress) -> list[Note]:
@@ -46,13 +40,9 @@ def spill_notes(correction: Correction, progress: Progress) -> list[Note]:
                 spilt = changed[rows]
                 pair = int(under[spilt[0]]), int(over[rows[0]])
                 if pair not in order.overlapping or pair in order.clipping:
-                    text = _SPILL.format(correction.targets[pair[0]].name)
+                    name = correction.targets[pair[0]].name
                     notes += notes_at_worst(
-                        over[rows],
-                        depth[spilt],
-                        points[spilt],
-                        text,
-                        lambda most: f"by {unit.length(most)}",
+                        over[rows], depth[spilt], points[spilt], Concern.SPILLS, name
                     )
             # What a later target covers is no longer the earlier one's.
             is_bare = fit.owner < 0
@@ -81,12 +71,10 @@ def trench_notes(correction: Correction) -> list[Note]:
         is_dug = (full_depth > 0) & (below_floor > _NOTABLE / unit.metres)
         is_on_pad = (full_depth == 0) & (index.layout.kind[hits.target] == Kind.POLYGON)
         is_ramp = is_on_pad & is_road[target] & (np.abs(below) > _DEEP_RAMP / unit.metres)
-        for text, chosen, size in ((_DUG, is_dug, below_floor), (_RAMP, is_ramp, np.abs(below))):
-            notes += notes_at_worst(
-                target[chosen],
-                size[chosen],
-                points[chosen],
-                text,
-                lambda most: f"by {unit.length(most)}",
-            )
+        notes += notes_at_worst(
+            target[is_dug], below_floor[is_dug], points[is_dug], Concern.DIGS_BELOW
+        )
+        notes += notes_at_worst(
+            target[is_ramp], np.abs(below[is_ramp]), points[is_ramp], Concern.RAMP
+        )
     return notes

@@ -12,9 +12,10 @@ from ..grid import Grid, Window
 from ..options import Blend, Mode
 from ..work import Progress, in_chunks
 from .blends import BLENDS, NoBlend
+from .concerns import Note
 from .design import Design, Hits
 from .limits import Limits
-from .targets import HEIGHT_TOLERANCE, Note
+from .targets import HEIGHT_TOLERANCE
 
 _BATCH = 16_384
 

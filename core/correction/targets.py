@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import math
-import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import LARGEST_NUMBER, Floats, Indices, as_points, least_per_group, require_positive
+from ..arrays import LARGEST_NUMBER, Floats, Indices, as_points, require_positive
 from ..errors import InputError
 from ..geometry.arcs import Arc
 from ..geometry.faces import split_faces
@@ -83,6 +82,8 @@ class Target:
         The fall in % from the centre of a line without a section to its edges.
     ditch_depth, ditch_width
         Of the ditch at the foot of its cut slopes; the width is that of the bottom.
+    snap
+        How far each end of a straight line may move, to the lowest ground.
     arcs, grades
         Not for giving: a line in `Correction.drawn` has its curves in plan here, and the grades
         and parabolas of each of its parts.
@@ -133,6 +134,7 @@ class Target:
     crown: float = 0.0
     ditch_depth: float = 0.0
     ditch_width: float = 0.0
+    snap: float = 0.0
     arcs: tuple[Arc, ...] | None = None
     grades: tuple[Grades, ...] = ()
     is_stream: bool = False
@@ -264,57 +266,6 @@ def _check_number(subject: str, value: float, setting: Setting) -> None:
         raise InputError(f"{subject} must be a number, not {value:g}.")
     if setting.is_whole and value != int(value):
         raise InputError(f"{subject} must be a whole number, not {value:g}.")
-
-
-#: A position on the map.
-Place = tuple[float, float]
-
-
-class Note(NamedTuple):
-    """Something that the user must know about a target, given by its index.
-
-    Attributes
-    ----------
-    place
-        Where the trouble is, unless it concerns the whole target.
-    """
-
-    target: int
-    text: str
-    figures: str = ""
-    place: Place | None = None
-
-
-def in_short(note: str) -> str:
-    """What a note says is wrong, without what follows from that.
-
-    Examples
-    --------
-    >>> in_short("it is narrower than a cell, so it is widened; use smaller cells")
-    'narrower than a cell'
-    """
-    what = re.split(r";|, (?:so|which|at) ", note)[0]
-    return re.sub(r"^(it is|its|it) ", "", what)
-
-
-def notes_for(targets: Indices, text: str, places: Floats | None = None) -> list[Note]:
-    """The same note, once for each of these targets, at the first of its ``places``."""
-    if places is None:
-        return [Note(target, text) for target in np.unique(targets).tolist()]
-    return notes_at_worst(targets, np.zeros(len(targets)), places, text)
-
-
-def notes_at_worst(
-    targets: Indices,
-    size: Floats,
-    places: Floats,
-    text: str,
-    figures: Callable[[float], str] = lambda _: "",
-) -> list[Note]:
-    """A note for each of these targets, at its row of the greatest ``size``."""
-    worst = least_per_group(-size, targets)
-    rows = zip(targets[worst].tolist(), size[worst].tolist(), places[worst, :2].tolist())
-    return [Note(target, text, figures(most), (x, y)) for target, most, (x, y) in rows]
 
 
 def as_mesh(vertices: ArrayLike, faces: ArrayLike) -> tuple[Floats, Indices]:

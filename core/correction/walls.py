@@ -11,17 +11,13 @@ from ..geometry.chains import Chains, join_segments
 from ..geometry.polygons import widen
 from ..work import Progress
 from .blends import BLENDS
+from .concerns import Concern, Note, notes_at_worst
 from .correction import Correction
 from .design import Design
 from .design.heights import simplified
 from .design.sampling import Samples, follow
-from .targets import HEIGHT_TOLERANCE, Note, notes_at_worst
+from .targets import HEIGHT_TOLERANCE
 
-_WALL = "it ends in a wall, at its maximum reach or the edge of the work area"
-_CUT_OFF = (
-    "its hills reach the edge of the terrain, so the volume is incomplete; extend the terrain, "
-    "use a smaller k, or set a maximum reach (MAX_REACH)"
-)
 _NOTABLE, _NOTABLE_SHARE = 0.1, 0.1  # metres, and of the correction
 _HALVINGS = 8
 _PLACES_PER_SIDE = 250
@@ -63,10 +59,11 @@ def measure_walls(correction: Correction, progress: Progress) -> Walls:
     height = greatest_per_group(jump, target, count)
 
     def with_size(note: Note) -> Note:
-        long, high = (terrain.metric.unit.length(size[note.target]) for size in (length, height))
-        return note._replace(figures=f"{long} long, up to {high} high")
+        return note._replace(sizes=(length[note.target], height[note.target]))
 
-    return Walls(length, height, [*map(with_size, notes_at_worst(target, jump, places, _WALL))])
+    return Walls(
+        length, height, [*map(with_size, notes_at_worst(target, jump, places, Concern.WALL))]
+    )
 
 
 def cut_off_hills(correction: Correction, progress: Progress) -> list[Note]:
@@ -88,11 +85,7 @@ def cut_off_hills(correction: Correction, progress: Progress) -> list[Note]:
         share = _NOTABLE_SHARE * np.abs(stage.design.screening.correction[target])
         is_high = height > np.maximum(share, _NOTABLE / unit.metres)
         found = notes_at_worst(
-            target[is_high],
-            height[is_high],
-            places[is_high],
-            _CUT_OFF,
-            lambda most: f"{unit.length(most)} there",
+            target[is_high], height[is_high], places[is_high], Concern.HILLS_CUT_OFF
         )
         notes += stage.renumbered(found)
     return notes

@@ -17,6 +17,7 @@ from .rings import signed_area
 from .segments import project
 
 Rings = list[Array]
+DOUBLED_VERTEX = "a doubled vertex was dropped"  #: the one repair that changes no shape
 ARC_STEPS = 16  # a quarter circle; the chords then stay within 0.12% of the radius
 _MOST_ARC_STEPS = 256  # to a quarter of a circle
 
@@ -35,7 +36,7 @@ def tidy_polygons(polygons: Sequence[Rings]) -> tuple[list[Rings], list[str]]:
     for polygon in polygons:
         rings = [without_repeats(ring) for ring in polygon]
         if sum(map(len, rings)) < sum(map(len, polygon)):
-            repairs.append("a doubled vertex was dropped")
+            repairs.append(DOUBLED_VERTEX)
         rings = [without_repeats(np.vstack([ring, ring[:1]])) for ring in rings]
         if not rings or len(rings[0]) < 4:
             repairs.append("a part without area was dropped")

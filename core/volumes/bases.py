@@ -45,12 +45,19 @@ def base_from_outline(
     return Tin(np.concatenate(pieces)), float(missing)
 
 
+def along_outline(
+    top: Tin | Raster, ring: Floats, progress: Progress = SILENT
+) -> tuple[Floats, Floats]:
+    """Places close together along a ring, and the surface's height at each."""
+    spacing = top.spacing / 2 if isinstance(top, Tin) else float(norm(top.grid.axes).min())
+    plan = _densified(ring[:, :2], spacing)
+    return plan, top.at_points(plan, progress)
+
+
 def _base_within(
     top: Tin | Raster, ring: Floats, rule: BaseRule, progress: Progress
 ) -> tuple[Tin, float]:
-    spacing = top.spacing / 2 if isinstance(top, Tin) else float(norm(top.grid.axes).min())
-    plan = _densified(ring[:, :2], spacing)
-    heights = top.at_points(plan, progress.quiet())
+    plan, heights = along_outline(top, ring, progress.quiet())
     steps = norm(np.diff(plan, axis=0))
     # Each sample stands for the outline on both sides of it.
     weight = np.append(steps, 0) + np.append(0, steps)

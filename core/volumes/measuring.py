@@ -106,14 +106,14 @@ def measure_changes(
 
 def working_grid(top: Tin | Raster, zones: Sequence[Zone]) -> Grid:
     """The grid for the difference: the finest raster's own, over the zones."""
-    boxes = np.array([_box(zone.area or top) for zone in zones])
+    boxes = np.array([box_of(zone.area or top) for zone in zones])
     low = boxes[:, 0].min(axis=0)
     high = boxes[:, 1].max(axis=0)
     grid = _finest_grid(top, zones[0].base)
     if grid is None:
         return Grid.covering((*low, *high), float((high - low).max()) / _PICTURE)
     # A zone may reach far beyond the surface, and the surface far beyond a fine base.
-    return _cropped(grid, [(low, high), _box(top), grid.box(grid.whole)])
+    return _cropped(grid, [(low, high), box_of(top), grid.box(grid.whole)])
 
 
 def _finest_grid(top: Tin | Raster, base: Tin | Raster) -> Grid | None:
@@ -137,7 +137,7 @@ def _cropped(grid: Grid, boxes: Sequence[tuple[Floats, Floats]]) -> Grid:
 def depths_on(top: Tin | Raster, zones: Sequence[Zone], grid: Grid, window: Window) -> Floats:
     """The surface less its base at a window's cells; NaN outside the zones. A later zone wins."""
     depths = np.full(window.shape, np.nan)
-    low, high = np.array([_box(zone.area or top) for zone in zones]).swapaxes(0, 1)
+    low, high = np.array([box_of(zone.area or top) for zone in zones]).swapaxes(0, 1)
     for index in touching(low, high, grid.box(window)):
         above, below, is_inside = _read(top, zones[index], grid, window)
         np.copyto(depths, above - below, where=is_inside)
@@ -165,7 +165,7 @@ def _summing_grid(top: Tin | Raster, zone: Zone) -> Grid:
     """The working grid over the base, divided where it is coarse for an outline or a TIN."""
     grid = working_grid(top, [zone])
     if grid.is_upright:  # or else cropping it again would only grow it
-        grid = _cropped(grid, [grid.box(grid.whole), _box(zone.base)])
+        grid = _cropped(grid, [grid.box(grid.whole), box_of(zone.base)])
     tins = [surface for surface in (top, zone.base) if isinstance(surface, Tin)]
     if zone.area is None and not tins:
         return grid
@@ -213,5 +213,6 @@ def _read(top: Tin | Raster, zone: Zone, grid: Grid, window: Window) -> tuple[Fl
     return above, below, is_inside
 
 
-def _box(surface: Tin | Raster) -> tuple[Floats, Floats]:
+def box_of(surface: Tin | Raster) -> tuple[Floats, Floats]:
+    """A surface's lowest and highest corner in plan."""
     return surface.box if isinstance(surface, Tin) else surface.grid.box(surface.grid.whole)

@@ -1,9 +1,13 @@
 """A small valid job for every algorithm."""
 
+import shutil
+from pathlib import Path
+
 import numpy as np
 from meshes import aerofoil_su2, box, su2_text
 from qgis.core import QgsVectorFileWriter
-from support import layer, line, points, run, save_layer, write_raster
+from sensible_jobs import JOBS as TOOLS
+from support import ROOT, layer, line, points, polygon, run, save_layer, square, write_raster
 
 from terrainfit.core.landxml import write_landxml
 
@@ -38,6 +42,25 @@ def make_job(name, tmp_path):
         for key, kind, rows in (("INPUT", "LineStringZ", cuts), ("CENTRELINE", "LineString", axis)):
             save_layer(layer(kind, rows), folder / f"{key} é.gpkg")
             river[key] = str(folder / f"{key} é.gpkg")
+    pads, lines, design = (str(folder / f"{stem} é.gpkg") for stem in ("pads", "lines", "design"))
+    if name in TOOLS:
+        save_layer(layer("Polygon", [polygon(square(20, 20, 15))]), Path(pads))
+        save_layer(layer("LineString", [line((15, 30), (45, 32))]), Path(lines))
+        shutil.copy(ROOT / "tests" / "stored" / "design-3.gpkg", design)
+        newer = write_raster(folder / "neuf é.tif", np.full((20, 20), 10.5), (20, 1, 0, 40, 0, -1))
+        site = write_raster(folder / "site é.tif", np.full((100, 100), 50.0))
+        inputs = {
+            "gradepads": {"POLYGONS": pads, "LEVEL": 11},
+            "buildroads": {"LINES": lines},
+            "buildlevees": {"LINES": lines, "HEIGHT": 1},
+            "burnstreams": {"LINES": lines, "DEPTH": 1, "LINE_WIDTH": 2},
+            "flattenwater": {"POLYGONS": pads},
+            "removeobjects": {"POLYGONS": pads},
+            "mergedems": {"SURFACE": newer},
+            "adjustterrain": {"POINTS": survey},
+            "builddesign": {"INPUT": site, "DESIGN": design, "FINISHED_TOLERANCE": 0.2},
+        }[name]
+        return name, {"INPUT": dem, **inputs}, folder / "out" / "résultat 1.tif"
     tin = (
         run("buildtin", INPUT=survey, OUTPUT=folder / "réseau.ply").OUTPUT
         if name in ("correctmesh", "exportlandxml")

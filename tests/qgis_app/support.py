@@ -17,6 +17,10 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
+from terrainfit.core.options import Blend
+from terrainfit.core.units import METRE
+from terrainfit.layers.design_file import create_design, open_design
+
 ROOT = Path(__file__).resolve().parents[2]
 UTM = "EPSG:32633"
 
@@ -160,3 +164,16 @@ def save_layer(source, path, table=""):
         actions = QgsVectorFileWriter.ActionOnExistingFile
         options.actionOnExistingFile = actions.CreateOrOverwriteLayer
     QgsVectorFileWriter.writeAsVectorFormatV3(source, str(path), source.transformContext(), options)
+
+
+def write_design(target, crs, drawn, unit=METRE):
+    """A design with side slopes, from rows of a kind, a WKT and some fields."""
+    create_design(Path(target), crs, unit, Blend.SIDE_SLOPES)
+    layers = open_design(Path(target))
+    for kind, wkt, fields in drawn:
+        feature = QgsFeature(layers[kind].fields())
+        feature.setGeometry(QgsGeometry.fromWkt(wkt))
+        for name, value in {"offset": 0, **fields}.items():
+            feature[name] = value
+        assert layers[kind].dataProvider().addFeatures([feature])[0]
+    return str(target)

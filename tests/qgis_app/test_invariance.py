@@ -19,11 +19,13 @@ from meshes import box, su2_text
 from qgis.core import QgsMeshLayer, QgsProcessingException
 from scipy.interpolate import RBFInterpolator
 from storing import FOOT, SIDE, US_FOOT, Storage, reference
-from support import Log, column
+from support import Log, column, write_design
 from support import run as run_algorithm
 
 from terrainfit.algorithms.provider import ALGORITHMS
 from terrainfit.core.meshfiles import read_mesh
+from terrainfit.core.options import Kind
+from terrainfit.core.units import Unit
 
 # The site: a tilted plane, with a heap or with two pads, a road and a spot height on it.
 PADS = [
@@ -133,9 +135,7 @@ WAYS = {
     "dxf": Way(Storage(vector="dxf", has_crs=False), "features plan", "no CRS"),
 }
 #: True of the files here, whichever way they are stored.
-HARMLESS = (
-    "holds only the geometry|Not measured|partly off|narrower than a cell|shortest edge|cli file"
-)
+HARMLESS = "holds only the geometry|Not measured|partly off|cli file"
 
 
 class Job(NamedTuple):
@@ -190,6 +190,97 @@ def a_design_on_a_dem(run, dem, design):
     result = run(INPUT=dem.raster_file(ground), **targets(design))
     again = run("measurevolumes", INPUT=result.OUTPUT, BASE=dem.raster_file(ground))
     return cubic_metres(result), cubic_metres(again)
+
+
+def summed(depth):
+    """The volume under a function of east and north, where that is positive."""
+    return depth(*(np.indices((600, 600)) + 0.5) / 5).clip(0).sum() / 25
+
+
+def from_box(east, north, west, south, far_east, far_north):
+    return np.hypot(east - east.clip(west, far_east), north - north.clip(south, far_north))
+
+
+LOT, CREST = [(20, 20), (50, 20), (50, 40), (20, 40)], [(20, 90), (60, 90)]
+LOT_FILL = summed(lambda x, y: 105 - from_box(x, y, 20, 20, 50, 40) / 3 - ground(x, y))
+BANK_FILL = summed(
+    lambda x, y: 107 - (from_box(x, y, 20, 90, 60, 90) - 2).clip(0) / 3 - ground(x, y)
+)
+
+
+@job("gradepads", "raster features", [LOT_FILL] * 2)
+def a_pad_at_its_z_and_at_a_typed_level(run, dem, pads):
+    given = {"INPUT": dem.raster_file(ground), "POLYGONS": pads.features("Polygon", PADS[:1])}
+    return cubic_metres(run(**given)), cubic_metres(run(**given, LEVEL=105 / dem.z))
+
+
+@job("buildroads", "raster plan", 0.5 * (80 * 6 + np.pi * 3**2), 0.02)
+def a_road_and_its_pavement(run, dem, road):
+    lines = road.features("LineString", [[(20, 90), (100, 90)]])
+    lengths = {"LINE_WIDTH": 6 / dem.z, "PAVEMENT": 0.5 / dem.z}
+    return cubic_metres(
+        run(INPUT=dem.raster_file(ground), LINES=lines, **lengths), "PAVEMENT_VOLUME"
+    )
+
+
+@job("buildlevees", "raster plan", BANK_FILL)
+def a_level_levee(run, dem, crest):
+    given = {"INPUT": dem.raster_file(ground), "LINES": crest.features("LineString", [CREST])}
+    return cubic_metres(run(**given, LEVEL=107 / dem.z, LINE_WIDTH=4 / dem.z))
+
+
+@job("burnstreams", "raster plan", 2 * (80 * 6 + np.pi * 3**2), 0.02)
+def a_channel(run, dem, stream):
+    """A stream has a direction, so it cannot be reversed."""
+    stream = replace(stream, arranged=stream.arranged.replace("reversed", ""))
+    lines = stream.features("LineString", [[(100, 90), (20, 90)]])
+    lengths = {"DEPTH": 2 / dem.z, "LINE_WIDTH": 6 / dem.z}
+    return cubic_metres(run(INPUT=dem.raster_file(ground), LINES=lines, **lengths), "CUT_VOLUME")
+
+
+@job("flattenwater", "raster plan", ABOVE_100)
+def a_lowered_lake(run, dem, lake):
+    given = {"INPUT": dem.raster_file(ground), "POLYGONS": lake.features("Polygon", ZONES[:1])}
+    return cubic_metres(run(**given, LEVEL=100 / dem.z), "CUT_VOLUME")
+
+
+@job("removeobjects", "raster plan", HEAP_VOLUME)
+def a_removed_heap(run, dem, outline):
+    given = {"INPUT": dem.raster_file(heap), "POLYGONS": outline.features("Polygon", ZONES[:1])}
+    return cubic_metres(run(**given), "CUT_VOLUME")
+
+
+@job("mergedems", "raster surface", HEAP_VOLUME)
+def a_merged_heap(run, dem, newer):
+    return cubic_metres(run(INPUT=dem.raster_file(ground), SURFACE=newer.surface(heap)))
+
+
+def tilted(east, north):
+    return heap(east, north) + 0.3 + 0.004 * east
+
+
+@job("adjustterrain", "raster features", ABOVE_100 + HEAP_VOLUME, 0.002)
+def a_dem_adjusted_to_points(run, dem, points):
+    control = points.features(
+        "Point", on(ground, [(x, y) for x in (12, 30, 90, 108) for y in (25, 95)])
+    )
+    return prism(run, run(INPUT=dem.raster_file(tilted), POINTS=control).OUTPUT, dem)
+
+
+@job("adjustterrain", "raster raster", ABOVE_100 + HEAP_VOLUME, 0.002)
+def a_dem_adjusted_to_another(run, dem, earlier):
+    result = run(INPUT=dem.raster_file(tilted), REFERENCE=earlier.raster_file(ground))
+    return prism(run, result.OUTPUT, dem)
+
+
+@job("builddesign", "raster", LOT_FILL)
+def a_drawn_pad(run, dem):
+    outline = dem.features("Polygon", [LOT])
+    wkt = next(outline.getFeatures()).geometry().asWkt()
+    unit = Unit.of_length(dem.z)
+    drawn = [(Kind.POLYGON, wkt, {"height": 105 / dem.z})]
+    design = write_design(dem.new_file("gpkg"), outline.crs(), drawn, unit)
+    return cubic_metres(run(INPUT=dem.raster_file(ground), DESIGN=design))
 
 
 @job("correctterrain", "raster surface", HEAP_VOLUME)

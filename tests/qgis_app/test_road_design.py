@@ -19,10 +19,10 @@ from terrainfit.core.correction.mesh.terrain import TinTerrain
 from terrainfit.core.grid import Grid
 from terrainfit.core.landxml import read_landxml
 from terrainfit.core.metric import PLAIN
+from terrainfit.core.road_types import ROAD_TYPES, RoadType, in_unit
 from terrainfit.core.units import FOOT, METRE
 from terrainfit.ui.panel.drawing import add_design, layer_for
 from terrainfit.ui.panel.panel import Panel
-from terrainfit.ui.panel.road_types import ROAD_TYPES, in_unit
 
 BEND = line((20, 30), (220, 30), (220, 110))
 LENGTH = 280 - 80 + 20 * np.pi
@@ -133,13 +133,13 @@ def test_the_m3_moves_no_more_earth_than_its_designer(data):
     assert abs(grades.grade).max() <= steepest / 100 + 1e-6
 
 
-@pytest.mark.parametrize("name", [name for name in ROAD_TYPES if "km/h" in name])
+@pytest.mark.parametrize("name", [name for name in RoadType.labels() if "km/h" in name])
 def test_a_road_type_follows_from_its_speed(name):
     speed = int(name.split()[-2])
     friction = {30: 0.28, 50: 0.19, 60: 0.17, 80: 0.14, 100: 0.12}[speed]
     sight = 5 * np.ceil((0.278 * speed * 2.5 + 0.039 * speed**2 / 3.4) / 5)
     per_cent = np.ceil(max(sight**2 / 658, sight**2 / (120 + 3.5 * sight)) - 0.05)
-    fields = ROAD_TYPES[name]
+    fields = ROAD_TYPES[RoadType.labels().index(name)]
     assert fields["curve_radius"] == round(speed**2 / 127 / (friction - fields["crown"] / 100))
     assert fields["vertical_curve"] == per_cent
     in_feet = {k: v if k in ("crown", "max_grade") else v / 0.3048 for k, v in fields.items()}
@@ -181,7 +181,7 @@ def test_the_road_tool_starts_as_an_access_road_and_takes_another_type(panel):
         [-4.4, -0.36, -3.9, -0.36, -3, -0.06, 0, 0]
     )
 
-    form.road_type.activated.emit(list(ROAD_TYPES).index("Rural road, 30 km/h"))
+    form.road_type.activated.emit(RoadType.RURAL_30)
     preview(panel)
     assert panel.results.section.profile.along[-1] == pytest.approx(
         280 - 54 + 13.5 * np.pi, abs=0.01

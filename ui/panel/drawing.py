@@ -21,7 +21,8 @@ from qgis.PyQt.QtGui import QColor
 from qgis.PyQt.QtWidgets import QApplication
 
 from ...core.errors import InputError
-from ...core.options import Blend, Choice, Kind, Level, Mode, Overlaps, Profile
+from ...core.options import Blend, Choice, Kind, Level, Mode, Profile
+from ...core.road_types import LENGTHS, ROAD_TYPES, RoadType, in_unit
 from ...core.units import Unit
 from ...layers.compat import save_default_style
 from ...layers.crs import Crs
@@ -40,7 +41,6 @@ from ...layers.design_file import (
 from ...layers.design_upgrades import is_outdated, upgrade_in_place
 from ..styles import ORANGE, outline
 from ..translation import tr
-from .road_types import ACCESS_ROAD, LENGTHS, ROAD_TYPES, in_unit
 
 OFFSET_LABEL = "Raise by"
 HEIGHT_LABEL = "Level"
@@ -67,7 +67,7 @@ TOOLS = {
     ),
     "Road": Tool(
         Kind.LINE,
-        {"profile": Profile.LEAST_EARTHWORKS, **ROAD_TYPES[ACCESS_ROAD]},
+        {"profile": Profile.LEAST_EARTHWORKS, **ROAD_TYPES[RoadType.ACCESS_ROAD]},
         "Draw its centre line by its corners, which get curves. End it on a pad or on another "
         "road to meet that.",
     ),
@@ -179,7 +179,7 @@ def layer_for(tool: str, unit: Unit) -> QgsVectorLayer:
         layer = design_layers()[kind]
         for setting in settings_of(kind):
             values[setting.field] = None if setting.is_optional else setting.default
-        values.update({OFFSET: 0.0, "overlaps": Overlaps.BUILD_ON, **given})
+        values.update({OFFSET: 0.0, **given})
     for field, value in in_unit(values, unit, _LENGTHS).items():
         literal = QgsExpression.quotedValue(int(value) if isinstance(value, Choice) else value)
         layer.setDefaultValueDefinition(layer.fields().indexOf(field), QgsDefaultValue(literal))

@@ -23,6 +23,7 @@ from qgis.PyQt.QtWidgets import (
 
 from ...core.errors import TerrainFitError
 from ...core.options import Blend, Kind, Level, Profile
+from ...core.road_types import ROAD_TYPES, RoadType, in_unit, type_of
 from ...core.units import METRE, Unit
 from ...layers.compat import is_null
 from ...layers.design_file import HEIGHT, NAME, OFFSET
@@ -30,7 +31,6 @@ from ..translation import tr
 from . import arranging
 from .drawing import HEIGHT_LABEL, OFFSET_LABEL, TOOLS, design_layers, start_editing
 from .fields import SettingsForm
-from .road_types import ROAD_TYPES, in_unit, type_of
 from .target_list import TargetList
 from .template import TemplateView
 from .widgets import NumberBox, OptionalNumber, compact, plain_label, side_by_side
@@ -78,7 +78,7 @@ class DesignForm(QWidget):
             "Balance", "Level it so that its cut pays for its fill.", self._balance
         )
         self.road_type = compact(QComboBox())
-        self.road_type.addItems([*map(tr, ROAD_TYPES), tr("Your own settings")])
+        self.road_type.addItems([*map(tr, RoadType.labels()), tr("Your own settings")])
         self.road_type.setToolTip(
             tr("Starting values for its width, curves, grade and ditches. Advanced has each.")
         )

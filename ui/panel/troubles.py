@@ -10,7 +10,7 @@ from qgis.core import QgsApplication
 from qgis.PyQt.QtCore import pyqtSignal
 
 from ...core.correction import Outcome, Tally
-from ...core.correction.targets import Place, in_short
+from ...core.correction.concerns import Place
 from .widgets import ShortList
 
 _MOST_LINES = 3
@@ -18,17 +18,18 @@ _MOST_LISTED = 500
 
 
 class Trouble(NamedTuple):
-    """A warning about the target of this ``name``; ``text`` is all of it, with its remedy."""
+    """A warning about the target of this ``name``: ``what`` is wrong, and all of its ``text``."""
 
     name: str
+    what: str
     text: str
-    figures: str
-    place: Place | None
+    figures: str = ""
+    place: Place | None = None
 
     @property
     def headline(self) -> str:
-        """What is wrong, without what follows from that."""
-        return f"{self.name}: {in_short(self.text)}"
+        """One short line."""
+        return f"{self.name}: {self.what}"
 
     @property
     def sentence(self) -> str:
@@ -37,17 +38,24 @@ class Trouble(NamedTuple):
 
 
 def troubles_of(tally: Tally) -> list[Trouble]:
-    """All that a tally warns of."""
-    found = []
-    for outcome in tally.outcomes:
-        notes = [f"skipped, as {outcome.skipped}"] if outcome.skipped else outcome.notes
-        for note in notes:
-            place = outcome.places.get(note) or _middle(outcome)
-            found.append(Trouble(outcome.target.name, note, outcome.figures.get(note, ""), place))
+    """All that a tally warns of, the gravest first."""
+    found = [
+        Trouble(o.target.name, "skipped", f"skipped, as {o.skipped}", "", _middle(o))
+        for o in tally.outcomes
+        if o.skipped
+    ]
+    noted = [(o, note) for o in tally.outcomes if not o.skipped for note in o.warnings]
+    for outcome, note in sorted(noted, key=lambda row: row[1].rank):
+        place = note.place or _middle(outcome)
+        figures = note.figures(tally.unit)
+        found.append(Trouble(outcome.target.name, note.headline, note.text, figures, place))
     for pair, gap in tally.conflicts.items():
         loser, winner = (tally.outcomes[index].target.name for index in pair)
-        text = f"it leaves a step against {loser}; {tally.remedy_for(pair)}"
-        found.append(Trouble(winner, text, tally.unit.length(gap), tally.conflict_places[pair]))
+        what = f"it leaves a step against {loser}"
+        text = f"{what}; {tally.remedy_for(pair)}"
+        found.append(
+            Trouble(winner, what, text, tally.unit.length(gap), tally.conflict_places[pair])
+        )
     return found
 
 
@@ -73,12 +81,14 @@ class TroubleList(ShortList):
     def display(self, troubles: Sequence[Trouble], renamed: Callable[[str], str]) -> None:
         """Show them, with their targets' names ``renamed``."""
         self.troubles = [
-            trouble._replace(name=renamed(trouble.name), text=renamed(trouble.text))
+            trouble._replace(
+                name=renamed(trouble.name), what=renamed(trouble.what), text=renamed(trouble.text)
+            )
             for trouble in troubles[:_MOST_LISTED]
         ]
         if len(troubles) > _MOST_LISTED:
             more = f"{len(troubles) - _MOST_LISTED:,} more"
-            self.troubles.append(Trouble(more, "the report has them all", "", None))
+            self.troubles.append(Trouble(more, "see the report", "the report has them all"))
         self.set_lines([trouble.headline for trouble in self.troubles])
         sign = QgsApplication.getThemeIcon("mIconWarning.svg")
         for number, trouble in enumerate(self.troubles):

@@ -12,9 +12,8 @@ from ...core.arrays import Array, Floats, bounds
 from ...core.correction import Correction, Kind, Outcome, Tally, Target
 from ...core.correction.daylight import DaylightLines
 from ...core.correction.stations import Stations
-from ...core.correction.targets import in_short
 from ...core.errors import name_some
-from ...core.units import round_step
+from ...core.units import Unit, round_step
 from ..pictures import hillshade, to_png
 from .bill import MOST_ROWS, add_bill, title_of
 from .page import Figure, Page, Record
@@ -126,11 +125,11 @@ def _middle(target: Target) -> Array:
     return chain[0] if target.kind == Kind.LINE else np.mean(bounds(chain), axis=0)
 
 
-def _remarks(outcome: Outcome) -> str:
+def _remarks(outcome: Outcome, unit: Unit) -> str:
     """In a few words each; the warnings have the rest."""
     if outcome.skipped:
-        return f"Skipped: {in_short(outcome.skipped)}"
-    return name_some([outcome.with_figures(in_short(note), note) for note in outcome.notes])
+        return f"Skipped: {outcome.skipped}"
+    return name_some([note.with_figures(note.headline, unit) for note in outcome.records.values()])
 
 
 def _add_targets(page: Page, tally: Tally) -> None:
@@ -146,7 +145,7 @@ def _add_targets(page: Page, tally: Tally) -> None:
             float(o.target.topsoil),
             float(o.target.pavement),
             float(o.target.cut_to_fill),
-            _remarks(o),
+            _remarks(o, unit),
         )
         for number, o in enumerate(tally.outcomes, 1)
     ]

@@ -10,10 +10,11 @@ import numpy as np
 from ...arrays import Floats, Indices, Mask, distinct_rows, marked, norm, positions_in
 from ...geometry.areas import tidy_areas, triangulate_areas
 from ...geometry.chains import Chains, connected, join_segments
+from ...geometry.polygons import DOUBLED_VERTEX
 from ...geometry.triangles import Triangles, signed_areas
 from ...options import Kind
 from ...work import Progress
-from ..targets import Note
+from ..concerns import Concern, Note
 from ..terrain import Terrain
 
 
@@ -116,8 +117,14 @@ def shape_areas(rings: Chains, part: Indices, scale: Floats, progress: Progress)
     areas = tidy_areas(Chains(rings.vertices, rings.sizes, part), progress)
     target = part_target[areas.source]
     corners, polygon = triangulate_areas(areas, scale[target], progress)
-    notes = [Note(int(part_target[source]), repair) for source, repair in areas.repairs]
+    notes = [_repair_note(int(part_target[source]), repair) for source, repair in areas.repairs]
     return Shapes(areas.rings, target, areas.is_convex, corners, polygon, notes)
+
+
+def _repair_note(target: int, repair: str) -> Note:
+    if repair == DOUBLED_VERTEX:
+        return Note(target, Concern.DOUBLED_VERTEX)
+    return Note(target, Concern.REPAIRED, about=repair)
 
 
 def lay_areas(

@@ -23,14 +23,9 @@ from ...geometry.boxes import BoxGrid
 from ...geometry.chains import Chains
 from ...geometry.shapes import Shape
 from ...options import Kind
-from ...units import Unit
-from ..targets import Note
+from ..concerns import Concern, Note
 from .layout import Layout
 
-_BANKS_MEET = (
-    "its banks meet before they reach its depth, so it has no floor; draw it wider, or use a "
-    "steeper slope or a smaller depth"
-)
 _HALVINGS = 12
 _HAIR = 1e-4  # wider than any crack that rounding leaves between two parts
 
@@ -105,7 +100,7 @@ class Basins:
         """In plan, the rings along the feet of the banks."""
         return self._rings_at(self._banks.to_floor)
 
-    def notes(self, unit: Unit) -> list[Note]:
+    def notes(self) -> list[Note]:
         """Name the basins, or parts of them, that are too narrow for their depth."""
         notes = []
         for target, shape in self._shapes.items():
@@ -113,8 +108,7 @@ class Basins:
                 inset, deepest = _furthest_inside(part, self._banks.to_floor[target])
                 if inset < self._banks.to_floor[target]:
                     reached = max(0, inset - self._banks.crest[target]) / self._banks.slope[target]
-                    figures = f"at {unit.length(reached)}"
-                    notes.append(Note(target, _BANKS_MEET, figures, deepest.inner_point))
+                    notes.append(Note(target, Concern.BANKS_MEET, (reached,), deepest.inner_point))
         return notes
 
     def _from_outline(self, points: Floats, target: Indices) -> Floats:

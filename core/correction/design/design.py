@@ -11,8 +11,9 @@ import numpy as np
 from ...arrays import Array, Floats, Indices, Mask
 from ...options import Kind
 from ...work import Progress
+from ..concerns import Note
 from ..modes import allowed
-from ..targets import Note, Target
+from ..targets import Target
 from ..terrain import Terrain
 from ..work_area import WorkArea
 from .drawing import draw

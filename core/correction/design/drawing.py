@@ -13,7 +13,8 @@ from ...geometry.polygons import crosses_itself, widen
 from ...options import Kind
 from ...raster import Raster
 from ...work import Progress
-from ..targets import HEIGHT_TOLERANCE, Note, Target, notes_for
+from ..concerns import Concern, Note, notes_for
+from ..targets import HEIGHT_TOLERANCE, Target
 from ..terrain import Terrain
 from .areas import Shapes, shape_areas
 
@@ -113,14 +114,13 @@ def _boxes(targets: Sequence[Target], drawn: Chains) -> tuple[Floats, Floats]:
 def _centrelines(drawn: Chains) -> tuple[Chains, list[Note]]:
     lines = drawn.without_repeats()
     is_point = lines.sizes == 1
-    notes = notes_for(lines.owner[is_point], "a line without length was taken as a point")
+    notes = notes_for(lines.owner[is_point], Concern.NO_LENGTH)
     is_doubled = ~is_point & (lines.sizes < drawn.sizes)
-    notes += notes_for(lines.owner[is_doubled], "a doubled vertex was dropped")
+    notes += notes_for(lines.owner[is_doubled], Concern.DOUBLED_VERTEX)
 
     rise = np.abs(lines.vertices[:, 2] - lines.vertices[lines.starts[lines.chain], 2])
     sloping = lines.take(
         marked(lines.chain[rise > HEIGHT_TOLERANCE], len(lines)) & (lines.sizes > 3)
     )
     crosses = np.array([crosses_itself(line) for line in sloping.split()], bool)
-    crossing = "it crosses itself; the nearest stretch sets each height"
-    return lines, notes + notes_for(sloping.owner[crosses], crossing)
+    return lines, notes + notes_for(sloping.owner[crosses], Concern.CROSSES_ITSELF)

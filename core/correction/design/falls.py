@@ -18,16 +18,11 @@ from ...arrays import (
 from ...geometry.triangles import signed_areas
 from ...options import Kind
 from ...work import Progress
-from ..targets import notes_for
+from ..concerns import Concern, notes_for
 from ..terrain import Terrain
 from .layout import Layout
 from .zonal import best_fit_planes
 
-_NOT_LEVEL = "it is not level, so its fall was not used; give it a level, or leave the fall empty"
-_NO_DIRECTION = (
-    "the ground under it is level, so it was made to fall to the north; give a direction "
-    "(FALL_DIRECTION)"
-)
 _LEVEL_GROUND = 1e-4  # a gradient that is only rounding and noise
 
 
@@ -46,8 +41,8 @@ def with_falls(layout: Layout, terrain: Terrain, progress: Progress) -> Layout:
     def tilted(vertices: Floats, target: Indices) -> Floats:
         return vertices[:, 2] - dot(vertices[:, :2] - centroid[target], drop_per_map_unit[target])
 
-    notes = notes_for(np.flatnonzero(is_asked & ~is_tilted), _NOT_LEVEL)
-    notes += notes_for(np.flatnonzero(is_guessed), _NO_DIRECTION)
+    notes = notes_for(np.flatnonzero(is_asked & ~is_tilted), Concern.FALL_UNUSED)
+    notes += notes_for(np.flatnonzero(is_guessed), Concern.FALLS_NORTH)
     return replace(
         layout.with_area_heights(tilted),
         fall_direction=np.where(is_tilted, direction % 360, np.nan),

@@ -13,17 +13,25 @@ from ...geometry import segments
 from ...geometry.chains import Chains
 from ...options import Kind, Level
 from ...work import Progress
-from ..targets import HEIGHT_TOLERANCE, notes_for
+from ..concerns import Concern, notes_for
+from ..targets import HEIGHT_TOLERANCE
 from ..terrain import Terrain
 from .falls import with_falls
 from .index import TargetIndex
 from .layout import Layout
 from .sampling import densified
+from .shores import shore_of
 from .steps import steps_between_lots
 from .zonal import best_fit_planes, zonal_statistics
 
 #: The ground at so few centres of cells is no measure of that under a polygon.
 _FEW_CELLS = 100
+#: A polygon that holds only nodata takes its level from the ground around it.
+_OF_A_SHORE: dict[str, Callable[[Floats], float]] = {
+    "mean": np.mean,
+    "lowest": np.min,
+    "highest": np.max,
+}
 #: Gives the chosen polygons their heights, to which those they had are added as offsets.
 #: It leaves out any that it cannot settle.
 LevelRule = Callable[[Layout, Mask, Terrain, Progress], Layout]
@@ -33,7 +41,11 @@ def _level_at(
     statistic: str, layout: Layout, chosen: Mask, terrain: Terrain, progress: Progress
 ) -> Layout:
     index = TargetIndex(layout.only(chosen), terrain, progress)
-    level = getattr(zonal_statistics(index, terrain, progress), statistic)
+    inside = zonal_statistics(index, terrain, progress)
+    level = getattr(inside, statistic)
+    for lake in np.flatnonzero(inside.is_on_terrain & np.isnan(level)).tolist():
+        if len(shore := shore_of(layout.targets[lake], terrain)):
+            level[lake] = _OF_A_SHORE[statistic](shore)
     rise = np.nan_to_num(level)
     layout = layout.with_area_heights(lambda vertices, target: vertices[:, 2] + rise[target])
     return layout.only(~chosen | np.isfinite(level))
@@ -69,7 +81,7 @@ def settle_heights(layout: Layout, terrain: Terrain, progress: Progress) -> Layo
         ground = terrain.in_detail() if wants_detail else terrain
         layout = LEVELS[Level(rule)](layout, chosen, ground, progress)
     layout = with_falls(replace(layout, level=_levels(layout)), terrain, progress)
-    steps = steps_between_lots(layout, terrain.metric.unit)
+    steps = steps_between_lots(layout)
     layout = replace(layout, notes=[*layout.notes, *steps])
     return drape_wide_lines(layout, terrain, progress.quiet())
 
@@ -96,12 +108,11 @@ def drape_wide_lines(layout: Layout, terrain: Terrain, progress: Progress) -> La
     lacks_ground = marked(dense.vertex_owner[np.isnan(ground)], len(layout))
     draped = dense.with_heights(dense.vertices[:, 2] + ground).take(~lacks_ground[dense.owner])
     kept = lines.take(~is_chosen | lacks_ground[lines.owner])
-    uneven = "its centreline has no ground, so it is not level across"
     return replace(
         layout,
         centrelines=Chains.joined(kept, simplified(draped, layout.scale)),
         follows_ground=layout.follows_ground & ~marked(draped.owner, len(layout)),
-        notes=[*layout.notes, *notes_for(np.flatnonzero(lacks_ground), uneven)],
+        notes=[*layout.notes, *notes_for(np.flatnonzero(lacks_ground), Concern.NOT_LEVEL_ACROSS)],
     )
 
 

@@ -15,8 +15,9 @@ from ...geometry.chains import Chains
 from ...geometry.triangles import signed_areas
 from ...options import Kind
 from ...raster import Raster
+from ..concerns import Concern, Note, notes_for
 from ..section import Section
-from ..targets import Note, Target, notes_for
+from ..targets import Target
 from ..terrain import Terrain
 from .alignment import Alignments
 from .areas import Facets, lay_areas
@@ -24,11 +25,6 @@ from .drawing import Drawing
 
 if TYPE_CHECKING:
     from .index import TargetIndex
-
-NARROW = (
-    "it is narrower than a cell, so the DEM shows it a cell wide; for a truer one, set a smaller "
-    "pixel size (PIXEL_SIZE)"
-)
 
 
 @dataclass(frozen=True)
@@ -156,6 +152,6 @@ def lay_out(drawing: Drawing, used: Mask, terrain: Terrain) -> Layout:
         drawing.follows_ground,
         np.full(len(used), np.nan),
         np.full(len(used), np.nan),
-        [*drawing.notes, *notes_for(narrow, NARROW)],
+        [*drawing.notes, *notes_for(narrow, Concern.NARROW)],
     )
     return layout if used.all() else layout.only(used)

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import NODATA_SENTINELS, Floats, Indices, Mask, greatest_per_group, marked
 from ...errors import InputError, name_some
-from ...options import Kind, Mode
+from ...options import Kind, Level, Mode, Profile
+from ...units import Unit
 from ...work import Progress
-from ..targets import HEIGHT_TOLERANCE, Note, Target, notes_for
+from ..concerns import Concern, Note, notes_for
+from ..targets import HEIGHT_TOLERANCE, Target
 from ..terrain import Terrain
 from .edges import Edges
 from .index import TargetIndex
@@ -21,20 +23,8 @@ from .zonal import ZonalStatistics, zonal_statistics
 OFF_TERRAIN = "it is off the terrain or over nodata"
 _NO_AREA = "it has no area"
 _TOO_FAR = "it asks for more than the maximum correction"
-_PARTLY_OFF = (
-    "partly off the terrain or over nodata, so no slope starts from its edge there; the rest was "
-    "applied"
-)
-_TIGHT_BEND = (
-    "it bends more tightly than its width allows, which leaves a step on the inside; "
-    "ease the bend, or remove vertices close to it"
-)
-_STOPPED = "its mode stops it at the ground, short of its depth; set the mode to cut and fill"
-_SUSPECT = (
-    "the height looks like a stand-in for “unknown”, far from the ground; "
-    "correct it, or set the maximum correction to skip such targets"
-)
 _DOUBTFUL_CORRECTION, _INCREDIBLE_CORRECTION = 10, 500
+_LARGEST_OFFSET, _FAR_FROM_THE_GROUND = 10.0, 30.0  # metres
 
 
 class Screening(NamedTuple):
@@ -101,17 +91,19 @@ def screen(
 
     doubtful = np.flatnonzero(np.abs(correction) >= _DOUBTFUL_CORRECTION).tolist()
     notes = [
-        Note(i, _SUSPECT) for i in doubtful if _looks_unknown(layout.targets[i], correction[i])
+        Note(i, Concern.UNKNOWN_HEIGHT)
+        for i in doubtful
+        if _looks_unknown(layout.targets[i], correction[i])
     ]
     partly_off, places = _overhanging(layout, terrain)
     if not fill_voids:
         partly_off = np.append(edges.target[np.isnan(edges.ground)], partly_off)
         places = np.vstack([edges.points[np.isnan(edges.ground)], places])
-    notes += notes_for(partly_off, _PARTLY_OFF, places)
-    notes += notes_for(np.flatnonzero(is_stopped), _STOPPED)
+    notes += notes_for(partly_off, Concern.PARTLY_OFF, places)
+    notes += notes_for(np.flatnonzero(is_stopped), Concern.STOPPED)
     notes += _tight_bends(layout)
     notes += index.lines.warps.notes
-    notes += index.basins.notes(terrain.metric.unit)
+    notes += index.basins.notes()
     return Screening(skipped.tolist(), correction, notes)
 
 
@@ -143,7 +135,7 @@ def _tight_bends(layout: Layout) -> list[Note]:
     lost = np.maximum(lost_on_left, lost_on_right)
     rise = runs.height_at(runs.chainage + runs.length) - runs.height_at(runs.chainage)
     is_tight = (lost > runs.length) & (np.abs(rise) > 10 * HEIGHT_TOLERANCE)
-    return notes_for(runs.target[is_tight], _TIGHT_BEND, runs.start[is_tight])
+    return notes_for(runs.target[is_tight], Concern.TIGHT_BEND, runs.start[is_tight])
 
 
 def _overhanging(layout: Layout, terrain: Terrain) -> tuple[Indices, Floats]:
@@ -163,6 +155,31 @@ def _looks_unknown(target: Target, correction: float) -> bool:
     is_typed = not (target.relative or target.grades or target.is_stream)
     has_sentinel = is_typed and bool(np.isin(heights, (0, *NODATA_SENTINELS)).any())
     return has_sentinel or abs(correction) > _INCREDIBLE_CORRECTION
+
+
+def offset_like(
+    targets: Sequence[Target], ground: Callable[[Floats], Floats], unit: Unit
+) -> Iterator[tuple[Target, float, float]]:
+    """The targets whose heights are small and nowhere near the ground, with one of each.
+
+    A ditch at −1 on ground at 265 was meant to be 1 deep. A height of 0 may mean "unknown" too.
+    """
+    small = []
+    for target in targets:
+        is_given = target.level == Level.GIVEN and target.profile == Profile.GIVEN
+        if is_given and target.parts and not target.relative:
+            vertices = np.vstack([chain for part in target.parts for chain in part])
+            if 0 < np.abs(vertices[:, 2]).max() * unit.metres <= _LARGEST_OFFSET:
+                small.append((target, vertices))
+    if not small:
+        return
+    under = ground(np.vstack([vertices[:, :2] for _, vertices in small]))
+    ends = np.cumsum([len(vertices) for _, vertices in small])
+    for (target, vertices), heights in zip(small, np.split(under, ends[:-1])):
+        gap = np.nan_to_num(np.abs(vertices[:, 2] - heights), nan=np.inf)
+        nearest = gap.argmin()
+        if _FAR_FROM_THE_GROUND < gap[nearest] * unit.metres < np.inf:
+            yield target, float(vertices[nearest, 2]), float(heights[nearest])
 
 
 def _why_nothing_applies(targets: Sequence[Target], skipped: list[str], terrain: Terrain) -> str:

@@ -6,17 +6,12 @@ import numpy as np
 
 from ...arrays import distinct_rows, greatest_per_group
 from ...options import Overlaps
-from ...units import Unit
-from ..targets import HEIGHT_TOLERANCE, Note, notes_at_worst
+from ..concerns import Concern, Note, notes_at_worst
+from ..targets import HEIGHT_TOLERANCE
 from .layout import Layout
 
-_STEP = (
-    "it leaves a step against its neighbour; change its level, draw them as one, or leave a gap "
-    "for a slope"
-)
 
-
-def steps_between_lots(layout: Layout, unit: Unit) -> list[Note]:
+def steps_between_lots(layout: Layout) -> list[Note]:
     """Name the polygons that miss a neighbour, though they are tilted or built on others."""
     rings = layout.facets.rings
     shared = np.flatnonzero(layout.facets.is_shared)
@@ -34,10 +29,4 @@ def steps_between_lots(layout: Layout, unit: Unit) -> list[Note]:
     should_join = np.isfinite(layout.fall_direction)
     should_join |= layout.setting("overlaps") == Overlaps.BUILD_ON
     is_step = should_join[target] & (step > 10 * HEIGHT_TOLERANCE)
-    return notes_at_worst(
-        target[is_step],
-        step[is_step],
-        vertices[is_step],
-        _STEP,
-        lambda most: f"{unit.length(most)} high",
-    )
+    return notes_at_worst(target[is_step], step[is_step], vertices[is_step], Concern.STEP)

@@ -27,7 +27,7 @@ from scipy.ndimage import label, map_coordinates
 
 from ...arrays import Floats, Indices, Mask
 from ...units import Unit
-from ..targets import Note
+from ..concerns import Concern, Note
 from .carriageways import Beside, Carriageways
 from .junctions import SAME_LEVEL, STEEP, Junction, junctions_of
 from .layout import Layout
@@ -37,10 +37,6 @@ _FADE = 3 * 2 * _HALF  # rows in three widths
 _LONGEST_MOUTH = 10  # times the two half widths, for a branch that leaves at a sharp angle
 _MOST_WARP = 0.2  # times the half width: a pad that differs by more is another target, not the host
 _STEEPER = 0.001
-_TOO_STEEP = (
-    "it is steeper than its maximum grade where it turns into the surface that it meets; meet that "
-    "more squarely, on a straight, or where it is flatter"
-)
 
 #: Gives the height of a host at each of some (n, 2) points, or NaN.
 Host = Callable[[Floats], Floats]
@@ -201,7 +197,9 @@ class Warps:
         allowed = np.maximum(as_drawn, self._layout.targets[target].max_grade / 100)
         if (grade > allowed + _STEEPER).any():
             x, y = points[grade.argmax()].tolist()
-            self.notes.append(Note(target, _TOO_STEEP, f"{100 * grade.max():.1f}%", (x, y)))
+            self.notes.append(
+                Note(target, Concern.STEEP_AT_A_JUNCTION, (float(grade.max()),), (x, y))
+            )
 
     def _on_line(self, runs: Indices, within: float, points: Floats) -> Floats:
         """The height of some runs' line at the points ``within`` a distance of them; else NaN."""

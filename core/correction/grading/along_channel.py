@@ -34,19 +34,12 @@ from ...geometry.shapes import Shape
 from ...geometry.triangulation import triangulate
 from ...options import Level
 from ...work import Progress, in_chunks
+from ..concerns import Concern, Note
 from ..design.sampling import densified
-from ..targets import Note, Target
+from ..targets import Target
 from ..terrain import Terrain
 from .breaching import Lattice
 
-_VOID_AROUND = (
-    "part of the ground around it is nodata, so the channel may be filled there; give the water a "
-    "bed first"
-)
-_STILL_DAMMED = (
-    "the ground just outside it still holds water back; draw it larger, to take in all of the deck "
-    "and a cell or a face more"
-)
 _DAM = 0.5  # metres
 _RIM = 1.42  # cells: the bilinear ground this far out owes nothing to a cell inside
 _MOST_SAMPLES, _JUDGED = 4000, 300  # on the rim; and those by which a direction is judged
@@ -75,11 +68,11 @@ def along_channels(
         if np.isnan(rim.ground).all():
             continue
         if np.isnan(rim.ground).any():
-            notes += [Note(owner, _VOID_AROUND) for owner in owners]
+            notes += [Note(owner, Concern.VOID_AROUND) for owner in owners]
         deck = _Deck(polygons, rim, terrain, progress.quiet())
         unit = terrain.metric.unit
         if deck.dam > _DAM / unit.metres:
-            notes += [Note(owner, _STILL_DAMMED, f"by {unit.length(deck.dam)}") for owner in owners]
+            notes += [Note(owner, Concern.STILL_DAMMED, (deck.dam,)) for owner in owners]
         for owner, polygon in zip(owners, polygons):
             sheets[owner].append(deck.sheet(polygon, progress.quiet()))
 

@@ -21,8 +21,9 @@ from ...geometry.rings import signed_area
 from ...metric import Metric
 from ...options import Kind, Level
 from ...work import Progress
+from ..concerns import Concern, Note
 from ..earthworks import Quantities
-from ..targets import Note, Target
+from ..targets import Target
 
 _AIM, _ALLOWED = 5e-4, 5e-3  # of the fill
 _MOST_TRIALS = 20
@@ -34,16 +35,6 @@ _HALVING_TRIALS = (8, 11, 14, 17)
 #: After these, a bracket that has closed without a balance is opened again: a neighbour's move has
 #: shifted the zero out of it.
 _REOPENING_TRIALS, _CLOSED = (7, 15), 1e-4
-_UNBALANCED = (
-    "no level balances its cut and fill; check its mode and the targets over it, or use steeper "
-    "slopes"
-)
-_SITE = "no level balances the site; check the modes and the limits, or use steeper slopes"
-_STAGED = (
-    "its cut and fill do not balance, as its level was sought on the ground of its own stage and "
-    "volumes are measured from the original ground; give it a level, or balance the whole site "
-    "(BALANCE 1)"
-)
 
 
 def balanced(
@@ -185,7 +176,9 @@ def imbalance_notes(
         if _is_balanced(target) and not _has_offset(target):
             excess = found.fill - target.cut_to_fill * found.cut
             if abs(excess) > _ALLOWED * found.fill + 1e-3:
-                notes.append(Note(index, _STAGED if is_staged else _UNBALANCED))
+                notes.append(
+                    Note(index, Concern.UNBALANCED_IN_STAGES if is_staged else Concern.UNBALANCED)
+                )
     return notes
 
 
@@ -193,7 +186,11 @@ def site_imbalance_notes(targets: Sequence[Target], total: Quantities) -> list[N
     """A note for each balanced polygon, if the site that they should balance has a surplus."""
     if abs(total.surplus) <= _ALLOWED * total.fill + 1e-3:
         return []
-    return [Note(index, _SITE) for index, target in enumerate(targets) if _is_balanced(target)]
+    return [
+        Note(index, Concern.SITE_UNBALANCED)
+        for index, target in enumerate(targets)
+        if _is_balanced(target)
+    ]
 
 
 def _is_balanced(target: Target) -> bool:

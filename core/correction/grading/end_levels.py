@@ -3,24 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Floats, Indices, least_per_group
 from ...geometry.chains import Chains
 from ...options import Kind, Profile
+from ..concerns import Concern, Note, notes_for
 from ..modes import allowed
-from ..targets import HEIGHT_TOLERANCE, Note, Target, notes_for
+from ..targets import HEIGHT_TOLERANCE, Target
 from ..terrain import Terrain
 
-_MISSED = (
-    "an end misses the level that was given for it; check its mode, lengthen it, raise its maximum "
-    "grade, or for a channel put its end below its start"
-)
-_IN_PARTS = (
-    "it is in separate parts, and its levels hold only where the first starts and the last ends; "
-    "make each part a feature"
-)
+
+class Climb(NamedTuple):
+    """A rise, the length that it needs at a grade in %, and the length that there is."""
+
+    rise: float
+    needed: float
+    grade: float
+    length: float
 
 
 def lines_of(target: Target) -> list[Floats]:
@@ -77,7 +79,7 @@ def missed_levels(
     lines: Chains,
     levels: Floats,
     terrain: Terrain,
-    needs: Mapping[int, str],
+    needs: Mapping[int, Climb],
 ) -> list[Note]:
     """Name the lines that will not be built at their given levels, or only in part.
 
@@ -92,7 +94,7 @@ def missed_levels(
     missed = np.flatnonzero(miss > HEIGHT_TOLERANCE)
     notes = []
     for row in missed[least_per_group(-miss[missed], owner[missed])].tolist():
-        figures = [f"by {terrain.metric.unit.length(miss[row])}", needs.get(given[row])]
+        sizes = (miss[row], *needs.get(given[row], ()))
         x, y = ends[row, :2].tolist()
-        notes.append(Note(int(owner[row]), _MISSED, "; ".join(filter(None, figures)), (x, y)))
-    return notes + notes_for(owner[np.bincount(lines.owner)[owner] > 1], _IN_PARTS)
+        notes.append(Note(int(owner[row]), Concern.END_MISSED, sizes, (x, y)))
+    return notes + notes_for(owner[np.bincount(lines.owner)[owner] > 1], Concern.IN_PARTS)

@@ -11,12 +11,14 @@ from ...arrays import bounds
 from ...geometry.boxes import touching
 from ...options import Blend, Kind, Level
 from ...work import Progress
+from ..concerns import Note
 from ..design import NothingApplies, build_design
 from ..design.heights import LEVELS
 from ..stage import Stage
-from ..targets import Note, Target
+from ..targets import Target
 from ..terrain import Terrain
 from .along_channel import along_channels
+from .low_ground import snapped
 from .profiles import profiled
 from .sections import centred
 from .spanning import spanned
@@ -43,6 +45,7 @@ def grade(
 ) -> Graded:
     """Give heights to each target that is only a sketch, on the ``earlier`` stages."""
     pads = _pads_under_roads(targets, terrain, progress.quiet())
+    targets = [snapped(target, terrain) for target in targets]
     drawn, notes = profiled(targets, terrain, [*earlier, *pads], progress.part(0, 0.7))
     for index, target in enumerate(drawn):
         if target.kind == Kind.POLYGON and target.level == Level.SPANNED:

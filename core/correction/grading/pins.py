@@ -10,15 +10,11 @@ from ...arrays import Floats
 from ...geometry.chains import Chains
 from ...options import Kind
 from ...units import Unit
+from ..concerns import Concern, Note
 from ..section import parse_pins
-from ..targets import Note, Target
+from ..targets import Target
 from .lines import ROAD_PROFILES, start_chainages, with_vertices_at
 
-_BEYOND = "a pinned level is beyond its ends, so that was not used; correct its chainage"
-_UNUSED = (
-    "its vertical curve and pinned levels are not used, as they are only for the profiles "
-    "“straight” and “least earthworks”"
-)
 _AT_AN_END = 0.01  # metres past an end, as when its length was rounded
 
 
@@ -49,9 +45,7 @@ def pinned(
         levels.append(np.full(len(line), np.nan))
         for at, place in zip(on_line, places):
             levels[-1][np.abs(chainage - place).argmin()] = waiting.pop(at)
-    notes = [
-        Note(index, _BEYOND, f"at {unit.length(max(left))}") for index, left in pins.items() if left
-    ]
+    notes = [Note(index, Concern.PIN_BEYOND, (max(left),)) for index, left in pins.items() if left]
     return Chains.of(vertices, lines.owner), np.concatenate(levels), notes
 
 
@@ -63,7 +57,7 @@ def pins_of(target: Target) -> dict[float, float] | None:
 def unused_notes(targets: Sequence[Target]) -> list[Note]:
     """Name the lines whose profile takes no pins and no vertical curves."""
     return [
-        Note(index, _UNUSED)
+        Note(index, Concern.PINS_UNUSED)
         for index, target in enumerate(targets)
         if target.kind == Kind.LINE and target.profile not in ROAD_PROFILES and not target.grades
         if target.vertical_curve or target.pins.strip()

@@ -22,27 +22,16 @@ from ...geometry.chains import Chains
 from ...geometry.meetings import landings
 from ...options import Kind, Profile
 from ...work import Progress
-from ..targets import Note, Place, Target, notes_at_worst
+from ..concerns import Concern, Note, Place, notes_at_worst
+from ..targets import Target
 from ..terrain import Terrain
 from .end_levels import lines_of
 from .lines import ROAD_PROFILES, chains_of, road_snap, scales_of
 
-_NO_ROOM = (
-    "a curve is tighter than its radius, as there is no room for that; move its corners apart, or "
-    "reduce CURVE_RADIUS"
-)
-_DRAWN_TIGHT = "it is drawn with a curve that is tighter than its radius; redraw that as a corner"
-_KINK = (
-    "it meets the end of a line at a corner, which gets no curve; make them one line there, or "
-    "start a ring on a straight"
-)
-_STEEPENED = (
-    "its curves shorten it, which makes its given heights steeper there; use a smaller radius, or "
-    "the profile of least earthworks"
-)
 _STEEPER = 0.002  # of grade
 _SLACK = 0.02  # of the radius, by which a digitised curve may seem tighter
 _NOTABLE_KINK = math.radians(3)
+_HAIRPIN = math.radians(145)  # beyond this, an arc lies over two radii short of its corner
 _FURTHEST = 4  # times its gap that an end is moved along its own leg
 
 
@@ -79,26 +68,25 @@ def _curved(
         arcs += [arc._replace(start=arc.start + before, end=arc.end + before) for arc in line.arcs]
         before += float(chainage_along(line.vertices, scale)[-1])
 
-    def too_tight(radius: Floats, places: Floats, slack: float, text: str) -> list[Note]:
-        is_tight = radius < target.curve_radius * (1 - slack)
-        return notes_at_worst(
-            np.full(is_tight.sum(), index),
-            -radius[is_tight],
-            places[is_tight],
-            text,
-            lambda least: f"down to {unit.length(round(-least, 2))}",
-        )
+    def too_tight(radius: Floats, places: Floats, slack: float, concern: Concern) -> list[Note]:
+        if not (radius < target.curve_radius * (1 - slack)).any():
+            return []
+        x, y = places[radius.argmin()].tolist()
+        return [Note(index, concern, (round(float(radius.min()), 2),), (x, y))]
 
     corners = np.reshape([arc.corner for arc in arcs], (-1, 2))
-    notes = too_tight(np.array([arc.radius for arc in arcs]), corners, 1e-6, _NO_ROOM)
+    notes = too_tight(np.array([arc.radius for arc in arcs]), corners, 1e-6, Concern.NO_ROOM)
     radii = np.concatenate([line.digitised_radius for line in curved])
     places = np.vstack([line.digitised_at for line in curved])
-    notes += too_tight(radii, places, _SLACK, _DRAWN_TIGHT)
+    notes += too_tight(radii, places, _SLACK, Concern.DRAWN_TIGHT)
+    if hairpins := [arc for arc in arcs if abs(arc.deflection) > _HAIRPIN]:
+        lost, corner = max((2 * a.tangent_length - (a.end - a.start), a.corner) for a in hairpins)
+        notes.append(Note(index, Concern.HAIRPIN, (lost,), corner))
     if target.profile == Profile.GIVEN and not target.relative:
         as_drawn = max(_steepest(line, scale)[0] for line in lines_of(target))
         grade, place = max(_steepest(line.vertices, scale) for line in curved)
         if grade > as_drawn + _STEEPER:
-            notes.append(Note(index, _STEEPENED, f"up to {100 * grade:.1f}%", place))
+            notes.append(Note(index, Concern.STEEPENED, (grade,), place))
     parts = [[line.vertices] for line in curved]
     return replace(target, parts=parts, arcs=tuple(arcs)), notes
 
@@ -216,10 +204,4 @@ def _kinks(
     angle = np.abs(np.angle(-outward[one] / outward[other]))
     is_kink = angle > _NOTABLE_KINK
     later = np.maximum(owner[one], owner[other])[is_kink]
-    return notes_at_worst(
-        later,
-        angle[is_kink],
-        places[one[is_kink]],
-        _KINK,
-        lambda most: f"{math.degrees(most):.0f}°",
-    )
+    return notes_at_worst(later, np.degrees(angle[is_kink]), places[one[is_kink]], Concern.KINK)

@@ -14,25 +14,24 @@ from ...geometry.arcs import SAG
 from ...geometry.chainage import chainage_along
 from ...geometry.chains import Chains
 from ...geometry.grades import Grades
-from ...options import Kind, Profile
+from ...options import Kind, Mode, Profile
 from ...units import Unit
 from ...work import Progress
+from ..concerns import Concern, Note, notes_for
 from ..design.heights import ground_along, simplified
 from ..design.sampling import densified
 from ..stage import Stage
-from ..targets import HEIGHT_TOLERANCE, Note, Target, notes_for
+from ..targets import HEIGHT_TOLERANCE, Target
 from ..terrain import Terrain
-from .end_levels import end_levels, missed_levels, with_end_levels
+from .end_levels import Climb, end_levels, missed_levels, with_end_levels
 from .landings import landed_heights
 from .least_earthworks import least_earthworks
 from .lines import chains_of, scales_of, start_chainages, with_vertices_at
+from .low_ground import down_to_pits
 from .pins import pinned, unused_notes
 from .route import Route
 from .shortfalls import climbs, shortfall_notes
-from .streams import Network
-
-_OVERRULED = "a pin at an end is not used, as that end has a level of its own; remove one of them"
-_NO_GROUND = "part of it has no ground, which its profile takes to run straight across"
+from .streams import Network, invert_of
 
 #: The heights along one line, from its chainages and the ground there.
 PROFILES: dict[Profile, Callable[[Floats, Floats], Floats]] = {
@@ -59,7 +58,9 @@ def profiled(
     has_own_heights = np.array([_is_given(target) for target in targets])
     needs_ground = ~has_own_heights[lines.vertex_owner]
     has_gap = needs_ground & np.isnan(terrain.heights(lines.vertices[:, :2], progress.quiet()))
-    notes += pin_notes + notes_for(lines.vertex_owner[has_gap], _NO_GROUND, lines.vertices[has_gap])
+    notes += pin_notes + notes_for(
+        lines.vertex_owner[has_gap], Concern.NO_GROUND, lines.vertices[has_gap]
+    )
 
     ground = np.where(needs_ground, ground_along(lines, scale, terrain, progress.quiet()), 0)
     has_ground = np.isfinite(ground[lines.starts])
@@ -76,7 +77,9 @@ def profiled(
     lines = lines.with_heights(_each_by_itself(lines, ground, profile, scale) + offsets)
     at_ends = end_levels(targets, lines)
     is_overruled = np.abs(at_ends - pins) > HEIGHT_TOLERANCE
-    notes += notes_for(lines.vertex_owner[is_overruled], _OVERRULED, lines.vertices[is_overruled])
+    notes += notes_for(
+        lines.vertex_owner[is_overruled], Concern.PIN_OVERRULED, lines.vertices[is_overruled]
+    )
     at_ends = np.where(np.isnan(at_ends) & _is_end(lines), pins, at_ends)
     levels = np.where(np.isnan(at_ends), pins, at_ends)
     lines = with_end_levels(lines, levels, profile[lines.owner], scale)
@@ -86,6 +89,9 @@ def profiled(
     sketch = Route(lines, targets, scale, levels, np.isfinite(landed))
     settled = _roads_together(sketch, earlier, terrain, progress)
     notes += settled.notes + missed_levels(targets, settled.lines, at_ends, terrain, settled.needs)
+    settled = settled._replace(
+        lines=_below_pits(settled.lines, targets, scale, terrain, progress.quiet())
+    )
     return _with_lines(targets, chosen, settled, scale, unit), notes
 
 
@@ -94,7 +100,7 @@ class _Settled(NamedTuple):
 
     lines: Chains
     grades: dict[int, Grades]
-    needs: dict[int, str]
+    needs: dict[int, Climb]
     notes: list[Note]
 
 
@@ -121,8 +127,7 @@ def _drained(
     progress: Progress,
 ) -> tuple[Chains, list[Note]]:
     """Settle those of the lines that only go downhill, as one network."""
-    is_reach = np.array([targets[owner].profile == Profile.DOWNHILL for owner in lines.owner], bool)
-    is_reach &= lines.sizes > 1
+    is_reach = _are_reaches(lines, targets)
     if not is_reach.any():
         return lines, []
     network = Network(lines.take(is_reach), targets, scale, terrain.resolution)
@@ -130,6 +135,28 @@ def _drained(
     heights = lines.vertices[:, 2].copy()
     heights[on_reach] = network.beds(progress)
     return lines.with_heights(heights), network.notes(ground[on_reach], progress)
+
+
+def _below_pits(
+    lines: Chains, targets: Sequence[Target], scale: Floats, terrain: Terrain, progress: Progress
+) -> Chains:
+    """Lower the streams that cannot fill a pit on their way, and all that is downstream of it."""
+    is_reach = _are_reaches(lines, targets)
+    of_line = [targets[owner] for owner in lines.owner]
+    cannot_fill = is_reach & [t.mode == Mode.CUT_ONLY and t.end_level is None for t in of_line]
+    if not cannot_fill.any():
+        return lines
+    invert = np.array([invert_of(target) for target in of_line])
+    lines = down_to_pits(lines, invert, cannot_fill, terrain, scale)
+    network = Network(lines.take(is_reach), targets, scale, terrain.resolution)
+    heights = lines.vertices[:, 2].copy()
+    heights[is_reach[lines.chain]] = network.beds(progress)
+    return lines.with_heights(heights)
+
+
+def _are_reaches(lines: Chains, targets: Sequence[Target]) -> Mask:
+    is_downhill = [targets[owner].profile == Profile.DOWNHILL for owner in lines.owner]
+    return np.array(is_downhill, bool) & (lines.sizes > 1)
 
 
 def _roads_together(
@@ -152,15 +179,14 @@ def _roads_together(
     others = replace(sketch, lines=Chains.joined(chains_of(targets, given), lines.take(~is_road)))
     found = least_earthworks(route, others, earlier, terrain, progress)
 
-    unit = terrain.metric.unit
     heights = lines.vertices[:, 2].copy()
     heights[on_road] = found.heights
     roads = np.flatnonzero(is_road).tolist()
     return _Settled(
         lines.with_heights(heights),
         {roads[line]: grades for line, grades in found.grades.items()},
-        {int(on_road[vertex]): words for vertex, words in climbs(route, found, unit).items()},
-        shortfall_notes(route, found, unit),
+        {int(on_road[vertex]): climb for vertex, climb in climbs(route, found).items()},
+        shortfall_notes(route, found),
     )
 
 

@@ -8,41 +8,21 @@ import numpy as np
 
 from ...arrays import Indices, least_per_group
 from ...geometry.chainage import places_at
-from ...units import Unit
-from ..targets import Note
+from ..concerns import Concern, Note
+from .end_levels import Climb
 from .least_earthworks import Profiles
 from .route import Route
 
-_OFF_THE_GROUND = "its maximum grade keeps an end off the ground; lengthen it, or raise MAX_GRADE"
-_OFF_THE_TARGET = (
-    "its maximum grade keeps an end from the level of what it meets; lengthen it, or raise "
-    "MAX_GRADE"
-)
-_OFF_A_PIN = (
-    "its maximum grade or its vertical curve keeps it from a pinned level; move that, lengthen the "
-    "line, or ease MAX_GRADE or VERTICAL_CURVE"
-)
-_CURVES_KEEP_OFF = (
-    "its vertical curve keeps an end from its level; move its pins apart, or reduce VERTICAL_CURVE"
-)
-_TOO_STEEP = (
-    "it is steeper than its maximum grade, which a straight profile cannot keep to; lengthen it, "
-    "or use the profile of least earthworks"
-)
-_BREAK = (
-    "its grade breaks where it meets a pad or another road, as its limits leave no room for a "
-    "curve there; lengthen it, raise MAX_GRADE, or reduce VERTICAL_CURVE"
-)
 _MISSED = 0.01  # of height
 _BROKEN = 0.001  # of grade
 
 
-def climbs(route: Route, found: Profiles, unit: Unit) -> dict[int, str]:
-    """For each vertex that misses its level by lack of length, the length needed, in words."""
+def climbs(route: Route, found: Profiles) -> dict[int, Climb]:
+    """For each vertex that misses its level by lack of length, the climb that it is short for."""
     stops = np.union1d(route.ends, np.flatnonzero(np.isfinite(found.wanted)))
     level = np.where(np.isfinite(found.wanted), found.wanted, found.heights)
     is_missed = np.abs(found.heights - found.wanted) > 0.1 * _MISSED
-    worst: dict[int, tuple[float, str]] = {}
+    worst: dict[int, Climb] = {}
     for first, last in zip(stops[:-1].tolist(), stops[1:].tolist()):
         if (
             route.lines.chain[first] != route.lines.chain[last]
@@ -54,53 +34,48 @@ def climbs(route: Route, found: Profiles, unit: Unit) -> dict[int, str]:
         length = route.along[last] - route.along[first]
         grade = route.max_grade[line]
         if grade > 0 and rise / grade > length:
-            words = (
-                f"a climb of {unit.length(rise)} needs {unit.length(rise / grade)} at "
-                f"{100 * grade:g}%, and has {unit.length(length)}"
-            )
+            climb = Climb(rise, rise / grade, 100 * grade, length)
             for stop in (first, last):
-                worst[stop] = max(worst.get(stop, (0.0, "")), (rise / grade - length, words))
-    return {stop: words for stop, (_, words) in worst.items()}
+                worst[stop] = max(worst.get(stop, climb), climb, key=lambda c: c.needed - c.length)
+    return worst
 
 
-def shortfall_notes(route: Route, found: Profiles, unit: Unit) -> list[Note]:
+def shortfall_notes(route: Route, found: Profiles) -> list[Note]:
     """Name the lines that miss an end or a pin, or break their grade; not a given end's level."""
     lines = route.lines
-    needs = climbs(route, found, unit)
+    needs = climbs(route, found)
     miss = np.nan_to_num(np.abs(found.heights - found.wanted))
     ends = route.ends[np.isnan(route.levels[route.ends])]
     pins = np.setdiff1d(np.flatnonzero(np.isfinite(route.levels)), route.ends)
     meets = route.is_landed[ends] | (found.wanted != lines.vertices[:, 2])[ends]
 
-    def at_worst(vertices: Indices, text: str) -> list[Note]:
+    def at_worst(vertices: Indices, concern: Concern) -> list[Note]:
         vertices = vertices[miss[vertices] > _MISSED]
         notes = []
         for vertex in vertices[least_per_group(-miss[vertices], lines.vertex_owner[vertices])]:
-            figures = "; ".join(
-                filter(None, [f"by {unit.length(miss[vertex])}", needs.get(vertex)])
-            )
+            sizes = (miss[vertex], *needs.get(vertex, ()))
             x, y = lines.vertices[vertex, :2].tolist()
-            notes.append(Note(int(lines.vertex_owner[vertex]), text, figures, (x, y)))
+            notes.append(Note(int(lines.vertex_owner[vertex]), concern, sizes, (x, y)))
         return notes
 
     is_straight = route.is_straight[lines.chain[ends]]
-    notes = at_worst(ends[~meets & ~is_straight], _OFF_THE_GROUND)
-    notes += at_worst(ends[meets & ~is_straight], _OFF_THE_TARGET)
-    notes += at_worst(ends[is_straight], _CURVES_KEEP_OFF) + _steep_notes(route, found)
-    return notes + at_worst(pins, _OFF_A_PIN) + _break_notes(route, found, unit)
+    notes = at_worst(ends[~meets & ~is_straight], Concern.END_OFF_THE_GROUND)
+    notes += at_worst(ends[meets & ~is_straight], Concern.END_OFF_ITS_TARGET)
+    notes += at_worst(ends[is_straight], Concern.END_OFF_BY_A_CURVE) + _steep_notes(route, found)
+    return notes + at_worst(pins, Concern.PIN_MISSED) + _break_notes(route, found)
 
 
 def _steep_notes(route: Route, found: Profiles) -> list[Note]:
     notes = []
     for line, grades in found.grades.items():
         target = int(route.lines.owner[line])
-        steepest = 100 * float(np.abs(grades.grade).max())
-        if route.is_straight[line] and steepest > route.targets[target].max_grade + 100 * _BROKEN:
-            notes.append(Note(target, _TOO_STEEP, f"{steepest:.1f}%"))
+        steepest = float(np.abs(grades.grade).max())
+        if route.is_straight[line] and steepest > route.targets[target].max_grade / 100 + _BROKEN:
+            notes.append(Note(target, Concern.TOO_STEEP, (steepest,)))
     return notes
 
 
-def _break_notes(route: Route, found: Profiles, unit: Unit) -> list[Note]:
+def _break_notes(route: Route, found: Profiles) -> list[Note]:
     chain, chainage, size = found.breaks
     broken = np.flatnonzero((size > _BROKEN) & (route.per_change[chain] > 0))
     notes = []
@@ -109,12 +84,10 @@ def _break_notes(route: Route, found: Profiles, unit: Unit) -> list[Note]:
         on_line = route.lines.chain == line
         place = places_at(chainage[[worst]], route.along[on_line], route.lines.vertices[on_line])
         x, y, _ = place[0].tolist()
-        figures = f"by {100 * size[worst]:.1f}% at {unit.length(round(chainage[worst]))}"
+        sizes: tuple[float, ...] = (size[worst], round(chainage[worst]))
         if (needed := _length_with_curves(route, found, line)) > route.length[line]:
-            figures += (
-                f"; it needs about {unit.length(needed)}, and has {unit.length(route.length[line])}"
-            )
-        notes.append(Note(int(route.lines.owner[line]), _BREAK, figures, (x, y)))
+            sizes += (needed, route.length[line])
+        notes.append(Note(int(route.lines.owner[line]), Concern.GRADE_BREAKS, sizes, (x, y)))
     return notes
 
 

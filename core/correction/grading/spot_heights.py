@@ -17,16 +17,14 @@ from ...geometry.chainage import chainage_along
 from ...geometry.chains import Chains
 from ...geometry.meetings import landings
 from ...options import Kind, Profile
-from ..targets import HEIGHT_TOLERANCE, Note, Target, notes_for
+from ..concerns import Concern, Note, notes_for
+from ..targets import HEIGHT_TOLERANCE, Target
 from ..terrain import Terrain
 from .lines import chains_of, scales_of, with_vertices_at
 
 NO_POINTS = (
     "no target point lies on it to give it heights; snap points to it, or choose another profile"
 )
-_BARE_PART = "a part of it has no target point on it, so it was left out; snap one to that part"
-_DISAGREE = "two of its points are at one place, with different heights; the later was used"
-_BESIDE = "a target point is just beside it, and gives it no height; snap that point to it"
 _ON_IT, _NEAR_MISS = 0.5, 3.0  # metres
 _SAME_PLACE = 0.01  # metres
 
@@ -65,7 +63,7 @@ def lifted(targets: Sequence[Target], terrain: Terrain, max_correction: float | 
     near, beside, _ = _on_lines(points, lines, scale, _NEAR_MISS / metres, 0)
     is_missed = ~np.isin(near, point)
     missed_at = points.vertices[near[is_missed]]
-    result.notes.extend(notes_for(lines.owner[beside[is_missed]], _BESIDE, missed_at))
+    result.notes.extend(notes_for(lines.owner[beside[is_missed]], Concern.POINT_BESIDE, missed_at))
     on_chain = {int(chain[rows[0]]): rows for rows in groups(chain) if len(rows)}
 
     parts: dict[int, list[list[Floats]]] = {index: [] for index in chosen}
@@ -77,11 +75,11 @@ def lifted(targets: Sequence[Target], terrain: Terrain, max_correction: float | 
         stops = np.column_stack([chainage[rows], points.vertices[point[rows], 2]])
         stops = np.vstack([stops, _end_levels(target, lines, number, along[-1], line)])
         if len(stops) == 0:
-            result.notes.append(Note(owner, _BARE_PART, "", (line[0, 0], line[0, 1])))
+            result.notes.append(Note(owner, Concern.BARE_PART, (), (line[0, 0], line[0, 1])))
             continue
         stops, do_agree = _one_at_each_place(stops, _SAME_PLACE / metres)
         if not do_agree:
-            result.notes.extend(notes_for(np.array([owner]), _DISAGREE))
+            result.notes.extend(notes_for(np.array([owner]), Concern.POINTS_DISAGREE))
         parts[owner].append([_through(stops, line, along)])
 
     for index in chosen:

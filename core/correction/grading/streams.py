@@ -22,16 +22,9 @@ from ...geometry.boxes import quick_tree
 from ...geometry.chains import Chains, connected
 from ...geometry.meetings import OnLines, crossings, landings
 from ...work import Progress
-from ..targets import HEIGHT_TOLERANCE, Note, Target, notes_for
+from ..concerns import Concern, Note, notes_for
+from ..targets import HEIGHT_TOLERANCE, Target
 
-_UPHILL = (
-    "it is drawn uphill, so it cuts ever deeper; reverse the line if it should drain the other way"
-)
-_AGAINST = "it is drawn against the flow of the reaches that it joins; reverse the line"
-_FALLS_SHORT = (
-    "it ends near another reach without meeting it, which can leave a dam between them; snap its "
-    "end to that reach"
-)
 _NEAR_MISS = 5.0  # times the resolution, between two beds
 _AS_NEAR = 0.1  # of the resolution: an end meets every reach that is about as near as the nearest
 
@@ -57,14 +50,16 @@ class Network:
         self._resolution = resolution
         self._radius = np.array([targets[owner].full_width / 2 for owner in lines.owner])
         self._slope = np.array([targets[owner].cut_slope for owner in lines.owner])
-        self._invert = np.array([_invert(targets[owner]) for owner in lines.owner])[lines.chain]
+        self._invert = np.array([invert_of(targets[owner]) for owner in lines.owner])[lines.chain]
 
         mouths, on_main = self._meeting(lines.ends)
         heads, on_feeder = self._meeting(lines.starts)
         one, other = crossings(lines)
         self._mouths = _Joins(mouths, _at_or_before(on_main))
         self._heads = _Joins(_at_or_after(on_feeder), heads)
-        crossed = np.array([_at_or_before(one), _at_or_before(other)])
+        # Reaches that cross between their vertices pass over each other, as a canal does a river.
+        is_shared = self._is_drawn_vertex(one, targets) & self._is_drawn_vertex(other, targets)
+        crossed = np.array([_at_or_before(one), _at_or_before(other)])[:, is_shared]
         across = _Joins(*crossed[:, ~np.isin(crossed, lines.ends).any(axis=0)])
         back = _Joins(across.receiver, across.source)
         self._joins = _Joins(*map(np.concatenate, zip(self._mouths, self._heads, across, back)))
@@ -96,10 +91,23 @@ class Network:
         against = lines.ends[self._is_head_on() & ~is_uphill]
         short = self._near_misses()
         return [
-            *notes_for(lines.vertex_owner[uphill], _UPHILL, lines.vertices[uphill]),
-            *notes_for(lines.vertex_owner[against], _AGAINST, lines.vertices[against]),
-            *notes_for(lines.vertex_owner[short], _FALLS_SHORT, lines.vertices[short]),
+            *notes_for(lines.vertex_owner[uphill], Concern.UPHILL, lines.vertices[uphill]),
+            *notes_for(
+                lines.vertex_owner[against], Concern.AGAINST_THE_FLOW, lines.vertices[against]
+            ),
+            *notes_for(lines.vertex_owner[short], Concern.FALLS_SHORT, lines.vertices[short]),
         ]
+
+    def _is_drawn_vertex(self, places: OnLines, targets: Sequence[Target]) -> Mask:
+        """Which places are where their line had a vertex before it was divided."""
+        lines = self._lines
+        points = places.of(lines.vertices)[:, :2]
+        is_drawn = np.zeros(len(points), bool)
+        for row, reach in enumerate(lines.chain[places.vertex]):
+            drawn = np.vstack([line for part in targets[lines.owner[reach]].parts for line in part])
+            gap = norm((drawn[:, :2] - points[row]) * self._scale[reach]).min()
+            is_drawn[row] = gap <= _AS_NEAR * self._resolution
+        return is_drawn
 
     def _near_misses(self) -> Indices:
         """The last vertex of each reach that stops just short of another network."""
@@ -182,7 +190,7 @@ class Network:
         return lowered
 
 
-def _invert(target: Target) -> float:
+def invert_of(target: Target) -> float:
     """How far the lowest place of a line's section is above the line."""
     section = target.cross_section
     return 0.0 if section is None else float(section.rises.min())

@@ -8,22 +8,13 @@ from ...arrays import Floats, Indices, slices
 from ...geometry.triangles import mean_above_zero, signed_areas
 from ...work import Progress, in_parallel
 from ..checks import CheckPoints, conflicts_among
+from ..concerns import Concern, notes_for
 from ..correction import Correction
 from ..earthworks import Earthworks
 from ..formation import Cover
 from ..quantities import BlockTotals, Tally, open_tally
-from ..targets import notes_for
 from .terrain import TinTerrain
 
-_STEP = (
-    "the surface has a step at or near it, which the mesh cannot follow to the tolerance; "
-    "make the heights agree where targets meet"
-)
-
-_SHALLOW = (
-    "its ditch is too shallow for the mesh's tolerance to hold, so its cut may be several per cent "
-    "out; set TOLERANCE to a tenth of the ditch's depth"
-)
 _ROWS = 3  # of the equal parts in which a triangle is looked at
 
 
@@ -72,11 +63,15 @@ def measure(
         earthworks.append(moved)
     tally.check_balance(correction.balance)
     depth = np.array([target.ditch_depth for target in correction.targets])
-    tally.note(notes_for(np.flatnonzero((depth > 0) & (depth < 4 * tolerance)), _SHALLOW))
+    tally.note(
+        notes_for(np.flatnonzero((depth > 0) & (depth < 4 * tolerance)), Concern.SHALLOW_DITCH)
+    )
     # A wall is a step that was asked for, and has been reported.
     stepped = correction.targets_at(steps)
     tally.note(
-        n for n in notes_for(stepped, _STEP, steps) if not tally.outcomes[n.target].wall_length
+        n
+        for n in notes_for(stepped, Concern.STEP_IN_MESH, steps)
+        if not tally.outcomes[n.target].wall_length
     )
 
     checks = CheckPoints(correction, progress.quiet())

@@ -18,13 +18,14 @@ from ...options import Balance, Blend, Level
 from ...work import SILENT, Progress, in_parallel
 from ..blends import BLENDS
 from ..checks import CheckPoints, conflicts_among
+from ..concerns import Concern, notes_for
 from ..correction import Correction
 from ..daylight import HALVINGS, DaylightLines, trace_daylight
 from ..earthworks import Earthworks, Quantities
 from ..fitted import Fitted
 from ..quantities import BlockTotals, Tally, open_tally
 from ..stage import Stage
-from ..targets import Target, notes_for
+from ..targets import Target
 from ..work_area import WorkArea
 from .exact_ground import doubts
 from .gridded import cells_of
@@ -32,9 +33,6 @@ from .integrating import exact_earthworks, refinements
 from .measuring import ChangedCells, windows_over
 from .terrain import RasterTerrain
 
-_OVER_VOID = (
-    "it covers nodata, which stays so; set FILL_VOIDS to write there, if it has heights of its own"
-)
 #: The two triangles between the centres of four cells, as (row, column) from the first.
 _HALVES = np.array([[(0, 0), (0, 1), (1, 1)], [(0, 0), (1, 1), (1, 0)]])
 
@@ -256,7 +254,7 @@ def _totals(
         places = partial(_centres, terrain.grid, window, cells[rows])
         conflicts.append(conflicts_among(stage, fit.hits, fit.ground, places))
         voids = fit.over_voids
-        notes += stage.renumbered(notes_for(voids.target, _OVER_VOID, places(voids.place)))
+        notes += stage.renumbered(notes_for(voids.target, Concern.OVER_VOID, places(voids.place)))
     return BlockTotals(total, by_target, conflicts, notes)
 
 

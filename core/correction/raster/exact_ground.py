@@ -19,12 +19,12 @@ from ...grid import Grid, Window
 from ...options import Kind
 from ...work import SILENT, Progress
 from ..blends import BLENDS
+from ..concerns import Concern, Note, notes_for
 from ..continuous import Continuous
 from ..correction import Correction
 from ..design import redrawn
 from ..design.index import TargetIndex
 from ..stage import Stage
-from ..targets import Note, notes_for
 from ..terrain import Readings
 from .coarseness import Sizes, sag_of_hills
 from .gridded import KEPT_OF_A_VIEW, Gridded, cells_of
@@ -37,10 +37,6 @@ _SAG, _DOUBTFUL_SAG = 0.008, 0.03
 #: Wide hills stand on a few chosen edge samples. With so many to a target, those fall alike.
 _ENOUGH_SAMPLES = 700
 _SAME_OCTAVE = 0.03  # spacings this near to a power of two give the same hills
-_SAGGING = (
-    "its hills are too low to follow closely in a design this large, so its volumes may be well "
-    "out; correct fewer targets at a time, or set a smaller PIXEL_SIZE"
-)
 
 
 class ExactGround(Continuous, Gridded):
@@ -149,7 +145,9 @@ def doubts(correction: Correction) -> list[Note]:
     if BLENDS[correction.blend].fades and correction.terrain.resolution >= finest:
         for stage in correction.stages:
             sag = sag_of_hills(stage, Sizes.of(stage), stage.terrain.resolution)
-            notes += stage.renumbered(notes_for(np.flatnonzero(sag > _DOUBTFUL_SAG), _SAGGING))
+            notes += stage.renumbered(
+                notes_for(np.flatnonzero(sag > _DOUBTFUL_SAG), Concern.SAGGING)
+            )
     return notes
 
 

@@ -22,11 +22,10 @@ import numpy as np
 from ....arrays import Floats, Indices, Mask, dot, expand, marked, norm, ratio
 from ....geometry.boxes import BoxGrid
 from ....options import Kind, Mode
+from ...concerns import Concern, Note, notes_for
 from ...design import Design
-from ...targets import Note, notes_for
 
 _SHARPEST = 20  # the tangent of half a corner's turn
-_NO_WIDTH = "it has no ditch, which needs a depth, and a polygon or a line with a width"
 
 
 def has_ditch(design: Design) -> Mask:
@@ -47,7 +46,7 @@ def unused_notes(design: Design) -> list[Note]:
         return []
     is_dug = (layout.setting("ditch_depth") > 0) & layout.setting("has_area")
     is_asked = (layout.setting("ditch_toe") > 0) & (layout.kind != Kind.POINT)
-    return notes_for(np.flatnonzero(is_asked & ~is_dug), _NO_WIDTH)
+    return notes_for(np.flatnonzero(is_asked & ~is_dug), Concern.NO_DITCH)
 
 
 def across(design: Design, sample: Indices, spacing: float) -> tuple[Indices, Floats]:

@@ -19,30 +19,17 @@ from ....arrays import (
 )
 from ....geometry.boxes import quick_tree
 from ....work import Progress, in_parallel
+from ...concerns import Concern, Note, notes_at_worst
 from ...design import Design
-from ...targets import HEIGHT_TOLERANCE, Note, notes_at_worst
+from ...targets import HEIGHT_TOLERANCE
 from .crossing import Crossing
 from .daylighting import Nodes, Spread
 from .easing import is_open
 from .faces import FILL, AllFaces, Faces
 
-_REMEDY = "use a steeper {} slope, or set a maximum reach (MAX_REACH) to end it in a wall"
-_CUT_SHORT = (
-    "its {0} slope reaches a void or the edge of the terrain before it meets the ground, so the "
-    f"volume is incomplete; extend the terrain, {_REMEDY.format('{0}')}"
-)
-_RUNS_AWAY = f"its {{0}} slope runs away over ground as steep as itself; {_REMEDY.format('{0}')}"
-_CROSS = (
-    "its side slopes cross those of a neighbour or of its own edge, so the ground between is "
-    "steeper than asked; use steeper slopes, or move the targets apart or closer in height"
-)
-_INNER_WALL = (
-    "a slope from one part of it ends in a wall beside another part, at its maximum reach; use "
-    "steeper slopes, or a longer reach"
-)
-# A face has run away once it is this much deeper than at the edge, which only a steeper
-# hillside can cause, or this many times as long as it would be on level ground.
-_DEEPER, _LONGER = 1.5, 6
+# A face has run away once it is so many times as long as it would be on level ground. Less will do
+# if it is also this much deeper than at the edge, which only a steeper hillside can cause.
+_LONGER, _SOMEWHAT_LONGER, _DEEPER = 6, 2, 1.5
 _ROUGHNESS = 0.25  # metres of depth that are a bump, and no hillside
 _MOST_FOLLOWED = 3000  # edge samples
 _SHARES = np.linspace(0, 1, 7)[:, None]
@@ -140,7 +127,6 @@ def crossed_rows(faces: Mapping[int, Faces], nodes: Nodes, crossing: Crossing, k
 
 def notes_from(design: Design, faces: AllFaces, evidence: Sequence[Evidence]) -> list[Note]:
     """Name the targets whose faces ran away, were cut short, or crossed."""
-    unit = design.terrain.metric.unit
     pace = evidence[0].pace
     notes = []
     for sign, of_sign in faces.drawn.items():
@@ -154,9 +140,7 @@ def notes_from(design: Design, faces: AllFaces, evidence: Sequence[Evidence]) ->
         notes += _inner_walls(design, rows.at_reach, pace)
         notes += _runaways(design, of_sign, rows, pace)
     target, points, gap, _ = Rows.joined(part.crossed for part in evidence)
-    return notes + notes_at_worst(
-        target, gap, points, _CROSS, lambda most: f"by {unit.length(most)}"
-    )
+    return notes + notes_at_worst(target, gap, points, Concern.SLOPES_CROSS)
 
 
 def _lost_between_nodes(design: Design, sign: int, pace: float) -> Rows:
@@ -204,20 +188,21 @@ def _runaways(design: Design, faces: Faces, rows: SpreadRows, pace: float) -> li
     # The multiples of the pace allow for the lattice's coarseness.
     level_reach = at_edge * greatest_per_group(faces.slope, faces.target, count) + pace
     level_reach += design.layout.setting("ditch_toe")
-    runs_away = (deepest > _DEEPER * at_edge) | (furthest > _LONGER * level_reach)
+    runs_away = (
+        furthest > np.where(deepest > _DEEPER * at_edge, _SOMEWHAT_LONGER, _LONGER) * level_reach
+    )
     runs_away &= furthest < design.layout.setting("max_reach") - 2 * pace
     runs_away[cut_short.target] = False
     tips = extremes.where(runs_away[extremes.target])
 
     side = "fill" if faces.sign == FILL else "cut"
     found = notes_at_worst(
-        cut_short.target, cut_short.depth, cut_short.points, _CUT_SHORT.format(side)
+        cut_short.target, cut_short.depth, cut_short.points, Concern.CUT_SHORT, side
     )
-    found += notes_at_worst(tips.target, tips.distance, tips.points, _RUNS_AWAY.format(side))
+    found += notes_at_worst(tips.target, tips.distance, tips.points, Concern.RUNS_AWAY, side)
 
     def with_size(note: Note) -> Note:
-        out, deep = (unit.length(size[note.target]) for size in (furthest, deepest))
-        return note._replace(figures=f"{out} out, {deep} deep")
+        return note._replace(sizes=(furthest[note.target], deepest[note.target]))
 
     return [with_size(note) for note in found]
 
@@ -231,10 +216,7 @@ def _inner_walls(design: Design, at_reach: Rows, pace: float) -> list[Note]:
     if len(at_reach.target) == 0:
         return []
     scale = design.terrain.metric.scale(at_reach.points.mean(axis=0))
-    unit = design.terrain.metric.unit
     from_edge, _ = quick_tree(design.edges.points * scale).query(at_reach.points * scale)
     reach = design.layout.setting("max_reach")[at_reach.target]
     target, points, depth, _ = at_reach.where(from_edge < reach - 3 * pace)
-    return notes_at_worst(
-        target, depth, points, _INNER_WALL, lambda most: f"up to {unit.length(most)} high"
-    )
+    return notes_at_worst(target, depth, points, Concern.INNER_WALL)

@@ -10,7 +10,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from ...core.units import Unit
+from .choices import Choice
+from .units import Unit
 
 #: The fields that are lengths, which are given in metres.
 LENGTHS = ("width", "curve_radius", "vertical_curve", "ditch_depth", "ditch_width")
@@ -30,15 +31,26 @@ def _road(
     }
 
 
-ACCESS_ROAD = "Access road"
+class RoadType(Choice):
+    """A kind of road."""
+
+    TRACK = 0, "Track"
+    ACCESS_ROAD = 1, "Access road"
+    RURAL_30 = 2, "Rural road, 30 km/h"
+    RURAL_50 = 3, "Rural road, 50 km/h"
+    RURAL_60 = 4, "Rural road, 60 km/h"
+    RURAL_80 = 5, "Rural road, 80 km/h"
+    RURAL_100 = 6, "Rural road, 100 km/h"
+
+
 ROAD_TYPES = {
-    "Track": {**_road(3.5, 7.0, 1.0, 15.0, 0.3), "crown": 4.0, "ditch_width": None},
-    ACCESS_ROAD: _road(6.0, 15.0, 3.0, 10.0, 0.3),
-    "Rural road, 30 km/h": _road(6.0, 27.0, 6.0, 10.0, 0.4),
-    "Rural road, 50 km/h": _road(6.5, 116.0, 13.0, 8.0, 0.4),
-    "Rural road, 60 km/h": _road(7.0, 189.0, 18.0, 8.0, 0.5),
-    "Rural road, 80 km/h": _road(8.0, 420.0, 30.0, 7.0, 0.5),
-    "Rural road, 100 km/h": _road(9.0, 787.0, 52.0, 6.0, 0.5),
+    RoadType.TRACK: {**_road(3.5, 7.0, 1.0, 15.0, 0.3), "crown": 4.0, "ditch_width": None},
+    RoadType.ACCESS_ROAD: _road(6.0, 15.0, 3.0, 10.0, 0.3),
+    RoadType.RURAL_30: _road(6.0, 27.0, 6.0, 10.0, 0.4),
+    RoadType.RURAL_50: _road(6.5, 116.0, 13.0, 8.0, 0.4),
+    RoadType.RURAL_60: _road(7.0, 189.0, 18.0, 8.0, 0.5),
+    RoadType.RURAL_80: _road(8.0, 420.0, 30.0, 7.0, 0.5),
+    RoadType.RURAL_100: _road(9.0, 787.0, 52.0, 6.0, 0.5),
 }
 
 
@@ -52,10 +64,10 @@ def in_unit(
     }
 
 
-def type_of(values: Mapping[str, Any], unit: Unit) -> str | None:
+def type_of(values: Mapping[str, Any], unit: Unit) -> RoadType | None:
     """The kind of road whose settings a line has, if any."""
-    for name, fields in ROAD_TYPES.items():
+    for kind, fields in ROAD_TYPES.items():
         wanted = in_unit(fields, unit).items()
         if not values.get("section") and all(values.get(field) == value for field, value in wanted):
-            return name
+            return kind
     return None

@@ -1,0 +1,108 @@
+"""terrainfit:buildroads"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ...core.errors import InputError
+from ...core.options import Choice, Kind, Profile, Setting
+from ...core.road_types import ROAD_TYPES, RoadType, in_unit
+from ..correction import parameters
+from ..framework import declare
+from . import tool
+from .tool import Feature, Layer, Tool
+
+_AS_ITS_KIND = "If it is empty, that of the kind of road."
+
+
+class RoadProfile(Choice):
+    """Those of `Profile` that suit a road."""
+
+    GIVEN = Profile.GIVEN.value, Profile.GIVEN.label
+    STRAIGHT = Profile.STRAIGHT.value, Profile.STRAIGHT.label
+    LEAST_EARTHWORKS = Profile.LEAST_EARTHWORKS.value, Profile.LEAST_EARTHWORKS.label
+
+
+class BuildRoads(Tool):
+    ID = "buildroads"
+    TITLE = "Build roads"
+    GROUP = "earthworks"
+    TAGS = (
+        "road, track, haul road, access, driveway, corridor, alignment, profile, long section, "
+        "cutting, embankment, ditch, cut and fill, earthworks, volume, dem"
+    )
+    SUMMARY = "Builds a road along each line, with the profile that moves the least earth."
+    DETAILS = (
+        "Draw only the corners. The kind of road gives the width, the curves, the steepest grade, "
+        "the crown and the ditches. A road starts and ends on the ground, or on the road that it "
+        "joins. Lengths are in the unit of the DEM's heights."
+    )
+    EXAMPLE = (
+        "In the example project, choose Ground and Road. Ask for the report to see the long "
+        "section."
+    )
+    RESULT = "Terrain with roads"
+    LAYERS = (
+        Layer(
+            "LINES",
+            Kind.LINE,
+            "Centrelines",
+            "Each corner becomes a curve. To build lines at their own Z, see Profile under "
+            "Advanced.",
+        ),
+    )
+    SETTINGS = (
+        Setting(
+            "kind",
+            "ROAD_TYPE",
+            "Kind of road",
+            "A track is 3.5 m wide and climbs up to 15%; an access road is 6 m and 10%. Faster "
+            "roads are wider and flatter, with longer curves. These follow no standard.",
+            RoadType.ACCESS_ROAD,
+        ),
+        tool.shown("width", f"From edge to edge. {_AS_ITS_KIND}", label="Width", default=None),
+        tool.shown("max_grade", _AS_ITS_KIND, default=None),
+        tool.CUT_SLOPE,
+        tool.FILL_SLOPE,
+        tool.TOPSOIL,
+        tool.PAVEMENT,
+        tool.advanced(
+            "profile",
+            "“The given heights” are the lines' own Z.",
+            label="Profile",
+            default=RoadProfile.LEAST_EARTHWORKS,
+        ),
+        tool.advanced(
+            "start_level", "By default that of the ground, or of the road that it leaves."
+        ),
+        tool.advanced("end_level", "By default that of the ground, or of the road that it joins."),
+        *(
+            tool.advanced(field, _AS_ITS_KIND)
+            for field in ("curve_radius", "vertical_curve", "crown", "ditch_depth", "ditch_width")
+        ),
+        tool.advanced(
+            "cut_to_fill",
+            "The fill that one unit of cut makes, such as 0.9 for soil that compacts.",
+        ),
+        tool.MAX_REACH,
+    )
+
+    def further(self) -> list[Any]:
+        return [
+            *declare.advanced(
+                parameters.work_area(), parameters.max_correction(), tool.unit_of_z()
+            ),
+            *parameters.depths_and_surplus(),
+        ]
+
+    def target(self, feature: Feature) -> dict[str, Any]:
+        given = feature.given
+        of_its_kind = in_unit(ROAD_TYPES[given.pop("kind")], feature.unit)
+        road = {field: value for field, value in of_its_kind.items() if value is not None}
+        if given.get("ditch_depth") == 0:
+            road.pop("ditch_width", None)
+        if given["profile"] != Profile.GIVEN:
+            return {**road, **given, "height": 0}
+        if not feature.has_z:
+            raise InputError("it has no Z; choose the profile of least earthworks.")
+        return {**road, "vertical_curve": 0, **given}
