@@ -64,7 +64,7 @@ class MergeDems(Tool):
         from ..correction.reading import Brief, surface_target
 
         width = run.optional_number("BLEND_WIDTH")
-        width = _BLEND_CELLS * terrain.cell_size if width is None else width
+        width = _BLEND_CELLS * terrain.resolution if width is None else width
         found = TargetSet()
         found.add(
             surface_target(run, self._surface, site, {"blend_width": width}, must_fit=True),

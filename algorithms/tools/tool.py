@@ -135,7 +135,7 @@ class Tool(Algorithm):
         from ..correction import reading
 
         def rule_for(layer: Layer) -> targets.Rule:
-            ground = site.metric.unit, terrain.cell_size
+            ground = site.metric.unit, terrain.resolution
             return lambda given, has_z: {
                 "overlaps": _BY_FIELD["overlaps"].default,
                 **self.target(Feature(layer.name, given, has_z, *ground)),

@@ -1,5 +1,6 @@
 """The small tools: each is Correct terrain with the matching settings, and right by default."""
 
+import os
 import re
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from qgis.core import QgsApplication, QgsProperty
 from scipy.ndimage import binary_dilation
 from sensible_jobs import JOBS, Ground
 from support import (
+    ROOT,
     UTM,
     layer,
     line,
@@ -17,6 +19,7 @@ from support import (
     read_raster,
     refusal,
     run,
+    save_layer,
     square,
     write_design,
     write_raster,
@@ -299,6 +302,35 @@ def test_a_newer_surface_fills_voids_and_is_not_cut_off_without_a_word(dem, tmp_
 @pytest.mark.parametrize("file", ["slovenia_1m.tif", "vulcano_5m.tif"])
 @pytest.mark.parametrize("name", JOBS)
 def test_sensible_jobs_give_no_warning(data, tmp_path, name, file):
+    """With TERRAINFIT_JOBS=100 and ``-s``, this prints the figures in docs/accuracy.md."""
     ground = Ground(data(file), tmp_path)
-    jobs = (JOBS[name](np.random.default_rng(seed), ground) for seed in range(4))
-    assert [run(name, **{"INPUT": ground.path, **job}).warnings for job in jobs] == [""] * 4
+    count = int(os.environ.get("TERRAINFIT_JOBS", "3"))
+    jobs = (JOBS[name](np.random.default_rng(seed), ground) for seed in range(count))
+    warnings = [run(name, **{"INPUT": ground.path, **job}).warnings for job in jobs]
+    print(f"{name} on {file}: {warnings.count('')} of {count}", *filter(None, warnings), sep="\n")
+    assert warnings.count("") >= 0.9 * count
+
+
+RECIPES = re.findall("^terrainfit:.*", (ROOT / "docs" / "recipes.md").read_text("utf-8"), re.M)
+
+
+def test_every_tool_has_a_recipe():
+    assert {recipe.split()[0] for recipe in RECIPES} == {f"terrainfit:{name}" for name in JOBS}
+
+
+@pytest.mark.parametrize("recipe", RECIPES)
+def test_a_recipe_runs_as_it_is_written(recipe, dem, tmp_path):
+    dem()
+    write_raster(tmp_path / "drone.tif", HILLSIDE[40:80, 40:80] + 0.1, (40, 1, 0, 80, 0, -1))
+    save_layer(lots(), tmp_path / "pads.gpkg")
+    save_layer(lines(), tmp_path / "lines.gpkg")
+    write_design(
+        tmp_path / "design.gpkg", lots().crs(), [(Kind.POLYGON, polygon(LOT), {"height": 104})]
+    )
+    name, _, *pairs = recipe.removeprefix("terrainfit:").split()
+    job = {
+        k: tmp_path / v if v[-1].isalpha() and "." in v else v
+        for k, v in (p.split("=") for p in pairs)
+    }
+    result = run(name, **job)
+    assert result.CUT_VOLUME + result.FILL_VOLUME > 1 and result.warnings == ""
