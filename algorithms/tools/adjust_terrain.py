@@ -14,8 +14,9 @@ class AdjustTerrain(Algorithm):
     TITLE = "Adjust to control"
     GROUP = "repair"
     TAGS = (
-        "check points, ground control, gcp, bias, vertical offset, shift, tilt, dome, doming, "
-        "bowl, drone, uav, photogrammetry, co-register, align, calibrate, rmse, accuracy, dem"
+        "adjust a survey, check points, ground control, gcp, bias, vertical offset, shift, tilt, "
+        "dome, doming, bowl, drone, uav, photogrammetry, co-register, align, calibrate, rmse, "
+        "accuracy, dem"
     )
     SUMMARY = (
         "Removes a shift, a tilt or a dome from a DEM, by check points or by an earlier survey."

@@ -23,8 +23,8 @@ class BurnStreams(Tool):
     TITLE = "Burn streams and culverts"
     GROUP = "water"
     TAGS = (
-        "burn, stream burning, carve, breach, culvert, channel, ditch, drain, river, drainage, "
-        "hydro-enforce, hydro-condition, flow, flood model, dem"
+        "burn, stream burning, streams and channels, carve, breach, culvert, channel, ditch, "
+        "drain, river, drainage, hydro-enforce, hydro-condition, flow, flood model, dem"
     )
     SUMMARY = "Cuts streams and culverts into a DEM, so that water runs along them."
     DETAILS = (

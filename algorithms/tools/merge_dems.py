@@ -21,8 +21,8 @@ class MergeDems(Tool):
     TITLE = "Merge DEMs"
     GROUP = "repair"
     TAGS = (
-        "merge, mosaic, blend, feather, seam, patch, combine, update, insert, drone survey, "
-        "design surface, as-built, dem"
+        "merge two dems, mosaic, blend, feather, seam, patch, combine, update, insert, drone "
+        "survey, design surface, as-built, dem"
     )
     SUMMARY = "Puts a newer survey or a design into a DEM, with no step at the seam."
     DETAILS = (

@@ -20,7 +20,7 @@ class RemoveObjects(Tool):
     TITLE = "Remove objects"
     GROUP = "repair"
     TAGS = (
-        "remove building, remove bridge, erase, bare earth, dsm to dtm, fill void, fill hole, "
+        "remove a building, remove a bridge, erase, bare earth, dsm to dtm, fill void, fill hole, "
         "nodata, tree, vegetation, spike, artefact, inpaint, dem"
     )
     SUMMARY = "Erases buildings, bridges and voids, and spans the gap from the ground around it."

@@ -83,7 +83,7 @@ class Concern(Enum):
         _INCOMPLETE,
     )
     PARTLY_OFF = Words(
-        "it is partly off the terrain or over nodata",
+        "partly off the terrain or over nodata",
         "extend the terrain, or trim it",
         so="only the rest was applied",
     )
@@ -102,8 +102,8 @@ class Concern(Enum):
         so="its cut may be several per cent out",
     )
     WALL = Words(
-        "it ends in a wall, at its maximum reach or the edge of the work area",
-        "price the wall, or give its slopes room",
+        "it ends in a wall",
+        "price that, or give its slopes room: a longer maximum reach, or a larger work area",
         "{0} long, up to {1} high",
     )
     INNER_WALL = Words(
@@ -209,7 +209,7 @@ class Concern(Enum):
         "check its mode and the targets over it, or use steeper slopes",
     )
     UNBALANCED_IN_STAGES = Words(
-        "its cut and fill do not balance, as it shares ground with another stage",
+        "its cut and fill do not balance, as it was balanced on its own stage",
         "give it a level, or balance the whole site (BALANCE 1)",
     )
 

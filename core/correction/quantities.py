@@ -190,19 +190,25 @@ class Tally(_Sums):
         skipped = [(o.target.name, f"skipped, as {o.skipped}") for o in self.outcomes if o.skipped]
         applied = [o for o in self.outcomes if not o.skipped]
         noted = sorted(((o, n) for o in applied for n in o.warnings), key=lambda row: row[1].rank)
-        lines = _sentences(
-            skipped + [(n.with_figures(o.target.name, self.unit), n.text) for o, n in noted]
-        )
+        # Or a town's streets would get a sentence for each that is spilt on.
+        spilt_on = [*dict.fromkeys(n.about for _, n in noted if n.concern == Concern.SPILLS)]
+        about = name_some(spilt_on, 3, ", ")
+        noted = [
+            (o, n._replace(about=about) if n.concern == Concern.SPILLS else n) for o, n in noted
+        ]
+        named = dict.fromkeys((n.with_figures(o.target.name, self.unit), n.text) for o, n in noted)
+        lines = _sentences([*skipped, *named])
         if self.conflicts:
             remedy = "; or ".join(dict.fromkeys(map(self.remedy_for, self.conflicts)))
             pairs = [
                 f"{a} under {b} by {self.unit.length(gap)}" for a, b, gap in self.named_conflicts()
             ]
             lines.append(f"Overlapping targets disagree in height: {name_some(pairs)}; {remedy}.")
-        if self._unlikeness > _UNLIKE and any(map(_is_lost_in_a_cell, self.outcomes)):
+        lost = [outcome.target.name for outcome in applied if _is_lost_in_a_cell(outcome)]
+        if lost and self._unlikeness > _UNLIKE:
             lines.append(
-                "The DEM's cells are too coarse to show the design, though its quantities hold; "
-                "set a smaller pixel size (PIXEL_SIZE)."
+                f"{name_some(lost)}: it is narrower than a cell, so the DEM is too coarse to show "
+                "it, though the quantities hold; set a smaller pixel size (PIXEL_SIZE)."
             )
         return lines
 
@@ -219,7 +225,7 @@ class Tally(_Sums):
             lines.append(
                 f"The finished surface lies {self.unit.volume(self.lowered)} under the ground and "
                 f"{self.unit.volume(self.raised)} above it, and the DEM's cells show {lowered} and "
-                f"{raised}. The quantities are the design's."
+                f"{raised}. The quantities are the design's; a smaller PIXEL_SIZE shows it better."
             )
         return lines
 

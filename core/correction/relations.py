@@ -8,7 +8,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from ..arrays import Floats, Mask, bounds
+from ..arrays import Floats, Mask, bounds, norm
 from ..geometry.boxes import BoxIndex
 from ..geometry.polygons import inside_rings
 from ..geometry.segments import project
@@ -101,7 +101,12 @@ class _Plan:
         if not (is_on_it or self._area.is_within(self._slack, weaker._area)):
             return Relation.JOIN if self._joins(weaker) else None
         are_streams = self._is_stream and weaker._is_stream
-        if are_streams or self._joins(weaker) or self._is_dug_or_raised_like(weaker):
+        if (
+            are_streams
+            or self._joins(weaker)
+            or self._is_dug_or_raised_like(weaker)
+            or self._is_surveyed_with(weaker)
+        ):
             return Relation.JOIN
         if self._target.is_a_bridge and weaker._target.is_a_bridge:
             return Relation.TOUCH
@@ -155,6 +160,22 @@ class _Plan:
         place = self._centreline.nearest_to(other._centreline)
         return self._drawn_height(place) * other._drawn_height(place) > 0
 
+    def _is_surveyed_with(self, other: _Plan) -> bool:
+        """Whether both are 3D lines of one surface, as the streets around a junction are.
+
+        They then differ by no more than their grade explains, where they come nearest.
+        """
+        lines = self._target, other._target
+        if any(t.kind != Kind.LINE or t.profile != Profile.GIVEN or t.relative for t in lines):
+            return False
+        if not any(np.ptp(chain[:, 2]) for chain in (*self._drawn, *other._drawn)):
+            return False
+        here = self._centreline.nearest_to(other._centreline)
+        there = other._centreline.nearest_to(self._centreline)
+        run = float(norm((here - there) * self._scale)) + self._radius + other._radius
+        gap = abs(self._drawn_height(here) - other._drawn_height(there))
+        return gap <= run * max(line.max_grade for line in lines) / 100
+
     def _drawn_height(self, place: Floats) -> float:
         """The height or the offset of a line, at its nearest to a place."""
         if self._target.profile != Profile.GIVEN and not self._target.relative:
@@ -203,6 +224,8 @@ def outer_first(polygons: Sequence[Target]) -> list[int]:
     pairs = np.column_stack(BoxIndex(low, high).pairs())
     size = (high - low).prod(axis=1)
     pairs = np.where((size[pairs[:, 0]] > size[pairs[:, 1]])[:, None], pairs[:, ::-1], pairs)
+    shared = (high[pairs].min(axis=1) - low[pairs].max(axis=1)).clip(0).prod(axis=1)
+    pairs = pairs[shared > size[pairs[:, 0]] / 2]
     place: list[tuple[int, ...]] = [(index,) for index in range(len(polygons))]
     # The larger first, so that a yard has its own place before its pond follows it.
     for inner, outer in pairs[np.argsort(-size[pairs[:, 0]])].tolist():

@@ -25,6 +25,7 @@ class Shape:
     def __init__(self, geometry: Any, scale: Floats) -> None:
         self._geometry = geometry
         self._scale = scale
+        self._cores: dict[float, Any] = {}  # by slack, as it is asked of each neighbour
 
     @classmethod
     def of_polygons(cls, polygons: Sequence[Sequence[Floats]], scale: Floats) -> Shape:
@@ -100,7 +101,12 @@ class Shape:
     def overlaps(self, other: Shape, slack: float) -> bool:
         """Whether some of either lies further inside the other than ``slack``."""
         pairs = (self, other), (other, self)
-        return any(one.grown(-slack)._geometry.intersects(two._geometry) for one, two in pairs)
+        return any(one._core(slack).intersects(two._geometry) for one, two in pairs)
+
+    def _core(self, slack: float) -> Any:
+        if slack not in self._cores:
+            self._cores[slack] = self.grown(-slack)._geometry
+        return self._cores[slack]
 
     def share_on(self, other: Shape) -> float:
         """How much of its area lies on the other."""

@@ -37,7 +37,7 @@ def bias_between(top: Tin | Raster, base: Tin | Raster, metric: Metric) -> float
 def climb_of(top: Tin | Raster, polygons: Sequence[Rings], metric: Metric) -> float:
     """The highest step that an outline goes up, as onto a wall, if there is one; or 0.
 
-    It is measured from the outline's own plane, so a steep hillside is no step.
+    It must stand out from the outline's own plane too, so a steep hillside is no step.
     """
     climb = 0.0
     for rings in polygons:
@@ -46,16 +46,15 @@ def climb_of(top: Tin | Raster, polygons: Sequence[Rings], metric: Metric) -> fl
         if is_known.sum() < 3:
             continue
         plan = (plan - plan[0])[is_known] * metric.scale(plan[0])
-        climb = max(
-            climb,
-            min(_highest_step(plan, h) for h in _with_and_without_tilt(plan, heights[is_known])),
-        )
+        heights = heights[is_known]
+        if _highest_step(plan, _without_tilt(plan, heights)) * metric.unit.metres >= _LEAST_CLIMB:
+            climb = max(climb, _highest_step(plan, heights))
     return climb if climb * metric.unit.metres >= _LEAST_CLIMB else 0.0
 
 
-def _with_and_without_tilt(plan: Floats, heights: Floats) -> tuple[Floats, Floats]:
+def _without_tilt(plan: Floats, heights: Floats) -> Floats:
     terms = np.column_stack([np.ones(len(plan)), plan])
-    return heights, heights - terms @ np.linalg.lstsq(terms, heights, rcond=None)[0]
+    return np.asarray(heights - terms @ np.linalg.lstsq(terms, heights, rcond=None)[0])
 
 
 def _highest_step(plan: Floats, heights: Floats) -> float:

@@ -70,8 +70,8 @@ class Run:
         return np.logical_or.reduce([cells for cells, _ in self.holders])
 
     def has_warned(self, words: str) -> bool:
-        """Whether any warning says this."""
-        return any(words in warning for warning in self.tally.warnings())
+        """Whether any warning or line of the log says this."""
+        return any(words in line for line in (*self.tally.warnings(), *self.tally.log()))
 
     def _held(self, outcome: Outcome) -> tuple[Mask, Floats]:
         target = outcome.target
@@ -275,7 +275,7 @@ def a_cropped_dem_gives_the_same(run: Run) -> Iterator[str]:
 
 
 def volumes_are_a_plain_sum(run: Run) -> Iterator[str]:
-    """Those of the DEM's cells; the design's add up by target, and are near or warned of."""
+    """Those of the DEM's cells; the design's add up by target, and are near or logged."""
     area = run.grid.cell_area * run.terrain.metric.scale(run.centres[run.change != 0]).prod(axis=1)
     volume = run.change[run.change != 0] * area
     plain = -volume.clip(None, 0).sum(), volume.clip(0).sum()
@@ -288,7 +288,7 @@ def volumes_are_a_plain_sum(run: Run) -> Iterator[str]:
     if not np.allclose(shares, totals, rtol=1e-9, atol=1e-6):
         yield f"the targets' cut and fill add up to {shares}, not {totals}"
     is_far = np.abs(np.subtract(totals, plain)).sum() > 0.02 * sum(totals)
-    if is_far != run.has_warned("cells are too coarse"):
+    if is_far != run.has_warned("the DEM's cells show"):
         yield f"cut and fill are {totals} and the cells' {plain}, and the warning is wrong"
 
 

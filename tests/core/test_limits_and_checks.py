@@ -183,7 +183,7 @@ def test_the_residual_of_a_mesh_is_read_from_its_faces():
 
 
 def test_every_setting_is_a_field_of_a_target_with_the_same_default():
-    target = pad(0, 0, 1, 0)
+    target = pad(0, 0, 1, 0, overlaps=1)  # only for that do the dialogs have another
     assert [getattr(target, setting.field) for setting in SETTINGS] == [
         setting.default for setting in SETTINGS
     ]

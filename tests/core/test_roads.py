@@ -24,7 +24,7 @@ from terrainfit.core.errors import InputError
 from terrainfit.core.geometry.arcs import rounded
 from terrainfit.core.grid import Grid
 from terrainfit.core.metric import Metric
-from terrainfit.core.units import FOOT
+from terrainfit.core.units import FOOT, METRE
 
 GRID = Grid.covering((0, 0, 300, 200), 1)
 X, Y = GRID.centres(GRID.whole).transpose(2, 0, 1)
@@ -53,7 +53,7 @@ def built(ground, *targets, blend=SLOPES):
 
 
 def notes(correction):
-    return "\n".join(f"{note.figures}: {note.text}" for note in correction.notes)
+    return "\n".join(f"{note.figures(METRE)}: {note.text}" for note in correction.notes)
 
 
 def along(correction, start, end, count):
@@ -84,7 +84,9 @@ def test_arcs_share_a_short_leg_and_the_tightest_is_reported():
     assert [arc.radius for arc in correction.drawn[0].arcs] == pytest.approx([15, 15, 35])
     (note,) = correction.notes
     assert (
-        note.figures == "down to 15 m" and note.place == (100, 20) and "CURVE_RADIUS" in note.text
+        note.figures(METRE) == "down to 15 m"
+        and note.place == (100, 20)
+        and "CURVE_RADIUS" in note.text
     )
 
 

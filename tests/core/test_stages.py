@@ -26,6 +26,7 @@ from terrainfit.core.errors import InputError
 from terrainfit.core.grid import Grid
 from terrainfit.core.metric import Metric, VaryingMetric
 from terrainfit.core.raster import Raster
+from terrainfit.core.units import METRE
 from terrainfit.core.volumes import Tin
 
 SLOPES = Blend.SIDE_SLOPES
@@ -156,9 +157,9 @@ def test_roads_that_share_a_height_are_no_conflict_and_nor_are_reaches():
 def test_a_slope_that_spills_onto_an_earlier_target_is_reported_where_it_does():
     low, high = pad(20, 40, 30, 0, name="Low"), pad(56, 50, 10, 4, name="High", stage=1)
     outcome = correct_array(FLAT, GRID, [low, high], SLOPES)[1].outcomes[1]
-    (note,) = outcome.notes
-    assert "spills onto Low" in note and outcome.figures[note] == "by 2 m"
-    assert outcome.places[note] == pytest.approx((50, 55), abs=5.01)
+    (note,) = outcome.warnings
+    assert "spills onto Low" in note.text and note.figures(METRE) == "by 2 m"
+    assert note.place == pytest.approx((50, 55), abs=5.01)
 
 
 def test_a_stage_that_cannot_be_applied_leaves_the_others():
@@ -245,9 +246,9 @@ def test_a_basin_is_its_formula(depth, slope):
 
 def test_banks_that_meet_are_reported_with_the_depth_that_they_reach():
     outcome = correct_array(FLAT, GRID, [pad(40, 40, 12, 0, depth=4, crest_width=1)])[1].outcomes[0]
-    (note,) = outcome.notes
-    assert "banks meet" in note and outcome.figures[note] == "at 2.5 m"
-    assert outcome.places[note] == pytest.approx((46, 46), abs=0.1)
+    (note,) = outcome.warnings
+    assert "banks meet" in note.text and note.figures(METRE) == "at 2.5 m"
+    assert note.place == pytest.approx((46, 46), abs=0.1)
 
 
 def test_a_basin_on_a_coarse_mesh_is_exact():
@@ -295,9 +296,9 @@ def test_a_road_that_is_too_short_still_meets_the_yard():
 def test_a_road_that_ramps_deep_into_its_yard_is_reported():
     site = built_on(pad(60, 60, 60, 3), road((90, 10), (90, 100)))
     after, tally = correct_array(FLAT, GRID, site, SLOPES)
-    (note,) = tally.outcomes[1].notes
-    assert "in a ramp" in note and tally.outcomes[1].places[note][1] == pytest.approx(60, abs=1)
-    depth = float(tally.outcomes[1].figures[note].split()[1])
+    (note,) = tally.outcomes[1].warnings
+    assert "in a ramp" in note.text and note.place[1] == pytest.approx(60, abs=1)
+    depth = float(note.figures(METRE).split()[1])
     assert depth == pytest.approx(3 - after[99, 90], abs=0.05)
 
 
@@ -376,3 +377,12 @@ def test_a_place_under_a_later_slope_is_no_longer_the_earlier_target():
     correction = Correction(RasterTerrain.from_array(FLAT, GRID), site, SLOPES)
     points = np.array([(50, 70.0), (59, 70), (70, 70)])
     assert correction.at_points(points, np.zeros(3)).owner.tolist() == [0, -1, 1]
+
+
+def test_streets_around_a_junction_share_a_stage_and_a_flyover_does_not():
+    def stages(height):
+        main = Target.line([(10, 50, 1), (110, 50, 2)], width=8, overlaps=Overlaps.BUILD_ON)
+        side = Target.line([(60, 53, height), (60, 100, 1)], width=6, overlaps=Overlaps.BUILD_ON)
+        return [o.stage for o in correct_array(FLAT, GRID, [main, side], SLOPES)[1].outcomes]
+
+    assert stages(1.6) == [0, 0] and stages(5) == [0, 1]

@@ -69,9 +69,11 @@ def test_a_hanging_tributary_is_cut_through_the_bank_at_its_slope():
     np.testing.assert_allclose(bed[40 : ROW + 1], ramp, atol=0.02)
 
 
-def test_streams_that_cross_or_part_share_the_lower_bed():
-    deep = reach((0, 80.5), (160, 80.5), offset=-2)
-    result, _ = built(FLAT, [deep, reach((40.5, 150), (40.5, 10)), reach((90.5, 80.5), (90.5, 10))])
+def test_streams_that_share_a_vertex_or_part_share_the_lower_bed():
+    deep = reach((0, 80.5), (40.5, 80.5), (160, 80.5), offset=-2)
+    result, _ = built(
+        FLAT, [deep, reach((40.5, 150), (40.5, 80.5), (40.5, 10)), reach((90.5, 80.5), (90.5, 10))]
+    )
     assert result[30, 40] == 0 and result[120, 40] == result[120, 90] == -2
 
 

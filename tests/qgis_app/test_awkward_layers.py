@@ -219,7 +219,7 @@ class TestTargets:
         )
         assert result.SKIPPED == 0 and numbers.max() == pytest.approx(11, abs=0.05)
         assert (
-            "feature 1: a doubled vertex" in result.warnings
+            "feature 1: a doubled vertex" in result.log
             and "feature 2: its outline was repaired" in result.warnings
         )
         assert "disagree" not in result.warnings
@@ -233,7 +233,7 @@ class TestTargets:
             line((9, 9, 9), (9, 9, 9)),
             "CircularString Z (8 30 11, 10 32 11, 12 30 11)",
         ]
-        _, result = outcome(name, None, LINES=layer("CompoundCurveZ", lines))
+        _, result = outcome(name, None, LINES=layer("CompoundCurveZ", lines), OVERLAPS=0)
         assert result.SKIPPED == 0 and "feature 1 under “layer” feature 3 by 3" in result.warnings
 
     def test_targets_off_the_terrain(self, outcome, name):

@@ -306,6 +306,7 @@ def test_unknown_heights_in_real_roads_are_named_and_can_be_skipped(tmp_path, da
         LINES=roads,
         LINE_WIDTH=QgsProperty.fromField("largeur"),
         MAX_CORRECTION=900,
+        OVERLAPS=0,
         METHOD=2,
     )
     assert len(unknown) == result.SKIPPED == 125

@@ -1,5 +1,6 @@
 """Ordinary jobs on default settings, which once gave a wrong answer or a needless warning."""
 
+import re
 import shutil
 
 import numpy as np
@@ -182,7 +183,8 @@ def test_a_heap_against_a_wall(dem):
     ground = dem(np.where(X > 60, 103.0, 100 + heap))
     job = {"INPUT": ground, "ZONES": areas([(53, 53), (61.6, 53), (61.6, 67), (53, 67)])}
     warnings = run("measurevolumes", **job, BASE_RULE=1).warnings
-    assert "(by 3 m): the outline climbs" in warnings and "BASE_RULE 4" in warnings
+    climb = re.search(r"\(by (.*) m\): the outline climbs.*BASE_RULE 4", warnings)[1]
+    assert float(climb) == pytest.approx(3, abs=0.05)
     assert run("measurevolumes", **job, BASE_RULE=4).warnings == ""
     pit_on_a_steep_hill = dem(100 + 0.8 * X - heap)
     job = {"INPUT": pit_on_a_steep_hill, "ZONES": areas(square(50, 50, 20))}

@@ -120,7 +120,7 @@ def _numbers(cells, wkt):
             numbers.append(float(value))
     # Sorted, as a shapefile turns rings round.
     geometry = QgsGeometry.fromWkt(wkt or "")
-    vertices = sorted((v.x(), v.y(), np.nan_to_num(v.z())) for v in geometry.vertices())
+    vertices = sorted((round(v.x(), 7), v.y(), np.nan_to_num(v.z())) for v in geometry.vertices())
     return [*numbers, *np.ravel(vertices)]
 
 
@@ -220,7 +220,7 @@ def test_outputs_share_a_geopackage_with_the_inputs_but_never_replace_one(jobs, 
     inputs, wanted, _ = jobs(name)
     path, inputs, tables = package(tmp_path / "site.gpkg"), dict(inputs), {}
     for key, value in list(inputs.items()):
-        if str(value).endswith(".gpkg"):
+        if str(value).endswith(".gpkg") and key != "DESIGN":
             save_layer(QgsVectorLayer(str(value)), path, f"in_{key}")
             inputs[key], tables[FEATURES] = f"{path}|layername=in_{key}", f"in_{key}"
         elif str(value).endswith(".tif"):

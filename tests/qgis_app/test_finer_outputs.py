@@ -18,13 +18,11 @@ def job(tmp_path):
     }
 
 
-def test_the_volumes_are_the_designs_and_the_dem_is_warned_of(job):
+def test_the_volumes_are_the_designs_and_the_log_has_the_dems(job):
     result = run("correctterrain", **job)
     in_cells = (read_raster(result.OUTPUT).values - 50).sum() * 100
     assert pytest.approx(FILL, rel=0.005) == result.FILL_VOLUME
-    assert (
-        f"show 0 m³ and {in_cells:,.0f} m³" in result.warnings and "PIXEL_SIZE" in result.warnings
-    )
+    assert f"show 0 m³ and {in_cells:,.0f} m³" in result.log and "PIXEL_SIZE" in result.log
 
 
 @pytest.mark.parametrize("size", [0.5, 0.7])

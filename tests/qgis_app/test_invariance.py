@@ -275,7 +275,7 @@ def a_dem_adjusted_to_another(run, dem, earlier):
 
 @job("builddesign", "raster", LOT_FILL)
 def a_drawn_pad(run, dem):
-    outline = dem.features("Polygon", [LOT])
+    outline = (Storage() if dem.has_crs else dem).features("Polygon", [LOT])
     wkt = next(outline.getFeatures()).geometry().asWkt()
     unit = Unit.of_length(dem.z)
     drawn = [(Kind.POLYGON, wkt, {"height": 105 / dem.z})]

@@ -110,7 +110,8 @@ def test_a_full_disk_leaves_an_earlier_file_alone(job, share):
     name, inputs, output = job
     run(name, **inputs, OUTPUT=output)
     earlier, limits = contents(output.parent), resource.getrlimit(resource.RLIMIT_FSIZE)
-    opened = {k: QgsVectorLayer(v) if str(v).endswith("gpkg") else v for k, v in inputs.items()}
+    layers = [k for k, v in inputs.items() if str(v).endswith("gpkg") and k != "DESIGN"]
+    opened = {**inputs, **{k: QgsVectorLayer(inputs[k]) for k in layers}}
     resource.setrlimit(resource.RLIMIT_FSIZE, (int(share * output.stat().st_size), limits[1]))
     try:
         message = refusal(name, **opened, OUTPUT=output)

@@ -52,9 +52,9 @@ def dataset(path, group=0):
     return np.array(provider.datasetValues(index, 0, count).values())
 
 
-def test_tiny_elements_are_warned_of_and_a_shortest_edge_avoids_them(plain):
+def test_tiny_elements_are_logged_and_a_shortest_edge_avoids_them(plain):
     exact = with_levee(plain, LINE_WIDTH=4, METHOD=2)
-    assert "MIN_EDGE" in exact.warnings and exact.SHORTEST_EDGE < 0.5
+    assert "MIN_EDGE" in exact.log and exact.SHORTEST_EDGE < 0.5
     result = with_levee(
         plain, LINE_WIDTH=4, METHOD=2, MIN_EDGE=1.5, REPORT=plain.with_suffix(".html")
     )

@@ -130,12 +130,12 @@ def yard_and_pond():
     }
 
 
-def test_overlaps_replace_by_default_and_the_warning_names_the_remedy(flat, tmp_path):
+def test_overlaps_are_built_on_and_the_warning_of_a_step_names_the_remedy(flat, tmp_path):
     road = layer("LineString", [line((30, 2), (30, 25))])
     job = {"INPUT": flat, **yard_and_pond(), "LINES": road, "LINES_PROFILE": 1, "LINE_WIDTH": 2}
-    replaced = run("correctterrain", **job)
+    replaced = run("correctterrain", **job, OVERLAPS=0)
     assert "OVERLAPS 1" in replaced.warnings and read_raster(replaced.OUTPUT).values[75, 30] == 50
-    built = run("correctterrain", **job, OVERLAPS=1, REPORT=tmp_path / "report.html")
+    built = run("correctterrain", **job, REPORT=tmp_path / "report.html")
     assert read_raster(built.OUTPUT).values[75, 30] == pytest.approx(50 + 22.5 / 23)
     report = re.sub("<[^>]*>", "|", (tmp_path / "report.html").read_text("utf-8"))
     assert not built.warnings and "|1||“layer” feature 2||“layer” feature 1|" in report

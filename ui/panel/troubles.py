@@ -29,7 +29,7 @@ class Trouble(NamedTuple):
     @property
     def headline(self) -> str:
         """One short line."""
-        return f"{self.name}: {self.what}"
+        return f"{self.name}: {self.what.removeprefix('it is ').removeprefix('it ')}"
 
     @property
     def sentence(self) -> str:

@@ -167,7 +167,8 @@ def offset_like(
     small = []
     for target in targets:
         is_given = target.level == Level.GIVEN and target.profile == Profile.GIVEN
-        if is_given and target.parts and not target.relative:
+        has_end_levels = (target.start_level, target.end_level) != (None, None)
+        if is_given and target.parts and not (target.relative or has_end_levels):
             vertices = np.vstack([chain for part in target.parts for chain in part])
             if 0 < np.abs(vertices[:, 2]).max() * unit.metres <= _LARGEST_OFFSET:
                 small.append((target, vertices))

@@ -143,7 +143,8 @@ def _below_pits(
     """Lower the streams that cannot fill a pit on their way, and all that is downstream of it."""
     is_reach = _are_reaches(lines, targets)
     of_line = [targets[owner] for owner in lines.owner]
-    cannot_fill = is_reach & [t.mode == Mode.CUT_ONLY and t.end_level is None for t in of_line]
+    only_cuts = [t.mode == Mode.CUT_ONLY and t.end_level is None for t in of_line]
+    cannot_fill = is_reach & np.array(only_cuts, bool)
     if not cannot_fill.any():
         return lines
     invert = np.array([invert_of(target) for target in of_line])
