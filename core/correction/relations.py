@@ -14,7 +14,7 @@ from ..geometry.polygons import inside_rings
 from ..geometry.segments import project
 from ..geometry.shapes import Shape
 from ..geometry.triangles import Triangles
-from ..options import Kind, Overlaps, Profile
+from ..options import Kind, Level, Overlaps, Profile
 from ..raster import Raster
 from ..work import Progress
 from .grading.sections import centred
@@ -108,7 +108,7 @@ class _Plan:
             or self._is_surveyed_with(weaker)
         ):
             return Relation.JOIN
-        if self._target.is_a_bridge and weaker._target.is_a_bridge:
+        if self._target.level == weaker._target.level and self._is_spanned and weaker._is_spanned:
             return Relation.TOUCH
         if self._target.kind == Kind.POLYGON:
             if self._area.share_on(weaker._area) >= 0.5:
@@ -119,6 +119,11 @@ class _Plan:
         # What has no width can only cross another, and never lie inside it.
         is_thin = not (self._area.rings or weaker._area.rings)
         return Relation.OVERLAP if is_on_it or is_thin else Relation.TOUCH
+
+    @property
+    def _is_spanned(self) -> bool:
+        is_polygon = self._target.kind == Kind.POLYGON
+        return is_polygon and self._target.level in (Level.SPANNED, Level.ALONG_CHANNEL)
 
     @property
     def _is_stream(self) -> bool:

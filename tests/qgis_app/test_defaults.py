@@ -275,3 +275,12 @@ def test_the_gravest_warning_comes_first(dem):
     lines = run("correctterrain", INPUT=dem(), POLYGONS=pads, CUT_SLOPE=0.1).warnings.splitlines()
     order = ["stand-in", "volume is incomplete", "repaired"]
     assert [words for line in lines for words in order if words in line] == order
+
+
+@pytest.mark.parametrize("gap", [0, -3, 0.4])
+def test_a_terrace_is_removed_whole(dem, gap):
+    plane = 100 + 0.04 * X + 0.02 * Y
+    roofs = plane + 8 * ((abs(X - 55) < 14) & (abs(Y - 55) < 4))
+    houses = [[(x, 50), (x + 10 - gap, 50), (x + 10 - gap, 60), (x, 60)] for x in (40, 50, 60)]
+    result = run("removeobjects", INPUT=dem(roofs), POLYGONS=areas(*houses))
+    assert heights(result) == pytest.approx(plane, abs=1e-3) and result.warnings == ""

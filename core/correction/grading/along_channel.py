@@ -25,10 +25,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from ...arrays import Array, Floats, Indices, bounds, groups, ratio
+from ...arrays import Array, Floats, ratio
 from ...geometry.areas import cover
-from ...geometry.boxes import BoxIndex
-from ...geometry.chains import Chains, connected
+from ...geometry.chains import Chains
 from ...geometry.polygons import Rings, tidy_polygons
 from ...geometry.shapes import Shape
 from ...geometry.triangulation import triangulate
@@ -39,9 +38,9 @@ from ..design.sampling import densified
 from ..targets import Target
 from ..terrain import Terrain
 from .breaching import Lattice
+from .spanning import neighbouring, rim_margin
 
 _DAM = 0.5  # metres
-_RIM = 1.42  # cells: the bilinear ground this far out owes nothing to a cell inside
 _MOST_SAMPLES, _JUDGED = 4000, 300  # on the rim; and those by which a direction is judged
 _DIRECTIONS = 90  # that are tried, before the best is refined
 _SECTORS = 10  # of those; the best in each is tried for its pond
@@ -60,7 +59,7 @@ def along_channels(
     ]
     sheets: dict[int, list[Floats]] = {index: [] for index in chosen}
     notes: list[Note] = []
-    decks = _decks([polygon for _, polygon in owned], terrain)
+    decks = neighbouring([[polygon] for _, polygon in owned], terrain)
     for number, members in enumerate(decks):
         progress.advance(number / len(decks))
         owners, polygons = zip(*(owned[member] for member in members))
@@ -84,24 +83,6 @@ def along_channels(
             offset = target.parts[0][0][:, 2].mean() * target.relative
             result[index] = replace(result[index], surface=np.concatenate(found) + (0, 0, offset))
     return result, notes
-
-
-def _decks(polygons: Sequence[Rings], terrain: Terrain) -> list[Indices]:
-    """The polygons of each deck. Two are one deck if the rim of either would lie on the other."""
-    if not polygons:
-        return []
-    low, high = np.array([bounds(polygon[0][:, :2]) for polygon in polygons]).transpose(1, 0, 2)
-    scale = terrain.metric.scale(low[0])
-    gap = 2 * max(_margin(terrain), terrain.resolution)
-    shapes = [Shape.of_polygons([polygon], scale) for polygon in polygons]
-    pairs = np.array(BoxIndex(low - gap / scale, high + gap / scale).pairs())
-    is_near = np.array([shapes[a].is_within(gap, shapes[b]) for a, b in pairs.T.tolist()], bool)
-    return groups(connected(pairs[:, is_near], len(polygons)))
-
-
-def _margin(terrain: Terrain) -> float:
-    """How far the rim is outside a polygon; on a mesh, which has no cells, it is the outline."""
-    return _RIM * terrain.cell_diagonal / 2**0.5 if terrain.cell_size else 0.0
 
 
 class _Chords(NamedTuple):
@@ -135,7 +116,7 @@ class _Rim:
         if len(polygons) > 1:  # close the gaps between them
             shape = shape.grown(2 * terrain.resolution).grown(-2 * terrain.resolution + hair)
             shape = shape.joined(Shape.of_polygons(polygons, self._scale))
-        shape = shape.grown(_margin(terrain) + hair)
+        shape = shape.grown(rim_margin(terrain) + hair)
         rings = [self.from_map(ring) for ring in shape.rings]
         self._start = np.concatenate([ring[:-1] for ring in rings])
         self._step = np.concatenate([np.diff(ring) for ring in rings])

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...arrays import bounds
 from ...geometry.boxes import touching
-from ...options import Blend, Kind, Level
+from ...options import Blend, Kind
 from ...work import Progress
 from ..concerns import Note
 from ..design import NothingApplies, build_design
@@ -47,10 +47,7 @@ def grade(
     pads = _pads_under_roads(targets, terrain, progress.quiet())
     targets = [snapped(target, terrain) for target in targets]
     drawn, notes = profiled(targets, terrain, [*earlier, *pads], progress.part(0, 0.7))
-    for index, target in enumerate(drawn):
-        if target.kind == Kind.POLYGON and target.level == Level.SPANNED:
-            progress.advance(0.7 + 0.1 * index / len(drawn))
-            drawn[index] = spanned(target, terrain, progress.quiet())
+    drawn = spanned(drawn, terrain, progress.part(0.7, 0.8))
     drawn, of_bridges = along_channels(drawn, terrain, progress.part(0.8, 1))
     notes += of_bridges
     return Graded(drawn, [centred(target, terrain) for target in drawn], notes)

@@ -2,33 +2,89 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy.sparse import coo_matrix, diags
 from scipy.sparse.linalg import spsolve
 
-from ...arrays import Floats, Indices, Mask, bounds, cross, dot, marked, ratio
+from ...arrays import Floats, Indices, Mask, bounds, cross, dot, groups, marked, ratio
 from ...geometry.areas import cover
-from ...geometry.boxes import quick_tree
-from ...geometry.chains import Chains
-from ...geometry.polygons import tidy_polygons
+from ...geometry.boxes import BoxIndex, quick_tree
+from ...geometry.chains import Chains, connected
+from ...geometry.polygons import Rings, tidy_polygons
+from ...geometry.shapes import Shape
 from ...geometry.triangulation import triangulate
-from ...options import Level
+from ...options import Kind, Level
+from ...volumes import Tin
+from ...volumes.prisms import overlay
 from ...work import Progress
 from ..design.sampling import densified
 from ..targets import Target
 from ..terrain import Terrain
 
 _NODES_ACROSS = 60
+_RIM = 1.42  # cells: the bilinear ground this far out owes nothing to a cell inside
 
 
-def spanned(target: Target, terrain: Terrain, progress: Progress) -> Target:
-    """The polygon as triangles with heights; without any if no ground lies around it."""
-    polygons = tidy_polygons([list(part) for part in target.parts])[0]
-    empty = replace(target, parts=[], level=Level.GIVEN, relative=False)
-    if not polygons:
-        return empty
+def spanned(targets: Sequence[Target], terrain: Terrain, progress: Progress) -> list[Target]:
+    """The targets, with those that are spanned from their outline as triangles with heights.
+
+    Neighbours are spanned as one, or each house of a terrace would take the next roof for ground.
+    One without any ground around it gets no triangles.
+    """
+    chosen = [
+        i for i, t in enumerate(targets) if t.kind == Kind.POLYGON and t.level == Level.SPANNED
+    ]
+    result = list(targets)
+    polygons = {}
+    for index in chosen:
+        result[index] = replace(targets[index], parts=[], level=Level.GIVEN, relative=False)
+        if tidy := tidy_polygons([list(part) for part in targets[index].parts])[0]:
+            polygons[index] = tidy
+    owners = np.array([*polygons], np.int64)
+    clusters = neighbouring([*polygons.values()], terrain)
+    for number, members in enumerate(clusters):
+        progress.advance(number / len(clusters))
+        own = [polygons[index] for index in owners[members]]
+        whole = own[0] if len(own) == 1 else _union(own)
+        if (sheet := _sheet(whole, terrain, progress.quiet())) is None:
+            continue
+        for index in owners[members].tolist():
+            part = sheet if len(own) == 1 else overlay(sheet, Tin.covering(polygons[index]))[0]
+            offset = targets[index].parts[0][0][:, 2].mean() * targets[index].relative
+            result[index] = replace(result[index], surface=part + (0, 0, offset))
+    return result
+
+
+def neighbouring(areas: Sequence[Sequence[Rings]], terrain: Terrain) -> list[Indices]:
+    """Groups of areas, such that the ground read around any of them lies in no other group."""
+    if not areas:
+        return []
+    boxes = [bounds(np.vstack([rings[0][:, :2] for rings in area])) for area in areas]
+    low, high = np.array(boxes).transpose(1, 0, 2)
+    scale = terrain.metric.scale(low[0])
+    gap = 2 * max(rim_margin(terrain), terrain.resolution)
+    shapes = [Shape.of_polygons(area, scale) for area in areas]
+    pairs = np.array(BoxIndex(low - gap / scale, high + gap / scale).pairs())
+    is_near = np.array([shapes[a].is_within(gap, shapes[b]) for a, b in pairs.T.tolist()], bool)
+    return groups(connected(pairs[:, is_near], len(areas)))
+
+
+def rim_margin(terrain: Terrain) -> float:
+    """How far outside a polygon the ground owes nothing to it; on a mesh, at its very outline."""
+    return _RIM * terrain.cell_diagonal / 2**0.5 if terrain.cell_size else 0.0
+
+
+def _union(areas: Sequence[Sequence[Rings]]) -> list[Rings]:
+    joined = Shape.of_polygons([rings for area in areas for rings in area], np.ones(2))
+    parts = [[np.pad(ring, ((0, 0), (0, 1))) for ring in part.rings] for part in joined.parts]
+    return tidy_polygons(parts)[0]
+
+
+def _sheet(polygons: Sequence[Rings], terrain: Terrain, progress: Progress) -> Floats | None:
+    """The membrane's (n, 3, 3) triangles."""
     rings = [ring for polygon in polygons for ring in polygon]
     scale = terrain.metric.scale(rings[0][0, :2])
     inside = cover(polygons, progress)
@@ -49,10 +105,8 @@ def spanned(target: Target, terrain: Terrain, progress: Progress) -> Target:
     heights = np.full(len(places), np.nan)
     heights[: len(edge)] = terrain.heights_outside(places[: len(edge)], inside)
     if np.isnan(heights).all():
-        return empty
-    heights = _membrane(mesh.points, triangles, heights)
-    heights += target.parts[0][0][:, 2].mean() * target.relative
-    return replace(empty, surface=np.column_stack([places, heights])[triangles])
+        return None
+    return np.column_stack([places, _membrane(mesh.points, triangles, heights)])[triangles]
 
 
 def _membrane(points: Floats, triangles: Indices, heights: Floats) -> Floats:
