@@ -15,6 +15,7 @@ from ...geometry.boxes import BoxIndex, quick_tree
 from ...geometry.chains import Chains, connected
 from ...geometry.polygons import Rings, tidy_polygons
 from ...geometry.shapes import Shape
+from ...geometry.triangles import signed_areas
 from ...geometry.triangulation import triangulate
 from ...options import Kind, Level
 from ...volumes import Tin
@@ -48,11 +49,11 @@ def spanned(targets: Sequence[Target], terrain: Terrain, progress: Progress) -> 
     for number, members in enumerate(clusters):
         progress.advance(number / len(clusters))
         own = [polygons[index] for index in owners[members]]
-        whole = own[0] if len(own) == 1 else _union(own)
+        whole = own[0] if len(own) == 1 else _union(own, terrain)
         if (sheet := _sheet(whole, terrain, progress.quiet())) is None:
             continue
         for index in owners[members].tolist():
-            part = sheet if len(own) == 1 else overlay(sheet, Tin.covering(polygons[index]))[0]
+            part = sheet if len(own) == 1 else _part_over(sheet, polygons[index])
             offset = targets[index].parts[0][0][:, 2].mean() * targets[index].relative
             result[index] = replace(result[index], surface=part + (0, 0, offset))
     return result
@@ -77,8 +78,18 @@ def rim_margin(terrain: Terrain) -> float:
     return _RIM * terrain.cell_diagonal / 2**0.5 if terrain.cell_size else 0.0
 
 
-def _union(areas: Sequence[Sequence[Rings]]) -> list[Rings]:
-    joined = Shape.of_polygons([rings for area in areas for rings in area], np.ones(2))
+def _part_over(sheet: Floats, polygons: Sequence[Rings]) -> Floats:
+    """Without the slivers that cutting along its own edges leaves."""
+    pieces = overlay(sheet, Tin.covering(polygons))[0]
+    area = np.abs(signed_areas(pieces[..., :2]))
+    return pieces[area > 1e-7 * area.max(initial=0)]
+
+
+def _union(areas: Sequence[Sequence[Rings]], terrain: Terrain) -> list[Rings]:
+    """With the gaps closed that are narrower than a cell, and so show no ground."""
+    polygons = [rings for area in areas for rings in area]
+    drawn = Shape.of_polygons(polygons, terrain.metric.scale(polygons[0][0][0, :2]))
+    joined = drawn.grown(terrain.cell_size / 2).grown(-terrain.cell_size / 2).joined(drawn)
     parts = [[np.pad(ring, ((0, 0), (0, 1))) for ring in part.rings] for part in joined.parts]
     return tidy_polygons(parts)[0]
 
