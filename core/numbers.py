@@ -42,8 +42,8 @@ def parse_number(value: str, where: str, decimal_mark: str = "") -> float:
     if _AMBIGUOUS.fullmatch(text) and not decimal_mark:
         raise InputError(
             f"{where}: “{text}” is ambiguous, as it could mean {text.replace(',', '.')} or "
-            f"{text.replace(',', '')}; convert the field to numbers, or load the file with its "
-            "decimal separator set."
+            f"{text.replace(',', '')}; write one of those, or for a whole file set its decimal "
+            "separator."
         )
     only_groups = {".": _AMBIGUOUS, ",": _POINT_OR_GROUP}.get(decimal_mark)
     if not _PLAIN.fullmatch(text) or (only_groups and only_groups.fullmatch(text)):

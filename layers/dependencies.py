@@ -48,7 +48,7 @@ def files_behind(file: LayerFile) -> list[LayerFile]:
 
 
 def joined_files(layer: QgsMapLayer, project: QgsProject | None) -> list[LayerFile]:
-    """The files of all layers that one is joined to, or is a query on. Main thread only."""
+    """The files of all layers that one is joined to, queries or looks up. Main thread only."""
     layers = [layer]
     files = []
     for reached in layers:  # which grows
@@ -57,12 +57,21 @@ def joined_files(layer: QgsMapLayer, project: QgsProject | None) -> list[LayerFi
         others: list[Any] = [join.joinLayer() for join in reached.vectorJoins()]
         if project is not None:
             others += [project.mapLayer(other.layerId()) for other in reached.dependencies()]
+            for index in range(reached.fields().count()):
+                others += named_layers(reached.expressionField(index), project)
         layers += [other for other in others if other is not None and other not in layers]
         if reached.providerType() == "virtual":
             query = QgsVirtualLayerDefinition.fromUrl(QUrl.fromEncoded(reached.source().encode()))
             embedded = (source for source in query.sourceLayers() if not source.isReferenced())
             files += [LayerFile(*address_of(e.provider(), e.source())) for e in embedded]
     return [*files, *map(LayerFile.of, layers[1:])]
+
+
+def named_layers(expression: str, project: QgsProject) -> list[QgsMapLayer]:
+    """The layers whose name or id an expression quotes, as `get_feature` and `aggregate` do."""
+    quoted = {text.replace("''", "'") for text in re.findall("'((?:[^']|'')*)'", expression)}
+    layers = project.mapLayers().values() if quoted else ()
+    return [layer for layer in layers if quoted & {layer.name(), layer.id()}]
 
 
 def _unwrapped(file: LayerFile) -> LayerFile:

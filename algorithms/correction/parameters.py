@@ -102,8 +102,8 @@ def balance() -> Any:
 def work_area() -> Any:
     """WORK_AREA."""
     help_text = (
-        "Nothing changes outside these polygons. Hills fade out there, and side slopes end in a "
-        "wall, which is measured."
+        "Nothing changes outside these polygons. Side slopes end there in a wall, which is "
+        "measured; a smooth blend fades out."
     )
     return declare.features("WORK_AREA", "Work area", help_text, declare.POLYGONS, optional=True)
 
@@ -116,7 +116,7 @@ def height_unit() -> Any:
 def max_correction() -> Any:
     """MAX_CORRECTION."""
     help_text = (
-        "Targets that would move the ground further than this are skipped and reported, such as "
+        "Features that would move the ground further than this are skipped and reported, such as "
         "those with 9999 for an unknown height."
     )
     return declare.number("MAX_CORRECTION", "Maximum correction", help_text)
@@ -153,7 +153,7 @@ def rasters(label: str = "Corrected terrain") -> list[Any]:
         declare.raster_output(
             "DIFFERENCE",
             "Cut and fill",
-            "Corrected less original: fill is positive.",
+            "The new ground less the old: fill is positive.",
             optional=True,
         ),
     ]

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from qgis.core import QgsProcessingFeatureSource
 
 from ...core.correction import Target, WorkArea
-from ...core.correction.acting import is_ignored
+from ...core.correction.acting import PARTNERS, is_ignored
 from ...core.correction.design.screening import offset_like
 from ...core.errors import InputError
 from ...core.options import SETTINGS, Balance, Blend, Choice, Kind, Level, Setting
@@ -62,6 +62,7 @@ def read_brief(run: Run, site: Site, surface: RasterSource | MeshSource | None) 
     targets.read_targets(brief.found, layers, values, is_relative, site, run.progress.part(0, 0.05))
     features = brief.found.targets[count:]
     refuse_offsets(run, features, site, "tick “Heights are offsets from the ground” (RELATIVE)")
+    warn_of_lone_settings(run, features)
     _warn_of_ignored(run, [*surfaces, *features], brief.blend)
     run.used["METHOD"] = brief.blend
     return with_limits(run, site, brief)
@@ -98,6 +99,18 @@ def refuse_offsets(run: Run, features: Sequence[Target], site: Site, remedy: str
             f"{target.name} is at {unit.length(height)} on ground at {unit.length(ground)}; for "
             f"offsets, {remedy}, or allow such a level with MAX_CORRECTION."
         )
+
+
+def warn_of_lone_settings(run: Run, given: Sequence[Target]) -> None:
+    """Name the settings that need another, which none of their targets has."""
+    for setting in SETTINGS:
+        if setting.field in PARTNERS and run.has(setting.parameter):
+            has_partner, partner = PARTNERS[setting.field]
+            own = [t for t in given if getattr(t, setting.field) != setting.default]
+            if own and not any(map(has_partner, own)):
+                run.progress.warn(
+                    f"{setting.label} ({setting.parameter}) is not used, as it needs {partner}."
+                )
 
 
 def _is_chosen(run: Run) -> bool:
@@ -164,7 +177,7 @@ def _warn_of_unused(run: Run, path: Path, values: targets.Values, drawn: list[Ta
     if unused:
         run.progress.warn(
             f"The targets of “{path.name}” keep their own settings, and do not use "
-            f"{' or '.join(unused)}; set that for them in the panel."
+            f"{', '.join(unused)}; change the design in the panel instead."
         )
 
 

@@ -50,10 +50,12 @@ def conclude(run: Run, targets: TargetSet, tally: Tally) -> dict[str, Any]:
     log_levels(run, {o.target.name: o.level for o in found if not o.skipped}, tally.unit)
     applied = len(tally.outcomes) - tally.skipped
     unit = tally.unit
+    surplus = round(tally.surplus, 3) + 0  # which turns −0 into 0
+    miss = round(tally.max_residual, 4)
     run.progress.info(
         f"Applied {applied:,} of {len(tally.outcomes):,} targets: cut {unit.volume(tally.cut)}, "
-        f"fill {unit.volume(tally.fill)}, surplus {unit.volume(tally.surplus)}; the largest miss "
-        f"is {unit.length(tally.max_residual)}."
+        f"fill {unit.volume(tally.fill)}, surplus {unit.volume(surplus)}; the largest miss "
+        f"is {unit.length(miss)}."
     )
     return {
         "CUT_VOLUME": tally.cut,

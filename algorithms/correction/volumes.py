@@ -10,7 +10,7 @@ import numpy as np
 from ...core.errors import InputError, name_some
 from ...core.raster import Raster
 from ...core.volumes import BaseRule, Tin, Volumes, depths_on, measure_changes, working_grid
-from ...core.volumes.doubts import bias_between, climb_of
+from ...core.volumes.doubts import SURVEY_ERRORS, bias_between, climb_of
 from ...core.work import in_parallel
 from ...layers.compat import make_fields
 from ...layers.crs import to_wkt
@@ -61,7 +61,7 @@ def measure(
     cut, fill, area, _ = np.sum(volumes, axis=0)
     _warn_of_climbs(run, top, rows, volumes, site)
     if run.has("BASE") and run.choice("BASE_RULE") == BaseRule.LAYER:
-        bias = bias_between(top, rows[0].parts[0].base, site.metric)
+        bias = bias_between(top, rows[0].parts[0].base, site.metric, SURVEY_ERRORS)
         if abs(bias) > min_change and abs(bias) * area > _NOTABLE * (cut + fill):
             run.progress.warn(
                 f"The ground differs by about {unit.length(round(abs(bias), 2))} everywhere, which "

@@ -14,6 +14,7 @@ from qgis.core import (
     QgsProcessingFeatureSourceDefinition,
     QgsProcessingFeedback,
     QgsProcessingUtils,
+    QgsProperty,
     QgsRasterLayer,
     QgsWkbTypes,
 )
@@ -26,7 +27,7 @@ from ...layers.bulk import LayerFile
 from ...layers.compat import is_null
 from ...layers.crs import Box, Crs, to_wkt
 from ...layers.delimited import dropped_rows
-from ...layers.dependencies import joined_files
+from ...layers.dependencies import joined_files, named_layers
 from ...layers.features import Features
 from ...layers.loaded_mesh import LoadedMesh
 from ...layers.meshes import MeshSource, mesh_path
@@ -64,7 +65,7 @@ class Run:
     files
         The file behind each input.
     joined
-        The files of the layers that inputs are joined to.
+        The files of the layers that inputs are joined to, or that expressions look up.
     """
 
     def __init__(
@@ -292,9 +293,13 @@ class Run:
 
     def find_input_files(self) -> None:
         """Note the file behind each input, which no output may replace. Main thread only."""
+        project = self.context.project()
         for definition in self.algorithm.parameterDefinitions():
             name = definition.name()
             kind = definition.type()
+            if isinstance(self.parameters.get(name), QgsProperty) and project is not None:
+                for other in named_layers(self.parameters[name].asExpression(), project):
+                    self.joined += [LayerFile.of(other), *joined_files(other, project)]
             if not self.has(name) or kind not in (*_LAYER_TYPES, "file"):
                 continue
             value = self.parameters[name]
@@ -317,7 +322,7 @@ class Run:
             elif layer is not None:
                 file = LayerFile.of(layer)
                 self.files[name] = file._replace(is_plain=file.is_plain and not is_narrowed)
-                self.joined += joined_files(layer, self.context.project())
+                self.joined += joined_files(layer, project)
                 if warning := dropped_rows(layer):
                     self.progress.warn(warning)
 

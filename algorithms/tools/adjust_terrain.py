@@ -22,7 +22,7 @@ class AdjustTerrain(Algorithm):
         "Removes a shift, a tilt or a dome from a DEM, by check points or by an earlier survey."
     )
     DETAILS = (
-        "It takes the simplest shape that predicts the points which it leaves out, and names any "
+        "It tries each shape, keeps the simplest that fits, and names any "
         "point that looks wrong. Against an earlier survey it uses only the ground that has not "
         "changed, so a new heap stays whole. Only heights are changed; nothing moves in plan."
     )

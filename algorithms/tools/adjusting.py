@@ -148,8 +148,8 @@ def _warn_of_reach(run: Run, found: Adjustment, dem: Raster, scale: Floats) -> N
     has_data = np.isfinite(dem.at_points(probes, run.progress.quiet()))
     if (is_far & has_data).sum() > _UNCHECKED * has_data.sum():
         run.progress.warn(
-            f"{is_far[has_data].mean():.0%} of the DEM lies far beyond the control, where the "
-            "adjustment is held level; add control there."
+            f"{is_far[has_data].mean():.0%} of the DEM lies far beyond the control, so its error "
+            "there is not known; add control there."
         )
 
 

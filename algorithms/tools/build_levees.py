@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ...core.errors import InputError
 from ...core.options import Kind, Mode, Setting
 from ..correction import parameters
-from ..framework import declare
+from ..framework import Run, declare
 from . import tool
 from .tool import Feature, Layer, Tool
+
+if TYPE_CHECKING:
+    from ...core.correction import RasterTerrain
+    from ...layers.terrain import Site
+    from ..correction.reading import Brief
 
 _CREST = 3.0  # metres, for a vehicle
 
@@ -71,3 +76,14 @@ class BuildLevees(Tool):
         if rise <= 0:
             raise InputError(f"its height is {rise:g}; give one above 0 (HEIGHT).")
         return {**levee, "height": rise, "relative": True}
+
+    def brief(self, run: Run, site: Site, terrain: RasterTerrain) -> Brief:
+        """Where levees meet, each is built on the other, but has its height from the old ground."""
+        from ...core.correction.design.heights import draped
+
+        brief = super().brief(run, site, terrain)
+        for index, levee in enumerate(brief.found.targets):
+            run.progress.check()
+            if levee.relative and len(brief.found.targets) > 1:
+                brief.found.replace(index, draped(levee, terrain))
+        return brief

@@ -77,8 +77,14 @@ class BuildRoads(Tool):
         ),
         tool.advanced("end_level", "By default that of the ground, or of the road that it joins."),
         *(
-            tool.advanced(field, _AS_ITS_KIND)
-            for field in ("curve_radius", "vertical_curve", "crown", "ditch_depth", "ditch_width")
+            tool.advanced(field, f"{meaning} {_AS_ITS_KIND}")
+            for field, meaning in (
+                ("curve_radius", "Of the arc at each corner."),
+                ("vertical_curve", "The length of curve for each 1% change of grade, called K."),
+                ("crown", "The fall from the centre to each edge."),
+                ("ditch_depth", "At the foot of each cutting; 0 for no ditch."),
+                ("ditch_width", "Of its level bottom."),
+            )
         ),
         tool.advanced(
             "cut_to_fill",

@@ -55,6 +55,8 @@ class FlattenWater(Tool):
             run.progress.check()
             if lake.is_levelled and (level := at_lowest_shore(lake, terrain)) is not None:
                 brief.found.replace(index, level)
-                levels[lake.name] = level.parts[0][0][0, 2]
+                for number, rings in enumerate(level.parts, 1):
+                    name = f"{lake.name} part {number}" if len(level.parts) > 1 else lake.name
+                    levels[name] = rings[0][0, 2]
         log_levels(run, levels, site.metric.unit)
         return brief

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from ...core.options import Blend
 from ..framework import Run, declare
-from .tool import Tool
+from .tool import Tool, cell_size_of
 
 if TYPE_CHECKING:
     from ...core.correction import RasterTerrain
@@ -43,15 +43,18 @@ class MergeDems(Tool):
             declare.number(
                 "BLEND_WIDTH",
                 "Blend width",
-                "The least distance over which the seam is eased, in the unit of the DEM's "
-                "heights; a high step takes more. If it is empty, 5 cells.",
+                "The least distance over which the seam is eased, in metres or feet as the "
+                "heights are; a high step takes more. If it is empty, 5 cells.",
             ),
             *declare.advanced(
+                declare.number(
+                    "MAX_REACH", "Maximum reach", "Nothing changes further than this from the seam."
+                ),
                 declare.layer_unit(
                     "TARGET_UNIT",
                     "Unit of the newer surface's heights",
                     "They are converted to the DEM's unit.",
-                )
+                ),
             ),
         ]
 
@@ -60,14 +63,25 @@ class MergeDems(Tool):
         self._surface = run.surface_source("SURFACE")
 
     def brief(self, run: Run, site: Site, terrain: RasterTerrain) -> Brief:
+        from ...core.raster import Raster
+        from ...core.volumes import Tin
+        from ...core.volumes.doubts import DATUM_SHIFTS, bias_between
         from ...layers.targets import TargetSet
         from ..correction.reading import Brief, surface_target
 
         width = run.optional_number("BLEND_WIDTH")
-        width = _BLEND_CELLS * terrain.resolution if width is None else width
+        settings = {"blend_width": _BLEND_CELLS * cell_size_of(terrain) if width is None else width}
+        if run.has("MAX_REACH"):
+            settings["max_reach"] = run.number("MAX_REACH")
+        target = surface_target(run, self._surface, site, settings, must_fit=True)
+        newer: Any = target.surface
+        newer = newer if isinstance(newer, Raster) else Tin(newer)
+        if bias := bias_between(newer, terrain.raster, site.metric, DATUM_SHIFTS):
+            run.progress.warn(
+                f"{target.name} is {site.metric.unit.length(abs(bias))} "
+                f"{'above' if bias > 0 else 'below'} the DEM all over, as if on another datum; "
+                "run Adjust to control on it first."
+            )
         found = TargetSet()
-        found.add(
-            surface_target(run, self._surface, site, {"blend_width": width}, must_fit=True),
-            self._surface.name,
-        )
+        found.add(target, self._surface.name)
         return Brief(found, Blend.SMOOTH, fill_voids=True)

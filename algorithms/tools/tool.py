@@ -65,6 +65,11 @@ def level(label: str, help_text: str) -> Setting:
     return Setting("height", "LEVEL", label, help_text, None, may_be_negative=True)
 
 
+def cell_size_of(terrain: RasterTerrain) -> float:
+    """On the ground, without the digits that the map's scale adds."""
+    return float(f"{terrain.cell_size:.3g}")
+
+
 def unit_of_z() -> Any:
     """TARGET_UNIT."""
     help_text = "It is converted to the DEM's unit, which is that of all typed numbers."
@@ -135,7 +140,7 @@ class Tool(Algorithm):
         from ..correction import reading
 
         def rule_for(layer: Layer) -> targets.Rule:
-            ground = site.metric.unit, terrain.resolution
+            ground = site.metric.unit, cell_size_of(terrain)
             return lambda given, has_z: {
                 "overlaps": _BY_FIELD["overlaps"].default,
                 **self.target(Feature(layer.name, given, has_z, *ground)),
@@ -151,5 +156,6 @@ class Tool(Algorithm):
         found = targets.TargetSet()
         targets.read_targets(found, layers, values, False, site, run.progress.part(0, 0.05))
         reading.refuse_offsets(run, found.targets, site, self.FOR_OFFSETS)
+        reading.warn_of_lone_settings(run, found.targets)
         brief = reading.Brief(found, self.BLEND, fill_voids=self.FILLS_VOIDS)
         return reading.with_limits(run, site, brief)

@@ -38,6 +38,18 @@ _NEEDS: dict[str, Callable[[Outcome], object]] = {
     "overlaps": lambda o: o.built_on and o.target.stage is None,
 }
 
+#: Settings that do nothing alone: by field, whether a target has their partner, and what that is.
+PARTNERS: dict[str, tuple[Callable[[Target], object], str]] = {
+    "fall_direction": (lambda t: t.fall, "a fall (FALL)"),
+    "crest_width": (lambda t: t.depth, "a basin depth (DEPTH)"),
+    "crown": (lambda t: t.width and not t.section.strip(), "a width, and no cross-section"),
+    "snap": (lambda t: t.profile == Profile.STRAIGHT, "the straight profile"),
+    "max_grade": (
+        lambda t: t.profile == Profile.LEAST_EARTHWORKS or t.is_road,
+        "the profile of least earthworks",
+    ),
+}
+
 
 def acting_settings(outcome: Outcome, blend: Blend) -> list[Setting]:
     """Those that shaped a target or its quantities, in the order of the dialogs."""

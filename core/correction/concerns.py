@@ -50,6 +50,9 @@ class Concern(Enum):
         "the height looks like a stand-in for “unknown”, far from the ground",
         "correct it, or skip such targets with a maximum correction (MAX_CORRECTION)",
     )
+    ZERO_CELLS = Words(
+        "it has cells at 0, far from the ground", "if those are voids, set 0 as its nodata value"
+    )
     UPHILL = Words("it is drawn uphill", "reverse the line", so="it cuts ever deeper")
     AGAINST_THE_FLOW = Words(
         "it is drawn against the flow of the reaches that it joins", "reverse the line"
@@ -78,7 +81,7 @@ class Concern(Enum):
     )
     HILLS_CUT_OFF = Words(
         "its hills reach the edge of the terrain",
-        "extend the terrain, use a smaller k, or set a maximum reach (MAX_REACH)",
+        "extend the terrain, or set a maximum reach (MAX_REACH)",
         "{0} there",
         _INCOMPLETE,
     )
@@ -122,6 +125,11 @@ class Concern(Enum):
         "the ground just outside it still holds water back",
         "draw it larger, to take in all of the deck and a cell or a face more",
         _BY,
+    )
+    ON_A_ROOF = Words(
+        "its outline is on or beside a wall, whose top is taken for ground",
+        "draw it larger, around all of the object",
+        "{0} high",
     )
     VOID_AROUND = Words(
         "part of the ground around it is nodata",
@@ -198,7 +206,7 @@ class Concern(Enum):
     )
     KINK = Words(
         "it meets the end of a line at a corner, which gets no curve",
-        "make them one line there, or start a ring on a straight",
+        "draw them as one line, whose ends are not at a corner",
         "{0:.0f}°",
     )
     SITE_UNBALANCED = Words(
@@ -209,14 +217,14 @@ class Concern(Enum):
         "check its mode and the targets over it, or use steeper slopes",
     )
     UNBALANCED_IN_STAGES = Words(
-        "its cut and fill do not balance, as it was balanced on its own stage",
+        "its cut and fill do not balance, as other targets overlap it",
         "give it a level, or balance the whole site (BALANCE 1)",
     )
 
     # It leaves a step, or spoils a neighbour.
     STEP = Words(
         "it leaves a step against its neighbour",
-        "change its level, draw them as one, or leave a gap for a slope",
+        "change its level, draw them as one, or draw them apart",
         "{0} high",
     )
     STEP_IN_MESH = Words(
@@ -225,7 +233,7 @@ class Concern(Enum):
     )
     SPILLS = Words(
         "its slope spills onto {}",
-        "move them apart, use a steeper slope, or give both one stage",
+        "move them apart, or use a steeper slope",
         _BY,
     )
     DIGS_BELOW = Words(
@@ -237,7 +245,7 @@ class Concern(Enum):
         _BY,
     )
     SLOPES_CROSS = Words(
-        "its side slopes cross those of a neighbour or of its own edge",
+        "its side slopes cross others before they meet the ground",
         "use steeper slopes, or move the targets apart or closer in height",
         _BY,
         "the ground between is steeper than asked",

@@ -223,8 +223,8 @@ class Tally(_Sums):
         if self.in_cells is not None and self._unlikeness > _ALIKE:
             lowered, raised = map(self.unit.volume, self.in_cells)
             lines.append(
-                f"The finished surface lies {self.unit.volume(self.lowered)} under the ground and "
-                f"{self.unit.volume(self.raised)} above it, and the DEM's cells show {lowered} and "
+                f"The design lowers the ground by {self.unit.volume(self.lowered)} and raises it "
+                f"by {self.unit.volume(self.raised)}, and the DEM's cells show {lowered} and "
                 f"{raised}. The quantities are the design's; a smaller PIXEL_SIZE shows it better."
             )
         return lines
@@ -375,7 +375,8 @@ def open_tally(correction: Correction, progress: Progress) -> Tally:
 def _excused(target: Target, correction: Correction) -> Collection[Concern]:
     if target.kind == Kind.LINE and target.profile == Profile.DOWNHILL:
         return _OF_STREAMS
-    if target.kind == Kind.LINE and target.profile == Profile.GIVEN and target.relative:
+    is_draped = target.relative or target.mode == Mode.FILL_ONLY
+    if target.kind == Kind.LINE and target.profile == Profile.GIVEN and is_draped:
         return (Concern.SLOPES_CROSS,)  # it is as steep as the ground that it follows
     # Without slopes, the part that is off the terrain takes nothing from the rest.
     return (Concern.PARTLY_OFF,) if BLENDS[correction.blend].steps else ()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -77,8 +78,10 @@ def _pairs(text: str) -> list[tuple[float, float]]:
     """The pairs of numbers between semicolons; none at all if any of them is not one."""
     pairs = []
     for pair in filter(str.strip, text.replace("−", "-").split(";")):
+        if re.search(r",(?!\d)|[1-9]\d*,\d{3}\b", pair):  # a list, or perhaps thousands
+            return []
         try:
-            first, second = map(float, pair.split())
+            first, second = map(float, pair.replace(",", ".").split())
         except ValueError:
             return []
         if not abs(first) + abs(second) < LARGEST_NUMBER:

@@ -15,13 +15,16 @@ from .measuring import box_of
 from .tin import Tin
 
 _PROBES = 40  # along each side
-_LEAST_BIAS, _MOST_BIAS = 0.01, 0.5  # metres; more is rather a layer that was placed or stripped
+#: Metres. More is rather a layer that was placed or stripped, until it can only be another datum.
+SURVEY_ERRORS, DATUM_SHIFTS = (0.01, 0.5), (5.0, np.inf)
 _STEEP = 0.6  # rise per unit of run: about the side of a heap, which no toe follows
 _LEAST_CLIMB = 0.5  # metres
 
 
-def bias_between(top: Tin | Raster, base: Tin | Raster, metric: Metric) -> float:
-    """How far most of a surface lies above its base, if that is little and much the same; or 0."""
+def bias_between(
+    top: Tin | Raster, base: Tin | Raster, metric: Metric, sizes: tuple[float, float]
+) -> float:
+    """How far most of a surface lies above its base, if that is even and within ``sizes``; or 0."""
     boxes = [box_of(top), box_of(base)]
     lines = np.linspace(np.max(boxes, axis=0)[0], np.min(boxes, axis=0)[1], 2 * _PROBES + 1)[1::2]
     probes = np.stack(np.meshgrid(*lines.T), axis=-1).reshape(-1, 2)
@@ -30,8 +33,10 @@ def bias_between(top: Tin | Raster, base: Tin | Raster, metric: Metric) -> float
     if len(depths) < _PROBES:
         return 0.0
     bias = float(np.median(depths))
-    is_even = np.median(np.abs(depths - bias)) < abs(bias)
-    return bias if is_even and _LEAST_BIAS <= abs(bias) * metric.unit.metres <= _MOST_BIAS else 0.0
+    is_even = np.median(np.abs(depths - bias)) < min(
+        abs(bias), SURVEY_ERRORS[1] / metric.unit.metres
+    )
+    return bias if is_even and sizes[0] <= abs(bias) * metric.unit.metres <= sizes[1] else 0.0
 
 
 def climb_of(top: Tin | Raster, polygons: Sequence[Rings], metric: Metric) -> float:

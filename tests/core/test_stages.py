@@ -106,7 +106,7 @@ def test_a_balanced_pad_on_a_mesh_balances_on_its_own_stage():
     house = pad(60, 60, 30, 0, level=Level.BALANCED, cut_slope=2, fill_slope=2)
     tally = correct_mesh(*as_mesh(FLAT, 53), built_on(yard, house), SLOPES).tally
     assert tally.outcomes[1].level == pytest.approx(3 + 0.05 * (80 - 75), abs=0.003)
-    assert "own stage" in said(tally)
+    assert "as other targets overlap it" in said(tally)
 
 
 @pytest.mark.parametrize("cell", [1, 5])
@@ -309,7 +309,7 @@ def test_a_levee_is_not_stacked_on_the_one_that_it_meets(short_by, offset):
     spur = line((80, 20), (80, 80 - short_by), z=offset, **bank)
     after, tally = correct_array(FLAT, GRID, built_on(main, spur), SLOPES)
     assert after.max() == pytest.approx(max(2, offset))
-    assert ("(STAGE)" in said(tally)) == (offset != 2) and "OVERLAPS" not in said(tally)
+    assert said(tally) == ""
 
 
 def test_a_neighbour_that_only_just_overlaps_is_not_buried_silently():

@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 from support import layer, points, polygon, read_raster, refusal, run, square, write_raster
 
+from terrainfit.ui.reports.plan import Plan
+
 X, Y = np.meshgrid(np.arange(200) + 0.5, np.arange(100)[::-1] + 0.5)
 GROUND = 100 + 0.05 * X + np.sin(Y / 9)
 CELLS = np.random.default_rng(0).choice(X.size, 20)
@@ -119,3 +121,19 @@ def test_what_is_refused(dem, tmp_path):
         ({"REFERENCE": afar}, "share no ground"),
     ):
         assert words in refusal("adjustterrain", INPUT=ground, **job)
+
+
+def test_volumes_over_many_blocks_a_small_blunder_and_the_sign_of_the_plan(dem, monkeypatch):
+    plans = []
+    monkeypatch.setattr(Plan, "draw", lambda plan, _: plans.append(plan))
+    pegs = points([(100 * n + 50, 5 + n % 2, 0.15 * (n == 3) + 10) for n in range(20)])
+    result = run(
+        "adjustterrain",
+        INPUT=dem(np.full((10, 2500), 10.2)),
+        POINTS=pegs,
+        REPORT="TEMPORARY_OUTPUT",
+    )
+    assert (
+        pytest.approx(0.2 * 25_000) == result.CUT_VOLUME and "(0.15 m too high)" in result.warnings
+    )
+    assert np.nanmean(plans[0].depths) == pytest.approx(-0.2)

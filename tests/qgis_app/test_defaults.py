@@ -6,7 +6,7 @@ import shutil
 import numpy as np
 import pytest
 from osgeo import gdal, ogr
-from qgis.core import QgsMeshLayer, QgsProperty
+from qgis.core import QgsMeshLayer, QgsProject, QgsProperty, QgsVectorLayer
 from scipy.ndimage import label
 from support import (
     ROOT,
@@ -23,6 +23,7 @@ from support import (
 )
 
 from terrainfit.core.options import Kind
+from terrainfit.layers.compat import make_field
 
 X, Y = np.meshgrid(np.arange(120) + 0.5, np.arange(120)[::-1] + 0.5)
 LEVEL = np.full(X.shape, 100.0)
@@ -284,3 +285,39 @@ def test_a_terrace_is_removed_whole(dem, gap):
     houses = [[(x, 50), (x + 10 - gap, 50), (x + 10 - gap, 60), (x, 60)] for x in (40, 50, 60)]
     result = run("removeobjects", INPUT=dem(roofs), POLYGONS=areas(*houses))
     assert heights(result) == pytest.approx(plane, abs=1e-3) and result.warnings == ""
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"FALL_DIRECTION": 90}, {"CREST_WIDTH": 3}, {"CROWN": 2}, {"SNAP": 5}, {"MAX_GRADE": 5}],
+)
+def test_a_setting_that_needs_another_is_named(dem, settings):
+    targets = {
+        "POLYGONS": areas(square(20, 20, 20, 101)),
+        "LINES": lines([(70, 70, 101), (90, 90, 101)]),
+    }
+    warnings = run("correctterrain", INPUT=dem(), **targets, **settings).warnings
+    assert f"({next(iter(settings))}) is not used, as it needs" in warnings
+
+
+def test_pairs_may_have_decimal_commas(dem):
+    job = {"INPUT": dem(), "LINES": lines([(20, 60, 101), (90, 60, 101)]), "METHOD": 2}
+    commas, dots = (
+        heights(run("correctterrain", **job, SECTION=f"-4 -0{m}1; 0 0; 4 -0{m}1")) for m in ",."
+    )
+    assert np.array_equal(commas, dots)
+    assert "pairs" in refusal("correctterrain", **job, LINES_PROFILE=1, PINNED_LEVELS="1,200 101")
+
+
+@pytest.mark.parametrize("is_virtual_field", [True, False])
+def test_a_table_that_an_expression_looks_up_is_not_replaced(dem, tmp_path, is_virtual_field):
+    (tmp_path / "lv.csv").write_text("id,z\n1,101\n")
+    QgsProject.instance().addMapLayer(QgsVectorLayer(str(tmp_path / "lv.csv"), "lv"))
+    lookup = "to_real(attribute(get_feature('lv', 'id', '1'), 'z'))"
+    pads = areas(square(20, 20, 20))
+    job = {"LEVEL": QgsProperty.fromExpression(lookup)}
+    if is_virtual_field:
+        pads.addExpressionField(lookup, make_field("z", float))
+        job = {"LEVEL": QgsProperty.fromField("z")}
+    message = refusal("gradepads", INPUT=dem(), POLYGONS=pads, **job, REPORT=tmp_path / "lv.csv")
+    assert "replace" in message and (tmp_path / "lv.csv").read_text() == "id,z\n1,101\n"

@@ -314,3 +314,20 @@ def test_the_substation_keeps_its_volumes_and_its_report_has_its_true_settings(d
     rows = [set(row) for row in of_targets.values()]
     assert sum(road < row for row in rows) == 2 and sum(pad < row for row in rows) == 1
     assert html.count("Pinned levels: 244 272.69") == 1 and "Slope constant" not in html
+
+
+def test_offsets_levels_and_the_slope_of_a_bank_in_any_blend(tmp_path):
+    dem = write_raster(tmp_path / "dem.tif", np.full((120, 300), 269.0))
+
+    def settings(z, **job):
+        pad = layer("PolygonZ", [polygon(square(50, 40, 40, z))])
+        report = run(
+            "correctterrain", INPUT=dem, POLYGONS=pad, REPORT="TEMPORARY_OUTPUT", **job
+        ).REPORT
+        return settings_in(Path(report).read_text("utf-8"))[1]["1"]
+
+    assert "Raised by: 1.5 m" in settings(1.5, RELATIVE=True)
+    assert "Lowered by: 1.5 m" in settings(-1.5, RELATIVE=True)
+    pond, heap = (settings(269.825, DEPTH=depth) for depth in (1, -1))
+    assert {"Level: 269.825 m", "Cut slope: 1:2"} <= set(pond) and "Fill slope: 1:3" not in pond
+    assert "Fill slope: 1:3" in heap and "Cut slope: 1:2" not in heap

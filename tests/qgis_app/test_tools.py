@@ -334,3 +334,68 @@ def test_a_recipe_runs_as_it_is_written(recipe, dem, tmp_path):
     }
     result = run(name, **job)
     assert result.CUT_VOLUME + result.FILL_VOLUME > 1 and result.warnings == ""
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("main", [(None, 3), (103, None)])
+def test_where_levees_meet_neither_is_breached_or_stacked(dem, order, main):
+    rows = [(line((20, 60), (100, 60)), *main), (line((60, 20), (60, 100)), None, 1)]
+    crests = layer("LineString", rows[::order], "z:double h:double")
+    fields = {"LEVEL": QgsProperty.fromField("z"), "HEIGHT": QgsProperty.fromField("h")}
+    result = run("buildlevees", INPUT=dem(np.full(X.shape, 100.0)), LINES=crests, **fields)
+    banks = [top - (abs(across - 60) - 1.5).clip(0) / 3 for top, across in ((103, Y), (101, X))]
+    expected = np.maximum(np.maximum(*banks), 100)[30:90, 30:90]
+    assert read_raster(result.OUTPUT).values[30:90, 30:90] == pytest.approx(expected, abs=0.01)
+    assert result.warnings == ""
+
+
+def test_correct_terrain_does_not_breach_a_levee_either(dem):
+    crests = layer(
+        "LineStringZ", [line((20, 60, 3), (100, 60, 3)), line((60, 20, 1), (60, 100, 1))]
+    )
+    job = {"LINES": crests, "RELATIVE": True, "MODE": 2, "LINE_WIDTH": 3, "METHOD": 2}
+    result = run("correctterrain", INPUT=dem(np.full(X.shape, 100.0)), **job)
+    assert (read_raster(result.OUTPUT).values[60, 30:90] == 103).all()
+
+
+def test_each_part_of_a_lake_has_its_own_shore_even_from_inside_a_void(dem):
+    ground = np.where(X < 60, 100.0, 117.0)
+    ground[(abs(X - 90) < 12) & (abs(Y - 50) < 12)] = np.nan
+    parts = [polygon(square(x, 40, 20))[8:] for x in (20, 80)]
+    lakes = layer("MultiPolygon", [f"MultiPolygon ({', '.join(parts)})"])
+    result = run("flattenwater", INPUT=dem(ground), POLYGONS=lakes)
+    assert read_raster(result.OUTPUT).values[70, [30, 90]].tolist() == [100, 117]
+    assert "part 2 is at 117.000 m" in result.log
+
+
+def test_an_outline_on_a_roof_is_named(dem):
+    built = dem(
+        100 + 8 * ((abs(X - 55) < 16) & (abs(Y - 55) < 10)) + 3.5 * ((X < 55) & (abs(Y - 71) < 1))
+    )
+    assert (
+        "(8 m high): its outline is on or beside a wall"
+        in run("removeobjects", INPUT=built, POLYGONS=lots()).warnings
+    )
+
+
+def test_a_newer_surface_on_another_datum_or_with_a_collar_of_zeros_is_named(dem, tmp_path):
+    def warnings(values):
+        newer = write_raster(tmp_path / "n.tif", values, (40, 1, 0, 80, 0, -1))
+        return run("mergedems", INPUT=dem(), SURFACE=newer, MAX_REACH=10).warnings
+
+    part = HILLSIDE[40:80, 40:80]
+    assert "is 46 m above the DEM all over" in warnings(part + 46)
+    assert "has cells at 0" in warnings(np.where((X + Y)[40:80, 40:80] < 95, 0, part))
+
+
+def test_default_lengths_follow_the_cells_and_the_unit(dem, tmp_path):
+    feet = {"crs": "EPSG:2229", "transform": (0, 2, 0, 240, 0, -2)}
+    ground = dem(**feet)
+    culvert = layer("LineString", [line((80, 120), (160, 130))], crs="EPSG:2229")
+    job = {"INPUT": ground, "CULVERTS": culvert, "REPORT": "TEMPORARY_OUTPUT"}
+    assert "Snap distance: 13.12" in Path(run("burnstreams", **job).REPORT).read_text()
+    feet["transform"] = (80, 2, 0, 160, 0, -2)
+    newer = write_raster(tmp_path / "n.tif", HILLSIDE[40:80, 40:80] + 1, **feet)
+    merged = run("mergedems", INPUT=ground, SURFACE=newer, REPORT="TEMPORARY_OUTPUT")
+    assert "Blend width: 10 ft" in Path(merged.REPORT).read_text()
+    assert "about 1 ft everywhere" in run("measurevolumes", INPUT=newer, BASE=ground).warnings

@@ -138,7 +138,9 @@ def test_overlaps_are_built_on_and_the_warning_of_a_step_names_the_remedy(flat, 
     built = run("correctterrain", **job, REPORT=tmp_path / "report.html")
     assert read_raster(built.OUTPUT).values[75, 30] == pytest.approx(50 + 22.5 / 23)
     report = re.sub("<[^>]*>", "|", (tmp_path / "report.html").read_text("utf-8"))
-    assert not built.warnings and "|1||“layer” feature 2||“layer” feature 1|" in report
+    assert (
+        not built.warnings and "|1||“layer” feature 2 (No. 2)||“layer” feature 1 (No. 1)|" in report
+    )
     ended = run("correctterrain", **job, OVERLAPS=1, START_LEVEL=49, END_LEVEL=51.3)
     assert read_raster(ended.OUTPUT).values[75, 30] == pytest.approx(49 + 2.25)
 

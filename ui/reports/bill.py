@@ -73,7 +73,7 @@ def _add_rows(page: Page, tally: Tally, step: float) -> None:
 def _rounded_to_add_up(values: Floats, step: float) -> Floats:
     """Multiples of a step that add up to the rounded sum: the largest remainders go up."""
     steps = np.floor(values / step)
-    lacking = round(float(values.sum() / step - steps.sum()))
+    lacking = round(round(float(values.sum() / step), 6)) - int(steps.sum())
     steps[np.argsort(steps - values / step, kind="stable")[:lacking]] += 1
     return steps * step
 
@@ -87,12 +87,15 @@ def _add_balance(page: Page, tally: Tally, step: float) -> None:
             return text
         return f"{text} ({Figure.rounded(value / _CUBIC_FEET_PER_YARD, step / 10)} yd³)"
 
+    def billed(value: float) -> float:
+        return round(round(value / step, 6)) * step
+
     earth = "Earth to take away" if tally.surplus >= 0 else "Earth to bring in"
     page.heading("To and from the site")
     page.figures(
         {
             earth: volume(abs(tally.surplus)),
-            "Topsoil to take away": volume(tally.topsoil - tally.topsoil_back),
+            "Topsoil to take away": volume(billed(tally.topsoil) - billed(tally.topsoil_back)),
             "Pavement to bring in": volume(tally.pavement),
             "Net volume added to the terrain": volume(tally.raised - tally.lowered),
         }

@@ -161,8 +161,9 @@ def _add_targets(page: Page, tally: Tally) -> None:
             "Each stage is built on the one before. Volumes are measured from the original ground, "
             "and each place counts to the last target that works on it."
         )
+        numbered = {o.target: f"{title_of(o)} (No. {n})" for n, o in enumerate(tally.outcomes, 1)}
         stages = [
-            (o.stage, title_of(o), name_some([under.title or under.name for under in o.built_on]))
+            (o.stage, numbered[o.target], name_some([numbered[under] for under in o.built_on]))
             for o in tally.outcomes[:MOST_ROWS]
             if not o.skipped
         ]

@@ -41,7 +41,7 @@ class Figure(str):
     def rounded(cls, value: float, step: float) -> Figure:
         """To the nearest multiple of a power of ten."""
         decimals = max(0, -round(math.log10(step)))
-        return cls(f"{round(value / step) * step + 0.0:,.{decimals}f}")
+        return cls(f"{round(round(value / step, 6)) * step + 0.0:,.{decimals}f}")
 
 
 class Page:

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ...arrays import Array, Floats, Indices, Mask
-from ...options import Kind
+from ...options import Kind, Mode
 from ...work import Progress
 from ..concerns import Note
 from ..modes import allowed
@@ -67,15 +67,20 @@ class Design:
         """Those that the hits' targets ask for, whatever their modes allow."""
         follows_ground = self.layout.follows_ground[hits.target]
         heights = _above_zero(hits.height, ground[hits.place], follows_ground)
-        if self._is_stream.sum() < 2:
-            return heights
-        # The lower of two beds wins, or a tributary would dam the stream that it joins.
-        rows = np.flatnonzero(self._is_stream[hits.target])
-        lowest = np.full(len(ground), np.inf)
-        np.minimum.at(lowest, hits.place[rows], heights[rows])
-        heights = heights.copy()
-        heights[rows] = lowest[hits.place[rows]]
+        # The lower of two beds wins, or a tributary would dam the stream that it joins. So does
+        # the higher of two crests, or a bund would breach the levee that it meets.
+        for is_alike, better in ((self._is_stream, np.fmin), (self._is_levee, np.fmax)):
+            if is_alike.sum() > 1:
+                rows = np.flatnonzero(is_alike[hits.target])
+                best = np.full(len(ground), np.nan)
+                better.at(best, hits.place[rows], heights[rows])
+                heights = heights.copy()
+                heights[rows] = best[hits.place[rows]]
         return heights
+
+    @cached_property
+    def _is_levee(self) -> Mask:
+        return (self.layout.kind == Kind.LINE) & (self.mode == Mode.FILL_ONLY)
 
     @cached_property
     def _is_stream(self) -> Mask:

@@ -12,9 +12,9 @@ from ...arrays import Floats, Indices, Mask, dot, greatest_per_group, marked, ra
 from ...geometry import segments
 from ...geometry.chains import Chains
 from ...options import Kind, Level
-from ...work import Progress
+from ...work import SILENT, Progress
 from ..concerns import Concern, notes_for
-from ..targets import HEIGHT_TOLERANCE
+from ..targets import HEIGHT_TOLERANCE, Target
 from ..terrain import Terrain
 from .falls import with_falls
 from .index import TargetIndex
@@ -106,14 +106,26 @@ def drape_wide_lines(layout: Layout, terrain: Terrain, progress: Progress) -> La
     dense = densified(lines.take(is_chosen), layout.scale, terrain)
     ground = ground_along(dense, layout.scale, terrain, progress)
     lacks_ground = marked(dense.vertex_owner[np.isnan(ground)], len(layout))
-    draped = dense.with_heights(dense.vertices[:, 2] + ground).take(~lacks_ground[dense.owner])
+    on_ground = dense.with_heights(dense.vertices[:, 2] + ground).take(~lacks_ground[dense.owner])
     kept = lines.take(~is_chosen | lacks_ground[lines.owner])
     return replace(
         layout,
-        centrelines=Chains.joined(kept, simplified(draped, layout.scale)),
-        follows_ground=layout.follows_ground & ~marked(draped.owner, len(layout)),
+        centrelines=Chains.joined(kept, simplified(on_ground, layout.scale)),
+        follows_ground=layout.follows_ground & ~marked(on_ground.owner, len(layout)),
         notes=[*layout.notes, *notes_for(np.flatnonzero(lacks_ground), Concern.NOT_LEVEL_ACROSS)],
     )
+
+
+def draped(line: Target, terrain: Terrain) -> Target:
+    """A line with its offsets turned into heights, so that they do not add to another's."""
+    lines = Chains.of([part[0] for part in line.parts], [0] * len(line.parts))
+    scale = terrain.metric.scale(lines.vertices[:1, :2])
+    lines = densified(lines.without_repeats(), scale, terrain)
+    heights = lines.vertices[:, 2] + ground_along(lines, scale, terrain, SILENT)
+    if np.isnan(heights).any():
+        return line
+    parts = [[part] for part in simplified(lines.with_heights(heights), scale).split()]
+    return replace(line, parts=parts, relative=False)
 
 
 def ground_along(lines: Chains, scale: Floats, terrain: Terrain, progress: Progress) -> Floats:

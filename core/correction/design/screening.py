@@ -95,6 +95,9 @@ def screen(
         for i in doubtful
         if _looks_unknown(layout.targets[i], correction[i])
     ]
+    is_zero = (edges.samples.vertices[:, 2] == 0) & (np.abs(edges.ground) >= _DOUBTFUL_CORRECTION)
+    is_zero &= np.isin(edges.target, [*layout.rasters]) & ~layout.follows_ground[edges.target]
+    notes += notes_for(edges.target[is_zero], Concern.ZERO_CELLS, edges.points[is_zero])
     partly_off, places = _overhanging(layout, terrain)
     if not fill_voids:
         partly_off = np.append(edges.target[np.isnan(edges.ground)], partly_off)
@@ -191,7 +194,9 @@ def _why_nothing_applies(targets: Sequence[Target], skipped: list[str], terrain:
             "check their heights or raise the limit."
         )
     (xmin, ymin), (xmax, ymax) = terrain.box
-    voids = ", or set FILL_VOIDS to write over nodata" if terrain.has_voids else ""
+    voids = ""
+    if terrain.has_voids:
+        voids = ". To fill a void, draw out to its rim, and in Correct terrain set FILL_VOIDS"
     return (
         f"No target lies on the terrain's data ({names}), which spans x {xmin:.10g} to "
         f"{xmax:.10g} and y {ymin:.10g} to {ymax:.10g}; check the layers' geometry and CRS{voids}."

@@ -14,6 +14,7 @@ from ..targets import Target
 from ..terrain import Terrain
 from .sampling import densified
 
+_MOST_STEPS = 5
 _AROUND = np.indices((3, 3)).reshape(2, -1).T - 1.0
 
 
@@ -31,17 +32,24 @@ def shore_of(lake: Target, terrain: Terrain) -> Floats:
         near = _with_neighbours(outline[:, :2], step, terrain)
         inside = near[_is_in(lake, near)]
         beside = _with_neighbours(inside, step, terrain) if len(inside) else near
-        found.append(terrain.heights(beside[~_is_in(lake, beside)]))
+        for _ in range(_MOST_STEPS):  # its outline may be drawn a little inside a void
+            ground = terrain.heights(beside[~_is_in(lake, beside)])
+            if np.isfinite(ground).any():
+                break
+            beside = _with_neighbours(beside, step, terrain)
+        found.append(ground)
     heights = np.concatenate(found)
     return heights[np.isfinite(heights)]
 
 
 def at_lowest_shore(lake: Target, terrain: Terrain) -> Target | None:
-    """A polygon at the level from which its water would run out; None if it has no shore."""
-    shore = shore_of(lake, terrain)
-    if len(shore) == 0:
-        return None
-    parts = [[ring * (1, 1, 0) + (0, 0, shore.min()) for ring in rings] for rings in lake.parts]
+    """Each part at the level from which its water would run out; None if one has no shore."""
+    parts = []
+    for rings in lake.parts:
+        shore = shore_of(replace(lake, parts=[rings]), terrain)
+        if len(shore) == 0:
+            return None
+        parts.append([ring * (1, 1, 0) + (0, 0, shore.min()) for ring in rings])
     return replace(lake, parts=parts, level=Level.GIVEN)
 
 

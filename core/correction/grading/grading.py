@@ -47,9 +47,9 @@ def grade(
     pads = _pads_under_roads(targets, terrain, progress.quiet())
     targets = [snapped(target, terrain) for target in targets]
     drawn, notes = profiled(targets, terrain, [*earlier, *pads], progress.part(0, 0.7))
-    drawn = spanned(drawn, terrain, progress.part(0.7, 0.8))
+    drawn, of_roofs = spanned(drawn, terrain, progress.part(0.7, 0.8))
     drawn, of_bridges = along_channels(drawn, terrain, progress.part(0.8, 1))
-    notes += of_bridges
+    notes += of_roofs + of_bridges
     return Graded(drawn, [centred(target, terrain) for target in drawn], notes)
 
 

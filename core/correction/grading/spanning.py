@@ -13,7 +13,7 @@ from ...arrays import Floats, Indices, Mask, bounds, cross, dot, groups, marked,
 from ...geometry.areas import cover
 from ...geometry.boxes import BoxIndex, quick_tree
 from ...geometry.chains import Chains, connected
-from ...geometry.polygons import Rings, tidy_polygons
+from ...geometry.polygons import Rings, inside_rings, tidy_polygons
 from ...geometry.shapes import Shape
 from ...geometry.triangles import signed_areas
 from ...geometry.triangulation import triangulate
@@ -21,15 +21,19 @@ from ...options import Kind, Level
 from ...volumes import Tin
 from ...volumes.prisms import overlay
 from ...work import Progress
+from ..concerns import Concern, Note, notes_at_worst
 from ..design.sampling import densified
 from ..targets import Target
 from ..terrain import Terrain
 
 _NODES_ACROSS = 60
+_WALL = 2.0  # metres from one cell to the next, beyond a slope of 1:1
 _RIM = 1.42  # cells: the bilinear ground this far out owes nothing to a cell inside
 
 
-def spanned(targets: Sequence[Target], terrain: Terrain, progress: Progress) -> list[Target]:
+def spanned(
+    targets: Sequence[Target], terrain: Terrain, progress: Progress
+) -> tuple[list[Target], list[Note]]:
     """The targets, with those that are spanned from their outline as triangles with heights.
 
     Neighbours are spanned as one, or each house of a terrace would take the next roof for ground.
@@ -46,17 +50,36 @@ def spanned(targets: Sequence[Target], terrain: Terrain, progress: Progress) -> 
             polygons[index] = tidy
     owners = np.array([*polygons], np.int64)
     clusters = neighbouring([*polygons.values()], terrain)
+    notes = []
     for number, members in enumerate(clusters):
         progress.advance(number / len(clusters))
         own = [polygons[index] for index in owners[members]]
         whole = own[0] if len(own) == 1 else _union(own, terrain)
         if (sheet := _sheet(whole, terrain, progress.quiet())) is None:
             continue
+        notes += _roof_notes(whole, int(owners[members[0]]), terrain)
         for index in owners[members].tolist():
             part = sheet if len(own) == 1 else _part_over(sheet, polygons[index])
             offset = targets[index].parts[0][0][:, 2].mean() * targets[index].relative
             result[index] = replace(result[index], surface=part + (0, 0, offset))
-    return result
+    return result, notes
+
+
+def _roof_notes(polygons: Sequence[Rings], target: int, terrain: Terrain) -> list[Note]:
+    """Name an outline that has a wall among the cells from which its ground is read."""
+    if not terrain.cell_size:
+        return []
+    rings = [ring for polygon in polygons for ring in polygon]
+    scale = terrain.metric.scale(rings[0][0, :2])
+    outline = densified(Chains.of(rings, [0] * len(rings)), scale[None], terrain).vertices[:, :2]
+    around = (np.indices((5, 5)).reshape(2, -1).T - 2) * terrain.resolution / scale
+    cells = terrain.place((outline[:, None] + around).reshape(-1, 2))
+    ground = np.where(inside_rings(cells, rings), np.nan, terrain.heights(cells)).reshape(-1, 5, 5)
+    steps = [np.nan_to_num(np.abs(np.diff(ground, axis=axis))).max(axis=(1, 2)) for axis in (1, 2)]
+    step = np.maximum(*steps)
+    is_wall = step > _WALL / terrain.metric.unit.metres + terrain.resolution
+    owner = np.full(is_wall.sum(), target)
+    return notes_at_worst(owner, step[is_wall], outline[is_wall], Concern.ON_A_ROOF)
 
 
 def neighbouring(areas: Sequence[Sequence[Rings]], terrain: Terrain) -> list[Indices]:
