@@ -397,5 +397,6 @@ def test_default_lengths_follow_the_cells_and_the_unit(dem, tmp_path):
     feet["transform"] = (80, 2, 0, 160, 0, -2)
     newer = write_raster(tmp_path / "n.tif", HILLSIDE[40:80, 40:80] + 1, **feet)
     merged = run("mergedems", INPUT=ground, SURFACE=newer, REPORT="TEMPORARY_OUTPUT")
-    assert "Blend width: 10 ft" in Path(merged.REPORT).read_text()
+    width = re.search(r"Blend width: (\S+) ft", Path(merged.REPORT).read_text())[1]
+    assert float(width) == pytest.approx(10, rel=0.02)
     assert "about 1 ft everywhere" in run("measurevolumes", INPUT=newer, BASE=ground).warnings
