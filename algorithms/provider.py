@@ -21,6 +21,7 @@ from .surfaces.build_tin import BuildTin
 from .surfaces.compare_methods import CompareMethods
 from .surfaces.interpolate_at_points import InterpolateAtPoints
 from .surfaces.river_bed import RiverBed
+from .surfaces.stack_layers import StackLayers
 from .surfaces.surface_from_points import SurfaceFromPoints
 from .surfaces.tin_from_raster import TinFromRaster
 from .tools.adjust_terrain import AdjustTerrain
@@ -64,6 +65,7 @@ ALGORITHMS = (
     StageStorage,
     TinFromRaster,
     RiverBed,
+    StackLayers,
 )
 
 

@@ -27,6 +27,7 @@ OURS, THEIRS, OUR_ARRAY, THEIR_ARRAY = (
 )
 BLENDS = ("smooth", "triangulated", "side slopes")
 TIN, INVERSE_DISTANCE, CHUGH, SPLINE, LOCAL_SPLINE = range(5)
+AUTOMATIC = 15
 GROUPS = {}
 
 
@@ -221,15 +222,15 @@ def real():
 
 
 @group
-def adaptive():
-    ours, spline = surface(100_000, 11), surface(100_000, SPLINE, THEIRS)
-    race(
-        "Adaptive, 100,000 points", ours, "our spline", spline, 10, rasters_agree(1e-2), gigabytes=1
-    )
+def default_surface():
+    for count, most in ((3000, 3), (100_000, 3), (1_000_000, 1.05)):
+        ours, spline = surface(count, AUTOMATIC), surface(count, SPLINE, THEIRS)
+        title = f"The default, {count:,} points"
+        race(title, ours, "our spline", spline, most, rasters_agree(5e-2), gigabytes=1)
     if has_real_data():
         lidar = real_inputs.lidar_points()
-        ours, spline = surface(0, 11, INPUT=lidar), surface(0, SPLINE, THEIRS, INPUT=lidar)
-        race("Adaptive, 100,000 lidar cells", ours, "our spline", spline, 5, rasters_agree(5e-2))
+        ours, spline = surface(0, AUTOMATIC, INPUT=lidar), surface(0, SPLINE, THEIRS, INPUT=lidar)
+        race("The default, 100,000 lidar cells", ours, "our spline", spline, 3, rasters_agree(5e-2))
     ours, spline = surface(3000, 10), surface(3000, SPLINE, THEIRS)
     race(
         "Best by cross-validation, 3,000 points", ours, "our spline", spline, 8, rasters_agree(5e-2)
@@ -368,7 +369,7 @@ def splines():
     ours, check = surface(100_000, SPLINE), rasters_agree(1e-2, str(FOLDER / "theirs.nc"))
     race("Thin-plate spline, 100,000 points", ours, "gmt surface", theirs, 1, check)
 
-    title = "Default surface, 1,000,000 points"
+    title = "Thin-plate spline, 1,000,000 points"
     ours, theirs = surface(1_000_000, SPLINE), surface(100_000, SPLINE, output=THEIRS)
     race(title, ours, "itself at 100,000", theirs, 12, rasters_agree(1e-3), gigabytes=2)
 

@@ -8,7 +8,7 @@ _PLAN, _SPACE = (2,), (2, 3)
 
 
 class Method(Choice):
-    """How a surface is interpolated. `BEST` is no method itself, but chooses among the others.
+    """How a surface is interpolated. `BEST` and `AUTOMATIC` only choose among the others.
 
     Attributes
     ----------
@@ -33,9 +33,10 @@ class Method(Choice):
     MULTISCALE = 9, "Multiscale", _SPACE, "smoothing", "radius"
     BEST = 10, "Best by cross-validation", _SPACE
     ADAPTIVE = 11, "Adaptive", _PLAN, "smoothing"
-    KRIGING = 12, "Kriging", _PLAN, "variogram"
+    KRIGING = 12, "Kriging", _SPACE, "variogram"
     NATURAL_NEIGHBOUR = 13, "Natural neighbour", _PLAN
     FROM_CONTOURS = 14, "From contours", _PLAN
+    AUTOMATIC = 15, "Automatic", _SPACE
 
     def __init__(
         self, _number: int, _label: str = "", dimensions: tuple[int, ...] = _SPACE, *settings: str
@@ -45,8 +46,8 @@ class Method(Choice):
 
     @classmethod
     def proper(cls) -> list[Method]:
-        """All but `BEST`, in order."""
-        return [method for method in cls if method != cls.BEST]
+        """All but those two, in order."""
+        return [method for method in cls if method not in (cls.BEST, cls.AUTOMATIC)]
 
 
 class VariogramModel(Choice):

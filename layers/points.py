@@ -55,6 +55,8 @@ def read_points(
     need_values: bool = True,
 ) -> PointTable:
     """The usable points, with the numbers in these fields; the others are noted as skipped."""
+    if (cloud := getattr(features.source, "points", None)) is not None:
+        return PointTable(cloud, np.empty((len(cloud), 0)), np.arange(len(cloud)) + 1)
     names = [features.source.fields().at(index).name() for index in fields]
     cells: list[Any] = []
     bulk = read_in_bulk(features.file, names, features.source.featureCount(), progress)

@@ -8,8 +8,8 @@ import numpy as np
 from shapely.ops import linemerge
 
 from ..core.arrays import Floats, bounds
-from ..core.errors import InputError
 from ..core.geometry.polygons import without_repeats
+from ..core.rivers.sections import joined_up
 from ..core.work import Progress
 from .crs import Box, Crs
 from .entities import LINES, POINTS, POLYGONS
@@ -17,7 +17,7 @@ from .features import Features
 from .points import read_points, reprojected
 from .position import check_not_degrees
 from .reference import Reference
-from .samples import read_lines, warn_of_sentinels, warn_of_strays
+from .samples import read_lines, warn_of_sentinels, warn_of_strays, without_sentinels
 
 
 class Survey(NamedTuple):
@@ -65,6 +65,7 @@ def read_survey(
         return source.label(int(ids[number]))
 
     names = [source.label(feature_id) for feature_id in line_ids.tolist()]
+    sections = without_sentinels(sections, points[:, 2], lambda n: names[n], progress)
     survey = Survey(sections, names, points, layers[0].reference(field))
     check_not_degrees(crs, survey.box, lambda: 0.0, source.name, progress)
     warn_of_sentinels(points[:, 2], sections, name_of, progress)
@@ -87,12 +88,8 @@ def read_plan(source: Features, crs: Crs, near: Box) -> list[Floats]:
     return lines
 
 
-def read_centreline(source: Features, crs: Crs, near: Box) -> Floats:
-    """One line, joined from all the features of a layer."""
+def read_centrelines(source: Features, crs: Crs, near: Box) -> list[Floats]:
+    """A line for each reach. At a confluence, the two that go straight on are one."""
     merged = linemerge([line.tolist() for line in read_plan(source.require(LINES), crs, near)])
-    if merged.geom_type != "LineString":
-        raise InputError(
-            f"“{source.name}” is {len(merged.geoms):,} lines that do not join end to end; snap "
-            "their ends, or select one river at a time."
-        )
-    return np.array(merged.coords)
+    lines = [np.array(line.coords) for line in getattr(merged, "geoms", [merged])]
+    return [without_repeats(line) for line in joined_up(lines, [""] * len(lines))[0]]

@@ -12,6 +12,7 @@ import numpy as np
 from ..core.arrays import NODATA_SENTINELS, Array, bounds, norm
 from ..core.errors import InputError, name_some
 from ..core.surfaces import Duplicates, Samples, gather_samples
+from ..core.surfaces.draping import draped
 from ..core.work import Progress
 from .conversion import Comparison, Ground, height_factor, nearest_heights, z_factor
 from .crs import Box, Crs, Reprojection, plan_aspect
@@ -66,7 +67,9 @@ def read_samples(
         layers = [layer for layer in layers if layer.has_z] or layers
     index = layers[0].height_index(field)
     breaklines = breaklines.require(LINES) if breaklines else None
-    break_index = breaklines.height_index(breakline_field) if breaklines else None
+    break_index: int | float | None = 0.0
+    if breaklines is not None and (breakline_field or breaklines.has_z):
+        break_index = breaklines.height_index(breakline_field)
     if in_space and not (layers[0].has_z and field):
         raise InputError(
             f"In 3D, “{source.name}” needs Z in its geometry and a field with the value; "
@@ -90,6 +93,9 @@ def read_samples(
             if layer.kind == POLYGONS and index is None and all(len(ring) <= 5 for ring in lines):
                 faces = lines
     source.report(anything_left=len(ids) > 0)
+    contours = without_sentinels(
+        contours, values, lambda n: source.label(int(ids[len(places) + n])), progress
+    )
     measured = np.vstack([np.column_stack([places[:, :2], values]), *contours])
     box = bounds(measured[:, :2])
     reference = layers[0].reference(field)
@@ -111,7 +117,14 @@ def read_samples(
             breaklines, break_index, breaklines.into(crs, box), progress.quiet()
         )
         breaklines.report()
+        label = breaklines.label
+        ridges = without_sentinels(
+            ridges, measured[:, 2], lambda n: label(int(break_ids[n])), progress
+        )
         ridges = _converted(ridges, break_ids, breaklines, breakline_field, reference, ground)
+        if not breakline_field:
+            known = partial(gather_samples, places, values, contours=contours)
+            ridges = _with_heights(ridges, breaklines, measured[:, 2], known)
         named.append((breaklines, break_ids))
     firsts = np.cumsum([0, *(len(own_ids) for _, own_ids in named)])
 
@@ -137,6 +150,22 @@ def read_samples(
         progress=progress.part(0.8, 1),
     )
     return Measurements(samples, reference, faces)
+
+
+def _with_heights(
+    lines: list[Array], layer: Features, heights: Array, known: Callable[[], Samples]
+) -> list[Array]:
+    """The breaklines, with those that have no heights draped on the ``known`` samples."""
+    # Many a 2D drawing is stored with a Z of 0, which beside the sea may be meant.
+    is_far_from_zero = np.abs(heights).min() > np.ptp(heights) / 10
+    if layer.has_z and not is_far_from_zero:
+        return lines
+    flat = [number for number, line in enumerate(lines) if not line[:, 2].any()]
+    if not flat:
+        return lines
+    layer.progress.info(f"{len(flat):,} lines of “{layer.name}” have no heights, and are draped.")
+    found = dict(zip(flat, draped([lines[number] for number in flat], known(), layer.progress)))
+    return [found.get(number, line) for number, line in enumerate(lines)]
 
 
 def _read_spots(
@@ -228,17 +257,45 @@ def warn_of_sentinels(
 ) -> None:
     """Name the features whose value is a usual code for "unknown", far from all the others."""
     every = np.concatenate([values, *(line[:, 2] for line in lines)])
-    coded = np.isin(every, NODATA_SENTINELS)
-    others = every[~coded & np.isfinite(every)] if coded.any() else every[:0]
-    if len(others):
-        low, high = others.min(), others.max()
-        coded &= np.abs(every - (low + high) / 2) > high - low
-        owner = np.repeat(
-            np.arange(len(values) + len(lines)), [1] * len(values) + [len(line) for line in lines]
+    coded = are_coded(every)
+    if coded.any():
+        sizes = [1] * len(values) + [len(line) for line in lines]
+        owner = np.repeat(np.arange(len(sizes)), sizes)
+        names = [name_of(number) for number in np.unique(owner[coded]).tolist()]
+        progress.warn(
+            f"{name_some(names)}: the value {every[coded][0]:g} looks like a stand-in for "
+            "“unknown”, but was used; filter these features out or set them to NULL."
         )
-        if coded.any():
-            names = [name_of(number) for number in np.unique(owner[coded]).tolist()]
-            progress.warn(
-                f"{name_some(names)}: the value {every[coded][0]:g} looks like a stand-in for "
-                "“unknown”, but was used; filter these features out or set them to NULL."
-            )
+
+
+def without_sentinels(
+    lines: list[Array], others: Array, name_of: Callable[[int], str], progress: Progress
+) -> list[Array]:
+    """The lines without the vertices whose Z is such a code, among theirs and some ``others``.
+
+    One that has no other vertices is left as it is.
+    """
+    if not lines:
+        return lines
+    every = np.concatenate([*(line[:, 2] for line in lines), others])
+    coded = np.split(are_coded(every), np.cumsum([len(line) for line in lines]))
+    mended = [n for n, own in enumerate(coded[:-1]) if own.any() and not own.all()]
+    kept = list(lines)
+    for number in mended:
+        kept[number] = lines[number][~coded[number]]
+    if mended:
+        code = lines[mended[0]][coded[mended[0]], 2][0]
+        progress.warn(
+            f"{name_some([*dict.fromkeys(map(name_of, mended))])}: its vertices at {code:g}, a "
+            "stand-in for “unknown”, were left out; give them their heights."
+        )
+    return kept
+
+
+def are_coded(values: Array) -> Array:
+    """Which values are a usual code for "unknown", far from all the others."""
+    coded = np.isin(values, NODATA_SENTINELS)
+    others = values[~coded & np.isfinite(values)] if coded.any() else values[:0]
+    if len(others) == 0:
+        return np.zeros(len(values), bool)
+    return coded & (np.abs(values - (others.min() + others.max()) / 2) > np.ptp(others))

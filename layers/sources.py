@@ -15,13 +15,17 @@ from qgis.core import (
     QgsVectorLayerFeatureSource,
 )
 
+from ..core.arrays import Floats
 from .crs import Crs
 from .names import name_of
 
 
 @dataclass(frozen=True)
 class Source:
-    """Features from anywhere, under the method names that QGIS uses."""
+    """Features from anywhere, under the method names that QGIS uses.
+
+    If they are all ``points`` without attributes, those can be read as one (n, 3) array.
+    """
 
     name: str
     crs: Crs
@@ -30,6 +34,7 @@ class Source:
     geometry_type: Any
     count: int
     features: Callable[[QgsFeatureRequest], Iterable[QgsFeature]]
+    points: Floats | None = None
 
     def getFeatures(self, request: QgsFeatureRequest) -> Iterable[QgsFeature]:
         return self.features(request)

@@ -3,11 +3,11 @@
 from typing import TYPE_CHECKING, Any
 
 from . import declare
-from .base import Algorithm, Results
+from .base import Algorithm, OnPoints, Results
 
 if TYPE_CHECKING:
     from .run import Run
 else:
     Run = Any  # the class needs NumPy, and annotations do not
 
-__all__ = ["Algorithm", "Results", "Run", "declare"]
+__all__ = ["Algorithm", "OnPoints", "Results", "Run", "declare"]

@@ -19,7 +19,7 @@ from ...layers.compat import QgsProcessingException
 from ...ui.icons import icon_path, sketch_path
 from ...ui.requirements import unmet_requirements
 from ...ui.translation import tr
-from .paths import is_raster_file, is_text_file
+from .paths import is_cloud_file, is_raster_file, is_text_file
 
 if TYPE_CHECKING:
     from .run import Run
@@ -118,10 +118,12 @@ class Algorithm(QgsProcessingAlgorithm):
         stand_ins: dict[str, Any] = {}
         for name, value in parameters.items():
             kind = definition.type() if (definition := self.parameterDefinition(name)) else ""
-            if kind == "source" and is_text_file(value):
+            if kind == "source" and (is_text_file(value) or is_cloud_file(value)):
                 stand_ins[name] = QgsVectorLayer("Point", "survey", "memory")
             elif kind in ("raster", "layer") and is_raster_file(value, context):
                 stand_ins[name] = QgsRasterLayer()
+            elif kind == "pointcloud":  # QGIS would index it, in a file beside it
+                stand_ins[name] = None
         return super().checkParameterValues({**parameters, **stand_ins}, context)
 
     def prepareAlgorithm(
@@ -169,6 +171,21 @@ class Algorithm(QgsProcessingAlgorithm):
             return _in_words(error, run.progress.is_cancelled())
         finally:
             run.close()
+
+
+class OnPoints(Algorithm):
+    """One whose INPUT may be replaced by a point cloud."""
+
+    def gather(self, run: Run) -> None:
+        from .clouds import cloud_source
+
+        self._cloud = cloud_source(run)
+
+    def read_cloud(self, run: Run) -> None:
+        """Call before INPUT is asked for."""
+        from .clouds import read_cloud
+
+        read_cloud(run, self._cloud)
 
 
 def _in_words(error: Exception, is_cancelled: bool) -> str:

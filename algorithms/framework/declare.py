@@ -22,6 +22,7 @@ from qgis.core import (
     QgsProcessingParameterMeshLayer,
     QgsProcessingParameterNumber,
     QgsProcessingParameterPoint,
+    QgsProcessingParameterPointCloudLayer,
     QgsProcessingParameterRasterDestination,
     QgsProcessingParameterRasterLayer,
     QgsProcessingParameterString,
@@ -112,6 +113,18 @@ def surface(name: str, label: str, help_text: str, optional: bool = False) -> Pa
     """A raster or a mesh layer."""
     kinds = [compat.RASTER, compat.MESH]
     return _helped(QgsProcessingParameterMapLayer(name, label, None, optional, kinds), help_text)
+
+
+def cloud() -> list[Parameter]:
+    """CLOUD and CLASSES, which stand in for INPUT."""
+    layer = QgsProcessingParameterPointCloudLayer("CLOUD", "Or a point cloud", optional=True)
+    classes = text(
+        "CLASSES", "Classes of the cloud", "Such as 2, 9. By default the ground, which is 2."
+    )
+    return [
+        _helped(layer, "Lidar, such as a LAS or LAZ file. Its ground returns are used."),
+        *advanced(classes),
+    ]
 
 
 def crs(name: str, label: str, help_text: str) -> Parameter:

@@ -27,3 +27,12 @@ def is_raster_file(value: Any, context: QgsProcessingContext) -> bool:
     if not (is_file or is_table):
         return False
     return QgsProcessingUtils.mapLayerFromString(value, context, False) is None
+
+
+def is_cloud_file(value: Any) -> bool:
+    """Whether a value is the path of a lidar file."""
+    return (
+        isinstance(value, str)
+        and value.lower().endswith((".las", ".laz"))
+        and os.path.isfile(value)
+    )

@@ -38,7 +38,7 @@ from ...layers.sources import Source
 from ...layers.surveys import placed, survey_source
 from ...ui.reports.page import Record
 from .outputs import Outputs
-from .paths import is_raster_file, is_text_file
+from .paths import is_cloud_file, is_raster_file, is_text_file
 from .record import settings_in_words
 from .values import label_of, read_values
 
@@ -208,6 +208,10 @@ class Run:
             )
         return self._features[name]
 
+    def take_features(self, name: str, source: Source) -> None:
+        """Have `features` give these."""
+        self._features[name] = Features(source, self.context.transformContext(), self.progress)
+
     def _survey(self, name: str, path: Path, keep_heights: bool) -> Source:
         progress = self.progress.part(0, 0)
         file = read_point_file(path, progress=progress, keep_heights=keep_heights)
@@ -304,7 +308,9 @@ class Run:
                 continue
             value = self.parameters[name]
             is_narrowed = isinstance(value, QgsProcessingFeatureSourceDefinition)
-            if kind == "file" or (kind == "source" and is_text_file(value)):
+            if kind == "file" or (
+                kind == "source" and (is_text_file(value) or is_cloud_file(value))
+            ):
                 self.files[name] = LayerFile(self._ask("File", name) if kind == "file" else value)
                 continue
             if kind in ("raster", "layer") and _raster_file(value, self.context):

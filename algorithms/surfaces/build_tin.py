@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..framework import Algorithm, Results, Run, declare
+from ..framework import OnPoints, Results, Run, declare
 from . import parameters
 
 
-class BuildTin(Algorithm):
+class BuildTin(OnPoints):
     ID = "buildtin"
     TITLE = "Build TIN"
     GROUP = "surfaces"
@@ -46,6 +46,7 @@ class BuildTin(Algorithm):
     def execute(self, run: Run) -> Results:
         from . import fitting, triangulating
 
+        self.read_cloud(run)
         triangulating.check_format(run)
         measured = fitting.read_samples(run, 0.3, run.features("INPUT").crs)
         vertices, triangles = triangulating.triangulate(run, measured)

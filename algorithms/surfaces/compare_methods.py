@@ -5,11 +5,11 @@ from __future__ import annotations
 from typing import Any
 
 from ...core.method_names import Method
-from ..framework import Algorithm, Results, Run, declare
+from ..framework import OnPoints, Results, Run, declare
 from . import parameters
 
 
-class CompareMethods(Algorithm):
+class CompareMethods(OnPoints):
     ID = "comparemethods"
     TITLE = "Compare methods"
     GROUP = "surfaces"
@@ -70,6 +70,7 @@ class CompareMethods(Algorithm):
     def execute(self, run: Run) -> Results:
         from . import fitting
 
+        self.read_cloud(run)
         candidates = fitting.read_candidates(run)
         source = run.features("INPUT")
         samples = fitting.read_samples(run, 0.05, source.crs).samples

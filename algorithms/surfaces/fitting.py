@@ -6,7 +6,7 @@ from contextlib import ExitStack
 
 import numpy as np
 
-from ...core.arrays import Floats, bounds
+from ...core.arrays import Floats, bounds, require_positive
 from ...core.errors import InputError
 from ...core.geometry.areas import cover
 from ...core.geometry.polygons import Rings
@@ -25,8 +25,10 @@ from ...core.surfaces import (
     cross_validate,
     fit_surface,
 )
+from ...core.surfaces.automatic import automatic_settings
 from ...core.surfaces.contours.holding import are_contours
 from ...core.surfaces.methods import METHODS, require_deviation
+from ...core.surfaces.stretch import fitted_stretch
 from ...core.work import in_parallel
 from ...layers import boundaries, wkb
 from ...layers import samples as reading
@@ -86,7 +88,7 @@ def read_settings(run: Run, method: int) -> Settings:
         run.optional_number("MAX_EDGE"),
         Variogram(VariogramModel(run.choice("VARIOGRAM")), *kriging),
     )
-    if run.has("UNCERTAINTY") and settings.method != Method.BEST:
+    if run.has("UNCERTAINTY") and settings.method in METHODS:
         require_deviation(settings.method)
     if settings.max_edge is not None and "max_edge" not in settings.method.settings:
         run.progress.warn(
@@ -117,10 +119,22 @@ def fit(run: Run, samples: Samples, settings: Settings) -> Surface:
     if settings.method == Method.BEST and run.has("UNCERTAINTY"):
         among = [method for method, traits in METHODS.items() if traits.has_deviation]
         settings = choose_settings(samples, settings, run.progress.part(0.15, 0.4), among)
+    if settings.method == Method.AUTOMATIC:
+        settings = automatic_settings(samples, settings, run.progress, run.has("UNCERTAINTY"))
     surface = fit_surface(samples, settings, progress=run.progress.part(0.15, 0.5))
     if run.has("UNCERTAINTY"):
         surface.check_deviation(run.progress.part(0.5, 0.5))
     return surface
+
+
+def stretched(run: Run, samples: Samples, settings: Settings) -> Samples:
+    """Samples in space, with the vertical stretch that is given or fitted."""
+    factor = run.optional_number("VERTICAL_STRETCH")
+    require_positive("The vertical stretch", factor)
+    if factor is None:
+        factor = fitted_stretch(samples, settings, run.progress.part(0.15, 0.15))
+        run.progress.info(f"The vertical stretch is {factor:g}, by leaving out whole boreholes.")
+    return samples.stretched(factor)
 
 
 def plan_rasters(run: Run, layout: GridLayout, measured: Measurements) -> Grid:

@@ -5,11 +5,11 @@ from __future__ import annotations
 from typing import Any
 
 from ...core.errors import InputError
-from ..framework import Algorithm, Results, Run, declare
+from ..framework import OnPoints, Results, Run, declare
 from . import parameters
 
 
-class InterpolateAtPoints(Algorithm):
+class InterpolateAtPoints(OnPoints):
     ID = "interpolateatpoints"
     TITLE = "Interpolate at points"
     GROUP = "surfaces"
@@ -17,7 +17,7 @@ class InterpolateAtPoints(Algorithm):
     SUMMARY = "Estimates a value at given locations from scattered measurements, in plan or in 3D."
     DETAILS = (
         "In 3D, distance includes Z, so a quantity such as pore pressure can be carried from "
-        "sensors to any depth. Only inverse distance and the RBFs work in 3D."
+        "sensors to any depth. Inverse distance, kriging and the RBFs work in 3D."
     )
     EXAMPLE = (
         "In the example project, choose Survey as the points and Spots as the locations. Each "
@@ -39,6 +39,12 @@ class InterpolateAtPoints(Algorithm):
                 "USE_3D",
                 "Interpolate in 3D",
                 "Both layers need Z, in the unit of X and Y, and the value comes from the field.",
+            ),
+            declare.number(
+                "VERTICAL_STRETCH",
+                "Vertical stretch",
+                "In 3D, a step in height counts so many times as far as one in plan, as soil lies "
+                "in beds. If it is empty, it is fitted by leaving out whole boreholes.",
             ),
             declare.text(
                 "FIELD_NAME", "New field", "The name of the field for the estimates.", "value"
@@ -64,6 +70,7 @@ class InterpolateAtPoints(Algorithm):
     def execute(self, run: Run) -> Results:
         from . import fitting
 
+        self.read_cloud(run)
         in_space = run.switch("USE_3D")
         source = run.features("INPUT")
         locations = run.features("LOCATIONS").require("points")
@@ -75,6 +82,10 @@ class InterpolateAtPoints(Algorithm):
             )
         settings = fitting.read_settings(run, run.choice("METHOD"))
         samples = fitting.read_samples(run, 0.15, source.crs, in_space=in_space).samples
+        if in_space:
+            samples = fitting.stretched(run, samples, settings)
+        elif run.has("VERTICAL_STRETCH"):
+            raise InputError("The vertical stretch is only for 3D; tick USE_3D, or leave it empty.")
         fitting.write_estimates(
             run, fitting.fit(run, samples, settings), samples, locations, source
         )

@@ -19,6 +19,7 @@ def samples() -> list[Any]:
             declare.POINTS,
             declare.LINES,
             declare.POLYGONS,
+            optional=True,
         ),
         declare.field(
             "Z_FIELD",
@@ -26,6 +27,7 @@ def samples() -> list[Any]:
             "The field to interpolate. Leave it empty to use the geometry's Z.",
             "INPUT",
         ),
+        *declare.cloud(),
         declare.features(
             "BREAKLINES",
             "Breaklines",
@@ -36,7 +38,7 @@ def samples() -> list[Any]:
         declare.field(
             "BREAKLINES_Z",
             "Breakline height field",
-            "Leave it empty to use the geometry's Z.",
+            "Leave it empty to use the geometry's Z. Lines without any are draped.",
             "BREAKLINES",
         ),
         *declare.advanced(
@@ -84,11 +86,11 @@ def method() -> Any:
     return declare.choice(
         "METHOD",
         "Method",
-        "The thin-plate spline suits most terrain. Adaptive is more exact on scattered points of "
-        "real ground, and From contours on contours. Natural neighbour never overshoots, and "
-        "kriging suits noisy values. If unsure, let cross-validation choose and tune one.",
+        "Automatic takes From contours for contours, Adaptive for scattered points, and otherwise "
+        "the thin-plate spline; the log says which. Natural neighbour never overshoots, and "
+        "kriging suits noisy values.",
         Method.labels(),
-        Method.THIN_PLATE.value,
+        Method.AUTOMATIC.value,
     )
 
 

@@ -16,8 +16,9 @@ class RiverBed(Algorithm):
     )
     SUMMARY = "Makes a raster of a river's bed from surveyed cross-sections and its centreline."
     DETAILS = (
-        "The bed is carried along the river from each section to the next, around the bends. It "
-        "is nodata outside the channel, so Correct terrain can merge it into a DEM as the design "
+        "The bed is carried along the river from each section to the next, around the bends; a "
+        "floodplain goes straight down the valley. It "
+        "ends at the sections' ends, so Correct terrain can merge it into a DEM as the design "
         "surface."
     )
     EXAMPLE = (
@@ -43,7 +44,7 @@ class RiverBed(Algorithm):
             declare.features(
                 "CENTRELINE",
                 "Centreline",
-                "One line along the river or its thalweg, through every section.",
+                "A line along each river or its thalweg, through every section.",
                 declare.LINES,
             ),
             declare.features(
@@ -64,7 +65,7 @@ class RiverBed(Algorithm):
                 "TEMPLATE", "Align to raster", "Use this raster's CRS and cells.", optional=True
             ),
             declare.raster_output(
-                "OUTPUT", "River bed", "Float32, and nodata outside the channel."
+                "OUTPUT", "River bed", "Float32, and nodata beyond the sections."
             ),
         ]
 

@@ -4,24 +4,24 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..framework import Algorithm, Results, Run, declare
+from ..framework import OnPoints, Results, Run, declare
 from . import parameters
 
 _CELLS_ON_LONGER_SIDE = (100, 300, 1000)
 
 
-class SurfaceFromPoints(Algorithm):
+class SurfaceFromPoints(OnPoints):
     ID = "surfacefrompoints"
     TITLE = "Surface from points"
     GROUP = "surfaces"
     TAGS = (
         "interpolate, grid, dem, raster, spline, tps, rbf, idw, tin, chugh, kriging, natural "
-        "neighbour, adaptive, contours, survey"
+        "neighbour, adaptive, contours, survey, lidar, point cloud, las, laz"
     )
     SUMMARY = "Makes a raster surface from scattered points or contours, by any of 14 methods."
     DETAILS = (
-        "The default thin-plate spline is smooth, passes through every point, and works from "
-        "three points to millions. The log says which cells needed the secondary method."
+        "The default is smooth, passes through every point, and works from three points to "
+        "millions. A lake or another wide gap stays within the heights of its shore."
     )
     EXAMPLE = (
         "In the example project, choose Survey and a pixel size of 1. The result is close to "
@@ -60,11 +60,13 @@ class SurfaceFromPoints(Algorithm):
         ]
 
     def gather(self, run: Run) -> None:
+        super().gather(run)
         self._template = run.raster_source("TEMPLATE") if run.has("TEMPLATE") else None
 
     def execute(self, run: Run) -> Results:
         from . import fitting
 
+        self.read_cloud(run)
         settings = fitting.read_settings(run, run.choice("METHOD"))
         layout = fitting.GridLayout(
             run, self._template, _CELLS_ON_LONGER_SIDE[run.choice("RESOLUTION")]

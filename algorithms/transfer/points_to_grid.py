@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..framework import Algorithm, Results, Run, declare
+from ..framework import OnPoints, Results, Run, declare
 
 
-class PointsToGrid(Algorithm):
+class PointsToGrid(OnPoints):
     ID = "pointstogrid"
     TITLE = "Points to grid"
     GROUP = "transfer"
@@ -25,8 +25,13 @@ class PointsToGrid(Algorithm):
     def declare(self) -> list[Any]:
         return [
             declare.features(
-                "INPUT", "Points", "The markers that carry the values.", declare.POINTS
+                "INPUT",
+                "Points",
+                "The markers that carry the values.",
+                declare.POINTS,
+                optional=True,
             ),
+            *declare.cloud(),
             declare.field(
                 "FIELDS",
                 "Fields",
@@ -53,11 +58,13 @@ class PointsToGrid(Algorithm):
         ]
 
     def gather(self, run: Run) -> None:
+        super().gather(run)
         self._template = run.raster_source("TEMPLATE") if run.has("TEMPLATE") else None
 
     def execute(self, run: Run) -> Results:
         from . import bilinear
 
+        self.read_cloud(run)
         cells = max(1, round(max(0, run.features("INPUT").source.featureCount()) ** 0.5 / 2))
         layout = bilinear.GridLayout(run, self._template, cells)
         names, markers = bilinear.read_markers(run, layout)

@@ -306,6 +306,7 @@ class Concern(Enum):
 
     # Only for the log.
     NARROW = Words("it is narrower than a cell", so="the DEM shows it a cell wide")
+    SLOPES_JUST_CROSS = Words("its side slopes cross others slightly", figures=_BY)
     DOUBLED_VERTEX = Words("a doubled vertex was dropped")
 
 

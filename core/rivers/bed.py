@@ -2,7 +2,7 @@
 
 A bed changes quickly across a river and slowly along it, so no method that treats all directions
 alike can join sections that are a width apart. The river is therefore unrolled (`frame`), and the
-bed carried from each section to the next (`spans`).
+bed carried from each section to the next (`spans`). A floodplain is not (`valley`).
 """
 
 from __future__ import annotations
@@ -20,13 +20,15 @@ from ..geometry.polygons import without_repeats
 from ..work import SILENT, Progress
 from .frame import Frame
 from .grouping import sections_among
-from .sections import Section, Surveyed, across_the_river, joined_up, unrolled
+from .sections import Section, Surveyed, across_the_river, joined_up, unrolled, without_blunders
 from .soundings import Soundings
 from .spans import Banks, Span, Spans, bank_offsets
+from .valley import Floodplain, channel_reach, through_thalwegs, trimmed
 
 #: Lengths over which the centreline may be smoothed, in widths. The sections choose among them.
 _SMOOTHINGS = (0.1, 0.3, 0.6)
 _TO_A_BANK = 3.0  # widths, at most
+_PAST_A_BANK = 1.3
 _MISFIT = 1.5  # times the depth of a usual section
 _NOTABLE = 0.1  # of a section or a bank that is missing
 
@@ -77,7 +79,8 @@ class RiverBed:
     error
         The root mean square error when each section is predicted from its two neighbours; or NaN.
     width, box
-        A typical section's length, in the unit of y; and the lowest and highest corner of the bed.
+        The channel's, or about that, in the unit of y; and the lowest and highest corner of the
+        bed.
 
     Examples
     --------
@@ -110,6 +113,7 @@ class RiverBed:
         loose = self._local(as_points("points", np.reshape(points, (-1, 3)), (3,)))
         names = list(names) or [f"Section {number + 1}" for number in range(len(lines))]
         lines, names = joined_up(lines, names)
+        lines = without_blunders(lines, names, progress)
         self.width = self._width_of(lines, loose)
 
         if len(loose):
@@ -126,6 +130,7 @@ class RiverBed:
                 f"A bed needs two sections that cross the centreline, and there are {len(surveyed)}"
                 "; check the layers' geometry and CRS, and give a boat's track as points."
             )
+        surveyed = self._without_floodplain(surveyed, progress.quiet())
         progress.advance(0.3)
         best = self._best_trial(surveyed, progress.part(0.3, 0.8))
         self._frame = best.frame
@@ -141,7 +146,8 @@ class RiverBed:
         """The bed at (n, 2) points; NaN outside the channel."""
         local = self._local(as_points("points", points, (2,)))
         places = self._frame.unrolled(local, self._reach)
-        is_inside = np.isfinite(places[:, 0])
+        offset = places[:, 1]
+        is_inside = np.isfinite(offset)
         if self._banks is not None:
             is_inside[is_inside] = self._banks.hold(places[is_inside])
         places = places[is_inside]
@@ -151,7 +157,27 @@ class RiverBed:
             bed += more if self._spans is None else np.nan_to_num(more)
         heights = np.full(len(local), np.nan)
         heights[is_inside] = bed
-        return heights
+        if self._floodplain is None:
+            return heights
+        return self._floodplain.around(local, heights, offset)
+
+    def _without_floodplain(self, surveyed: list[Surveyed], progress: Progress) -> list[Surveyed]:
+        """The channel's part of each section. The rest is set apart, unless banks end the bed."""
+        self._floodplain = None
+        reach = channel_reach(surveyed) if len(surveyed) > 1 else None
+        self._is_valley = reach is not None
+        if reach is None:
+            return surveyed
+        frame = Frame(self._centreline, _SMOOTHINGS[0] * reach)
+        surveyed, self._centreline = through_thalwegs(surveyed, frame, reach)
+        frame = Frame(self._centreline, _SMOOTHINGS[0] * reach)
+        if self._bank_lines:
+            to_banks = frame.to_banks(self._bank_lines, self.width)
+            reach = max(reach, _PAST_A_BANK * float(np.nanquantile(np.append(to_banks, 0), 0.95)))
+        else:
+            self._floodplain = Floodplain(surveyed, frame, reach, progress)
+        self.width = 2 * reach
+        return [trimmed(section, frame, reach) for section in surveyed]
 
     def _local(self, points: Floats) -> Floats:
         size = points.shape[1]
@@ -177,7 +203,8 @@ class RiverBed:
     def _best_trial(self, surveyed: Sequence[Surveyed], progress: Progress) -> _Trial:
         """The sections themselves show whether the bed follows each wiggle of the centreline."""
         trials: list[_Trial] = []
-        for smoothing in _SMOOTHINGS if len(surveyed) > 2 else _SMOOTHINGS[:1]:
+        has_choice = len(surveyed) > 2 and not self._is_valley
+        for smoothing in _SMOOTHINGS if has_choice else _SMOOTHINGS[:1]:
             progress.advance(len(trials) / len(_SMOOTHINGS))
             frame = Frame(self._centreline, smoothing * self.width)
             on_frame = [unrolled(section, frame) for section in surveyed]
@@ -204,7 +231,7 @@ class RiverBed:
                 progress.warn(f"{name_some(names)}: {what}.")
 
         warn(
-            [lost > 0.01 for lost in best.lost],
+            [lost > 0.01 and not self._is_valley for lost in best.lost],
             "part of it turns back, or is nearer to another stretch of the river, so that part was "
             "left out; trim it to the channel",
         )
@@ -262,7 +289,10 @@ class RiverBed:
             self._reach = max(self._reach, self._banks.widest(known[:, 0]))
         low, high = np.searchsorted(frame.chainage, [known[:, 0].min(), known[:, 0].max()])
         corners = np.array(bounds(frame.stations[max(low - 1, 0) : high + 1]))
-        self.box = tuple(self._on_map(corners + self._reach * np.array([[-1], [1]])))
+        corners += self._reach * np.array([[-1], [1]])
+        if self._floodplain is not None:
+            corners = np.array(bounds(np.vstack([corners, *self._floodplain.box])))
+        self.box = tuple(self._on_map(corners))
 
 
 def _left_out_errors(

@@ -71,6 +71,27 @@ def joined_up(lines: Sequence[Floats], names: Sequence[str]) -> tuple[list[Float
     return [*whole.values()], [names[number] for number in whole]
 
 
+def without_blunders(
+    lines: Sequence[Floats], names: Sequence[str], progress: Progress
+) -> list[Floats]:
+    """The sections without any vertex at 0 that is far below the others, and the next sections."""
+    kept = list(lines)
+    if len(lines) < 2:
+        return kept
+    relief = np.median([np.ptp(line[:, 2]) for line in lines])
+    lowest = np.array([line[:, 2].min() for line in lines])
+    middles = np.array([line[:, :2].mean(axis=0) for line in lines])
+    named = []
+    for number in np.flatnonzero(lowest == 0).tolist():
+        rest = lines[number][lines[number][:, 2] != 0]
+        nearest = np.argsort(norm(middles - middles[number]))[:3]
+        if len(rest) > 1 and min(rest[:, 2].min(), lowest[nearest].max()) > relief / 2:
+            kept[number] = rest
+            named.append(names[number])
+    _warn(progress, named, "a vertex at a height of 0, far below the others, was left out")
+    return kept
+
+
 def across_the_river(
     lines: Sequence[Floats],
     names: Sequence[str],

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import ratio
+from ..arrays import Floats, ratio
 from ..work import Progress
-from .folds import excerpt, leaving_lines_out
+from .folds import excerpt, group_count, predicted_left_out
 from .methods import METHODS
 from .methods.kriging import variogram_of
 from .samples import Samples
@@ -39,14 +39,15 @@ def _scale_across_gaps(samples: Samples, settings: Settings, progress: Progress)
     if "variogram" in settings.method.settings:
         settings = replace(settings, variogram=variogram_of(samples, settings, progress))
     tried = excerpt(evenly_thinned(grouped_by_line(samples)), _MOST_TRIED, 0)
-    folds = leaving_lines_out(tried)
-    if len(folds) < _FEWEST_LINES or any(kept.is_flat for kept, _ in folds):
+    if group_count(tried) < _FEWEST_LINES:
         return None
-    scores = []
-    for kept, left_out in folds:
-        fitted = METHODS[settings.method].build(kept, settings, progress)
-        if fitted.deviation is None:
-            return None
+
+    def in_deviations(kept: Samples, left_out: Samples) -> Floats:
+        fitted = None if kept.is_flat else METHODS[settings.method].build(kept, settings, progress)
+        if fitted is None or fitted.deviation is None:
+            return np.full(len(left_out), np.inf)
         error = fitted.at_points(left_out.points) - left_out.values
-        scores.append(ratio(np.abs(error), fitted.deviation(left_out.points)))
-    return float(np.quantile(np.concatenate(scores), 0.95) / 1.96)
+        return ratio(np.abs(error), fitted.deviation(left_out.points))
+
+    scores = predicted_left_out(tried, in_deviations)
+    return None if np.isinf(scores).any() else float(np.nanquantile(scores, 0.95) / 1.96)

@@ -18,15 +18,18 @@ class DataDistance:
 
     def __init__(self, samples: Samples, distance: float) -> None:
         self._distance = distance / samples.frame.spacing
-        start, end = samples.points[samples.segments.T]
+        scale = samples.frame.scale
+        self._unstretch = np.append([1, 1], scale[1] / scale[2:])
+        points = samples.points * self._unstretch
+        start, end = points[samples.segments.T]
         lengths = norm(end - start)
         step = max(self._distance / _STEPS, lengths.sum() / _MOST_STEPS)
-        self._tree = quick_tree(
-            np.vstack([samples.points, divide(start, end, np.ceil(lengths / step))[1]])
-        )
+        self._tree = quick_tree(np.vstack([points, divide(start, end, np.ceil(lengths / step))[1]]))
 
     def holds(self, points: Floats) -> Mask:
         """Which points, in the samples' local frame, are near enough."""
         return np.isfinite(
-            self._tree.query(points, distance_upper_bound=self._distance * (1 + 1e-9))[0]
+            self._tree.query(
+                points * self._unstretch, distance_upper_bound=self._distance * (1 + 1e-9)
+            )[0]
         )

@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from ..arrays import Floats, marked
+from ..grid import Grid
 from ..work import Progress
 from .coincident import merge_near_coincident
+from .contours.draining import drained
 from .contours.guides import Estimator, with_points
 from .contours.holding import Contours
 from .contours.stream_checks import warn_of_sills
@@ -39,9 +43,9 @@ def fitted(samples: Samples, settings: Settings, progress: Progress) -> Interpol
 
 
 def fitted_within(
-    contours: Contours, samples: Samples, settings: Settings, progress: Progress
+    contours: Contours, measured: Samples, samples: Samples, settings: Settings, progress: Progress
 ) -> Interpolant:
-    """The method as `fitted`, but guided by estimates within the bands of the ``contours``."""
+    """As `fitted`, but guided by estimates within the bands of the ``measured`` contours."""
 
     def estimator_of(known: Samples) -> Estimator:
         kept = one_to_a_cell(known.points, _THINNED * contours.bands.sheet.gap, known.values)
@@ -59,8 +63,20 @@ def fitted_within(
     surface = fitted(guided, settings, progress.part(0.5, 1))
     surface.deviation = deviation
 
+    def on_lattice(grid: Grid) -> Floats:
+        heights = np.empty(grid.whole.shape)
+        for window in grid.whole.blocks():
+            progress.check()
+            values = surface.on_window(grid, window).ravel()
+            held = contours.held(values, contours.on_window(grid, window))
+            heights[window.slices] = held.reshape(window.shape)
+        return heights
+
+    surface.clamp = clamp = drained(measured, contours.bands, on_lattice, progress)
+
     def held(points: Floats) -> Floats:
-        return contours.held(surface.at_points(points), contours.at_points(points))
+        values = clamp.held(surface.at_points(points), points)
+        return contours.held(values, contours.at_points(points))
 
     warn_of_sills(samples, contours.bands, held, progress)
     return surface

@@ -1,11 +1,14 @@
-"""Chooses the samples that a method is tried on, and deals them into folds."""
+"""Chooses the samples that a method is tried on, and leaves them out fold by fold."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
-from ..arrays import Indices
+from ..arrays import Floats, Indices
 from ..geometry.boxes import quick_tree
+from ..work import SILENT, Progress
 from .samples import ALWAYS_KEPT, Samples
 
 _FEWEST_GROUPS = 12
@@ -21,11 +24,30 @@ def dealt(samples: Samples, folds: int, seed: int) -> Indices:
     return fold
 
 
-def leaving_lines_out(samples: Samples) -> list[tuple[Samples, Samples]]:
-    """For each of a few folds, the samples that are kept and those that are left out."""
-    fold = dealt(samples, _FOLDS_OF_LINES, 0)
-    left_out = [fold == number for number in range(fold.max() + 1)]
-    return [(samples.where(~is_out), samples.where(is_out)) for is_out in left_out]
+def predicted_left_out(
+    samples: Samples,
+    predict: Callable[[Samples, Samples], Floats],
+    fold: Indices | None = None,
+    progress: Progress = SILENT,
+) -> Floats:
+    """For each sample, what is predicted of its fold from all the others; NaN if it is in none.
+
+    ``predict`` takes the samples that are kept, and those that are left out. By default whole
+    groups, which are lines or boreholes, are `dealt` into a few folds.
+    """
+    fold = dealt(samples, _FOLDS_OF_LINES, 0) if fold is None else fold
+    found = np.full(len(samples), np.nan)
+    count = int(fold.max()) + 1
+    for number in range(count):
+        progress.advance(number / count)
+        is_out = fold == number
+        found[is_out] = predict(samples.where(~is_out), samples.where(is_out))
+    return found
+
+
+def group_count(samples: Samples) -> int:
+    """How many groups there are to leave out."""
+    return len(np.unique(samples.group[samples.group != ALWAYS_KEPT]))
 
 
 def excerpt(samples: Samples, most: int, seed: int) -> Samples:

@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Floats
 from ..grid import Grid, Window
 from ..work import checkpoint
+from .clamps import Clamp
 from .variogram import Variogram
 
 
@@ -28,6 +29,8 @@ class Interpolant(ABC):
         For kriging: the one that it has fitted.
     nearest_value
         For a method that ends at the hull: gives the nearest places on that, and its values there.
+    clamp
+        Limits that are put on its values afterwards, if any.
     deviation
         For a method that knows its uncertainty: gives the standard deviation at points.
     """
@@ -37,6 +40,7 @@ class Interpolant(ABC):
     varies_in_trust = False
     variogram: Variogram | None = None
     nearest_value: Callable[[Floats], tuple[Floats, Floats]] | None = None
+    clamp: Clamp | None = None
     deviation: Callable[[Floats], Floats] | None = None
 
     @abstractmethod

@@ -38,9 +38,9 @@ class Frame:
     spacing: float
 
     @classmethod
-    def around(cls, points: Array, aspect: float) -> Frame:
+    def around(cls, points: Array, aspect: float, vertical: float = 1.0) -> Frame:
         low, high = bounds(points)
-        stretch = np.array([aspect, 1.0, 1.0])[: points.shape[1]]
+        stretch = np.array([aspect, 1.0, vertical])[: points.shape[1]]
         sides = (high - low) * stretch
         # (area / n)^(1/2), over those axes along which the points spread at all.
         sides = sides[sides > sides.max() / len(points)]
@@ -118,6 +118,11 @@ class Samples:
             group=self.group[keep],
             source=self.source[keep],
         )
+
+    def stretched(self, factor: float) -> Samples:
+        """Samples in space, between which a difference in Z counts so many times as far."""
+        frame = Frame.around(self.places, self.frame.scale[0] / self.frame.scale[1], factor)
+        return replace(self, frame=frame)
 
     def densified(self) -> Samples:
         """With more samples along the lines, of which only the breaklines stay segments."""

@@ -49,6 +49,10 @@ class Settings:
         For kriging: whatever is not given is fitted.
     is_bounded
         Whether values are held within a quarter of the data's range of it.
+    holds_gaps
+        Whether wide gaps are kept within the heights of their shores, whatever the method.
+    is_hurried
+        For adaptive: whether it takes the quick way as soon as the spline is quick.
 
     Examples
     --------
@@ -68,6 +72,8 @@ class Settings:
     max_edge: float | None = None
     variogram: Variogram = field(default_factory=Variogram)
     is_bounded: bool = False
+    holds_gaps: bool = False
+    is_hurried: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "method", Method(self.method))

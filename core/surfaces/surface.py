@@ -27,6 +27,7 @@ from .diagnosis import Extremes, diagnose
 from .distance import DataDistance
 from .fallback import Fallback, held_in_range
 from .fitting import fitted, fitted_within, prepared
+from .gaps import within_shores
 from .interpolant import Interpolant, tile_by_tile
 from .methods import METHODS, require_deviation
 from .samples import Duplicates, Samples
@@ -43,7 +44,7 @@ class Surface:
     samples
         From `gather_samples`.
     settings
-        With any method but `Method.BEST`, which only `fit_surface` can resolve.
+        With a proper method: only `fit_surface` can resolve those that choose one.
 
     Attributes
     ----------
@@ -64,7 +65,7 @@ class Surface:
         self._traits = traits = METHODS[method]
         if samples.places.shape[1] not in settings.method.dimensions:
             raise InputError(
-                f"{method.label} works only in plan; in 3D use inverse distance or an RBF."
+                f"{method.label} works only in plan; in 3D use inverse distance, kriging or an RBF."
             )
         self._contours: Contours | None = None
         self._method = None if traits.needs_area and samples.is_flat else self._fit(progress)
@@ -189,8 +190,11 @@ class Surface:
             self._contours = Contours.among(self.samples, traits.follows_contours, progress)
         self._describe_contours(progress)
         if traits.follows_contours and self._contours is not None:
-            return fitted_within(self._contours, samples, self.settings, progress)
-        return fitted(samples, self.settings, progress)
+            return fitted_within(self._contours, self.samples, samples, self.settings, progress)
+        method = fitted(samples, self.settings, progress)
+        if (traits.holds_gaps or self.settings.holds_gaps) and self._contours is None:
+            method.clamp = within_shores(samples)
+        return method
 
     def _describe_contours(self, progress: Progress) -> None:
         best = Method.FROM_CONTOURS.label
@@ -307,6 +311,8 @@ class Surface:
             )
         values[~(is_wanted & np.isfinite(values))] = np.nan
         counts[None] = len(values) - sum(counts.values())
+        if self._method is not None and self._method.clamp is not None:
+            values = self._method.clamp.held(values, places(np.arange(len(values))))
         if self._contours is not None and limits is not None:
             values = self._contours.held(values, limits)
         held = held_in_range(values, self.samples.values) if self.settings.is_bounded else values

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import Floats, Indices, Mask, bounds, marked, slices
+from ..arrays import Floats, Indices, Mask, bounds, distinct_rows, marked, norm, slices
 from ..geometry.boxes import quick_tree
 from ..geometry.chains import connected
 from ..work import checkpoint
@@ -25,7 +25,7 @@ _NARROW = {5: 0.1, 7: 0.2, 18: 0.2, 45: 0.2}
 _IN_LINES = 1 / 3
 _FEWEST_POINTS = 14
 _FEWEST_FOR_A_HOLE = 14  # neighbours; among fewer, an uneven spacing looks like one
-_PROBES = 400
+_PROBES, _GAP_PROBES = 400, 60
 _FEWEST_PIECES = 4
 _FEWEST_THINNED = 30
 _BATCH = 16_384
@@ -47,6 +47,27 @@ def grouped_by_line(samples: Samples) -> Samples:
         return samples
     group = samples.group.copy()
     group[loose] = group.max() + 1 + _lines_of(samples.points[loose])
+    return replace(samples, group=group)
+
+
+def in_stretches(samples: Samples) -> Samples:
+    """The samples with each line's group cut into stretches, each a quarter of the lines' gap.
+
+    Leaving out a whole line doubles the gap, which favours a method that blurs. A stretch lies
+    about as far from the rest as the surface's cells do.
+    """
+    drawn = np.flatnonzero(_is_drawn(samples))
+    _, line = np.unique(samples.group[drawn], return_inverse=True)
+    if samples.places.shape[1] != 2 or line.max(initial=0) == 0:
+        return samples
+    points = samples.points[drawn]
+    gaps = [
+        norm(points[line != line[probe]] - points[probe]).min()
+        for probe in np.random.default_rng(0).integers(len(points), size=_GAP_PROBES)
+    ]
+    stretch = distinct_rows(np.column_stack([line, points // (np.median(gaps) / 4)]))[1]
+    group = samples.group.copy()
+    group[drawn] = group.max() + 1 + stretch
     return replace(samples, group=group)
 
 

@@ -9,18 +9,19 @@ from itertools import product
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, bounds
+from ..arrays import Array, Floats, bounds
 from ..errors import InputError
 from ..method_names import Method
 from ..work import SILENT, Progress
+from .automatic import automatic_settings
 from .contours.holding import are_contours
-from .folds import dealt, excerpt
+from .folds import dealt, excerpt, group_count, predicted_left_out
 from .methods import METHODS
 from .methods.kriging import variogram_of
-from .samples import ALWAYS_KEPT, Samples, gather_samples
+from .samples import Samples, gather_samples
 from .settings import Secondary, Settings
 from .surface import Surface
-from .tracks import grouped_by_line, lie_along_lines
+from .tracks import grouped_by_line, in_stretches, lie_along_lines
 
 #: Larger inputs are judged on patches of this many points in all, and tuned on fewer still.
 MOST_SCORED, MOST_TUNED = 9000, 900
@@ -111,9 +112,11 @@ def cross_validate(
     if folds < 2:
         raise InputError(f"Cross-validation needs at least 2 folds, not {folds}.")
     samples = grouped_by_line(samples)
-    groups = len(np.unique(samples.group[samples.group != ALWAYS_KEPT]))
+    groups = group_count(samples)
     if lie_along_lines(samples):
-        progress.info(f"The data lie along {groups:,} lines, which are held out whole.")
+        progress.info(
+            f"The data lie along {groups:,} lines or stretches of line, each held out whole."
+        )
     if groups < 4:
         raise InputError(
             "Cross-validation needs at least 4 points or lines; choose a method yourself."
@@ -162,12 +165,15 @@ def choose_settings(
     """
     methods = [method for method in among if samples.places.shape[1] in method.dimensions]
     if not methods:
-        raise InputError("None of these methods works in 3D; use inverse distance or an RBF.")
+        raise InputError(
+            "None of these methods works in 3D; use inverse distance, kriging or an RBF."
+        )
     if Method.FROM_CONTOURS in methods and are_contours(samples):
         # Leaving a contour out doubles its band, so cross-validation cannot judge this method.
         progress.info(f"Using {Method.FROM_CONTOURS.label}, as the lines are contours.")
         return replace(given, method=Method.FROM_CONTOURS)
-    samples = grouped_by_line(samples)
+    samples = in_stretches(grouped_by_line(samples))
+    given = replace(given, holds_gaps=True)
     candidates = [
         replace(given, method=m, secondary=Secondary(0), max_distance=None, max_edge=None)
         for m in methods
@@ -220,6 +226,8 @@ def fit_surface(
     if settings.method == Method.BEST:
         settings = choose_settings(samples, settings, progress.part(0, 0.9))
         progress = progress.part(0.9, 1)
+    elif settings.method == Method.AUTOMATIC:
+        settings = automatic_settings(samples, settings, progress)
     return Surface(samples, settings, progress)
 
 
@@ -262,15 +270,15 @@ def _score(
     if enough is not None:
         folds = min(folds, 1 + int(np.searchsorted(np.bincount(fold[tested]).cumsum(), enough)))
         tested &= fold < folds
-    predicted = np.full(len(samples), np.nan)
+
+    def predict(kept: Samples, left_out: Samples) -> Floats:
+        return Surface(kept, settings, progress.quiet())(left_out.places, progress.quiet())
+
     failure = ""
     try:
-        for number in range(folds):
-            progress.advance(number / folds)
-            surface = Surface(samples.where(fold != number), settings, progress.quiet())
-            predicted[fold == number] = surface(samples.places[fold == number], progress.quiet())
+        predicted = predicted_left_out(samples, predict, np.where(tested, fold, -1), progress)
     except InputError as error:
-        predicted[:] = np.nan
+        predicted = np.full(len(samples), np.nan)
         failure = str(error)
     return Score(settings, samples.where(tested), predicted[tested], failure)
 

@@ -69,13 +69,14 @@ class Variogram:
             1 - CORRELATIONS[self.model](distance / (self.range or 1))
         )
 
-    @property
-    def stretch(self) -> Floats:
-        """The matrix by which (n, 2) offsets are multiplied to make it isotropic."""
+    def stretch(self, dimensions: int = 2) -> Floats:
+        """The matrix by which offsets are multiplied to make it isotropic in plan."""
         turn = np.radians(self.azimuth or 0)
         along = np.sin(turn), np.cos(turn)
         across = np.array([np.cos(turn), -np.sin(turn)])
-        return np.column_stack([along, across * (self.anisotropy or 1)])
+        matrix = np.eye(dimensions)
+        matrix[:2, :2] = np.column_stack([along, across * (self.anisotropy or 1)])
+        return matrix
 
     def describe(self) -> str:
         """What is known of it, in words."""
@@ -156,7 +157,7 @@ def empirical_variogram(
     """Distances along a variogram's main direction, and the semivariance at each."""
     chosen = np.random.default_rng(0).permutation(len(points))[:1500]
     first, second = (chosen[side] for side in np.triu_indices(len(chosen), 1))
-    distance = norm((points[first] - points[second]) @ variogram.stretch)
+    distance = norm((points[first] - points[second]) @ variogram.stretch(points.shape[1]))
     furthest = min(1.5 * (variogram.range or np.inf), distance.max(initial=0) / 2)
     lag = np.minimum(ratio(20 * distance, np.array(furthest)), 20).astype(np.int64)
     pairs = np.bincount(lag, minlength=21)[:20]
@@ -185,7 +186,7 @@ def _likelihood_terms(
 ) -> tuple[float, float, int]:
     """For a sill of one: the misfit, half the log-determinants, and the degrees of freedom."""
     blocks, count = heights.shape
-    distance = norm(offsets @ (variogram.stretch / (variogram.range or 1)))
+    distance = norm(offsets @ (variogram.stretch(offsets.shape[-1]) / (variogram.range or 1)))
     # With ones and the heights as last rows, one factorisation solves for both.
     bordered = np.zeros((blocks, count + 2, count + 2))
     bordered[:, :count, :count] = CORRELATIONS[variogram.model](distance)

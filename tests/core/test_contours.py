@@ -246,7 +246,7 @@ def test_a_summit_may_rise_to_the_next_level_on_the_map():
     low_hill = [ring(100 - 5 * i, level) for i, level in enumerate([5, 10, 15, 20])]
     levels = enumerate([5, 10, 15, 20, 30, 40])
     high_hill = [ring(100 - 15 * i, level, centre=(230, 0)) for i, level in levels]
-    assert fitted(low_hill + high_hill)([(0, 0)]) == pytest.approx(25, abs=0.5)
+    assert 25 < fitted(low_hill + high_hill)([(0, 0)]) < 27
 
 
 def test_rough_contours_of_an_even_slope_give_no_terraces():

@@ -175,7 +175,7 @@ def test_what_the_limits_forbid_is_said_with_the_length_that_it_needs():
     assert "a climb of 6 m needs 75 m at 8%, and has 50 m" in notes(high)
     assert "at 300 m: a pinned level is beyond" in notes(built(FLAT, road(ACROSS, pins="300 1")))
     assert "not used" in notes(built(FLAT, line(ACROSS, vertical_curve=3)))
-    for pins in ("5", "5 1; 5 2", "5,1 3", "a b"):
+    for pins in ("5", "5 1; 5 2", "5 1 3", "a b"):
         with pytest.raises(InputError, match="pinned levels"):
             road(ACROSS, pins=pins)
 

@@ -17,7 +17,7 @@ from terrainfit.core.surfaces import (
 from terrainfit.core.surfaces.methods import radial as methods
 from terrainfit.core.work import Progress
 
-METHODS = [method for method in Method if method != Method.BEST]
+METHODS = Method.proper()
 every_method = pytest.mark.parametrize("method", METHODS, ids=lambda method: method.name)
 GRID = Grid((-5, 0.55, 0, 105, 0, -0.55), 200, 200)
 UTM = np.array([500_000, 6_220_000])

@@ -35,6 +35,10 @@ def make_job(name, tmp_path):
     (folder / "levé.csv").write_text("x,y,z\n1,2,3\n4,5,6\n")
     write_landxml(xml := folder / "tracé.xml", "T", np.eye(3), np.array([(0, 1, 2)]))
     xml.write_text(xml.read_text().replace("</Surface></Surfaces>", LANDXML_LINES))
+    holes = str(folder / "sondages é.gpkg")
+    if name == "stacklayers":
+        rows = [(f"Point ({x} {y})", 10, 8 - x / 50) for x in (5, 30, 55) for y in (5, 50)]
+        save_layer(layer("Point", rows, "top:double base:double"), Path(holes))
     river = {}
     if name == "riverbed":
         cuts = [line((x, 10, 9), (x, 30, 7), (x, 50, 9)) for x in (5, 30, 55)]
@@ -72,6 +76,7 @@ def make_job(name, tmp_path):
         "surfacefrompoints": ({"INPUT": survey, "TEMPLATE": dem}, "tif"),
         "interpolateatpoints": ({"INPUT": survey, "LOCATIONS": survey}, "gpkg"),
         "comparemethods": ({"INPUT": survey, "METHODS": [0, 3]}, "gpkg"),
+        "stacklayers": ({"INPUT": holes, "FIELDS": ["top", "base"], "TEMPLATE": dem}, "tif"),
         "buildtin": ({"INPUT": survey}, "ply"),
         "tinfromraster": ({"INPUT": dem, "TOLERANCE": 0.3}, "ply"),
         "riverbed": ({**river, "TEMPLATE": dem}, "tif"),

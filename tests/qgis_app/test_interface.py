@@ -46,6 +46,10 @@ def test_calls_and_models_of_the_last_release_still_fit():
     for name, parameters in released["algorithms"].items():
         if "METHODS" in parameters:  # by default all of them, however many there are
             parameters["METHODS"][2] = list(range(len(now[name]["METHODS"]) - 3))
+        if "CLOUD" in now[name]:
+            parameters["INPUT"][1] = True
+        if name in ("surfacefrompoints", "interpolateatpoints"):
+            parameters["METHOD"][2] = 15
         if "OVERLAPS" in parameters:  # the defaults that the changelog gives as changed
             parameters["METHOD"][2], parameters["OVERLAPS"][2] = 4, 1
             for key in ("K", "CUT_SLOPE", "FILL_SLOPE"):

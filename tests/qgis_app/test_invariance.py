@@ -26,6 +26,7 @@ from terrainfit.algorithms.provider import ALGORITHMS
 from terrainfit.core.meshfiles import read_mesh
 from terrainfit.core.options import Kind
 from terrainfit.core.units import Unit
+from terrainfit.layers.compat import make_field
 
 # The site: a tilted plane, with a heap or with two pads, a road and a spot height on it.
 PADS = [
@@ -352,6 +353,14 @@ def a_tin_of_a_dem(run, dem):
     files = (dem.new_file(suffix) for suffix in ("ply", "2dm"))
     source = dem.raster_file(ground)
     return [prism(run, run(INPUT=source, OUTPUT=file).OUTPUT, dem) for file in files]
+
+
+@job("stacklayers", "raster", ABOVE_100)
+def a_stratum_on_a_template(run, template):
+    holes = Storage().features("Point", SURVEY)
+    holes.addExpressionField("z($geometry)", make_field("top", float))
+    result = run(INPUT=holes, FIELDS=["top"], TEMPLATE=template.raster_file(ground))
+    return prism(run, result.OUTPUT, template if template.has_crs else Storage())
 
 
 @job("riverbed", "features plan", ABOVE_100)

@@ -38,6 +38,8 @@ class Traits(NamedTuple):
         Whether it knows its own uncertainty.
     follows_contours
         Whether it is guided by the bands between contours, and so needs those.
+    holds_gaps
+        Whether wide gaps are kept within the heights of their shores.
     """
 
     build: Callable[[Samples, Settings, Progress], Interpolant]
@@ -47,6 +49,7 @@ class Traits(NamedTuple):
     takes_lines: bool = False
     has_deviation: bool = False
     follows_contours: bool = False
+    holds_gaps: bool = False
 
 
 METHODS = {
@@ -60,7 +63,7 @@ METHODS = {
     Method.POLYHARMONIC: Traits(radial.polyharmonic, _SMOOTHINGS, needs_area=True),
     Method.COMPACT: Traits(radial.compact, _RADII),
     Method.MULTISCALE: Traits(multiscale.build, _SMOOTHINGS),
-    Method.ADAPTIVE: Traits(adaptive.build, needs_area=True, has_deviation=True),
+    Method.ADAPTIVE: Traits(adaptive.build, needs_area=True, has_deviation=True, holds_gaps=True),
     Method.KRIGING: Traits(kriging.build, has_deviation=True),
     Method.NATURAL_NEIGHBOUR: Traits(natural.build, needs_area=True),
     Method.FROM_CONTOURS: Traits(

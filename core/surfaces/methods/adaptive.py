@@ -24,14 +24,14 @@ from ..settings import Settings
 from ..tracks import evenly_thinned, lie_along_lines
 from ..variance import LocalVariance
 from .grain import Effort, Grain, model_kernel
-from .radial import fit_rbf
+from .radial import EXACT_LIMIT, fit_rbf
 
 _FEWEST = 12  # samples that can show any grain
 _ONE_SYSTEM = 1500
-#: Up to this many samples, more and differently sized patches are worth their time.
+#: Up to this many samples, more and larger patches are worth their time.
 _THOROUGH_UP_TO = 15_000
-_THOROUGH = (Effort(26, 90, 6, 12), Effort(42, 150, 8, 12))
-_QUICK = (Effort(30, 60, 22, 6),)
+_THOROUGH = Effort(34, 120, 9, 8)
+_QUICK = Effort(30, 60, 22, 6)
 #: Held-out errors on real terrain are this much larger than the likeliest model expects.
 _CALIBRATION = 1.12
 #: The plain spline's share in each guide. Among few samples, one cliff that the grain gets wrong
@@ -42,32 +42,38 @@ _BATCH = 4096
 
 def build(samples: Samples, settings: Settings, progress: Progress) -> Interpolant:
     """Smoothing relaxes the spline, at the samples and the guides alike."""
-    return Adaptive(samples, settings.smoothing, progress)
+    is_thorough = len(samples) <= (EXACT_LIMIT if settings.is_hurried else _THOROUGH_UP_TO)
+    return Adaptive(samples, settings.smoothing, is_thorough, progress)
 
 
 class Adaptive(Interpolant):
     """See the module's description."""
 
-    def __init__(self, samples: Samples, smoothing: float, progress: Progress) -> None:
+    def __init__(
+        self, samples: Samples, smoothing: float, is_thorough: bool, progress: Progress
+    ) -> None:
         points = samples.points
         values = samples.values
         triangles = None if lie_along_lines(samples) else _even_triangles(points, progress)
         learnt_from = evenly_thinned(samples) if triangles is None else samples
         self._points = learnt_from.points
         self._values = learnt_from.values
-        self._grains: list[Grain] = []
+        self._grain: Grain | None = None
         if triangles is None:
             progress.info(
                 "The data lie along lines or in clusters, which hide the grain, so this is the "
                 "spline."
             )
         elif len(points) >= _FEWEST and len(triangles):
-            is_thorough = len(points) <= _THOROUGH_UP_TO
             guides = _guides(points, triangles, is_thorough)
-            efforts = _THOROUGH if is_thorough else _QUICK
-            heights = self._estimate(guides, efforts, progress.part(0, 0.8))
-            if is_thorough:
-                plain = fit_rbf(THIN_PLATE, points, values, smoothing, progress.quiet())
+            heights = self._estimate(
+                guides, _THOROUGH if is_thorough else _QUICK, progress.part(0, 0.8)
+            )
+            if is_thorough and len(guides):
+                spline = THIN_PLATE, points, values, smoothing, progress.quiet()
+                plain = (
+                    fit_patches(*spline, guides) if len(points) > _ONE_SYSTEM else DenseRbf(*spline)
+                )
                 of_spline = in_chunks(plain.at_points, guides, _BATCH, progress.quiet())
                 heights += _HEDGE * (of_spline - heights)
             is_known = _is_credible(guides, heights, points, values)
@@ -75,7 +81,7 @@ class Adaptive(Interpolant):
             values = np.append(values, heights[is_known])
         # Guides leave no gaps, so patches are as good as one system much sooner.
         guided_fit = fit_patches if len(points) > _ONE_SYSTEM else DenseRbf
-        fit = guided_fit if self._grains else fit_rbf
+        fit = guided_fit if self._grain else fit_rbf
         self._spline: Interpolant = fit(
             THIN_PLATE, points, values, smoothing, progress.part(0.8, 1)
         )
@@ -88,22 +94,16 @@ class Adaptive(Interpolant):
     def on_window(self, grid: Grid, window: Window) -> Floats:
         return self._spline.on_window(grid, window)
 
-    def _estimate(self, guides: Floats, efforts: tuple[Effort, ...], progress: Progress) -> Floats:
-        total = np.zeros(len(guides))
-        weight = np.zeros(len(guides))
-        for number, effort in enumerate(efforts if len(guides) else ()):
-            share = progress.part(number / len(efforts), (number + 1) / len(efforts))
-            grain = Grain(self._points, self._values, effort, share.part(0, 0.6))
-            self._grains.append(grain)
-            found = grain.predict(guides, share.part(0.6, 1))
-            total += np.nan_to_num(found)
-            weight += np.isfinite(found)
-        return total / np.where(weight > 0, weight, np.nan)
+    def _estimate(self, guides: Floats, effort: Effort, progress: Progress) -> Floats:
+        if len(guides) == 0:
+            return np.empty(0)
+        self._grain = Grain(self._points, self._values, effort, progress.part(0, 0.6))
+        return self._grain.predict(guides, progress.part(0.6, 1))
 
     @cached_property
     def _variance(self) -> LocalVariance:
         model = np.zeros(len(self._points), np.int64)
-        for grain in self._grains[-1:]:
+        if (grain := self._grain) is not None:
             model = grain.weights.argmax(axis=1)[quick_tree(grain.centres).query(self._points)[1]]
         return LocalVariance(
             self._points,

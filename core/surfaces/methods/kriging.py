@@ -12,7 +12,7 @@ from ...geometry.boxes import quick_tree
 from ...grid import Grid, Window
 from ...method_names import VariogramModel
 from ...work import Progress
-from ..folds import excerpt, leaving_lines_out
+from ..folds import excerpt, group_count, predicted_left_out
 from ..interpolant import Interpolant
 from ..rbf import Rbf
 from ..samples import Samples
@@ -57,14 +57,13 @@ def variogram_of(samples: Samples, settings: Settings, progress: Progress) -> Va
 
 def _error_across_gaps(samples: Samples, variogram: Variogram, progress: Progress) -> float:
     """The RMSE on lines that are left out."""
-    folds = leaving_lines_out(samples)
-    if len(folds) < 2:
+    if group_count(samples) < 2:
         return 0.0
-    errors = [
-        Kriging(kept, variogram, progress.quiet()).at_points(left_out.points) - left_out.values
-        for kept, left_out in folds
-    ]
-    return float(np.sqrt(np.mean(np.concatenate(errors) ** 2)))
+
+    def predict(kept: Samples, left_out: Samples) -> Floats:
+        return Kriging(kept, variogram, progress.quiet()).at_points(left_out.points)
+
+    return float(np.sqrt(np.nanmean((predicted_left_out(samples, predict) - samples.values) ** 2)))
 
 
 class Kriging(Interpolant):
@@ -72,7 +71,7 @@ class Kriging(Interpolant):
 
     def __init__(self, samples: Samples, variogram: Variogram, progress: Progress) -> None:
         self.variogram = variogram
-        self._stretch = variogram.stretch
+        self._stretch = variogram.stretch(samples.points.shape[1])
         self._values = samples.values
         points = samples.points @ self._stretch
         reach = samples.frame.local_length(variogram.range) or 1.0

@@ -140,7 +140,10 @@ def notes_from(design: Design, faces: AllFaces, evidence: Sequence[Evidence]) ->
         notes += _inner_walls(design, rows.at_reach, pace)
         notes += _runaways(design, of_sign, rows, pace)
     target, points, gap, _ = Rows.joined(part.crossed for part in evidence)
-    return notes + notes_at_worst(target, gap, points, Concern.SLOPES_CROSS)
+    for note in notes_at_worst(target, gap, points, Concern.SLOPES_CROSS):
+        is_slight = note.sizes[0] * design.terrain.metric.unit.metres < _ROUGHNESS
+        notes.append(note._replace(concern=Concern.SLOPES_JUST_CROSS) if is_slight else note)
+    return notes
 
 
 def _lost_between_nodes(design: Design, sign: int, pace: float) -> Rows:
