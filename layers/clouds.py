@@ -65,27 +65,34 @@ class CloudSource(NamedTuple):
         box: Box | None,
         cell: float,
         scratch: Path,
+        feedback: QgsProcessingFeedback,
         progress: Progress,
     ) -> Source:
         """Its returns of some ``classes``, by default the ground's, and within any ``box``.
 
-        If they are too many, they are thinned to a ``cell`` of this size, or more.
+        If they are too many, they are thinned to a ``cell`` of this size, or more. QGIS's tool
+        reports to the ``feedback``, and is cancelled by it.
         """
-        plain = self._as_plain_las(scratch / "cloud.las", progress)
+        plain = self._as_plain_las(scratch / "cloud.las", feedback, progress)
         found, present = _gathered(plain, classes or [GROUND], box, cell, progress)
+        if not present:
+            raise InputError(f"“{self.name}” has no returns there; check the extent and its CRS.")
         if not classes and not found.count and present.keys() <= {*UNCLASSIFIED}:
             progress.warn(
                 f"“{self.name}” is not classified, so all its returns are used, trees and roofs "
                 "too; for the ground alone, classify it first."
             )
             found, _ = _gathered(plain, UNCLASSIFIED, box, cell, progress.quiet())
-        if not found.count:
-            wanted = name_some(classes or [GROUND], separator=", ")
-            held = name_some(sorted(present), separator=", ") or "none"
-            raise InputError(
-                f"“{self.name}” has no returns of class {wanted} there; choose among its own "
-                f"({held}) with CLASSES, or check the extent."
+        if absent := sorted(set(classes or [GROUND]) - present.keys()):
+            lacking, held = (name_some(sorted(each), separator=", ") for each in (absent, present))
+            complaint = (
+                f"“{self.name}” has no returns of class {lacking}; choose among its own classes "
+                f"(CLASSES): {held}."
             )
+            if not found.count:
+                raise InputError(complaint)
+            if classes:
+                progress.warn(complaint)
         progress.info(
             f"{found.count:,} of the {sum(present.values()):,} returns of “{self.name}” are used."
         )
@@ -97,14 +104,12 @@ class CloudSource(NamedTuple):
             )
         return _as_source(self.name, found.points, self.crs)
 
-    def _as_plain_las(self, copy: Path, progress: Progress) -> Path:
+    def _as_plain_las(
+        self, copy: Path, feedback: QgsProcessingFeedback, progress: Progress
+    ) -> Path:
         if self.path.lower().endswith(".las") and not self.subset:
             return Path(self.path)
         tool: Any = QgsApplication.processingRegistry().createAlgorithmById(_FILTER)
-        feedback = QgsProcessingFeedback()
-        feedback.progressChanged.connect(
-            lambda _: feedback.cancel() if progress.is_cancelled() else None
-        )
         job = {
             "INPUT": self.path,
             "FILTER_EXPRESSION": self.subset or _EVERY_RETURN,
@@ -130,15 +135,15 @@ def _opened(path: str) -> QgsPointCloudLayer | None:
 def _gathered(
     path: Path, classes: Sequence[int], box: Box | None, cell: float, progress: Progress
 ) -> tuple[Thinning, Counter[int]]:
-    """The returns that are wanted, and how many there are of each class in all."""
+    """The returns that are wanted, and how many there are of each class in the ``box``."""
     found = Thinning(cell)
     present: Counter[int] = Counter()
     for points, of_point in read_returns(path, progress):
-        present += Counter(dict(enumerate(np.bincount(of_point).tolist())))
-        is_wanted = np.isin(of_point, classes)
+        is_inside = np.ones(len(points), bool)
         if box is not None:
-            is_wanted &= ((points[:, :2] >= box[0]) & (points[:, :2] <= box[1])).all(axis=1)
-        found.add(points[is_wanted])
+            is_inside &= ((points[:, :2] >= box[0]) & (points[:, :2] <= box[1])).all(axis=1)
+        present += Counter(dict(enumerate(np.bincount(of_point[is_inside]).tolist())))
+        found.add(points[is_inside & np.isin(of_point, classes)])
     return found, present
 
 

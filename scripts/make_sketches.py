@@ -67,7 +67,7 @@ def sketches() -> dict[str, Sketch]:
 def draw(name: str, sketch: Sketch) -> None:
     """The old ground is dashed, cut is red and fill is blue."""
     before, after, words = sketch
-    figure = Figure((2.6, 0.95), 100)
+    figure = Figure((2.35, 0.9), 100)
     axes = figure.add_axes((0, 0, 1, 1), xlim=(0, 40), ylim=(0, 12))
     axes.fill_between(X, 0, np.minimum(before, after), color="0.88", lw=0)
     for is_chosen, colour in ((after < before, CUT), (after > before, FILL)):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from qgis.core import QgsProcessingMultiStepFeedback
+
 from ...core.errors import InputError
 from ...layers.bulk import LayerFile
 from ...layers.clouds import CloudSource
@@ -40,5 +42,8 @@ def read_cloud(run: Run, source: CloudSource | None) -> None:
         box = low - _MARGIN * (high - low), high + _MARGIN * (high - low)
     cell = run.optional_number("PIXEL_SIZE") or 0.0
     scratch = run.outputs.staging.scratch()
-    points = source.read([*map(int, classes)], box, cell, scratch, run.progress.part(0, 0.1))
+    first_tenth = QgsProcessingMultiStepFeedback(10, run.feedback)
+    points = source.read(
+        [*map(int, classes)], box, cell, scratch, first_tenth, run.progress.part(0, 0.1)
+    )
     run.take_features("INPUT", points)

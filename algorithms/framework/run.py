@@ -79,7 +79,7 @@ class Run:
         self.parameters = read_values(algorithm, parameters, context)
         self.used: dict[str, Any] = {}
         self.context = context
-        self._feedback = feedback or QgsProcessingFeedback()
+        self.feedback = feedback or QgsProcessingFeedback()
         self.warnings: list[str] = []
         self.files: dict[str, LayerFile] = {}
         self.joined: list[LayerFile] = []
@@ -87,8 +87,8 @@ class Run:
         self._rasters: list[RasterReader] = []
         self._is_cancelled = False
         self.progress = Progress(
-            lambda fraction: self._feedback.setProgress(100 * fraction),
-            self._feedback.pushInfo,
+            lambda fraction: self.feedback.setProgress(100 * fraction),
+            self.feedback.pushInfo,
             self._warn,
             self._cancelled,
         )
@@ -96,12 +96,12 @@ class Run:
 
     def _cancelled(self) -> bool:
         # Remembered, since abandoned work may ask again after QGIS has deleted the feedback.
-        self._is_cancelled = self._is_cancelled or self._feedback.isCanceled()
+        self._is_cancelled = self._is_cancelled or self.feedback.isCanceled()
         return self._is_cancelled
 
     def _warn(self, message: str) -> None:
         self.warnings.append(message)
-        self._feedback.pushWarning(message)
+        self.feedback.pushWarning(message)
 
     def record(self) -> Record:
         """The settings and the warnings, for a report."""

@@ -133,7 +133,6 @@ def stretched(run: Run, samples: Samples, settings: Settings) -> Samples:
     require_positive("The vertical stretch", factor)
     if factor is None:
         factor = fitted_stretch(samples, settings, run.progress.part(0.15, 0.15))
-        run.progress.info(f"The vertical stretch is {factor:g}, by leaving out whole boreholes.")
     return samples.stretched(factor)
 
 

@@ -43,8 +43,8 @@ class InterpolateAtPoints(OnPoints):
             declare.number(
                 "VERTICAL_STRETCH",
                 "Vertical stretch",
-                "In 3D, a step in height counts so many times as far as one in plan, as soil lies "
-                "in beds. If it is empty, it is fitted by leaving out whole boreholes.",
+                "For 3D: with 30, the value changes as much 1 m down as it does 30 m across. If it "
+                "is empty, it is fitted to your boreholes.",
             ),
             declare.text(
                 "FIELD_NAME", "New field", "The name of the field for the estimates.", "value"

@@ -45,8 +45,8 @@ def samples() -> list[Any]:
             declare.choice(
                 "DUPLICATES",
                 "Duplicates",
-                "The value for a place that is given more than once. Points that nearly coincide "
-                "and disagree count too.",
+                "The value for a place that is given more than once. It also applies to points "
+                "that almost coincide but differ in value.",
                 ("Mean", "Lowest", "Highest", "Stop with an error"),
             )
         ),
@@ -73,7 +73,7 @@ def beside_contours() -> list[Any]:
             "STREAMS",
             "Streams",
             "For the method From contours: lines, drawn downstream, along which the ground must "
-            "fall. One that crosses a contour flows as that says. Their Z is not used.",
+            "fall. One that is drawn uphill across contours is turned. Their Z is not used.",
             declare.LINES,
             optional=True,
         ),
@@ -86,9 +86,8 @@ def method() -> Any:
     return declare.choice(
         "METHOD",
         "Method",
-        "Automatic takes From contours for contours, Adaptive for scattered points, and otherwise "
-        "the thin-plate spline; the log says which. Natural neighbour never overshoots, and "
-        "kriging suits noisy values.",
+        "Automatic chooses the method that suits your data, and the log says which. Natural "
+        "neighbour never overshoots, and kriging suits noisy values.",
         Method.labels(),
         Method.AUTOMATIC.value,
     )

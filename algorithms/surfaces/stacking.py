@@ -56,6 +56,8 @@ def write_layers(run: Run, template: RasterSource | None) -> None:
 
     said = replace(run.progress.part(0.05, 0.4), info=lambda _: None)
     tops = np.where(is_coded, np.nan, table.values)
+    for name, count in zip(names, np.isfinite(tops).sum(axis=0).tolist()):
+        run.progress.info(f"“{name}” is known in {count:,} of {len(holes):,} holes.")
     strata = Strata(holes, tops, names, name_of, plan_aspect(layout.crs, box), said)
 
     def evaluate(window: Window) -> Floats:

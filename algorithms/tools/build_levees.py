@@ -46,7 +46,7 @@ class BuildLevees(Tool):
             None,
         ),
         tool.shown("width", "If it is empty, 3 m (10 ft).", label="Crest width", default=None),
-        tool.FILL_SLOPE._replace(label="Side slope"),
+        tool.FILL_SLOPE._replace(label="Side slope (across for 1 down)"),
         tool.advanced("topsoil", tool.TOPSOIL.help),
         tool.MAX_REACH,
     )

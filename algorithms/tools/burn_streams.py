@@ -67,7 +67,7 @@ class BurnStreams(Tool):
         tool.advanced(
             "cut_slope",
             "Across for each one up. If it is empty, the banks are upright.",
-            label="Bank slope",
+            label="Bank slope (across for 1 up)",
             default=None,
         ),
     )

@@ -77,10 +77,14 @@ def unit_of_z() -> Any:
 
 
 CUT_SLOPE = shown(
-    "cut_slope", "Across for each one up, where earth is dug out: 2 means 2 across to 1 up."
+    "cut_slope",
+    "Across for each one up, where earth is dug out: 2 means 2 across to 1 up.",
+    label="Cut slope (across for 1 up)",
 )
 FILL_SLOPE = shown(
-    "fill_slope", "Across for each one down, where earth is placed: 3 means 3 across to 1 down."
+    "fill_slope",
+    "Across for each one down, where earth is placed: 3 means 3 across to 1 down.",
+    label="Fill slope (across for 1 down)",
 )
 TOPSOIL = shown("topsoil", "Stripped before any cut or fill, and put back on the slopes.")
 PAVEMENT = shown("pavement", "The earthworks end this far under the finished surface.")

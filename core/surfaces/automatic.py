@@ -11,7 +11,7 @@ from .samples import Samples
 from .settings import Settings
 from .tracks import lie_along_lines
 
-_FEWEST_ADAPTIVE = 30  # among fewer, the grain is a guess
+_FEWEST_ADAPTIVE = 100  # among fewer, the grain is a guess
 _MOST_ADAPTIVE = 150_000
 
 
@@ -20,7 +20,7 @@ def automatic_settings(
 ) -> Settings:
     """The ``given`` settings with a method, which is logged with its reason."""
     method, reason = _method_for(samples, given, needs_deviation)
-    progress.info(f"Using {method.label}, as {reason}.")
+    progress.info(f"The method is “{method.label}”, because {reason}.")
     return replace(given, method=method, holds_gaps=True, is_hurried=True)
 
 
@@ -30,7 +30,7 @@ def _method_for(samples: Samples, given: Settings, needs_deviation: bool) -> tup
     if are_contours(samples) and (not given.smoothing or samples.streams):
         return Method.FROM_CONTOURS, "the lines are contours"
     if needs_deviation:
-        return Method.ADAPTIVE, "the uncertainty is wanted"
+        return Method.ADAPTIVE, "it gives the uncertainty that you asked for"
     if len(samples) < _FEWEST_ADAPTIVE:
         return Method.THIN_PLATE, "the points are few"
     if len(samples) > _MOST_ADAPTIVE:

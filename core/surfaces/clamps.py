@@ -20,6 +20,8 @@ class Clamp(NamedTuple):
         By column and row; infinite where there is no limit.
     shift
         What is added first, if anything.
+    opening
+        The slope at which the limits part beyond the lattice.
     """
 
     origin: Floats
@@ -27,18 +29,23 @@ class Clamp(NamedTuple):
     low: Floats
     high: Floats
     shift: Floats | None = None
+    opening: float = 0.0
 
     def held(self, values: Floats, points: Floats) -> Floats:
         """Some values, which are at (n, 2) points, within the limits."""
         last = np.subtract(self.low.shape, 1)
-        at = ((points - self.origin) / self.step).clip(0, last)
+        unheld = (points - self.origin) / self.step
+        at = unheld.clip(0, last)
+        room = self.opening * self.step * np.abs(unheld - at).sum(axis=1)
         first = np.minimum(at.astype(np.int64), last - 1)
         node = first[:, 0] * self.low.shape[1] + first[:, 1]
         held = values.copy()
         for across, up in np.ndindex(2, 2):
             corner = node + across * self.low.shape[1] + up
             shifted = values if self.shift is None else values + self.shift.take(corner)
-            change = shifted.clip(self.low.take(corner), self.high.take(corner)) - values
+            change = (
+                shifted.clip(self.low.take(corner) - room, self.high.take(corner) + room) - values
+            )
             rows = np.flatnonzero(np.abs(change) > 0)
             weight = np.abs(at[rows] - first[rows] - (1 - across, 1 - up)).prod(axis=1)
             held[rows] += weight * change[rows]

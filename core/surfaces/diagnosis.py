@@ -109,6 +109,8 @@ def _advice(samples: Samples, place: Floats) -> str:
     partner, apart, rise = pairs(near)
     i = int((rise / apart).argmax())
     if away[0] > 10 or apart[i] > 0.5 or rise[i] <= 5 * usual_slope * apart[i]:
+        if samples.places.shape[1] == 3:
+            return "It runs away far from the points; check that both layers' Z are levels."
         return (
             "It runs away where points are scarce; set a boundary or a maximum distance, or use "
             "natural neighbour."

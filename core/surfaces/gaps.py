@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import Floats, bounds
+from ..arrays import Floats, Mask, bounds, marked
 from ..geometry.boxes import quick_tree
 from .clamps import Clamp
 from .samples import Samples
@@ -38,6 +38,11 @@ def within_shores(samples: Samples) -> Clamp | None:
     if not is_centre.any():
         return None
     gap, count = ndimage.label(ndimage.distance_transform_edt(~is_centre) < radius - 1)
+    is_open = marked(np.r_[gap[[0, -1]].ravel(), gap[:, [0, -1]].ravel()], count + 1)
+    boxes = [
+        tuple(slice(max(side.start - 3, 0), side.stop + 3) for side in box)
+        for box in ndimage.find_objects(gap)
+    ]
 
     def lowest(values: Floats) -> Floats:
         at_nodes = np.full(shape, np.inf)
@@ -45,10 +50,27 @@ def within_shores(samples: Samples) -> Clamp | None:
         # A limit reaches two nodes past its gap, and must admit every sample that it touches.
         of_gaps = np.full(count + 1, np.inf)
         np.minimum.at(of_gaps, gap[gap > 0], ndimage.minimum_filter(at_nodes, 7)[gap > 0])
-        limit = ndimage.minimum_filter(of_gaps[gap], 5)
+        limit = of_gaps[gap]
+        # Where the survey has only ended, its slope may carry on.
+        for number, box in enumerate(boxes, 1):
+            if is_open[number]:
+                own = gap[box] == number
+                plane = _plane_beside(own, at_nodes[box])
+                limit[box][own] = np.minimum(limit[box], plane)[own]
+        limit = ndimage.minimum_filter(limit, 5)
         return np.where(np.isinf(limit), -np.inf, limit)
 
-    return Clamp(low, step, lowest(samples.values), -lowest(-samples.values))
+    opening = float(np.ptp(samples.values) / (high - low).min())
+    return Clamp(low, step, lowest(samples.values), -lowest(-samples.values), opening=opening)
+
+
+def _plane_beside(is_gap: Mask, heights: Floats) -> Floats:
+    """The least-squares plane of the ``heights`` on a gap's shore: its lowest near each node."""
+    is_shore = ndimage.maximum_filter(is_gap, 7) & np.isfinite(heights)
+    nodes = np.indices(is_gap.shape).transpose(1, 2, 0) - np.argwhere(is_shore).mean(axis=0)
+    mean = heights[is_shore].mean()
+    slope = np.linalg.lstsq(nodes[is_shore], heights[is_shore] - mean, 0.02)[0]
+    return np.asarray(mean + nodes @ slope - 4 * np.abs(slope).sum())
 
 
 def _usual_spacing(points: Floats) -> float:

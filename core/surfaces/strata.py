@@ -9,17 +9,18 @@ Among holes that all lack a layer, its top and its base are joined in the same w
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats, as_points
-from ..errors import InputError
-from ..method_names import Method
+from ..errors import InputError, name_some
+from ..method_names import Method, VariogramModel
 from ..work import SILENT, Progress
-from .samples import gather_samples
+from .methods.kriging import variogram_of
+from .samples import Samples, gather_samples
 from .settings import Secondary, Settings
-from .surface import Surface
 from .validation import fit_surface
 from .variogram import Variogram
 
@@ -63,7 +64,7 @@ class Strata:
         self._name_of = name_of
         levels = np.array(tops, float)
         names = list(names) or [f"top {number + 1}" for number in range(levels.shape[1])]
-        _check(levels, names, name_of)
+        _check(levels, names, name_of, progress)
         known = levels.copy()
         self._surfaces = []
         self._weights = np.array([1 / self._roughness(column) for column in levels.T])
@@ -81,7 +82,7 @@ class Strata:
             self._surfaces.append(surface)
         linear = Settings(Method.TIN, Secondary.INVERSE_DISTANCE)
         self._thicknesses = {
-            number: self._through(thickness, linear, progress.quiet())
+            number: fit_surface(self._samples(thickness, progress.quiet()), linear)
             for number, thickness in enumerate(-np.diff(levels, axis=1).T)
             if (thickness == 0).any()
         }
@@ -102,12 +103,16 @@ class Strata:
         return np.minimum.accumulate(tops, axis=1)
 
     def _top(self, levels: Floats, progress: Progress) -> Callable[[Floats], Floats]:
-        is_known = np.isfinite(levels)
-        if is_known.sum() < _FEWEST_KRIGED:
-            return self._through(levels, Settings(), progress)
+        if np.isfinite(levels).sum() < _FEWEST_KRIGED:
+            return fit_surface(self._samples(levels, progress), progress=progress.quiet())
         middle, dip = self._plane(levels)
-        offsets = self._holes - middle
-        rest = self._through(levels - offsets @ dip, _KRIGING, progress)
+        samples = self._samples(levels - (self._holes - middle) @ dip, progress)
+        variogram = variogram_of(samples, _KRIGING, progress)
+        # One that does not reach the next hole would leave a plane, with a pimple at each.
+        spacing = samples.frame.spacing
+        if (variogram.range or 0) < spacing:
+            variogram = replace(variogram, model=VariogramModel.EXPONENTIAL, range=2 * spacing)
+        rest = fit_surface(samples, replace(_KRIGING, variogram=variogram), progress=progress)
         return lambda places: rest(places) + (places - middle) @ dip
 
     def _plane(self, levels: Floats) -> tuple[Floats, Floats]:
@@ -123,22 +128,30 @@ class Strata:
         middle, dip = self._plane(levels)
         return float(np.nanvar(levels - (self._holes - middle) @ dip)) + _SMOOTHEST**2
 
-    def _through(self, values: Floats, settings: Settings, progress: Progress) -> Surface:
+    def _samples(self, values: Floats, progress: Progress) -> Samples:
         rows = np.flatnonzero(np.isfinite(values))
-        samples = gather_samples(
+        return gather_samples(
             self._holes[rows],
             values[rows],
             aspect=self._aspect,
             name_of=lambda row: self._name_of(int(rows[row])),
             progress=progress.part(0, 0),
         )
-        return fit_surface(samples, settings, progress=progress)
 
 
-def _check(levels: Floats, names: Sequence[str], name_of: Callable[[int], str]) -> None:
+def _check(
+    levels: Floats, names: Sequence[str], name_of: Callable[[int], str], progress: Progress
+) -> None:
     for name, column in zip(names, levels.T):
         if np.isnan(column).all():
-            raise InputError(f"No hole has a level for “{name}”; leave that out.")
+            raise InputError(f"No hole has a number in “{name}”; choose only fields of levels.")
+        others = column[np.isfinite(column) & (column != 0)]
+        zeros = np.flatnonzero(column == 0).tolist()
+        if zeros and len(others) > 2 and np.abs(others).min() > 2 * np.ptp(others):
+            progress.warn(
+                f"{name_some([*map(name_of, zeros)])}: “{name}” is 0, far from its level in the "
+                "other holes; if it is not known, leave it empty."
+            )
     holes, layers = np.nonzero(levels > np.fmin.accumulate(levels, axis=1))
     if len(holes):
         raise InputError(

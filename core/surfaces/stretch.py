@@ -10,6 +10,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial.distance import pdist
 
 from ..arrays import Floats, distinct_rows
 from ..errors import InputError
@@ -30,14 +31,34 @@ _SAME_HOLE = 0.01  # of the site's width, by which a hole may drift
 
 
 def fitted_stretch(samples: Samples, settings: Settings, progress: Progress) -> float:
-    """The vertical stretch for some samples in space; 1 if they show none."""
+    """The vertical stretch for some samples in space, which is logged; 1 if they show none."""
     plan = samples.places[:, :2]
     size = _SAME_HOLE * float(np.ptp(plan, axis=0).max())
     if size == 0 or samples.is_flat:
         return 1.0
     tried = excerpt(replace(samples, group=distinct_rows(plan // size)[1]), _MOST_TRIED, 0)
     if group_count(tried) < _FEWEST_HOLES:
+        factor, how = (
+            _by_spacing(tried),
+            "from the spacing of the holes, as they are too few to fit",
+        )
+    else:
+        factor, how = _by_trial(tried, settings, progress), "fitted by leaving out each hole"
+    progress.info(f"The vertical stretch is {factor:g}, {how}.")
+    return factor
+
+
+def _by_spacing(samples: Samples) -> float:
+    """That which puts the samples as far apart down a hole as the holes are from each other."""
+    holes = [samples.places[samples.group == group] for group in np.unique(samples.group)]
+    steps = np.concatenate([np.diff(np.unique(hole[:, 2])) for hole in holes])
+    if len(steps) == 0 or len(holes) < 2:
         return 1.0
+    apart = pdist([hole[:, :2].mean(axis=0) for hole in holes])
+    return float(np.rint(np.median(apart) / np.median(steps)).clip(1, _TRIED[-1]))
+
+
+def _by_trial(tried: Samples, settings: Settings, progress: Progress) -> float:
     # The spline stands in for the methods that would be fitted or tuned in every trial.
     is_weighted = settings.method == Method.INVERSE_DISTANCE
     plain = (

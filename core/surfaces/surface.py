@@ -194,6 +194,8 @@ class Surface:
         method = fitted(samples, self.settings, progress)
         if (traits.holds_gaps or self.settings.holds_gaps) and self._contours is None:
             method.clamp = within_shores(samples)
+            if method.clamp is not None:
+                progress.info("Wide gaps among the points are kept within the heights around them.")
         return method
 
     def _describe_contours(self, progress: Progress) -> None:
@@ -203,7 +205,7 @@ class Surface:
             warn_of_slips(self.samples, self._contours.bands, progress)
             progress.info(
                 f"The lines are contours at an interval of {self._contours.bands.interval:.4g}. "
-                "Beyond the last one, the surface stays within an interval of its level."
+                "The surface goes at most one interval past the outermost."
             )
             if not is_guided:
                 progress.info(f"The method “{best}” is more exact on contours.")
@@ -268,9 +270,15 @@ class Surface:
 
     def _deviation(self, points: Floats) -> Floats:
         require_deviation(self.settings.method)
-        known = self._method and self._method.deviation
-        scale = self._deviation_scale or 1.0
-        return scale * known(points) if known else np.full(len(points), np.nan)
+        method = self._method
+        if method is None or method.deviation is None:
+            return np.full(len(points), np.nan)
+        deviation = (self._deviation_scale or 1.0) * method.deviation(points)
+        if method.clamp is None or self._contours is not None:
+            return deviation
+        # A gap may be a hill after all, so what is cut off it is in doubt.
+        values = method.at_points(points)
+        return np.hypot(deviation, method.clamp.held(values, points) - values)
 
     def _local_grid(self, grid: Grid) -> Grid:
         frame = self.samples.frame

@@ -14,6 +14,7 @@ from terrainfit.core.clouds import Thinning
 from terrainfit.core.meshfiles import read_mesh
 from terrainfit.core.surfaces import Method, Settings, fit_surface
 from terrainfit.core.surfaces.strata import Strata
+from terrainfit.core.work import Progress
 
 X, Y = np.meshgrid(np.arange(200) + 0.5, np.arange(200)[::-1] + 0.5)
 CELLS = {"EXTENT": "0,200,0,200", "PIXEL_SIZE": 1}
@@ -54,7 +55,7 @@ def test_contours_get_their_own_method_and_a_hill_has_no_moat():
     job = {"INPUT": lines(contours_of(HILL, 5)), **CELLS}
     result = run("surfacefrompoints", **job)
     heights = read_raster(result.OUTPUT).values
-    assert "Using From contours" in result.log and result.warnings == ""
+    assert "is “From contours”" in result.log and result.warnings == ""
     assert np.array_equal(
         heights, read_raster(run("surfacefrompoints", **job, METHOD=14).OUTPUT).values
     )
@@ -106,15 +107,16 @@ def test_a_lake_in_lidar_is_not_dug(data, method):
     assert raster.values[is_lake] == pytest.approx(805.8, abs=0.1)
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_a_gap_stays_within_its_shore_and_every_point_is_still_met(seed):
+@pytest.mark.parametrize(("seed", "up"), [(0, 1), (1, 1), (2, -1)])
+def test_a_gap_stays_within_its_shore_and_every_point_is_still_met(seed, up):
     rng = np.random.default_rng(seed)
     plan = rng.uniform(-50, 50, (1200, 2))
     plan = plan[np.hypot(*plan.T) > 22]
     heights = np.hypot(*plan.T) / 3 + rng.normal(0, 0.05, len(plan))
-    spline, default = (fit_surface(plan, heights, Settings(m)) for m in (3, Method.AUTOMATIC))
-    assert spline([(0, 0)])[0] < heights.min() - 2
-    assert default([(0, 0)])[0] == pytest.approx(heights.min())
+    spline, default = (fit_surface(plan, up * heights, Settings(m)) for m in (3, Method.AUTOMATIC))
+    assert up * spline([(0, 0)])[0] < heights.min() - 2
+    assert up * default([(0, 0)])[0] == pytest.approx(heights.min())
+    assert default.deviation([(0, 0)])[0] > 2
     assert default(plan) == pytest.approx(spline(plan), abs=1e-3)
     across = default(np.linspace((-40, 1), (40, 1), 4000))
     assert np.abs(np.diff(across)).max() < 0.03
@@ -132,6 +134,22 @@ def pore_pressure(places):
     """Hydrostatic above a clay bed, and drawn down by 120 kPa under it."""
     depth = -places[:, 2]
     return 9.81 * depth - 120 * np.clip((depth - 10 - 0.004 * places[:, 0]) / 4, 0, 1)
+
+
+def test_a_round_survey_of_a_plane_stays_a_plane_out_to_the_corners():
+    plan = np.random.default_rng(3).uniform(-500, 500, (1500, 2))
+    plan = plan[np.hypot(*plan.T) < 500]
+    places = np.random.default_rng(0).uniform(-550, 550, (3000, 2))
+    found = fit_surface(plan, plan @ (0.05, 0.03), Settings(Method.AUTOMATIC))(places)
+    assert found == pytest.approx(places @ (0.05, 0.03), abs=0.2)
+
+
+def test_three_boreholes_are_stretched_by_their_spacing():
+    holes = (0, 0), (100, 0), (0, 100)
+    rows = [(f"Point Z ({x} {y} {-z})", z * z) for x, y in holes for z in range(2, 25, 2)]
+    job = {"INPUT": layer("PointZ", rows, "u:double"), "Z_FIELD": "u", "USE_3D": True}
+    job["LOCATIONS"] = points([(30, 30, -9)])
+    assert "stretch is 50, from the spacing" in run("interpolateatpoints", **job).log
 
 
 @pytest.mark.parametrize("method", [15, 12])
@@ -153,7 +171,7 @@ def test_piezometers_get_a_vertical_stretch(method):
 
     fitted, log = error(MAX_DISTANCE=150)
     factor = float(log.split("stretch is ")[1].split(",")[0])
-    assert fitted < 6 < 12 < error(VERTICAL_STRETCH=1)[0]
+    assert factor > 15 and fitted < 6 < 12 < error(VERTICAL_STRETCH=1)[0]
     assert error(VERTICAL_STRETCH=factor)[0] == fitted
 
 
@@ -191,6 +209,18 @@ def test_layers_pinch_out_and_a_short_hole_holds_the_rock_down():
     assert raster.values[0] == pytest.approx(10 + 0.01 * X, abs=0.01)
     assert (raster.values[1] == raster.values[2])[(X > 150) & (Y > 150)].mean() > 0.3
     assert "from the highest down" in refusal("stacklayers", INPUT=holes, FIELDS=names[::-1])
+    assert "“rock” is known in 29 of 30 holes" in result.log
+
+
+def test_a_top_without_a_pattern_has_no_pimples_and_a_stray_zero_is_named():
+    rng = np.random.default_rng(1)
+    holes = 40 * np.indices((6, 6)).reshape(2, -1).T + rng.uniform(0, 10, (36, 2))
+    rock = rng.normal(45, 2, (36, 1))
+    assert rmse(Strata(holes, rock)(holes + (3, 0)), rock) < 0.6
+    rock[4] = 0
+    warned = []
+    Strata(holes, rock, progress=Progress(warn=warned.append))
+    assert warned[0].startswith("hole 4: “top 1” is 0")
 
 
 @pytest.mark.slow
@@ -232,6 +262,7 @@ def test_a_cloud_gives_its_ground_returns(with_pdal, data, tmp_path, name):
     ground = np.loadtxt(data("lidar_ground.csv"), delimiter=",", skiprows=1)
     vertices = read_mesh(result.OUTPUT).mesh.points
     assert np.sort(vertices, axis=0) == pytest.approx(np.sort(ground, axis=0), abs=0.006)
+    QgsApplication.processEvents()  # any signal of QGIS's tool that is still queued
     assert "8,159 of the 73,403 returns" in result.log and result.warnings == ""
     assert read_raster(run("pointstogrid", **{name: cloud}).OUTPUT).epsg == "2949"
     assert [path.name for path in (tmp_path / "in").iterdir()] == ["lidar_cloud.laz"]
@@ -246,7 +277,14 @@ def test_classes_a_filter_and_a_cloud_without_classes(with_pdal, tmp_path):
 
     cloud = write_las(tmp_path / "a.las", xyz, np.tile([2, 6], 200))
     assert mean(cloud) == (10, "") and mean(cloud, CLASSES="6") == (30, "")
-    assert "(2, 6) with CLASSES" in refusal("surfacefrompoints", CLOUD=cloud, CLASSES="9")
+    assert "(CLASSES): 2, 6." in refusal("surfacefrompoints", CLOUD=cloud, CLASSES="9")
+    assert "no returns of class 19" in mean(cloud, CLASSES="2, 19")[1]
+    assert "check the extent" in refusal("surfacefrompoints", CLOUD=cloud, EXTENT="500,600,0,100")
+    inside = (xyz[:, :2] <= 110).all(axis=1)
+    log = run("surfacefrompoints", CLOUD=cloud, EXTENT="0,100,0,100", PIXEL_SIZE=10).log
+    assert f"{inside[::2].sum()} of the {inside.sum()} returns" in log
+    withheld = write_las(tmp_path / "w.las", xyz, np.tile([2, 2 + 128], 200))
+    assert mean(withheld) == (10, "")
     assert "not numbers" in refusal("surfacefrompoints", CLOUD=cloud, CLASSES="ground")
     assert "either points" in refusal("surfacefrompoints", CLOUD=cloud, INPUT=points(xyz))
     assert "replace" in refusal("buildtin", CLOUD=cloud, OUTPUT=cloud)
