@@ -180,7 +180,8 @@ def _try_format(plan: RasterPlan, path: Path, progress: Progress) -> str:
         return difference(writer.path, path, progress)
     except TerrainFitError:
         progress.check()
-        return f"cannot hold {np.dtype(plan.dtype).name} values on such a grid"
+        bands = f"{count} bands of " if (count := len(plan.band_names)) > 1 else ""
+        return f"cannot hold {bands}{np.dtype(plan.dtype).name} values on such a grid"
 
 
 @contextmanager

@@ -76,7 +76,8 @@ def make_job(name, tmp_path):
         "surfacefrompoints": ({"INPUT": survey, "TEMPLATE": dem}, "tif"),
         "interpolateatpoints": ({"INPUT": survey, "LOCATIONS": survey}, "gpkg"),
         "comparemethods": ({"INPUT": survey, "METHODS": [0, 3]}, "gpkg"),
-        "stacklayers": ({"INPUT": holes, "FIELDS": ["top", "base"], "TEMPLATE": dem}, "tif"),
+        # One band, as several formats hold no more.
+        "stacklayers": ({"INPUT": holes, "FIELDS": ["base"], "TEMPLATE": dem}, "tif"),
         "buildtin": ({"INPUT": survey}, "ply"),
         "tinfromraster": ({"INPUT": dem, "TOLERANCE": 0.3}, "ply"),
         "riverbed": ({**river, "TEMPLATE": dem}, "tif"),

@@ -149,7 +149,7 @@ def test_what_cannot_be_a_river_is_refused_or_warned_of():
     elsewhere = lines([[(0, 50), (100, 50)]])
     assert "there are 0" in refusal("riverbed", INPUT=sections, CENTRELINE=elsewhere)
     broken = lines([[(0, 0), (40, 0)], [(60, 0), (100, 0)]])
-    assert "do not join" in refusal("riverbed", INPUT=sections, CENTRELINE=broken)
+    assert "snap the centreline" in refusal("riverbed", INPUT=sections, CENTRELINE=broken)
     job = {"INPUT": sections, "CENTRELINE": axis}
     assert "both sides" in refusal("riverbed", **job, BANKS=lines([[(0, 9), (100, 9)]]))
     banks = lines([[(0, 20), (100, 20)], [(0, -10), (50, -10)]])

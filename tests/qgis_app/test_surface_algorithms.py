@@ -41,8 +41,8 @@ def mesh_of(path):
     return opened.crs().authid(), vertices, [mesh.face(i) for i in range(mesh.faceCount())]
 
 
-def test_the_default_is_scipys_thin_plate_spline():
-    out = surface(INPUT=points(XYZ))
+def test_the_thin_plate_spline_is_scipys():
+    out = surface(INPUT=points(XYZ), METHOD=3)
     assert max(out.values.shape) == 300
     wanted = RBFInterpolator(XYZ[:, :2], XYZ[:, 2])(np.c_[out.x.ravel(), out.y.ravel()])
     np.testing.assert_allclose(out.values.ravel(), wanted, atol=2e-5)
@@ -78,7 +78,7 @@ def test_three_points_leave_nodata_outside_their_hull():
 def test_a_boundary_with_a_hole_and_a_rotated_template(tmp_path):
     template = write_raster(tmp_path / "t.tif", np.zeros((60, 60)), (-15, 0.8, 0.6, 30, 0.6, -0.8))
     boundary = layer("Polygon", [polygon(square(10, 10, 30), square(20, 20, 5))])
-    out = surface(INPUT=points(XYZ), TEMPLATE=template, BOUNDARY=boundary)
+    out = surface(INPUT=points(XYZ), TEMPLATE=template, BOUNDARY=boundary, METHOD=3)
     assert out.transform == read_raster(template).transform
     outer, hole = (
         np.maximum(abs(out.x - c), abs(out.y - c)) - half for c, half in ((25, 15), (22.5, 2.5))
@@ -218,7 +218,7 @@ def test_the_uncertainty_between_contours_is_warned_of(tmp_path):
 
 def test_other_methods_refuse_to_make_up_an_uncertainty(tmp_path):
     assert "riging" in refusal(
-        "surfacefrompoints", INPUT=points(XYZ), UNCERTAINTY=tmp_path / "u.tif"
+        "surfacefrompoints", INPUT=points(XYZ), METHOD=3, UNCERTAINTY=tmp_path / "u.tif"
     )
 
 
