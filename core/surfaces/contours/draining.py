@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from ...arrays import Floats, Indices, Mask, bounds, greatest_per_group, least_per_group
+from ...arrays import Floats, Indices, Mask, bounds, greatest_per_group, least_per_group, slices
 from ...geometry.chainage import chainage_along, places_at
 from ...geometry.chains import connected
 from ...grid import Grid
@@ -25,6 +25,7 @@ from .bands import Bands
 
 _STEPS = 12  # nodes in the gap between two contours
 _MOST_NODES = 300_000
+_BATCH = 8192
 _FALL = 0.01  # intervals for each gap, over a pond that is filled
 _MARGIN = 0.4  # of the map, on a side where no contour shows that it ends
 _SPREAD = 0.25  # gaps to either side, over which a sill is lowered
@@ -44,7 +45,9 @@ def drained(
     grid = Grid((low[0] - step / 2, step, 0, low[1] - step / 2, 0, step), rows, columns)
     gap = sheet.gap / step  # in nodes
     heights = heights_on(grid)
-    triangle = bands.locate(grid.centres(grid.whole).reshape(-1, 2))[0].reshape(heights.shape)
+    nodes = grid.centres(grid.whole).reshape(-1, 2)
+    located = [bands.locate(nodes[some])[0] for some in slices(len(nodes), _BATCH)]
+    triangle = np.concatenate(located).reshape(heights.shape)
     floor, ceiling = (limit[triangle] for limit in bands.of_triangles)
     is_outlet = _outlets(heights, _pits(bands)[triangle])
 

@@ -32,6 +32,8 @@ _ONE_SYSTEM = 1500
 _THOROUGH_UP_TO = 15_000
 _THOROUGH = Effort(34, 120, 9, 8)
 _QUICK = Effort(30, 60, 22, 6)
+#: It has 2% more error, but keeps the default within three times the spline's time.
+_HURRIED = Effort(30, 80, 32, 4)
 #: Held-out errors on real terrain are this much larger than the likeliest model expects.
 _CALIBRATION = 1.12
 #: The plain spline's share in each guide. Among few samples, one cliff that the grain gets wrong
@@ -42,15 +44,16 @@ _BATCH = 4096
 
 def build(samples: Samples, settings: Settings, progress: Progress) -> Interpolant:
     """Smoothing relaxes the spline, at the samples and the guides alike."""
-    is_thorough = len(samples) <= (EXACT_LIMIT if settings.is_hurried else _THOROUGH_UP_TO)
-    return Adaptive(samples, settings.smoothing, is_thorough, progress)
+    efforts = (_QUICK, _HURRIED) if settings.is_hurried else (_THOROUGH, _QUICK)
+    effort = _THOROUGH if len(samples) <= EXACT_LIMIT else efforts[len(samples) > _THOROUGH_UP_TO]
+    return Adaptive(samples, settings.smoothing, effort, progress)
 
 
 class Adaptive(Interpolant):
     """See the module's description."""
 
     def __init__(
-        self, samples: Samples, smoothing: float, is_thorough: bool, progress: Progress
+        self, samples: Samples, smoothing: float, effort: Effort, progress: Progress
     ) -> None:
         points = samples.points
         values = samples.values
@@ -65,10 +68,9 @@ class Adaptive(Interpolant):
                 "spline."
             )
         elif len(points) >= _FEWEST and len(triangles):
+            is_thorough = effort == _THOROUGH
             guides = _guides(points, triangles, is_thorough)
-            heights = self._estimate(
-                guides, _THOROUGH if is_thorough else _QUICK, progress.part(0, 0.8)
-            )
+            heights = self._estimate(guides, effort, progress.part(0, 0.8))
             if is_thorough and len(guides):
                 spline = THIN_PLATE, points, values, smoothing, progress.quiet()
                 plain = (
