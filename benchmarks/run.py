@@ -28,6 +28,7 @@ OURS, THEIRS, OUR_ARRAY, THEIR_ARRAY = (
 BLENDS = ("smooth", "triangulated", "side slopes")
 TIN, INVERSE_DISTANCE, CHUGH, SPLINE, LOCAL_SPLINE = range(5)
 AUTOMATIC = 15
+REPLACING = {"OVERLAPS": 0}  # which the plain loops can check
 GROUPS = {}
 
 
@@ -62,6 +63,7 @@ def correct(blend, side=10_000, scale=1, output=OURS, steep=()):
         "LINES": inputs.roads(50 * scale, *steep),
         "LINE_WIDTH": 8,
         "METHOD": blend,
+        **REPLACING,
         "OUTPUT": output,
     }
     return "algorithm", "terrainfit:correctterrain", parameters, "scipy"
@@ -179,6 +181,7 @@ def mesh():
         "INPUT": survey["OUTPUT"],
         "POLYGONS": real_inputs.lidar_pads(),
         "METHOD": 2,
+        **REPLACING,
         "TOLERANCE": 0.05,
         "OUTPUT": str(FOLDER / "ours.2dm"),
     }
@@ -194,7 +197,7 @@ def real():
     roads, buildings = (
         str(real_inputs.DATA / f"{name}_3d.gpkg") for name in ("roads", "buildings")
     )
-    town = {"INPUT": real_inputs.town(), "MAX_CORRECTION": 50}
+    town = {"INPUT": real_inputs.town(), "MAX_CORRECTION": 50, **REPLACING}
     cases = {
         "A town's 4,981 roads, 4 m cells": ({**town, "LINES": roads, "LINE_WIDTH": 6}, 20),
         "Its 2,273 buildings": ({**town, "POLYGONS": buildings}, 6),
