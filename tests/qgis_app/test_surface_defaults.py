@@ -12,6 +12,7 @@ from support import column, layer, line, points, read_raster, refusal, run
 
 from terrainfit.core.clouds import Thinning
 from terrainfit.core.meshfiles import read_mesh
+from terrainfit.core.rivers import RiverBed
 from terrainfit.core.surfaces import Method, Settings, fit_surface
 from terrainfit.core.surfaces.strata import Strata
 from terrainfit.core.work import Progress
@@ -343,6 +344,14 @@ def test_the_channel_follows_the_centreline_and_the_floodplain_the_valley():
     assert np.nanmax(np.abs(found - valley(x, y))) < 0.6
     assert result.warnings.startswith("“layer” feature 3: a vertex at a height of 0")
     assert len(result.warnings.splitlines()) == 1
+
+
+def test_the_channel_shades_into_the_floodplain_without_a_step():
+    sections, axis = valley_survey()
+    for number, section in enumerate(sections):
+        section[:, 2] -= 6 * number**2
+    across = np.linspace((330, -150), (330, 150), 6000)
+    assert np.abs(np.diff(RiverBed(axis, sections)(across))).max() < 0.04
 
 
 def test_a_river_and_its_tributary_in_one_run():
