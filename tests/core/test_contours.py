@@ -225,7 +225,7 @@ def test_a_wide_floor_is_put_midway_in_its_band_and_is_uncertain():
 
 def test_off_the_map_the_uncertainty_allows_for_a_slope_that_goes_on():
     surface = fitted(straight(0, 500))
-    assert 50 < surface([(950, 500)])[0] <= 60 and "within an interval" in surface.told
+    assert 50 < surface([(950, 500)])[0] <= 60 and "at most one interval" in surface.told
     assert 95 - 60 < 1.96 * surface.deviation([(950, 500)])[0] < 90
 
 
