@@ -116,6 +116,7 @@ def test_a_spot_height_overrules_its_band_and_is_named():
 
 
 @pytest.mark.parametrize("distance", [100, 2000])
+@pytest.mark.slow
 def test_spot_heights_far_off_the_map_leave_the_map_as_it_is(distance):
     corners = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1), (-1, -1)])
     mound = [np.c_[half * corners, np.full(5, 65 - half / 2)] for half in range(10, 31, 2)]
@@ -277,6 +278,7 @@ def test_streams_that_cannot_be_used_are_reported():
 
 
 @pytest.mark.parametrize("slip", [-20, -10, 10, 30])
+@pytest.mark.slow
 def test_a_contour_with_the_wrong_level_is_named(slip):
     lines = cone()
     lines[4][:, 2] += slip

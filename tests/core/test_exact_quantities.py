@@ -248,6 +248,7 @@ def site(at):
 
 
 @pytest.mark.parametrize("cell", [1, 10, "mesh"])
+@pytest.mark.slow
 def test_the_whole_site_balances(cell):
     targets = site(placed(3, 1))
     if cell == "mesh":

@@ -97,6 +97,7 @@ def written_or_refused(name, path, **parameters):
 
 
 @pytest.mark.parametrize("transform", [UPRIGHT, ROTATED], ids=["upright", "rotated"])
+@pytest.mark.slow
 def test_every_raster_format_reopens_the_same_or_is_refused(tmp_path, transform):
     parameters, written = grade(tmp_path, transform), set()
     wanted = read_raster(run("correctterrain", **parameters).OUTPUT)

@@ -192,6 +192,7 @@ def in_one_package(name, path):
 
 @pytest.mark.parametrize("before", ["new", "with others", "being edited"])
 @pytest.mark.parametrize("name", [name for name in OUTPUTS if layers_of(name)])
+@pytest.mark.slow
 def test_all_outputs_share_one_geopackage(jobs, tmp_path, name, before):
     inputs, wanted, _ = jobs(name)
     path = tmp_path / "site.gpkg"

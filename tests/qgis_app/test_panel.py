@@ -25,6 +25,7 @@ STORED = Path(__file__).parents[1] / "stored"
 
 
 @pytest.mark.skipif(not shutil.which("xvfb-run"), reason="Xvfb is not installed")
+@pytest.mark.slow
 def test_a_site_is_graded_with_the_mouse(tmp_path):
     row, across = np.indices((400, 400))
     hills = 200 + 0.03 * across + 3 * np.sin(row / 25) * np.cos(across / 30)

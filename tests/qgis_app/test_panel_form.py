@@ -75,6 +75,7 @@ def test_only_a_field_with_the_focus_takes_the_wheel(dock):
         ("pavement", "0.125", 0.125),
     ],
 )
+@pytest.mark.slow
 def test_ratios_are_read_and_other_text_changes_nothing(dock, field, text, value):
     box = dock.design.settings.widgets[field]
     type_in(box, text)
@@ -202,6 +203,7 @@ def test_the_form_stands_still_and_keeps_what_is_being_typed(dock):
 
 
 @pytest.mark.skipif(not shutil.which("xvfb-run"), reason="Xvfb is not installed")
+@pytest.mark.slow
 def test_each_project_has_its_own_design_beside_it(tmp_path):
     (first := tmp_path / "desktop" / "first").mkdir(parents=True)
     ground = np.full((300, 300), 200, np.float32)

@@ -69,6 +69,7 @@ def test_untouched_tiles_keep_their_bytes_and_nothing_is_stale(tmp_path):
         "-b 1 -b 1",
     ],
 )
+@pytest.mark.slow
 def test_every_layout_gives_what_rewriting_all_of_it_gives(tmp_path, options, suffix):
     dem = make_dem(tmp_path, options)
     (tmp_path / "out").mkdir()

@@ -106,6 +106,7 @@ def test_an_unwritable_place_is_refused(job):
 
 @every_algorithm
 @pytest.mark.parametrize("share", [0.1, 0.95])
+@pytest.mark.slow
 def test_a_full_disk_leaves_an_earlier_file_alone(job, share):
     name, inputs, output = job
     run(name, **inputs, OUTPUT=output)

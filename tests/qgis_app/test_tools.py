@@ -196,6 +196,7 @@ def test_a_design_has_every_output_of_correct_terrain():
 
 
 @pytest.mark.parametrize("name", JOBS)
+@pytest.mark.slow
 def test_the_difference_and_the_report_agree_with_the_volumes(name, tmp_path):
     _, inputs, _ = make_job(name, tmp_path)
     result = run(name, **inputs, DIFFERENCE="TEMPORARY_OUTPUT", REPORT="TEMPORARY_OUTPUT")
