@@ -279,7 +279,7 @@ def without_sentinels(
         return lines
     every = np.concatenate([*(line[:, 2] for line in lines), others])
     coded = np.split(are_coded(every), np.cumsum([len(line) for line in lines]))
-    mended = [n for n, own in enumerate(coded[:-1]) if own.any() and not own.all()]
+    mended = [n for n, is_coded in enumerate(coded[:-1]) if is_coded.any() and not is_coded.all()]
     kept = list(lines)
     for number in mended:
         kept[number] = lines[number][~coded[number]]

@@ -12,6 +12,7 @@ from qgis.core import QgsCoordinateTransformContext
 from ..core.arrays import Floats, bounds, norm
 from ..core.correction import RasterTerrain
 from ..core.errors import InputError
+from ..core.geometry.boxes import spread_over
 from ..core.grid import Grid
 from ..core.metric import Metric
 from ..core.raster import Raster
@@ -209,11 +210,7 @@ def _common(first: Box, second: Box) -> Box:
 
 
 def _probes(box: Box) -> Floats:
-    """Points spread evenly over a box."""
-    low, high = box
-    shares = (np.arange(_PROBES) + 0.5) / _PROBES
-    xs, ys = (low + shares[:, None] * (high - low)).T
-    return np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2)
+    return spread_over(*box, _PROBES)
 
 
 def _around(grid: Grid) -> Floats:

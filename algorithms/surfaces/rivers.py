@@ -55,24 +55,23 @@ def _beds(
     run: Run, centrelines: list[Floats], survey: Survey, banks: list[Floats], aspect: float
 ) -> list[RiverBed]:
     """One for each reach that has any of the survey."""
-    of_sections = reach_of_each(centrelines, survey.sections)
-    of_points = reach_of_each(centrelines, list(survey.points[:, None]))
+    of_sections, of_points = reach_of_each(centrelines, survey.sections, survey.points)
     surveyed = np.union1d(of_sections, of_points).tolist()
     beds = []
     for number, reach in enumerate(surveyed):
-        own = np.flatnonzero(of_sections == reach).tolist()
-        if len(surveyed) > 1 and len(own) == 1 and reach not in of_points:
+        on_reach = np.flatnonzero(of_sections == reach).tolist()
+        if len(surveyed) > 1 and len(on_reach) == 1 and reach not in of_points:
             run.progress.warn(
-                f"{survey.names[own[0]]}: it is alone on its reach, so it was left out; snap that "
-                "centreline to the next, or add a section."
+                f"{survey.names[on_reach[0]]}: it is alone on its reach, so it was left out; "
+                "snap that centreline to the next, or add a section."
             )
             continue
         bed = RiverBed(
             centrelines[reach],
-            [survey.sections[section] for section in own],
+            [survey.sections[section] for section in on_reach],
             survey.points[of_points == reach],
             banks,
-            names=[survey.names[section] for section in own],
+            names=[survey.names[section] for section in on_reach],
             aspect=aspect,
             progress=run.progress.part(0.1, 0.4).part(
                 number / len(surveyed), (number + 1) / len(surveyed)

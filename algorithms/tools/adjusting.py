@@ -13,6 +13,7 @@ from ...core.adjustment import Adjustment, fit_to_points, fit_to_reference, on_g
 from ...core.arrays import Floats
 from ...core.choices import ErrorModel
 from ...core.errors import InputError, name_some
+from ...core.geometry.boxes import spread_over
 from ...core.grid import Window
 from ...core.raster import Raster
 from ...core.units import Unit
@@ -139,9 +140,7 @@ def _warn(run: Run, found: Adjustment, control: misfits.Misfits, unit: Unit) -> 
 
 def _warn_of_reach(run: Run, found: Adjustment, dem: Raster, scale: Floats) -> None:
     """Of a DEM that goes on far beyond its control."""
-    low, high = dem.grid.box(dem.grid.whole)
-    lines = np.linspace(low, high, 2 * _PROBES + 1)[1::2].T
-    probes = np.stack(np.meshgrid(*lines), axis=-1).reshape(-1, 2)
+    probes = spread_over(*dem.grid.box(dem.grid.whole), _PROBES)
     is_far = ~found.error.is_carried_to(probes * scale)
     if not is_far.any():
         return

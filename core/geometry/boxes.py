@@ -138,3 +138,9 @@ def touching(low: Array, high: Array, box: tuple[Array, Array]) -> Array:
 def gaps(low: Array, high: Array, other_low: Array, other_high: Array) -> Array:
     """The gap between boxes along each axis; zero where they overlap."""
     return np.maximum(np.maximum(low - other_high, other_low - high), 0.0)
+
+
+def spread_over(low: Floats, high: Floats, count: int) -> Floats:
+    """The (n, 2) middles of the ``count`` by ``count`` equal parts of a box."""
+    lines = np.linspace(low, high, 2 * count + 1)[1::2]
+    return np.stack(np.meshgrid(*lines.T), axis=-1).reshape(-1, 2)

@@ -13,12 +13,15 @@ from ..geometry.boxes import quick_tree
 _STEPS = 5000  # along all the centrelines
 
 
-def reach_of_each(centrelines: Sequence[Floats], lines: Sequence[Floats]) -> Indices:
-    """For each (n, 3) line or lone point, the centreline that is nearest to its lowest vertex."""
+def reach_of_each(
+    centrelines: Sequence[Floats], sections: Sequence[Floats], points: Floats
+) -> tuple[Indices, Indices]:
+    """The centreline nearest to each section's lowest vertex, and to each of (n, 3) points."""
     links = [np.stack([line[:-1], line[1:]]) for line in centrelines]
     start, end = np.concatenate(links, axis=1)
     reach = np.repeat(np.arange(len(links)), [len(line) - 1 for line in centrelines])
     lengths = norm(end - start)
     link, places, _ = segments.divide(start, end, np.ceil(_STEPS * lengths / lengths.sum()).clip(1))
-    lowest = np.reshape([line[line[:, 2].argmin(), :2] for line in lines], (-1, 2))
-    return np.asarray(reach[link][quick_tree(places).query(lowest)[1]])
+    lowest = [section[section[:, 2].argmin()] for section in sections]
+    nearest = reach[link][quick_tree(places).query(np.vstack([*lowest, points])[:, :2])[1]]
+    return nearest[: len(sections)], nearest[len(sections) :]

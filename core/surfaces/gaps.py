@@ -54,9 +54,9 @@ def within_shores(samples: Samples) -> Clamp | None:
         # Where the survey has only ended, its slope may carry on.
         for number, box in enumerate(boxes, 1):
             if is_open[number]:
-                own = gap[box] == number
-                plane = _plane_beside(own, at_nodes[box])
-                limit[box][own] = np.minimum(limit[box], plane)[own]
+                is_this_gap = gap[box] == number
+                plane = _plane_beside(is_this_gap, at_nodes[box])
+                limit[box][is_this_gap] = np.minimum(limit[box], plane)[is_this_gap]
         limit = ndimage.minimum_filter(limit, 5)
         return np.where(np.isinf(limit), -np.inf, limit)
 

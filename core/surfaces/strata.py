@@ -119,9 +119,8 @@ class Strata:
         """The middle of the holes that show a top, and its dip."""
         is_known = np.isfinite(levels)
         middle = self._holes[is_known].mean(axis=0)
-        return middle, np.linalg.lstsq(self._holes[is_known] - middle, levels[is_known], _IN_LINE)[
-            0
-        ]
+        dip = np.linalg.lstsq(self._holes[is_known] - middle, levels[is_known], _IN_LINE)[0]
+        return middle, dip
 
     def _roughness(self, levels: Floats) -> float:
         """A top's variance about its plane. The rougher of two that cross gives way more."""

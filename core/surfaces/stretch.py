@@ -38,12 +38,11 @@ def fitted_stretch(samples: Samples, settings: Settings, progress: Progress) -> 
         return 1.0
     tried = excerpt(replace(samples, group=distinct_rows(plan // size)[1]), _MOST_TRIED, 0)
     if group_count(tried) < _FEWEST_HOLES:
-        factor, how = (
-            _by_spacing(tried),
-            "from the spacing of the holes, as they are too few to fit",
-        )
+        factor = _by_spacing(tried)
+        how = "from the spacing of the holes, as they are too few to fit"
     else:
-        factor, how = _by_trial(tried, settings, progress), "fitted by leaving out each hole"
+        factor = _by_trial(tried, settings, progress)
+        how = "fitted by leaving out each hole"
     progress.info(f"The vertical stretch is {factor:g}, {how}.")
     return factor
 

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Floats, norm
+from ..geometry.boxes import spread_over
 from ..geometry.polygons import Rings
 from ..metric import Metric
 from ..raster import Raster
@@ -26,8 +27,7 @@ def bias_between(
 ) -> float:
     """How far most of a surface lies above its base, if that is even and within ``sizes``; or 0."""
     boxes = [box_of(top), box_of(base)]
-    lines = np.linspace(np.max(boxes, axis=0)[0], np.min(boxes, axis=0)[1], 2 * _PROBES + 1)[1::2]
-    probes = np.stack(np.meshgrid(*lines.T), axis=-1).reshape(-1, 2)
+    probes = spread_over(np.max(boxes, axis=0)[0], np.min(boxes, axis=0)[1], _PROBES)
     depths = top.at_points(probes) - base.at_points(probes)
     depths = depths[np.isfinite(depths)]
     if len(depths) < _PROBES:

@@ -53,13 +53,13 @@ def spanned(
     notes = []
     for number, members in enumerate(clusters):
         progress.advance(number / len(clusters))
-        own = [polygons[index] for index in owners[members]]
-        whole = own[0] if len(own) == 1 else _union(own, terrain)
+        neighbours = [polygons[index] for index in owners[members]]
+        whole = neighbours[0] if len(neighbours) == 1 else _union(neighbours, terrain)
         if (sheet := _sheet(whole, terrain, progress.quiet())) is None:
             continue
         notes += _roof_notes(whole, int(owners[members[0]]), terrain)
         for index in owners[members].tolist():
-            part = sheet if len(own) == 1 else _part_over(sheet, polygons[index])
+            part = sheet if len(neighbours) == 1 else _part_over(sheet, polygons[index])
             offset = targets[index].parts[0][0][:, 2].mean() * targets[index].relative
             result[index] = replace(result[index], surface=part + (0, 0, offset))
     return result, notes

@@ -145,9 +145,9 @@ def _map_of(samples: Samples, bands: Bands) -> tuple[Floats, Floats]:
     streams = np.vstack([low, high, *map(samples.frame.to_local, samples.streams)])
     furthest = (high - low).max()
     first, last = bounds(streams.clip(low - furthest, high + furthest))
-    return np.where(below, np.minimum(low - below, first), low), np.where(
-        above, np.maximum(high + above, last), high
-    )
+    low = np.where(below, np.minimum(low - below, first), low)
+    high = np.where(above, np.maximum(high + above, last), high)
+    return low, high
 
 
 def _pits(bands: Bands) -> Indices:
