@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import ExitStack
+from functools import partial
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from ...core.arrays import Floats, bounds, require_positive
 from ...core.errors import InputError
 from ...core.geometry.areas import cover
 from ...core.geometry.polygons import Rings
-from ...core.grid import Grid, Window
+from ...core.grid import Grid
 from ...core.surfaces import (
     Duplicates,
     Method,
@@ -148,23 +149,20 @@ def plan_rasters(run: Run, layout: GridLayout, measured: Measurements) -> Grid:
 def write_surface(run: Run, surface: Surface, grid: Grid, boundary: list[Rings]) -> None:
     """Grid the surface into OUTPUT, and its standard deviation if that is wanted."""
     inside = cover(boundary) if boundary else None
-    has_deviation = run.outputs.wanted("UNCERTAINTY")
-    names = ["OUTPUT", "UNCERTAINTY"] if has_deviation else ["OUTPUT"]
-
-    def evaluate(window: Window) -> list[Floats]:
-        values = surface.on_window(grid, window, inside)
-        if not has_deviation:
-            return [values]
-        return [values, _where_known(values, surface.deviation_on_window(grid, window))]
-
-    windows = grid.whole.blocks()
     with ExitStack() as stack:
-        rasters = [stack.enter_context(run.outputs.raster(name)) for name in names]
-        blocks = in_parallel(evaluate, windows, run.progress.part(0.5, 1))
+        dem = stack.enter_context(run.outputs.raster("OUTPUT"))
+        blocks = surface.blocks(grid, inside, run.progress.part(0.5, 1))
         stack.callback(blocks.close)
-        for window, layers in zip(windows, blocks):
-            for raster, values in zip(rasters, layers):
-                raster.write(window, values)
+        deviations = None
+        if run.outputs.wanted("UNCERTAINTY"):
+            uncertainty = stack.enter_context(run.outputs.raster("UNCERTAINTY"))
+            deviation = partial(surface.deviation_on_window, grid)
+            deviations = in_parallel(deviation, grid.whole.blocks(), run.progress.quiet())
+            stack.callback(deviations.close)
+        for window, values in blocks:
+            dem.write(window, values)
+            if deviations is not None:
+                uncertainty.write(window, _where_known(values, next(deviations)))
     surface.report(run.progress)
     if surface.counts[None] == sum(surface.counts.values()):
         run.progress.warn("Every cell is nodata; check the extent, the boundary and the radius.")

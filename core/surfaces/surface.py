@@ -6,7 +6,7 @@ import threading
 from collections import Counter
 from collections.abc import Callable, Generator
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +17,7 @@ from ..geometry.boxes import compact_groups
 from ..geometry.triangles import Triangles
 from ..grid import Grid, Window
 from ..method_names import Method
-from ..work import SILENT, Progress, checkpoint, for_each, in_parallel
+from ..work import SILENT, Progress, checkpoint, for_each, in_parallel, run_cancellably
 from .calibration import deviation_scale
 from .coincident import merge_near_coincident
 from .contours.bands import Limits
@@ -34,6 +34,7 @@ from .samples import Duplicates, Samples
 from .settings import Secondary, Settings
 
 _CHUNK = 16_384
+_MOST_DRAINED = 16_000_000  # cells, as they are all held at once
 
 
 class Surface:
@@ -147,10 +148,19 @@ class Surface:
     def blocks(
         self, grid: Grid, boundary: Triangles | None = None, progress: Progress = SILENT
     ) -> Generator[tuple[Window, Floats], None, None]:
-        """Each block of a grid with its values, in order."""
-        yield from in_parallel(
-            lambda w: (w, self.on_window(grid, w, boundary)), grid.whole.blocks(), progress
-        )
+        """Each block of a grid with its values, in order. From contours, the cells drain."""
+        windows = grid.whole.blocks()
+        blocks = in_parallel(lambda w: (w, self.on_window(grid, w, boundary)), windows, progress)
+        contours = self._contours if self._traits.follows_contours else None
+        if contours is None or grid.width * grid.height > _MOST_DRAINED:
+            yield from blocks
+            return
+        heights: Floats = np.empty(grid.whole.shape)
+        for window, values in blocks:
+            heights[window.slices] = values
+        drain = partial(contours.drained, heights, self._local_grid(grid))
+        heights = run_cancellably(drain, progress)
+        yield from ((window, heights[window.slices]) for window in windows)
 
     def to_array(self, grid: Grid, progress: Progress = SILENT) -> Floats:
         """The values on a whole grid."""

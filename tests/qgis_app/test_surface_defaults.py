@@ -82,17 +82,7 @@ def test_a_pit_that_a_contour_or_a_spot_height_shows_is_kept():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("file", "row"),
-    [
-        ("slovenia_1m.tif", 600),
-        pytest.param(
-            "vulcano_5m.tif",
-            900,
-            marks=pytest.mark.xfail(strict=True, reason="1% lies behind gullies of one cell"),
-        ),
-    ],
-)
+@pytest.mark.parametrize(("file", "row"), [("slovenia_1m.tif", 600), ("vulcano_5m.tif", 900)])
 def test_real_ground_that_drains_still_does(data, file, row):
     ground = read_raster(data(file)).values[row : row + 200, 700:900]
     ground = ground + ponds(ground)

@@ -15,9 +15,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.ndimage import binary_dilation, binary_erosion, maximum_filter
 from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import breadth_first_order, dijkstra, minimum_spanning_tree
+from scipy.sparse.csgraph import dijkstra
 
-from ...arrays import Floats, Indices, Mask, bounds, norm
+from ...arrays import Floats, Indices, Mask, bounds, marked, norm
+from ...flooding import NEIGHBOURS, spill_levels
 from ...geometry.boxes import quick_tree
 from ...geometry.triangles import Triangles
 from ...work import Progress
@@ -123,22 +124,8 @@ class Lattice:
         return self._spill_levels(np.where(is_in_hole, -_DEEP, self._ground), outlets)
 
     def _spill_levels(self, heights: Floats, outlets: Indices) -> Floats:
-        """The spill level of each node.
-
-        In the tree of the lowest links, the way from any node to an outlet is its lowest way out.
-        """
-        sea = len(heights)
-        first, second = np.hstack([self._links, [outlets, np.full(len(outlets), sea)]])
-        levels = np.append(np.minimum(heights, _DEEP), -_DEEP)
-        rank = np.argsort(np.argsort(levels)) + 1.0  # as a link of weight 0 would be none
-        graph = coo_matrix((np.maximum(rank[first], rank[second]), (first, second)), (sea + 1,) * 2)
-        _, downstream = breadth_first_order(minimum_spanning_tree(graph), sea, directed=False)
-        downstream = np.where(downstream < 0, sea, downstream)
-        # Looking twice as far each round reaches the sea in a few rounds.
-        while (downstream != sea).any():
-            levels = np.maximum(levels, levels[downstream])
-            downstream = downstream[downstream]
-        return levels[:-1]
+        is_outlet = marked(outlets, len(heights)).reshape(self._shape)
+        return spill_levels(np.minimum(heights, _DEEP).reshape(self._shape), is_outlet).ravel()
 
     def _drained(
         self, sheet: Floats, outlets: Indices, unhindered: Floats, progress: Progress
@@ -189,10 +176,4 @@ class Lattice:
 def _links(height: int, width: int) -> Indices:
     """(2, n): each pair of neighbouring nodes, diagonal ones included."""
     node = np.arange(height * width).reshape(height, width)
-    pairs = [
-        (node[:, :-1], node[:, 1:]),
-        (node[:-1], node[1:]),
-        (node[:-1, :-1], node[1:, 1:]),
-        (node[:-1, 1:], node[1:, :-1]),
-    ]
-    return np.hstack([np.reshape(pair, (2, -1)) for pair in pairs])
+    return np.hstack([np.reshape([node[here], node[there]], (2, -1)) for here, there in NEIGHBOURS])

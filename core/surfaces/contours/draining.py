@@ -2,7 +2,9 @@
 
 A spline dips at the foot of a hill and in the floor of a valley. So it is flooded on a lattice,
 from the edge of the map and from each pit that a closed contour marks. The sills that dam the water
-are lowered most of the way, and what still lies under it is raised until it just drains.
+are lowered half way, and what still lies under it is raised until it just drains.
+
+A DEM's cells may still miss a gully that the surface has, so they are flooded once more.
 """
 
 from __future__ import annotations
@@ -14,11 +16,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from ...arrays import Floats, Indices, Mask, bounds, greatest_per_group, least_per_group, slices
+from ...arrays import Floats, Indices, Mask, bounds, greatest_per_group, least_per_group
+from ...flooding import spill_levels
 from ...geometry.chainage import chainage_along, places_at
 from ...geometry.chains import connected
 from ...grid import Grid
-from ...work import Progress
+from ...work import Progress, in_chunks
 from ..clamps import Clamp
 from ..samples import Samples
 from .bands import Bands
@@ -26,10 +29,10 @@ from .bands import Bands
 _STEPS = 12  # nodes in the gap between two contours
 _MOST_NODES = 300_000
 _BATCH = 8192
-_FALL = 0.01  # intervals for each gap, over a pond that is filled
+_FALL = 0.002  # intervals for each gap, over a pond that is filled
 _MARGIN = 0.4  # of the map, on a side where no contour shows that it ends
 _SPREAD = 0.25  # gaps to either side, over which a sill is lowered
-_BREACHED = 0.7  # of a sill's height
+_BREACHED = 0.5  # of a sill's height
 _BANK = 1.0  # intervals for each gap, beside a stream that is cut in
 _AT_THE_EDGE = 0.5  # gaps
 
@@ -46,10 +49,10 @@ def drained(
     gap = sheet.gap / step  # in nodes
     heights = heights_on(grid)
     nodes = grid.centres(grid.whole).reshape(-1, 2)
-    located = [bands.locate(nodes[some])[0] for some in slices(len(nodes), _BATCH)]
-    triangle = np.concatenate(located).reshape(heights.shape)
+    triangle = _triangles_at(nodes, bands).reshape(heights.shape)
     floor, ceiling = (limit[triangle] for limit in bands.of_triangles)
-    is_outlet = _outlets(heights, _pits(bands)[triangle])
+    is_outlet = _is_edge(heights)
+    is_outlet.put(_lowest_in_pits(heights, _pits(bands)[triangle]), True)
 
     # Beside a contour or a measured height, nothing may be shifted.
     measured = _lowest_measured(samples, grid)
@@ -79,16 +82,38 @@ def drained(
     return Clamp(low, step, *((each - cut).T.copy() for each in (*limits, breached - heights)))
 
 
+def drained_cells(heights: Floats, grid: Grid, bands: Bands, spots: Floats) -> Floats:
+    """A local grid's heights with their ponds filled, as far as the bands allow.
+
+    Water also runs off into nodata, into the pits that contours show, and at the (n, 2) ``spots``,
+    whose heights were measured.
+    """
+    is_void = np.isnan(heights)
+    ground = np.where(is_void, -np.inf, heights)
+    is_outlet = is_void | _is_edge(heights)
+    column, row = grid.cell_of(spots[grid.covers(spots)]).T
+    is_outlet[row.clip(0, grid.height - 1), column.clip(0, grid.width - 1)] = True
+    wet = np.flatnonzero(spill_levels(ground, is_outlet) > ground)
+    triangle = _triangles_at(grid.centres_of(grid.whole, wet), bands)
+    is_outlet.put(wet[_lowest_in_pits(ground.take(wet), _pits(bands)[triangle])], True)
+    level = np.minimum(spill_levels(ground, is_outlet).take(wet), bands.of_triangles.high[triangle])
+    filled = heights.copy()
+    filled.put(wet, np.maximum(level, heights.take(wet)))
+    return filled
+
+
+def _triangles_at(points: Floats, bands: Bands) -> Indices:
+    return in_chunks(lambda some: bands.locate(some)[0], points, _BATCH)
+
+
 def _is_edge(heights: Floats) -> Mask:
-    return np.pad(np.zeros(np.subtract(heights.shape, 2), bool), 1, constant_values=True)
+    return ~ndimage.binary_erosion(np.ones(heights.shape, bool))
 
 
-def _outlets(heights: Floats, pit: Indices) -> Mask:
-    """The lattice's edge, and the lowest node of each pit."""
-    is_outlet = _is_edge(heights)
+def _lowest_in_pits(heights: Floats, pit: Indices) -> Indices:
+    """The flat index of the lowest place in each pit."""
     in_pits = np.flatnonzero(pit >= 0)
-    is_outlet.put(in_pits[least_per_group(heights.take(in_pits), pit.take(in_pits))], True)
-    return is_outlet
+    return in_pits[least_per_group(heights.take(in_pits), pit.take(in_pits))]
 
 
 def _lowest_measured(samples: Samples, grid: Grid) -> Floats:

@@ -9,6 +9,7 @@ from ...grid import Grid, Window
 from ...work import Progress
 from ..samples import ALWAYS_KEPT, Samples
 from .bands import Bands, Limits
+from .draining import drained_cells
 from .sheet import Sheet, contour_segments, levelled
 from .spots import Spots
 
@@ -51,7 +52,8 @@ class Contours:
         self._corners = bands.at_corners(is_closed=is_strict)
 
         on_contour = marked(sheet.sample[sheet.sample >= 0], len(samples))
-        self._spots = Spots(samples.where(~on_contour).densified(), bands, self._corners)
+        self._off_contours = samples.where(~on_contour).densified()
+        self._spots = Spots(self._off_contours, bands, self._corners)
         if is_strict:
             self._spots.warn(progress)
 
@@ -81,6 +83,10 @@ class Contours:
         if not self._spots.overrule:
             return limits
         return self._spots.widened(limits, grid.centres(window).reshape(-1, 2))
+
+    def drained(self, heights: Floats, grid: Grid) -> Floats:
+        """The heights of a grid's cells, without the ponds that nothing measured shows."""
+        return drained_cells(heights, grid, self.bands, self._off_contours.points)
 
     def band_at(self, points: Floats) -> Limits:
         """The very band that each point lies in."""
