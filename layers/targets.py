@@ -12,7 +12,7 @@ from qgis.core import QgsExpressionContext, QgsFeature, QgsProperty
 
 from ..core.arrays import Floats
 from ..core.correction import Outcome, Tally, Target
-from ..core.correction.relations import outer_first
+from ..core.correction.staging.relations import outer_first
 from ..core.errors import InputError, name_some
 from ..core.options import Choice, Kind, Level, Profile, Setting
 from ..core.typed import read_number, read_option

@@ -10,14 +10,14 @@ from qgis.core import QgsFeature
 from ...core.arrays import Floats
 from ...core.cad import Drawing, SetOutPoint, Surface
 from ...core.correction import Correction
-from ...core.correction.daylight import DaylightLines
 from ...core.correction.handover import (
     Stations,
     alignments_of,
     finished_surface,
     setting_out_points,
 )
-from ...core.correction.targets import require_tolerance
+from ...core.correction.lines.daylight import DaylightLines
+from ...core.correction.model.targets import require_tolerance
 from ...core.geometry.contouring import contours
 from ...core.units import round_step
 from ...layers import wkb

@@ -16,10 +16,10 @@ from ...core.correction import (
     Tally,
     correct_blocks,
 )
-from ...core.correction.checks import CheckPoints
+from ...core.correction.checks.reading_back import CheckPoints
+from ...core.correction.model.targets import HEIGHT_TOLERANCE
 from ...core.correction.raster.apply import raster_terrain_of
 from ...core.correction.raster.finer import check_cells, check_cells_under
-from ...core.correction.targets import HEIGHT_TOLERANCE
 from ...core.grid import TILE_SIZE, Grid, Window
 from ...core.raster import Raster
 from ...core.units import unit_named

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from qgis.core import QgsProcessingFeatureSource
 
 from ...core.correction import Target, WorkArea
-from ...core.correction.acting import PARTNERS, is_ignored
+from ...core.correction.checks.acting import PARTNERS, is_ignored
 from ...core.correction.design.screening import offset_like
 from ...core.errors import InputError
 from ...core.options import SETTINGS, Balance, Blend, Choice, Kind, Level, Setting

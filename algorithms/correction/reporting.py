@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from ...core.correction import CorrectedMesh, Correction, Tally
-from ...core.correction.daylight import DaylightLines
-from ...core.correction.earthworks import Earthworks
-from ...core.correction.end_areas import cross_sections
+from ...core.correction.lines.daylight import DaylightLines
+from ...core.correction.quantities.earthworks import Earthworks
+from ...core.correction.quantities.end_areas import cross_sections
+from ...core.correction.quantities.stations import Stations, stations_along
 from ...core.correction.raster import daylight_lines, raster_earthworks
-from ...core.correction.stations import Stations, stations_along
 from ...core.errors import name_some
 from ...core.grid import Window
 from ...core.units import Unit

@@ -46,7 +46,7 @@ class FlattenWater(Tool):
         return feature.given or {"level": Level.LOWEST_GROUND, "height": 0}
 
     def brief(self, run: Run, site: Site, terrain: RasterTerrain) -> Brief:
-        from ...core.correction.design.shores import at_lowest_shore
+        from ...core.correction.water.shores import at_lowest_shore
         from ..correction.reporting import log_levels
 
         brief = super().brief(run, site, terrain)

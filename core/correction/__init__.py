@@ -1,12 +1,12 @@
 """Dynamic terrain correction: fit a DEM or a TIN to target polygons, lines, points and surfaces."""
 
 from ..options import Balance, Blend, Kind, Level, Mode, Overlaps, Profile, Refine
+from .checks.tally import Outcome, Tally
 from .correction import Correction
 from .mesh import CorrectedMesh, TinTerrain, correct_mesh
-from .quantities import Outcome, Tally
+from .model.targets import Target
+from .model.work_area import WorkArea
 from .raster import CorrectedBlock, RasterTerrain, correct_array, correct_blocks
-from .targets import Target
-from .work_area import WorkArea
 
 __all__ = [
     "Balance",

@@ -9,7 +9,7 @@ from ..geometry.chains import Chains
 from ..geometry.triangles import Triangles
 from ..grid import Grid
 from .design.sampling import Samples, follow
-from .terrain import Terrain
+from .model.terrain import Terrain
 
 
 class Continuous(Terrain):

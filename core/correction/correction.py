@@ -17,18 +17,18 @@ from ..grid import Grid, Window
 from ..options import Balance, Blend, Level, Overlaps
 from ..work import SILENT, Progress, in_chunks
 from .blends import BLENDS
-from .build_order import build_order, is_staged
-from .concerns import Note
 from .design import NothingApplies, build_design
-from .earthworks import Earthworks, Quantities
-from .fitted import Fitted, fit_points, fit_window
-from .formation import Formation
 from .grading import balanced, balanced_together, grade
-from .modes import allowed
-from .stage import Stage
-from .targets import Target
-from .terrain import Terrain
-from .work_area import WorkArea
+from .model.concerns import Note
+from .model.modes import allowed
+from .model.targets import Target
+from .model.terrain import Terrain
+from .model.work_area import WorkArea
+from .quantities.earthworks import Earthworks, Quantities
+from .quantities.formation import Formation
+from .staging.build_order import build_order, is_staged
+from .staging.fitted import Fitted, fit_points, fit_window
+from .staging.stage import Stage
 
 _BATCH = 16_384
 

@@ -23,8 +23,8 @@ from ...core.correction import (
     Target,
     correct_array,
 )
-from ...core.correction.grading.sections import centred
 from ...core.correction.raster.live import LiveDesign
+from ...core.correction.roads.sections import centred
 from ...core.geometry.polygons import inside_rings
 from ...core.geometry.segments import project
 from ...core.grid import Window

@@ -11,8 +11,8 @@ from shapely.geometry import LineString, Point
 
 from ...core.arrays import Floats, Mask, norm
 from ...core.correction import Correction, Kind, Level, Overlaps, Profile, Target
-from ...core.correction.centreline import Centreline
-from ...core.correction.end_areas import cross_sections
+from ...core.correction.quantities.end_areas import cross_sections
+from ...core.correction.roads.centreline import Centreline
 from ...core.work import SILENT
 from .checks import Run, steps_between
 from .designs import Site

@@ -10,8 +10,8 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.correction import Blend, Mode, RasterTerrain
-from ...core.correction.build_order import is_staged
 from ...core.correction.design import NothingApplies
+from ...core.correction.staging.build_order import is_staged
 from ...core.errors import InputError
 from ...core.grid import Grid, Window
 from .checks import CHECKS, Run

@@ -15,8 +15,8 @@ from terrainfit.core.correction import (
     correct_array,
     correct_mesh,
 )
+from terrainfit.core.correction.quantities.stations import stations_along
 from terrainfit.core.correction.raster import raster_earthworks
-from terrainfit.core.correction.stations import stations_along
 from terrainfit.core.errors import InputError
 from terrainfit.core.grid import Grid
 

@@ -18,7 +18,7 @@ from terrainfit.core.correction import (
     correct_array,
     correct_mesh,
 )
-from terrainfit.core.correction.end_areas import cross_sections
+from terrainfit.core.correction.quantities.end_areas import cross_sections
 from terrainfit.core.correction.raster import daylight_lines
 from terrainfit.core.errors import InputError
 from terrainfit.core.geometry.arcs import rounded

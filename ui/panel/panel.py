@@ -25,7 +25,7 @@ from qgis.PyQt.QtWidgets import (
 
 from ...core.arrays import Floats
 from ...core.correction import Blend, Kind
-from ...core.correction.grading.pins import pins_of
+from ...core.correction.roads.pins import pins_of
 from ...core.errors import InputError, TerrainFitError
 from ...core.units import METRE, round_step
 from ...layers.compat import QgsCsException

@@ -10,7 +10,7 @@ from qgis.core import QgsApplication
 from qgis.PyQt.QtCore import pyqtSignal
 
 from ...core.correction import Outcome, Tally
-from ...core.correction.concerns import Place
+from ...core.correction.model.concerns import Place
 from .widgets import ShortList
 
 _MOST_LINES = 3

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.correction import Outcome, Tally
-from ...core.correction.earthworks import HIGHER
+from ...core.correction.quantities.earthworks import HIGHER
 from .page import Figure, Page
 
 MOST_ROWS = 2000

@@ -10,8 +10,8 @@ import numpy as np
 
 from ...core.arrays import Array, Floats, bounds
 from ...core.correction import Correction, Kind, Outcome, Tally, Target
-from ...core.correction.daylight import DaylightLines
-from ...core.correction.stations import Stations
+from ...core.correction.lines.daylight import DaylightLines
+from ...core.correction.quantities.stations import Stations
 from ...core.errors import name_some
 from ...core.units import Unit, round_step
 from ..pictures import hillshade, to_png

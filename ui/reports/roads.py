@@ -8,8 +8,8 @@ from functools import partial
 import numpy as np
 
 from ...core.correction import Correction, Outcome, Target
-from ...core.correction.centreline import Centreline
-from ...core.correction.end_areas import CrossSections, cross_sections
+from ...core.correction.quantities.end_areas import CrossSections, cross_sections
+from ...core.correction.roads.centreline import Centreline
 from ...core.units import Unit, round_step
 from .page import Figure, Page
 from .plots import add_plots

@@ -9,8 +9,8 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.correction import Correction
-from ...core.correction.grading.sections import centred
-from ...core.correction.stations import Stations
+from ...core.correction.quantities.stations import Stations
+from ...core.correction.roads.sections import centred
 from ...core.units import Unit
 from .page import Page
 from .plan import CUT, FILL

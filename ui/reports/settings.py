@@ -7,7 +7,7 @@ from itertools import groupby
 import numpy as np
 
 from ...core.correction import Blend, Outcome, Tally, Target
-from ...core.correction.acting import acting_settings
+from ...core.correction.checks.acting import acting_settings
 from ...core.errors import name_some
 from ...core.options import Choice, Level, Notation, Profile, Setting
 from ...core.units import Unit

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core.arrays import Array, Floats, bounds
 from ...core.correction import CorrectedMesh, Correction
-from ...core.correction.daylight import DaylightLines
+from ...core.correction.lines.daylight import DaylightLines
 from ...core.grid import Grid, Window
 from ...core.mesh import Mesh
 from ...core.volumes import Tin

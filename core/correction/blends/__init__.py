@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ...options import Blend
 from ...work import Progress
 from ..design import Design
-from ..targets import Target
+from ..model.targets import Target
 from .base import Blender
 from .none import NoBlend
 from .side_slopes import SideSlopes

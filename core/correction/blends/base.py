@@ -12,8 +12,8 @@ from scipy.spatial import cKDTree
 from ...arrays import Floats, Indices, Mask, marked
 from ...geometry.boxes import BoxIndex, quick_tree, touching
 from ...grid import Grid, Window
-from ..concerns import Note
 from ..design import Design
+from ..model.concerns import Note
 
 #: Corrections below this are zero. A hill falls under it well inside its reach of 6·k·|a|.
 NEGLIGIBLE = 1e-10

@@ -14,8 +14,8 @@ from ...geometry.polygons import DOUBLED_VERTEX
 from ...geometry.triangles import Triangles, signed_areas
 from ...options import Kind
 from ...work import Progress
-from ..concerns import Concern, Note
-from ..terrain import Terrain
+from ..model.concerns import Concern, Note
+from ..model.terrain import Terrain
 
 
 class Facets(NamedTuple):

@@ -23,7 +23,7 @@ from ...geometry.boxes import BoxGrid
 from ...geometry.chains import Chains
 from ...geometry.shapes import Shape
 from ...options import Kind
-from ..concerns import Concern, Note
+from ..model.concerns import Concern, Note
 from .layout import Layout
 
 _HALVINGS = 12

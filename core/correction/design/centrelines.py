@@ -10,7 +10,7 @@ from ...arrays import Floats, Indices, expand, least_per_group
 from ...geometry import segments
 from ...geometry.boxes import BoxGrid, touching
 from ...grid import Grid, Window
-from ..terrain import Terrain
+from ..model.terrain import Terrain
 from .carriageways import Carriageways
 from .hits import Hits
 from .layout import Layout

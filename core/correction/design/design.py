@@ -11,11 +11,11 @@ import numpy as np
 from ...arrays import Array, Floats, Indices, Mask
 from ...options import Kind, Mode
 from ...work import Progress
-from ..concerns import Note
-from ..modes import allowed
-from ..targets import Target
-from ..terrain import Terrain
-from ..work_area import WorkArea
+from ..model.concerns import Note
+from ..model.modes import allowed
+from ..model.targets import Target
+from ..model.terrain import Terrain
+from ..model.work_area import WorkArea
 from .drawing import draw
 from .edges import Edges, exposed, sample_edges
 from .heights import drape_wide_lines, settle_heights

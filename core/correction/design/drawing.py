@@ -13,9 +13,9 @@ from ...geometry.polygons import crosses_itself, widen
 from ...options import Kind
 from ...raster import Raster
 from ...work import Progress
-from ..concerns import Concern, Note, notes_for
-from ..targets import HEIGHT_TOLERANCE, Target
-from ..terrain import Terrain
+from ..model.concerns import Concern, Note, notes_for
+from ..model.targets import HEIGHT_TOLERANCE, Target
+from ..model.terrain import Terrain
 from .areas import Shapes, shape_areas
 
 _SAG = 0.01  # metres; slopes start from the chords of a round end, so more would leave a step

@@ -11,7 +11,7 @@ from ...arrays import Floats, Indices, Mask, least_per_group, slices
 from ...geometry.chains import Chains
 from ...options import Kind
 from ...work import Progress, for_each, in_parallel
-from ..terrain import Terrain
+from ..model.terrain import Terrain
 from .index import TargetIndex
 from .sampling import Samples, densified, follow
 

@@ -18,8 +18,8 @@ from ...arrays import (
 from ...geometry.triangles import signed_areas
 from ...options import Kind
 from ...work import Progress
-from ..concerns import Concern, notes_for
-from ..terrain import Terrain
+from ..model.concerns import Concern, notes_for
+from ..model.terrain import Terrain
 from .layout import Layout
 from .zonal import best_fit_planes
 

@@ -13,14 +13,14 @@ from ...geometry import segments
 from ...geometry.chains import Chains
 from ...options import Kind, Level
 from ...work import SILENT, Progress
-from ..concerns import Concern, notes_for
-from ..targets import HEIGHT_TOLERANCE, Target
-from ..terrain import Terrain
+from ..model.concerns import Concern, notes_for
+from ..model.targets import HEIGHT_TOLERANCE, Target
+from ..model.terrain import Terrain
+from ..water.shores import shore_of
 from .falls import with_falls
 from .index import TargetIndex
 from .layout import Layout
 from .sampling import densified
-from .shores import shore_of
 from .steps import steps_between_lots
 from .zonal import best_fit_planes, zonal_statistics
 

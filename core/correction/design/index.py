@@ -14,7 +14,7 @@ from ...geometry.triangles import Triangles
 from ...grid import Grid, Window
 from ...options import Kind
 from ...work import SILENT, Progress
-from ..terrain import Terrain
+from ..model.terrain import Terrain
 from .basins import Basins
 from .centrelines import LineIndex
 from .hits import Hits

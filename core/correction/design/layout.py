@@ -15,10 +15,10 @@ from ...geometry.chains import Chains
 from ...geometry.triangles import signed_areas
 from ...options import Kind
 from ...raster import Raster
-from ..concerns import Concern, Note, notes_for
-from ..section import Section
-from ..targets import Target
-from ..terrain import Terrain
+from ..model.concerns import Concern, Note, notes_for
+from ..model.section import Section
+from ..model.targets import Target
+from ..model.terrain import Terrain
 from .alignment import Alignments
 from .areas import Facets, lay_areas
 from .drawing import Drawing

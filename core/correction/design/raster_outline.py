@@ -8,7 +8,7 @@ from ...arrays import Indices, cross
 from ...geometry.chains import Chains, join_segments
 from ...raster import OUTWARD, Raster
 from ...work import Progress
-from ..terrain import Terrain
+from ..model.terrain import Terrain
 
 _INSET = 1e-3  # of a cell, so that the outline lies within the data
 

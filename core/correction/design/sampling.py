@@ -10,7 +10,7 @@ from ...arrays import Floats, Indices, Mask, expand, norm, ratio
 from ...errors import InputError
 from ...geometry import segments
 from ...geometry.chains import Chains
-from ..terrain import Terrain
+from ..model.terrain import Terrain
 
 _MOST_SAMPLES = 20_000_000
 _PROBE = 1e-3  # of the resolution: past rounding, and short of any neighbour worth blending to

@@ -12,9 +12,9 @@ from ...errors import InputError, name_some
 from ...options import Kind, Level, Mode, Profile
 from ...units import Unit
 from ...work import Progress
-from ..concerns import Concern, Note, notes_for
-from ..targets import HEIGHT_TOLERANCE, Target
-from ..terrain import Terrain
+from ..model.concerns import Concern, Note, notes_for
+from ..model.targets import HEIGHT_TOLERANCE, Target
+from ..model.terrain import Terrain
 from .edges import Edges
 from .index import TargetIndex
 from .layout import Layout

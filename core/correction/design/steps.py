@@ -6,8 +6,8 @@ import numpy as np
 
 from ...arrays import distinct_rows, greatest_per_group
 from ...options import Overlaps
-from ..concerns import Concern, Note, notes_at_worst
-from ..targets import HEIGHT_TOLERANCE
+from ..model.concerns import Concern, Note, notes_at_worst
+from ..model.targets import HEIGHT_TOLERANCE
 from .layout import Layout
 
 

@@ -27,7 +27,7 @@ from scipy.ndimage import label, map_coordinates
 
 from ...arrays import Floats, Indices, Mask
 from ...units import Unit
-from ..concerns import Concern, Note
+from ..model.concerns import Concern, Note
 from .carriageways import Beside, Carriageways
 from .junctions import SAME_LEVEL, STEEP, Junction, junctions_of
 from .layout import Layout

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...arrays import Floats, Mask, greatest_per_group, ratio
 from ...work import Progress
-from ..terrain import Terrain
+from ..model.terrain import Terrain
 from .index import TargetIndex
 from .layout import Layout
 

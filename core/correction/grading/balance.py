@@ -21,9 +21,9 @@ from ...geometry.rings import signed_area
 from ...metric import Metric
 from ...options import Kind, Level
 from ...work import Progress
-from ..concerns import Concern, Note
-from ..earthworks import Quantities
-from ..targets import Target
+from ..model.concerns import Concern, Note
+from ..model.targets import Target
+from ..quantities.earthworks import Quantities
 
 _AIM, _ALLOWED = 5e-4, 5e-3  # of the fill
 _MOST_TRIALS = 20

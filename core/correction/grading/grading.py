@@ -11,16 +11,16 @@ from ...arrays import bounds
 from ...geometry.boxes import touching
 from ...options import Blend, Kind
 from ...work import Progress
-from ..concerns import Note
 from ..design import NothingApplies, build_design
 from ..design.heights import LEVELS
-from ..stage import Stage
-from ..targets import Target
-from ..terrain import Terrain
-from .along_channel import along_channels
-from .low_ground import snapped
+from ..model.concerns import Note
+from ..model.targets import Target
+from ..model.terrain import Terrain
+from ..roads.sections import centred
+from ..staging.stage import Stage
+from ..water.along_channel import along_channels
+from ..water.low_ground import snapped
 from .profiles import profiled
-from .sections import centred
 from .spanning import spanned
 
 

@@ -17,21 +17,21 @@ from ...geometry.grades import Grades
 from ...options import Kind, Mode, Profile
 from ...units import Unit
 from ...work import Progress
-from ..concerns import Concern, Note, notes_for
 from ..design.heights import ground_along, simplified
 from ..design.sampling import densified
-from ..stage import Stage
-from ..targets import HEIGHT_TOLERANCE, Target
-from ..terrain import Terrain
-from .end_levels import Climb, end_levels, missed_levels, with_end_levels
-from .landings import landed_heights
-from .least_earthworks import least_earthworks
-from .lines import chains_of, scales_of, start_chainages, with_vertices_at
-from .low_ground import down_to_pits
-from .pins import pinned, unused_notes
-from .route import Route
-from .shortfalls import climbs, shortfall_notes
-from .streams import Network, invert_of
+from ..model.concerns import Concern, Note, notes_for
+from ..model.targets import HEIGHT_TOLERANCE, Target
+from ..model.terrain import Terrain
+from ..roads.end_levels import Climb, end_levels, missed_levels, with_end_levels
+from ..roads.landings import landed_heights
+from ..roads.least_earthworks import least_earthworks
+from ..roads.lines import chains_of, scales_of, start_chainages, with_vertices_at
+from ..roads.pins import pinned, unused_notes
+from ..roads.route import Route
+from ..roads.shortfalls import climbs, shortfall_notes
+from ..staging.stage import Stage
+from ..water.low_ground import down_to_pits
+from ..water.streams import Network, invert_of
 
 #: The heights along one line, from its chainages and the ground there.
 PROFILES: dict[Profile, Callable[[Floats, Floats], Floats]] = {

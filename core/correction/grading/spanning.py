@@ -21,10 +21,10 @@ from ...options import Kind, Level
 from ...volumes import Tin
 from ...volumes.prisms import overlay
 from ...work import Progress
-from ..concerns import Concern, Note, notes_at_worst
 from ..design.sampling import densified
-from ..targets import Target
-from ..terrain import Terrain
+from ..model.concerns import Concern, Note, notes_at_worst
+from ..model.targets import Target
+from ..model.terrain import Terrain
 
 _NODES_ACROSS = 60
 _WALL = 2.0  # metres from one cell to the next, beyond a slope of 1:1

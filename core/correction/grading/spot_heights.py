@@ -17,10 +17,10 @@ from ...geometry.chainage import chainage_along
 from ...geometry.chains import Chains
 from ...geometry.meetings import landings
 from ...options import Kind, Profile
-from ..concerns import Concern, Note, notes_for
-from ..targets import HEIGHT_TOLERANCE, Target
-from ..terrain import Terrain
-from .lines import chains_of, scales_of, with_vertices_at
+from ..model.concerns import Concern, Note, notes_for
+from ..model.targets import HEIGHT_TOLERANCE, Target
+from ..model.terrain import Terrain
+from ..roads.lines import chains_of, scales_of, with_vertices_at
 
 NO_POINTS = (
     "no target point lies on it to give it heights; snap points to it, or choose another profile"

@@ -15,7 +15,7 @@ from ...geometry.polygons import needed_vertices, without_repeats
 from ...options import Kind
 from ...work import SILENT, Progress
 from ..correction import Correction
-from ..targets import Target
+from ..model.targets import Target
 from .names import cad_names
 from .probing import read
 

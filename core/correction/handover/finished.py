@@ -22,12 +22,12 @@ from ...geometry.triangulation import triangulate
 from ...work import SILENT, Progress
 from ..blends import BLENDS
 from ..correction import Correction
-from ..daylight import DaylightLines
-from ..targets import require_tolerance
+from ..lines.daylight import DaylightLines
+from ..lines.strings import Feature, strings_of
+from ..model.targets import require_tolerance
 from .formation import formation_under
 from .names import cad_names
 from .probing import Prober, read
-from .strings import Feature, strings_of
 
 MOST_VERTICES = 2_000_000
 _AIM = 0.8  # of the tolerance, as the places between those that are tried may be worse

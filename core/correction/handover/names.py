@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 
 from ...cad import distinct
-from ..targets import Target
+from ..model.targets import Target
 
 
 def cad_names(targets: Sequence[Target]) -> list[str]:

@@ -17,10 +17,10 @@ from ...geometry.polygons import needed_vertices, tidy_polygons
 from ...geometry.simplifying import across
 from ...options import Kind
 from ...work import SILENT, Progress
-from ..centreline import Centreline
 from ..correction import Correction
-from ..daylight import DaylightLines
-from ..targets import HEIGHT_TOLERANCE, Target
+from ..lines.daylight import DaylightLines
+from ..model.targets import HEIGHT_TOLERANCE, Target
+from ..roads.centreline import Centreline
 from .names import cad_names
 from .probing import read
 

@@ -14,8 +14,8 @@ from ...options import Balance, Blend, Refine
 from ...work import SILENT, Progress, run_cancellably
 from ..blends import BLENDS
 from ..correction import Correction
-from ..targets import Target, as_mesh, require_tolerance
-from ..work_area import WorkArea
+from ..model.targets import Target, as_mesh, require_tolerance
+from ..model.work_area import WorkArea
 from .for_solvers import keep_nodes, on_faces, remesh
 from .result import CorrectedMesh, Job
 from .subdividing import subdivide

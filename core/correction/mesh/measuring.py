@@ -7,12 +7,12 @@ import numpy as np
 from ...arrays import Floats, Indices, slices
 from ...geometry.triangles import mean_above_zero, signed_areas
 from ...work import Progress, in_parallel
-from ..checks import CheckPoints, conflicts_among
-from ..concerns import Concern, notes_for
+from ..checks.reading_back import CheckPoints, conflicts_among
+from ..checks.tally import BlockTotals, Tally, open_tally
 from ..correction import Correction
-from ..earthworks import Earthworks
-from ..formation import Cover
-from ..quantities import BlockTotals, Tally, open_tally
+from ..model.concerns import Concern, notes_for
+from ..quantities.earthworks import Earthworks
+from ..quantities.formation import Cover
 from .terrain import TinTerrain
 
 _ROWS = 3  # of the equal parts in which a triangle is looked at

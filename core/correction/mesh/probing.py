@@ -13,7 +13,7 @@ from ...geometry.segments import face_edge_keys, key_edges, lerp
 from ...geometry.triangles import Triangles
 from ...work import Progress, in_chunks
 from ..correction import Correction
-from ..targets import HEIGHT_TOLERANCE
+from ..model.targets import HEIGHT_TOLERANCE
 from .terrain import TinTerrain
 
 #: No triangle's error times its area is more than this share of its target's volume.

@@ -12,12 +12,12 @@ from ...geometry.boxes import BoxIndex
 from ...geometry.faces import split_faces
 from ...geometry.segments import index_segments
 from ...work import SILENT, Progress
+from ..checks.tally import Tally
 from ..correction import Correction
-from ..daylight import DaylightLines, trace_daylight
-from ..earthworks import Earthworks
-from ..quantities import Tally
-from ..stage import Stage
-from .breaklines import breaklines
+from ..lines.breaklines import breaklines
+from ..lines.daylight import DaylightLines, trace_daylight
+from ..quantities.earthworks import Earthworks
+from ..staging.stage import Stage
 from .terrain import TinTerrain
 
 

@@ -22,10 +22,10 @@ from ...work import SILENT, Progress
 from ..continuous import Continuous
 from ..correction import Correction
 from ..design.index import TargetIndex
-from ..earthworks import Earthworks
+from ..model.terrain import Readings
+from ..quantities.earthworks import Earthworks
 from ..raster.measuring import earthworks_on
-from ..stage import Stage
-from ..terrain import Readings
+from ..staging.stage import Stage
 
 _NODES_ALONG_A_FACE = 20
 _MOST_LATTICE_NODES = 6_000_000

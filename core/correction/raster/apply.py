@@ -17,19 +17,19 @@ from ...metric import PLAIN, Metric
 from ...options import Balance, Blend, Level
 from ...work import SILENT, Progress, in_parallel
 from ..blends import BLENDS
-from ..checks import CheckPoints, conflicts_among
-from ..concerns import Concern, notes_for
+from ..checks.reading_back import CheckPoints, conflicts_among
+from ..checks.tally import BlockTotals, Tally, open_tally
 from ..correction import Correction
-from ..daylight import HALVINGS, DaylightLines, trace_daylight
-from ..earthworks import Earthworks, Quantities
-from ..fitted import Fitted
-from ..quantities import BlockTotals, Tally, open_tally
-from ..stage import Stage
-from ..targets import Target
-from ..work_area import WorkArea
+from ..lines.daylight import HALVINGS, DaylightLines, trace_daylight
+from ..model.concerns import Concern, notes_for
+from ..model.targets import Target
+from ..model.work_area import WorkArea
+from ..quantities.earthworks import Earthworks, Quantities
+from ..quantities.integrating import exact_earthworks, refinements
+from ..staging.fitted import Fitted
+from ..staging.stage import Stage
 from .exact_ground import doubts
 from .gridded import cells_of
-from .integrating import exact_earthworks, refinements
 from .measuring import ChangedCells, windows_over
 from .terrain import RasterTerrain
 

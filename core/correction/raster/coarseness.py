@@ -19,7 +19,7 @@ from ...arrays import Floats, Indices, Mask, marked, norm, ratio
 from ...grid import Grid
 from ...options import Kind
 from ..blends import BlendTraits
-from ..stage import Stage
+from ..staging.stage import Stage
 from .gridded import cells_of
 
 #: Shares of a target's quantities: the scatter and the bias that are let pass, and the scatter

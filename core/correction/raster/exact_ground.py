@@ -19,13 +19,13 @@ from ...grid import Grid, Window
 from ...options import Kind
 from ...work import SILENT, Progress
 from ..blends import BLENDS
-from ..concerns import Concern, Note, notes_for
 from ..continuous import Continuous
 from ..correction import Correction
 from ..design import redrawn
 from ..design.index import TargetIndex
-from ..stage import Stage
-from ..terrain import Readings
+from ..model.concerns import Concern, Note, notes_for
+from ..model.terrain import Readings
+from ..staging.stage import Stage
 from .coarseness import Sizes, sag_of_hills
 from .gridded import KEPT_OF_A_VIEW, Gridded, cells_of
 

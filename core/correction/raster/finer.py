@@ -14,7 +14,7 @@ from ...metric import Metric
 from ...options import Kind
 from ...units import round_step
 from ..correction import Correction
-from ..targets import Target
+from ..model.targets import Target
 from .gridded import Gridded, cells_of
 
 _FEWEST_ACROSS, _AMPLE_ACROSS = 2, 20  # cells across a target

@@ -15,8 +15,8 @@ from ...raster import OUTWARD, Raster
 from ...tiles import TileStore
 from ...work import Progress
 from ..correction import Correction
-from ..stage import Stage
-from ..terrain import Terrain
+from ..model.terrain import Terrain
+from ..staging.stage import Stage
 
 KEPT_OF_A_VIEW = 64_000_000  # bytes, of ground that is worked out from other ground
 _MOST_SLOPE_CELLS = 100_000_000

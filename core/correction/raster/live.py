@@ -22,11 +22,11 @@ from ...grid import Grid, Window
 from ...options import Blend, Kind
 from ...work import SILENT, Progress
 from ..blends import BLENDS
+from ..checks.tally import Outcome, Tally
 from ..correction import Correction
-from ..ponds import pond_capacity
-from ..quantities import Outcome, Tally
-from ..targets import Target
-from ..work_area import WorkArea
+from ..model.targets import Target
+from ..model.work_area import WorkArea
+from ..water.ponds import pond_capacity
 from .apply import correct_blocks, daylight_lines, raster_terrain_of, reached_windows
 from .terrain import RasterTerrain
 

@@ -13,9 +13,9 @@ from ...metric import Metric
 from ...raster import Raster
 from ...work import Progress, in_parallel
 from ..correction import Correction
-from ..earthworks import Earthworks, Quantities
-from ..fitted import Fitted
-from ..formation import Cover, Formation
+from ..quantities.earthworks import Earthworks, Quantities
+from ..quantities.formation import Cover, Formation
+from ..staging.fitted import Fitted
 
 
 class ChangedCells(NamedTuple):

@@ -19,13 +19,13 @@ from ...work import SILENT, Progress, in_parallel
 from ..correction import Correction
 from ..design.index import TargetIndex
 from ..design.sampling import Samples
-from ..earthworks import Earthworks
-from ..stage import Stage
-from ..terrain import Readings
+from ..model.terrain import Readings
+from ..quantities.earthworks import Earthworks
+from ..quantities.integrating import exact_earthworks
+from ..staging.stage import Stage
 from .cells import crossed_cells
 from .exact_ground import on_exact_ground
 from .gridded import KEPT_OF_A_VIEW, Gridded
-from .integrating import exact_earthworks
 from .measuring import cell_areas
 
 _MOST_PARTS = 30

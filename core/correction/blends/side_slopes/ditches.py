@@ -22,8 +22,8 @@ import numpy as np
 from ....arrays import Floats, Indices, Mask, dot, expand, marked, norm, ratio
 from ....geometry.boxes import BoxGrid
 from ....options import Kind, Mode
-from ...concerns import Concern, Note, notes_for
 from ...design import Design
+from ...model.concerns import Concern, Note, notes_for
 
 _SHARPEST = 20  # the tangent of half a corner's turn
 

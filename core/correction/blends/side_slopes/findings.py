@@ -19,9 +19,9 @@ from ....arrays import (
 )
 from ....geometry.boxes import quick_tree
 from ....work import Progress, in_parallel
-from ...concerns import Concern, Note, notes_at_worst
 from ...design import Design
-from ...targets import HEIGHT_TOLERANCE
+from ...model.concerns import Concern, Note, notes_at_worst
+from ...model.targets import HEIGHT_TOLERANCE
 from .crossing import Crossing
 from .daylighting import Nodes, Spread
 from .easing import is_open

@@ -12,7 +12,7 @@ from ....geometry.boxes import quick_tree
 from ....geometry.chains import Chains
 from ....options import Kind
 from ...correction import Correction
-from ...fitted import Fitted
+from ...staging.fitted import Fitted
 
 #: For some nodes, the target that wants each, and at what height.
 Wanted = dict[int, tuple[int, float]]

@@ -10,10 +10,10 @@ from ....geometry.triangles import signed_areas
 from ....volumes import Tin
 from ....volumes.prisms import depths_over
 from ....work import Progress
+from ...checks.tally import Tally
 from ...correction import Correction
-from ...earthworks import Earthworks
-from ...quantities import Tally
-from ...targets import HEIGHT_TOLERANCE
+from ...model.targets import HEIGHT_TOLERANCE
+from ...quantities.earthworks import Earthworks
 from ..measuring import measure
 from ..probing import misses
 from ..result import CorrectedMesh, Job, in_parents_order

@@ -14,7 +14,7 @@ from ....geometry.triangles import signed_areas
 from ....volumes import Tin
 from ....volumes.prisms import overlay
 from ...correction import Correction
-from ...modes import allowed
+from ...model.modes import allowed
 
 _ROUNDING = 1e-6
 

@@ -19,7 +19,7 @@ from ....geometry.triangles import Triangles, overlap_at_an_edge, signed_areas, 
 from ....work import Progress
 from ...correction import Correction
 from ...design import Design
-from ..breaklines import section_strings
+from ...lines.breaklines import section_strings
 from ..probing import allowed_errors, misses
 from ..subdividing.refinement import MOST_VERTICES
 from ..terrain import TinTerrain

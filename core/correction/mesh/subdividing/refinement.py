@@ -22,7 +22,7 @@ from ....geometry.triangles import inradii, signed_areas
 from ....work import Progress
 from ...blends import BLENDS
 from ...correction import Correction
-from ..breaklines import STEP_WIDTH
+from ...lines.breaklines import STEP_WIDTH
 from ..probing import ProbedSurface
 from ..terrain import TinTerrain
 from .triangulation import WorkingTriangulation

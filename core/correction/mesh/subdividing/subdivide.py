@@ -13,7 +13,7 @@ from ....geometry.triangles import reversed_where, signed_areas
 from ....metric import Metric
 from ....work import Progress, run_cancellably
 from ...correction import Correction
-from ..breaklines import breaklines
+from ...lines.breaklines import breaklines
 from ..measuring import measure
 from ..result import CorrectedMesh, Job, in_parents_order
 from ..terrain import TinTerrain

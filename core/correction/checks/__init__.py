@@ -1,0 +1,1 @@
+"""What became of each target: the result read back, and the warnings that follow."""

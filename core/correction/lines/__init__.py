@@ -1,0 +1,1 @@
+"""The lines along which a design breaks: its edges and folds, and its toes."""

@@ -1,0 +1,1 @@
+"""Areas and volumes. All are sums of the `Earthworks` that `integrating` finds."""

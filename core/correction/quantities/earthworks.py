@@ -1,0 +1,115 @@
+"""The one record of what a correction moves.
+
+Each kind of terrain makes `Earthworks` once, for its cells or its triangles. Totals, stations,
+balancing, the preview and the report all come from `Quantities.summed` over those.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats, Indices
+
+#: A likely error in a DEM's heights, in metres.
+HIGHER = 0.1
+
+
+class Quantities(NamedTuple):
+    """A plan area and its volumes: numbers, or arrays with one for each piece or group.
+
+    Attributes
+    ----------
+    area
+        Of the ground that is disturbed: the targets, and all within their daylight lines.
+    cut, fill
+        Between the stripped ground and the formation; both positive.
+    topsoil, topsoil_back, pavement
+        The topsoil that is stripped, that which goes back on the slopes, and the pavement.
+    surplus
+        The cut that the fill does not use, as measured in the ground.
+    faces
+        The sloping area of the side slopes.
+    lowered, raised
+        The volumes between the ground and the finished surface.
+    further_cut
+        What the cut would grow by if the ground were `HIGHER` metres higher.
+
+    Examples
+    --------
+    >>> cells = Quantities.zeros(3)._replace(cut=np.array([2, 1, 4]))
+    >>> cells.summed(np.array([0, 0, 1]), 2).at(0).cut
+    3.0
+    """
+
+    area: Any = 0.0
+    cut: Any = 0.0
+    fill: Any = 0.0
+    topsoil: Any = 0.0
+    topsoil_back: Any = 0.0
+    pavement: Any = 0.0
+    surplus: Any = 0.0
+    faces: Any = 0.0
+    lowered: Any = 0.0
+    raised: Any = 0.0
+    further_cut: Any = 0.0
+
+    @classmethod
+    def zeros(cls, count: int) -> Quantities:
+        """Nothing, for each of ``count`` groups."""
+        return cls._make(np.zeros(count) for _ in cls._fields)
+
+    def plus(self, other: Quantities) -> Quantities:
+        """The two added up, name by name."""
+        return Quantities._make(first + second for first, second in zip(self, other))
+
+    def negated(self) -> Quantities:
+        """What takes these away again."""
+        return Quantities._make(-values for values in self)
+
+    def where(self, keep: Any) -> Quantities:
+        """Some of the pieces, by mask or by index."""
+        return Quantities._make(values[keep] for values in self)
+
+    def at(self, index: int) -> Quantities:
+        """Those of one piece, as plain numbers."""
+        return Quantities._make(float(values[index]) for values in self)
+
+    def total(self) -> Quantities:
+        """The sums over all the pieces, as plain numbers."""
+        return Quantities._make(float(np.sum(values)) for values in self)
+
+    def summed(self, group: Indices, count: int) -> Quantities:
+        """The sums in each of ``count`` groups, given the ``group`` of each piece."""
+        return Quantities._make(np.bincount(group, values, count).astype(float) for values in self)
+
+    def running(self) -> Quantities:
+        """The sums up to and including each piece."""
+        return Quantities._make(np.cumsum(values) for values in self)
+
+
+class Earthworks(NamedTuple):
+    """Cells or triangles that a correction changes.
+
+    A cell that is measured again in parts comes a second time, with its quantities negated.
+
+    Attributes
+    ----------
+    points
+        (n, 2), their middles.
+    target
+        The target that each counts to.
+    """
+
+    points: Floats
+    target: Indices
+    quantities: Quantities
+
+    def where(self, keep: Any) -> Earthworks:
+        """Some of the pieces, by mask or by index."""
+        return Earthworks(self.points[keep], self.target[keep], self.quantities.where(keep))
+
+    def by_target(self, count: int) -> Quantities:
+        """The sums for each of ``count`` targets."""
+        return self.quantities.summed(self.target, count)

@@ -1,0 +1,153 @@
+r"""Turns a change of the surface into what is dug, placed and paved.
+
+Earth is moved between the stripped ground and the formation::
+
+                       finished surface
+                    /==================\          == pavement, inside a target
+                  // ------------------ \\        // topsoil, put back on the slopes
+                //       formation        \\
+    __________//. . . . . . . . . . . . . . \\__________ ground
+              |______________________________|
+                      stripped ground
+
+On the slopes both lie one depth of topsoil down, so cut and fill are there what they would be
+without it. Inside a target the formation is higher by the topsoil, and lower by the pavement.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...arrays import Array, Floats, Indices
+from ...units import Unit
+from ..blends import BlendTraits
+from ..model.concerns import Concern, Note
+from ..model.targets import HEIGHT_TOLERANCE, Target
+from ..staging.fitted import Fitted
+from .earthworks import HIGHER, Quantities
+
+_FOOT_OF_A_HILL = 0.01  # metres; a hill itself never ends
+_DEEPEST, _MOST_BULKING = 2.0, 2.5  # metres of a layer, and a factor: more is likely a slip
+
+
+class Cover(NamedTuple):
+    """The shares of some pieces that lie in a target, on a slope of cut, and on one of fill."""
+
+    inside: Array
+    cut_slope: Array
+    fill_slope: Array
+
+    def where(self, keep: Indices) -> Cover:
+        """That of some of the pieces."""
+        return Cover._make(share[keep] for share in self)
+
+
+def _above_zero(depths: Floats) -> Floats:
+    return np.maximum(depths, 0)
+
+
+class Formation:
+    """The depths and factors of a correction's targets.
+
+    Attributes
+    ----------
+    is_uniform
+        Whether all have the same, so that totals need not know whose each piece is.
+    has_layers
+        Whether any has topsoil or pavement.
+    least_change
+        A slope or a hill ends where it changes the ground by less.
+    """
+
+    def __init__(self, targets: Sequence[Target], traits: BlendTraits, unit: Unit) -> None:
+        rows = [(t.topsoil, t.pavement, t.cut_to_fill, *_sloping_areas(t, traits)) for t in targets]
+        self._columns = np.array(rows, float).T.copy()
+        self.is_uniform = len(set(rows)) == 1
+        self.has_layers = bool(self._columns[:2].any())
+        self._higher = HIGHER / unit.metres
+        self.least_change = _FOOT_OF_A_HILL / unit.metres if traits.fades else HEIGHT_TOLERANCE
+
+    def cover(self, fitted: Fitted) -> Cover:
+        """What lies on top at each of some places."""
+        is_inside, slope_rise = fitted.on_top(self.least_change)
+        return Cover(is_inside, slope_rise < 0, slope_rise > 0)
+
+    def quantities(
+        self,
+        area: Floats,
+        rise: Floats,
+        cover: Cover,
+        target: Indices | int,
+        mean_above_zero: Callable[[Floats], Floats] = _above_zero,
+    ) -> Quantities:
+        """The quantities of cells or triangles, each with its plan area and its surface's rise.
+
+        For triangles, ``rise`` has a row of corners for each, which ``mean_above_zero`` averages.
+        """
+        own = 0 if self.is_uniform else target
+        topsoil, pavement, cut_to_fill, per_cut_area, per_fill_area = self._columns[:, own]
+        inside = area * cover.inside
+        cut_slopes = area * cover.cut_slope
+        fill_slopes = area * cover.fill_slope
+        slopes = cut_slopes + fill_slopes
+        disturbed = inside + slopes
+
+        def depth_of(sign: int, lift: Any) -> Floats:
+            """The mean depth of fill (+1) or cut (−1), with the surface lifted."""
+            return mean_above_zero(sign * (rise.T + lift).T)
+
+        depth_down = depth_of(-1, 0)
+        depth_up = depth_of(1, 0)
+        cut = lowered = area * depth_down
+        fill = raised = area * depth_up
+        further_cut = disturbed * (depth_of(-1, -self._higher) - depth_down)
+        if self.has_layers:
+            lift = topsoil - pavement
+            cut_inside = depth_of(-1, lift)
+            cut = (area - inside) * depth_down + inside * cut_inside
+            fill = (area - inside) * depth_up + inside * depth_of(1, lift)
+            further_cut = slopes * (depth_of(-1, -self._higher) - depth_down)
+            further_cut += inside * (depth_of(-1, lift - self._higher) - cut_inside)
+        return Quantities(
+            area=disturbed,
+            cut=cut,
+            fill=fill,
+            topsoil=disturbed * topsoil,
+            topsoil_back=slopes * topsoil,
+            pavement=inside * pavement,
+            surplus=cut - fill / cut_to_fill,
+            faces=cut_slopes * per_cut_area + fill_slopes * per_fill_area,
+            lowered=lowered,
+            raised=raised,
+            further_cut=further_cut,
+        )
+
+
+def unlikely_settings(targets: Sequence[Target], unit: Unit) -> list[Note]:
+    """Name the targets whose depths look like millimetres, or whose factor like a percentage."""
+    notes = []
+    for index, target in enumerate(targets):
+        if max(target.topsoil, target.pavement) * unit.metres > _DEEPEST:
+            notes.append(Note(index, Concern.DEEP_LAYERS, about=unit.symbol))
+        if not 1 / _MOST_BULKING <= target.cut_to_fill <= _MOST_BULKING:
+            notes.append(Note(index, Concern.UNLIKELY_FACTOR))
+    return notes
+
+
+def undug_ditches(targets: Sequence[Target], traits: BlendTraits) -> list[Note]:
+    """Name the targets that have a ditch, in a blend without the faces for one."""
+    asking = [index for index, target in enumerate(targets) if target.ditch_depth]
+    return [] if traits.has_faces else [Note(index, Concern.DITCH_NOT_DUG) for index in asking]
+
+
+def _sloping_areas(target: Target, traits: BlendTraits) -> tuple[float, ...]:
+    """That of a face of cut and of fill, for each unit of plan area; benches count pro rata."""
+    if not traits.has_faces:
+        return 0.0, 0.0
+    bench = target.bench_width / target.bench_height  # for each unit of rise
+    runs = target.cut_slope, target.fill_slope
+    return tuple((math.hypot(1, run) + bench) / (run + bench) for run in runs)

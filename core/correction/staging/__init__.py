@@ -1,0 +1,1 @@
+"""Puts targets in stages, and builds each stage on the ground that those before it have left."""
