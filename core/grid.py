@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Array, Floats, Indices, bounds, expand, require_positive
+from .arrays import Array, Floats, Indices, Mask, bounds, expand, require_positive
 from .errors import InputError
 
 MOST_CELLS = 4_000_000_000
@@ -196,6 +196,36 @@ class Grid:
         return [
             self.clip(Window(b // across * size, b % across * size, size, size)) for b in blocks
         ]
+
+    def windows_over(self, low: Floats, high: Floats) -> list[Window]:
+        """Windows, which do not overlap, over some map boxes and a cell around them."""
+        one_cell = np.abs(self.axes).sum(axis=0)
+        low = low - one_cell
+        high = high + one_cell
+        around = self.clip(self.window_over(bounds(low)[0], bounds(high)[1]), 1)
+        if max(around.shape) <= BLOCK_SIZE:
+            return [around]
+        tiles = (tile.overlap(around) for tile in self.blocks_touching(low, high, TILE_SIZE))
+        return [tile for tile in tiles if min(tile.shape)]
+
+    def cells_in(self, window: Window, low: Floats, high: Floats, step: int = 1) -> Mask:
+        """Which of a window's cells may have their centres in any of some map boxes.
+
+        It is quicker, and marks more, in squares of ``step`` cells.
+        """
+        least, most = self.cell_boxes(low, high)
+        origin = window.column, window.row
+        size = -(-np.array([window.width, window.height]) // step)
+        first = np.ceil(least - origin - CELL_TOLERANCE) // step
+        left, top = np.clip(first, 0, size).astype(np.int64).T
+        past = (most - origin + CELL_TOLERANCE) // step + 1
+        right, bottom = np.clip(past, 0, size).astype(np.int64).T
+        # Marks at the corners of each box add up to the number of boxes over each square.
+        corners = np.array([top, bottom])[:, None] * (size[0] + 1) + np.array([left, right])
+        signs = np.repeat([1, -1, -1, 1], len(low))
+        marks = np.bincount(corners.ravel(), signs, (size + 1).prod()).reshape(size[::-1] + 1)
+        squares = marks.cumsum(axis=0).cumsum(axis=1) > 0
+        return squares.repeat(step, 1).repeat(step, 0)[: window.height, : window.width]
 
     def tile_holding(self, window: Window) -> Window:
         """The tile in which a window starts."""

@@ -14,11 +14,9 @@ from ...core.correction import (
     Correction,
     RasterTerrain,
     Tally,
-    correct_blocks,
 )
-from ...core.correction.checks.reading_back import CheckPoints
 from ...core.correction.model.targets import HEIGHT_TOLERANCE
-from ...core.correction.raster.apply import raster_terrain_of
+from ...core.correction.raster import CorrectedDem, dem_of
 from ...core.correction.raster.finer import check_cells, check_cells_under
 from ...core.grid import TILE_SIZE, Grid, Window
 from ...core.raster import Raster
@@ -100,10 +98,9 @@ def _write_rasters(
 ) -> tuple[Tally, Window]:
     """Stream the DEM through the correction; returns the tally and the output's changed cells."""
     outputs = run.outputs
-    terrain = raster_terrain_of(correction)
+    terrain = dem_of(correction.terrain)
     kept = output_window(run, site, terrain, correction)
-    per_target = outputs.wanted("TARGET_TABLE") or outputs.wanted("REPORT")
-    checks = CheckPoints(correction, run.progress.quiet())
+    per_target = any(map(outputs.wanted, ("TARGET_TABLE", "STATIONS", "REPORT")))
     touched = terrain.grid.blocks_touching(*correction.boxes, TILE_SIZE)
     if run.has("PIXEL_SIZE"):
         check_cells(len(touched) * TILE_SIZE**2)
@@ -116,10 +113,9 @@ def _write_rasters(
         grid = dem.grid
         is_patched, is_sparse = _shortcuts(run, dem, touched)
         windows = touched if is_sparse else grid.whole.blocks()
-    blocks, tally = correct_blocks(
-        correction, windows, per_target, run.progress.part(0.3, 0.9), checks
-    )
-
+    cells = CorrectedDem(correction, run.progress)
+    blocks, tally = cells.blocks(windows, per_target, run.progress.part(0.3, 0.9))
+    checks = cells.checks
     changes = _Changes(run, grid, is_needed=per_target)
     with ExitStack() as stack:
         stack.callback(blocks.close)

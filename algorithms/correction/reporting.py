@@ -2,22 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
 import numpy as np
 
 from ...core.correction import CorrectedMesh, Correction, Tally
-from ...core.correction.lines.daylight import DaylightLines
-from ...core.correction.quantities.earthworks import Earthworks
+from ...core.correction.lines.daylight import DaylightLines, daylight_lines
 from ...core.correction.quantities.end_areas import cross_sections
 from ...core.correction.quantities.stations import Stations, stations_along
-from ...core.correction.raster import daylight_lines, raster_earthworks
 from ...core.errors import name_some
 from ...core.grid import Window
 from ...core.units import Unit
-from ...core.work import Progress
 from ...layers import wkb
 from ...layers.compat import LINE_Z, POINT_Z, make_fields
 from ...layers.crs import Crs
@@ -36,6 +33,7 @@ from .output_grid import is_regridded
 
 #: Those of the `Quantities`, besides cut and fill, that the tables have columns for.
 _PRICED = ("area", "topsoil", "topsoil_back", "pavement", "faces", "surplus")
+_COARSE = 1.5  # spacings along a cell, from which the design itself is drawn
 
 
 def conclude(run: Run, targets: TargetSet, tally: Tally) -> dict[str, Any]:
@@ -89,15 +87,10 @@ def write_dem_findings(
     """The table, lines and report of a DEM's correction, where they are wanted."""
     if run.outputs.wanted("TARGET_TABLE"):
         _write_table(run, targets, tally)
-    lines = _write_lines(
-        run,
-        correction,
-        site.reference,
-        lambda progress: daylight_lines(correction, progress),
-        lambda: raster_earthworks(correction, run.progress.quiet()),
-    )
+    lines = _write_lines(run, correction, site.reference, tally)
     if lines is not None:
-        if is_regridded(run) or correction.as_drawn() is not correction:
+        terrain = correction.terrain
+        if is_regridded(run) or terrain.resolution > _COARSE * terrain.spacing:
             views = design_views(correction, lines[0], run.progress.quiet())
         else:
             views = raster_views(dem, read_back(run), changed)
@@ -110,9 +103,7 @@ def write_mesh_findings(
 ) -> None:
     """The same for a mesh; ``figures`` go into the report."""
     correction = result.correction
-    lines = _write_lines(
-        run, correction, site.reference, result.daylight_lines, lambda: result.earthworks
-    )
+    lines = _write_lines(run, correction, site.reference, result.tally)
     if lines is not None:
         found = Findings(correction, result.tally, mesh_views(loaded.mesh, result), *lines, figures)
         write_correction_report(run.outputs.path("REPORT"), loaded.name, found, run.record())
@@ -128,15 +119,14 @@ def _write_lines(
     run: Run,
     correction: Correction,
     reference: Reference,
-    trace: Callable[[Progress], DaylightLines],
-    earthworks: Callable[[], Iterable[Earthworks]],
+    tally: Tally,
 ) -> tuple[DaylightLines, list[Stations]] | None:
     """Write the lines and points, and the hand-over; returns what the report needs, if any."""
     wanted = run.outputs.wanted
-    daylight = cache(lambda: trace(run.progress.part(0.95, 0.95)))
+    daylight = cache(lambda: daylight_lines(correction, run.progress.part(0.95, 0.95)))
     stations = []
     if wanted("STATIONS") or wanted("REPORT"):
-        stations = stations_along(correction, earthworks(), run.progress.quiet())
+        stations = stations_along(correction, tally.pieces, run.progress.quiet())
     if wanted("DAYLIGHT"):
         _write_daylight(run, correction, daylight(), reference)
     if wanted("STATIONS"):

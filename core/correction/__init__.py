@@ -1,7 +1,8 @@
 """Dynamic terrain correction: fit a DEM or a TIN to target polygons, lines, points and surfaces."""
 
 from ..options import Balance, Blend, Kind, Level, Mode, Overlaps, Profile, Refine
-from .checks.tally import Outcome, Tally
+from .checks.outcome import Outcome
+from .checks.tally import Tally
 from .correction import Correction
 from .mesh import CorrectedMesh, TinTerrain, correct_mesh
 from .model.targets import Target

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
 from functools import partial
@@ -18,28 +18,28 @@ from ..options import Balance, Blend, Level, Overlaps
 from ..work import SILENT, Progress, in_chunks
 from .blends import BLENDS
 from .design import NothingApplies, build_design
+from .design.drawing import edge_length
 from .grading import balanced, balanced_together, grade
 from .model.concerns import Note
 from .model.modes import allowed
 from .model.targets import Target
 from .model.terrain import Terrain
 from .model.work_area import WorkArea
-from .quantities.earthworks import Earthworks, Quantities
+from .quantities.earthworks import Quantities
 from .quantities.formation import Formation
+from .quantities.integrating import integrate
 from .staging.build_order import build_order, is_staged
 from .staging.fitted import Fitted, fit_points, fit_window
 from .staging.stage import Stage
 
 _BATCH = 16_384
 
-#: Gives what a trial correction moves.
-Measure = Callable[["Correction", Progress], Iterable[Earthworks]]
-
 
 class Correction:
     """The finished surface: the targets' own surfaces inside them, and a blend outside.
 
-    Build it once, then evaluate it at any points or on any window of a grid.
+    It depends on the targets and the continuous ground, and not on the cells or the faces that
+    it will be written on. Build it once, then evaluate it at any points or on any window of a grid.
 
     Parameters
     ----------
@@ -58,8 +58,6 @@ class Correction:
         Whether targets also write over nodata.
     balance
         Whether each balanced polygon balances its own earthworks, or all together the site's.
-    earthworks
-        Measures a trial correction, for balancing. A DEM needs none; `correct_mesh` has its own.
 
     Attributes
     ----------
@@ -102,13 +100,12 @@ class Correction:
         *,
         work_area: WorkArea | None = None,
         fill_voids: bool = False,
-        earthworks: Measure | None = None,
         balance: Balance = Balance.EACH,
     ) -> None:
         require_positive("The maximum correction", max_correction, or_zero=True)
         if not targets:
             raise InputError("There are no targets; give at least one polygon, line or point.")
-        self.terrain = terrain
+        self.terrain = terrain = terrain.for_edges(edge_length(targets, terrain))
         self.blend = Blend(blend)
         self.work_area = work_area
         self._max_correction = max_correction
@@ -117,8 +114,6 @@ class Correction:
         self.targets = self.order.targets
         self.balance = Balance(balance)
         self.formation = Formation(self.targets, BLENDS[self.blend], terrain.metric.unit)
-        self._measure = earthworks or terrain.earthworks
-        self._as_drawn: Correction | None = None
 
         levelled = self.order.in_plan
         if self.balance == Balance.SITE:
@@ -128,21 +123,6 @@ class Correction:
             )
             progress = progress.part(0.8, 1)
         self._build(levelled, progress)
-
-    def as_drawn(self, progress: Progress = SILENT) -> Correction:
-        """The design itself, from which quantities are taken; a DEM's cells may show less of it."""
-        if self._as_drawn is None:
-            drawn = self.terrain.as_drawn(self, progress)
-            # Nothing is kept for one that is itself, as a circle would delay freeing its memory.
-            self._as_drawn = None if drawn is self else drawn
-        return self._as_drawn or self
-
-    def with_stages(self, stages: list[Stage]) -> Correction:
-        """The same, as other stages build it on the ground of their first."""
-        other = copy(self)
-        other.stages = stages
-        other.terrain = stages[0].terrain
-        return other
 
     def __call__(self, points: ArrayLike, progress: Progress = SILENT) -> Floats:
         """The corrected heights at (n, 2) points; NaN where there is no terrain."""
@@ -197,16 +177,12 @@ class Correction:
         self.skipped: list[str] = []
         self.notes: list[Note] = list(self.order.notes)
         self.stages: list[Stage] = []
-        self._as_drawn = None
         for members in groups(self.order.stage):
             first = int(members[0])
             last = int(members[-1]) + 1
             share = progress.part(first / len(targets), last / len(targets))
-            if self.stages:
-                ground = self.stages[-1].terrain.after(self.stages[-1])
-                self._add_stage(targets[first:last], first, ground, ground.earthworks, share)
-            else:
-                self._add_stage(targets[first:last], first, self.terrain, self._measure, share)
+            ground = self.stages[-1].terrain.after(self.stages[-1]) if self.stages else self.terrain
+            self._add_stage(targets[first:last], first, ground, share)
         self.skipped = self.order.with_points_explained(self.skipped)
         if not self.stages and self.order.bare:
             line = self.order.bare[0]
@@ -220,7 +196,6 @@ class Correction:
         targets: list[Target],
         first: int,
         ground: Terrain,
-        measure: Measure,
         progress: Progress,
     ) -> None:
         """Build the targets from the ``first`` on, on the ground that is there by then."""
@@ -228,13 +203,14 @@ class Correction:
         self.drawn += drawn
 
         share = 0.8 if any(target.level == Level.BALANCED for target in graded) else 0.05
-        try_out = partial(self._try_out, ground, measure)
+        try_out = partial(self._try_out, ground)
         try:
             graded = balanced(graded, try_out, ground.metric, progress.part(0.05, share))
             progress = progress.part(share, 1)
             design = build_design(
                 graded,
                 ground,
+                ground.edge_spacing(BLENDS[self.blend].samples),
                 self._max_correction,
                 self.work_area,
                 self._fill_voids,
@@ -250,9 +226,7 @@ class Correction:
         self.skipped += design.screening.skipped
         self.notes += stage.renumbered([*notes, *design.notes, *stage.blender.notes])
 
-    def _try_out(
-        self, ground: Terrain, measure: Measure, targets: list[Target], progress: Progress
-    ) -> Quantities:
+    def _try_out(self, ground: Terrain, targets: list[Target], progress: Progress) -> Quantities:
         """What each target of one stage would move."""
         if is_staged(targets):  # they are in their stage already
             targets = [replace(target, overlaps=Overlaps.REPLACE, stage=None) for target in targets]
@@ -265,17 +239,10 @@ class Correction:
             work_area=self.work_area,
             fill_voids=self._fill_voids,
         )
-        return _by_target(trial, measure, progress)
+        return integrate(trial.stages, trial.formation, True, progress).quantities
 
     def _try_site(self, targets: list[Target], progress: Progress) -> Quantities:
         """What all the stages would move."""
         trial = copy(self)
         trial._build(targets, progress.quiet())
-        return _by_target(trial, self._measure, progress).total()
-
-
-def _by_target(trial: Correction, measure: Measure, progress: Progress) -> Quantities:
-    totals = Quantities.zeros(len(trial.targets))
-    for part in measure(trial, progress):
-        totals = totals.plus(part.by_target(len(trial.targets)))
-    return totals
+        return integrate(trial.stages, trial.formation, True, progress).quantities.total()

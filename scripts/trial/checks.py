@@ -221,8 +221,8 @@ def there_is_no_step(run: Run) -> Iterator[str]:
     sides = np.hypot(*(run.grid.axes * run.terrain.metric.scale(run.centres[0, 0])).T)
     is_thin = np.logical_or.reduce(
         [
-            cells & run.correction.stages[0].design.index.is_traced[number]
-            for number, (cells, _) in enumerate(run.holders)
+            cells & (o.target.kind != Kind.POLYGON and o.target.full_width < sides.sum())
+            for o, (cells, _) in zip(run.tally.outcomes, run.holders)
         ]
     )
     # Where targets meet, or a thin one fills a whole cell, the step is the user's own.

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core.arrays import Floats, Mask, bounds
 from ...core.correction.handover import finished_surface
-from ...core.correction.raster import daylight_lines
+from ...core.correction.lines.daylight import daylight_lines
 from ...core.geometry.linear_surface import LinearSurface
 from ...core.grid import Grid
 from ...core.raster import Raster
@@ -25,7 +25,7 @@ _AT_STEPS = 0.05  # metres: a TIN has no vertical faces
 
 def the_finished_surface_is_the_design(run: Run) -> Iterator[str]:
     """It has the run's volumes, and is within its tolerance except at steps and voids."""
-    design = run.correction.as_drawn()
+    design = run.correction
     warnings: list[str] = []
     daylight = daylight_lines(run.correction)
     finished = finished_surface(run.correction, daylight, TOLERANCE, Progress(warn=warnings.append))
@@ -59,7 +59,7 @@ def _is_at_a_step(run: Run, places: Floats) -> Mask:
     scale = run.terrain.metric.scale(places.mean(axis=0))
     angle = np.arange(8) * np.pi / 4
     ring = np.column_stack([np.cos(angle), np.sin(angle)]) / scale
-    design = run.correction.as_drawn()
+    design = run.correction
     rays = places + np.linspace(0, _AT_STEPS, 11)[:, None, None, None] * ring[:, None]
     steps = steps_between(design, rays[:-1].reshape(-1, 2), rays[1:].reshape(-1, 2))
     has_void = np.isnan(design(rays[-1].reshape(-1, 2))).reshape(-1, len(places)).any(axis=0)

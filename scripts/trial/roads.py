@@ -13,7 +13,6 @@ from ...core.arrays import Floats, Mask, norm
 from ...core.correction import Correction, Kind, Level, Overlaps, Profile, Target
 from ...core.correction.quantities.end_areas import cross_sections
 from ...core.correction.roads.centreline import Centreline
-from ...core.work import SILENT
 from .checks import Run, steps_between
 from .designs import Site
 
@@ -78,7 +77,7 @@ def _roads(run: Run) -> Iterator[tuple[int, Target, Centreline, str]]:
 
 
 def _surface(run: Run) -> Correction:
-    return run.correction.as_drawn()
+    return run.correction
 
 
 def limits_hold_or_are_reported(run: Run) -> Iterator[str]:
@@ -163,7 +162,7 @@ def end_areas_give_the_volumes(run: Run) -> Iterator[str]:
     found = cross_sections(run.correction, index, line.every(0.25)).volumes()
     tree = cKDTree(line.places(line.every(0.02)) * line.scale)
     wanted = np.array([run.tally.cut, run.tally.fill])
-    for part in run.terrain.earthworks(run.correction, SILENT):
+    for part in run.tally.pieces:
         is_past = np.isin(tree.query(part.points * line.scale)[1], (0, tree.n - 1))
         wanted -= part.quantities.cut[is_past].sum(), part.quantities.fill[is_past].sum()
     if np.abs(found - wanted).max() > 0.02 * wanted.sum():

@@ -43,8 +43,10 @@ def where(test):
 @pytest.mark.parametrize("blend", [Blend.SMOOTH, Blend.TRIANGULATED])
 @pytest.mark.parametrize(("a", "k"), [(5, 4), (-3, 4), (0.3, 7), (40, 1)])
 def test_a_lone_point_gives_exactly_its_hill(blend, a, k):
-    out = correct(ROUGH, [Target.point(70.2, 90.9, ROUGH[69, 70] + a, k=k)], blend)
-    hill = a * np.exp(-((X - 70.5) ** 2 + (Y - 90.5) ** 2) / (k * a) ** 2)
+    z = a + ndimage.map_coordinates(ROUGH, [[159.5 - 90.9], [70.2 - 0.5]], order=1)[0]
+    out = correct(ROUGH, [Target.point(70.2, 90.9, z, k=k)], blend)
+    hill = a * np.exp(-((X - 70.2) ** 2 + (Y - 90.9) ** 2) / (k * a) ** 2)
+    hill[69, 70] = z - ROUGH[69, 70]  # its own cell shows its height
     np.testing.assert_allclose(out - ROUGH, hill, atol=1e-9)
 
 

@@ -14,7 +14,6 @@ from terrainfit.core.correction import (
     correct_array,
     correct_mesh,
 )
-from terrainfit.core.correction.raster import exact_ground
 from terrainfit.core.errors import InputError
 from terrainfit.core.grid import Grid
 
@@ -228,13 +227,6 @@ def test_depths_in_millimetres_and_a_factor_in_per_cent_are_doubted():
     pad = Target.polygon(placed(3, 1)(box(10), 2), topsoil=200, cut_to_fill=90)
     said = str(on_level_ground(1, [pad]).warnings())
     assert "check that it is in m" in said and "0.9 for 90%" in said
-
-
-def test_hills_too_low_to_follow_in_a_large_design_are_named(monkeypatch):
-    ditch = Target.line(placed(3, 1)([-15, 15], -0.3), width=2)
-    assert "too low" not in str(on_level_ground(1, [ditch], Blend.SMOOTH).warnings())
-    monkeypatch.setattr(exact_ground, "_MOST_CELLS", 100)
-    assert "too low" in str(on_level_ground(1, [ditch], Blend.SMOOTH).warnings())
 
 
 def site(at):

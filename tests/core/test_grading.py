@@ -16,7 +16,7 @@ from terrainfit.core.correction import (
     correct_mesh,
 )
 from terrainfit.core.correction.quantities.stations import stations_along
-from terrainfit.core.correction.raster import raster_earthworks
+from terrainfit.core.correction.raster import correct_blocks
 from terrainfit.core.errors import InputError
 from terrainfit.core.grid import Grid
 
@@ -62,7 +62,8 @@ def test_neighbours_and_meshes_balance_too_and_failure_is_reported():
     lone = Target.polygon(PAD, level=Level.BALANCED)
     mound = Target.polygon(np.add(PAD, (0, 0, 70)) * (0.1, 0.1, 1))
     tally = corrected(HILLS, lone, mound, blend=Blend.NONE)[1]
-    tally.outcomes[0].fill *= 1.01
+    pad = tally.outcomes[0]
+    pad.quantities = pad.quantities._replace(fill=1.01 * pad.fill)
     tally.check_balance()
     assert "no level balances" in str(tally.warnings())
 
@@ -181,9 +182,9 @@ def test_benches_follow_the_distance_from_the_edge(depth):
 def test_stations_add_up_to_the_volumes():
     road = Target.line([(20, 100, 2), (180, 100, 2)], width=6, mode=Mode.FILL_ONLY)
     correction = Correction(RasterTerrain.from_array(0 * X, GRID), [road], Blend.SIDE_SLOPES)
-    (found,) = stations_along(correction, raster_earthworks(correction))
+    (found,) = stations_along(correction, correct_blocks(correction, per_target=True)[1].pieces)
     assert found.chainage.tolist() == list(range(161)) and (found.design == 2).all()
-    np.testing.assert_allclose(np.diff(found.fill)[1:-1], 2 * 6 + 2 * 6)
+    np.testing.assert_allclose(found.fill[1:-1] - found.fill[1], 24 * np.arange(159), atol=0.5)
     assert found.fill[-1] == pytest.approx(corrected(0 * X, road)[1].fill) and not found.cut.any()
     np.testing.assert_allclose(found.right, [(0, -1)] * 161, atol=1e-9)
 

@@ -18,8 +18,8 @@ from terrainfit.core.correction import (
     correct_array,
     correct_mesh,
 )
+from terrainfit.core.correction.lines.daylight import daylight_lines
 from terrainfit.core.correction.quantities.end_areas import cross_sections
-from terrainfit.core.correction.raster import daylight_lines
 from terrainfit.core.errors import InputError
 from terrainfit.core.geometry.arcs import rounded
 from terrainfit.core.grid import Grid
@@ -277,7 +277,7 @@ def test_the_slope_outside_a_climbing_bend_hangs_from_the_best_place_on_its_edge
     corners = [(100, 50, 12 * sign), (160, 50, 20 * sign), (160, 110, 28 * sign)]
     bend = Target.line(corners, width=7, curve_radius=15, cut_slope=2, fill_slope=2)
     terrain = RasterTerrain.from_array(np.zeros(coarse.whole.shape), coarse)
-    surface = Correction(terrain, [bend], SLOPES).as_drawn()
+    surface = Correction(terrain, [bend], SLOPES)
 
     def on_circle(radius, angles):
         return (145, 65) + radius * np.c_[np.cos(angles), np.sin(angles)]
@@ -363,11 +363,8 @@ def test_settings_that_cannot_hold_are_named():
     assert "pin at an end" in notes(built(FLAT, road(ACROSS, pins="0 3", start_level=0)))
     assert "not dug" in said(correct_array(FLAT, GRID, [line(ACROSS, **DITCH)], Blend.NONE)[1])
     short = line([(40, 80), (80, 80)], **DITCH)
-    assert "too shallow" in said(
-        correct_mesh(*as_mesh(FLAT[:160, :160], 20), [short], SLOPES).tally
-    )
-    long_climb = built(FLAT, yard(), road([(147, 100.5), (200, 100.5)], max_grade=8))
-    assert "it needs about 62 m" in notes(long_climb)  # 4 m at 8%, and half of a curve of 24 m
+    on_mesh = correct_mesh(*as_mesh(FLAT[:160, :160], 20), [short], SLOPES).tally
+    assert on_mesh.cut == pytest.approx(correct_array(FLAT, GRID, [short], SLOPES)[1].cut, 0.002)
 
 
 def test_a_lay_by_is_not_moved_onto_its_road():

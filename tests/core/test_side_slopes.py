@@ -15,7 +15,8 @@ from terrainfit.core.correction import (
     correct_mesh,
 )
 from terrainfit.core.correction.blends.side_slopes import bands
-from terrainfit.core.correction.raster import daylight_lines, gridded
+from terrainfit.core.correction.lines.daylight import daylight_lines
+from terrainfit.core.correction.raster import terrain as dem
 from terrainfit.core.errors import InputError
 from terrainfit.core.grid import Grid
 
@@ -107,7 +108,7 @@ def test_a_face_stops_at_a_void_and_says_so():
 
 
 def test_endless_slopes_are_refused_with_the_remedy(monkeypatch):
-    monkeypatch.setattr(gridded, "_MOST_SLOPE_CELLS", 20_000)
+    monkeypatch.setattr(dem, "_MOST_CELLS", 20_000)
     with pytest.raises(InputError, match=r"Tower.*MAX_REACH"):
         correct(FLAT, [pad(70, 70, 20, 9999, name="Tower")], SLOPES)
 

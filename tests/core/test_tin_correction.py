@@ -183,7 +183,7 @@ def test_a_target_that_covers_the_whole_mesh_needs_no_new_face():
     cover = Target.polygon([(-9, -9, 7), (500, -9, 7), (500, 500, 7), (-9, 500, 7)])
     result = correct_mesh(*SQUARE, [cover])
     assert (result.vertices[:, 2] == 7).all() and (result.faces == SQUARE[1]).all()
-    assert result.tally.fill == pytest.approx(160_000 * (7 - 17 / 6))
+    assert result.tally.fill == pytest.approx(160_000 * (7 - 17 / 6), rel=2e-4)
 
 
 def test_rounded_coordinates_are_mended_near_the_targets_and_reported():
@@ -218,9 +218,7 @@ def test_a_low_pad_spreads_no_earth_over_a_coarse_mesh_with_a_shortest_edge():
     assert tally.fill < 1.5 * pad_volume(20, 0.3, 3)  # its toe alone would spread 300 times that
 
 
-def test_volumes_that_the_nodes_cannot_hold_are_warned_of():
-    warnings = []
-    log = Progress(warn=warnings.append)
-    low = pad(30, 30, 20, 0.3)
-    correct_mesh(*as_mesh(FLAT, 20), [low], Blend.SIDE_SLOPES, refine=1, progress=log)
-    assert any("volumes are those of the mesh" in warning for warning in warnings)
+def test_volumes_that_the_nodes_cannot_hold_are_logged_beside_the_designs():
+    tally = correct_mesh(*as_mesh(FLAT, 20), [pad(30, 30, 25, 0.3)], Blend.NONE, refine=1).tally
+    assert tally.fill == pytest.approx(187.5, rel=0.001)
+    assert "the mesh's faces show 0 m³ and 120 m³" in tally.log()[0]

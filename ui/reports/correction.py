@@ -69,7 +69,7 @@ def write_correction_report(path: Path, terrain_name: str, found: Findings, reco
 
 
 def _add_line(page: Page, found: Findings, line: Stations) -> None:
-    correction = found.correction.as_drawn()
+    correction = found.correction
     drawn = correction.drawn[line.target]
     add_line_plots(page, correction, line)
     if drawn.is_road:
@@ -107,16 +107,16 @@ def _add_plans(page: Page, found: Findings) -> None:
 
 def _grid_of_depths(found: Findings) -> tuple[float, Floats]:
     """A round spacing on the ground, and the (n, 3) places and depths of the earthworks at it."""
-    drawn = found.correction.as_drawn()
+    correction = found.correction
     grid = found.views.grid
     low, high = grid.box(grid.whole)
-    scale = drawn.terrain.metric.scale((low + high) / 2)
+    scale = correction.terrain.metric.scale((low + high) / 2)
     spacing = round_step(float(((high - low) * scale).max()) / _MOST_DEPTHS_ACROSS)
     step = spacing / scale
     lines = map(np.arange, np.ceil(low / step), high / step)
     places = np.stack(np.meshgrid(*lines), axis=-1).reshape(-1, 2) * step
-    ground = drawn.terrain.heights(places)
-    depth = drawn.heights(places, ground) - ground
+    ground = correction.terrain.heights(places)
+    depth = correction.heights(places, ground) - ground
     return spacing, np.column_stack([places, depth])[np.abs(depth) >= _LEAST_WRITTEN]
 
 

@@ -52,13 +52,12 @@ def mesh_views(original: Mesh, corrected: CorrectedMesh) -> Views:
 
 def design_views(correction: Correction, daylight: DaylightLines, progress: Progress) -> Views:
     """The views of the design itself, where a DEM's cells are too coarse to show it."""
-    drawn = correction.as_drawn(progress)
-    held = [corners for stage in drawn.stages for corners in stage.design.index.boxes[:2]]
-    places = np.vstack([daylight.lines.vertices[:, :2], *held]).clip(*drawn.terrain.box)
-    grid = _around(places, _WORKED_OUT, least=drawn.terrain.cell_diagonal)
+    held = [corners for stage in correction.stages for corners in stage.design.index.boxes[:2]]
+    places = np.vstack([daylight.lines.vertices[:, :2], *held]).clip(*correction.terrain.box)
+    grid = _around(places, _WORKED_OUT, least=correction.terrain.cell_diagonal)
     centres = grid.centres(grid.whole).reshape(-1, 2)
-    before = drawn.terrain.heights(centres, progress)
-    after = drawn.heights(centres, before, progress)
+    before = correction.terrain.heights(centres, progress)
+    after = correction.heights(centres, before, progress)
     return Views(grid, before.reshape(grid.whole.shape), after.reshape(grid.whole.shape))
 
 

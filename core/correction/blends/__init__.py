@@ -28,6 +28,8 @@ class BlendTraits(NamedTuple):
     run
         The shortest run per unit of rise that it gives a target, which sets a mesh's resolution.
         Give 1 if it has no such slope.
+    samples
+        How many edge samples it wants to each metre.
     fades
         Whether it is made of Latham's hills, sized by k. Those are faded out towards a limit. Any
         other blend must itself end at the maximum reach, and the wall there is measured.
@@ -44,6 +46,7 @@ class BlendTraits(NamedTuple):
 
     build: Callable[[Design, Progress], Blender]
     run: Callable[[Target], float]
+    samples: int = 1
     fades: bool = False
     steps: bool = False
     has_faces: bool = False
@@ -57,13 +60,16 @@ BLENDS = {
     Blend.SMOOTH: BlendTraits(
         SmoothBlend,
         lambda target: target.k / 4,
+        samples=4,
         fades=True,
         is_local=True,
         apart_cells=8,
         apart_share=1 / 8,
     ),
     # Every target shapes all its triangles.
-    Blend.TRIANGULATED: BlendTraits(TriangulatedBlend, lambda target: target.k / 4, fades=True),
+    Blend.TRIANGULATED: BlendTraits(
+        TriangulatedBlend, lambda target: target.k / 4, samples=4, fades=True
+    ),
     Blend.SIDE_SLOPES: BlendTraits(
         SideSlopes,
         lambda target: min(target.cut_slope, target.fill_slope),

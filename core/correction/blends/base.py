@@ -9,14 +9,16 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ...arrays import Floats, Indices, Mask, marked
+from ...arrays import Floats, Indices, Mask, marked, slices
 from ...geometry.boxes import BoxIndex, quick_tree, touching
 from ...grid import Grid, Window
+from ...work import checkpoint
 from ..design import Design
 from ..model.concerns import Note
 
 #: Corrections below this are zero. A hill falls under it well inside its reach of 6·k·|a|.
 NEGLIGIBLE = 1e-10
+_BATCH = 16_384
 
 
 def without_negligible(amount: Floats, floor: float = NEGLIGIBLE) -> Floats:
@@ -48,13 +50,22 @@ class Blender(ABC):
     def at_points(self, points: Floats, ground: Floats) -> Floats:
         """The correction at (n, 2) points whose ground heights are given."""
 
-    @abstractmethod
     def on_window(self, grid: Grid, window: Window, ground: Floats) -> Floats | None:
-        """The correction on a window's cells, or None if nothing reaches it."""
+        """The correction on a window's cells that have ``ground``, or None if nothing reaches it.
 
-    def level_reach(self) -> Floats:
-        """About how far it would reach from each edge sample, on level ground."""
-        return np.zeros(len(self.design.edges))
+        A blend overrides this where it has a quicker way.
+        """
+        near = touching(self.low, self.high, grid.box(window))
+        is_reached = grid.cells_in(window, self.low[near], self.high[near]) & np.isfinite(ground)
+        cells = np.flatnonzero(is_reached)
+        if len(cells) == 0:
+            return None
+        amount = np.zeros(window.shape)
+        for part in slices(len(cells), _BATCH):
+            checkpoint()
+            some = cells[part]
+            amount.put(some, self.at_points(grid.centres_of(window, some), ground.take(some)))
+        return amount
 
     def reaches(self, low: Floats, high: Floats) -> Mask:
         """Which of some map boxes it may change."""

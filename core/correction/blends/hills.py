@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Floats, Indices, Mask, norm
+from ...arrays import Floats, Mask, norm
 from ...geometry.boxes import gaps, touching
 from ...grid import Grid, Window
 from ..design import Design
@@ -59,10 +59,11 @@ class Hills(Blender):
         self.scale = scale
         self.falloff = -((scale / np.maximum(spread, 1e-30)[:, None]) ** 2)
         margin = hill_radius(correction, spread)[:, None] / scale
+        self._link = design.spacing / scale.min(axis=0)  # a hill goes on to the next sample
         # Boxes around a few neighbouring hills each: enough to tell what is out of reach.
         hills = np.flatnonzero(margin[:, 0] > 0)
         points = points[hills]
-        margin = margin[hills]
+        margin = margin[hills] + self._link
         is_apart = (np.abs(np.diff(points, axis=0)) > margin[1:]).any(axis=1)
         starts = np.union1d(np.arange(0, len(hills), _HILLS_PER_BOX), np.flatnonzero(is_apart) + 1)
         self.low = np.minimum.reduceat(points - margin, starts)
@@ -70,9 +71,6 @@ class Hills(Blender):
         self._margin = np.maximum.reduceat(margin, starts)
         self._tallest = np.maximum.reduceat(np.abs(correction[hills]), starts)
         self._core = np.minimum.reduceat(points, starts), np.maximum.reduceat(points, starts)
-
-    def level_reach(self) -> Floats:
-        return 2 * spreads(self.design)
 
     def reaches(self, low: Floats, high: Floats) -> Mask:
         box, near = self._overlaps(low, high)
@@ -86,26 +84,7 @@ class Hills(Blender):
             return None
         tallest = self._tallest[near]
         shown = hill_radius(tallest, 1.0, precision_floor(ground)) / hill_radius(tallest, 1.0)
-        margin = self._margin[near] * shown[:, None] + 1e-30
-        least, most = grid.cell_boxes(self._core[0][near] - margin, self._core[1][near] + margin)
-        origin = window.column, window.row
-        size = np.ceil(np.array([window.width, window.height]) / _TILE).astype(np.int64)
-        first = np.clip((least - origin) // _TILE, 0, size).astype(np.int64)
-        past = np.clip((most - origin) // _TILE + 1, 0, size).astype(np.int64)
-        tiles = _covered(first, past, size)
-        if not tiles.any():
-            return None
-        return tiles.repeat(_TILE, 1).repeat(_TILE, 0)[: window.height, : window.width]
-
-
-def _covered(first: Indices, past: Indices, size: Indices) -> Mask:
-    """Which tiles lie in any box, from its ``first`` tile up to ``past``; all as (column, row)."""
-    left, top = first.T
-    right, bottom = past.T
-    # Marks at the corners of each box add up to the number of boxes over each tile.
-    marks = np.zeros(size[::-1] + 1, np.int64)
-    np.add.at(marks, (top, left), 1)
-    np.add.at(marks, (top, right), -1)
-    np.add.at(marks, (bottom, left), -1)
-    np.add.at(marks, (bottom, right), 1)
-    return marks.cumsum(axis=0).cumsum(axis=1)[:-1, :-1] > 0
+        margin = (self._margin[near] - self._link) * shown[:, None] + self._link
+        low = self._core[0][near] - margin
+        reached = grid.cells_in(window, low, self._core[1][near] + margin, _TILE)
+        return reached if reached.any() else None

@@ -36,14 +36,16 @@ class Limits:
         if not self.apply:
             return
         self._scale = terrain.metric.scale(edges.points.mean(axis=0))
-        self._half_step = terrain.resolution / 2
+        self._half_step = design.spacing / 2
         if design.work_area is not None:
             outline = design.work_area.outline
-            samples = follow(outline, outline.vertex_owner, self._scale[None], terrain, True)
+            samples = follow(
+                outline, outline.vertex_owner, self._scale[None], terrain.box, design.spacing, True
+            )
             self._boundary = quick_tree(samples.vertices[:, :2] * self._scale)
         if np.isfinite(reach).any():
             # A target without a limit has all the room that its hills take, rounded up.
-            natural = hill_radius(edges.correction, spreads(design)) + terrain.resolution
+            natural = hill_radius(edges.correction, spreads(design)) + design.spacing
             widest = greatest_per_group(natural, edges.target, len(design.layout))[edges.target]
             reach = np.where(np.isfinite(reach), reach, 2 ** np.ceil(np.log2(widest)))
             places = edges.points * self._scale

@@ -12,7 +12,7 @@ from collections.abc import Callable
 from ...options import SETTINGS, Blend, Choice, Kind, Mode, Profile, Setting
 from ..model.targets import Target
 from ..roads.lines import ROAD_PROFILES
-from .tally import Outcome
+from .outcome import Outcome
 
 #: A setting whose default is one of these is switched off by it.
 _OFF = (None, 0, math.inf, "")

@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from ...arrays import groups
+from ...arrays import Floats, Indices, groups, marked
 from ...options import Kind, Profile
 from ...work import Progress
 from ..correction import Correction
@@ -25,30 +25,33 @@ def spill_notes(correction: Correction, progress: Progress) -> list[Note]:
     order = correction.order
     unit = correction.terrain.metric.unit
     notes = []
-    for number, earlier in enumerate(correction.stages[:-1]):
+    points: Floats = np.empty((0, 2))
+    height: Floats = np.empty(0)
+    under: Indices = np.empty(0, np.int64)
+    for earlier, later in zip(correction.stages, correction.stages[1:]):
+        progress.check()
         edges = earlier.design.edges
-        points = edges.points - edges.samples.outward
-        height = edges.height
-        under = edges.target + earlier.first
-        for later in correction.stages[number + 1 :]:
-            progress.check()
-            fit = later.at_points(points, height)
-            depth = np.abs(fit.heights - height)
-            changed = np.flatnonzero((fit.owner < 0) & (depth > _NOTABLE / unit.metres))
-            over = later.targets_at(points[changed])
-            for rows in groups(under[changed], over):
-                spilt = changed[rows]
-                pair = int(under[spilt[0]]), int(over[rows[0]])
-                if pair not in order.overlapping or pair in order.clipping:
-                    name = correction.targets[pair[0]].name
-                    notes += notes_at_worst(
-                        over[rows], depth[spilt], points[spilt], Concern.SPILLS, name
-                    )
-            # What a later target covers is no longer the earlier one's.
-            is_bare = fit.owner < 0
-            points = points[is_bare]
-            height = fit.heights[is_bare]
-            under = under[is_bare]
+        points = np.vstack([points, edges.points - edges.samples.outward])
+        height = np.append(height, edges.height)
+        under = np.append(under, edges.target + earlier.first)
+        near = later.near(points)
+        fit = later.at_points(points[near], height[near])
+        depth = np.abs(fit.heights - fit.ground)
+        changed = np.flatnonzero((fit.owner < 0) & (depth > _NOTABLE / unit.metres))
+        places = points[near[changed]]
+        over = later.targets_at(places)
+        for rows in groups(under[near[changed]], over):
+            pair = int(under[near[changed[rows[0]]]]), int(over[rows[0]])
+            if pair not in order.overlapping or pair in order.clipping:
+                name = correction.targets[pair[0]].name
+                spilt = depth[changed[rows]]
+                notes += notes_at_worst(over[rows], spilt, places[rows], Concern.SPILLS, name)
+        # What a later target covers is no longer the earlier one's.
+        height[near] = fit.heights
+        is_bare = ~marked(near[fit.owner >= 0], len(points))
+        points = points[is_bare]
+        height = height[is_bare]
+        under = under[is_bare]
     return notes
 
 
@@ -60,6 +63,8 @@ def trench_notes(correction: Correction) -> list[Note]:
     for earlier, later in combinations(correction.stages, 2):
         index = earlier.design.index
         edges = later.design.edges
+        if len(index.facets) == 0 or len(later.design.layout.centrelines) == 0:
+            continue
         lines = edges.where(later.design.at_edges("kind") == Kind.LINE)
         hits = index.on_surfaces(lines.points)
         points = lines.points[hits.place]

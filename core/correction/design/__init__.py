@@ -1,8 +1,8 @@
 """All targets as one design surface, with its final heights and its free edges."""
 
-from .design import Design, build_design, redrawn
+from ..model.hits import Hits
+from .design import Design, build_design
 from .edges import Edges
-from .hits import Hits
 from .screening import NothingApplies
 
-__all__ = ["Design", "Edges", "Hits", "NothingApplies", "build_design", "redrawn"]
+__all__ = ["Design", "Edges", "Hits", "NothingApplies", "build_design"]

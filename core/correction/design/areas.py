@@ -7,15 +7,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Indices, Mask, distinct_rows, marked, norm, positions_in
+from ...arrays import (
+    Floats,
+    Indices,
+    Mask,
+    distinct_rows,
+    greatest_per_group,
+    marked,
+    norm,
+    positions_in,
+)
 from ...geometry.areas import tidy_areas, triangulate_areas
 from ...geometry.chains import Chains, connected, join_segments
 from ...geometry.polygons import DOUBLED_VERTEX
-from ...geometry.triangles import Triangles, signed_areas
-from ...options import Kind
+from ...geometry.triangles import signed_areas
 from ...work import Progress
 from ..model.concerns import Concern, Note
-from ..model.terrain import Terrain
 
 
 class Facets(NamedTuple):
@@ -25,8 +32,8 @@ class Facets(NamedTuple):
     ----------
     corners
         (n, 3, 3).
-    target, polygon
-        The target and the polygon of each triangle.
+    target, polygon, patch
+        The target and the polygon of each triangle, and a number for all that shared edges join.
     rings
         Owned by their targets, with the inside on their left.
     is_shared
@@ -40,6 +47,7 @@ class Facets(NamedTuple):
     corners: Floats
     target: Indices
     polygon: Indices
+    patch: Indices
     rings: Chains
     is_shared: Mask
     is_convex: Mask
@@ -52,6 +60,7 @@ class Facets(NamedTuple):
             self.corners[is_kept],
             self.target[is_kept],
             self.polygon[is_kept],
+            self.patch[is_kept],
             self.rings.take(chosen[self.rings.owner]),
             self.is_shared[chosen[self.rings.vertex_owner]],
             self.is_convex,
@@ -102,14 +111,6 @@ class Shapes(NamedTuple):
     notes: list[Note]
 
 
-class LaidAreas(NamedTuple):
-    """The facets, points for those that the terrain would miss, and the narrow targets."""
-
-    facets: Facets
-    stand_ins: Chains
-    narrow: Indices
-
-
 def shape_areas(rings: Chains, part: Indices, scale: Floats, progress: Progress) -> Shapes:
     """Repair and triangulate ``rings``, which belong to targets and to the polygons ``part``."""
     _, first, part = np.unique(part, return_index=True, return_inverse=True)
@@ -127,10 +128,11 @@ def _repair_note(target: int, repair: str) -> Note:
     return Note(target, Concern.REPAIRED, about=repair)
 
 
-def lay_areas(
-    shapes: Shapes, used: Mask, kind: Indices, scale: Floats, terrain: Terrain
-) -> LaidAreas:
-    """Join the polygons of the ``used`` targets into surfaces, along the edges that they share."""
+def lay_areas(shapes: Shapes, used: Mask, scale: Floats) -> tuple[Facets, Floats]:
+    """Join the polygons of the ``used`` targets into surfaces, along the edges that they share.
+
+    With them comes the width of each target's narrowest patch.
+    """
     target = shapes.target
     is_used = used[target]
     rings = shapes.rings.take(is_used[shapes.rings.owner])
@@ -143,16 +145,19 @@ def lay_areas(
     is_convex = has_one_polygon & marked(target[shapes.is_convex], count)
     rings_of_targets = Chains(rings.vertices, rings.sizes, target[rings.owner])
     joined = connected(target[neighbours], count)
+    patch = connected(neighbours, len(target))
     facets = Facets(
-        corners, target[polygon], polygon, rings_of_targets, is_shared, is_convex, joined
+        corners,
+        target[polygon],
+        polygon,
+        patch[polygon],
+        rings_of_targets,
+        is_shared,
+        is_convex,
+        joined,
     )
-
-    # Here a target's separate polygons are separate surfaces, as each can be missed on its own.
-    surface = connected(neighbours, len(target))
-    width = _widths(facets, surface[polygon], surface[rings.vertex_owner], scale)
-    is_narrow = width[surface[is_used]] < terrain.cell_size
-    stand_ins = _stand_ins(facets, surface[polygon], kind, terrain)
-    return LaidAreas(facets, stand_ins, target[is_used][is_narrow])
+    width = _widths(facets, facets.patch, patch[rings.vertex_owner], scale)[patch[is_used]]
+    return facets, -greatest_per_group(-width, target[is_used], count, -np.inf)
 
 
 def _shared_edges(rings: Chains) -> tuple[Mask, Indices]:
@@ -183,15 +188,3 @@ def _widths(facets: Facets, of_facet: Indices, of_vertex: Indices, scale: Floats
     # The sides are the roots of a quadratic, which has none for a shape rounder than a square.
     excess = perimeter**2 - 16 * area
     return np.where(excess > 0, (perimeter - np.sqrt(excess.clip(0))) / 4, np.sqrt(area))
-
-
-def _stand_ins(facets: Facets, surface: Indices, kind: Indices, terrain: Terrain) -> Chains:
-    """A point in each surface that the terrain would miss, unless a polygon holds that place."""
-    chosen = terrain.would_miss(facets.corners, surface)
-    centres = facets.corners[chosen].mean(axis=1)
-    if len(chosen):
-        polygons = Triangles(facets.corners[kind[facets.target] == Kind.POLYGON, :, :2])
-        is_free = ~marked(polygons.holding(terrain.place(centres[:, :2]))[0], len(chosen))
-        chosen = chosen[is_free]
-        centres = centres[is_free]
-    return Chains.of_equal_size(centres[:, None], facets.target[chosen])

@@ -10,9 +10,9 @@ from ...arrays import Floats, Indices, expand, least_per_group
 from ...geometry import segments
 from ...geometry.boxes import BoxGrid, touching
 from ...grid import Grid, Window
+from ..model.hits import Hits
 from ..model.terrain import Terrain
 from .carriageways import Carriageways
-from .hits import Hits
 from .layout import Layout
 from .warps import Host, Warps
 
@@ -35,18 +35,16 @@ class LineIndex:
         every = np.arange(len(runs.length))
         start = runs.start
         end = runs.to_map(every, runs.length, 0.0)
-        # The centre of a cell that a thin line crosses must find that line too.
-        search = np.maximum(self._radius * (1 + OUTLINE_SLACK), terrain.cell_diagonal)[runs.target]
-        margin = search[:, None] / runs.scale
+        size = np.maximum(self._radius * (1 + OUTLINE_SLACK), 2 * terrain.spacing)[runs.target]
+        margin = (size[:, None] + terrain.cell_diagonal) / runs.scale
         low, high = terrain.box
         enter, leave = segments.clip(start, end, low - 2 * margin, high + 2 * margin)
         near = np.flatnonzero(enter <= leave)
         first = segments.lerp(start, end, enter)[near]
         last = segments.lerp(start, end, leave)[near]
-        counts = ((leave - enter) * runs.length / (3 * search))[near]
+        counts = ((leave - enter) * runs.length / (3 * size))[near]
         span, self._start, self._end = segments.divide(first, last, counts)
         self._run = near[span]
-        self._search_margin = margin[self._run]
         self.target = runs.target[self._run]
         held = self._radius * (1 + OUTLINE_SLACK) + self._snap
         self.low, self.high = self._boxes((held[:, None] / layout.scale)[self.target])
@@ -87,9 +85,10 @@ class LineIndex:
         centres = grid.centres_of(window, cell)
         return self._nearest(cell, centres, near[piece], self._radius * (1 + 1e-9))
 
-    def heights(self, points: Floats, target: Indices) -> Floats:
-        """The height of each ``target`` at a point that is on or just beside it; else NaN."""
-        piece, point = self._searched.holding(points)
+    def heights(self, points: Floats, target: Indices, beside: Floats | None = None) -> Floats:
+        """The height of each ``target`` at a point on it, or up to a map step ``beside`` it."""
+        boxes = self._held if beside is None else BoxGrid(self.low - beside, self.high + beside)
+        piece, point = boxes.holding(points)
         is_own = self.target[piece] == target[point]
         piece = piece[is_own]
         point = point[is_own]
@@ -102,10 +101,6 @@ class LineIndex:
     @cached_property
     def _held(self) -> BoxGrid:
         return BoxGrid(self.low, self.high)
-
-    @cached_property
-    def _searched(self) -> BoxGrid:
-        return BoxGrid(*self._boxes(self._search_margin))
 
     def _boxes(self, margin: Floats) -> tuple[Floats, Floats]:
         ends = self._start, self._end

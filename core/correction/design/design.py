@@ -3,25 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ...arrays import Array, Floats, Indices, Mask
+from ...arrays import Array, Floats, Indices, Mask, run_starts
+from ...geometry.chains import Chains
 from ...options import Kind, Mode
 from ...work import Progress
 from ..model.concerns import Note
+from ..model.hits import Hits
 from ..model.modes import allowed
 from ..model.targets import Target
 from ..model.terrain import Terrain
 from ..model.work_area import WorkArea
 from .drawing import draw
 from .edges import Edges, exposed, sample_edges
-from .heights import drape_wide_lines, settle_heights
-from .hits import Hits
+from .heights import bridged, settle_heights
 from .index import TargetIndex
 from .layout import Layout, lay_out
+from .sampling import Samples
 from .screening import Screening, screen
 
 
@@ -31,6 +33,8 @@ class Design:
 
     Attributes
     ----------
+    spacing
+        The most by which its edge samples are apart.
     edges
         Only those that border free ground within the work area.
     screening
@@ -41,6 +45,7 @@ class Design:
 
     terrain: Terrain
     index: TargetIndex
+    spacing: float
     edges: Edges
     screening: Screening
     notes: Sequence[Note]
@@ -95,6 +100,7 @@ class Design:
 def build_design(
     targets: Sequence[Target],
     terrain: Terrain,
+    spacing: float,
     max_correction: float | None,
     work_area: WorkArea | None,
     fill_voids: bool,
@@ -106,9 +112,11 @@ def build_design(
 
     def draft(used: Mask, progress: Progress) -> tuple[TargetIndex, Edges]:
         """The ``used`` targets with their heights settled, and all their edges, free or not."""
-        layout = replace(lay_out(drawing, used, terrain), earlier=earlier)
-        layout = settle_heights(layout, terrain, progress.part(0, 0.5))
-        return _with_edges(layout, terrain, progress.part(0.5, 1))
+        layout = settle_heights(lay_out(drawing, used, terrain), terrain, progress.part(0, 0.5))
+        index = TargetIndex(layout, terrain, earlier)
+        samples = sample_edges(index, terrain.box, spacing, progress.part(0.5, 0.6))
+        ground = terrain.heights(samples.vertices[:, :2], progress.part(0.6, 1))
+        return index, _on_ground(samples, ground, layout)
 
     index, edges = draft(np.ones(len(targets), bool), progress.part(0.2, 0.6))
     layout = index.layout
@@ -120,29 +128,34 @@ def build_design(
     elif is_dropped.any():
         index = index.only(screening.is_applied)
         edges = edges.where(screening.is_applied[edges.target])
+    edges = _across_voids(edges, index.layout, terrain)
     edges = _free(edges, index, work_area, progress.part(0.9, 1))
     notes = [*layout.notes, *screening.notes]
-    return Design(terrain, index, edges, screening, notes, work_area, fill_voids)
+    return Design(terrain, index, spacing, edges, screening, notes, work_area, fill_voids)
 
 
-def redrawn(design: Design, terrain: Terrain, progress: Progress) -> Design:
-    """The same targets at the same levels, on a finer view of their ground."""
-    settled = design.layout
-    drawing = draw(settled.targets, terrain, progress)
-    layout = lay_out(drawing, design.screening.is_applied, terrain)
-    layout = replace(layout, facets=settled.facets, level=settled.level, earlier=settled.earlier)
-    index, edges = _with_edges(drape_wide_lines(layout, terrain, progress), terrain, progress)
-    edges = _free(edges, index, design.work_area, progress)
-    return replace(design, terrain=terrain, index=index, edges=edges)
-
-
-def _with_edges(layout: Layout, terrain: Terrain, progress: Progress) -> tuple[TargetIndex, Edges]:
-    index = TargetIndex(layout, terrain, progress)
-    samples = sample_edges(index, terrain, progress.part(0, 0.2))
-    ground = terrain.heights(samples.vertices[:, :2], progress.part(0.2, 1))
+def _on_ground(samples: Samples, ground: Floats, layout: Layout) -> Edges:
     design = _above_zero(samples.vertices[:, 2], ground, layout.follows_ground[samples.target])
     height = allowed(design, ground, layout.setting("mode")[samples.target])
-    return index, Edges(samples.with_heights(design), ground, height)
+    return Edges(samples.with_heights(design), ground, height)
+
+
+def _across_voids(edges: Edges, layout: Layout, terrain: Terrain) -> Edges:
+    """With ground carried along them under each void, which would otherwise notch their blend."""
+    is_lacking = np.isnan(edges.ground)
+    if not (terrain.has_voids and is_lacking.any()):
+        return edges
+    samples = edges.samples
+    starts = run_starts(samples.chain)
+    lines = Chains(samples.vertices, np.diff(starts, append=len(edges)), samples.target[starts])
+    carried = np.where(
+        terrain.covers(edges.points), bridged(edges.ground, lines, layout.scale), np.nan
+    )
+    # Offsets became unknown heights there, and are carried across like the ground.
+    offset = bridged(samples.vertices[:, 2] - edges.ground, lines, layout.scale)
+    is_offset = layout.follows_ground[samples.target]
+    as_drawn = samples.with_heights(np.where(is_offset, offset, samples.vertices[:, 2]))
+    return _on_ground(as_drawn, carried, layout)
 
 
 def _free(

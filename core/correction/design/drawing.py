@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Indices, Mask, greatest_per_group, marked
+from ...arrays import Floats, Indices, Mask, greatest_per_group, marked, norm
 from ...geometry.chains import Chains
 from ...geometry.polygons import crosses_itself, widen
 from ...options import Kind
@@ -17,6 +17,7 @@ from ..model.concerns import Concern, Note, notes_for
 from ..model.targets import HEIGHT_TOLERANCE, Target
 from ..model.terrain import Terrain
 from .areas import Shapes, shape_areas
+from .raster_outline import raster_outline
 
 _SAG = 0.01  # metres; slopes start from the chords of a round end, so more would leave a step
 
@@ -33,6 +34,7 @@ class Drawing(NamedTuple):
     verges: Chains
     points: Chains
     rasters: Mapping[int, Raster]
+    raster_outlines: Chains
     follows_ground: Mask
     notes: list[Note]
 
@@ -60,11 +62,11 @@ def draw(targets: Sequence[Target], terrain: Terrain, progress: Progress) -> Dra
     centrelines, line_notes = _centrelines(drawn.take(is_near & (own_kind == Kind.LINE)))
     wide = centrelines.take(radius[centrelines.owner] > 0)
     rasters = {
-        index: target.surface.resampled(grid)
+        index: cropped
         for index, target in enumerate(targets)
-        if isinstance(target.surface, Raster)
-        and (grid := terrain.grid_for(target.surface.grid)) is not None
+        if isinstance(target.surface, Raster) and (cropped := _over(target.surface, terrain))
     }
+    outlines = [raster_outline(r, index, terrain, progress) for index, r in rasters.items()]
     return Drawing(
         targets,
         kind,
@@ -75,9 +77,38 @@ def draw(targets: Sequence[Target], terrain: Terrain, progress: Progress) -> Dra
         widen(wide, radius, scale, progress.part(0.6, 1), _SAG / terrain.metric.unit.metres),
         drawn.take(is_near & (own_kind == Kind.POINT)),
         rasters,
+        Chains.joined(Chains.of(), *outlines),
         relative & ~is_levelled,
         [*shapes.notes, *line_notes],
     )
+
+
+def edge_length(targets: Sequence[Target], terrain: Terrain) -> float:
+    """About how much edge some targets have on the terrain, on the ground."""
+    chains = [
+        (np.vstack([chain, chain[:1]]) if target.kind == Kind.POLYGON else chain, target.kind)
+        for target in targets
+        for part in target.parts
+        for chain in part
+    ]
+    drawn = Chains.of([chain for chain, _ in chains], [kind for _, kind in chains])
+    scale = terrain.metric.scale(terrain.corners.mean(axis=0))
+    steps = np.diff(drawn.vertices[:, :2].clip(*terrain.box), axis=0)[drawn.links]
+    sides = np.where(drawn.vertex_owner[drawn.links] == Kind.LINE, 2, 1)
+    length = float(norm(steps * scale) @ sides)
+    for surface in (target.surface for target in targets if target.surface is not None):
+        if isinstance(surface, Raster):
+            places = surface.grid.corners(surface.grid.whole)
+        else:
+            places = surface[..., :2].reshape(-1, 2)
+        length += 2 * float(np.ptp(places.clip(*terrain.box), axis=0) @ scale)
+    return length
+
+
+def _over(raster: Raster, terrain: Terrain) -> Raster | None:
+    """The part of a design raster that lies on the terrain, if any."""
+    window = raster.grid.clip(raster.grid.window_over(*terrain.box), margin=1)
+    return raster.resampled(raster.grid.crop(window)) if min(window.shape) else None
 
 
 def _drawn(targets: Sequence[Target]) -> tuple[Chains, Indices]:

@@ -11,12 +11,10 @@ from ...arrays import Floats, Indices, Mask, least_per_group, slices
 from ...geometry.chains import Chains
 from ...options import Kind
 from ...work import Progress, for_each, in_parallel
-from ..model.terrain import Terrain
 from .index import TargetIndex
-from .sampling import Samples, densified, follow
+from .sampling import Box, Samples, follow
 
 _BATCH = 30_000
-_ALONG_A_WARP = 1.0  # metres
 _SAME_SURFACE = 0.05  # more than a facet rises in one step inward
 
 
@@ -73,30 +71,28 @@ class Edges:
         return links[np.argsort(links[:, 0], kind="stable")]
 
 
-def sample_edges(index: TargetIndex, terrain: Terrain, progress: Progress) -> Samples:
+def sample_edges(index: TargetIndex, box: Box, spacing: float, progress: Progress) -> Samples:
     """Samples on every edge that no two polygons share, with heights as in the layout."""
     layout = index.layout
-    outlines = follow(*layout.facets.outlines(), layout.scale, terrain, bound_areas=True)
-    chains = _verges(index, terrain)
-    verges = follow(chains, chains.vertex_owner, layout.scale, terrain, bound_areas=True)
+
+    def along(lines: Chains, bound_areas: bool) -> Samples:
+        return follow(lines, lines.vertex_owner, layout.scale, box, spacing, bound_areas)
 
     def line_heights(part: slice) -> Floats:
         return index.lines.heights(verges.vertices[part, :2], verges.target[part])
 
+    outlines = follow(*layout.facets.outlines(), layout.scale, box, spacing, bound_areas=True)
+    verges = along(layout.verges, bound_areas=True)
     batches = in_parallel(line_heights, slices(len(verges.target), _BATCH), progress)
     verges = verges.with_heights(np.concatenate([np.empty(0), *batches]))
-    return Samples.joined(outlines, verges, index.traces)
 
-
-def _verges(index: TargetIndex, terrain: Terrain) -> Chains:
-    """The lines' outlines. A warped edge is curved, so it is followed closely on any cells."""
-    layout = index.layout
-    spacing = _ALONG_A_WARP / terrain.metric.unit.metres
-    is_warped = np.isin(layout.verges.owner, index.lines.warps.pairs)
-    if not (terrain.is_for_measuring and terrain.resolution > spacing and is_warped.any()):
-        return layout.verges
-    closely = densified(layout.verges.take(is_warped), layout.scale, terrain, spacing)
-    return Chains.joined(layout.verges.take(~is_warped), closely)
+    thin = layout.centrelines.take(layout.is_thin[layout.centrelines.owner])
+    others = along(Chains.joined(layout.raster_outlines, layout.points, thin), bound_areas=False)
+    for target, raster in layout.rasters.items():
+        is_its = others.target == target
+        others.vertices[is_its, 2] = raster.at_points(others.vertices[is_its, :2], progress.quiet())
+    samples = Samples.joined(outlines, verges, others)
+    return samples.where(np.isfinite(samples.vertices[:, 2]))
 
 
 def exposed(samples: Samples, index: TargetIndex, progress: Progress) -> Mask:

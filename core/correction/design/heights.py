@@ -24,8 +24,6 @@ from .sampling import densified
 from .steps import steps_between_lots
 from .zonal import best_fit_planes, zonal_statistics
 
-#: The ground at so few centres of cells is no measure of that under a polygon.
-_FEW_CELLS = 100
 #: A polygon that holds only nodata takes its level from the ground around it.
 _OF_A_SHORE: dict[str, Callable[[Floats], float]] = {
     "mean": np.mean,
@@ -40,7 +38,7 @@ LevelRule = Callable[[Layout, Mask, Terrain, Progress], Layout]
 def _level_at(
     statistic: str, layout: Layout, chosen: Mask, terrain: Terrain, progress: Progress
 ) -> Layout:
-    index = TargetIndex(layout.only(chosen), terrain, progress)
+    index = TargetIndex(layout.only(chosen), terrain)
     inside = zonal_statistics(index, terrain, progress)
     level = getattr(inside, statistic)
     for lake in np.flatnonzero(inside.is_on_terrain & np.isnan(level)).tolist():
@@ -75,11 +73,8 @@ def settle_heights(layout: Layout, terrain: Terrain, progress: Progress) -> Layo
     """The layout with every height final, but for those that follow the ground."""
     is_polygon = layout.is_present & (layout.kind == Kind.POLYGON)
     level = layout.setting("level")
-    is_small = layout.plan_areas < _FEW_CELLS * terrain.cell_size**2
-    for rule, wants_detail in sorted(set(zip(level[is_polygon], is_small[is_polygon]))):
-        chosen = is_polygon & (level == rule) & (is_small == wants_detail)
-        ground = terrain.in_detail() if wants_detail else terrain
-        layout = LEVELS[Level(rule)](layout, chosen, ground, progress)
+    for rule in np.unique(level[is_polygon]).tolist():
+        layout = LEVELS[Level(rule)](layout, is_polygon & (level == rule), terrain, progress)
     layout = with_falls(replace(layout, level=_levels(layout)), terrain, progress)
     steps = steps_between_lots(layout)
     layout = replace(layout, notes=[*layout.notes, *steps])
@@ -103,7 +98,7 @@ def drape_wide_lines(layout: Layout, terrain: Terrain, progress: Progress) -> La
     is_chosen = (layout.follows_ground & (layout.radius > 0))[lines.owner]
     if not is_chosen.any():
         return layout
-    dense = densified(lines.take(is_chosen), layout.scale, terrain)
+    dense = densified(lines.take(is_chosen), layout.scale, terrain.box, terrain.spacing)
     ground = ground_along(dense, layout.scale, terrain, progress)
     lacks_ground = marked(dense.vertex_owner[np.isnan(ground)], len(layout))
     on_ground = dense.with_heights(dense.vertices[:, 2] + ground).take(~lacks_ground[dense.owner])
@@ -120,7 +115,7 @@ def draped(line: Target, terrain: Terrain) -> Target:
     """A line with its offsets turned into heights, so that they do not add to another's."""
     lines = Chains.of([part[0] for part in line.parts], [0] * len(line.parts))
     scale = terrain.metric.scale(lines.vertices[:1, :2])
-    lines = densified(lines.without_repeats(), scale, terrain)
+    lines = densified(lines.without_repeats(), scale, terrain.box, terrain.spacing)
     heights = lines.vertices[:, 2] + ground_along(lines, scale, terrain, SILENT)
     if np.isnan(heights).any():
         return line
@@ -130,7 +125,11 @@ def draped(line: Target, terrain: Terrain) -> Target:
 
 def ground_along(lines: Chains, scale: Floats, terrain: Terrain, progress: Progress) -> Floats:
     """The ground at the lines' vertices, bridging gaps; NaN along a line that has none."""
-    ground = terrain.heights(lines.vertices[:, :2], progress)
+    return bridged(terrain.heights(lines.vertices[:, :2], progress), lines, scale)
+
+
+def bridged(ground: Floats, lines: Chains, scale: Floats) -> Floats:
+    """The ground at some lines' vertices, carried straight across each gap."""
     is_known = np.isfinite(ground)
     every = np.arange(len(ground))
     first = lines.starts[lines.chain]

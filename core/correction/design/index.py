@@ -2,25 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
 
-from ...arrays import Floats, Indices, Mask, dot, marked
+from ...arrays import Floats, Indices, Mask, dot
 from ...geometry.boxes import BoxGrid, touching
 from ...geometry.chains import Chains
 from ...geometry.triangles import Triangles
 from ...grid import Grid, Window
-from ...options import Kind
-from ...work import SILENT, Progress
+from ..model.hits import Hits
 from ..model.terrain import Terrain
 from .basins import Basins
 from .centrelines import LineIndex
-from .hits import Hits
 from .layout import Layout
-from .raster_outline import raster_outline
-from .sampling import Samples
 
 
 class TargetIndex:
@@ -28,46 +24,49 @@ class TargetIndex:
 
     Attributes
     ----------
-    raster_outlines
-        The edges of the design rasters, in plan.
-    is_traced
-        Which targets are points or thin lines, or have a point standing in for them.
-    traces
-        Where points, thin lines and those edges act: on a raster, at the centres of cells.
+    earlier
+        Those of the stages before it.
     """
 
     def __init__(
-        self,
-        layout: Layout,
-        terrain: Terrain,
-        progress: Progress,
-        traced: tuple[Chains, Samples] | None = None,
+        self, layout: Layout, terrain: Terrain, earlier: Sequence[TargetIndex] = ()
     ) -> None:
         self.layout = layout
+        self.earlier = earlier
         self._terrain = terrain
         self._facets = Triangles(layout.facets.corners[..., :2])
         self.basins = Basins(layout)
         self.lines = LineIndex(layout, terrain, self._under_lines)
-        is_thin = terrain.is_too_thin(2 * layout.radius, layout.scale) & (layout.kind == Kind.LINE)
-        self.is_traced = is_thin | marked(layout.points.owner, len(layout))
-        self.raster_outlines, self.traces = traced or self._trace(progress)
 
     def only(self, chosen: Mask) -> TargetIndex:
-        """Some of the targets, without tracing them again."""
-        outlines = self.raster_outlines.take(chosen[self.raster_outlines.owner])
-        traces = self.traces.where(chosen[self.traces.target])
-        return TargetIndex(self.layout.only(chosen), self._terrain, SILENT, (outlines, traces))
+        """Some of the targets."""
+        if chosen[self.layout.is_present].all():
+            return self
+        return TargetIndex(self.layout.only(chosen), self._terrain, self.earlier)
+
+    @property
+    def facets(self) -> Floats:
+        """The (n, 3, 3) triangles of its polygons and design meshes."""
+        return self.layout.facets.corners
+
+    @property
+    def outlines(self) -> Chains:
+        """In plan, the edges of all its areas, and of their basins' banks."""
+        layout = self.layout
+        edges = layout.facets.rings, layout.verges, layout.raster_outlines
+        return Chains.joined(*edges, self.basins.strings())
 
     def at_points(self, points: Floats) -> Hits:
         """The hits on (n, 2) points."""
-        if len(self.traces.target) == 0:
+        spots = self.layout.points
+        if len(spots) == 0:
             return self.on_geometry(points)
-        trace, point = self._trace_boxes.holding(self._terrain.place(points))
-        traced = Hits(point, self.traces.target[trace], self.traces.vertices[trace, 2])
-        return Hits.ranked(self.on_geometry(points), traced)
+        spot, point = self._spot_boxes.holding(points)
+        at_spots = Hits(point, spots.vertex_owner[spot], spots.vertices[spot, 2])
+        return Hits.ranked(self.on_geometry(points), at_spots)
 
     def on_geometry(self, points: Floats) -> Hits:
-        """The hits of what has an area."""
+        """The hits of all but the target points."""
         return Hits.ranked(self.on_surfaces(points), self.lines.at_points(points))
 
     def holders(self, points: Floats) -> tuple[Indices, Indices]:
@@ -92,7 +91,7 @@ class TargetIndex:
         return Hits.ranked(*in_rasters, in_facets)
 
     def on_window(self, grid: Grid, window: Window) -> Hits:
-        """The hits on a window's cells, by flat index."""
+        """The hits of what has an area on the centres of a window's cells, by flat index."""
         facets = self.layout.facets
         scan = self._facets.scan(grid, window)
         in_facets = Hits(
@@ -103,28 +102,17 @@ class TargetIndex:
         if self.basins:
             centres = grid.centres_of(window, in_facets.place)
             in_facets.height[:] -= self.basins.depths(centres, in_facets.target)
-        places = self.traces.vertices[:, :2]
-        near = touching(places, places, grid.box(window))
-        cells = grid.cell_of(places[near]) - np.array([window.column, window.row])
-        inside = np.flatnonzero(((cells >= 0) & (cells < window.shape[::-1])).all(axis=1))
-        traced = Hits(
-            cells[:, 1] * window.width + cells[:, 0],
-            self.traces.target[near],
-            self.traces.vertices[near, 2],
-        )
         in_lines = self.lines.on_window(grid, window)
-        return Hits.ranked(
-            *self._in_rasters(grid, window), in_facets, in_lines, traced.where(inside)
-        )
+        return Hits.ranked(*self._in_rasters(grid, window), in_facets, in_lines)
 
     @cached_property
     def boxes(self) -> tuple[Floats, Floats, Indices]:
         """Boxes over all that the targets hold: their lowest and highest corners, and targets."""
-        places = self.traces.vertices[:, :2]
+        places = self.layout.points.vertices[:, :2]
         rows = [
             (self._facets.low, self._facets.high, self.layout.facets.target),
             (self.lines.low, self.lines.high, self.lines.target),
-            (places, places, self.traces.target),
+            (places, places, self.layout.points.vertex_owner),
         ]
         for target, raster in self.layout.rasters.items():
             low, high = raster.grid.box(raster.grid.whole)
@@ -133,15 +121,15 @@ class TargetIndex:
         return low, high, owner
 
     @cached_property
-    def _trace_boxes(self) -> BoxGrid:
-        places = self.traces.vertices[:, :2]
+    def _spot_boxes(self) -> BoxGrid:
+        places = self.layout.points.vertices[:, :2]
         snap = self._terrain.snap
         return BoxGrid(places - snap, places + snap)
 
     def _under_lines(self, points: Floats) -> Floats:
         """The height of an earlier stage's target, or of a polygon of this one; else NaN."""
         heights = np.full(len(points), np.nan)
-        found = [(index, index.on_geometry(points)) for index in self.layout.earlier]
+        found = [(index, index.on_geometry(points)) for index in self.earlier]
         for index, hits in [*found, (self, self.on_surfaces(points))]:
             is_offset = index.layout.follows_ground[hits.target]
             heights[hits.place] = np.where(is_offset, np.nan, hits.height)
@@ -152,26 +140,6 @@ class TargetIndex:
             low, high = raster.grid.box(raster.grid.whole)
             if len(touching(low[None], high[None], grid.box(window))):
                 yield _finite(target, raster.resampled(grid).read(window).ravel())
-
-    def _trace(self, progress: Progress) -> tuple[Chains, Samples]:
-        layout = self.layout
-        terrain = self._terrain
-        if not (layout.rasters or self.is_traced.any()):
-            return Chains.of(), Samples.none()
-        outlines = Chains.joined(
-            Chains.of(),
-            *(raster_outline(r, target, terrain, progress) for target, r in layout.rasters.items()),
-        )
-        thin = layout.centrelines.take(self.is_traced[layout.centrelines.owner])
-        traces = terrain.trace(Chains.joined(outlines, layout.points, thin), layout.scale)
-        places = traces.vertices[:, :2]
-        heights = traces.vertices[:, 2].copy()
-        on_line = layout.kind[traces.target] == Kind.LINE
-        heights[on_line] = self.lines.heights(places[on_line], traces.target[on_line])
-        for target, raster in layout.rasters.items():
-            on_outline = traces.target == target
-            heights[on_outline] = raster.at_points(places[on_outline], progress.quiet())
-        return outlines, traces.with_heights(heights).where(np.isfinite(heights))
 
 
 def _finite(target: int, heights: Floats) -> Hits:

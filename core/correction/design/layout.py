@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from operator import attrgetter
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...arrays import Array, Floats, Indices, Mask, marked
 from ...geometry.chains import Chains
-from ...geometry.triangles import signed_areas
 from ...options import Kind
 from ...raster import Raster
 from ..model.concerns import Concern, Note, notes_for
@@ -22,9 +20,6 @@ from ..model.terrain import Terrain
 from .alignment import Alignments
 from .areas import Facets, lay_areas
 from .drawing import Drawing
-
-if TYPE_CHECKING:
-    from .index import TargetIndex
 
 
 @dataclass(frozen=True)
@@ -44,15 +39,13 @@ class Layout:
     centrelines, verges
         The lines, and in plan the outlines of those that have a width.
     points
-        The points, and stand-ins for polygons that the terrain would miss.
-    rasters
-        The other design surfaces, by target.
+        The target points.
+    rasters, raster_outlines
+        The other design surfaces, by target; and in plan, the edges of their data.
     level
         The height of each level polygon, at its centroid if it has a fall; NaN for other targets.
     fall_direction
         The bearing of each fall in degrees, or NaN.
-    earlier
-        The targets of the stages before it.
     """
 
     targets: Sequence[Target]
@@ -62,18 +55,22 @@ class Layout:
     verges: Chains
     points: Chains
     rasters: Mapping[int, Raster]
+    raster_outlines: Chains
     follows_ground: Mask
     level: Floats
     fall_direction: Floats
     notes: Sequence[Note]
-    earlier: Sequence[TargetIndex] = ()
+    _settings: dict[str, Array] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.targets)
 
     def setting(self, name: str) -> Array:
         """An attribute of `Target`, for each of them."""
-        return np.array(list(map(attrgetter(name), self.targets)))
+        if name not in self._settings:
+            self._settings[name] = np.array(list(map(attrgetter(name), self.targets)))
+            self._settings[name].flags.writeable = False
+        return self._settings[name]
 
     @cached_property
     def kind(self) -> Indices:
@@ -86,16 +83,9 @@ class Layout:
         return self.setting("width") / 2 * (self.kind == Kind.LINE)
 
     @cached_property
-    def plan_areas(self) -> Floats:
-        """The ground area that each target covers; for a line, roughly."""
-        facets = self.facets
-        runs = self.alignments
-        on_map = np.zeros(len(self))
-        np.add.at(on_map, facets.target, np.abs(signed_areas(facets.corners[..., :2])))
-        for target, raster in self.rasters.items():
-            on_map[target] = raster.grid.cell_area * raster.grid.width * raster.grid.height
-        lengths = np.bincount(runs.target, runs.length, len(self))
-        return on_map * self.scale.prod(axis=1) + 2 * self.radius * lengths
+    def is_thin(self) -> Mask:
+        """Which targets are points, or lines without width."""
+        return ~self.setting("has_area")
 
     @cached_property
     def sections(self) -> dict[int, Section]:
@@ -127,28 +117,30 @@ class Layout:
             centrelines=self.centrelines.take(chosen[self.centrelines.owner]),
             verges=self.verges.take(chosen[self.verges.owner]),
             points=self.points.take(chosen[self.points.owner]),
+            raster_outlines=self.raster_outlines.take(chosen[self.raster_outlines.owner]),
             rasters={target: raster for target, raster in self.rasters.items() if chosen[target]},
         )
 
     def with_area_heights(self, heights: Callable[[Floats, Indices], Floats]) -> Layout:
-        """The polygons and points at new heights, a function of (n, 3) vertices and targets."""
-        points = self.points.with_heights(heights(self.points.vertices, self.points.vertex_owner))
-        return replace(self, facets=self.facets.with_heights(heights), points=points)
+        """The polygons at new heights, a function of (n, 3) vertices and targets."""
+        return replace(self, facets=self.facets.with_heights(heights))
 
 
 def lay_out(drawing: Drawing, used: Mask, terrain: Terrain) -> Layout:
     """The ``used`` targets of a drawing, with their areas joined into surfaces."""
-    areas = lay_areas(drawing.shapes, used, drawing.kind, drawing.scale, terrain)
-    lines = np.unique(drawing.centrelines.owner)
-    narrow = np.append(areas.narrow, lines[2 * drawing.radius[lines] < terrain.cell_size])
+    facets, width = lay_areas(drawing.shapes, used, drawing.scale)
+    lines = drawing.centrelines.owner
+    width[lines] = 2 * drawing.radius[lines]
+    narrow = np.flatnonzero(width < terrain.cell_size)
     layout = Layout(
         drawing.targets,
         drawing.scale,
-        areas.facets,
+        facets,
         drawing.centrelines,
         drawing.verges,
-        Chains.joined(areas.stand_ins, drawing.points),
+        drawing.points,
         drawing.rasters,
+        drawing.raster_outlines,
         drawing.follows_ground,
         np.full(len(used), np.nan),
         np.full(len(used), np.nan),

@@ -1,4 +1,4 @@
-"""Follows lines and rings at the terrain's resolution."""
+"""Follows lines and rings in even steps, where they are over the terrain's box."""
 
 from __future__ import annotations
 
@@ -10,10 +10,13 @@ from ...arrays import Floats, Indices, Mask, expand, norm, ratio
 from ...errors import InputError
 from ...geometry import segments
 from ...geometry.chains import Chains
-from ..model.terrain import Terrain
 
 _MOST_SAMPLES = 20_000_000
-_PROBE = 1e-3  # of the resolution: past rounding, and short of any neighbour worth blending to
+_PROBE = 1e-3  # of the spacing: past rounding, and short of any neighbour worth blending to
+
+
+#: The lowest and the highest corner.
+Box = tuple[Floats, Floats]
 
 
 class Samples(NamedTuple):
@@ -28,7 +31,7 @@ class Samples(NamedTuple):
     chain, number, chain_size
         Its chain, its place along that, and the chain's length, counting samples left out.
     length
-        How much edge it stands for, in units of the resolution.
+        How much edge it stands for, on the ground.
     outward
         A tiny step out of the area that the chain bounds; zero if it bounds none.
     is_closed
@@ -70,9 +73,9 @@ class Samples(NamedTuple):
 
 
 def follow(
-    chains: Chains, target: Indices, scale: Floats, terrain: Terrain, bound_areas: bool
+    chains: Chains, target: Indices, scale: Floats, box: Box, spacing: float, bound_areas: bool
 ) -> Samples:
-    """Sample chains where they are over the terrain's box.
+    """Sample chains within a ``box``, at their vertices and at most a ``spacing`` apart.
 
     ``target`` is by vertex and ``scale`` by target. If the chains ``bound_areas``, those lie
     on their left.
@@ -87,7 +90,7 @@ def follow(
     chain = chains.chain[first]
     start, end = (chains.vertices.take(at, 0) for at in (first, np.minimum(first + 1, last[chain])))
     own_scale = scale.take(target[first], 0)
-    edge, step, counts = steps_along(start, end, own_scale, terrain)
+    edge, step, counts = steps_along(start, end, own_scale, box, spacing)
 
     chain_size = np.bincount(chain, counts, len(chains))
     chain_start = np.cumsum(chain_size) - chain_size
@@ -97,14 +100,13 @@ def follow(
     opens_chain = before == 0
     previous[opens_chain] += np.bincount(chain, minlength=len(chains))[chain[opens_chain]]
     direction = (end - start)[:, :2] * own_scale
-    spacing = norm(direction) / counts / terrain.resolution
-    length = np.where(step == 0, (spacing + spacing[previous])[edge] / 2, spacing[edge])
-    length[chain_size[chain[edge]] == 1] = 1.0
+    apart = norm(direction) / counts
+    length = np.where(step == 0, (apart + apart[previous])[edge] / 2, apart[edge])
 
     normal = ratio(direction[:, ::-1] * (1, -1), norm(direction)[:, None])
     # At a corner, step along the bisector: either edge's normal can run along the other edge.
     bisector = normal + normal[previous]
-    probe = _PROBE * terrain.resolution if bound_areas else 0.0
+    probe = _PROBE * spacing if bound_areas else 0.0
     outward = (normal / own_scale * probe).take(edge, 0)
     is_corner = step == 0
     outward[is_corner] = (bisector / own_scale * probe)[edge[is_corner]]
@@ -121,16 +123,16 @@ def follow(
 
 
 def steps_along(
-    start: Floats, end: Floats, scale: Floats, terrain: Terrain, spacing: float | None = None
+    start: Floats, end: Floats, scale: Floats, box: Box, spacing: Floats | float
 ) -> tuple[Indices, Indices, Floats]:
-    """Steps along edges, where these are over the terrain's box; by default at its resolution.
+    """Steps along edges, where these are in a ``box``.
 
     Returns each step's edge and its number along that edge, and how many steps
     each whole edge has, so that the steps do not depend on the terrain's extent.
     """
     lengths = norm((end - start)[:, :2] * scale)
-    counts = np.maximum(np.ceil(lengths / (spacing or terrain.resolution) - 1e-6), 1)
-    enter, leave = segments.clip(start[:, :2], end[:, :2], *terrain.box)
+    counts = np.maximum(np.ceil(lengths / spacing - 1e-6), 1)
+    enter, leave = segments.clip(start[:, :2], end[:, :2], *box)
     first = np.clip(np.floor(enter * counts) - 1, 0, counts)
     taken = np.where(enter <= leave, np.minimum(np.ceil(leave * counts) + 2, counts) - first, 0)
     if taken.sum() > _MOST_SAMPLES or counts.sum() > 2**52:
@@ -143,14 +145,13 @@ def steps_along(
     return edge, step, counts
 
 
-def densified(
-    lines: Chains, scale: Floats, terrain: Terrain, spacing: float | None = None
-) -> Chains:
-    """The lines with further vertices, as `steps_along` places them."""
+def densified(lines: Chains, scale: Floats, box: Box, spacing: Floats | float) -> Chains:
+    """The lines with more vertices, as `steps_along` places them; ``spacing`` may be by owner."""
     first = lines.links
-    own_scale = scale[lines.vertex_owner[first]]
+    owner = lines.vertex_owner[first]
+    own_spacing = np.broadcast_to(spacing, len(scale))[owner]
     edge, step, counts = steps_along(
-        lines.vertices[first], lines.vertices[first + 1], own_scale, terrain, spacing
+        lines.vertices[first], lines.vertices[first + 1], scale[owner], box, own_spacing
     )
     edge = edge[step > 0]
     step = step[step > 0]

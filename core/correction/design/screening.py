@@ -81,7 +81,10 @@ def screen(
     skipped = np.full(count, "", object)
     if max_correction is not None:
         skipped[np.abs(correction) > max_correction] = _TOO_FAR
-    fills_a_void = fill_voids & inside.is_on_terrain & ~layout.follows_ground
+    fills_a_void = np.zeros(count, bool)
+    if fill_voids:
+        has_an_edge_on_it = marked(edges.target[terrain.covers(edges.points)], count)
+        fills_a_void = (inside.is_on_terrain | has_an_edge_on_it) & ~layout.follows_ground
     skipped[~(has_ground | fills_a_void)] = OFF_TERRAIN
     was_repaired = marked(np.array([note.target for note in layout.notes], np.int64), count)
     is_area = (layout.kind <= Kind.POLYGON) & np.array([not t.is_levelled for t in layout.targets])

@@ -72,7 +72,7 @@ def best_fit_planes(
     count = len(layout)
     origin = np.zeros((count, 2))  # a corner of each, as map coordinates would lose digits
     origin[layout.facets.target] = layout.facets.corners[:, 0, :2]
-    index = TargetIndex(layout.only(chosen), terrain, progress)
+    index = TargetIndex(layout.only(chosen), terrain)
 
     # The integrals of the products of 1, x and y with 1, x, y and z.
     integrals = np.zeros((count, 3, 4))

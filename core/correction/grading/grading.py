@@ -61,7 +61,7 @@ def _pads_under_roads(
     if not ends:
         return []
     places = np.vstack(ends)
-    margin = terrain.resolution / terrain.metric.scale(places)
+    margin = terrain.spacing / terrain.metric.scale(places)
 
     def has_an_end(pad: Target) -> bool:
         box = bounds(np.vstack([part[0][:, :2] for part in pad.parts]))
@@ -72,7 +72,7 @@ def _pads_under_roads(
     if not pads:
         return []
     try:
-        design = build_design(pads, terrain, None, None, False, progress)
+        design = build_design(pads, terrain, terrain.spacing, None, None, False, progress)
     except NothingApplies:
         return []
     return [Stage(design, 0, Blend.NONE, progress)]

@@ -53,7 +53,8 @@ def profiled(
     unit = terrain.metric.unit
     scale = scales_of(targets, terrain)
     profile = np.array([target.profile for target in targets])
-    lines = densified(chains_of(targets, chosen), scale, terrain)
+    spacing = np.where(profile == Profile.DOWNHILL, terrain.resolution, terrain.spacing)
+    lines = densified(chains_of(targets, chosen), scale, terrain.box, spacing)
     lines, pins, pin_notes = pinned(targets, lines, scale, unit)
     has_own_heights = np.array([_is_given(target) for target in targets])
     needs_ground = ~has_own_heights[lines.vertex_owner]

@@ -71,7 +71,9 @@ def _roof_notes(polygons: Sequence[Rings], target: int, terrain: Terrain) -> lis
         return []
     rings = [ring for polygon in polygons for ring in polygon]
     scale = terrain.metric.scale(rings[0][0, :2])
-    outline = densified(Chains.of(rings, [0] * len(rings)), scale[None], terrain).vertices[:, :2]
+    outline = densified(
+        Chains.of(rings, [0] * len(rings)), scale[None], terrain.box, terrain.resolution
+    ).vertices[:, :2]
     around = (np.indices((5, 5)).reshape(2, -1).T - 2) * terrain.resolution / scale
     cells = terrain.place((outline[:, None] + around).reshape(-1, 2))
     ground = np.where(inside_rings(cells, rings), np.nan, terrain.heights(cells)).reshape(-1, 5, 5)
@@ -122,7 +124,9 @@ def _sheet(polygons: Sequence[Rings], terrain: Terrain, progress: Progress) -> F
     rings = [ring for polygon in polygons for ring in polygon]
     scale = terrain.metric.scale(rings[0][0, :2])
     inside = cover(polygons, progress)
-    outline = densified(Chains.of(rings, [0] * len(rings)), scale[None], terrain)
+    outline = densified(
+        Chains.of(rings, [0] * len(rings)), scale[None], terrain.box, terrain.resolution
+    )
     origin = outline.vertices[0, :2]
     edge = (outline.vertices[:, :2] - origin) * scale
     low, high = bounds(edge)

@@ -56,7 +56,7 @@ def _compare(
     count = min(math.ceil(np.ptp(chainage) * unit.metres), _MOST_PLACES)
     along = chainage[0] + (np.arange(count) + 0.5) / count * np.ptp(chainage)
     places = places_at(along, chainage, line)
-    finished = read(correction.as_drawn(progress.quiet()), places[:, :2], progress).height
+    finished = read(correction, places[:, :2], progress).height
     difference = np.nan_to_num(np.abs(finished - places[:, 2] - _rise_at_centre(road)))
     if difference.max() * unit.metres > _OFF_THE_SURFACE:
         progress.warn(

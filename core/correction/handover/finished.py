@@ -64,7 +64,7 @@ class Finished:
 def finished_surface(
     correction: Correction, daylight: DaylightLines, tolerance: float, progress: Progress = SILENT
 ) -> Finished:
-    """That of a design as it was drawn, with these daylight lines.
+    """That of a design, with these daylight lines.
 
     Raises
     ------
@@ -72,7 +72,6 @@ def finished_surface(
         If the design has no area, or needs too many vertices.
     """
     require_tolerance("The finished surface's tolerance", tolerance)
-    correction = correction.as_drawn(progress.quiet())
     terrain = correction.terrain
     low, high = np.clip(bounds(np.vstack(correction.boxes)), *terrain.box)
     if not (high > low).all():

@@ -61,7 +61,6 @@ def setting_out_points(
     later target covers is left out.
     """
     require_positive("The interval between stations", stations.interval)
-    correction = correction.as_drawn(progress.quiet())
     pegs: list[_Peg] = []
     for index, skipped in enumerate(correction.skipped):
         progress.check()

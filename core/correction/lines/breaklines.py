@@ -57,7 +57,7 @@ def _of_stage(stage: Stage, correction: Correction, step_width: float) -> list[F
     index = stage.design.index
     layout = index.layout
     thin = layout.centrelines.take(layout.radius[layout.centrelines.owner] == 0)
-    chains = [layout.facets.rings, layout.verges, index.raster_outlines, layout.points, thin]
+    chains = [layout.facets.rings, layout.verges, layout.raster_outlines, layout.points, thin]
     chains += [*section_strings(layout), index.basins.strings()]
     if BLENDS[correction.blend].steps:
         outlines = layout.facets.outlines()[0], layout.verges

@@ -2,24 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Indices, Mask, distinct_rows, slices
+from ...arrays import Floats, Indices, Mask, distinct_rows, norm, slices
 from ...geometry.boxes import compact_groups
 from ...geometry.chains import Chains, join_segments
 from ...geometry.segments import lerp
 from ...geometry.triangles import signed_areas, turned_anticlockwise
-from ...work import Progress, for_each
+from ...grid import Grid, Window
+from ...work import SILENT, Progress, for_each, in_parallel
 from ..correction import Correction
 from ..staging.fitted import fit_points
 from ..staging.stage import Stage
 
 HALVINGS = 8
 _AT_ONCE = 2
+_MOST_NODES = 2_000_000
+#: The two triangles between four nodes, as (row, column) from the first.
+_HALVES = np.array([[(0, 0), (0, 1), (1, 1)], [(0, 0), (1, 1), (1, 0)]])
 
 
 class DaylightLines(NamedTuple):
@@ -29,23 +33,63 @@ class DaylightLines(NamedTuple):
     is_fill: Mask
 
 
-#: For a stage: (n, 3, 2) triangles that cover its earthworks' edge, and which corners are inside.
-Triangulate = Callable[[Stage, Progress], tuple[Floats, Mask]]
-
-
-def trace_daylight(
-    correction: Correction, triangulate: Triangulate, progress: Progress, halvings: int = HALVINGS
+def daylight_lines(
+    correction: Correction, progress: Progress = SILENT, halvings: int = HALVINGS
 ) -> DaylightLines:
-    """Where each stage meets its own ground, unless a later stage has been built over that."""
+    """Where each stage meets its own ground, unless a later stage has been built over that.
+
+    They are found on a lattice, to within a side of that so often halved.
+    """
     stages = correction.stages
     found = []
     for number, stage in enumerate(stages):
         share = progress.part(number / len(stages), (number + 1) / len(stages))
-        corners, is_inside = triangulate(stage, share.part(0, 0.3))
+        corners, is_inside = _crossed_triangles(stage, share.part(0, 0.3))
         later = stages[number + 1 :]
         found.append(_trace(stage, later, corners, is_inside, share.part(0.3, 1), halvings))
     lines, is_fill = zip(*found)
     return DaylightLines(Chains.joined(*lines), np.concatenate(is_fill))
+
+
+def _crossed_triangles(stage: Stage, progress: Progress) -> tuple[Floats, Mask]:
+    """(n, 3, 2) triangles between a lattice's nodes, and which of their corners are earthworks."""
+    grid = _lattice_for(stage)
+    raster = stage.terrain.on_grid(grid)
+
+    def crossed(block: Window) -> tuple[Floats, Mask]:
+        window = grid.clip(block._replace(height=block.height + 1, width=block.width + 1))
+        ground = raster.read(window)
+        is_inside = np.zeros(window.shape, bool)
+        if (touched := stage.on_window(grid, window, ground)) is not None:
+            cells, fit = touched
+            is_inside.put(cells, stage.is_earthworks(fit))
+        # The squares between four nodes that are neither all inside nor all outside.
+        first = is_inside[:-1, :-1]
+        others = is_inside[1:, :-1], is_inside[:-1, 1:], is_inside[1:, 1:]
+        is_mixed = np.any([first != other for other in others], axis=0)
+        triangles = (np.argwhere(is_mixed)[:, None, None] + _HALVES).reshape(-1, 3, 2)
+        has_ground = np.isfinite(ground[triangles[..., 0], triangles[..., 1]]).all(axis=1)
+        row = triangles[has_ground, :, 0]
+        column = triangles[has_ground, :, 1]
+        corners = grid.to_map(np.stack([column + window.column, row + window.row], axis=-1))
+        return corners, is_inside[row, column]
+
+    found = in_parallel(crossed, grid.windows_over(*stage.boxes), progress)
+    corners, is_inside = map(np.concatenate, zip(*found))
+    return corners, is_inside
+
+
+def _lattice_for(stage: Stage) -> Grid:
+    """One of the terrain's; divided, if a line without a blend would slip between its nodes."""
+    terrain = stage.terrain
+    low, high = stage.boxes
+    grid = terrain.lattice_over(low, high, terrain.spacing)
+    radius = stage.design.layout.radius
+    if len(stage.blender.low) or not radius.any():
+        return grid
+    diagonal = norm(np.abs(grid.axes).sum(axis=0) * terrain.metric.scale(low[0]))
+    most = np.sqrt(_MOST_NODES * grid.cell_area / (high - low).prod(axis=1).sum())
+    return grid.divided(max(1, int(min(np.ceil(diagonal / 2 / radius[radius > 0].min()), most))))
 
 
 def _trace(

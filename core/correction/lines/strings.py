@@ -80,7 +80,7 @@ def _proposed(
 ) -> Iterator[tuple[Feature, Chains]]:
     index = stage.design.index
     layout = index.layout
-    for lines in (layout.facets.rings, layout.verges, index.raster_outlines, layout.points):
+    for lines in (layout.facets.rings, layout.verges, layout.raster_outlines, layout.points):
         yield Feature.EDGE, lines
     yield Feature.CENTRELINE, layout.centrelines
     for lines in section_strings(layout):
@@ -98,7 +98,7 @@ def _proposed(
         yield Feature.DAYLIGHT, correction.work_area.outline
     if BLENDS[correction.blend].has_faces:
         outlines = Chains.joined(
-            layout.facets.outlines()[0], layout.verges, index.raster_outlines, layout.points
+            layout.facets.outlines()[0], layout.verges, layout.raster_outlines, layout.points
         )
         thin = layout.centrelines.take(layout.radius[layout.centrelines.owner] == 0)
         outlines = simplified(Chains.joined(outlines, thin), layout.scale)

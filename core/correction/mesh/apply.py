@@ -88,10 +88,6 @@ def correct_mesh(
     job = Job(terrain, polygons, face, tolerance, min_edge, kept)
     way = keep_nodes if refine == Refine.HEIGHTS_ONLY else remesh if min_edge else subdivide
 
-    def follow(correction: Correction, share: Progress) -> CorrectedMesh:
-        mesh = way(job, correction, share)
-        return mesh if bed is None else on_faces(job, mesh, bed, share.quiet())
-
     correction = Correction(
         terrain,
         targets,
@@ -100,7 +96,8 @@ def correct_mesh(
         progress.part(0, 0.15),
         work_area=work_area,
         balance=balance,
-        earthworks=lambda trial, share: follow(trial, share.quiet()).earthworks,
     )
-    mesh = follow(correction, progress)
+    mesh = way(job, correction, progress)
+    if bed is not None:
+        mesh = on_faces(job, mesh, bed, progress.quiet())
     return mesh if polygons is given else parted_again(mesh, points, given, polygons, progress)

@@ -2,22 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...arrays import Floats, Indices, Mask, marked, norm
-from ...geometry.boxes import BoxIndex
-from ...geometry.faces import split_faces
 from ...geometry.segments import index_segments
 from ...work import SILENT, Progress
 from ..checks.tally import Tally
 from ..correction import Correction
 from ..lines.breaklines import breaklines
-from ..lines.daylight import DaylightLines, trace_daylight
-from ..quantities.earthworks import Earthworks
-from ..staging.stage import Stage
+from ..lines.daylight import DaylightLines, daylight_lines
 from .terrain import TinTerrain
 
 
@@ -68,11 +63,9 @@ class CorrectedMesh:
     parent
         The given face that each face is, or is part of.
     tally
-        The volumes, and what became of each target.
+        The design's volumes, and what became of each target.
     correction
         The continuous surface that the mesh follows.
-    earthworks
-        The triangles that may have moved, with their volumes.
     bed
         The height of each face, if the mesh keeps its bed there.
     """
@@ -82,22 +75,11 @@ class CorrectedMesh:
     parent: Indices
     tally: Tally
     correction: Correction
-    earthworks: Sequence[Earthworks] = ()
     bed: Floats | None = None
 
     def daylight_lines(self, progress: Progress = SILENT) -> DaylightLines:
-        """The lines at which the correction meets the untouched ground."""
-        plan = self.vertices[:, :2]
-        triangles = split_faces(self.vertices, self.faces)[0]
-
-        def triangulate(stage: Stage, progress: Progress) -> tuple[Floats, Mask]:
-            near = np.unique(BoxIndex(plan).pairs(BoxIndex(*stage.boxes))[0])
-            ground = stage.terrain.heights(plan[near], progress)
-            is_inside = np.zeros(len(plan), bool)
-            is_inside[near] = stage.is_earthworks(stage.at_points(plan[near], ground))
-            return plan[triangles], is_inside[triangles]
-
-        return trace_daylight(self.correction, triangulate, progress)
+        """The lines at which the design meets the untouched ground."""
+        return daylight_lines(self.correction, progress)
 
 
 def in_parents_order(faces: Indices, parent: Indices) -> tuple[Indices, Indices]:

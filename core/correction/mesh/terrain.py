@@ -19,23 +19,18 @@ from ...grid import Grid, Window
 from ...metric import PLAIN, Metric
 from ...raster import Raster
 from ...work import SILENT, Progress
-from ..continuous import Continuous
-from ..correction import Correction
-from ..design.index import TargetIndex
-from ..model.terrain import Readings
-from ..quantities.earthworks import Earthworks
-from ..raster.measuring import earthworks_on
-from ..staging.stage import Stage
+from ..design.sampling import follow
+from ..model.terrain import USUAL_SPACING, Areas, Readings, Terrain
 
-_NODES_ALONG_A_FACE = 20
 _MOST_LATTICE_NODES = 6_000_000
 _MOST_LATTICE_SIDE = 100_000
 _MOST_READINGS = 40_000  # places at which ground that is no longer flat triangles is read
+_MINIATURE = 64  # resolutions: if that is under the usual spacing, the mesh is a model
 _KEPT_TILES = 256  # of half a megabyte each
 
 
-class TinTerrain(Continuous):
-    """Triangles over (n, 3) vertices, on which targets' edges are followed at ``resolution``.
+class TinTerrain(Terrain):
+    """Triangles over (n, 3) vertices, which will be corrected to a ``resolution`` in plan.
 
     Attributes
     ----------
@@ -52,9 +47,11 @@ class TinTerrain(Continuous):
     def __init__(
         self, vertices: Floats, triangles: Indices, resolution: float, metric: Metric = PLAIN
     ) -> None:
+        super().__init__()
         self.vertices = vertices
         self.triangles = triangles
         self.resolution = self.cell_diagonal = resolution
+        self.spacing = min(USUAL_SPACING / metric.unit.metres, _MINIATURE * resolution)
         self.metric = metric
         plan = vertices[triangles, :2]
         self.box = bounds(plan.reshape(-1, 2))
@@ -67,24 +64,17 @@ class TinTerrain(Continuous):
         self._surface = LinearSurface(plan, vertices[triangles, 2], self.weld)
         self.plan = self._surface.plan
 
-    def heights(self, points: Floats, progress: Progress = SILENT) -> Floats:
-        return self._surface.at_points(points, progress)
-
     def stored_heights(self, points: Floats, progress: Progress = SILENT) -> Floats:
-        if self.beds is None:
+        if self.beds is None or self.built:
             return self.heights(points, progress)
         triangle, _ = self._surface.locate(points)
         return np.append(self.beds, np.nan)[triangle]
 
-    def on_window(self, grid: Grid, window: Window) -> Floats:
-        """The heights at the centres of a window's cells; NaN off the mesh."""
-        return self._surface.on_window(grid, window)
-
-    def after(self, stage: Stage) -> TinTerrain:
-        return _BuiltTin(self, stage)
+    def along(self, lines: Chains, scale: Floats) -> Floats:
+        return follow(lines, lines.vertex_owner, scale, self.box, self.resolution, False).vertices
 
     def covers(self, points: Floats) -> Mask:
-        return np.isfinite(self.heights(points))
+        return np.isfinite(self._surface.at_points(points))
 
     def ends(self, low: Floats, high: Floats, progress: Progress) -> Floats:
         plan = self.vertices[self.triangles, :2]
@@ -94,12 +84,14 @@ class TinTerrain(Continuous):
         near, _ = BoxIndex(sides.min(axis=1), sides.max(axis=1)).pairs(BoxIndex(low, high))
         return sides[np.unique(near)]
 
-    def readings(self, index: TargetIndex, progress: Progress) -> Iterator[Readings]:
+    def readings(self, areas: Areas, progress: Progress) -> Iterator[Readings]:
         """Overlay the outlines on the mesh: the ground is then a plane in every triangle."""
-        near = np.unique(self.plan.index.pairs(BoxIndex(*index.boxes[:2]))[0])
+        near = np.unique(self.plan.index.pairs(BoxIndex(*areas.boxes[:2]))[0])
         used, local = np.unique(self.triangles[near], return_inverse=True)
         edges = key_edges(np.unique(face_edge_keys(local.reshape(-1, 3))))
-        rings = Chains.joined(_outlines(index), self._further_detail(index))
+        rings = Chains.joined(areas.outlines, *(stage.areas.outlines for stage in self.built))
+        if self.built:  # its ground is no longer flat triangles
+            rings = Chains.joined(rings, _all_over(areas.facets))
         links = np.column_stack([rings.links, rings.links + 1]) + len(used)
         points = np.vstack([self.vertices[used, :2], rings.vertices[:, :2]])
         overlay = triangulate(points, np.vstack([edges, links]), self.weld, progress.quiet())
@@ -109,7 +101,7 @@ class TinTerrain(Continuous):
         inner = (corners + corners.mean(axis=1, keepdims=True)) / 2
         places = np.vstack([inner.reshape(-1, 2), overlay.points])
         area = np.append(np.abs(signed_areas(corners)).repeat(3) / 3, np.zeros(len(overlay.points)))
-        hits = index.at_points(places)
+        hits = areas.at_points(places)
         hits = hits.where(least_per_group(hits.height, hits.target, hits.place))
         places = places[hits.place]
         area = area[hits.place]
@@ -117,68 +109,29 @@ class TinTerrain(Continuous):
         ground = self.heights(places, progress.quiet())
         yield Readings(places, hits.target, hits.height, ground, area).on_ground()
 
-    def lattices(self, typical_reach: float) -> Iterator[tuple[Raster, int]]:
+    def lattices(self, least_side: float) -> Iterator[tuple[Grid, int]]:
         low, high = self.box
-        spacing = max(2 * self.resolution, typical_reach / _NODES_ALONG_A_FACE) / self._map_unit
-        spacing = max(spacing, float(norm(high - low)) / _MOST_LATTICE_SIDE)
+        side = max(2 * self.resolution, least_side) / self._map_unit
+        side = max(side, float(norm(high - low)) / _MOST_LATTICE_SIDE)
         while True:
-            yield self._by_tiles(self._grid_of(spacing)), _MOST_LATTICE_NODES
-            spacing *= 3
+            width, height = np.ceil((high - low) / side).astype(np.int64).tolist()
+            yield Grid((low[0], side, 0, low[1], 0, side), height, width), _MOST_LATTICE_NODES
+            side *= 3
 
-    def _grid_of(self, spacing: float) -> Grid:
-        low, high = self.box
-        width, height = np.ceil((high - low) / spacing).astype(np.int64).tolist()
-        return Grid((low[0], spacing, 0, low[1], 0, spacing), height, width)
+    def _given_at(self, points: Floats, progress: Progress) -> Floats:
+        return self._surface.at_points(points, progress)
 
-    def _further_detail(self, index: TargetIndex) -> Chains:
-        """Lines and points that the ground inside some targets needs, beyond the mesh's own."""
-        return Chains.of()
-
-    def _by_tiles(self, grid: Grid) -> Raster:
-        """For small windows that each lie in one tile: scanning that whole is hardly slower."""
-        tile_of = lru_cache(_KEPT_TILES)(partial(self.on_window, grid))
+    def _given_on(self, grid: Grid) -> Raster:
+        """Scanning a whole tile is hardly slower than scanning a small window of it."""
+        tile_of = lru_cache(_KEPT_TILES)(partial(self._surface.on_window, grid))
 
         def read(window: Window) -> Floats:
             tile = grid.tile_holding(window)
+            if tile.overlap(window) != window:
+                return tile_of.__wrapped__(window)
             return tile_of(tile)[window.within(tile)]
 
         return Raster(grid, read)
-
-
-class _BuiltTin(TinTerrain):
-    """A TIN with a stage built on it: the exact surface, and not a mesh that follows it."""
-
-    def __init__(self, under: TinTerrain, stage: Stage) -> None:
-        vars(self).update(vars(under))  # the same mesh, with its searches ready
-        self.beds = None
-        self._under = under
-        self._stage = stage
-
-    def heights(self, points: Floats, progress: Progress = SILENT) -> Floats:
-        return self._stage.heights_after(points, progress)
-
-    def on_window(self, grid: Grid, window: Window) -> Floats:
-        return self._stage.window_after(grid, window, self._under.on_window(grid, window))
-
-    def earthworks(self, correction: Correction, progress: Progress) -> Iterator[Earthworks]:
-        """Summed over cells that are small beside the targets."""
-        low, high, _ = correction.stages[0].design.index.boxes
-        spacing = float(np.sqrt((high - low).prod(axis=1).sum() / _MOST_READINGS))
-        grid = self._grid_of(max(spacing, float(norm(np.ptp(self.box, axis=0))) / 2**30))
-        return earthworks_on(Raster(grid, partial(self.on_window, grid)), correction, progress)
-
-    def _further_detail(self, index: TargetIndex) -> Chains:
-        """The earlier targets' outlines, and points all over the new ones."""
-        if isinstance(self._under, _BuiltTin):
-            inside = self._under._further_detail(index)
-        else:
-            inside = _all_over(index.layout.facets.corners)
-        earlier = self._stage.design.index
-        return Chains.joined(inside, _outlines(earlier), earlier.basins.strings())
-
-
-def _outlines(index: TargetIndex) -> Chains:
-    return Chains.joined(index.layout.facets.rings, index.layout.verges, index.raster_outlines)
 
 
 def _all_over(facets: Floats) -> Chains:

@@ -94,16 +94,6 @@ class Concern(Enum):
         "it covers nodata, which stays so",
         "fill the void with Remove objects first, or set FILL_VOIDS in Correct terrain",
     )
-    SAGGING = Words(
-        "its hills are too low to follow closely in a design this large",
-        "correct fewer targets at a time, or set a smaller PIXEL_SIZE",
-        so="its volumes may be well out",
-    )
-    SHALLOW_DITCH = Words(
-        "its ditch is too shallow for the mesh's tolerance",
-        "set TOLERANCE to a tenth of the ditch's depth",
-        so="its cut may be several per cent out",
-    )
     WALL = Words(
         "it ends in a wall",
         "price that, or give its slopes room: a longer maximum reach, or a larger work area",

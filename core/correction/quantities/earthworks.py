@@ -1,11 +1,11 @@
 """The one record of what a correction moves.
 
-Each kind of terrain makes `Earthworks` once, for its cells or its triangles. Totals, stations,
-balancing, the preview and the report all come from `Quantities.summed` over those.
+Totals, stations, balancing, the preview and the report are all sums of `Quantities`.
 """
 
 from __future__ import annotations
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -64,10 +64,6 @@ class Quantities(NamedTuple):
         """The two added up, name by name."""
         return Quantities._make(first + second for first, second in zip(self, other))
 
-    def negated(self) -> Quantities:
-        """What takes these away again."""
-        return Quantities._make(-values for values in self)
-
     def where(self, keep: Any) -> Quantities:
         """Some of the pieces, by mask or by index."""
         return Quantities._make(values[keep] for values in self)
@@ -89,15 +85,38 @@ class Quantities(NamedTuple):
         return Quantities._make(np.cumsum(values) for values in self)
 
 
-class Earthworks(NamedTuple):
-    """Cells or triangles that a correction changes.
+class Measured:
+    """Has each of its `Quantities` as an attribute, such as ``cut``, ``fill`` and ``area``.
 
-    A cell that is measured again in parts comes a second time, with its quantities negated.
+    Attributes
+    ----------
+    quantities
+        All of them together.
+    errors
+        How far the integrator may be out in each: three of its standard errors.
+    """
+
+    quantities = Quantities()
+    errors = Quantities()
+
+    def __getattr__(self, name: str) -> float:
+        if name not in Quantities._fields:
+            raise AttributeError(name)
+        return float(getattr(self.quantities, name))
+
+    def count_in(self, quantities: Quantities, errors: Quantities) -> None:
+        """Add those of another part, whose errors are its own."""
+        self.quantities = self.quantities.plus(quantities)
+        self.errors = Quantities._make(map(math.hypot, self.errors, errors))
+
+
+class Earthworks(NamedTuple):
+    """Places that a correction changes, each with the quantities of the area that it stands for.
 
     Attributes
     ----------
     points
-        (n, 2), their middles.
+        (n, 2).
     target
         The target that each counts to.
     """

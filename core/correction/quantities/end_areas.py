@@ -71,8 +71,7 @@ class CrossSections(NamedTuple):
 def cross_sections(
     correction: Correction, target: int, chainage: Floats, progress: Progress = SILENT
 ) -> CrossSections:
-    """Those of a line of the design, as it was drawn, at some chainages."""
-    correction = correction.as_drawn(progress.quiet())
+    """Those of a line of the design, at some chainages."""
     line = Centreline(correction, target)
     centres = line.places(chainage)
     right = line.right(chainage)

@@ -17,12 +17,13 @@ without it. Inside a target the formation is higher by the topsoil, and lower by
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, Floats, Indices
+from ...arrays import Floats, Indices, Mask
+from ...options import Kind
 from ...units import Unit
 from ..blends import BlendTraits
 from ..model.concerns import Concern, Note
@@ -35,19 +36,15 @@ _DEEPEST, _MOST_BULKING = 2.0, 2.5  # metres of a layer, and a factor: more is l
 
 
 class Cover(NamedTuple):
-    """The shares of some pieces that lie in a target, on a slope of cut, and on one of fill."""
+    """Which places lie in a target, on a slope of cut, and on one of fill."""
 
-    inside: Array
-    cut_slope: Array
-    fill_slope: Array
+    inside: Mask
+    cut_slope: Mask
+    fill_slope: Mask
 
     def where(self, keep: Indices) -> Cover:
-        """That of some of the pieces."""
-        return Cover._make(share[keep] for share in self)
-
-
-def _above_zero(depths: Floats) -> Floats:
-    return np.maximum(depths, 0)
+        """That of some of the places."""
+        return Cover._make(is_so[keep] for is_so in self)
 
 
 class Formation:
@@ -55,8 +52,8 @@ class Formation:
 
     Attributes
     ----------
-    is_uniform
-        Whether all have the same, so that totals need not know whose each piece is.
+    is_line
+        Which are lines.
     has_layers
         Whether any has topsoil or pavement.
     least_change
@@ -66,10 +63,13 @@ class Formation:
     def __init__(self, targets: Sequence[Target], traits: BlendTraits, unit: Unit) -> None:
         rows = [(t.topsoil, t.pavement, t.cut_to_fill, *_sloping_areas(t, traits)) for t in targets]
         self._columns = np.array(rows, float).T.copy()
-        self.is_uniform = len(set(rows)) == 1
+        self.is_line = np.array([target.kind == Kind.LINE for target in targets])
         self.has_layers = bool(self._columns[:2].any())
         self._higher = HIGHER / unit.metres
         self.least_change = _FOOT_OF_A_HILL / unit.metres if traits.fades else HEIGHT_TOLERANCE
+
+    def __len__(self) -> int:
+        return len(self.is_line)
 
     def cover(self, fitted: Fitted) -> Cover:
         """What lies on top at each of some places."""
@@ -82,14 +82,9 @@ class Formation:
         rise: Floats,
         cover: Cover,
         target: Indices | int,
-        mean_above_zero: Callable[[Floats], Floats] = _above_zero,
     ) -> Quantities:
-        """The quantities of cells or triangles, each with its plan area and its surface's rise.
-
-        For triangles, ``rise`` has a row of corners for each, which ``mean_above_zero`` averages.
-        """
-        own = 0 if self.is_uniform else target
-        topsoil, pavement, cut_to_fill, per_cut_area, per_fill_area = self._columns[:, own]
+        """The quantities of some places, each with the plan area that it stands for."""
+        topsoil, pavement, cut_to_fill, per_cut_area, per_fill_area = self._columns[:, target]
         inside = area * cover.inside
         cut_slopes = area * cover.cut_slope
         fill_slopes = area * cover.fill_slope
@@ -97,8 +92,8 @@ class Formation:
         disturbed = inside + slopes
 
         def depth_of(sign: int, lift: Any) -> Floats:
-            """The mean depth of fill (+1) or cut (−1), with the surface lifted."""
-            return mean_above_zero(sign * (rise.T + lift).T)
+            """The depth of fill (+1) or cut (−1), with the surface lifted."""
+            return np.maximum(sign * (rise + lift), 0)
 
         depth_down = depth_of(-1, 0)
         depth_up = depth_of(1, 0)

@@ -1,184 +1,234 @@
-"""The quantities of a design on a DEM, whatever its cells and however it lies on them.
+"""Measures a design: the one place where its volumes and areas come from.
 
-All cells are first summed at their centres. Those of the targets for which that will not do (see
-`coarseness`) are then taken back, and measured again at many places each.
+The design is summed over a square *lattice*, which is halved until the sums are known well enough.
+Each halving looks only around the targets that are not *settled* yet, so a narrow ditch gets a
+finer lattice than the yard beside it.
+
+The error is judged in two ways, and the larger holds. Every second row and column is a lattice
+too, and the four such sums scatter about the whole. But an edge that runs along the rows would
+mislead all four alike. So each lattice is turned against the one before, and must agree with that.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from itertools import chain
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import binary_erosion, maximum_filter
 
-from ...arrays import Floats, Indices, Mask, groups, slices
+from ...arrays import Floats, Indices, Mask, bounds
 from ...geometry.boxes import touching
-from ...grid import Grid, Window
+from ...grid import TILE_SIZE, Grid, Window
 from ...work import Progress, in_parallel
-from ..blends import BLENDS
-from ..correction import Correction
-from ..raster.coarseness import Sizes, divisions_needed
-from ..raster.gridded import cells_of
-from ..raster.measuring import ChangedCells, cell_areas, earthworks_on, pieces_at
-from .earthworks import Earthworks
+from ..staging.fitted import fit_window
+from ..staging.stage import Stage
+from .earthworks import Earthworks, Quantities
+from .formation import Formation
 
-_TILE = 96  # cells along the side of the squares that are measured again
-_MOST_PLACES, _BATCH = 1_000_000, 30_000
-_SEARCHED = 3  # times a slope's reach on level ground
-#: The shift of a cell's places for each column and row. Being irrational, no edge keeps in step.
-_SHIFTS = np.sqrt([(2, 3), (7, 5)]) / (1, 2) % 1
-
-
-def exact_earthworks(correction: Correction, progress: Progress) -> Iterator[Earthworks]:
-    """All that a correction of a DEM moves, part by part."""
-    drawn = correction.as_drawn(progress.quiet())
-    at_centres = earthworks_on(cells_of(drawn).raster, drawn, progress.part(0, 0.5))
-    parts = chain(at_centres, refinements(drawn, progress.part(0.5, 1)))
-    has_no_area = np.array([not target.has_area for target in correction.targets])
-    if drawn is not correction and BLENDS[correction.blend].steps and has_no_area.any():
-        return _with_whole_cells(parts, correction, has_no_area, progress.quiet())
-    return parts
+#: The standard error that is aimed at, as a share of each quantity; and that for a large design.
+_AIM, _AIM_IF_LARGE = 0.001, 0.003
+#: Places in all, beyond which a design is large; and at which the search ends.
+_MANY, _MOST = 500_000, 4_000_000
+_FIRST = 3000  # places for each target, on the first lattice
+_FEWEST = 100  # in a target's earthworks, for their error to be known
+_SLIVER = 0.02  # of the mean of all targets
+_FINEST = 0.002  # metres between places
+_TRACE = 1e-5  # a change of height that is not followed on to the next lattice
+_PATCH = 4  # places along the side of the squares that are followed on
+#: A slope of the golden ratio keeps furthest out of step with edges along x or y.
+_TURN = math.atan(2 / (1 + math.sqrt(5)))
 
 
-def refinements(correction: Correction, progress: Progress) -> Iterator[Earthworks]:
-    """What must be added to the sums at the centres of its cells."""
-    refiner = _Refiner(correction)
-    return chain.from_iterable(in_parallel(refiner.measure, refiner.windows, progress))
-
-
-def _with_whole_cells(
-    parts: Iterator[Earthworks], correction: Correction, chosen: Mask, progress: Progress
-) -> Iterator[Earthworks]:
-    """The ``chosen`` targets as the DEM's cells that they set, and the ``parts`` outside those."""
-    dem = cells_of(correction)
-    in_cells = earthworks_on(dem.raster, correction, progress)
-    whole = [part.where(chosen[part.target]) for part in in_cells]
-
-    def keys(part: Earthworks) -> Indices:
-        column, row = dem.grid.cell_of(part.points).T
-        return row * dem.grid.width + column
-
-    taken = np.concatenate([np.empty(0, np.int64), *map(keys, whole)])
-    yield from whole
-    for part in parts:
-        yield part.where(~np.isin(keys(part), taken) & ~chosen[part.target])
-
-
-class _Refiner:
-    """Knows which targets' cells are measured again, and how finely.
+class Integral(NamedTuple):
+    """What a design moves.
 
     Attributes
     ----------
-    windows
-        Those that hold such cells.
+    quantities, errors
+        For each target; an error is three standard ones.
+    pieces
+        The places that were summed for its lines, for sharing those out by chainage.
     """
 
-    def __init__(self, correction: Correction) -> None:
-        self._correction = correction
-        self._terrain = cells_of(correction)
-        count = len(correction.targets)
-        divisions = np.zeros(count, np.int64)
-        cells = np.zeros(count)
-        #: A corner of each target, from which the shifts count so that they move with it.
-        self._origin = np.full((count, 2), np.inf)
-        boxes, samples = [], []
-        for stage in correction.stages:
-            sizes = Sizes.of(stage)
-            needed = divisions_needed(stage, sizes, BLENDS[correction.blend])
-            of_stage = slice(stage.first, stage.first + len(needed))
-            divisions[of_stage] = needed
-            cells[of_stage] = sizes.area / stage.terrain.resolution**2
-
-            low, high, owner = stage.design.index.boxes
-            is_wanted = needed[owner] > 0
-            np.minimum.at(self._origin, owner[is_wanted] + stage.first, low[is_wanted])
-            boxes.append((low[is_wanted], high[is_wanted]))
-            is_wanted = needed[stage.design.edges.target] > 0
-            points = stage.design.edges.points[is_wanted]
-            target = stage.design.edges.target[is_wanted]
-            margin = _SEARCHED * sizes.reach[is_wanted, None] / stage.design.layout.scale[target]
-            boxes.append((points - margin, points + margin))
-            samples.append((points, target + stage.first))
-
-        # Very many small targets share a limited number of places.
-        thinning = max(1.0, 2 * float(cells @ divisions**2) / _MOST_PLACES) ** 0.5
-        self._divisions = np.ceil(divisions / thinning).astype(np.int64)
-        # A cell goes by the target near it that ranks highest in need; -1 is no need at all.
-        self._by_need = np.argsort(self._divisions, kind="stable")
-        self._need = np.where(divisions > 0, np.argsort(self._by_need), -1)
-        self._edge_points, self._edge_target = map(np.concatenate, zip(*samples))
-        low, high = map(np.concatenate, zip(*boxes))
-        self.windows = self._terrain.grid.blocks_touching(low, high, _TILE)
-
-    def measure(self, window: Window) -> list[Earthworks]:
-        """The parts of a window's rough cells, and those cells themselves negated."""
-        terrain = self._terrain
-        grid = terrain.grid
-        around = grid.clip(window, margin=2)
-        ground = terrain.raster.read(around)
-        need: Indices = np.full(around.shape, -1)
-        changed = ChangedCells.in_window(self._correction, grid, around, ground)
-        if changed is not None:
-            at_centres = changed.shared_out()
-            is_rough = self._is_rough(changed, at_centres)
-            need.ravel()[changed.cells[is_rough]] = self._need[at_centres.target[is_rough]]
-        self._mark_edges(need, around)
-
-        # Earthworks end somewhere between the last centre that they change and the next.
-        is_counted = np.zeros(around.shape, bool)
-        is_counted[window.within(around)] = True
-        need = np.where(is_counted & np.isfinite(ground), maximum_filter(need, 3), -1).ravel()
-        cells = np.flatnonzero(need >= 0)
-        if len(cells) == 0:
-            return []
-        parts = self._in_parts(around, cells, self._by_need[need[cells]])
-        if changed is not None:
-            taken_back = at_centres.where(need[changed.cells] >= 0)
-            parts.append(taken_back._replace(quantities=taken_back.quantities.negated()))
-        return parts
-
-    def _is_rough(self, changed: ChangedCells, at_centres: Earthworks) -> Mask:
-        """Which cells may hold a step or a bend; among hills, the targets and the topsoil's rim."""
-        is_disturbed = at_centres.quantities.area > 0
-        if not BLENDS[self._correction.blend].fades:
-            return is_disturbed
-        within_rim = np.zeros(changed.window.shape, bool)
-        within_rim.ravel()[changed.cells] = is_disturbed
-        within_rim = binary_erosion(within_rim, border_value=1).ravel()[changed.cells]
-        is_stripped = at_centres.quantities.topsoil > 0
-        return is_disturbed & (changed.cover().inside | (is_stripped & ~within_rim))
-
-    def _mark_edges(self, need: Indices, window: Window) -> None:
-        """A narrow target may pass between the centres."""
-        grid = self._terrain.grid
-        near = touching(self._edge_points, self._edge_points, grid.box(window))
-        cells = grid.cell_of(self._edge_points[near]) - np.array([window.column, window.row])
-        is_inside = ((cells >= 0) & (cells < window.shape[::-1])).all(axis=1)
-        column, row = cells[is_inside].T
-        np.maximum.at(need, (row, column), self._need[self._edge_target[near[is_inside]]])
-
-    def _in_parts(self, window: Window, cells: Indices, target: Indices) -> list[Earthworks]:
-        """Some cells, each as finely as its ``target`` needs."""
-        terrain = self._terrain
-        centres = terrain.grid.centres_of(window, cells)
-        areas = cell_areas(terrain.grid, terrain.metric, window, cells)
-        rows = []
-        for alike in groups(self._divisions[target]):
-            divisions = int(self._divisions[target[alike[0]]])
-            places = _places(terrain.grid, centres[alike], self._origin[target[alike]], divisions)
-            count = places.shape[1]
-            rows.append((places.reshape(-1, 2), (areas[alike] / count).repeat(count)))
-        points, area = map(np.concatenate, zip(*rows))
-        batches = slices(len(points), _BATCH)
-        return [pieces_at(self._correction, points[batch], area[batch]) for batch in batches]
+    quantities: Quantities
+    errors: Quantities
+    pieces: list[Earthworks]
 
 
-def _places(grid: Grid, centres: Floats, origin: Floats, divisions: int) -> Floats:
-    """A small lattice in each cell and its mirror image, so that a plane is measured exactly."""
-    axes = np.abs(grid.axes) if grid.is_upright else grid.axes  # alike however a DEM is stored
-    from_origin = (centres - origin) @ np.linalg.inv(axes)
-    shift = (from_origin @ _SHIFTS + 0.1) % 1
-    lattice = np.indices((divisions, divisions)).reshape(2, -1).T
-    offsets = ((lattice + shift[:, None]) / divisions - 0.5) @ axes
-    return centres[:, None] + np.concatenate([offsets, -offsets], axis=1)
+class _Boxes(NamedTuple):
+    """The lowest and highest corners of map boxes, and the target of each."""
+
+    low: Floats
+    high: Floats
+    target: Indices
+
+
+class _Sums(NamedTuple):
+    """What one window of a lattice holds.
+
+    Attributes
+    ----------
+    quarters
+        (quantities, targets, 4): the sums over each of the four interleaved lattices.
+    patches
+        (n, 3): the x, the y and the target of squares that hold earthworks.
+    """
+
+    target: Indices
+    quarters: Floats
+    places: Indices
+    patches: Floats
+    pieces: Earthworks
+
+
+def integrate(
+    stages: Sequence[Stage], formation: Formation, per_target: bool, progress: Progress
+) -> Integral:
+    """Measure some stages, from the ground of the first.
+
+    In a large design only the totals are refined, unless each target is wanted too.
+    """
+    terrain = stages[0].terrain
+    count = len(formation)
+    own = _own_boxes(stages)
+    anchor = bounds(own.low)[0]
+    low, high = (np.clip(np.vstack(ends), *terrain.box) for ends in zip(*(s.boxes for s in stages)))
+    octave = _first_octave(stages[0], low, high, count)
+    quantities, errors, before = np.zeros((3, len(Quantities._fields), count))
+    is_waiting = np.ones(count, bool)
+    pieces: list[Earthworks] = []
+    spent = 0
+    while True:
+        spacing = 2.0**octave / terrain.metric.unit.metres
+        step = spacing / terrain.metric.scale(anchor)
+        grid = _lattice(anchor, step, octave, bounds(np.vstack([low, high])))
+        measure = partial(_sums_on, stages, formation, grid, low, high, is_waiting, per_target)
+        windows = grid.blocks_touching(low, high, TILE_SIZE)
+        share = progress.part(1 - 0.5 ** (spent / _MANY), 1 - 0.5 ** (5 * spent / _MANY + 0.1))
+        found = list(filter(None, in_parallel(measure, windows, share)))
+
+        quarters = np.zeros((*quantities.shape, 4))
+        places = np.zeros(count, np.int64)
+        for part in found:
+            quarters[:, part.target] += part.quarters
+            places[part.target] += part.places
+        sums = quarters.sum(axis=2)
+        error = 2 * quarters.std(axis=2, ddof=1)
+        if spent:  # halving leaves at most a third of the error
+            error = np.maximum(error, np.abs(sums - before) / 3)
+        quantities[:, is_waiting] = sums[:, is_waiting]
+        errors[:, is_waiting] = error[:, is_waiting]
+
+        # Earthworks that slip between the places lie within a step of their target.
+        patches = np.vstack([np.empty((0, 3)), *(part.patches for part in found)])
+        near = _Boxes(
+            np.vstack([own.low - step, patches[:, :2] - _PATCH * step]),
+            np.vstack([own.high + step, patches[:, :2] + _PATCH * step]),
+            np.append(own.target, patches[:, 2].astype(np.int64)),
+        )
+        searched = np.bincount(own.target, ((own.high - own.low) / step).prod(axis=1), count)
+        cost = np.maximum(places, searched)
+        is_large = spent + 5 * cost[is_waiting].sum() > _MANY
+        is_known = _is_within(quantities, errors, _AIM_IF_LARGE if is_large else _AIM)
+        is_settled = is_known & ((places >= _FEWEST) | (searched > _FIRST)) & (spent > 0)
+        spent += int(cost[is_waiting].sum()) + 1
+        totals = quantities.sum(axis=1), np.sqrt((errors**2).sum(axis=1))
+        is_enough = is_large and not per_target and _is_within(*totals, _AIM_IF_LARGE)
+        is_spent = spent + 4 * cost[is_waiting & ~is_settled].sum() > _MOST
+        if is_enough or is_spent or 2.0**octave < _FINEST:
+            is_settled[:] = True
+
+        pieces += [part.pieces.where(is_settled[part.pieces.target]) for part in found]
+        is_waiting = is_waiting & ~is_settled
+        if not is_waiting[near.target].any():
+            return Integral(Quantities._make(quantities), Quantities._make(3 * errors), pieces)
+        low, high = (np.clip(ends[is_waiting[near.target]], *terrain.box) for ends in near[:2])
+        before = sums
+        octave -= 1
+
+
+def _own_boxes(stages: Sequence[Stage]) -> _Boxes:
+    """Those over the targets themselves, on the terrain."""
+    low, high, target = zip(*(stage.areas.boxes for stage in stages))
+    box = stages[0].terrain.box
+    targets = [owner + stage.first for owner, stage in zip(target, stages)]
+    return _Boxes(np.vstack(low).clip(*box), np.vstack(high).clip(*box), np.concatenate(targets))
+
+
+def _first_octave(stage: Stage, low: Floats, high: Floats, count: int) -> int:
+    """The power of two metres at which some boxes hold about the places for a first try."""
+    metric = stage.terrain.metric
+    around = np.ptp(np.vstack([low, high]), axis=0).prod()
+    on_map = min((high - low).prod(axis=1).sum(), around)
+    area = on_map * metric.scale(low[0]).prod() * metric.unit.metres**2
+    return round(math.log2(max(area / min(_FIRST * count, _MANY), _FINEST**2)) / 2)
+
+
+def _lattice(anchor: Floats, step: Floats, octave: int, box: tuple[Floats, Floats]) -> Grid:
+    """One over a map box. It is laid out from the ``anchor``, and so moves with the design."""
+    angle = _TURN if octave % 2 else -_TURN
+    (a, c), (b, d) = step * [
+        (math.cos(angle), math.sin(angle)),
+        (-math.sin(angle), math.cos(angle)),
+    ]
+    grid = Grid((anchor[0], a, b, anchor[1], c, d), 1, 1)
+    row, column, height, width = grid.window_over(*box)
+    first_row, first_column = (first - 1 - (first - 1) % _PATCH for first in (row, column))
+    return grid.crop(Window(first_row, first_column, height + 2 * _PATCH, width + 2 * _PATCH))
+
+
+def _sums_on(
+    stages: Sequence[Stage],
+    formation: Formation,
+    grid: Grid,
+    low: Floats,
+    high: Floats,
+    is_wanted: Mask,
+    with_pieces: bool,
+    window: Window,
+) -> _Sums | None:
+    """Those of the wanted targets, at a window's places in some boxes."""
+    terrain = stages[0].terrain
+    near = touching(low, high, grid.box(window))
+    searched = np.flatnonzero(grid.cells_in(window, low[near], high[near]))
+    ground = np.full(window.shape, np.nan)
+    ground.put(searched, terrain.heights(grid.centres_of(window, searched)))
+    touched = fit_window(stages, grid, window, ground)
+    if touched is None:
+        return None
+    cells, fitted = touched
+    rise = fitted.heights - ground.take(cells)
+    rows = np.flatnonzero(np.isfinite(rise) & (fitted.is_earthworks | (np.abs(rise) > _TRACE)))
+    points = grid.centres_of(window, cells[rows])
+    target = fitted.targets(rows, points)
+    counts = is_wanted[target]
+    rows, points, target = rows[counts], points[counts], target[counts]
+
+    area = grid.cell_area * terrain.metric.scale(points).prod(axis=1)
+    quantities = formation.quantities(area, rise[rows], formation.cover(fitted).where(rows), target)
+    row, column = np.divmod(cells[rows], window.width)
+    present, number, places = np.unique(target, return_inverse=True, return_counts=True)
+    quarters = quantities.summed(4 * number + 2 * (row % 2) + column % 2, 4 * len(present))
+    patch = row // _PATCH * TILE_SIZE + column // _PATCH
+    one_each = np.unique(patch * len(present) + number, return_index=True)[1]
+    middles = np.column_stack([column, row])[one_each] // _PATCH * _PATCH + (_PATCH - 1) / 2
+    patches = np.column_stack(
+        [grid.to_map(middles + (window.column, window.row)), target[one_each]]
+    )
+    pieces = Earthworks(points, target, quantities).where(formation.is_line[target] & with_pieces)
+    return _Sums(present, np.reshape(quarters, (len(quarters), -1, 4)), places, patches, pieces)
+
+
+def _is_within(values: Floats, errors: Floats, share: float) -> Mask:
+    """Whether the areas and volumes are known so well; both have a row for each quantity."""
+    found = Quantities._make(values)
+    error = Quantities._make(errors)
+    # A little cut beside a great fill need not be right to its own share.
+    least = (found.cut + found.fill) / 4
+    sizes = np.maximum(found.cut, least), np.maximum(found.fill, least), found.area, found.pavement
+    doubts = error.cut, error.fill, error.area, error.pavement
+    # Nor need a target of which only a sliver is left.
+    allowed = [share * np.maximum(size, _SLIVER * np.mean(size)) + 1e-9 for size in sizes]
+    return np.asarray(np.less_equal(doubts, allowed).all(axis=0))

@@ -30,7 +30,7 @@ class Stations(NamedTuple):
     points, right
         (n, 2) map positions, and the map step of one unit to the right of the line.
     design
-        The finished surface, as it was drawn.
+        The finished surface.
     running
         The line's quantities up to each station, with those of its slopes or hills.
     """
@@ -71,7 +71,7 @@ def stations_along(
     # All the lines' stations in one go, as each search has a cost of its own.
     points = np.vstack([line.points for line in lines.values()])
     ground = correction.terrain.heights(points, progress.quiet())
-    design = correction.as_drawn(progress.quiet()).heights(points, ground, progress)
+    design = correction.heights(points, ground, progress)
     stations = []
     first = 0
     for target, line in lines.items():

@@ -44,7 +44,6 @@ class _Limit(NamedTuple):
 def measure_walls(correction: Correction, progress: Progress) -> Walls:
     """Walk along every limit, and see where the finished surface jumps across it."""
     count = len(correction.targets)
-    terrain = correction.terrain
     rows = [(np.empty((0, 2)), np.empty(0), np.empty(0))]
     for limit, design in _limits(correction, progress.quiet()):
         samples, across, slack = _samples_along(limit, design)
@@ -52,7 +51,7 @@ def measure_walls(correction: Correction, progress: Progress) -> Walls:
         inner, jump = _jumps(correction, places - across, places + across, progress.quiet())
         last_gap = 2 * slack / 2**_HALVINGS
         is_wall = jump > HEIGHT_TOLERANCE + _STEEPEST * last_gap
-        rows.append((inner[is_wall], jump[is_wall], samples.length[is_wall] * terrain.resolution))
+        rows.append((inner[is_wall], jump[is_wall], samples.length[is_wall]))
     places, jump, lengths = map(np.concatenate, zip(*rows))
     target = correction.targets_at(places) if len(places) else np.empty(0, np.int64)
     length = np.bincount(target, lengths, count).astype(float)
@@ -108,11 +107,11 @@ def _limits(correction: Correction, progress: Progress) -> list[tuple[_Limit, De
 def _samples_along(limit: _Limit, design: Design) -> tuple[Samples, Floats, Floats]:
     """Samples, a step outward from each that surely crosses the true limit, and its length."""
     outline, scale, reach = limit
-    samples = follow(outline, outline.vertex_owner, scale, design.terrain, bound_areas=True)
+    samples = follow(outline, outline.vertex_owner, scale, design.terrain.box, design.spacing, True)
     if reach.any():  # the reach has an outline on the inside of an edge too
         held, _ = design.index.holders(samples.vertices[:, :2])
         samples = samples.where(~marked(held, len(samples.target)))
-    slack = _CHORD_SLACK * reach[samples.target] + 1e-3 * design.terrain.resolution
+    slack = _CHORD_SLACK * reach[samples.target] + 1e-3 * design.spacing
     outward_length = norm(samples.outward * scale[samples.target])
     return samples, ratio(samples.outward * slack[:, None], outward_length[:, None]), slack
 
@@ -125,7 +124,7 @@ def _at_max_reach(design: Design, progress: Progress) -> _Limit:
     if np.isinf(reach).all():
         return _Limit(Chains.of(), np.ones((0, 2)), np.zeros(0))
     edges = edges.where(np.isfinite(reach))
-    reach = np.maximum(reach[np.isfinite(reach)], 5e-4 * design.terrain.resolution)
+    reach = np.maximum(reach[np.isfinite(reach)], 5e-4 * design.spacing)
     # Edges of one surface and one reach share an outline.
     kinds, kind = distinct_rows(np.column_stack([layout.facets.surface[edges.target], reach]))
     scale = np.empty((len(kinds), 2))

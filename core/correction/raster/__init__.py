@@ -1,13 +1,13 @@
-"""Applies a correction to a DEM."""
+"""Writes a design on a DEM."""
 
-from .apply import CorrectedBlock, correct_array, correct_blocks, daylight_lines, raster_earthworks
-from .terrain import RasterTerrain
+from .apply import CorrectedBlock, CorrectedDem, correct_array, correct_blocks
+from .terrain import RasterTerrain, dem_of
 
 __all__ = [
     "CorrectedBlock",
+    "CorrectedDem",
     "RasterTerrain",
     "correct_array",
     "correct_blocks",
-    "daylight_lines",
-    "raster_earthworks",
+    "dem_of",
 ]

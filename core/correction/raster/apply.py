@@ -2,39 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator, Iterator, Sequence
-from functools import partial
+from collections.abc import Generator, Sequence
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...arrays import Floats, Indices, Mask
-from ...errors import InputError
+from ...arrays import Floats, Indices
 from ...geometry.boxes import touching
 from ...grid import BLOCK_SIZE, Grid, Window
 from ...metric import PLAIN, Metric
-from ...options import Balance, Blend, Level
+from ...options import Balance, Blend
 from ...work import SILENT, Progress, in_parallel
-from ..blends import BLENDS
-from ..checks.reading_back import CheckPoints, conflicts_among
-from ..checks.tally import BlockTotals, Tally, open_tally
+from ..checks.conflicts import Conflicts, conflicts_among
+from ..checks.reading_back import CheckPoints
+from ..checks.reviewing import tally_of
+from ..checks.tally import Tally
 from ..correction import Correction
-from ..lines.daylight import HALVINGS, DaylightLines, trace_daylight
-from ..model.concerns import Concern, notes_for
+from ..model.concerns import Concern, Note, notes_for
 from ..model.targets import Target
 from ..model.work_area import WorkArea
-from ..quantities.earthworks import Earthworks, Quantities
-from ..quantities.integrating import exact_earthworks, refinements
-from ..staging.fitted import Fitted
-from ..staging.stage import Stage
-from .exact_ground import doubts
-from .gridded import cells_of
-from .measuring import ChangedCells, windows_over
-from .terrain import RasterTerrain
-
-#: The two triangles between the centres of four cells, as (row, column) from the first.
-_HALVES = np.array([[(0, 0), (0, 1), (1, 1)], [(0, 0), (1, 1), (1, 0)]])
+from ..quantities.marks import marks_of
+from ..staging.fitted import Fitted, Step
+from .stamps import Stamps
+from .terrain import RasterTerrain, dem_of
 
 
 class CorrectedBlock(NamedTuple):
@@ -45,12 +37,114 @@ class CorrectedBlock(NamedTuple):
     after: Floats
 
 
+class _Findings(NamedTuple):
+    """The volumes by which a block's cells are lowered and raised, and what is wrong in them."""
+
+    change: Floats
+    conflicts: list[Conflicts]
+    notes: list[Note]
+
+
+class CorrectedDem:
+    """A design as a DEM's cells show it: its heights at their centres, and its `Stamps`.
+
+    Attributes
+    ----------
+    checks
+        Where the cells are read back.
+    """
+
+    def __init__(self, correction: Correction, progress: Progress = SILENT) -> None:
+        self.correction = correction
+        self._dem = dem_of(correction.terrain)
+        self._progress = progress.quiet()
+        self._stamps = Stamps(correction, self._progress)
+
+    @cached_property
+    def checks(self) -> CheckPoints:
+        return CheckPoints(self.correction, self._stamps, self._progress)
+
+    def block(self, window: Window) -> CorrectedBlock:
+        """One window."""
+        return self._corrected(window)[0]
+
+    def blocks(
+        self, windows: Sequence[Window], per_target: bool, progress: Progress
+    ) -> tuple[Generator[CorrectedBlock, None, None], Tally]:
+        """See `correct_blocks`."""
+        stamps = self._stamps
+        tally = tally_of(self.correction, per_target, progress.part(0, 0.2))
+        areas = self._areas(stamps.points)
+        tally.add(marks_of(self.correction, stamps.points, areas, stamps.heights, stamps.owner))
+        check_cells = self._dem.grid.cell_of(self.checks.points)
+        found = self.checks.heights.copy()
+
+        def correct(window: Window) -> tuple[CorrectedBlock, _Findings]:
+            block, cells, steps = self._corrected(window)
+            first = np.array([window.column, window.row])
+            last = first + (window.width, window.height) - 1
+            checked = touching(check_cells, check_cells, (first, last))
+            column, row = (check_cells[checked] - first).T
+            found[checked] = block.after[row, column]
+            return block, self._findings(block, cells, steps)
+
+        def stream() -> Generator[CorrectedBlock, None, None]:
+            findings = [_Findings(np.zeros(2), stamps.conflicts, stamps.notes)]
+            for block, of_block in in_parallel(correct, windows, progress.part(0.2, 1)):
+                findings.append(of_block)
+                yield block
+            for _, conflicts, notes in findings:
+                tally.note(notes)
+                for of_stage in conflicts:
+                    tally.add_conflicts(of_stage)
+            tally.in_cells = tuple(np.sum([part.change for part in findings], axis=0).tolist())
+            tally.set_residuals(self.checks.residuals(found))
+
+        return stream(), tally
+
+    def _corrected(self, window: Window) -> tuple[CorrectedBlock, Indices, Sequence[Step]]:
+        """With the cells that the design touches, by flat index, and its steps on those."""
+        before = self._dem.read(window)
+        touched = self.correction.on_window(self._dem.grid, window, before)
+        stamped, heights = self._stamps.within(window)
+        if touched is None and len(stamped) == 0:
+            return CorrectedBlock(window, before, before), stamped, ()
+        cells, fitted = touched or (stamped[:0], Fitted(heights[:0], ()))
+        after = before.copy()
+        after.put(cells, fitted.heights)
+        after.put(stamped, heights)
+        return CorrectedBlock(window, before, after), cells, fitted.steps
+
+    def _findings(self, block: CorrectedBlock, cells: Indices, steps: Sequence[Step]) -> _Findings:
+        window, before, after = block
+        grid = self._dem.grid
+        found = _Findings(np.zeros(2), [], [])
+        if after is not before:
+            changed = np.flatnonzero((after > before) | (after < before))
+            rise = after.take(changed).astype(float) - before.take(changed)
+            # One place gives the area of all, where a map unit is equally long everywhere.
+            some = changed[:1] if self._dem.metric.is_uniform else changed
+            volume = rise * self._areas(grid.centres_of(window, some))
+            found.change[:] = -volume.clip(max=0).sum(), volume.clip(min=0).sum()
+        for stage, rows, fit in steps:
+            places = partial(_centres, grid, window, cells[rows])
+            is_thin = stage.design.layout.is_thin
+            found.conflicts.append(conflicts_among(stage, fit.hits, fit.ground, places, is_thin))
+            voids = fit.over_voids
+            found.notes.extend(
+                notes_for(voids.target + stage.first, Concern.OVER_VOID, places(voids.place))
+            )
+        return found
+
+    def _areas(self, centres: Floats) -> Floats:
+        return self._dem.grid.cell_area * self._dem.metric.scale(centres).prod(axis=1)
+
+
 def correct_blocks(
     correction: Correction,
     windows: Sequence[Window] | None = None,
     per_target: bool = False,
     progress: Progress = SILENT,
-    checks: CheckPoints | None = None,
 ) -> tuple[Generator[CorrectedBlock, None, None], Tally]:
     """Correct a DEM that need not fit in memory.
 
@@ -61,9 +155,8 @@ def correct_blocks(
     windows
         The blocks to correct; by default, all.
     per_target
-        Whether to share the volumes out among the targets, which takes longer.
-    checks
-        Where the blocks are read back, if the caller has made these already.
+        Whether each target's quantities matter, and not only the totals. In a large design that
+        takes longer.
 
     Returns
     -------
@@ -72,49 +165,9 @@ def correct_blocks(
     tally
         Complete once all blocks have been drawn.
     """
-    terrain = raster_terrain_of(correction)
-    tally = open_tally(correction, progress.quiet())
-    points = checks or CheckPoints(correction, progress.quiet())
-    per_target = per_target or any(t.level == Level.BALANCED for t in correction.targets)
-    drawn = correction.as_drawn(progress.quiet())
-    is_as_drawn = drawn is correction
-    per_target = per_target or not (is_as_drawn and correction.formation.is_uniform)
-    tally.note(doubts(drawn))
-    check_cells = terrain.grid.cell_of(points.points)
-    found = points.heights.copy()
-
-    def correct(window: Window) -> tuple[CorrectedBlock, BlockTotals | None]:
-        before = after = terrain.read(window)
-        totals = None
-        touched = correction.on_window(terrain.grid, window, before)
-        if touched is not None:
-            cells, fitted = touched
-            after = before.copy()
-            after.ravel()[cells] = fitted.heights
-            totals = _totals(correction, window, before, cells, fitted, per_target)
-        first = np.array([window.column, window.row])
-        last = first + (window.width, window.height) - 1
-        checked = touching(check_cells, check_cells, (first, last))
-        column, row = (check_cells[checked] - first).T
-        found[checked] = after[row, column]
-        return CorrectedBlock(window, before, after), totals
-
-    def stream() -> Generator[CorrectedBlock, None, None]:
-        blocks = terrain.grid.whole.blocks() if windows is None else windows
-        in_cells = Quantities()
-        for block, totals in in_parallel(correct, blocks, progress.part(0, 0.9)):
-            if totals is not None:
-                in_cells = in_cells.plus(totals.total)
-                tally.add(totals if is_as_drawn else totals.without_quantities())
-            yield block
-        tally.in_cells = in_cells.lowered, in_cells.raised
-        the_rest = refinements if is_as_drawn else exact_earthworks
-        for pieces in the_rest(correction, progress.part(0.9, 1)):
-            tally.add_pieces(pieces, per_target)
-        tally.set_residuals(points.residuals(found))
-        tally.check_balance(correction.balance)
-
-    return stream(), tally
+    if windows is None:
+        windows = dem_of(correction.terrain).grid.whole.blocks()
+    return CorrectedDem(correction, progress).blocks(windows, per_target, progress)
 
 
 def correct_array(
@@ -174,88 +227,6 @@ def correct_array(
     for block in blocks:
         result[block.window.slices] = block.after
     return result, tally
-
-
-def raster_earthworks(correction: Correction, progress: Progress = SILENT) -> Iterator[Earthworks]:
-    """All that a correction of a DEM moves, part by part."""
-    return raster_terrain_of(correction).earthworks(correction, progress)
-
-
-def reached_windows(correction: Correction) -> list[Window]:
-    """Windows, which do not overlap, over all that a correction changes and a cell around it."""
-    return windows_over(raster_terrain_of(correction).grid, *correction.boxes)
-
-
-def daylight_lines(
-    correction: Correction, progress: Progress = SILENT, halvings: int = HALVINGS
-) -> DaylightLines:
-    """The lines at which a correction meets a DEM's ground, to a cell so often halved."""
-    if not BLENDS[correction.blend].steps:  # without a blend, a point has only its cell to show
-        correction = correction.as_drawn(progress.quiet())
-    return trace_daylight(correction, _triangles_at_daylight, progress, halvings)
-
-
-def _triangles_at_daylight(stage: Stage, progress: Progress) -> tuple[Floats, Mask]:
-    """Triangles between the centres of cells, and which of their corners are earthworks."""
-    terrain = cells_of(stage)
-    grid = terrain.grid
-
-    def crossed(block: Window) -> tuple[Floats, Mask]:
-        window = grid.clip(block._replace(height=block.height + 1, width=block.width + 1))
-        ground = terrain.raster.read(window)
-        is_inside = np.zeros(window.shape, bool)
-        if (touched := stage.on_window(grid, window, ground)) is not None:
-            cells, fit = touched
-            is_inside.ravel()[cells] = stage.is_earthworks(fit)
-        # The squares between four centres that are neither all inside nor all outside.
-        first = is_inside[:-1, :-1]
-        others = is_inside[1:, :-1], is_inside[:-1, 1:], is_inside[1:, 1:]
-        is_mixed = np.any([first != other for other in others], axis=0)
-        triangles = (np.argwhere(is_mixed)[:, None, None] + _HALVES).reshape(-1, 3, 2)
-        has_ground = np.isfinite(ground[triangles[..., 0], triangles[..., 1]]).all(axis=1)
-        row = triangles[has_ground, :, 0]
-        column = triangles[has_ground, :, 1]
-        corners = grid.to_map(np.stack([column + window.column, row + window.row], axis=-1))
-        return corners, is_inside[row, column]
-
-    found = in_parallel(crossed, windows_over(grid, *stage.boxes), progress)
-    corners, is_inside = map(np.concatenate, zip(*found))
-    return corners, is_inside
-
-
-def raster_terrain_of(correction: Correction) -> RasterTerrain:
-    """The DEM that a correction was built on."""
-    if not isinstance(correction.terrain, RasterTerrain):
-        raise InputError("The correction must be built on a RasterTerrain.")
-    return correction.terrain
-
-
-def _totals(
-    correction: Correction,
-    window: Window,
-    before: Floats,
-    cells: Indices,
-    fitted: Fitted,
-    per_target: bool,
-) -> BlockTotals:
-    """What a window adds to the tally; the correction touches these of its ``cells``."""
-    terrain = raster_terrain_of(correction)
-    changed = ChangedCells.among(correction, terrain.grid, window, before, cells, fitted)
-    if per_target:
-        by_target = changed.shared_out().by_target(len(correction.targets))
-        total = by_target.total()
-    else:
-        by_target = None
-        total = changed.quantities().total()
-
-    conflicts = []
-    notes = []
-    for stage, rows, fit in fitted.steps:
-        places = partial(_centres, terrain.grid, window, cells[rows])
-        conflicts.append(conflicts_among(stage, fit.hits, fit.ground, places))
-        voids = fit.over_voids
-        notes += stage.renumbered(notes_for(voids.target, Concern.OVER_VOID, places(voids.place)))
-    return BlockTotals(total, by_target, conflicts, notes)
 
 
 def _centres(grid: Grid, window: Window, cells: Indices, some: Indices) -> Floats:

@@ -8,15 +8,15 @@ from ...arrays import Floats, Indices, expand, norm, run_starts
 from ...geometry import segments
 from ...geometry.chains import Chains
 from ...grid import Grid
-from ..design.sampling import Samples
 
 _SOUTH_EAST = np.array([1.0, -0.7])
 
 
-def crossed_cells(lines: Chains, grid: Grid) -> Samples:
+def crossed_cells(lines: Chains, grid: Grid) -> tuple[Floats, Indices]:
     """The centres of the cells that lines pass through, in order, each joined side to side.
 
-    A lone point has its own cell. Heights are those of the line in the middle of each cell.
+    A lone point has its own cell. Each (n, 3) place has the height of the line in the middle of
+    its cell, and comes with that line's owner.
     """
     chain, places = _in_each_cell(lines, grid)
     cells = grid.cell_of(places[:, :2])
@@ -38,22 +38,7 @@ def crossed_cells(lines: Chains, grid: Grid) -> Samples:
     chain = np.insert(chain, before + 1, chain[before])
     heights = np.insert(heights, before + 1, heights[before])
 
-    sizes = np.bincount(chain, minlength=len(lines))
-    # A line that leaves the raster and comes back is not joined across the gap.
-    cells_moved = np.abs(np.diff(cells, axis=0, prepend=cells[:1])).sum(axis=1)
-    jumps = np.cumsum(cells_moved > 1)
-    number = expand(sizes)[1] + jumps - jumps[np.searchsorted(chain, chain)]
-    count = len(chain)
-    return Samples(
-        np.column_stack([grid.to_map(cells), heights]),
-        lines.owner[chain],
-        chain,
-        number,
-        sizes[chain],
-        np.ones(count),
-        np.zeros((count, 2)),
-        np.zeros(count, bool),
-    )
+    return np.column_stack([grid.to_map(cells), heights]), lines.owner[chain]
 
 
 def _in_each_cell(lines: Chains, grid: Grid) -> tuple[Indices, Floats]:

@@ -15,7 +15,7 @@ from ...options import Kind
 from ...units import round_step
 from ..correction import Correction
 from ..model.targets import Target
-from .gridded import Gridded, cells_of
+from .terrain import RasterTerrain, dem_of
 
 _FEWEST_ACROSS, _AMPLE_ACROSS = 2, 20  # cells across a target
 _FINEST, _FINE = 0.25, 1.0  # metres
@@ -61,12 +61,12 @@ def check_cells(count: float) -> None:
 
 def site_window(correction: Correction) -> Window:
     """The cells that a correction may change, and a margin."""
-    grid = cells_of(correction).grid
+    grid = dem_of(correction.terrain).grid
     site = grid.clip(grid.window_over(*bounds(np.vstack(correction.boxes))))
     return grid.clip(site, margin=10 + max(site.shape) // 10)
 
 
-def pixel_size_for(dem: Gridded, targets: Sequence[Target]) -> float | None:
+def pixel_size_for(dem: RasterTerrain, targets: Sequence[Target]) -> float | None:
     """A size, in map units, that shows the narrowest target; None if the DEM's own will do."""
     drawn = [target for target in targets if target.parts]
     if not drawn:

@@ -18,17 +18,19 @@ from ...errors import InputError
 from ...geometry.boxes import BoxIndex
 from ...geometry.chainage import chainage_along, places_at
 from ...geometry.chains import connected
-from ...grid import Grid, Window
+from ...grid import Grid
 from ...options import Blend, Kind
 from ...work import SILENT, Progress
 from ..blends import BLENDS
-from ..checks.tally import Outcome, Tally
+from ..checks.outcome import Outcome
+from ..checks.tally import Tally
 from ..correction import Correction
+from ..lines.daylight import daylight_lines
 from ..model.targets import Target
 from ..model.work_area import WorkArea
 from ..water.ponds import pond_capacity
-from .apply import correct_blocks, daylight_lines, raster_terrain_of, reached_windows
-from .terrain import RasterTerrain
+from .apply import CorrectedDem, correct_blocks
+from .terrain import RasterTerrain, dem_of
 
 _HALVINGS = 2  # which puts a daylight line within an eighth of a cell
 _TILE = 8  # cells along the side of the squares of a thinned patch that are worked out or not
@@ -85,24 +87,14 @@ class Group:
         high = np.minimum(view[1], self.box[1])
         if self.correction is None or (low > high).any():
             return None
-        grid = raster_terrain_of(self.correction).grid
+        grid = dem_of(self.correction.terrain).grid
         window = grid.clip(grid.window_over(low, high), margin=2 * step)
         if min(window.shape) < 2 * step:  # too small to shade
             return None
         if step == 1:
-            return _every_cell(self.correction, window)
+            _, before, after = CorrectedDem(self.correction, progress).block(window)
+            return Patch(grid.crop(window), before, after)
         return _thinned(self.correction, grid.crop(window, step), progress)
-
-
-def _every_cell(correction: Correction, window: Window) -> Patch:
-    terrain = raster_terrain_of(correction)
-    before = terrain.raster.read(window)
-    after = before.copy()
-    touched = correction.on_window(terrain.grid, window, before)
-    if touched is not None:
-        cells, fitted = touched
-        after.ravel()[cells] = fitted.heights
-    return Patch(terrain.grid.crop(window), before, after)
 
 
 def _thinned(correction: Correction, grid: Grid, progress: Progress) -> Patch:
@@ -179,7 +171,7 @@ class LiveDesign:
         for group in self.groups:
             correction = group.correction
             if correction is not None and _key(target) in group.keys:
-                return pond_capacity(correction.as_drawn(), target)
+                return pond_capacity(correction, target)
         return None
 
     def as_built(self, target: Target) -> Target | None:
@@ -239,7 +231,8 @@ class LiveDesign:
 
 
 def _measured(correction: Correction, progress: Progress) -> tuple[Tally, list[Floats]]:
-    blocks, tally = correct_blocks(correction, reached_windows(correction), True, progress)
+    windows = dem_of(correction.terrain).grid.windows_over(*correction.boxes)
+    blocks, tally = correct_blocks(correction, windows, True, progress)
     for _ in blocks:  # drawing them completes the tally
         progress.check()
     return tally, daylight_lines(correction, progress, _HALVINGS).lines.split()

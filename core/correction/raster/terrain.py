@@ -1,39 +1,33 @@
-"""A DEM as the ground of a correction."""
+"""A DEM as the ground of a correction: the bilinear surface between its cells' centres."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...arrays import Floats, Indices, Mask, dot, least_per_group, norm
+from ...arrays import Floats, Mask, as_heights, bounds, cross, dot, norm
+from ...errors import InputError
 from ...geometry.chains import Chains
-from ...geometry.triangles import Triangles, inradii
+from ...geometry.triangles import Triangles
 from ...grid import TILE_SIZE, Grid, Window
 from ...metric import PLAIN, Metric
-from ...raster import Raster
+from ...raster import OUTWARD, Raster
+from ...tiles import TileStore
 from ...transfer import sample_raster
 from ...work import SILENT, Progress, in_parallel
-from ..correction import Correction
-from ..design.index import TargetIndex
-from ..design.sampling import Samples
-from ..model.terrain import Readings
-from ..quantities.earthworks import Earthworks
-from ..quantities.integrating import exact_earthworks
-from ..staging.stage import Stage
+from ..model.terrain import KEPT_OF_A_VIEW, USUAL_SPACING, Areas, Readings, Terrain
 from .cells import crossed_cells
-from .exact_ground import on_exact_ground
-from .gridded import KEPT_OF_A_VIEW, Gridded
-from .measuring import cell_areas
 
-_MOST_PARTS = 30
+_MOST_CELLS = 100_000_000  # of a DEM's own, under side slopes
+_MOST_PARTS = 600_000  # of cells, under side slopes or under polygons that take a level
 _AROUND = np.indices((5, 5)).reshape(2, -1).T - 2.0
-_HOLDS_A_CENTRE = 0.71  # cells: any circle of this radius does
 
 
-class RasterTerrain(Gridded):
+class RasterTerrain(Terrain):
     """A DEM of any size.
 
     Parameters
@@ -50,8 +44,10 @@ class RasterTerrain(Gridded):
     Attributes
     ----------
     raster
-        The ground, for reading what will be needed again.
+        The cells as they were given, for reading what will be needed again.
     """
+
+    has_voids = True
 
     def __init__(
         self,
@@ -60,16 +56,35 @@ class RasterTerrain(Gridded):
         metric: Metric = PLAIN,
         kept_bytes: int = 0,
     ) -> None:
-        super().__init__(grid, read, metric, kept_bytes)
+        super().__init__()
+        store = TileStore(grid, lambda window: as_heights(read(window)), kept_bytes)
+        self.grid = grid
+        self.metric = metric
+        self.read = store.read
+        self.raster = self._source = Raster(grid, store.read_ahead)
+        self.corners = grid.corners(grid.whole)
+        self.box = bounds(self.corners)
+        self.snap = 1e-6 * grid.cell_area**0.5
+        sides = norm(grid.axes * metric.scale(self.corners.mean(axis=0)))
+        self.resolution = float(sides.min())
+        self.cell_size = self.resolution * (1 - 1e-6)
+        if not metric.is_uniform:  # rounded down, so that cropping the DEM does not change it
+            self.resolution = 2 ** (math.floor(2 * math.log2(self.resolution)) / 2)
+        self.cell_diagonal = float(norm(grid.axes * metric.scale(self.corners).max(axis=0)).sum())
+        self.spacing = min(USUAL_SPACING / metric.unit.metres, 2 * self.resolution)
 
     @classmethod
     def from_array(cls, heights: ArrayLike, grid: Grid, metric: Metric = PLAIN) -> RasterTerrain:
         """A DEM in memory, with NaN or a mask for nodata."""
         return cls(grid, Raster.from_array(heights, grid).read, metric)
 
-    def heights(self, points: Floats, progress: Progress = SILENT) -> Floats:
-        # Only cells change, so in the last half cell the edge's own height holds.
-        return sample_raster(self.grid, self.raster.read, points, progress, fill_gaps=True)
+    def resampled(self, grid: Grid) -> RasterTerrain:
+        """The same ground, to be written on other cells."""
+        read = partial(_at_centres, self._source, grid)
+        other = RasterTerrain(grid, read, self.metric, KEPT_OF_A_VIEW)
+        other._source = self._source  # as interpolating twice would smooth it
+        other.spacing = self.spacing
+        return other
 
     def heights_outside(self, outline: Floats, area: Triangles) -> Floats:
         """From a plane through the cells just outside, the nearest counting most."""
@@ -86,82 +101,84 @@ class RasterTerrain(Gridded):
         plane = np.linalg.solve(normal, weighted @ np.nan_to_num(ground)[..., None])
         return np.where(weight.any(axis=1), plane[:, 0, 0], np.nan)
 
-    def earthworks(self, correction: Correction, progress: Progress) -> Iterator[Earthworks]:
-        return exact_earthworks(correction, progress)
-
-    def as_drawn(self, correction: Correction, progress: Progress) -> Correction:
-        return on_exact_ground(correction, progress)
-
-    def in_detail(self) -> RasterTerrain:
-        parts = self.parts_for_detail
-        return self if parts == 1 else self.resampled(self.grid.divided(min(parts, _MOST_PARTS)))
-
-    def after(self, stage: Stage) -> RasterTerrain:
-        """The DEM that a run of that stage alone would write."""
-
-        def read(window: Window) -> Floats:
-            return stage.window_after(self.grid, window, self.raster.read(window))
-
-        return RasterTerrain(self.grid, read, self.metric, KEPT_OF_A_VIEW)
-
-    def resampled(self, grid: Grid) -> RasterTerrain:
-        """The bilinear ground on other cells, worked out as they are read."""
-        return _Resampled(self, grid)
-
     def place(self, points: Floats) -> Floats:
         return self.grid.to_map(self.grid.cell_of(points))
 
-    def is_too_thin(self, width: Floats, scale: Floats) -> Mask:
-        return width < norm(self.grid.axes * scale[:, None]).sum(axis=1)
+    def along(self, lines: Chains, scale: Floats) -> Floats:
+        return crossed_cells(lines, self.grid)[0]
 
-    def trace(self, lines: Chains, scale: Floats) -> Samples:
-        return crossed_cells(lines, self.grid)
+    def covers(self, points: Floats) -> Mask:
+        return self.grid.covers(points)
 
-    def would_miss(self, facets: Floats, group: Indices) -> Indices:
-        inradius = inradii(self.grid.to_cells(facets[..., :2]))
-        fattest = least_per_group(-inradius, group)
-        doubtful = fattest[inradius[fattest] <= _HOLDS_A_CENTRE]
-        in_doubt = np.flatnonzero(np.isin(group, group[doubtful]))
-        plan = Triangles(facets[in_doubt, :, :2])
-        for window in self.grid.blocks_touching(plan.low, plan.high):
-            scan = plan.scan(self.grid, window)
-            doubtful = doubtful[
-                ~np.isin(group[doubtful], group[in_doubt[scan.triangles[scan.which]]])
-            ]
-        return doubtful
+    def ends(self, low: Floats, high: Floats, progress: Progress) -> Floats:
+        grid = self.grid
+        cell, direction = self.raster.borders(grid.blocks_touching(low, high, TILE_SIZE), progress)
+        outward = OUTWARD[direction]
+        along = OUTWARD[(direction + 1) % 4]
+        if cross(*grid.axes) < 0:  # the map is a mirror image of the columns and rows
+            along = -along
+        middle = cell + outward / 2
+        return np.stack([grid.to_map(middle + half * along) for half in (-0.5, 0.5)], axis=1)
 
-    def grid_for(self, surface: Grid) -> Grid | None:
-        window = self.grid.clip(self.grid.window_over(*surface.box(surface.whole)))
-        return self.grid.crop(window) if window.height and window.width else None
+    def readings(self, areas: Areas, progress: Progress) -> Iterator[Readings]:
+        """At the nodes of a lattice; and in the middle of any facet of a target that holds none."""
+        low, high, owner = areas.boxes
+        grid = self.lattice_over(low, high, self.spacing)
+        raster = self.on_grid(grid)
 
-    def readings(self, index: TargetIndex, progress: Progress) -> Iterator[Readings]:
         def read(window: Window) -> Readings:
-            hits = index.on_window(self.grid, window)
+            hits = areas.on_window(grid, window)
             # A centre on the border of two facets is hit twice, but is one cell.
             hits = hits.where(
                 np.unique(hits.target.astype(np.int64) << 32 | hits.place, return_index=True)[1]
             )
-            ground = (
-                self.raster.read(window).ravel()[hits.place] if len(hits.place) else hits.height
-            )
-            points = self.grid.centres_of(window, hits.place)
-            return Readings(
-                points,
-                hits.target,
-                hits.height,
-                ground.astype(float),
-                cell_areas(self.grid, self.metric, window, hits.place),
-            )
+            ground = raster.read(window).ravel()[hits.place] if len(hits.place) else hits.height
+            points = grid.centres_of(window, hits.place)
+            area = grid.cell_area * self.metric.scale(points).prod(axis=1)
+            return Readings(points, hits.target, hits.height, ground.astype(float), area)
 
-        return in_parallel(read, self.grid.blocks_touching(*index.boxes[:2], TILE_SIZE), progress)
+        is_seen = np.zeros(owner.max(initial=0) + 1, bool)
+        for part in in_parallel(read, grid.blocks_touching(low, high, TILE_SIZE), progress):
+            is_seen[part.target] = True
+            yield part
+        middles = areas.facets[..., :2].mean(axis=1)
+        middles = middles[~is_seen[owner[: len(middles)]]]
+        hits = areas.at_points(middles)
+        hits = hits.where(~is_seen[hits.target] & self.covers(middles[hits.place]))
+        points = middles[hits.place]
+        yield Readings(points, hits.target, hits.height, self.heights(points), np.ones(len(points)))
+
+    def cells(self, least_side: float) -> Grid:
+        return self.grid
+
+    def lattices(self, least_side: float) -> Iterator[tuple[Grid, int]]:
+        parts = round(self.resolution / self.spacing)
+        while parts > 1:
+            yield self.grid.divided(parts), _MOST_PARTS
+            parts //= 2
+        yield self.grid, _MOST_CELLS
+
+    def _given_at(self, points: Floats, progress: Progress) -> Floats:
+        return _bilinear(self._source, points, progress)
+
+    def _given_on(self, grid: Grid) -> Raster:
+        if grid == self.grid:
+            return self.raster
+        store = TileStore(grid, partial(_at_centres, self._source, grid), KEPT_OF_A_VIEW)
+        return Raster(grid, store.read_ahead)
 
 
-class _Resampled(RasterTerrain):
-    """Between its centres it asks the DEM itself, as interpolating twice would smooth it."""
+def dem_of(terrain: Terrain) -> RasterTerrain:
+    """A terrain that must be a DEM."""
+    if not isinstance(terrain, RasterTerrain):
+        raise InputError("The correction must be built on a RasterTerrain.")
+    return terrain
 
-    def __init__(self, dem: RasterTerrain, grid: Grid) -> None:
-        super().__init__(grid, partial(dem.at_centres, grid), dem.metric, KEPT_OF_A_VIEW)
-        self._dem = dem
 
-    def heights(self, points: Floats, progress: Progress = SILENT) -> Floats:
-        return self._dem.heights(points, progress)
+def _bilinear(dem: Raster, points: Floats, progress: Progress = SILENT) -> Floats:
+    """In the last half cell, the edge's own height holds."""
+    return sample_raster(dem.grid, dem.read, points, progress, fill_gaps=True)
+
+
+def _at_centres(dem: Raster, grid: Grid, window: Window) -> Floats:
+    return _bilinear(dem, grid.centres(window).reshape(-1, 2)).reshape(window.shape)

@@ -17,7 +17,7 @@ from ..staging.fitted import fit_points
 from ..staging.stage import Stage
 from .lines import ROAD_PROFILES
 
-#: Around the end of a line, in units of the resolution: where it is taken to lie on a target.
+#: Around the end of a line, in spacings: where it is taken to lie on a target.
 _COMPASS = np.column_stack([np.cos(np.arange(16) * np.pi / 8), np.sin(np.arange(16) * np.pi / 8)])
 _AROUND_AN_END = np.vstack([np.zeros(2), 0.001 * _COMPASS, 0.25 * _COMPASS, 0.5 * _COMPASS])
 
@@ -47,7 +47,7 @@ def heights_on_targets(points: Floats, earlier: Sequence[Stage]) -> Floats:
 def planes_at(places: Floats, earlier: Sequence[Stage]) -> Planes:
     """Those of the targets on which some (n, 2) places lie, or nearly."""
     terrain = earlier[0].terrain
-    step = terrain.resolution / terrain.metric.scale(places)
+    step = terrain.spacing / terrain.metric.scale(places)
     probes = (places[:, None] + _AROUND_AN_END * step[:, None]).reshape(-1, 2)
     shape = len(places), len(_AROUND_AN_END)
     heights, holder = (values.reshape(shape) for values in _on_targets(probes, earlier))
@@ -64,6 +64,6 @@ def _on_targets(points: Floats, earlier: Sequence[Stage]) -> tuple[Floats, Indic
     """The finished heights where a target holds a point, and the last target that does."""
     fitted = fit_points(earlier, points, earlier[0].terrain.heights(points))
     holder = np.full(len(points), -1)
-    for stage, _, fit in fitted.steps:
-        holder = np.where(fit.owner >= 0, fit.owner + stage.first, holder)
+    for stage, places, fit in fitted.steps:
+        holder[places] = np.where(fit.owner >= 0, fit.owner + stage.first, holder[places])
     return np.where(holder >= 0, fitted.heights, np.nan), holder

@@ -121,7 +121,7 @@ class _Problem:
         self, route: Route, others: Route, earlier: Sequence[Stage], terrain: Terrain
     ) -> None:
         self._route = route
-        self._resolution = terrain.resolution
+        self._step = terrain.spacing
         self._metres = terrain.metric.unit.metres
         self.knots = Knots(route.lines, route.along, self._spacing())
         self._is_road = route.setting("is_road") & (route.length > 0)
@@ -148,7 +148,7 @@ class _Problem:
         self._tie_branches(ends[on_other], others, other)
         is_on_a_pad = route.is_landed[ends] & is_held & ~is_given[ends]
         is_on_a_pad &= self._is_road[lines.chain[ends]] & ~marked(on_other, len(ends))
-        self._parts += along_pads(route, self.knots, is_on_a_pad, earlier, terrain.resolution)
+        self._parts += along_pads(route, self.knots, is_on_a_pad, earlier, terrain.spacing)
         self.ties = Ties.joined(self._parts, self.knots)
         self._weigh(is_held, is_given[ends] | (route.is_landed[ends] & is_held))
 
@@ -219,7 +219,7 @@ class _Problem:
     def yardstick(self, line: int, profile: Grades) -> Yardstick:
         """What a simpler profile than this one of a line is judged by."""
         route = self._route
-        step = min(self._resolution, self.knots.spacing[line] / 2)
+        step = min(self._step, self.knots.spacing[line] / 2)
         count = min(int(np.ceil(route.length[line] / step)), 10 * len(profile.chainage))
         chainage = (np.arange(count) + 0.5) / count * route.length[line]
         heights = profile.heights(chainage)
@@ -242,7 +242,7 @@ class _Problem:
         ends = route.lines.vertices[route.ends, :2]
         chain = route.lines.chain[route.ends]
         scale = float(route.scale.max())
-        snap = terrain.resolution / 2 / scale
+        snap = terrain.spacing / 2 / scale
         end, place = landings(ends, main.lines, snap, chain if main is route else None)
         gap = norm(place.of(main.lines.vertices[:, :2]) - ends[end]) * scale
         meets = ~self._is_road[chain[end]] | (gap <= road_snap(terrain))
@@ -252,7 +252,7 @@ class _Problem:
         """Knots close enough for the tightest curve to follow the ground to a millimetre or two."""
         metres = self._metres
         by_curve = np.sqrt(self._route.per_change * metres / 100).clip(1) / metres
-        return np.where(self._route.per_change > 0, np.maximum(by_curve, self._resolution / 4), 0)
+        return np.where(self._route.per_change > 0, np.maximum(by_curve, self._step / 4), 0)
 
     def _weigh(self, is_held: Mask, is_firm: Mask) -> None:
         """Give each knot its height and its weight; the masks are by end."""
@@ -293,9 +293,7 @@ class _Problem:
         over = joints.where(goes_over)
         self._is_main[route.lines.chain[over.one.vertex]] = True
         across = np.zeros(goes_over.sum())
-        self._parts += along_main_roads(
-            route, self.knots, self._meeting(over), across, self._resolution
-        )
+        self._parts += along_main_roads(route, self.knots, self._meeting(over), across, self._step)
         level = joints.where(~goes_over)
         return (
             self._rows_on(level.one) - self._rows_on(level.other),
@@ -331,4 +329,4 @@ class _Problem:
         turn = heading * main.heading(place).conj()
         meeting = Meeting(chain[is_tied], route.along[end], turn, main, place)
         sense = np.where(is_start, 1.0, -1.0)
-        self._parts += along_main_roads(route, self.knots, meeting, sense, self._resolution)
+        self._parts += along_main_roads(route, self.knots, meeting, sense, self._step)

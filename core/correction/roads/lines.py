@@ -21,7 +21,7 @@ _SNAP = 0.5  # metres
 
 def road_snap(terrain: Terrain) -> float:
     """How near a road must end to another to meet it, however coarse the cells."""
-    return min(terrain.resolution / 2, _SNAP / terrain.metric.unit.metres)
+    return min(terrain.spacing / 2, _SNAP / terrain.metric.unit.metres)
 
 
 def chains_of(targets: Sequence[Target], chosen: Sequence[int]) -> Chains:

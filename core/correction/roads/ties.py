@@ -86,13 +86,13 @@ class Meeting(NamedTuple):
         return rises
 
 
-def steps_of(knots: Knots, chain: Indices, resolution: float) -> Floats:
+def steps_of(knots: Knots, chain: Indices, spacing: float) -> Floats:
     """The spacing of some lines' knots."""
-    return np.where(knots.spacing[chain] > 0, knots.spacing[chain], resolution)
+    return np.where(knots.spacing[chain] > 0, knots.spacing[chain], spacing)
 
 
 def along_main_roads(
-    route: Route, knots: Knots, meeting: Meeting, sense: Floats, resolution: float
+    route: Route, knots: Knots, meeting: Meeting, sense: Floats, spacing: float
 ) -> list[Ties]:
     """From the meeting to just past the mouth, ahead if ``sense`` is 1 and behind if it is −1.
 
@@ -102,7 +102,7 @@ def along_main_roads(
     if len(chain) == 0:
         return []
     to_mouth = meeting.to_mouth
-    beyond = to_mouth + steps_of(knots, chain, resolution) / 2
+    beyond = to_mouth + steps_of(knots, chain, spacing) / 2
     behind, ahead = np.where(sense > 0, 0, -1), np.where(sense < 0, 0, 1)
     rise = meeting.rise_at(ahead * to_mouth) - meeting.rise_at(behind * to_mouth)
     crossfall = rise / np.maximum((ahead - behind) * to_mouth, 1e-9)
@@ -112,14 +112,14 @@ def along_main_roads(
     borders = borders.clip(0, route.length[chain])
     for start, end in zip(borders[:-1], borders[1:]):
         ahead_of_meeting = (start + end) / 2 - meeting.chainage
-        of_main, known = _grade_of_main(route, knots, meeting, ahead_of_meeting, resolution)
+        of_main, known = _grade_of_main(route, knots, meeting, ahead_of_meeting, spacing)
         rows = knots.grades_between(chain, start, end) - scaled(meeting.turn.real, of_main)
         ties.append(Ties(chain, start, end, rows, crossfall + meeting.turn.real * known))
     return ties
 
 
 def _grade_of_main(
-    route: Route, knots: Knots, meeting: Meeting, ahead: Floats, resolution: float
+    route: Route, knots: Knots, meeting: Meeting, ahead: Floats, spacing: float
 ) -> tuple[csr_matrix, Floats]:
     """The main road's grade abreast of a place on the branch: as rows, or else as a number."""
     main = meeting.main
@@ -129,18 +129,18 @@ def _grade_of_main(
         return csr_matrix((len(link), len(knots))), grade
     chain = main.lines.chain[link]
     along = (meeting.place.of(main.along) + ahead * meeting.turn.real).clip(0, main.length[chain])
-    near = _NEAR * steps_of(knots, chain, resolution)
+    near = _NEAR * steps_of(knots, chain, spacing)
     return knots.grades_between(chain, along - near, along + near), np.zeros(len(link))
 
 
 def along_pads(
-    route: Route, knots: Knots, chosen: Mask, earlier: Sequence[Stage], resolution: float
+    route: Route, knots: Knots, chosen: Mask, earlier: Sequence[Stage], spacing: float
 ) -> list[Ties]:
     """From each ``chosen`` end, for as long as it is on an earlier target, and just past that."""
     ties = []
     for vertex in route.ends[chosen].tolist():
         chain = route.lines.chain[[vertex]]
-        step = float(steps_of(knots, chain, resolution)[0])
+        step = float(steps_of(knots, chain, spacing)[0])
         sense = 1 if route.along[vertex] == 0 else -1
         on_line = route.lines.chain == chain
         line = route.lines.vertices[on_line, :2]

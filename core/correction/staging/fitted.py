@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Indices, Mask
+from ...arrays import Floats, Indices, Mask, marked
 from ...grid import Grid, Window
+from ..model.hits import Hits
 from .stage import Stage, StageFit
 
 _EVERY = slice(None)
@@ -71,12 +72,12 @@ class Fitted(NamedTuple):
             in_blend = is_its & (target < 0)
             target[in_blend] = stage.blender.target_at(points[in_blend])
             target[is_its] += stage.first
-        return target
+        return target.clip(0)
 
     def _claims(self) -> tuple[Indices, Indices]:
         """For each place, the last step that works there, and its target that holds it or -1."""
         last_step = np.zeros(len(self.heights), np.int64)
-        if len(self.steps) == 1:
+        if len(self.steps) == 1 and self.steps[0].places is _EVERY:
             return last_step, self.steps[0].fit.owner
         holder = np.full(len(self.heights), -1)
         is_claimed = np.zeros(len(self.heights), bool)
@@ -92,13 +93,24 @@ class Fitted(NamedTuple):
         return last_step, holder
 
 
-def fit_points(stages: Sequence[Stage], points: Floats, ground: Floats) -> Fitted:
-    """Build some stages in turn at (n, 2) points, from the ground of the first."""
+def fit_points(
+    stages: Sequence[Stage], points: Floats, ground: Floats, also: Sequence[Hits] = ()
+) -> Fitted:
+    """Build some stages in turn at (n, 2) points, from the ground of the first.
+
+    ``also`` has further hits for each stage, if any.
+    """
     steps = []
-    for stage in stages:
-        fit = stage.at_points(points, ground)
-        steps.append(Step(stage, _EVERY, fit))
-        ground = fit.heights
+    for number, stage in enumerate(stages):
+        if also or len(stages) == 1:
+            fit = stage.at_points(points, ground, also[number] if also else None)
+            steps.append(Step(stage, _EVERY, fit))
+            ground = fit.heights
+        elif len(near := stage.near(points)):
+            fit = stage.at_points(points[near], ground[near])
+            steps.append(Step(stage, near, fit))
+            ground = ground.astype(float)
+            ground[near] = fit.heights
     return Fitted(ground, steps)
 
 
@@ -119,6 +131,8 @@ def fit_window(
         ground.ravel()[cells] = fit.heights
     if not touched:
         return None
-    every = np.unique(np.concatenate([cells for _, cells, _ in touched]))
-    steps = [Step(stage, np.searchsorted(every, cells), fit) for stage, cells, fit in touched]
+    is_touched = marked(np.concatenate([cells for _, cells, _ in touched]), ground.size)
+    every = np.flatnonzero(is_touched)
+    rank = is_touched.cumsum() - 1
+    steps = [Step(stage, rank[cells], fit) for stage, cells, fit in touched]
     return every, Fitted(ground.ravel()[every], steps)

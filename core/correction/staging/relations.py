@@ -74,7 +74,8 @@ class _Plan:
         self._target = target = centred(target, terrain)
         self._slack = _SLACK / terrain.metric.unit.metres
         self._sliver = _SLIVER / terrain.metric.unit.metres
-        self._snap = terrain.resolution / 2  # as near as roads must come to share a height
+        #: As near as lines must come to share a height.
+        self._snap = (terrain.resolution if self._is_stream else terrain.spacing) / 2
         self._radius = target.width / 2 if target.kind == Kind.LINE else 0.0
         self._chains = [chain for part in target.parts for chain in part]
         self.box: Floats | None = None

@@ -7,13 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Indices, Mask, marked
+from ...arrays import Floats, Indices, Mask, bounds, marked
+from ...geometry.boxes import touching
 from ...grid import Grid, Window
 from ...options import Blend, Mode
 from ...work import Progress, in_chunks
 from ..blends import BLENDS, NoBlend
 from ..blends.limits import Limits
 from ..design import Design, Hits
+from ..design.index import TargetIndex
 from ..model.concerns import Note
 from ..model.targets import HEIGHT_TOLERANCE
 
@@ -63,10 +65,14 @@ class Stage:
         build = traits.build if len(design.edges) else NoBlend
         self.blender = build(design, progress)
         self._limits = Limits(design, self.blender) if traits.fades else None
+        low, high = bounds(np.vstack(self.boxes)) if len(self.boxes[0]) else self.terrain.box
+        self._box = low - 2 * self.terrain.snap, high + 2 * self.terrain.snap
 
-    def at_points(self, points: Floats, ground: Floats) -> StageFit:
-        """Correct (n, 2) points whose ground is known."""
+    def at_points(self, points: Floats, ground: Floats, also: Hits | None = None) -> StageFit:
+        """Correct (n, 2) points whose ground is known; ``also`` are further hits on them."""
         hits = self.design.index.at_points(points)
+        if also is not None:
+            hits = Hits.ranked(hits, also)
         amount = np.zeros(len(points))
         free = np.flatnonzero(np.isfinite(ground) & ~marked(hits.place, len(points)))
         if len(free):
@@ -79,8 +85,15 @@ class Stage:
         self, grid: Grid, window: Window, ground: Floats
     ) -> tuple[Indices, StageFit] | None:
         """The cells of a window that anything touches, by flat index, and their correction."""
+        low, high = grid.box(window)
+        if (low > self._box[1]).any() or (high < self._box[0]).any():
+            return None
         hits = self.design.index.on_window(grid, window)
-        amount = self.blender.on_window(grid, window, ground)
+        free_ground = ground
+        if len(hits.place):
+            free_ground = ground.copy()
+            free_ground.put(hits.place, np.nan)
+        amount = self.blender.on_window(grid, window, free_ground)
         if amount is None and len(hits.place) == 0:
             return None
         is_touched = np.zeros(ground.size, bool) if amount is None else amount.ravel() != 0
@@ -97,14 +110,25 @@ class Stage:
             lambda some: grid.centres_of(window, cells[some]),
         )
 
-    def heights_after(self, points: Floats, progress: Progress) -> Floats:
-        """The heights at (n, 2) points once it is built."""
+    def near(self, points: Floats) -> Indices:
+        """Those of some (n, 2) points that lie in the box around all that it may change."""
+        return touching(points, points, self._box)
 
-        def built(rows: Floats) -> Floats:
-            return self.at_points(rows[:, :2], rows[:, 2]).heights
+    @property
+    def areas(self) -> TargetIndex:
+        """Its targets, for searching."""
+        return self.design.index
 
-        rows = np.column_stack([points, self.terrain.heights(points, progress)])
-        return in_chunks(built, rows, _BATCH, progress)
+    def heights_after(self, points: Floats, ground: Floats, progress: Progress) -> Floats:
+        """The heights at (n, 2) points once it is built on their ``ground``."""
+
+        def built(rows: Indices) -> Floats:
+            return self.at_points(points[rows], ground[rows]).heights
+
+        heights = ground.copy()
+        if len(near := self.near(points)):
+            heights[near] = in_chunks(built, near, _BATCH, progress)
+        return heights
 
     def window_after(self, grid: Grid, window: Window, ground: Floats) -> Floats:
         """A window's heights once it is built, stored as its ``ground`` is."""

@@ -224,7 +224,7 @@ class _Deck:
         lattice = self._lattice
         scale = self._terrain.metric.scale(polygon[0][0, :2])
         rings = Chains.of(polygon, [0] * len(polygon))
-        outline = densified(rings, scale[None], self._terrain, lattice.spacing / 2)
+        outline = densified(rings, scale[None], self._terrain.box, lattice.spacing / 2)
         nodes = np.vstack([lattice.inner, outline.vertices[:, :2]])
         heights = np.append(self._heights, self._on_chords(outline.vertices[:, :2]))
 

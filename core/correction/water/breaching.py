@@ -25,6 +25,7 @@ from ...work import Progress
 from ..model.terrain import Terrain
 
 _MOST_ACROSS = 150  # nodes over the deck
+_ACROSS_A_MESH = 20  # nodes over it, where there are no cells
 _LEAST_MARGIN, _MOST_MARGIN = 15, 30  # nodes around it
 _POND = 0.005  # metres
 _MOST_BREACHES = 30
@@ -50,7 +51,7 @@ class Lattice:
     def __init__(self, areas: Sequence[Triangles], terrain: Terrain) -> None:
         low, high = bounds(np.vstack([area.corners.reshape(-1, 2) for area in areas]))
         scale = terrain.metric.scale(low)
-        whole = next(terrain.lattices(float(norm((high - low) * scale))))[0].grid
+        whole = terrain.cells(float(norm((high - low) * scale)) / _ACROSS_A_MESH)
         window = whole.window_over(low, high)
         step = max(window.shape) // _MOST_ACROSS // 2 * 2 + 1  # odd, so as to stay on centres
         self._margin = int(np.clip(max(window.shape) // 2, _LEAST_MARGIN, _MOST_MARGIN))

@@ -61,7 +61,7 @@ def down_to_pits(
     """
     every = np.arange(len(beds.vertices))
     # As heights, the vertices' numbers tell how far along the lines each cell lies.
-    cells = terrain.trace(beds.with_heights(every.astype(float)).take(is_chosen), scale).vertices
+    cells = terrain.along(beds.with_heights(every.astype(float)).take(is_chosen), scale)
     along = np.floor(cells[:, 2] * _PARTS + 1e-6) / _PARTS
     floor = terrain.heights(cells[:, :2]) - invert[beds.chain[along.astype(np.int64)]]
     is_pit = floor < np.interp(cells[:, 2], every, beds.vertices[:, 2]) - HEIGHT_TOLERANCE

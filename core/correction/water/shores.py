@@ -27,7 +27,9 @@ def shore_of(lake: Target, terrain: Terrain) -> Floats:
     for rings in lake.parts:
         closed = [np.vstack([ring, ring[:1]]) for ring in rings]
         scale = terrain.metric.scale(closed[0][0, :2])
-        outline = densified(Chains.of(closed, [0] * len(closed)), scale[None], terrain).vertices
+        outline = densified(
+            Chains.of(closed, [0] * len(closed)), scale[None], terrain.box, terrain.resolution
+        ).vertices
         step = terrain.resolution / scale
         near = _with_neighbours(outline[:, :2], step, terrain)
         inside = near[_is_in(lake, near)]

@@ -13,7 +13,7 @@ for cut, at a distance d. It ends where it first meets the ground. In section::
            line       .   .   .   .   .   .   .   .   .   . \  .    where nothing is to be built
 
 So the formula alone will not do, and the faces are followed outwards over a *lattice* of nodes,
-which on a DEM are its cells:
+which on a DEM are its cells, or parts of them about a metre wide:
 
 1. `faces` joins the edges into stretches, and gives any stretch's face exactly at any point.
 2. `daylighting` tries each face at the nodes beside its stretch. A node keeps the candidate that
@@ -25,7 +25,7 @@ which on a DEM are its cells:
 
 `ditches` changes the cut faces where there is one, and `field` runs those steps. A point between
 nodes takes the best of the faces that the four nodes around it hold, worked out at that very point,
-so the lattice limits no face's accuracy. For roads and ditches, `rivals` and `easing` keep that
+so the lattice limits no face's accuracy. `rivals` and `easing` keep that
 free of steps. A large design has a field for each of its `bands`, and `blend` joins those.
 
 A cut is a fill upside down. With every height multiplied by the face's *sign*, +1 for fill and −1

@@ -22,6 +22,7 @@ from .lattice import TooManyNodes
 
 #: Times the limit on level ground; real ground may well halve a slope, but takes a minute to tell.
 _FAR_OVER = 2
+_NODES_ALONG_A_FACE = 20  # on a mesh
 
 
 class SideSlopes(Blender):
@@ -30,7 +31,7 @@ class SideSlopes(Blender):
     def __init__(self, design: Design, progress: Progress) -> None:
         super().__init__(design)
         faces = AllFaces.of(design)
-        self._bands = _follow(design, faces, self.level_reach(), progress)
+        self._bands = _follow(design, faces, _reach_on_level_ground(design), progress)
         self._grid = self._bands[0].grid
         self.notes = notes_from(design, faces, [band.evidence for band in self._bands])
         self.notes += unused_notes(design)
@@ -39,8 +40,7 @@ class SideSlopes(Blender):
 
     def on_window(self, grid: Grid, window: Window, ground: Floats) -> Floats | None:
         if grid != self._grid:
-            centres = grid.centres(window).reshape(-1, 2)
-            return self.at_points(centres, ground.ravel()).reshape(window.shape)
+            return super().on_window(grid, window, ground)
         amount = None
         for band in self._bands:
             row, column, values = band.changes_in(window)
@@ -54,18 +54,6 @@ class SideSlopes(Blender):
         for band, members in self._by_band(points):
             amount[members] = band.at_points(points[members], ground[members])
         return amount
-
-    def level_reach(self) -> Floats:
-        design = self.design
-        rise = design.edges.correction
-        run = np.where(rise > 0, design.at_edges("fill_slope"), design.at_edges("cut_slope"))
-        reach = np.abs(rise) * run
-        if (depth := design.at_edges("ditch_depth")).any():
-            past_ditch = design.at_edges("ditch_toe") + (depth - rise) * design.at_edges(
-                "cut_slope"
-            )
-            reach = np.where((rise < depth) & (depth > 0), past_ditch, reach)
-        return np.minimum(reach, design.at_edges("max_reach"))
 
     def target_at(self, points: Floats) -> Indices:
         """The target whose face is at each point, or else the one with the nearest edge."""
@@ -86,6 +74,17 @@ class SideSlopes(Blender):
             yield self._bands[number[members[0]]], members
 
 
+def _reach_on_level_ground(design: Design) -> Floats:
+    """How far the face at each edge sample would run."""
+    rise = design.edges.correction
+    run = np.where(rise > 0, design.at_edges("fill_slope"), design.at_edges("cut_slope"))
+    reach = np.abs(rise) * run
+    if (depth := design.at_edges("ditch_depth")).any():
+        past_ditch = design.at_edges("ditch_toe") + (depth - rise) * design.at_edges("cut_slope")
+        reach = np.where((rise < depth) & (depth > 0), past_ditch, reach)
+    return np.minimum(reach, design.at_edges("max_reach"))
+
+
 def _follow(design: Design, faces: AllFaces, reach: Floats, progress: Progress) -> list[SlopeField]:
     """On the finest of the terrain's lattices that will hold them, as far as each ``reach``."""
     run = np.maximum(design.at_edges("cut_slope"), design.at_edges("fill_slope"))
@@ -93,12 +92,12 @@ def _follow(design: Design, faces: AllFaces, reach: Floats, progress: Progress) 
     level_reach = np.minimum(
         height * run + design.at_edges("ditch_toe"), design.at_edges("max_reach")
     )
-    for raster, most_nodes in design.terrain.lattices(float(np.quantile(level_reach, 0.9))):
-        if (
-            design.terrain.cell_size
-            and _nodes_in_a_band(design, raster.grid, reach) > _FAR_OVER * most_nodes
-        ):
+    terrain = design.terrain
+    least_side = float(np.quantile(level_reach, 0.9)) / _NODES_ALONG_A_FACE
+    for grid, most_nodes in terrain.lattices(least_side):
+        if _nodes_in_a_band(design, grid, reach) > _FAR_OVER * most_nodes:
             continue
+        raster = terrain.on_grid(grid)
         try:
             return follow_in_bands(design, faces, raster, most_nodes, level_reach, progress)
         except TooManyNodes:
@@ -119,4 +118,5 @@ def _nodes_in_a_band(design: Design, grid: Grid, reach: Floats) -> float:
     furthest = in_cells.max()
     corners = places.min(axis=0) - furthest, places.max(axis=0) + furthest
     box = np.ptp(np.clip(corners, 0, (grid.width, grid.height)), axis=0).prod()
-    return float(min(in_cells.sum(), box)) / max(1, len(reach) // SAMPLES_PER_BAND)
+    along = design.edges.samples.length / cell_side(design, grid)
+    return float(min(in_cells @ along, box)) / max(1, len(reach) // SAMPLES_PER_BAND)

@@ -14,7 +14,6 @@ from ....arrays import (
     Mask,
     expand,
     marked,
-    norm,
     positions_in,
     run_starts,
     slices,
@@ -184,7 +183,7 @@ def _follow(
     )
 
 
-def depth_score(faces: Faces, is_live: Mask, locate: Locate) -> Score:
+def depth_score(faces: Faces, is_live: Mask | None, locate: Locate) -> Score:
     """How deep a face cuts or fills."""
 
     def score(place: Indices, stretch: Indices) -> Scores:
@@ -202,7 +201,6 @@ def _seeds(
     """The key of every node within a cell of a chosen stretch, and that stretch, in order."""
     start = grid.to_cells(edges.points[stretches.first])
     end = grid.to_cells(edges.points[stretches.last])
-    is_thin = norm(edges.samples.outward) == 0  # a point, or a line narrower than a cell
     # The first sample of each link, and the last of each stretch.
     samples = np.append(stretches.links[:, 0], stretches.last)
     of_sample = np.append(stretches.of_link, np.arange(len(stretches.last)))
@@ -214,10 +212,7 @@ def _seeds(
         stretch = of_sample[part]
         distance = project(nodes, start[stretch], end[stretch])[1]
         keys = _keys(grid, nodes[..., 0], nodes[..., 1])
-        # A thin target takes a whole cell, so its faces start in the four cells next to that one,
-        # though their centres may be over a cell away.
-        is_next = is_thin[samples[part]] & (np.abs(_AROUND).sum(axis=1) == 1)[:, None]
-        is_near = ((distance <= 1 + CELL_TOLERANCE) | is_next) & (keys >= 0)
+        is_near = (distance <= 1 + CELL_TOLERANCE) & (keys >= 0)
         return distinct_pairs(keys[is_near], np.broadcast_to(stretch, keys.shape)[is_near])
 
     parts = in_parallel(beside, slices(max(1, len(samples)), CACHE_ELEMENTS // 4), progress)

@@ -100,7 +100,7 @@ def _is_by_earlier(design: Design, sample: Indices) -> Mask:
     outward = _outward(design, sample)
     ahead = (outward * scale)[:, ::-1] * (-1, 1) / scale
     found = np.zeros(len(sample), bool)
-    for index in layout.earlier:
+    for index in design.index.earlier:
         # A channel is no obstacle: the ditch drains into it.
         is_solid = (index.layout.kind != Kind.LINE) | (
             index.layout.setting("mode") != Mode.CUT_ONLY

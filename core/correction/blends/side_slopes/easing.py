@@ -12,6 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ....arrays import Floats, Indices, Mask, marked
+from ....raster import Raster
+from ....transfer import sample_raster
 from ...design import Design
 from .faces import Faces
 
@@ -37,17 +39,26 @@ class Corners(NamedTuple):
 
 
 def excess(
-    design: Design, faces: Faces, corners: Corners, stretch: Indices, ground: Floats
+    design: Design,
+    lattice: Raster,
+    faces: Faces,
+    corners: Corners,
+    stretch: Indices,
+    ground: Floats,
 ) -> Floats:
     """What to take off the depth at each point, which has a ``stretch`` or -1, and its ground."""
-    is_tidy = (stretch >= 0) & faces.is_tidy[stretch]
-    corners = corners.where(is_tidy[corners.point])
+    is_odd = (stretch[corners.point] >= 0) & (corners.held != stretch[corners.point])
+    if not is_odd.any():
+        return np.zeros(len(stretch))
+    corners = corners.where(marked(corners.point[is_odd], len(stretch))[corners.point])
     count = len(stretch)
     is_bare = corners.held < 0
     is_by_bare = marked(corners.point[is_bare], count)[corners.point]
     places = np.column_stack([corners.x, corners.y])
     at_nodes = np.zeros(len(places))
-    at_nodes[is_by_bare] = faces.sign * design.terrain.heights(places[is_by_bare])
+    at_nodes[is_by_bare] = faces.sign * sample_raster(
+        lattice.grid, lattice.read, places[is_by_bare]
+    )
     is_free = is_bare.copy()
     is_free[is_bare] = is_open(design, places[is_bare]) & np.isfinite(at_nodes[is_bare])
 

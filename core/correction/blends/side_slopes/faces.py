@@ -88,20 +88,15 @@ def straight_stretches(design: Design) -> Stretches:
     before = np.full(len(after), -1)
     before[after[after >= 0]] = np.flatnonzero(after >= 0)
     carried_on = np.zeros((2, len(first)))
-    is_tidy = _is_tidy(design)[edges.target[first]] & (first != last)
+    has_length = first != last
     for side, (end, inner, beyond) in enumerate([(first, last, before), (last, first, after)]):
-        loose = np.flatnonzero(is_tidy & (beyond < 0))
+        loose = np.flatnonzero(has_length & (beyond < 0) & edges.samples.outward[end].any(axis=1))
         carried_on[side, loose] = _to_the_corner(design, end[loose], inner[loose])
     of_link = np.cumsum(opens) - 1
     rise = edges.height[last] - edges.height[first]
     is_on_a_climb = (before >= 0) & (after >= 0) & (rise[before] * rise[after] > 0)
-    is_stub = is_tidy & is_on_a_climb & (np.abs(rise) < _LEVEL * np.abs(rise[before]))
+    is_stub = has_length & is_on_a_climb & (np.abs(rise) < _LEVEL * np.abs(rise[before]))
     return Stretches(first, last, links, of_link, before, after, is_dug[opens], carried_on, is_stub)
-
-
-def _is_tidy(design: Design) -> Mask:
-    """Which targets have curves or a ditch, where a small notch in a face would show."""
-    return design.layout.setting("is_road") | (design.layout.setting("ditch_depth") > 0)
 
 
 def _to_the_corner(design: Design, end: Indices, inner: Indices) -> Floats:
@@ -109,7 +104,7 @@ def _to_the_corner(design: Design, end: Indices, inner: Indices) -> Floats:
     edges = design.edges
     step = edges.points[end] - edges.points[inner]
     step = ratio(step, norm(step * design.layout.scale[edges.target[end]])[:, None])
-    distances = np.linspace(0, design.terrain.resolution, _PROBES)
+    distances = np.linspace(0, design.spacing, _PROBES)
     probes = edges.points[end] + distances[:, None, None] * step
     probe, holder = design.index.holders(probes.reshape(-1, 2))
     number, row = np.divmod(probe, max(1, len(end)))
@@ -156,8 +151,6 @@ class Faces:
         Those of each stretch.
     may_change_ground
         Which stretches belong to targets whose mode allows such a face.
-    is_tidy
-        Which belong to a target with curves or a ditch.
     """
 
     def __init__(
@@ -190,7 +183,6 @@ class Faces:
         heading = np.where(length[:, None] > 0, ratio(step, length[:, None]), (1, 0))
         level = sign * heights[stretches.first]
         grade = ratio(sign * heights[stretches.last] - level, length)
-        self.is_tidy = _is_tidy(design)[target]
         back, onward = stretches.carried_on
         # The outline of a bend has stubs that are level, whose grade is not worth carrying on.
         neighbour = np.maximum(stretches.before, stretches.after)

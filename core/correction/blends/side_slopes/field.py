@@ -74,6 +74,7 @@ class SlopeField:
         self.rows = rows
         self._faces = faces
         self._design = design
+        self._raster = raster
         self._nodes, spreads = daylight(design, faces.drawn, chosen, raster, most_nodes, progress)
         self._is_live = {sign: spreads[sign].is_live for sign in _SIGNS}
         # One more row, for the points between its last and the next band's first.
@@ -149,18 +150,16 @@ class SlopeField:
             best.value[:] = np.bincount(point, weight * at_corners.value, len(points))
             return best
 
+        x, y = self._nodes.places(keys.astype(np.int64))
         depth = {}
         for sign, faces in self._faces.drawn.items():
-            # A tidy face may slide anywhere, as what it gains past its daylight is taken off.
-            score = depth_score(faces, self._is_live[sign] | faces.is_tidy, locate)
+            # A face may slide anywhere, as what it gains past its daylight is taken off.
+            score = depth_score(faces, None, locate)
             deepest = search(sign, Sought.DEEPEST, score, np.isfinite(ground))
-            depth[sign] = deepest.value
-            if faces.is_tidy.any():
-                held = np.full(len(keys), -1)
-                held[changed] = self._held[sign, Sought.DEEPEST][node[changed]]
-                x, y = self._nodes.places(keys.astype(np.int64))
-                corners = Corners(point, x, y, weight, held)
-                depth[sign] = self._eased(sign, deepest, corners, locate, ground)
+            held = np.full(len(keys), -1)
+            held[changed] = self._held[sign, Sought.DEEPEST][node[changed]]
+            corners = Corners(point, x, y, weight, held)
+            depth[sign] = self._eased(sign, deepest, corners, locate, ground)
         return without_negligible(resolve(self._faces.built, locate, depth, search).amount)
 
     def _eased(
@@ -168,12 +167,16 @@ class SlopeField:
     ) -> Floats:
         """The depth at each point. Where easing takes much off, a node's own face may be deeper."""
         faces = self._faces.drawn[sign]
-        taken_off = excess(self._design, faces, corners, deepest.stretch, ground)
+        taken_off = excess(self._design, self._raster, faces, corners, deepest.stretch, ground)
+        if not (taken_off > NEGLIGIBLE).any():
+            return deepest.value
         corners = corners.where(taken_off[corners.point] > NEGLIGIBLE)
         of_nodes = BestFaces.none(len(ground))
         candidates = Candidates(corners.point, corners.held).where(corners.held >= 0)
         of_nodes.improve(depth_score(faces, self._is_live[sign], locate), candidates)
-        eased = of_nodes.value - excess(self._design, faces, corners, of_nodes.stretch, ground)
+        eased = of_nodes.value - excess(
+            self._design, self._raster, faces, corners, of_nodes.stretch, ground
+        )
         return np.maximum(deepest.value - taken_off, eased).clip(0)
 
     def _find_rivals(self) -> dict[tuple[int, Sought], Rivals]:

@@ -13,7 +13,6 @@ from ....work import Progress
 from ...checks.tally import Tally
 from ...correction import Correction
 from ...model.targets import HEIGHT_TOLERANCE
-from ...quantities.earthworks import Earthworks
 from ..measuring import measure
 from ..probing import misses
 from ..result import CorrectedMesh, Job, in_parents_order
@@ -22,7 +21,6 @@ from .crests import line_crossings, with_crests
 from .holding import held_at_nodes
 from .remeshing import Remesher
 
-_NOTABLE_VOLUME = 0.02  # of the earth that is moved
 _NO_STEPS = np.empty((0, 2))
 
 
@@ -98,10 +96,8 @@ def on_faces(job: Job, mesh: CorrectedMesh, bed: Floats, progress: Progress) -> 
     triangles, face = split_faces(mesh.vertices, mesh.faces[changed])
     corner_face = changed[face].repeat(3)
     corners = np.column_stack([plan[triangles.ravel()], heights[corner_face]])
-    tally, earthworks = _measured(job, correction, corners, ground[corner_face], progress)
-    return CorrectedMesh(
-        mesh.vertices, mesh.faces, mesh.parent, tally, correction, earthworks, heights
-    )
+    tally = _measured(job, correction, corners, ground[corner_face], progress)
+    return CorrectedMesh(mesh.vertices, mesh.faces, mesh.parent, tally, correction, heights)
 
 
 def _finished(
@@ -139,14 +135,12 @@ def _finished(
     surface = Tin.from_mesh(vertices, faces[touching]).corners
     pieces, depth = depths_over(surface, old_surface)
     corners = pieces.reshape(-1, 3)
-    tally, earthworks = _measured(job, correction, corners, corners[:, 2] - depth.ravel(), progress)
-    _warn_of_misses(job, correction, surface, tally, progress)
-    return CorrectedMesh(vertices, faces, parent, tally, correction, earthworks)
+    tally = _measured(job, correction, corners, corners[:, 2] - depth.ravel(), progress)
+    _warn_of_misses(job, correction, surface, progress)
+    return CorrectedMesh(vertices, faces, parent, tally, correction)
 
 
-def _warn_of_misses(
-    job: Job, correction: Correction, surface: Floats, tally: Tally, progress: Progress
-) -> None:
+def _warn_of_misses(job: Job, correction: Correction, surface: Floats, progress: Progress) -> None:
     """Say where the (n, 3, 3) triangles of the result are too coarse for the design."""
     metric = job.terrain.metric
     above = misses(correction, surface, progress.quiet())
@@ -156,17 +150,11 @@ def _warn_of_misses(
             f"To keep the size of its elements, the mesh is up to {metric.unit.length(worst)} from "
             f"the exact surface, where the tolerance is {metric.unit.length(job.tolerance)}."
         )
-    area = signed_areas(surface) * metric.scale(surface[:, 0, :2]).prod(axis=1)
-    if abs(area @ above.mean(axis=1)) > _NOTABLE_VOLUME * (tally.cut + tally.fill):
-        progress.warn(
-            "The volumes are those of the mesh, whose elements are too large to follow the design; "
-            "for quantities, insert the targets (REFINE) and leave MIN_EDGE empty."
-        )
 
 
 def _measured(
     job: Job, correction: Correction, corners: Floats, ground: Floats, progress: Progress
-) -> tuple[Tally, list[Earthworks]]:
+) -> Tally:
     """Measure triangles that each have three ``corners`` of their own."""
     if len(corners) == 0:  # any one triangle, unchanged, stands for no change
         corners = job.terrain.vertices[job.terrain.triangles[0]]

@@ -108,7 +108,7 @@ class Remesher:
             layout.verges.take(is_wide[layout.verges.owner]),
             layout.facets.outlines()[0],
             design.index.basins.strings(),
-            design.index.raster_outlines,
+            layout.raster_outlines,
         )
         length = chains.chainages(layout.scale)[chains.ends]
         # Faces must come down to twice a line's width, or to a third of any other outline.

@@ -53,7 +53,7 @@ def subdivide(job: Job, correction: Correction, progress: Progress) -> Corrected
     pieces = index[refined.triangles]
     parent = job.face[inside][refined.parent]
     moved = np.vstack([pieces, repaired.vertex[triangles[reached & ~inside]]])
-    tally, earthworks = measure(
+    tally = measure(
         correction, vertices, ground, moved, refined.steps, job.tolerance, progress.part(0.9, 1)
     )
 
@@ -61,7 +61,7 @@ def subdivide(job: Job, correction: Correction, progress: Progress) -> Corrected
     area = np.bincount(job.face, signed_areas(terrain.plan.corners))
     is_clockwise = np.where(repaired.flawed, area.sum(), area)[parent] < 0
     faces, parent = _merge_faces(repaired, reversed_where(pieces, is_clockwise), parent)
-    return CorrectedMesh(vertices, faces, parent, tally, correction, earthworks)
+    return CorrectedMesh(vertices, faces, parent, tally, correction)
 
 
 def _open_around(

@@ -1,0 +1,99 @@
+"""The terms that are narrower than the spacing of the edge samples.
+
+Together they are about 0.72/d⁴ close to an edge, and fade out within two spacings. That is
+integrated along each link between two samples, in even steps of the angle under which the link is
+seen, so the nearest stretch of it gets the most.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.ndimage import maximum_filter
+
+from ....arrays import CACHE_ELEMENTS, Floats, Mask, marked, norm, ratio, slices
+from ....geometry.boxes import BoxGrid, touching
+from ....grid import Grid, Window
+from ....work import checkpoint
+from ...design import Design
+from ..hills import decay
+
+_REACH = 1.7  # spacings: (1 − (d/reach)²)² is then within 0.08 of these terms' share of all
+#: Σ σ⁻ⁿ·exp(−d²/σ²) over all octaves is about Γ(n/2) / (2·ln 2·dⁿ).
+_OF_AN_EDGE, _OF_A_POINT = (math.gamma(n / 2) / math.log(4) for n in (4, 3))
+_NODES, _WEIGHTS = (values[:, None] for values in np.polynomial.legendre.leggauss(3))
+
+
+class NearTerms:
+    """Those of a design, whose hills have a ``spread`` and their weights a ``span``."""
+
+    def __init__(self, design: Design, spread: Floats, span: Floats) -> None:
+        edges = design.edges
+        links = edges.links()
+        lone = np.flatnonzero(~marked(links.ravel(), len(edges)))
+        first, last = np.vstack([links, np.column_stack([lone, lone])]).T
+        self._points = edges.points
+        start = edges.points.take(first, 0)
+        end = edges.points.take(last, 0)
+        scale = design.terrain.metric.scale(start)
+        step = (end - start) * scale
+        length = norm(step)
+        heading = np.where(length[:, None] > 0, ratio(step, length[:, None]), (1, 0))
+        self._reach = _REACH * design.spacing
+        self._margin = (self._reach + design.spacing / 2) / scale.min(axis=0)
+        margin = self._reach / scale
+        self._boxes = BoxGrid(np.minimum(start, end) - margin, np.maximum(start, end) + margin)
+        # One row for each link, as one look-up then fetches all that it needs.
+        axes = heading * scale, heading[:, ::-1] * (1, -1) * scale
+        self._plan = np.column_stack([start, *axes, length])
+        hills = [edges.correction, spread]
+        changes = [ratio(values[last] - values[first], length) for values in hills]
+        self._hills = np.column_stack([*(values[first] for values in hills), *changes, span[first]])
+
+    def cells_near(self, grid: Grid, window: Window) -> Mask:
+        """Which of a window's cells they may reach."""
+        low, high = grid.box(window)
+        near = touching(self._points, self._points, (low - self._margin, high + self._margin))
+        cells = np.rint(grid.to_cells(self._points.take(near, 0))) - (window.column, window.row)
+        column, row = cells.clip(0, (window.width - 1, window.height - 1)).astype(np.int64).T
+        holds_a_sample = np.zeros(window.shape, bool)
+        holds_a_sample[row, column] = True
+        in_cells = norm((np.linalg.inv(grid.axes) * self._margin[:, None]).T)
+        sizes = 2 * np.minimum(in_cells[::-1] + 0.5, window.shape).astype(np.int64) + 1
+        return np.asarray(maximum_filter(holds_a_sample, sizes))
+
+    def at_points(self, points: Floats) -> Floats:
+        """The sums of the weights and of weight × hill at (n, 2) points, as (2, n)."""
+        parts = [self._sums(points[part]) for part in slices(len(points), CACHE_ELEMENTS // 8)]
+        return np.hstack([np.empty((2, 0)), *parts])
+
+    def _sums(self, points: Floats) -> Floats:
+        checkpoint()
+        link, point = self._boxes.holding(points)
+        x0, y0, along_x, along_y, aside_x, aside_y, length = self._plan.take(link, 0).T
+        dx = points[point, 0] - x0
+        dy = points[point, 1] - y0
+        along = dx * along_x + dy * along_y
+        aside_squared = (dx * aside_x + dy * aside_y) ** 2 + (1e-9 * self._reach) ** 2
+        foot = np.minimum(np.maximum(along, 0), length)
+        nearest = np.sqrt((along - foot) ** 2 + aside_squared)
+        rows = np.flatnonzero(nearest < self._reach)
+        along, aside_squared, foot, nearest, length = (
+            column[rows] for column in (along, aside_squared, foot, nearest, length)
+        )
+
+        behind = np.arctan(foot / nearest)
+        half_angle = (behind + np.arctan((length - foot) / nearest)) / 2
+        tangent = np.tan(half_angle * (1 + _NODES) - behind)
+        at = foot + nearest * tangent
+        stands_for = np.where(length > 0, _OF_AN_EDGE * half_angle, _OF_A_POINT / 2) * nearest
+        squared = (along - at) ** 2 + aside_squared
+        fading = np.maximum(1 / squared - 1 / self._reach**2, 0) ** 2
+        rise, spread, rise_change, spread_change, span = self._hills.take(link[rows], 0).T
+        weight = _WEIGHTS * (1 + tangent**2) * fading
+        hill = decay(-squared / ((spread + at * spread_change) ** 2 + 1e-60))
+        hill *= rise + at * rise_change
+        stands_for *= decay(-((nearest / span) ** 2))
+        sums = weight.sum(axis=0), (weight * hill).sum(axis=0)
+        return np.array([np.bincount(point[rows], stands_for * s, len(points)) for s in sums])
