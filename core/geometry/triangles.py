@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, cross, dot, least_per_group, norm, ratio
+from ..arrays import Array, cross, dot, expand, least_per_group, norm, ratio
 from ..grid import Grid, Window
 from .boxes import BoxGrid, BoxIndex
 from .scanning import Scan, scan
@@ -56,6 +56,17 @@ def circumcentres(corners: Array) -> Array:
 def neighbours_of(triangles: Array) -> Array:
     """The triangle across the edge that leaves each corner, or -1."""
     return twins_of(triangles).reshape(-1, 3) // 3
+
+
+def middles_of_parts(rows: Array) -> tuple[Array, Array]:
+    """Cut triangles into so many ``rows`` of equal parts: each one's triangle, and its weights."""
+    triangle, number = expand(rows**2)
+    count = rows[triangle, None]
+    steps = np.column_stack(np.divmod(number, rows[triangle]))
+    # Half of a square of steps are the upright parts, and the rest are folded onto the others.
+    is_upright = steps.sum(axis=1, keepdims=True) < count
+    weights = np.where(is_upright, steps + 1 / 3, count - steps - 1 / 3) / count
+    return triangle, np.column_stack([1 - weights.sum(axis=1), weights])
 
 
 def mean_above_zero(values: Array) -> Array:

@@ -25,6 +25,7 @@ from ...core.correction import (
 )
 from ...core.correction.raster.live import LiveDesign
 from ...core.correction.roads.sections import centred
+from ...core.geometry.boxes import spread_over
 from ...core.geometry.polygons import inside_rings
 from ...core.geometry.segments import project
 from ...core.grid import Window
@@ -161,11 +162,15 @@ def sketches_keep_their_promises(run: Run) -> Iterator[str]:
     if target.level == Level.BALANCED and is_off != run.has_warned("no level balances"):
         yield f"a cut of {tally.cut:.6g} does not balance a fill of {tally.fill:.6g}"
     if target.level == Level.BEST_FIT_PLANE:
-        terms = np.column_stack([np.argwhere(is_inside), np.ones(is_inside.sum())])
-        root = np.sqrt(run.terrain.metric.scale(run.centres[is_inside]).prod(axis=1))
-        fit = np.linalg.lstsq(terms * root[:, None], run.before[is_inside] * root, rcond=None)
-        plane = terms @ fit[0]
-        if np.abs(run.after[is_inside] - plane).max() > _MILLIMETRE:
+        ring = target.parts[0][0][:, :2]
+        places = spread_over(*bounds(ring), 700)
+        places = places[inside_rings(places, [np.vstack([ring, ring[:1]])])]
+        ground = run.before_at(places)
+        terms = np.column_stack([run.grid.to_cells(places), np.ones(len(places))])
+        has_ground = np.isfinite(ground)
+        fit = np.linalg.lstsq(terms[has_ground], ground[has_ground], rcond=None)[0]
+        plane = np.argwhere(is_inside) @ fit[1::-1] + fit[2]
+        if np.abs(run.after[is_inside] - plane).max() > 5 * _MILLIMETRE * run.terrain.cell_size:
             yield "the pad is not the least-squares plane"
     if target.level == Level.SPANNED:
         heaped = RasterTerrain.from_array(
@@ -239,9 +244,9 @@ def there_is_no_step(run: Run) -> Iterator[str]:
         rise, natural = (np.abs(z[first] - z[second]) for z in (run.after, run.before))
         is_free = ~(run.is_held[first] & run.is_held[second] | overlap[first] | overlap[second])
         is_steep = is_free & (rise > np.maximum(natural, 1.02 * steepest * side) + _MILLIMETRE)
+        is_steep &= ~(is_thin[first] | is_thin[second])
         if run.blend == Blend.SIDE_SLOPES and is_steep.any() and not run.has_warned("cross"):
             yield f"a slope of {(rise[is_steep] / side).max():.3g} has no warning"
-        is_steep &= ~(is_thin[first] | is_thin[second])
         step = steps_between(
             run.correction, run.centres[first][is_steep], run.centres[second][is_steep]
         )
@@ -300,8 +305,8 @@ def the_preview_is_the_result(run: Run) -> Iterator[str]:
         shown[(patch.grid.alignment(run.grid) or run.grid.whole).slices] += np.nan_to_num(
             patch.after - patch.before
         )
-    # Groups may be followed more closely on their own than all together.
-    slack = 0.005 * (tally.cut + tally.fill) if len(live.groups) > 1 else 1e-6
+    # Groups are measured on lattices of their own.
+    slack = 0.003 * (tally.cut + tally.fill) if len(live.groups) > 1 else 1e-6
     same_totals = np.allclose((tally.cut, tally.fill), (run.tally.cut, run.tally.fill), atol=slack)
     if not same_totals or np.abs(shown - run.change).max() > 1e-6:
         yield "the preview differs"

@@ -11,7 +11,8 @@ import numpy as np
 from shapely.geometry import LineString, Polygon
 
 from ...core.arrays import Floats
-from ...core.correction import Correction, Kind, Overlaps, RasterTerrain, Target, correct_array
+from ...core.correction import Correction, Kind, Overlaps, Target
+from ...core.correction.model.terrain import Terrain
 from ...core.errors import InputError
 from .checks import (
     Run,
@@ -59,16 +60,12 @@ def plain_stages(run: Run) -> list[int]:
 
 
 def stages_equal_runs_in_a_row(run: Run) -> Iterator[str]:
-    """Each run is on the last one's output.
-
-    A DEM's cells blur the yard's edge, so a road that ends there is told the level to end at.
-    """
+    """Each run is on the ground that the last one left; a road is told the level to end at."""
     stage = plain_stages(run)
     if stage != [next(o.stage for o in run.tally.outcomes if o.target is t) for t in run.targets]:
         yield f"the stages are not {stage}"
         return
-    metric = run.terrain.metric
-    ground = run.before
+    terrain: Terrain = run.terrain
     earlier: list[Correction] = []
     for number in sorted(set(stage)):
         members = [target for target, its in zip(run.targets, stage) if its == number]
@@ -77,12 +74,14 @@ def stages_equal_runs_in_a_row(run: Run) -> Iterator[str]:
             _with_landed_end(t, earlier) if t.name == "Road" and earlier else t for t in targets
         ]
         try:
-            terrain = RasterTerrain.from_array(ground, run.grid, metric)
             earlier.append(Correction(terrain, targets, run.blend))
         except InputError:  # wholly in a void
             continue
-        ground = correct_array(ground, run.grid, targets, run.blend, metric=metric)[0]
-    difference = np.nanmax(np.abs(ground - run.after))
+        terrain = terrain.after(earlier[-1].stages[0])
+    in_a_row = terrain.on_grid(run.grid).read(run.grid.whole)
+    is_thin = [o.target.kind == Kind.LINE and not o.target.width for o in run.tally.outcomes]
+    is_stamped = np.any([cells & thin for (cells, _), thin in zip(run.holders, is_thin)], axis=0)
+    difference = np.nanmax(np.abs(in_a_row - run.after)[~is_stamped])
     if difference > 1e-5:
         yield f"runs in a row differ by {difference:.3g}"
     if run.tally.max_residual > 1e-3:

@@ -18,7 +18,7 @@ from .checks import CHECKS, Run
 from .designs import DESIGNS, Site
 from .hand_over import the_finished_surface_is_the_design
 from .modes import modes_hold_on_meshes
-from .quantities import coarse_cells_agree_with_fine
+from .quantities import any_cells_give_the_same
 from .roads import ROAD_CHECKS, route
 from .stages import STAGED_CHECKS
 from .water import bridge, network, no_pond_at_the_bridge, no_pond_on_the_network
@@ -58,9 +58,7 @@ def try_design(
         except InputError:  # wholly in a void, which is rightly refused
             continue
         checks = STAGED_CHECKS if is_staged(targets) else CHECKS
-        faults = [
-            fault for check in (*checks, coarse_cells_agree_with_fine) for fault in check(run)
-        ]
+        faults = [fault for check in (*checks, any_cells_give_the_same) for fault in check(run)]
         yield _verdict(f"{seed}: {design.__name__}, {blend.label.lower()}", run, faults)
 
 

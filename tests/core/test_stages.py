@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from sites import FLAT, GRID, ROUGH, X, Y, as_mesh, correct, pad, ring, said
+from sites import FLAT, GRID, ROUGH, X, Y, as_mesh, correct, from_pad, pad, ring, said
 
 from terrainfit.core.correction import (
     Blend,
@@ -61,9 +61,9 @@ ROAD = road((10, 20), (60, 20), (60, 45), name="Road", max_grade=12)
 def test_stages_equal_runs_in_a_row(blend):
     staged, tally = correct_array(ROUGH, GRID, built_on(YARD, POND, HOUSE, DITCH, ROAD), blend)
     in_a_row = correct(correct(ROUGH, [YARD], blend), [POND, HOUSE, DITCH, ROAD], blend)
-    # But for the ditch that is draped over the yard's edge, which the first DEM's cells blur.
-    is_alike = (np.abs(Y - 81.5) > 12) | ((X > 52) & (X < 110))
-    assert np.abs(staged - in_a_row)[is_alike].max() < 0.01 and said(tally) == ""
+    # A DEM's cells blur the yard's edge and its hills, which the stages see as they are.
+    assert np.abs(staged - in_a_row).max() < 0.1 and said(tally) == ""
+    assert np.abs(staged - in_a_row)[from_pad(50, 50, 60) == 0].max() < 1e-9
     change = staged - ROUGH
     plain = -change.clip(None, 0).sum(), change.clip(0).sum()
     assert tally.in_cells == pytest.approx(plain)

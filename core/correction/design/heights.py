@@ -40,7 +40,10 @@ def _level_at(
 ) -> Layout:
     index = TargetIndex(layout.only(chosen), terrain)
     inside = zonal_statistics(index, terrain, progress)
-    level = getattr(inside, statistic)
+    if statistic == "mean":
+        level = best_fit_planes(layout, np.isfinite(inside.lowest), terrain, progress)[1]
+    else:
+        level = getattr(inside, statistic)
     for lake in np.flatnonzero(inside.is_on_terrain & np.isnan(level)).tolist():
         if len(shore := shore_of(layout.targets[lake], terrain)):
             level[lake] = _OF_A_SHORE[statistic](shore)

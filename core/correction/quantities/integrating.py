@@ -194,7 +194,7 @@ def _sums_on(
     near = touching(low, high, grid.box(window))
     searched = np.flatnonzero(grid.cells_in(window, low[near], high[near]))
     ground = np.full(window.shape, np.nan)
-    ground.put(searched, terrain.heights(grid.centres_of(window, searched)))
+    ground.put(searched, terrain.stored_heights(grid.centres_of(window, searched)))
     touched = fit_window(stages, grid, window, ground)
     if touched is None:
         return None

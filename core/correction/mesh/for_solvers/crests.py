@@ -71,11 +71,12 @@ def _drawn_heights(fitted: Fitted, places: Floats) -> Floats:
     """Where a mode has kept the ground, that ground must not be handed on to the nodes beside."""
     heights = fitted.heights.copy()
     owner = fitted.owner
-    for stage, _, fit in fitted.steps:
-        hits = stage.design.index.at_points(places)
+    for stage, rows, fit in fitted.steps:
+        hits = stage.design.index.at_points(places[rows])
         drawn = stage.design.drawn_heights(hits, fit.ground)
-        is_on_top = owner[hits.place] == hits.target + stage.first
-        heights[hits.place[is_on_top]] = drawn[is_on_top]
+        place = np.arange(len(places))[rows][hits.place]
+        is_on_top = owner[place] == hits.target + stage.first
+        heights[place[is_on_top]] = drawn[is_on_top]
     return heights
 
 
