@@ -31,8 +31,8 @@ _COARSEST, _MOST_ACROSS = 10, 40  # metres along a coarse cell, and such cells a
 _PARTS = (1, 3, 19)
 _OF_THE_MESH = 2  # squares along half a coarse cell
 _HEIGHTS, _QUANTITIES = 0.01, 0.005
-#: These are read from the cells by design: their lowest, their highest, or those around a roof.
-_OF_CELLS = (Level.LOWEST_GROUND, Level.HIGHEST_GROUND, Level.SPANNED)
+#: These are read at the centres of a DEM's cells, and so are no part of the check.
+_OF_CELLS = set(Level) - {Level.GIVEN, Level.BALANCED}
 
 
 def any_cells_give_the_same(run: Run) -> Iterator[str]:

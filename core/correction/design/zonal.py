@@ -15,6 +15,7 @@ from .index import TargetIndex
 from .layout import Layout
 
 _MANY_CELLS = 10_000
+_COARSE = 1.5  # spacings along a cell, which is then nearer to two than to one
 _MOST_ROWS, _FACETS_AT_ONCE = 100, 100
 
 
@@ -97,10 +98,11 @@ def best_fit_planes(
 def _all_over(
     layout: Layout, chosen: Mask, terrain: Terrain, progress: Progress
 ) -> Iterator[Readings]:
-    """The ground under some polygons. Cells would misjudge a small one, so it is divided."""
+    """The ground under some polygons; a small one on coarse cells is divided into equal parts."""
     facets = layout.facets
     area = np.abs(signed_areas(facets.corners[..., :2])) * layout.scale[facets.target].prod(axis=1)
     is_small = np.bincount(facets.target, area, len(layout)) < _MANY_CELLS * terrain.cell_size**2
+    is_small &= terrain.cell_size > _COARSE * terrain.spacing
     if (chosen & ~is_small).any():
         yield from terrain.readings(TargetIndex(layout.only(chosen & ~is_small), terrain), progress)
     divided = np.flatnonzero((chosen & is_small)[facets.target])

@@ -122,7 +122,7 @@ class Terrain(ABC):
 
     def edge_spacing(self, parts: int) -> float:
         """That of the samples along edges, for a blend that wants so many to each `spacing`."""
-        return max(min(self.spacing / parts, self.resolution), self._sparsest)
+        return max(min(self.spacing / parts, 2 * self.resolution), self._sparsest)
 
     def after(self, stage: Built) -> Terrain:
         """The ground once a stage has been built on it."""

@@ -27,8 +27,9 @@ from ..staging.stage import Stage
 from .earthworks import Earthworks, Quantities
 from .formation import Formation
 
-#: The standard error that is aimed at, as a share of each quantity; and that for a large design.
+#: The standard error that is aimed at, as a share of each volume; and that for a large design.
 _AIM, _AIM_IF_LARGE = 0.001, 0.003
+_OF_AREAS = 2.5  # times that, which keeps them within 1%
 #: Places in all, beyond which a design is large; and at which the search ends.
 _MANY, _MOST = 500_000, 4_000_000
 _FIRST = 3000  # places for each target, on the first lattice
@@ -227,7 +228,8 @@ def _is_within(values: Floats, errors: Floats, share: float) -> Mask:
     error = Quantities._make(errors)
     # A little cut beside a great fill need not be right to its own share.
     least = (found.cut + found.fill) / 4
-    sizes = np.maximum(found.cut, least), np.maximum(found.fill, least), found.area, found.pavement
+    volumes = np.maximum(found.cut, least), np.maximum(found.fill, least)
+    sizes = *volumes, _OF_AREAS * found.area, _OF_AREAS * found.pavement
     doubts = error.cut, error.fill, error.area, error.pavement
     # Nor need a target of which only a sliver is left.
     allowed = [share * np.maximum(size, _SLIVER * np.mean(size)) + 1e-9 for size in sizes]

@@ -8,7 +8,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from ...arrays import Floats, Mask, bounds, norm
+from ...arrays import Floats, Mask, bounds, distinct_rows, norm
 from ...geometry.boxes import BoxIndex
 from ...geometry.polygons import inside_rings
 from ...geometry.segments import project
@@ -25,6 +25,7 @@ from ..roads.sections import centred
 _SLACK = 0.01
 _SLIVER = 0.5  # metres by which neighbouring lots may overlap, as when drawn by hand
 _NESTED = 0.9  # the share of a polygon that is on another, if it lies in that
+_MOST_BOXES = 8  # along a line
 _PROBES = 48  # along each side of a target's box, to see whether it lies on a design surface
 
 Pair = tuple[int, int]
@@ -51,9 +52,11 @@ def relations_among(
     present = [index for index, plan in enumerate(plans) if plan.box is not None]
     if not present:
         return
-    low, high = np.array([plans[index].box for index in present]).transpose(1, 0, 2)
-    near = np.sort(np.array(present)[np.column_stack(BoxIndex(low, high).pairs())], axis=1)
-    for weaker, stronger in near.tolist():
+    boxes = [plans[index].boxes() for index in present]
+    owner = np.repeat(present, [len(of_one) for of_one in boxes])
+    low, high = np.vstack(boxes).transpose(1, 0, 2)
+    near = distinct_rows(np.sort(owner[np.column_stack(BoxIndex(low, high).pairs())], axis=1))[0]
+    for weaker, stronger in near[near[:, 0] < near[:, 1]].tolist():
         progress.check()
         relation = plans[stronger].relation_to(plans[weaker])
         if relation is not None:
@@ -89,13 +92,26 @@ class _Plan:
             return
         low, high = bounds(vertices[:, :2])
         self._scale = terrain.metric.scale((low + high) / 2)
-        margin = (self._radius + self._snap + self._slack) / self._scale
-        self.box = np.array([low - margin, high + margin])
+        self._margin = (self._radius + self._snap + self._slack) / self._scale
+        self.box = np.array([low - self._margin, high + self._margin])
+
+    def boxes(self) -> Floats:
+        """As (n, 2, 2), its box; or for a line, some smaller ones along it."""
+        if self._target.kind != Kind.LINE or len(self._drawn) > 1 or self._target.cross_section:
+            return np.array([self.box])
+        plan = self._drawn[0][:, :2]
+        first = np.arange(0, max(1, len(plan) - 1), 1 + len(plan) // _MOST_BOXES)
+        last = plan[np.append(first[1:], -1)]
+        low = np.minimum(np.minimum.reduceat(plan, first), last) - self._margin
+        high = np.maximum(np.maximum.reduceat(plan, first), last) + self._margin
+        return np.stack([low, high], axis=1)
 
     def relation_to(self, weaker: _Plan) -> Relation | None:
         """How it meets a weaker target, if it does."""
         if weaker._target.surface is not None:
             return Relation.OVERLAP if weaker._covers(self._probes()).any() else None
+        if not self._ends.isdisjoint(weaker._ends):  # as nearly all of a town's streets do
+            return Relation.JOIN
         if self._area.is_empty or weaker._area.is_empty:
             return None
         is_on_it = self._area.overlaps(weaker._area, self._slack) or self._ends_on(weaker)
@@ -129,6 +145,14 @@ class _Plan:
     @property
     def _is_stream(self) -> bool:
         return self._target.kind == Kind.LINE and self._target.profile == Profile.DOWNHILL
+
+    @cached_property
+    def _ends(self) -> set[tuple[float, ...]]:
+        """Those of a line whose heights are given, in space."""
+        line = self._target
+        if line.kind != Kind.LINE or line.profile != Profile.GIVEN or line.relative:
+            return set()
+        return {tuple(chain[end].tolist()) for chain in self._drawn for end in (0, -1)}
 
     @cached_property
     def _area(self) -> Shape:

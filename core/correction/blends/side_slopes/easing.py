@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....arrays import Floats, Indices, Mask, marked
+from ....arrays import Floats, Indices, Mask, expand, marked, run_starts
 from ....raster import Raster
 from ....transfer import sample_raster
 from ...design import Design
@@ -19,7 +19,7 @@ from .faces import Faces
 
 
 class Corners(NamedTuple):
-    """Rows of a point, one of the nodes around it, and that node's bilinear weight.
+    """Rows of a point, the key of one of the nodes around it, and that node's bilinear weight.
 
     Attributes
     ----------
@@ -28,8 +28,7 @@ class Corners(NamedTuple):
     """
 
     point: Indices
-    x: Floats
-    y: Floats
+    key: Indices
     weight: Floats
     held: Indices
 
@@ -47,32 +46,38 @@ def excess(
     ground: Floats,
 ) -> Floats:
     """What to take off the depth at each point, which has a ``stretch`` or -1, and its ground."""
+    count = len(stretch)
     is_odd = (stretch[corners.point] >= 0) & (corners.held != stretch[corners.point])
     if not is_odd.any():
-        return np.zeros(len(stretch))
-    corners = corners.where(marked(corners.point[is_odd], len(stretch))[corners.point])
-    count = len(stretch)
-    is_bare = corners.held < 0
-    is_by_bare = marked(corners.point[is_bare], count)[corners.point]
-    places = np.column_stack([corners.x, corners.y])
-    at_nodes = np.zeros(len(places))
-    at_nodes[is_by_bare] = faces.sign * sample_raster(
-        lattice.grid, lattice.read, places[is_by_bare]
-    )
-    is_free = is_bare.copy()
-    is_free[is_bare] = is_open(design, places[is_bare]) & np.isfinite(at_nodes[is_bare])
+        return np.zeros(count)
+    point, key, weight, held = corners.where(marked(corners.point[is_odd], count)[corners.point])
+    # The rows are in the order of the keys, and many in turn ask the same of the same node.
+    asked = run_starts(key, stretch[point])
+    of_row = expand(np.diff(asked, append=len(key)))[0]
+    tried = stretch[point[asked]]
+    held = held[asked]
+    places = lattice.grid.centres_of(lattice.grid.whole, key[asked].astype(np.int64))
+    x, y = places.T
 
+    is_bare = held < 0
+    is_by_bare = marked(point[is_bare[of_row]], count)
+    is_needed = marked(of_row[is_by_bare[point]], len(asked))
+    at_nodes = np.zeros(len(asked))
+    at_nodes[is_needed] = faces.sign * sample_raster(lattice.grid, lattice.read, places[is_needed])
+    is_free = is_bare & np.isfinite(at_nodes)
+    is_free[is_free] = is_open(design, places[is_free])
     surface = np.where(is_free, at_nodes, np.inf)
-    other = np.flatnonzero(~is_bare & (corners.held != stretch[corners.point]))
-    surface[other] = faces.at_points(corners.x[other], corners.y[other], corners.held[other]).height
-    row = np.flatnonzero(surface < np.inf)
-    height = faces.at_points(corners.x[row], corners.y[row], stretch[corners.point[row]]).height
-    gain = np.subtract(height, surface[row], where=height > surface[row], out=np.zeros(len(row)))
-    past_daylight = np.bincount(corners.point[row], corners.weight[row] * gain, count)
+    other = np.flatnonzero(~is_bare & (held != tried))
+    surface[other] = faces.at_points(x[other], y[other], held[other]).height
 
-    between_nodes = np.bincount(corners.point, corners.weight * at_nodes, count)
-    gully = np.nan_to_num(between_nodes - faces.sign * ground).clip(0)
-    return past_daylight + gully * np.bincount(corners.point, corners.weight * is_free, count)
+    row = np.flatnonzero(surface < np.inf)
+    height = faces.at_points(x[row], y[row], tried[row]).height
+    gain = np.zeros(len(asked))
+    gain[row] = np.subtract(height, surface[row], where=height > surface[row], out=gain[row])
+    past_daylight, between_nodes, share_free = (
+        np.bincount(point, weight * values[of_row], count) for values in (gain, at_nodes, is_free)
+    )
+    return past_daylight + np.nan_to_num(between_nodes - faces.sign * ground).clip(0) * share_free
 
 
 def is_open(design: Design, places: Floats) -> Mask:

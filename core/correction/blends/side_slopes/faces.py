@@ -21,7 +21,7 @@ import numpy as np
 
 from ....arrays import Floats, Indices, Mask, marked, norm, ratio
 from ....geometry.chains import join_segments
-from ....options import Mode
+from ....options import Kind, Mode
 from ...design import Design
 from .ditches import has_ditch, wedges
 
@@ -111,7 +111,16 @@ def _to_the_corner(design: Design, end: Indices, inner: Indices) -> Floats:
     is_other = holder != edges.target[end[row]]
     first_covered = np.full(len(end), _PROBES - 1)
     np.minimum.at(first_covered, row[is_other], number[is_other])
-    return distances[first_covered]
+    # Where a neighbouring lot takes over there is a step, which is reported, and no corner.
+    surface = design.layout.facets.surface
+    first_covered[row[is_other & (surface[holder] == surface[edges.target[end[row]]])]] = 0
+    # Nor does a polygon's edge go on past its own corner.
+    hits = design.index.on_surfaces((probes - edges.samples.outward[end]).reshape(-1, 2))
+    is_own = hits.target == edges.target[end[hits.place % max(1, len(end))]]
+    is_beside = marked(hits.place[is_own], probes[..., 0].size).reshape(probes.shape[:2])
+    last_beside = np.logical_and.accumulate(is_beside[1:]).sum(axis=0)
+    is_line = design.layout.kind[edges.target[end]] == Kind.LINE
+    return distances[np.where(is_line, first_covered, np.minimum(first_covered, last_beside))]
 
 
 class OnFace(NamedTuple):

@@ -129,6 +129,8 @@ class SlopeField:
 
         def search(sign: int, sought: Sought, score: Score, is_asked: Mask) -> BestFaces:
             """Try, at each point, the faces that the four corners of its cell hold."""
+            if not is_asked.any():
+                return BestFaces.none(len(points))
             # At first a candidate's place is a corner: a row of `point`, `keys` and `weight`.
             held = self._held_at(sign, sought, changed, node[changed])
             if self._rivals:
@@ -142,7 +144,7 @@ class SlopeField:
             best = BestFaces.none(len(points))
             if sought != Sought.STEEPEST:
                 of_points = Candidates(point[of_corners.place], of_corners.stretch)
-                best.improve(score, of_points.thinned(len(points)))
+                best.improve(score, of_points.distinct())
                 return best
             # Steepness is only a weight, so it can be interpolated, which leaves no seam.
             at_corners = BestFaces.none(len(keys))
@@ -150,7 +152,6 @@ class SlopeField:
             best.value[:] = np.bincount(point, weight * at_corners.value, len(points))
             return best
 
-        x, y = self._nodes.places(keys.astype(np.int64))
         depth = {}
         for sign, faces in self._faces.drawn.items():
             # A face may slide anywhere, as what it gains past its daylight is taken off.
@@ -158,7 +159,7 @@ class SlopeField:
             deepest = search(sign, Sought.DEEPEST, score, np.isfinite(ground))
             held = np.full(len(keys), -1)
             held[changed] = self._held[sign, Sought.DEEPEST][node[changed]]
-            corners = Corners(point, x, y, weight, held)
+            corners = Corners(point, keys, weight, held)
             depth[sign] = self._eased(sign, deepest, corners, locate, ground)
         return without_negligible(resolve(self._faces.built, locate, depth, search).amount)
 
@@ -270,9 +271,9 @@ class SlopeField:
         has_share = (across > CELL_TOLERANCE) & (down > CELL_TOLERANCE)
         keys = self._nodes.key(first) + (_CORNERS @ (1, grid.width))[:, None]
         keys = keys.astype(self._nodes.keys.dtype, copy=False)  # or a search would copy them all
-        point = np.nonzero(has_share)[1]
-        order = np.argsort(keys[has_share], kind="stable")  # in which they are found far quicker
-        return point[order], keys[has_share][order], (across * down)[has_share][order]
+        rows = np.flatnonzero(has_share)
+        rows = rows[np.argsort(keys.take(rows), kind="stable")]  # in which they are found quickest
+        return rows % len(points), keys.take(rows), (across * down).take(rows)
 
     def boxes(self) -> tuple[Floats, Floats]:
         """Boxes around the changed nodes and the edges, as a face can end short of a node."""

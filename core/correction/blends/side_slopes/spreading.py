@@ -11,7 +11,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....arrays import CACHE_ELEMENTS, Floats, Indices, Mask, least_per_group, slices, with_room
+from ....arrays import (
+    CACHE_ELEMENTS,
+    Floats,
+    Indices,
+    Mask,
+    least_per_group,
+    run_starts,
+    slices,
+    with_room,
+)
 from ....work import Progress
 from ..base import NEGLIGIBLE
 from . import ties
@@ -35,16 +44,12 @@ class Candidates(NamedTuple):
         """Some of the rows."""
         return Candidates(self.place[keep], self.stretch[keep])
 
-    def thinned(self, count: int) -> Candidates:
-        """Without most of the repeated rows, among ``count`` places; quicker than finding them all.
-
-        Each place's last row is kept, and any other that names a different stretch.
-        """
-        row = np.arange(len(self.place))
-        last_of_place = np.empty(count, np.int64)
-        last_of_place[self.place] = row
-        last = last_of_place[self.place]
-        return self.where((row == last) | (self.stretch != self.stretch[last]))
+    def distinct(self) -> Candidates:
+        """Each row once, by place and then by stretch."""
+        bits = int(self.stretch.max(initial=0)).bit_length()
+        rows = np.sort(self.place.astype(np.int64) << bits | self.stretch)
+        rows = rows[run_starts(rows)]
+        return Candidates(rows >> bits, rows & (1 << bits) - 1)
 
 
 class Scores(NamedTuple):
@@ -117,7 +122,9 @@ def sliding(score: Score, stretches: Stretches, may_enter: Mask | None = None) -
             current = found.stretch[moving]
             is_at_start = found.foot[moving] <= 0
             beyond = np.where(is_at_start, stretches.before[current], stretches.after[current])
-            can_move = beyond >= 0
+            # One that is a candidate itself, in the next row, need not be tried twice.
+            row = (moving + np.where(is_at_start, -1, 1)) % len(place)
+            can_move = (beyond >= 0) & ((stretch[row] != beyond) | (place[row] != place[moving]))
             if may_enter is not None:
                 can_move &= may_enter[beyond]
             moving = moving[can_move]

@@ -10,7 +10,6 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.ndimage import maximum_filter
 
 from ....arrays import CACHE_ELEMENTS, Floats, Mask, marked, norm, ratio, slices
 from ....geometry.boxes import BoxGrid, touching
@@ -55,13 +54,8 @@ class NearTerms:
         """Which of a window's cells they may reach."""
         low, high = grid.box(window)
         near = touching(self._points, self._points, (low - self._margin, high + self._margin))
-        cells = np.rint(grid.to_cells(self._points.take(near, 0))) - (window.column, window.row)
-        column, row = cells.clip(0, (window.width - 1, window.height - 1)).astype(np.int64).T
-        holds_a_sample = np.zeros(window.shape, bool)
-        holds_a_sample[row, column] = True
-        in_cells = norm((np.linalg.inv(grid.axes) * self._margin[:, None]).T)
-        sizes = 2 * np.minimum(in_cells[::-1] + 0.5, window.shape).astype(np.int64) + 1
-        return np.asarray(maximum_filter(holds_a_sample, sizes))
+        places = self._points.take(near, 0)
+        return grid.cells_in(window, places - self._margin, places + self._margin)
 
     def at_points(self, points: Floats) -> Floats:
         """The sums of the weights and of weight × hill at (n, 2) points, as (2, n)."""
