@@ -110,6 +110,15 @@ def marked(indices: Indices, count: int) -> Mask:
     return found
 
 
+def marked_runs(first: Indices, past: Indices, count: int) -> Mask:
+    """Which of ``count`` items lie in any run, from its ``first`` up to ``past``."""
+    order = np.argsort(first)
+    ends = np.maximum.accumulate(np.append(0, past[order]))
+    starts = np.maximum(first[order], ends[:-1])
+    lengths = np.diff(np.append(np.column_stack([ends[:-1], starts]), [ends[-1], count]))
+    return (np.arange(len(lengths)) % 2 == 1).repeat(lengths)
+
+
 def with_room(values: Array, count: int) -> Array:
     """A copy with zeros after it, for twice ``count`` items; zeros take no memory until used."""
     longer = np.zeros(2 * count, values.dtype)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Array, Floats, Indices, Mask, bounds, expand, require_positive
+from .arrays import Array, Floats, Indices, Mask, bounds, expand, marked_runs, require_positive
 from .errors import InputError
 
 MOST_CELLS = 4_000_000_000
@@ -220,11 +220,10 @@ class Grid:
         left, top = np.clip(first, 0, size).astype(np.int64).T
         past = (most - origin + CELL_TOLERANCE) // step + 1
         right, bottom = np.clip(past, 0, size).astype(np.int64).T
-        # Marks at the corners of each box add up to the number of boxes over each square.
-        corners = np.array([top, bottom])[:, None] * (size[0] + 1) + np.array([left, right])
-        signs = np.repeat([1, -1, -1, 1], len(low))
-        marks = np.bincount(corners.ravel(), signs, (size + 1).prod()).reshape(size[::-1] + 1)
-        squares = marks.cumsum(axis=0).cumsum(axis=1) > 0
+        # Along each row of each box, a run of squares starts and ends.
+        box, row = expand(bottom - top, top)
+        squares = marked_runs(row * size[0] + left[box], row * size[0] + right[box], size.prod())
+        squares = squares.reshape(size[::-1])
         return squares.repeat(step, 1).repeat(step, 0)[: window.height, : window.width]
 
     def tile_holding(self, window: Window) -> Window:

@@ -132,8 +132,11 @@ class RasterTerrain(Terrain):
             hits = hits.where(
                 np.unique(hits.target.astype(np.int64) << 32 | hits.place, return_index=True)[1]
             )
-            ground = raster.read(window).ravel()[hits.place] if len(hits.place) else hits.height
             points = grid.centres_of(window, hits.place)
+            if self.built or len(points) == 0:
+                ground = self.heights(points)
+            else:
+                ground = raster.read(window).take(hits.place)
             area = grid.cell_area * self.metric.scale(points).prod(axis=1)
             return Readings(points, hits.target, hits.height, ground.astype(float), area)
 

@@ -127,7 +127,7 @@ class _Plan:
             return Relation.JOIN
         if self._target.level == weaker._target.level and self._is_spanned and weaker._is_spanned:
             return Relation.TOUCH
-        if self._target.kind == Kind.POLYGON:
+        if self._target.kind == Kind.POLYGON and is_on_it:
             if self._area.share_on(weaker._area) >= 0.5:
                 return Relation.OVERLAP
             return (
