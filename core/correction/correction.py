@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats, Indices, as_points, groups, require_positive
 from ..errors import InputError
-from ..geometry.boxes import compact_groups
+from ..geometry.boxes import in_compact_chunks
 from ..grid import Grid, Window
 from ..options import Balance, Blend, Level, Overlaps
-from ..work import SILENT, Progress, in_chunks
+from ..work import SILENT, Progress
 from .blends import BLENDS
 from .design import NothingApplies, build_design
 from .design.drawing import edge_length
@@ -31,8 +31,6 @@ from .quantities.integrating import integrate
 from .staging.build_order import build_order, is_staged
 from .staging.fitted import Fitted, fit_points, fit_window
 from .staging.stage import Stage
-
-_BATCH = 16_384
 
 
 class Correction:
@@ -131,13 +129,10 @@ class Correction:
 
     def heights(self, points: Floats, ground: Floats, progress: Progress = SILENT) -> Floats:
         """The corrected heights at any number of points whose ground is known, on all cores."""
-        order = np.concatenate([np.empty(0, np.int64), *compact_groups(points, 128)])
-        rows = np.column_stack([points, ground])[order]
-        heights = np.empty(len(points))
-        heights[order] = in_chunks(
-            lambda some: self.at_points(some[:, :2], some[:, 2]).heights, rows, _BATCH, progress
+        rows = np.column_stack([points, ground])
+        return in_compact_chunks(
+            lambda at: self.at_points(at[:, :2], at[:, 2]).heights, rows, progress
         )
-        return heights
 
     def at_points(self, points: Floats, ground: Floats) -> Fitted:
         """Correct (n, 2) points whose ground is known."""

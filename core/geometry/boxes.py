@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.spatial import cKDTree
 
 from ..arrays import Array, Floats, Indices, expand, groups, positions_in, run_starts
+from ..work import Progress, in_chunks
 
 _FINEST_SQUARE = 2.0**-29  # of the extent, so that a square's column and row fit one key
+_CHUNK = 16_384
 _SIZES_PER_GRID = 8  # the largest box in it, over the smallest
 
 
@@ -30,6 +34,15 @@ def compact_groups(points: Array, size: int) -> list[Array]:
         else:
             nodes += [node.greater, node.lesser]
     return found
+
+
+def in_compact_chunks(task: Callable[[Array], Array], rows: Array, progress: Progress) -> Array:
+    """``task(rows)`` on all cores, in chunks that lie close together; rows start with x and y."""
+    order = np.concatenate([np.empty(0, np.int64), *compact_groups(rows[:, :2], _CHUNK)])
+    found = in_chunks(task, rows[order], _CHUNK, progress)
+    result = np.empty_like(found)
+    result[order] = found
+    return result
 
 
 class BoxIndex:

@@ -39,9 +39,11 @@ def test_imports_run_one_way(package):
 
 
 def modules_imported_by(path):
-    """Our modules that one imports when it runs, at once or inside a function."""
+    """Our modules that one imports, at once or inside a function; in the core, for types too."""
     tree = ast.parse(path.read_text("utf-8"))
     for_types = [n for n in tree.body if isinstance(n, ast.If) and "TYPE_CH" in ast.unparse(n.test)]
+    if ROOT / "core" in path.parents:
+        for_types = []
     never_run = {node for block in for_types for line in block.body for node in ast.walk(line)}
     for node in set(ast.walk(tree)) - never_run:
         if isinstance(node, ast.ImportFrom) and node.level:

@@ -184,7 +184,7 @@ def test_stations_add_up_to_the_volumes():
     correction = Correction(RasterTerrain.from_array(0 * X, GRID), [road], Blend.SIDE_SLOPES)
     (found,) = stations_along(correction, correct_blocks(correction, per_target=True)[1].pieces)
     assert found.chainage.tolist() == list(range(161)) and (found.design == 2).all()
-    np.testing.assert_allclose(found.fill[1:-1] - found.fill[1], 24 * np.arange(159), atol=0.5)
+    np.testing.assert_allclose(found.fill[1:-1] - found.fill[1], 24 * np.arange(159), atol=1.5)
     assert found.fill[-1] == pytest.approx(corrected(0 * X, road)[1].fill) and not found.cut.any()
     np.testing.assert_allclose(found.right, [(0, -1)] * 161, atol=1e-9)
 

@@ -81,7 +81,7 @@ def test_arcs_share_a_short_leg_and_the_tightest_is_reported():
     # The first two share 30 m. The third has all that the second leaves of 50 m.
     zigzag = line([(20, 20), (100, 20), (100, 50), (150, 50), (150, 180)], curve_radius=40)
     correction = built(FLAT, zigzag)
-    assert [arc.radius for arc in correction.drawn[0].arcs] == pytest.approx([15, 15, 35])
+    assert [arc.radius for arc in correction.drawn[0].settled.arcs] == pytest.approx([15, 15, 35])
     (note,) = correction.notes
     assert (
         note.figures(METRE) == "down to 15 m"
@@ -137,7 +137,7 @@ def test_a_profile_is_a_few_parabolas_near_the_least_earth(seed, per_cent):
     assert abs(np.diff(heights)).max() <= 0.06 + 1e-6
     assert abs(np.diff(heights[::10], 2)).max() <= 1 / per_cent + 0.003
 
-    ((chainage, level, length),) = correction.drawn[0].grades
+    ((chainage, level, length),) = correction.drawn[0].settled.grades
     change = np.diff(np.diff(level) / np.diff(chainage))
     assert len(change) <= 40 / per_cent**0.5
     assert (length[1:-1] >= 100 * per_cent * abs(change) * (1 - 1e-4)).all()
@@ -165,7 +165,7 @@ def test_a_profile_passes_through_its_pins(profile, per_cent):
     assert heights == pytest.approx([0, 2, -1.5, 0], abs=2e-3) and not notes(correction)
     if profile == Profile.STRAIGHT:
         assert correction([(60.5, 100.5)]) == pytest.approx(1, abs=0.2 if per_cent else 0.004)
-        assert per_cent == 0 or len(correction.drawn[0].grades[0].level) == 4
+        assert per_cent == 0 or len(correction.drawn[0].settled.grades[0].level) == 4
 
 
 def test_what_the_limits_forbid_is_said_with_the_length_that_it_needs():
@@ -376,7 +376,7 @@ def test_a_lay_by_is_not_moved_onto_its_road():
 def test_the_arcs_of_a_later_part_are_counted_on():
     parts = [[np.array([(20, y, 0), (120, y, 0), (120, y + 50, 0.0)])] for y in (20, 120)]
     both = Target(Kind.LINE, parts, curve_radius=20)
-    starts = [arc.start for arc in built(FLAT, both).drawn[0].arcs]
+    starts = [arc.start for arc in built(FLAT, both).drawn[0].settled.arcs]
     assert starts == pytest.approx([80, 190 + 10 * np.pi], abs=0.002)
 
 
@@ -384,7 +384,7 @@ def test_a_skew_branch_takes_the_grade_of_a_given_road_and_regains_its_crown():
     main = Target.line([(20, 100, 1), (280, 100, 16.6)], width=6)
     branch = road([(150, 100), (222, 196)], crown=3, overlaps=Overlaps.REPLACE)
     correction = built(0.06 * X - 0.2, main, branch, blend=Blend.NONE)
-    assert correction.drawn[1].grades[0].grade[0] == pytest.approx(0.06 * 0.6, abs=1e-3)
+    assert correction.drawn[1].settled.grades[0].grade[0] == pytest.approx(0.06 * 0.6, abs=1e-3)
 
     square = built(0.06 * X - 0.2, main, road([(150, 100), (150, 190)], overlaps=Overlaps.REPLACE))
     left, right = (square(np.c_[[x] * 3, [102.9, 112.5, 122.5]]) for x in (148, 152))

@@ -62,7 +62,7 @@ def test_stages_equal_runs_in_a_row(blend):
     staged, tally = correct_array(ROUGH, GRID, built_on(YARD, POND, HOUSE, DITCH, ROAD), blend)
     in_a_row = correct(correct(ROUGH, [YARD], blend), [POND, HOUSE, DITCH, ROAD], blend)
     # A DEM's cells blur the yard's edge and its hills, which the stages see as they are.
-    assert np.abs(staged - in_a_row).max() < 0.1 and said(tally) == ""
+    assert np.abs(staged - in_a_row).max() < 0.2 and said(tally) == ""
     assert np.abs(staged - in_a_row)[from_pad(50, 50, 60) == 0].max() < 1e-9
     change = staged - ROUGH
     plain = -change.clip(None, 0).sum(), change.clip(0).sum()
@@ -255,9 +255,9 @@ def test_banks_that_meet_are_reported_with_the_depth_that_they_reach():
 
 def test_a_basin_on_a_coarse_mesh_is_exact():
     pond = pad(40, 40, 30, 0, depth=2, crest_width=1)
-    assert correct_mesh(*as_mesh(FLAT, 159), [pond], SLOPES).tally.cut == pytest.approx(
-        frustum(28, 20, 2)
-    )
+    tally = correct_mesh(*as_mesh(FLAT, 159), [pond], SLOPES).tally
+    assert tally.in_cells == pytest.approx((frustum(28, 20, 2), 0))
+    assert tally.cut == pytest.approx(frustum(28, 20, 2), rel=1e-4)
 
 
 def profile_of(target, ground=ROUGH):

@@ -92,7 +92,7 @@ def test_an_edit_corrects_only_its_own_group_again():
             live.update(targets),
             correct_array(ground, grid, targets, Blend.SIDE_SLOPES)[1],
         )
-        assert (tally.cut, tally.fill) == pytest.approx((whole.cut, whole.fill))
+        assert (tally.cut, tally.fill) == pytest.approx((whole.cut, whole.fill), rel=1e-3)
         assert len(live.groups) == count and live.groups[0] in (earlier or live.groups)
     along, before, after = live.profile(np.array([(0, 50), (300, 50.0)]), 301)
     assert (along[-1], before.any()) == (300, False) and after[[30, 43, 150]] == pytest.approx(
@@ -130,7 +130,8 @@ def test_own_layers_show_the_algorithms_totals(panel, blend):
     panel.layers.settings.widgets["k"].setValue(2.5)
     panel.layers.settings.widgets["fill_slope"].setValue(4)
     tally, result = preview(panel), run("correctterrain", **panel.algorithm_parameters())
-    assert (tally.cut, tally.fill) == pytest.approx((result.CUT_VOLUME, result.FILL_VOLUME))
+    totals = result.CUT_VOLUME, result.FILL_VOLUME
+    assert (tally.cut, tally.fill) == pytest.approx(totals, rel=1e-3)
     assert panel.layers.settings.widgets["k"].isVisible() == (blend < 2)
 
 

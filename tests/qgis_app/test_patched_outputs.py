@@ -55,7 +55,7 @@ def test_untouched_tiles_keep_their_bytes_and_nothing_is_stale(tmp_path):
     assert band.GetOverviewCount() == 0 and band.GetStatistics(False, True)[1] == 150
     change = np.nan_to_num(read_raster(result.OUTPUT).values - read_raster(dem).values)
     np.testing.assert_allclose(read_raster(result.DIFFERENCE).values, change, atol=1e-5)
-    assert change.sum() == pytest.approx(result.FILL_VOLUME)
+    assert change.sum() == pytest.approx(result.FILL_VOLUME, rel=1e-4)
 
 
 @pytest.mark.parametrize("suffix", ["tif", "vrt"])

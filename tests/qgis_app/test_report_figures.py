@@ -14,6 +14,9 @@ from matplotlib.image import imread
 from qgis.core import QgsProperty
 from support import column, layer, line, polygon, run, square, write_raster
 
+from terrainfit.core.correction import Tally
+from terrainfit.ui.reports.bill import _how_sure
+
 # A pad's prism, the wedges along its sides and the cone of its corners.
 WEST_FILL = 20 * 20 * 2 + 80 * (6 * 2 / 2) + np.pi * 6**2 * 2 / 3
 EAST_CUT = 30 * 30 * 3 + 120 * (6 * 3 / 2) + np.pi * 6**2 * 3 / 3
@@ -108,6 +111,11 @@ def test_every_figure_of_the_bill(correct):
     net = fill - cut + paved + put_back - stripped
     assert net == pytest.approx(site["Net volume added to the terrain"], abs=3)
 
+    sure = re.search(
+        r"within (.*?) m³ of .* cut, (.*?) m³ of its fill and (.*?) m² of", result.html
+    )
+    of_cut, of_fill, of_area = map(number, sure.groups())
+    assert 0 < of_cut < 0.004 * cut and 0 < of_fill < 0.004 * fill and 0 < of_area < 12
     said = re.search(r"0.1 m higher.*cut grows by about (.*?) .*by about (.*?) ", result.html)
     toe = (80 + 12 * np.pi) * 0.3 * 0.1 / 2  # the fill that is under 0.1 m deep turns into cut
     expected = 0.1 * (900 + east) + toe, 0.1 * (400 + west) - toe
@@ -296,7 +304,7 @@ def test_the_substation_keeps_its_volumes_and_its_report_has_its_true_settings(d
     design = shutil.copyfile(data("substation_design.gpkg"), tmp_path / "site.gpkg")
     job = {"INPUT": data("slovenia_1m.tif"), "DESIGN": design, "REPORT": tmp_path / "a.html"}
     result = run("correctterrain", **job)
-    assert (round(result.CUT_VOLUME), round(result.FILL_VOLUME)) == (4404, 4018)
+    assert pytest.approx((4404, 4018), rel=0.002) == (result.CUT_VOLUME, result.FILL_VOLUME)
     html = Path(result.REPORT).read_text("utf-8")
     of_run, of_targets = settings_in(html)
     assert of_run["Blend"] == "Side slopes" and "Heights are offsets from the ground" not in of_run
@@ -331,3 +339,10 @@ def test_offsets_levels_and_the_slope_of_a_bank_in_any_blend(tmp_path):
     pond, heap = (settings(269.825, DEPTH=depth) for depth in (1, -1))
     assert {"Level: 269.825 m", "Cut slope: 1:2"} <= set(pond) and "Fill slope: 1:3" not in pond
     assert "Fill slope: 1:3" in heap and "Cut slope: 1:2" not in heap
+
+
+def test_the_bill_rounds_each_of_the_integrators_errors_up():
+    tally = Tally([])
+    tally.errors = tally.errors._replace(cut=12.1, fill=0.031, area=4)
+    said = re.findall(r"([\d.]+) m[²³] of (?:the design's true|its) (\w+)", _how_sure(tally))
+    assert said == [("20", "cut"), ("0.04", "fill"), ("4", "area")]

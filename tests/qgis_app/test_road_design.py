@@ -129,7 +129,7 @@ def test_the_m3_moves_no_more_earth_than_its_designer(data):
         for road in (Target.line(designed, **section), ours)
     )
     assert found.cut + found.fill <= theirs.cut + theirs.fill
-    (grades,) = Correction(tin, [ours], Blend.NONE).drawn[0].grades
+    (grades,) = Correction(tin, [ours], Blend.NONE).drawn[0].settled.grades
     assert abs(grades.grade).max() <= steepest / 100 + 1e-6
 
 

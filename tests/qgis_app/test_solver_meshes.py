@@ -77,7 +77,7 @@ def test_tiny_elements_are_logged_and_a_shortest_edge_avoids_them(plain):
 
 @pytest.mark.parametrize("options", [{"refine": 1}, {"min_edge": 1.5}], ids=str)
 @pytest.mark.parametrize("width", [0, 1, 4])
-def test_a_crest_has_no_gap_and_its_volume_is_the_meshs_own(plain, options, width):
+def test_a_crest_has_no_gap_and_its_prisms_are_kept_as_a_check(plain, options, width):
     mesh = read_mesh(plain).mesh
     levee = [Target.line(LEVEE, width=width)]
     result = correct_mesh(
@@ -88,7 +88,7 @@ def test_a_crest_has_no_gap_and_its_volume_is_the_meshs_own(plain, options, widt
     prisms = np.abs(areas(result.vertices, triangles)) @ (
         result.vertices[triangles, 2].mean(1) - 0.5
     )
-    assert result.tally.fill == pytest.approx(prisms)
+    assert result.tally.in_cells == pytest.approx((0, prisms))
     if "refine" in options:
         np.testing.assert_array_equal(result.faces, mesh.polygons())
         np.testing.assert_array_equal(result.vertices[:, :2], mesh.points[:, :2])
@@ -147,7 +147,10 @@ def test_a_basement_bed_is_read_and_written_in_its_column(data, tmp_path, refine
     before, after = read_mesh(source).mesh, read_mesh(out).mesh
     np.testing.assert_array_equal(after.bed, dataset(out, 1))
     volumes = [np.abs(areas(own.points, own.polygons())) @ own.bed for own in (before, after)]
-    assert pytest.approx(volumes[1] - volumes[0]) == result.FILL_VOLUME and after.bed.max() == 1
+    assert (
+        pytest.approx(volumes[1] - volumes[0], rel=0.01) == result.FILL_VOLUME
+        and after.bed.max() == 1
+    )
     rows = out.read_text().split("\n")
     assert (
         sum(row.startswith("NS") for row in rows) == 2 and rows[-2] and not after.points[:, 2].any()
@@ -190,7 +193,8 @@ def test_a_ugrid_bed_on_faces_with_fill_values_for_the_nodes(tmp_path):
     result = run(
         "correctmesh", INPUT=source, POLYGONS=pad, METHOD=3, REFINE=1, OUTPUT=tmp_path / "a.2dm"
     )
-    assert pytest.approx(200) == result.FILL_VOLUME
+    assert pytest.approx(10 * 10 * 2 + 1 * 10 * 1, rel=0.002) == result.FILL_VOLUME
+    assert "faces show 0 m³ and 200 m³" in result.log
     assert read_mesh(result.OUTPUT).mesh.bed.tolist() == [5, 4]
 
 

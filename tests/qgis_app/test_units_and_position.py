@@ -328,7 +328,10 @@ def test_a_dredged_mesh_against_its_source_that_declares_no_depths(tmp_path):
     job = {"INPUT": dredged.OUTPUT, "BASE": source}
     assert "BED_IS_DEPTH" in run("measurevolumes", **job, BASE_UNIT=1).warnings
     measured = run("measurevolumes", **job, BED_IS_DEPTH=2)
-    assert pytest.approx(dredged.CUT_VOLUME) == measured.CUT_VOLUME and not measured.warnings
+    assert (
+        pytest.approx(dredged.CUT_VOLUME, rel=0.005) == measured.CUT_VOLUME
+        and not measured.warnings
+    )
 
 
 def test_a_crs_that_qgis_does_not_know_is_refused(tmp_path):
@@ -406,7 +409,7 @@ def test_other_vertical_datums_and_a_rasters_depths_are_named(tmp_path):
 def test_a_site_grid_in_feet_is_no_crs_but_keeps_its_unit(tmp_path):
     dem = flat_dem(tmp_path, 2, 'LOCAL_CS["Site",UNIT["foot",0.3048]]')
     result = run("correctterrain", INPUT=dem, POLYGONS=pad(3), METHOD=3)
-    assert (result.FILL_VOLUME, result.VOLUME_UNIT) == (400, "ft³")
+    assert (pytest.approx(400, rel=1e-3), "ft³") == (result.FILL_VOLUME, result.VOLUME_UNIT)
     assert "assumed to match" in result.warnings
 
 
@@ -421,7 +424,7 @@ def test_a_design_drawn_in_metres_is_named_on_a_terrain_in_feet(tmp_path):
 def test_a_site_grid_in_feet_may_have_heights_in_metres(tmp_path):
     dem = flat_dem(tmp_path, 2, 'LOCAL_CS["Site",UNIT["foot",0.3048]]')
     result = run("correctterrain", INPUT=dem, POLYGONS=pad(3), METHOD=3, Z_UNIT=1)
-    assert pytest.approx(400 * FOOT**2) == result.FILL_VOLUME
+    assert pytest.approx(400 * FOOT**2, rel=1e-3) == result.FILL_VOLUME
 
 
 def test_where_the_ground_cannot_tell_a_surface_follows_its_own_crs(tmp_path):
@@ -444,7 +447,8 @@ def test_depths_on_faces_are_turned_over_and_back(tmp_path):
     (source := tmp_path / "a.2dm").write_text("\n".join(["MESH2D", "E4Q 1 1 2 3 4 1 17.0", *nodes]))
     job = {"INPUT": source, "POLYGONS": pad(1), "METHOD": 3, "REFINE": 1, "BED_IS_DEPTH": 2}
     result = run("correctmesh", **job, OUTPUT=tmp_path / "b.2dm")
-    assert result.FILL_VOLUME == 180_000 and read_mesh(result.OUTPUT).mesh.bed.tolist() == [-1]
+    assert pytest.approx(400 * 18, rel=1e-3) == result.FILL_VOLUME
+    assert read_mesh(result.OUTPUT).mesh.bed.tolist() == [-1]
 
 
 def test_a_mesh_keeps_its_vertical_datum(tmp_path):

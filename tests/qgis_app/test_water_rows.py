@@ -1,5 +1,6 @@
 """Streams, bridges, crests and flood meshes as modellers bring them."""
 
+import re
 import struct
 
 import floodplain
@@ -145,7 +146,9 @@ def test_cells_of_many_sides_keep_their_shapes_and_beds_in_ugrid(data, tmp_path)
     assert (faces >= 0).sum(axis=1).max() > 4 and 0 < (bed != before).sum() < len(bed) / 10
     x, y = (plan - plan[0])[np.where(faces < 0, faces[:, :1], faces)].transpose(2, 0, 1)
     areas = (x * np.roll(y, -1, 1) - y * np.roll(x, -1, 1)).sum(axis=1) / 2
-    assert areas @ (bed - before) == pytest.approx(result.FILL_VOLUME - result.CUT_VOLUME, rel=1e-3)
+    shown = re.search(r"faces show (\S+) \S+ and (\S+)", result.log).groups()
+    lowered, raised = (float(volume.replace(",", "")) for volume in shown)
+    assert areas @ (bed - before) == pytest.approx(raised - lowered, rel=1e-3)
 
     written = QgsMeshLayer(result.OUTPUT, "written", "mdal")
     assert written.dataProvider().faceCount() == len(bed)
@@ -237,7 +240,7 @@ def test_missing_bed_values_stay_missing(tmp_path, location):
     over_one = run("correctmesh", **job, LINES=levee((16, 1), (16, 31)), OUTPUT=tmp_path / "b.nc")
     assert "the targets change 1 of them" in over_one.warnings
     if location == "face":  # the nearest bed stood in, and the pieces of a face keep its gap
-        assert pytest.approx(7 * 25 * 2) == over_one.FILL_VOLUME
+        assert f"show 0 m³ and {7 * 25 * 2} m³" in over_one.log
         job.update(REFINE=0, LINE_WIDTH=1, LINES=levee((16, 1), (16, 31)))
         split = read_ugrid(run("correctmesh", **job, OUTPUT=tmp_path / "c.nc").OUTPUT)[1]
         assert (split["mesh2d_face_z"] == -999).sum() > 2

@@ -198,7 +198,7 @@ def totals_agree(panel):
         assert not drawn.isEditable() or drawn.commitChanges()
     settled(panel)
     tally, made = panel.overlay.shown.tally, run("correctterrain", **panel.algorithm_parameters())
-    return (tally.cut, tally.fill) == pytest.approx((made.CUT_VOLUME, made.FILL_VOLUME))
+    return (tally.cut, tally.fill) == pytest.approx((made.CUT_VOLUME, made.FILL_VOLUME), rel=2e-3)
 
 
 def test_targets_are_renamed_reordered_duplicated_and_deleted(panel):

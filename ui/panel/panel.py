@@ -265,7 +265,7 @@ class Panel(QgsDockWidget):
         road = shown.road if shown and self._section_line is None else None
         pins = pins_of(shown.selected.target) if road and shown and shown.selected else None
         self.results.section.show_road(
-            road.grades if road else (), pins if self._is_drawn else None
+            road.settled.grades if road else (), pins if self._is_drawn else None
         )
         hint = tr("Choose a tool, click on the map, and right-click to finish.") if shown else ""
         self.results.totals.setText(site_totals(shown) if shown and has_targets else hint)

@@ -47,7 +47,23 @@ def add_bill(page: Page, tally: Tally) -> None:
         "the sloping area of the side slopes, with any benches pro rata and ditches at the cut "
         "slope. Surplus = cut − (fill ÷ cut-to-fill factor), as measured in the ground."
     )
+    page.paragraph(_how_sure(tally))
     _add_balance(page, tally, step)
+
+
+def _how_sure(tally: Tally) -> str:
+    unit = tally.unit
+
+    def within(error: float) -> Figure:
+        step = 10.0 ** max(-2, math.floor(math.log10(max(error, 1e-9))))
+        return Figure.rounded(max(1, math.ceil(error / step)) * step, step)
+
+    errors = tally.errors
+    return (
+        f"The sums are, 99 times in 100, within {within(errors.cut)} {unit.cubed} of the design's "
+        f"true cut, {within(errors.fill)} {unit.cubed} of its fill and {within(errors.area)} "
+        f"{unit.symbol}² of its area. That takes the ground as exact."
+    )
 
 
 def _add_rows(page: Page, tally: Tally, step: float) -> None:

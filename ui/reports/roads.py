@@ -23,7 +23,7 @@ _AGREED = 0.02
 def add_curves(page: Page, road: Target, unit: Unit) -> None:
     """Its curves in plan and in profile, if it has any."""
     length = partial(_titled, unit.symbol)
-    if road.arcs:
+    if road.settled.arcs:
         page.heading("Curves in plan")
         titles = length("Start", "End", "Radius", "Tangent", "Length")
         rows = [
@@ -33,10 +33,10 @@ def add_curves(page: Page, road: Target, unit: Unit) -> None:
                 *_to(0.01, arc.radius * abs(arc.deflection), abs(math.degrees(arc.deflection))),
                 "Left" if arc.deflection > 0 else "Right",
             )
-            for number, arc in enumerate(road.arcs, 1)
+            for number, arc in enumerate(road.settled.arcs, 1)
         ]
         page.table(("No.", *titles, "Deflection (°)", "Turn"), rows)
-    if road.grades:
+    if road.settled.grades:
         page.heading("Grades and vertical curves")
         page.paragraph(
             "Each row is a point at which two grades intersect, with the parabola that is centred "
@@ -48,7 +48,7 @@ def add_curves(page: Page, road: Target, unit: Unit) -> None:
 
 def _vertical_rows(road: Target) -> list[tuple[object, ...]]:
     rows: list[tuple[object, ...]] = []
-    for profile in road.grades:
+    for profile in road.settled.grades:
         ahead = [*_to(0.01, *(100 * profile.grade)), None]
         for chainage, level, length, change, grade in zip(*profile, profile.change, ahead):
             curve: tuple[object, ...] = (None, None, "")

@@ -89,7 +89,7 @@ class Design:
 
     @cached_property
     def _is_stream(self) -> Mask:
-        return self.layout.setting("is_stream")
+        return self.layout.setting("settled.is_stream")
 
     @cached_property
     def mode(self) -> Indices:

@@ -158,7 +158,7 @@ def _looks_unknown(target: Target, correction: float) -> bool:
         return False
     heights = np.concatenate([[], *(chain[:, 2] for part in target.parts for chain in part)])
     # A height of zero is no placeholder if a profile took it from the ground, as on a shore.
-    is_typed = not (target.relative or target.grades or target.is_stream)
+    is_typed = not (target.relative or target.settled.grades or target.settled.is_stream)
     has_sentinel = is_typed and bool(np.isin(heights, (0, *NODATA_SENTINELS)).any())
     return has_sentinel or abs(correction) > _INCREDIBLE_CORRECTION
 

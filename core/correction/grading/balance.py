@@ -30,11 +30,7 @@ _MOST_TRIALS = 20
 _FIRST_STEP = 0.5
 _MOST_GROWTH = 4  # of a step over the one before
 _WITH_SLOPES = 1.5  # the area that a pad's rise moves, over its own: a first guess
-#: A secant that has not arrived by then may be creeping towards a cliff, so these trials halve.
-_HALVING_TRIALS = (8, 11, 14, 17)
-#: After these, a bracket that has closed without a balance is opened again: a neighbour's move has
-#: shifted the zero out of it.
-_REOPENING_TRIALS, _CLOSED = (7, 15), 1e-4
+_CLOSED = 1e-4  # of height: the width of a bracket in which no zero is left
 
 
 def balanced(
@@ -52,16 +48,12 @@ def balanced(
         return list(targets)
     cut_to_fill = np.array([target.cut_to_fill for target in targets])
     areas = np.array([_area(target, metric) if _is_balanced(target) else 0 for target in targets])
-    search = _Search(_WITH_SLOPES * areas)
-    for trial in range(_MOST_TRIALS):
-        share = progress.part(1 - 0.7**trial, 1 - 0.7 ** (trial + 1))  # few trials are usual
-        found = measure(_levelled(targets, search.rise, with_offsets=False), share)
-        excess = np.where(is_chosen, found.fill - cut_to_fill * found.cut, 0)
-        is_off = np.abs(excess) > _AIM * found.fill + 1e-9
-        if not is_off.any():
-            return _levelled(targets, search.last_step(excess, trial), with_offsets=True)
-        search.step(excess, is_off, trial)
-    return _levelled(targets, search.best, with_offsets=True)
+
+    def excess_at(rise: Floats, share: Progress) -> tuple[Floats, Floats]:
+        found = measure(_levelled(targets, rise, with_offsets=False), share)
+        return np.where(is_chosen, found.fill - cut_to_fill * found.cut, 0), found.fill
+
+    return _levelled(targets, _zeros(excess_at, areas, progress), with_offsets=True)
 
 
 def balanced_together(
@@ -86,16 +78,30 @@ def balanced_together(
         if _is_balanced(targets[under]):
             rises[over] = False  # it rises with its ground
     area = sum(_area(targets[index], metric) for index in np.flatnonzero(rises))
-    search = _Search(np.array([_WITH_SLOPES * area]))
+
+    def excess_at(rise: Floats, share: Progress) -> tuple[Floats, Floats]:
+        found = measure(_levelled(targets, rise * rises, with_offsets=True), share)
+        return np.array([-found.surplus]), found.fill
+
+    rise = _zeros(excess_at, np.array([area]), progress)
+    return _levelled(targets, rise * rises, with_offsets=True)
+
+
+def _zeros(
+    excess_at: Callable[[Floats, Progress], tuple[Floats, Floats]],
+    areas: Floats,
+    progress: Progress,
+) -> Floats:
+    """The rises of some areas at which none has an excess; that comes with each one's fill."""
+    search = _Search(_WITH_SLOPES * areas)
     for trial in range(_MOST_TRIALS):
-        share = progress.part(1 - 0.7**trial, 1 - 0.7 ** (trial + 1))
-        found = measure(_levelled(targets, search.rise * rises, with_offsets=True), share)
-        excess = np.array([-found.surplus])
-        is_off = np.abs(excess) > _AIM * found.fill + 1e-9
+        share = progress.part(1 - 0.7**trial, 1 - 0.7 ** (trial + 1))  # few trials are usual
+        excess, fill = excess_at(search.rise, share)
+        is_off = np.abs(excess) > _AIM * fill + 1e-9
         if not is_off.any():
-            return _levelled(targets, search.last_step(excess, trial) * rises, with_offsets=True)
+            return search.last_step(excess, trial)
         search.step(excess, is_off, trial)
-    return _levelled(targets, search.best * rises, with_offsets=True)
+    return search.best
 
 
 class _Search:
@@ -123,19 +129,21 @@ class _Search:
     def step(self, excess: Floats, is_off: Mask, trial: int) -> None:
         """Take in a trial's result, and move the polygons that are still off balance."""
         is_best = np.abs(excess) < self._least_excess
+        # As in Brent's method: a secant that gains less than a halving would is not trusted.
+        is_slow = np.abs(excess) > self._least_excess / 2
         self.best = np.where(is_best, self.rise, self.best)
         self._least_excess = np.where(is_best, np.abs(excess), self._least_excess)
         self._too_low = np.where(excess < 0, self.rise, self._too_low)
         self._too_high = np.where(excess < 0, self._too_high, self.rise)
 
-        proposed = self._within_bracket(self._secant(excess, trial), trial)
+        proposed = self._within_bracket(self._secant(excess, trial), is_slow)
         self._last_rise = np.where(is_off, self.rise, self._last_rise)
         self._last_excess = np.where(is_off, excess, self._last_excess)
         self.rise = np.where(is_off, proposed, self.rise)
-        if trial in _REOPENING_TRIALS:
-            is_closed = self._too_high - self._too_low < _CLOSED
-            self._too_low[is_closed] = -np.inf
-            self._too_high[is_closed] = np.inf
+        # A neighbour's move may have shifted the zero out of its bracket.
+        is_closed = self._too_high - self._too_low < _CLOSED
+        self._too_low[is_closed] = -np.inf
+        self._too_high[is_closed] = np.inf
 
     def last_step(self, excess: Floats, trial: int) -> Floats:
         """The rise after one more step, which is too small to need a trial."""
@@ -155,13 +163,13 @@ class _Search:
         longest = np.maximum(_MOST_GROWTH * np.abs(self.rise - self._last_rise), _FIRST_STEP)
         return self.rise - step.clip(-longest, longest)
 
-    def _within_bracket(self, proposed: Floats, trial: int) -> Floats:
+    def _within_bracket(self, proposed: Floats, is_slow: Mask) -> Floats:
         """The middle of the bracket in place of a rise that is not to be trusted."""
         low = self._too_low
         high = self._too_high
         is_outside = (proposed <= low) | (proposed >= high)
         has_bracket = np.isfinite(high - low) & (low < high)
-        halves = has_bracket & (is_outside | (trial in _HALVING_TRIALS))
+        halves = has_bracket & (is_outside | is_slow)
         result = proposed.copy()
         result[halves] = (low[halves] + high[halves]) / 2
         return result

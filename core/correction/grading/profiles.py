@@ -20,7 +20,7 @@ from ...work import Progress
 from ..design.heights import ground_along, simplified
 from ..design.sampling import densified
 from ..model.concerns import Concern, Note, notes_for
-from ..model.targets import HEIGHT_TOLERANCE, Target
+from ..model.targets import HEIGHT_TOLERANCE, SettledLine, Target
 from ..model.terrain import Terrain
 from ..roads.end_levels import Climb, end_levels, missed_levels, with_end_levels
 from ..roads.landings import landed_heights
@@ -208,11 +208,11 @@ def _with_lines(
         parts[owner].append([line])
     result = list(targets)
     for index in chosen:
-        result[index] = replace(
-            targets[index].with_settled_heights(parts[index]),
-            pins="",
+        asked = targets[index]
+        result[index] = SettledLine.of(
+            replace(asked.with_settled_heights(parts[index]), pins=""),
             grades=tuple(grades[index]),
-            is_stream=targets[index].is_stream or targets[index].profile == Profile.DOWNHILL,
+            is_stream=asked.settled.is_stream or asked.profile == Profile.DOWNHILL,
         )
     return result
 

@@ -15,9 +15,9 @@ from ...geometry.polygons import needed_vertices, without_repeats
 from ...options import Kind
 from ...work import SILENT, Progress
 from ..correction import Correction
+from ..lines.reading import read
 from ..model.targets import Target
 from .names import cad_names
-from .probing import read
 
 _OFF_THE_SURFACE = 0.02  # metres
 _MOST_PLACES = 20_000  # at which a profile is compared with it; otherwise one to a metre
@@ -75,7 +75,9 @@ def _alignment(
     name: str, road: Target, line: Floats, chainage: Floats, scale: float, slack: float
 ) -> Alignment:
     arcs = [
-        arc for arc in road.arcs or () if chainage[0] <= (arc.start + arc.end) / 2 <= chainage[-1]
+        arc
+        for arc in road.settled.arcs or ()
+        if chainage[0] <= (arc.start + arc.end) / 2 <= chainage[-1]
     ]
     arcs = [arc for arc in arcs if arc.end - arc.start > slack]
     plan: list[PlanElement] = []
@@ -98,7 +100,12 @@ def _alignment(
     along_arcs = chainage[0] / scale + np.append(0, np.cumsum([element.length for element in plan]))
 
     profile = next(
-        (p for p in road.grades if abs(p.chainage[0] - chainage[0]) < 1e-3 * np.ptp(chainage)), None
+        (
+            p
+            for p in road.settled.grades
+            if abs(p.chainage[0] - chainage[0]) < 1e-3 * np.ptp(chainage)
+        ),
+        None,
     )
     if profile is None:
         kept = needed_vertices(np.column_stack([chainage, line[:, 2]]), slack)

@@ -23,11 +23,12 @@ from ...work import SILENT, Progress
 from ..blends import BLENDS
 from ..correction import Correction
 from ..lines.daylight import DaylightLines
+from ..lines.reading import read
 from ..lines.strings import Feature, strings_of
 from ..model.targets import require_tolerance
 from .formation import formation_under
 from .names import cad_names
-from .probing import Prober, read
+from .probing import Prober
 
 MOST_VERTICES = 2_000_000
 _AIM = 0.8  # of the tolerance, as the places between those that are tried may be worse

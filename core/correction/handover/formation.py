@@ -22,7 +22,7 @@ from ...geometry.triangles import Triangles
 from ...geometry.triangulation import triangulate
 from ...work import Progress
 from ..correction import Correction
-from .probing import read
+from ..lines.reading import read
 
 
 def formation_under(

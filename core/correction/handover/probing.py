@@ -1,4 +1,4 @@
-"""Reads the finished surface, and finds where triangles stray furthest from it.
+"""Finds where triangles stray furthest from the finished surface.
 
 A triangle is tried at places all over it and along its sides. The surface is mostly planes, so the
 worst place is usually where a crease crosses a side; the search closes in on that.
@@ -15,13 +15,12 @@ from scipy.ndimage import median_filter
 from scipy.spatial import cKDTree
 
 from ...arrays import Floats, Indices, Mask, expand, greatest_per_group, least_per_group, norm
-from ...geometry.boxes import compact_groups
 from ...geometry.growing import INSIDE, Worst
 from ...geometry.triangles import signed_areas
-from ...work import Progress, in_chunks
+from ...work import Progress
 from ..correction import Correction
+from ..lines.reading import Readings, read
 
-_BATCH = 16_384
 _SPACING = 0.35  # metres between the places that are tried
 _MOST_INSIDE, _MOST_ON_A_SIDE = 1000, 200
 _LEAST_INSIDE = 8  # along a step, a side shows nothing of a crease that runs into it
@@ -39,39 +38,6 @@ _HEXAGON = np.array([*permutations((1, -1, 0))])
 _AROUND = np.vstack([size * _HEXAGON for size in (0.15, 0.3, 0.6)])
 _FINE_STEPS = 16
 _TIP = 0.02  # of a triangle's length
-
-
-class Readings(NamedTuple):
-    """The ground and the finished surface at some places; NaN where there is none.
-
-    Attributes
-    ----------
-    owner
-        The target whose own surface is on top, or -1.
-    """
-
-    ground: Floats
-    height: Floats
-    is_earthworks: Mask
-    owner: Indices
-
-
-def read(correction: Correction, points: Floats, progress: Progress) -> Readings:
-    """At any number of (n, 2) points."""
-
-    def at_points(some: Floats) -> Floats:
-        ground = correction.terrain.heights(some)
-        fitted = correction.at_points(some, ground)
-        return np.column_stack([ground, fitted.heights, fitted.is_earthworks, fitted.owner])
-
-    rows = np.empty((len(points), 4))
-    if len(points):
-        order = np.concatenate(compact_groups(points, 128))
-        rows[order] = in_chunks(at_points, points[order], _BATCH, progress.quiet())
-    ground, height, is_earthworks, owner = rows.T
-    return Readings(
-        ground, height, (is_earthworks > 0) & np.isfinite(height), owner.astype(np.int64)
-    )
 
 
 class Probed(NamedTuple):

@@ -18,11 +18,12 @@ from ...geometry.simplifying import across
 from ...options import Kind
 from ...work import SILENT, Progress
 from ..correction import Correction
+from ..lines.bisection import close_in
 from ..lines.daylight import DaylightLines
+from ..lines.reading import read
 from ..model.targets import HEIGHT_TOLERANCE, Target
 from ..roads.centreline import Centreline
 from .names import cad_names
-from .probing import read
 
 MOST_POINTS = 1_000_000
 _INWARD = 1e-4  # of a unit: a point on an edge takes the height just inside it
@@ -178,7 +179,7 @@ def _bends(line: Centreline, road: Target, slack: float) -> Floats:
     """The chainages of a line's ends and corners, and of the ends of its curves."""
     plan = (line.vertices[:, :2] - line.vertices[0, :2]) * line.scale
     bends = line.chainage[needed_vertices(plan, slack)]
-    for arc in road.arcs or ():
+    for arc in road.settled.arcs or ():
         bends = np.append(bends[(bends < arc.start) | (bends > arc.end)], [arc.start, arc.end])
     return bends
 
@@ -243,13 +244,10 @@ def _exactly(
     """The first untouched ground near where rays ``met`` the daylight lines, which cut corners."""
 
     def is_earthworks(places: Floats) -> Mask:
-        return read(correction, places, progress).is_earthworks[:, None]
+        return read(correction, places, progress).is_earthworks
 
     outside = met + outward / correction.terrain.metric.unit.metres
     is_between = is_earthworks(inside) & ~is_earthworks(outside)
-    for _ in range(_HALVINGS):
-        middle = (inside + outside) / 2
-        is_inside = is_earthworks(middle)
-        inside = np.where(is_inside, middle, inside)
-        outside = np.where(is_inside, outside, middle)
-    return np.where(is_between, outside, met)
+    return np.where(
+        is_between[:, None], close_in(is_earthworks, inside, outside, _HALVINGS)[1], met
+    )

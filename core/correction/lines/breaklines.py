@@ -26,11 +26,18 @@ from ..design.areas import Facets
 from ..design.basins import Banks
 from ..design.layout import Layout
 from ..model.targets import HEIGHT_TOLERANCE
+from ..model.terrain import Terrain
 from ..roads.sections import shifted
 from ..staging.stage import Stage
 
-#: A step is confined to a strip this wide, in units of the resolution.
-STEP_WIDTH = 0.002
+_SHORTEST = 0.01  # metres
+#: A step is confined to a strip of so many shortest edges.
+STEP_WIDTH = 1.1
+
+
+def shortest_edge(terrain: Terrain) -> float:
+    """The least that a new edge of a mesh should have: a centimetre, or less if it is very fine."""
+    return min(_SHORTEST / terrain.metric.unit.metres, terrain.resolution / 20)
 
 
 def breaklines(correction: Correction) -> Floats:
@@ -39,7 +46,7 @@ def breaklines(correction: Correction) -> Floats:
     Where the surface may step, the line is doubled just outside, to stand that step upright.
     """
     terrain = correction.terrain
-    width = STEP_WIDTH * terrain.resolution
+    width = STEP_WIDTH * shortest_edge(terrain)
     found = [
         segment for stage in correction.stages for segment in _of_stage(stage, correction, width)
     ]

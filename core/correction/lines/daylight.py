@@ -8,19 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Indices, Mask, distinct_rows, norm, slices
-from ...geometry.boxes import compact_groups
+from ...arrays import Floats, Mask, distinct_rows, norm
+from ...geometry.boxes import in_compact_chunks
 from ...geometry.chains import Chains, join_segments
-from ...geometry.segments import lerp
 from ...geometry.triangles import signed_areas, turned_anticlockwise
 from ...grid import Grid, Window
-from ...work import SILENT, Progress, for_each, in_parallel
+from ...work import SILENT, Progress, in_parallel
 from ..correction import Correction
 from ..staging.fitted import fit_points
 from ..staging.stage import Stage
+from .bisection import close_in
 
 HALVINGS = 8
-_AT_ONCE = 2
 _MOST_NODES = 2_000_000
 #: The two triangles between four nodes, as (row, column) from the first.
 _HALVES = np.array([[(0, 0), (0, 1), (1, 1)], [(0, 0), (1, 1), (1, 0)]])
@@ -113,8 +112,13 @@ def _trace(
     outer = np.vstack([following[leaving], corners[entering]])
     sides, side = distinct_rows(np.hstack([inner, outer]))
 
-    inner, outer = sides[:, :2].copy(), sides[:, 2:].copy()
-    change = _close_in(stage, inner, outer, halvings, progress)
+    inner, outer = close_in(
+        lambda places: _change_at(stage, places, progress)[:, 0] > 0,
+        sides[:, :2],
+        sides[:, 2:],
+        halvings,
+    )
+    change = _change_at(stage, inner, progress)[:, 1]
     middle = (inner + outer) / 2
     ground = stage.terrain.heights(middle, progress.quiet())
     vertices = np.column_stack([middle, ground])
@@ -130,30 +134,11 @@ def _trace(
     return DaylightLines(replace(lines, owner=target[first_segment]), is_fill[first_segment])
 
 
-def _close_in(
-    stage: Stage, inner: Floats, outer: Floats, halvings: int, progress: Progress
-) -> Floats:
-    """Move pairs of points, in place, towards the line between them; returns the inner's change."""
-    change = np.zeros(len(inner))
-    order = np.concatenate([np.empty(0, np.int64), *compact_groups(inner, 128)])
-    # A preview's few halvings are tried all at once, as each call has a cost of its own.
-    parts, rounds = (2**halvings, 1) if halvings <= _AT_ONCE else (2, halvings)
-    shares = np.linspace(0, 1, parts + 1)[:, None]
+def _change_at(stage: Stage, points: Floats, progress: Progress) -> Floats:
+    """Rows of whether a stage works at each point, and by how much it raises the ground."""
 
-    def narrow(pairs: Indices) -> None:
-        every = np.arange(len(pairs))
-        for number in range(rounds):
-            places = lerp(inner[pairs], outer[pairs], shares)
-            first = 1 if number else 0  # after the first round, the inner point's change is known
-            tried = places[first:parts].reshape(-1, 2)
-            fit = stage.at_points(tried, stage.terrain.heights(tried))
-            is_inside = stage.is_earthworks(fit).reshape(-1, len(pairs))[1 - first :]
-            last_inside = np.logical_and.accumulate(is_inside).sum(axis=0)
-            inner[pairs] = places[last_inside, every]
-            outer[pairs] = places[last_inside + 1, every]
-            found = np.nan_to_num(fit.heights - fit.ground).reshape(-1, len(pairs))
-            was_tried = last_inside >= first
-            change[pairs[was_tried]] = found[last_inside - first, every][was_tried]
+    def at(some: Floats) -> Floats:
+        fit = stage.at_points(some, stage.terrain.heights(some))
+        return np.column_stack([stage.is_earthworks(fit), np.nan_to_num(fit.heights - fit.ground)])
 
-    for_each(narrow, [order[part] for part in slices(len(order), 4096)], progress)
-    return change
+    return in_compact_chunks(at, points, progress.quiet())

@@ -22,10 +22,10 @@ from ...work import Progress
 from ..blends import BLENDS
 from ..correction import Correction
 from ..design.heights import simplified
-from ..handover.probing import read
 from ..staging.stage import Stage
 from .breaklines import facet_folds, folds_in_basins, section_strings
 from .daylight import DaylightLines
+from .reading import read
 from .toes import on_true_toes
 
 _STEP = 0.5  # metres between the places at which a line is tried

@@ -10,12 +10,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import Floats, Indices, Mask
+from ...arrays import Floats, Mask
 from ...geometry.chains import Chains
 from ...geometry.simplifying import across, with_steps_of
 from ...work import Progress
 from ..correction import Correction
-from ..handover.probing import read
+from .bisection import close_in
+from .reading import read
 
 _PRECISION = 0.004  # metres
 _SEARCHED = _PRECISION * 4.0 ** np.arange(6)  # metres from a line
@@ -34,24 +35,17 @@ def on_true_toes(
     places = toes.vertices[:, :2]
     left = across(toes, scale)
 
-    def is_inside(rows: Indices, offset: Floats) -> Mask:
-        return read(correction, places[rows] + offset[:, None] * left[rows], progress).is_earthworks
+    def is_inside(points: Floats) -> Mask:
+        return read(correction, points, progress).is_earthworks
 
-    # How far to the left of each vertex are a place in the earthworks, and one outside them.
-    inner = np.zeros(len(places))
-    outer = np.zeros(len(places))
-    starts_inside = is_inside(np.arange(len(places)), inner)
-    for distance in _SEARCHED / metres:
-        offset = np.where(starts_inside[sought], -distance, distance)
-        is_across = is_inside(sought, offset) != starts_inside[sought]
-        inner[sought[is_across]] = offset[is_across].clip(min=0)
-        outer[sought[is_across]] = offset[is_across].clip(max=0)
+    starts_inside = is_inside(places)
+    moved = places.copy()
+    for fourfold, distance in enumerate(_SEARCHED / metres):
+        was_inside = starts_inside[sought, None]
+        tried = places[sought] + np.where(was_inside, -distance, distance) * left[sought]
+        is_across = is_inside(tried) != was_inside[:, 0]
+        inner, outer = np.where(was_inside, (places[sought], tried), (tried, places[sought]))
+        pair = close_in(is_inside, inner[is_across], outer[is_across], 2 * fourfold)
+        moved[sought[is_across]] = np.mean(pair, axis=0)
         sought = sought[~is_across]
-
-    while len(rows := np.flatnonzero(inner - outer > _PRECISION / metres)):
-        middle = (inner[rows] + outer[rows]) / 2
-        is_in = is_inside(rows, middle)
-        inner[rows[is_in]] = middle[is_in]
-        outer[rows[~is_in]] = middle[~is_in]
-    moved = places + (inner + outer)[:, None] / 2 * left
     return replace(toes, vertices=np.pad(moved, ((0, 0), (0, 1))))

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,6 +21,22 @@ from .section import Section, parse_pins
 
 #: Heights closer than this agree.
 HEIGHT_TOLERANCE = 1e-3
+
+
+class Settled(NamedTuple):
+    """What a correction has worked out for a line, beyond its vertices.
+
+    Attributes
+    ----------
+    arcs, grades
+        Its curves in plan, once it has been laid out; and the grades and parabolas of each part.
+    is_stream
+        Whether its profile was downhill only. Where two such overlap, the lower bed wins.
+    """
+
+    arcs: tuple[Arc, ...] | None = None
+    grades: tuple[Grades, ...] = ()
+    is_stream: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,12 +100,6 @@ class Target:
         Of the ditch at the foot of its cut slopes; the width is that of the bottom.
     snap
         How far each end of a straight line may move, to the lowest ground.
-    arcs, grades
-        Not for giving: a line in `Correction.drawn` has its curves in plan here, and the grades
-        and parabolas of each of its parts.
-    is_stream
-        Not for giving either: it marks a line whose profile was downhill only. Where two such
-        overlap, the lower bed wins.
 
     Examples
     --------
@@ -135,9 +145,6 @@ class Target:
     ditch_depth: float = 0.0
     ditch_width: float = 0.0
     snap: float = 0.0
-    arcs: tuple[Arc, ...] | None = None
-    grades: tuple[Grades, ...] = ()
-    is_stream: bool = False
 
     def __post_init__(self) -> None:
         for setting in SETTINGS:
@@ -189,6 +196,11 @@ class Target:
     def raster(cls, heights: Raster, **settings: Any) -> Target:
         """A design surface that covers the cells of a raster which have data."""
         return cls(Kind.SURFACE, [], surface=heights, **settings)
+
+    @property
+    def settled(self) -> Settled:
+        """What has been worked out for it; nothing, for one that was only asked for."""
+        return Settled()
 
     @property
     def cross_section(self) -> Section | None:
@@ -247,6 +259,23 @@ class Target:
             start_level=None,
             end_level=None,
         )
+
+
+@dataclass(frozen=True, eq=False)
+class SettledLine(Target):
+    """A line as it is built; those in `Correction.drawn` may be such."""
+
+    found: Settled = field(default_factory=Settled)
+
+    @classmethod
+    def of(cls, line: Target, **found: Any) -> SettledLine:
+        """A line, with some more of `Settled` known."""
+        asked = {each.name: getattr(line, each.name) for each in fields(Target)}
+        return cls(**asked, found=line.settled._replace(**found))
+
+    @property
+    def settled(self) -> Settled:
+        return self.found
 
 
 def require_tolerance(name: str, tolerance: float) -> None:

@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Indices, Mask, bounds
+from ...arrays import Floats, Indices, Mask, bounds, ratio
 from ...geometry.boxes import touching
 from ...grid import TILE_SIZE, Grid, Window
 from ...work import Progress, in_parallel
@@ -29,7 +29,7 @@ from .formation import Formation
 
 #: The standard error that is aimed at, as a share of each volume; and that for a large design.
 _AIM, _AIM_IF_LARGE = 0.001, 0.003
-_OF_AREAS = 2.5  # times that, which keeps them within 1%
+_OF_AREAS = 1.5  # times that, as three such errors are then under 0.5%
 #: Places in all, beyond which a design is large; and at which the search ends.
 _MANY, _MOST = 500_000, 4_000_000
 _FIRST = 3000  # places for each target, on the first lattice
@@ -38,8 +38,9 @@ _SLIVER = 0.02  # of the mean of all targets
 _FINEST = 0.002  # metres between places
 _TRACE = 1e-5  # a change of height that is not followed on to the next lattice
 _PATCH = 4  # places along the side of the squares that are followed on
-#: A slope of the golden ratio keeps furthest out of step with edges along x or y.
-_TURN = math.atan(2 / (1 + math.sqrt(5)))
+#: The lattices take these slopes in turn. No simple fraction lies near the golden ratio and its
+#: next of kin, so they keep out of step with edges along x or y, and with each other.
+_SLOPES = (math.sqrt(5) - 1) / 2, 1 - math.sqrt(2), (math.sqrt(13) - 3) / 2
 
 
 class Integral(NamedTuple):
@@ -116,9 +117,10 @@ def integrate(
             quarters[:, part.target] += part.quarters
             places[part.target] += part.places
         sums = quarters.sum(axis=2)
-        error = 2 * quarters.std(axis=2, ddof=1)
-        if spent:  # halving leaves at most a third of the error
-            error = np.maximum(error, np.abs(sums - before) / 3)
+        # They may agree by chance, but a sum is never surer than one of its places.
+        error = np.hypot(2 * quarters.std(axis=2, ddof=1), ratio(sums, places))
+        if spent:  # either of the two may be the one that was misled
+            error = np.maximum(error, np.abs(sums - before) / 2)
         quantities[:, is_waiting] = sums[:, is_waiting]
         errors[:, is_waiting] = error[:, is_waiting]
 
@@ -169,7 +171,7 @@ def _first_octave(stage: Stage, low: Floats, high: Floats, count: int) -> int:
 
 def _lattice(anchor: Floats, step: Floats, octave: int, box: tuple[Floats, Floats]) -> Grid:
     """One over a map box. It is laid out from the ``anchor``, and so moves with the design."""
-    angle = _TURN if octave % 2 else -_TURN
+    angle = math.atan(_SLOPES[octave % len(_SLOPES)])
     (a, c), (b, d) = step * [
         (math.cos(angle), math.sin(angle)),
         (-math.sin(angle), math.cos(angle)),

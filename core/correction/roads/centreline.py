@@ -35,7 +35,7 @@ class Centreline:
         self.chainage = np.concatenate(chainages)
         self.length = float(self.chainage[-1])
         self._ends = np.cumsum([len(part) for part in parts])
-        arcs = correction.drawn[target].arcs or ()
+        arcs = correction.drawn[target].settled.arcs or ()
         self._arcs = [arc for arc in arcs if arc.end - arc.start > 10 * _NEAR]
 
     def parts(self) -> Iterator[Centreline]:

@@ -29,6 +29,7 @@ from .knots import Knots, scaled
 from .lines import road_snap
 from .programme import Aims, least_change
 from .route import Route
+from .sharing import SharedStretches
 from .ties import Meeting, Ties, along_main_roads, along_pads
 
 _OUTWEIGHS = 10  # times all that the rest could gain
@@ -134,6 +135,7 @@ class _Problem:
         joined, on_main = self._landings(route, terrain)
         on_other, other = self._landings(others, terrain)
         at_junctions = self._rows(lines.chain[ends[joined]], route.along[ends[joined]])
+        self._shared = SharedStretches(route, self._is_road, self._step)
         at_crossings, self._over_crowns = self._crossings()
         self.joints = vstack([at_junctions - self._rows_on(on_main), at_crossings]).tocsr()
 
@@ -163,7 +165,12 @@ class _Problem:
         rows = vstack([self._rows(route.lines.chain[pins], route.along[pins]), crown_rows])
         levels = np.append(route.levels[pins], crown_rises)
         firmly = np.full(len(levels), self._firmest)
-        return Aims.joined(*self._bends(), tied, Aims(rows, levels, firmly, firmly * np.inf))
+        return Aims.joined(
+            *self._bends(),
+            tied,
+            Aims(rows, levels, firmly, firmly * np.inf),
+            self._shared.aims(self.knots, self._step),
+        )
 
     def breaks(self, heights: Floats) -> Breaks:
         """How far the knots' ``heights`` miss each tie, or bend too sharply beside one."""
@@ -284,6 +291,7 @@ class _Problem:
         """
         route = self._route
         joints = _Joints(*crossings(route.lines))
+        joints = joints.where(~self._shared.holds(joints.other, 2 * self._step))
         meeting = self._meeting(joints)
         to_mouth = meeting.to_mouth
         goes_over = self._is_road[meeting.chain]

@@ -23,7 +23,7 @@ from ...geometry.meetings import landings
 from ...options import Kind, Profile
 from ...work import Progress
 from ..model.concerns import Concern, Note, Place, notes_at_worst
-from ..model.targets import Target
+from ..model.targets import SettledLine, Target
 from ..model.terrain import Terrain
 from .end_levels import lines_of
 from .lines import ROAD_PROFILES, chains_of, road_snap, scales_of
@@ -39,7 +39,7 @@ def laid_out(
     targets: Sequence[Target], terrain: Terrain, progress: Progress
 ) -> tuple[list[Target], list[Note]]:
     """The targets with each road along its curves, and notes on those that are too tight."""
-    roads = [i for i, t in enumerate(targets) if t.is_road and t.parts and t.arcs is None]
+    roads = [i for i, t in enumerate(targets) if t.is_road and t.parts and t.settled.arcs is None]
     result = list(targets)
     if not roads:
         return result, []
@@ -60,7 +60,7 @@ def _curved(
 ) -> tuple[Target, list[Note]]:
     unit = terrain.metric.unit
     if target.curve_radius == 0:
-        return replace(target, arcs=()), []
+        return SettledLine.of(target, arcs=()), []
     curved = [rounded(line, target.curve_radius, scale, unit.metres) for line in lines_of(target)]
     arcs: list[Arc] = []
     before = 0.0
@@ -88,7 +88,7 @@ def _curved(
         if grade > as_drawn + _STEEPER:
             notes.append(Note(index, Concern.STEEPENED, (grade,), place))
     parts = [[line.vertices] for line in curved]
-    return replace(target, parts=parts, arcs=tuple(arcs)), notes
+    return SettledLine.of(replace(target, parts=parts), arcs=tuple(arcs)), notes
 
 
 def _steepest(line: Floats, scale: Floats) -> tuple[float, Place]:
@@ -202,6 +202,6 @@ def _kinks(
     lines_there = np.bincount(landings(places, lines, snap)[0], minlength=len(ends))
     one, other = pairs[lines_there[pairs[:, 0]] <= 2].T
     angle = np.abs(np.angle(-outward[one] / outward[other]))
-    is_kink = angle > _NOTABLE_KINK
+    is_kink = (angle > _NOTABLE_KINK) & (angle < math.pi - _NOTABLE_KINK)  # or they run together
     later = np.maximum(owner[one], owner[other])[is_kink]
     return notes_at_worst(later, np.degrees(angle[is_kink]), places[one[is_kink]], Concern.KINK)

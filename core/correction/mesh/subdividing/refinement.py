@@ -22,7 +22,7 @@ from ....geometry.triangles import inradii, signed_areas
 from ....work import Progress
 from ...blends import BLENDS
 from ...correction import Correction
-from ...lines.breaklines import STEP_WIDTH
+from ...lines.breaklines import STEP_WIDTH, shortest_edge
 from ..probing import ProbedSurface
 from ..terrain import TinTerrain
 from .triangulation import WorkingTriangulation
@@ -96,7 +96,7 @@ def refine(
         error[fresh] = surface.errors(working.triangles[fresh])
         corners = working.local(working.points)[working.triangles]
         if has_upright_steps:
-            error[inradii(corners) < STEP_WIDTH * terrain.resolution] = 0
+            error[inradii(corners) < STEP_WIDTH * shortest_edge(terrain)] = 0
         allowed = surface.allowed(working.triangles, signed_areas(corners), SAFETY * tolerance)
         failing = np.flatnonzero(error > allowed)
         heights = surface.heights[working.triangles[failing]]

@@ -13,10 +13,11 @@ from ....geometry.triangles import reversed_where, signed_areas
 from ....metric import Metric
 from ....work import Progress, run_cancellably
 from ...correction import Correction
-from ...lines.breaklines import breaklines
+from ...lines.breaklines import breaklines, shortest_edge
 from ..measuring import measure
 from ..result import CorrectedMesh, Job, in_parents_order
 from ..terrain import TinTerrain
+from .collapsing import without_needles
 from .refinement import SAFETY, Refined, errors_of, refine
 from .repair import Repaired, repair
 from .triangulation import WorkingTriangulation
@@ -43,6 +44,8 @@ def subdivide(job: Job, correction: Correction, progress: Progress) -> Corrected
     )
     refining = progress.part(0.35, 0.9)
     refined = refine(correction, terrain, working, errors[inside], job.tolerance, refining)
+    shortest = shortest_edge(terrain)
+    refined = without_needles(refined, working.scale, shortest, job.tolerance / 4, progress)
     _report_repairs(points, repaired, terrain.metric, progress)
 
     heights = points[:, 2].copy()
