@@ -94,6 +94,25 @@ def pads(path, count, steepness=1):
 
 
 @kept(".gpkg")
+def lifts(path, count):
+    """Squares of 30 m, each 5 cm above the last and a little aside, so that each is a stage."""
+    ring = np.array([(0, 0), (30, 0), (30, 30), (0, 30), (0, 0)])
+    shapes = []
+    for lift in range(count):
+        z = float(relief(500, 500)) + 1 + 0.05 * lift
+        corners = ring + (500 + lift % 3, 500 + lift % 2)
+        shapes.append(("POLYGON Z (({}))", [(x, y, z) for x, y in corners.tolist()]))
+    write_layer(path, ogr.wkbPolygon25D, shapes)
+
+
+@kept(".gpkg")
+def short_road(path):
+    """One of 200 m in plan, with a bend."""
+    vertices = [(300, 400, 0), (400, 430, 0), (490, 390, 0)]
+    write_layer(path, ogr.wkbLineString25D, [("LINESTRING Z ({})", vertices)])
+
+
+@kept(".gpkg")
 def roads(path, kilometres, steepness=1):
     """Winding roads of 5 km, with a vertex every 20 m, up to 2 m off the ground."""
     rng, shapes = np.random.default_rng(2), []

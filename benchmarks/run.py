@@ -17,7 +17,16 @@ from inputs import FOLDER, SIDE, SOUTH, WEST
 from osgeo import gdal, ogr
 from race import HEADER, agree, missed, race, timed
 from scipy.ndimage import map_coordinates
-from verifying import verify, verify_mesh, verify_real
+from verifying import (
+    MILLIMETRE,
+    Cells,
+    plan,
+    shapes_in,
+    verify,
+    verify_finished,
+    verify_mesh,
+    verify_real,
+)
 
 from terrainfit.core.meshfiles import read_mesh
 from terrainfit.layers.writing.rasters import creation_options
@@ -161,6 +170,42 @@ def scaling():
         race(title, ours, "itself", usual, 12, partial(verify, ours), gigabytes=2)
 
 
+@group
+def stages():
+    def job(count, output):
+        site = {"INPUT": inputs.dem(1000), "POLYGONS": inputs.lifts(count), "METHOD": 2}
+        return "algorithm", "terrainfit:correctterrain", {**site, "OUTPUT": output}, "scipy"
+
+    def check():
+        ours = job(80, OURS)[2]
+        top = shapes_in(ours["POLYGONS"])[-1]
+        miss = abs(Cells(OURS).at(plan(top[:4]).mean())[1] - top[0, 2])
+        assert miss < MILLIMETRE, f"the top stage is missed by {miss:.3g}"
+        return "its top within 1 mm"
+
+    race("80 stages", job(80, OURS), "8 stages", job(8, THEIRS), 15, check)
+
+
+@group
+def hand_over():
+    road = {"LINES": inputs.short_road(), "LINE_WIDTH": 6, "LINES_PROFILE": 2, "METHOD": 2}
+    shaped = {"CURVE_RADIUS": 40, "VERTICAL_CURVE": 3, "CROWN": 2.5, "DITCH_DEPTH": 0.5}
+    sites = {
+        "a 200 m road": road,
+        "that with curves, a crown and ditches": {**road, **shaped},
+        "a pad with the smooth blend": {"POLYGONS": inputs.lifts(1), "METHOD": 0},
+    }
+    finished = str(FOLDER / "ours.2dm")
+    for title, site in sites.items():
+        site = {**site, "INPUT": inputs.dem(1000), "OUTPUT": THEIRS}
+        ours, alone = (
+            ("algorithm", "terrainfit:correctterrain", parameters, "scipy")
+            for parameters in ({**site, "FINISHED": finished}, site)
+        )
+        check = partial(verify_finished, finished, THEIRS)
+        race(f"The finished surface of {title}", ours, "its correction alone", alone, 10, check)
+
+
 def has_real_data():
     if not real_inputs.DATA.is_dir():
         print(
@@ -200,7 +245,7 @@ def real():
     town = {"INPUT": real_inputs.town(), "MAX_CORRECTION": 50, **REPLACING}
     cases = {
         "A town's 4,981 roads, 4 m cells": ({**town, "LINES": roads, "LINE_WIDTH": 6}, 20),
-        "Its 2,273 buildings": ({**town, "POLYGONS": buildings}, 6),
+        "Its 2,273 buildings": ({**town, "POLYGONS": buildings}, 15),
         "A road design as 11,959 polygons, 0.5 m cells": (
             {"INPUT": real_inputs.m3_ground(), "POLYGONS": real_inputs.m3_design()},
             30,
@@ -211,6 +256,11 @@ def real():
         copy = copy_of(parameters["INPUT"], one_core=True)
         race(title, ours, "GDAL copy, one core", copy, most, partial(verify_real, ours))
 
+
+@group
+def lidar_spline():
+    if not has_real_data():
+        return
     points, text = real_inputs.lidar_points(), real_inputs.lidar_points_as_text()
     ours = surface(0, SPLINE, INPUT=points)
     check = rasters_agree(2e-2, str(FOLDER / "theirs.nc"))

@@ -155,16 +155,16 @@ def beside(pad, place, blend, ground, mesh):
 
 
 def smooth_weights(samples, rises, place):
-    """About 1/d⁴, as far as a sample's own hill or the widest hill that covers it; on 1 m cells."""
-    spread = np.maximum(K * np.abs(rises), 1)
-    octave = 2 ** np.floor(np.log2(spread))
-    covering = np.where(np.abs(samples[:, None] - samples) <= 4 * octave, octave, 0).max(axis=1)
-    span, squared = np.maximum(spread, covering), np.abs(samples - place) ** 2
+    """About 1/d⁴, as far as a sample's own hill, or three quarters as far as any that covers it."""
+    spread = K * np.abs(rises)
+    left = spread**2 - (np.abs(samples[:, None] - samples) / 4) ** 2
+    span = np.maximum(np.maximum(spread, 1), 0.75 * np.sqrt(left.clip(0)).max(axis=1))
+    squared = np.abs(samples - place) ** 2
     terms = (
-        (width < 2 * span) * width**-4 * np.exp(-squared / width**2 * (width < span))
-        for width in 2.0 ** np.arange(12)
+        np.log2(span / width).clip(0, 1) * width**-4 * np.exp(-squared / width**2)
+        for width in 2.0 ** np.arange(-4, 12)
     )
-    return np.exp(-squared / span**2) * sum(terms)
+    return np.exp(-squared / span**2) * (span**-4 + sum(terms))
 
 
 def verify_real(job):
@@ -226,3 +226,18 @@ def verify_mesh(job):
         misses += np.abs(nodes[is_on, 2] - pad[0, 2]).tolist()
     assert np.max(misses) < MILLIMETRE, f"a target is missed by {np.max(misses):.3g}"
     return f"{len(misses):,} within 1 mm"
+
+
+def verify_finished(path, dem):
+    """A 2DM's triangles are within 20 mm of the corrected DEM, at the centres that they cover."""
+    with open(path) as file:
+        cards = [card.split() for card in file]
+    nodes = np.array([card[2:5] for card in cards if card[0] == "ND"], float)
+    faces = np.array([card[2:5] for card in cards if card[0] == "E3T"], int) - 1
+    cells, misses = Cells(dem), []
+    for corners in nodes[faces]:
+        centre, height = cells.at(plan(corners).mean())
+        if holds(ring := corners[[0, 1, 2, 0]], centre):
+            misses.append(abs(heights_in(ring, centre)[0] - height))
+    assert len(misses) > 50 and max(misses) < 0.02, f"it is {max(misses):.3g} off"
+    return f"{len(misses):,} within {1000 * max(misses):.0f} mm"
