@@ -21,8 +21,10 @@ class TileStore:
     passes start over from the top, so the latest are needed last.
     """
 
-    def __init__(self, grid: Grid, read: Callable[[Window], Array], most_bytes: int) -> None:
-        self._grid, self._read, self._room = grid, read, most_bytes
+    def __init__(
+        self, grid: Grid, read: Callable[[Window], Array], most_bytes: int, margin: int = _MARGIN
+    ) -> None:
+        self._grid, self._read, self._room, self._margin = grid, read, most_bytes, margin
         self._kept: dict[Window, tuple[Window, Array]] = {}
         self._lock = threading.Lock()
 
@@ -30,7 +32,7 @@ class TileStore:
         """The values of a window that will be read again."""
         for tile in self._tiles(window):
             if self._room > 0 and self._look_up(tile, window) is None:
-                self._keep(tile, tile.overlap(self._grid.clip(window, _MARGIN)))
+                self._keep(tile, tile.overlap(self._grid.clip(window, self._margin)))
         return self.read(window)
 
     def read(self, window: Window) -> Array:

@@ -30,7 +30,7 @@ from .formation import Formation
 #: The standard error that is aimed at, as a share of each volume; and that for a large design.
 _AIM, _AIM_IF_LARGE = 0.001, 0.003
 _OF_AREAS = 1.5  # times that, as three such errors are then under 0.5%
-#: Places in all, beyond which a design is large; and at which the search ends.
+#: Places in all, or stages on them: beyond which a design is large, and at which the search ends.
 _MANY, _MOST = 500_000, 4_000_000
 _FIRST = 3000  # places for each target, on the first lattice
 _FEWEST = 100  # in a target's earthworks, for their error to be known
@@ -76,6 +76,8 @@ class _Sums(NamedTuple):
         (quantities, targets, 4): the sums over each of the four interleaved lattices.
     patches
         (n, 3): the x, the y and the target of squares that hold earthworks.
+    repeats
+        How often a stage works where an earlier one has.
     """
 
     target: Indices
@@ -83,6 +85,7 @@ class _Sums(NamedTuple):
     places: Indices
     patches: Floats
     pieces: Earthworks
+    repeats: int
 
 
 def integrate(
@@ -97,7 +100,8 @@ def integrate(
     own = _own_boxes(stages)
     anchor = bounds(own.low)[0]
     low, high = (np.clip(np.vstack(ends), *terrain.box) for ends in zip(*(s.boxes for s in stages)))
-    octave = _first_octave(stages[0], low, high, count)
+    # Every stage is worked out at each place, so a tall pile of them starts with few.
+    octave = _first_octave(stages[0], low, high, count // len(stages))
     quantities, errors, before = np.zeros((3, len(Quantities._fields), count))
     is_waiting = np.ones(count, bool)
     pieces: list[Earthworks] = []
@@ -133,6 +137,7 @@ def integrate(
         )
         searched = np.bincount(own.target, ((own.high - own.low) / step).prod(axis=1), count)
         cost = np.maximum(places, searched)
+        cost *= max(1, sum(part.repeats for part in found) / (cost[is_waiting].sum() + 1))
         is_large = spent + 5 * cost[is_waiting].sum() > _MANY
         is_known = _is_within(quantities, errors, _AIM_IF_LARGE if is_large else _AIM)
         is_settled = is_known & ((places >= _FEWEST) | (searched > _FIRST)) & (spent > 0)
@@ -221,7 +226,9 @@ def _sums_on(
         [grid.to_map(middles + (window.column, window.row)), target[one_each]]
     )
     pieces = Earthworks(points, target, quantities).where(formation.is_line[target] & with_pieces)
-    return _Sums(present, np.reshape(quarters, (len(quarters), -1, 4)), places, patches, pieces)
+    repeats = sum(len(step.fit.heights) for step in fitted.steps) - len(cells)
+    by_target = np.reshape(quarters, (len(quarters), -1, 4))
+    return _Sums(present, by_target, places, patches, pieces, repeats)
 
 
 def _is_within(values: Floats, errors: Floats, share: float) -> Mask:

@@ -57,7 +57,8 @@ class RasterTerrain(Terrain):
         kept_bytes: int = 0,
     ) -> None:
         super().__init__()
-        store = TileStore(grid, lambda window: as_heights(read(window)), kept_bytes)
+        # A file decodes a whole tile for any part of it.
+        store = TileStore(grid, lambda window: as_heights(read(window)), kept_bytes, TILE_SIZE)
         self.grid = grid
         self.metric = metric
         self.read = store.read

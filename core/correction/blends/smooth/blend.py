@@ -48,10 +48,8 @@ class SmoothBlend(Hills):
         part = None if reached is None else window.around(reached & np.isfinite(ground))
         if part is None:
             return None
-        sums = self._far.on_window(grid, part)
         is_wanted = (reached & np.isfinite(ground))[part.within(window)]
-        cells = np.flatnonzero(is_wanted & self._near.cells_near(grid, part))
-        sums.reshape(2, -1)[:, cells] += self._near.at_points(grid.centres_of(part, cells))
+        sums = self._far.on_window(grid, part) + self._near.on_window(grid, part, is_wanted)
         found = np.where(is_wanted, sums[1] / (sums[0] + _NO_WEIGHT), 0)
         amount = np.zeros(window.shape)
         amount[part.within(window)] = without_negligible(found, precision_floor(ground))

@@ -11,7 +11,18 @@ import math
 
 import numpy as np
 
-from ....arrays import CACHE_ELEMENTS, Floats, Mask, marked, norm, ratio, slices
+from ....arrays import (
+    CACHE_ELEMENTS,
+    Floats,
+    Indices,
+    Mask,
+    bounds,
+    expand,
+    marked,
+    norm,
+    ratio,
+    slices,
+)
 from ....geometry.boxes import BoxGrid, touching
 from ....grid import Grid, Window
 from ....work import checkpoint
@@ -32,7 +43,6 @@ class NearTerms:
         links = edges.links()
         lone = np.flatnonzero(~marked(links.ravel(), len(edges)))
         first, last = np.vstack([links, np.column_stack([lone, lone])]).T
-        self._points = edges.points
         start = edges.points.take(first, 0)
         end = edges.points.take(last, 0)
         scale = design.terrain.metric.scale(start)
@@ -40,9 +50,8 @@ class NearTerms:
         length = norm(step)
         heading = np.where(length[:, None] > 0, ratio(step, length[:, None]), (1, 0))
         self._reach = _REACH * design.spacing
-        self._margin = (self._reach + design.spacing / 2) / scale.min(axis=0)
-        margin = self._reach / scale
-        self._boxes = BoxGrid(np.minimum(start, end) - margin, np.maximum(start, end) + margin)
+        self._middle = (start + end) / 2
+        self._margin = ((self._reach + length[:, None] / 2) / scale).max(axis=0)
         # One row for each link, as one look-up then fetches all that it needs.
         axes = heading * scale, heading[:, ::-1] * (1, -1) * scale
         self._plan = np.column_stack([start, *axes, length])
@@ -50,21 +59,42 @@ class NearTerms:
         changes = [ratio(values[last] - values[first], length) for values in hills]
         self._hills = np.column_stack([*(values[first] for values in hills), *changes, span[first]])
 
-    def cells_near(self, grid: Grid, window: Window) -> Mask:
-        """Which of a window's cells they may reach."""
-        low, high = grid.box(window)
-        near = touching(self._points, self._points, (low - self._margin, high + self._margin))
-        places = self._points.take(near, 0)
-        return grid.cells_in(window, places - self._margin, places + self._margin)
-
     def at_points(self, points: Floats) -> Floats:
         """The sums of the weights and of weight × hill at (n, 2) points, as (2, n)."""
-        parts = [self._sums(points[part]) for part in slices(len(points), CACHE_ELEMENTS // 8)]
-        return np.hstack([np.empty((2, 0)), *parts])
+        sums = np.zeros((2, len(points)))
+        for part in slices(len(points), CACHE_ELEMENTS // 8):
+            places = points[part]
+            near = self._links_near(*bounds(places))
+            boxes = BoxGrid(places - self._margin, places + self._margin)
+            point, link = boxes.holding(self._middle.take(near, 0))
+            self._add(sums[:, part], places, point, near[link])
+        return sums
 
-    def _sums(self, points: Floats) -> Floats:
+    def on_window(self, grid: Grid, window: Window, is_wanted: Mask) -> Floats:
+        """The same at the wanted cells of a grid that is square on the ground."""
+        near = self._links_near(*grid.box(window))
+        middle = grid.to_cells(self._middle.take(near, 0)) - (window.column, window.row)
+        radius = 1 / norm(grid.axes / self._margin)
+        size = window.width, window.height
+        first = np.ceil(middle - radius).clip(0, size).astype(np.int64)
+        width, height = (np.floor(middle + radius + 1).clip(0, size).astype(np.int64) - first).T
+        link, row = expand(height, first[:, 1])
+        run, cell = expand(width[link], row * window.width + first[link, 0])
+        wanted = np.flatnonzero(is_wanted.take(cell))
+        link, cell = near[link[run[wanted]]], cell[wanted]
+        sums = np.zeros((2, is_wanted.size))
+        if len(cell):
+            centres = grid.centres(window).reshape(-1, 2)
+            for part in slices(len(cell), CACHE_ELEMENTS):
+                self._add(sums, centres, cell[part], link[part])
+        return sums.reshape(2, *window.shape)
+
+    def _links_near(self, low: Floats, high: Floats) -> Indices:
+        return touching(self._middle, self._middle, (low - self._margin, high + self._margin))
+
+    def _add(self, sums: Floats, points: Floats, point: Indices, link: Indices) -> None:
+        """Add what some links give to some of the points."""
         checkpoint()
-        link, point = self._boxes.holding(points)
         x0, y0, along_x, along_y, aside_x, aside_y, length = self._plan.take(link, 0).T
         dx = points[point, 0] - x0
         dy = points[point, 1] - y0
@@ -89,5 +119,5 @@ class NearTerms:
         hill = decay(-squared / ((spread + at * spread_change) ** 2 + 1e-60))
         hill *= rise + at * rise_change
         stands_for *= decay(-((nearest / span) ** 2))
-        sums = weight.sum(axis=0), (weight * hill).sum(axis=0)
-        return np.array([np.bincount(point[rows], stands_for * s, len(points)) for s in sums])
+        for total, terms in zip(sums, (weight, weight * hill)):
+            total += np.bincount(point[rows], stands_for * terms.sum(axis=0), len(points))
