@@ -127,6 +127,21 @@ def test_the_stated_error_holds_the_closed_form_and_is_not_idle(blend):
     assert np.sum(np.greater(ratios, 1)) <= 1 and max(ratios) < 2 and np.mean(ratios) > 0.05
 
 
+def test_the_errors_of_several_targets_add_as_squares():
+    pads = [pad(10 + 35 * number, 20.3 + number, 17, 1) for number in range(4)]
+    tally = correct_array(FLAT, GRID, pads, Blend.NONE)[1]
+    errors = [outcome.errors.fill for outcome in tally.outcomes]
+    assert tally.errors.fill == pytest.approx(np.linalg.norm(errors)) and min(errors) > 0
+
+
+@pytest.mark.parametrize("width", [0, 0.5, 0.8, 1.1, 1.35, 1.5])
+def test_a_bank_about_a_cell_wide_takes_every_cell_that_it_crosses(width):
+    ends = np.array([(20.2, 20.9, 1), (130.4, 118.3, 1)])
+    after = correct(FLAT, [Target.line(ends, width=width)], Blend.NONE)
+    column, row = GRID.cell_of(np.linspace(*ends[:, :2], 20_000)).T
+    assert (after[row, column] == 1).all()
+
+
 def test_a_ditch_beside_a_great_yard_is_measured_to_its_own_size():
     ditch = Target.line([(10, 8, -0.3), (40, 9, -0.3)], width=0.4, cut_slope=1)
     tally = correct_array(FLAT, GRID, [pad(25, 25, 120, 2), ditch], SLOPES)[1]

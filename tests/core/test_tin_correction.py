@@ -221,4 +221,5 @@ def test_a_low_pad_spreads_no_earth_over_a_coarse_mesh_with_a_shortest_edge():
 def test_volumes_that_the_nodes_cannot_hold_are_logged_beside_the_designs():
     tally = correct_mesh(*as_mesh(FLAT, 20), [pad(30, 30, 25, 0.3)], Blend.NONE, refine=1).tally
     assert tally.fill == pytest.approx(187.5, rel=0.001)
+    assert "lowers the ground by 0 m³ and raises it by 18" in tally.log()[0]
     assert "the mesh's faces show 0 m³ and 120 m³" in tally.log()[0]

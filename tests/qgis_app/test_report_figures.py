@@ -344,5 +344,5 @@ def test_offsets_levels_and_the_slope_of_a_bank_in_any_blend(tmp_path):
 def test_the_bill_rounds_each_of_the_integrators_errors_up():
     tally = Tally([])
     tally.errors = tally.errors._replace(cut=12.1, fill=0.031, area=4)
-    said = re.findall(r"([\d.]+) m[²³] of (?:the design's true|its) (\w+)", _how_sure(tally))
-    assert said == [("20", "cut"), ("0.04", "fill"), ("4", "area")]
+    said = re.findall(r"the (\w+) (?:is )?within ([\d.]+) m[²³]", _how_sure(tally))
+    assert said == [("cut", "20"), ("fill", "0.04"), ("area", "4")]

@@ -60,9 +60,9 @@ def _how_sure(tally: Tally) -> str:
 
     errors = tally.errors
     return (
-        f"The sums are, 99 times in 100, within {within(errors.cut)} {unit.cubed} of the design's "
-        f"true cut, {within(errors.fill)} {unit.cubed} of its fill and {within(errors.area)} "
-        f"{unit.symbol}² of its area. That takes the ground as exact."
+        f"Before rounding, the cut is within {within(errors.cut)} {unit.cubed} of the design's, "
+        f"the fill within {within(errors.fill)} {unit.cubed} and the area within "
+        f"{within(errors.area)} {unit.symbol}², 99 times in 100. That takes the ground as exact."
     )
 
 

@@ -1,4 +1,4 @@
-"""Measures a design: the one place where its volumes and areas come from.
+"""Measures a design: the one integrator of its volumes and areas.
 
 The design is summed over a square *lattice*, which is halved until the sums are known well enough.
 Each halving looks only around the targets that are not *settled* yet, so a narrow ditch gets a
