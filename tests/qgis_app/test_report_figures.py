@@ -112,7 +112,7 @@ def test_every_figure_of_the_bill(correct):
     assert net == pytest.approx(site["Net volume added to the terrain"], abs=3)
 
     sure = re.search(
-        r"within (.*?) m³ of .* cut, (.*?) m³ of its fill and (.*?) m² of", result.html
+        r"cut is within (.*?) m³ of .* fill within (.*?) m³ .* within (.*?) m²", result.html
     )
     of_cut, of_fill, of_area = map(number, sure.groups())
     assert 0 < of_cut < 0.004 * cut and 0 < of_fill < 0.004 * fill and 0 < of_area < 12

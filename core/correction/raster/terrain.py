@@ -17,8 +17,7 @@ from ...grid import TILE_SIZE, Grid, Window
 from ...metric import PLAIN, Metric
 from ...raster import OUTWARD, Raster
 from ...tiles import TileStore
-from ...transfer import sample_raster
-from ...work import SILENT, Progress, in_parallel
+from ...work import Progress, in_parallel
 from ..model.terrain import KEPT_OF_A_VIEW, USUAL_SPACING, Areas, Readings, Terrain
 from .cells import crossed_cells
 
@@ -163,7 +162,7 @@ class RasterTerrain(Terrain):
         yield self.grid, _MOST_CELLS
 
     def _given_at(self, points: Floats, progress: Progress) -> Floats:
-        return _bilinear(self._source, points, progress)
+        return self._source.at_points(points, progress)
 
     def _given_on(self, grid: Grid) -> Raster:
         if grid == self.grid:
@@ -179,10 +178,5 @@ def dem_of(terrain: Terrain) -> RasterTerrain:
     return terrain
 
 
-def _bilinear(dem: Raster, points: Floats, progress: Progress = SILENT) -> Floats:
-    """In the last half cell, the edge's own height holds."""
-    return sample_raster(dem.grid, dem.read, points, progress, fill_gaps=True)
-
-
 def _at_centres(dem: Raster, grid: Grid, window: Window) -> Floats:
-    return _bilinear(dem, grid.centres(window).reshape(-1, 2)).reshape(window.shape)
+    return dem.at_points(grid.centres(window).reshape(-1, 2)).reshape(window.shape)
