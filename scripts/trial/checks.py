@@ -163,7 +163,7 @@ def sketches_keep_their_promises(run: Run) -> Iterator[str]:
         yield f"a cut of {tally.cut:.6g} does not balance a fill of {tally.fill:.6g}"
     if target.level == Level.BEST_FIT_PLANE:
         ring = target.parts[0][0][:, :2]
-        places = spread_over(*bounds(ring), 700)
+        places = spread_over(*bounds(ring), 2000)
         places = places[inside_rings(places, [np.vstack([ring, ring[:1]])])]
         ground = run.before_at(places)
         terms = np.column_stack([run.grid.to_cells(places), np.ones(len(places))])

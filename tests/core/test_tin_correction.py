@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from meshes import areas, open_length
 from scipy.spatial import Delaunay
-from shapely.geometry import LineString, Point
+from shapely.geometry import LineString, Point, Polygon
 from sites import FLAT, as_mesh, pad
 
 from terrainfit.core.correction import Blend, Level, Target, TinTerrain, correct_mesh
@@ -86,6 +86,9 @@ def test_a_pad_a_road_and_a_point(data, name, blend):
     assert np.abs(corrected(on_road) - wanted).max() < 1e-3
 
     anywhere = centre + rng.uniform(-130, 130, (10_000, 2))
+    if blend == Blend.NONE:  # a wall is a strip of a centimetre
+        walls = Polygon(ring).boundary.union(spine.buffer(4, 64).boundary)
+        anywhere = anywhere[[walls.distance(Point(place)) > 0.011 for place in anywhere]]
     assert np.nanmax(np.abs(corrected(anywhere) - result.correction(anywhere))) <= 0.2
 
 

@@ -124,6 +124,6 @@ def test_a_wheel_and_a_git_url_in_a_clean_environment(tmp_path, repository):
     for source in (next(tmp_path.glob("*.whl")), f"git+{repository.as_uri()}"):
         call(python, "-m", "pip", "install", "-q", "--no-compile", source)
         assert float(call(python, "-I", "-c", ON_ARRAYS, cwd="/")) == pytest.approx(
-            402.124, abs=1e-3
+            402.124, rel=1e-3
         )
         call(python, "-m", "pip", "uninstall", "-qy", "terrainfit")

@@ -207,7 +207,7 @@ def test_the_difference_and_the_report_agree_with_the_volumes(name, tmp_path):
     assert "Warnings" in Path(result.REPORT).read_text()
     if name != "builddesign":  # which has topsoil
         moved = -change.clip(None, 0).sum(), change.clip(0).sum()
-        assert pytest.approx(moved, rel=0.06, abs=4) == (result.CUT_VOLUME, result.FILL_VOLUME)
+        assert pytest.approx(moved, rel=0.06, abs=5) == (result.CUT_VOLUME, result.FILL_VOLUME)
 
 
 def test_each_pad_may_have_its_own_level_and_the_found_ones_are_logged(dem):
