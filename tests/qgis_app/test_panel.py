@@ -47,7 +47,8 @@ def test_a_site_is_graded_with_the_mouse(tmp_path):
     totals = found["results"]["CUT_VOLUME"], found["results"]["FILL_VOLUME"]
     for step in ("raised", "undone", "reopened", "made", "reopened-again"):
         assert found[step]["totals"] == pytest.approx(totals, rel=1e-3)
-    assert f"Fill {totals[1]:,.0f} m³" in found["made"]["text"] and found["widths"] == [0, 7]
+    made = found["made"]
+    assert f"Fill {made['totals'][1]:,.0f} m³" in made["text"] and found["widths"] == [0, 7]
     assert found["layers"] == ["Boundary", "Ground", "Lines", "Pads", "Spots", "corrected-1"]
     assert Path(found["results"]["REPORT"]).is_file()
 
