@@ -127,15 +127,16 @@ class CheckPoints:
         moved = np.zeros(len(places.points))
         for stage, rows, fit in fitted.steps:
             design = stage.design
-            own = np.flatnonzero(places.first[rows] == stage.first)
-            place = np.arange(len(target))[rows][own]
-            moved[place] = np.abs(fitted.heights[place] - fit.heights[own])
-            target[place] = np.where(fit.owner[own] >= 0, fit.owner[own] + stage.first, -1)
-            height[place] = fit.heights[own]
+            of_stage = np.flatnonzero(places.first[rows] == stage.first)
+            place = np.arange(len(target))[rows][of_stage]
+            moved[place] = np.abs(fitted.heights[place] - fit.heights[of_stage])
+            owner = fit.owner[of_stage]
+            target[place] = np.where(owner >= 0, owner + stage.first, -1)
+            height[place] = fit.heights[of_stage]
             # A point is excused only by another at the very same place, not by one in its cell.
             spots = np.flatnonzero(places.spot[place] >= 0)
             drawn = Hits(spots, places.spot[place[spots]], places.height[place[spots]])
-            hits = design.true_hits(drawn, fit.ground[own])
+            hits = design.true_hits(drawn, fit.ground[of_stage])
             if design.work_area is not None:
                 outside = np.flatnonzero(~design.work_area.holds(places.points[place]))
                 held = design.index.at_points(places.points[place[outside]])

@@ -97,8 +97,8 @@ def integrate(
     """
     terrain = stages[0].terrain
     count = len(formation)
-    own = _own_boxes(stages)
-    anchor = bounds(own.low)[0]
+    footprints = _footprints(stages)
+    anchor = bounds(footprints.low)[0]
     low, high = (np.clip(np.vstack(ends), *terrain.box) for ends in zip(*(s.boxes for s in stages)))
     # Every stage is worked out at each place, so a tall pile of them starts with few.
     octave = _first_octave(stages[0], low, high, count // len(stages))
@@ -131,11 +131,12 @@ def integrate(
         # Earthworks that slip between the places lie within a step of their target.
         patches = np.vstack([np.empty((0, 3)), *(part.patches for part in found)])
         near = _Boxes(
-            np.vstack([own.low - step, patches[:, :2] - _PATCH * step]),
-            np.vstack([own.high + step, patches[:, :2] + _PATCH * step]),
-            np.append(own.target, patches[:, 2].astype(np.int64)),
+            np.vstack([footprints.low - step, patches[:, :2] - _PATCH * step]),
+            np.vstack([footprints.high + step, patches[:, :2] + _PATCH * step]),
+            np.append(footprints.target, patches[:, 2].astype(np.int64)),
         )
-        searched = np.bincount(own.target, ((own.high - own.low) / step).prod(axis=1), count)
+        in_footprints = ((footprints.high - footprints.low) / step).prod(axis=1)
+        searched = np.bincount(footprints.target, in_footprints, count)
         cost = np.maximum(places, searched)
         cost *= max(1, sum(part.repeats for part in found) / (cost[is_waiting].sum() + 1))
         is_large = spent + 5 * cost[is_waiting].sum() > _MANY
@@ -157,8 +158,8 @@ def integrate(
         octave -= 1
 
 
-def _own_boxes(stages: Sequence[Stage]) -> _Boxes:
-    """Those over the targets themselves, on the terrain."""
+def _footprints(stages: Sequence[Stage]) -> _Boxes:
+    """Boxes over the targets themselves, on the terrain."""
     low, high, target = zip(*(stage.areas.boxes for stage in stages))
     box = stages[0].terrain.box
     targets = [owner + stage.first for owner, stage in zip(target, stages)]

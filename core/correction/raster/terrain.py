@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -80,7 +79,7 @@ class RasterTerrain(Terrain):
 
     def resampled(self, grid: Grid) -> RasterTerrain:
         """The same ground, to be written on other cells."""
-        read = partial(_at_centres, self._source, grid)
+        read = self._source.resampled(grid).read
         other = RasterTerrain(grid, read, self.metric, KEPT_OF_A_VIEW)
         other._source = self._source  # as interpolating twice would smooth it
         other.spacing = self.spacing
@@ -167,7 +166,7 @@ class RasterTerrain(Terrain):
     def _given_on(self, grid: Grid) -> Raster:
         if grid == self.grid:
             return self.raster
-        store = TileStore(grid, partial(_at_centres, self._source, grid), KEPT_OF_A_VIEW)
+        store = TileStore(grid, self._source.resampled(grid).read, KEPT_OF_A_VIEW)
         return Raster(grid, store.read_ahead)
 
 
@@ -176,7 +175,3 @@ def dem_of(terrain: Terrain) -> RasterTerrain:
     if not isinstance(terrain, RasterTerrain):
         raise InputError("The correction must be built on a RasterTerrain.")
     return terrain
-
-
-def _at_centres(dem: Raster, grid: Grid, window: Window) -> Floats:
-    return dem.at_points(grid.centres(window).reshape(-1, 2)).reshape(window.shape)

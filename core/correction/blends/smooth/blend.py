@@ -45,10 +45,12 @@ class SmoothBlend(Hills):
         if not self._far.separates_on(grid):
             return super().on_window(grid, window, ground)
         reached = self.reached_cells(grid, window, ground)
-        part = None if reached is None else window.around(reached & np.isfinite(ground))
-        if part is None:
+        if reached is None:
             return None
-        is_wanted = (reached & np.isfinite(ground))[part.within(window)]
+        reached = reached & np.isfinite(ground)
+        if (part := window.around(reached)) is None:
+            return None
+        is_wanted = reached[part.within(window)]
         sums = self._far.on_window(grid, part) + self._near.on_window(grid, part, is_wanted)
         found = np.where(is_wanted, sums[1] / (sums[0] + _NO_WEIGHT), 0)
         amount = np.zeros(window.shape)
