@@ -36,6 +36,7 @@ _FIRST = 3000  # places for each target, on the first lattice
 _FEWEST = 100  # in a target's earthworks, for their error to be known
 _SLIVER = 0.02  # of the mean of all targets
 _FINEST = 0.002  # metres between places
+_USUAL_RUN = 4  # of a slope or a hill, for each unit of its height
 _TRACE = 1e-5  # a change of height that is not followed on to the next lattice
 _PATCH = 4  # places along the side of the squares that are followed on
 #: The lattices take these slopes in turn. No simple fraction lies near the golden ratio and its
@@ -102,6 +103,7 @@ def integrate(
     low, high = (np.clip(np.vstack(ends), *terrain.box) for ends in zip(*(s.boxes for s in stages)))
     # Every stage is worked out at each place, so a tall pile of them starts with few.
     octave = _first_octave(stages[0], low, high, count // len(stages))
+    octave = min(octave, _narrow_enough(stages, footprints, formation.is_line))
     quantities, errors, before = np.zeros((3, len(Quantities._fields), count))
     is_waiting = np.ones(count, bool)
     pieces: list[Earthworks] = []
@@ -173,6 +175,23 @@ def _first_octave(stage: Stage, low: Floats, high: Floats, count: int) -> int:
     on_map = min((high - low).prod(axis=1).sum(), around)
     area = on_map * metric.scale(low[0]).prod() * metric.unit.metres**2
     return round(math.log2(max(area / min(_FIRST * count, _MANY), _FINEST**2)) / 2)
+
+
+def _narrow_enough(stages: Sequence[Stage], footprints: _Boxes, is_line: Mask) -> int:
+    """The octave at which two places lie across the earthworks, on average.
+
+    A sparser lattice costs nearly as much, as every edge sample is worked on, and tells little.
+    """
+    terrain = stages[0].terrain
+    sides = (footprints.high - footprints.low) * terrain.metric.scale(footprints.low)
+    area = sides[~is_line[footprints.target]].prod(axis=1).sum()
+    length = terrain.spacing
+    for stage in stages:
+        edges = stage.design.edges
+        widths = stage.design.layout.radius[edges.target] + _USUAL_RUN * np.abs(edges.correction)
+        area += edges.samples.length @ widths
+        length += edges.samples.length.sum()
+    return round(math.log2(max(area / length, terrain.spacing) * terrain.metric.unit.metres))
 
 
 def _lattice(anchor: Floats, step: Floats, octave: int, box: tuple[Floats, Floats]) -> Grid:

@@ -18,7 +18,7 @@ from ....work import checkpoint
 from ...design import Design
 from ..hills import decay
 
-_WIDTHS = 5.5  # a Gaussian is left out beyond this many widths, where it is 7e-14
+_WIDTHS = 4.5  # a Gaussian is left out beyond this many widths, where it is 2e-9
 _FEWEST_PER_CHAIN = 16  # runs, so that a small target's cut and fill are not averaged away
 _TERMS_AT_ONCE = 256
 _BUCKET = 32  # spacings along the side of a bundle of the narrowest terms
@@ -39,7 +39,7 @@ class FarTerms:
         order = np.concatenate(bundles)
         self._ends = np.cumsum([0, *map(len, bundles)])
         x, y, correction, spread, width, weight = terms.take(order, 1)
-        scale = scale[order].T
+        scale = scale.T.take(order, 1)  # in this layout, or each `take` would copy the tables
         self._centre = np.array([x, y])
         self._weight = np.array([weight, weight * correction])
         # Exponents per squared map unit, by axis, for the weight and for weight × hill.

@@ -67,7 +67,7 @@ class NearTerms:
             near = self._links_near(*bounds(places))
             boxes = BoxGrid(places - self._margin, places + self._margin)
             point, link = boxes.holding(self._middle.take(near, 0))
-            self._add(sums[:, part], places, point, near[link])
+            self._add(sums[:, part], point, places.take(point, 0), near[link])
         return sums
 
     def on_window(self, grid: Grid, window: Window, is_wanted: Mask) -> Floats:
@@ -83,21 +83,19 @@ class NearTerms:
         wanted = np.flatnonzero(is_wanted.take(cell))
         link, cell = near[link[run[wanted]]], cell[wanted]
         sums = np.zeros((2, is_wanted.size))
-        if len(cell):
-            centres = grid.centres(window).reshape(-1, 2)
-            for part in slices(len(cell), CACHE_ELEMENTS):
-                self._add(sums, centres, cell[part], link[part])
+        for part in slices(len(cell), CACHE_ELEMENTS):
+            self._add(sums, cell[part], grid.centres_of(window, cell[part]), link[part])
         return sums.reshape(2, *window.shape)
 
     def _links_near(self, low: Floats, high: Floats) -> Indices:
         return touching(self._middle, self._middle, (low - self._margin, high + self._margin))
 
-    def _add(self, sums: Floats, points: Floats, point: Indices, link: Indices) -> None:
-        """Add what some links give to some of the points."""
+    def _add(self, sums: Floats, point: Indices, places: Floats, link: Indices) -> None:
+        """Add to the sums what each ``link`` gives its ``point``, which is at its place."""
         checkpoint()
         x0, y0, along_x, along_y, aside_x, aside_y, length = self._plan.take(link, 0).T
-        dx = points[point, 0] - x0
-        dy = points[point, 1] - y0
+        dx = places[:, 0] - x0
+        dy = places[:, 1] - y0
         along = dx * along_x + dy * along_y
         aside_squared = (dx * aside_x + dy * aside_y) ** 2 + (1e-9 * self._reach) ** 2
         foot = np.minimum(np.maximum(along, 0), length)
@@ -120,4 +118,4 @@ class NearTerms:
         hill *= rise + at * rise_change
         stands_for *= decay(-((nearest / span) ** 2))
         for total, terms in zip(sums, (weight, weight * hill)):
-            total += np.bincount(point[rows], stands_for * terms.sum(axis=0), len(points))
+            total += np.bincount(point[rows], stands_for * terms.sum(axis=0), len(total))
