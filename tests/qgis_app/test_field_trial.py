@@ -25,12 +25,7 @@ def faults(data):
     [
         pytest.param("slovenia_1m", 25, id="ditches that meet"),
         pytest.param("vulcano_5m", 13, id="cut that turns to fill"),
-        pytest.param(
-            "pyrenees_srtm",
-            25,
-            id="a junction on coarse cells",
-            marks=pytest.mark.xfail(reason="a higher road's buried fill ends in a step in a ditch"),
-        ),
+        pytest.param("pyrenees_srtm", 25, id="a buried face that passes through a neck"),
         pytest.param("pyrenees_srtm", 61, id="a buried face beside a ditch"),
         pytest.param("pyrenees_srtm", 69, id="the outside of a climbing bend"),
     ],

@@ -26,7 +26,7 @@ from ...design import Design, Edges
 from . import ditches
 from .faces import FILL, Faces, Stretches
 from .lattice import OPEN, VOID, Lattice
-from .spreading import Candidates, Locate, Score, Scores, sliding, spread
+from .spreading import BestFaces, Candidates, Locate, Score, Scores, sliding, spread
 
 _AROUND = np.indices((3, 3)).reshape(2, -1).T - 1
 _PACE = 0.7  # of a cell: the speed of a front that runs diagonally
@@ -169,9 +169,8 @@ def _follow(
     is_live = marked(seeds.stretch, len(faces.target))
     if faces.sign != FILL:  # a ditch may cut between the nodes
         is_live |= faces.stretches.has_ditch
-    best = spread(
-        len(lattice), seeds, depth_score(faces, is_live, locate), neighbours, pace, progress
-    )
+    score = depth_score(faces, is_live, locate)
+    best = spread(BestFaces.none(len(lattice)), seeds, score, neighbours, pace, progress)
 
     node = np.flatnonzero(best.stretch >= 0)
     keys = in_chunks(keys_of, node, CACHE_ELEMENTS)

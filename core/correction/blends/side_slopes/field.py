@@ -32,7 +32,6 @@ from .rivals import Rivals
 from .spreading import BestFaces, Candidates, Locate, Score, spread
 
 _SIGNS = (FILL, CUT)
-_RIVALLED = (Sought.DEEPEST, Sought.LAID_BARE)
 _BOX = 16  # nodes along the side of the boxes that cover the changes
 _PACKING = 1 << 32
 _CORNERS = np.array([(0, 0), (1, 0), (0, 1), (1, 1)])
@@ -92,6 +91,13 @@ class SlopeField:
         #: The same for looking up; a band keeps only this, packed.
         self._held: Mapping[tuple[int, Sought], Indices | _Runs] = self._found
         ground, depth = self._gather(spreads)
+        #: Only in a design with ditches. Each search has its own, as a face that was only laid
+        #: bare must not cut or fill old ground.
+        self._rivals: dict[tuple[int, Sought], Rivals] = {}
+        if faces.drawn[CUT].stretches.has_ditch.any():
+            for sign in _SIGNS:
+                held = self._found[sign, Sought.DEEPEST]
+                self._rivals[sign, Sought.DEEPEST] = self._rivals_of(sign, held)
 
         def locate(node: Indices) -> tuple[Floats, Floats, Floats]:
             return *self._nodes.places(self._nodes.keys[node]), ground[node]
@@ -99,7 +105,6 @@ class SlopeField:
         search = partial(self._search_nodes, progress.quiet())
         crossing = resolve(faces.built, locate, depth, search, progress.quiet())
         self._amount = without_negligible(crossing.amount)
-        self._rivals = self._find_rivals()
         crossed = crossed_rows(faces.drawn, self._nodes, crossing, kept_keys)
         self.evidence = Evidence(of_spreads, crossed, self._nodes.pace)
         self.reach = np.zeros(len(chosen))
@@ -133,12 +138,11 @@ class SlopeField:
                 return BestFaces.none(len(points))
             # At first a candidate's place is a corner: a row of `point`, `keys` and `weight`.
             held = self._held_at(sign, sought, changed, node[changed])
-            if self._rivals:
-                held += [
-                    self._rivals[sign, earlier].at(keys)
-                    for earlier in _RIVALLED
-                    if earlier <= sought
-                ]
+            held += [
+                rivals.at(keys)
+                for (of_sign, earlier), rivals in self._rivals.items()
+                if of_sign == sign and earlier <= sought
+            ]
             of_corners = Candidates.joined(seeds, *held)
             of_corners = of_corners.where(is_asked[point[of_corners.place]])
             best = BestFaces.none(len(points))
@@ -146,10 +150,11 @@ class SlopeField:
                 of_points = Candidates(point[of_corners.place], of_corners.stretch)
                 best.improve(score, of_points.distinct())
                 return best
-            # Steepness is only a weight, so it can be interpolated, which leaves no seam.
+            # Steepness is only a weight, so a corner's can fade out, which leaves no seam.
             at_corners = BestFaces.none(len(keys))
             at_corners.improve(lambda corner, stretch: score(point[corner], stretch), of_corners)
-            best.value[:] = np.bincount(point, weight * at_corners.value, len(points))
+            fading = np.minimum(len(_CORNERS) * weight, 1)  # the nearest corner counts in full
+            best.value[:] = greatest_per_group(fading * at_corners.value, point, len(points))
             return best
 
         depth = {}
@@ -180,19 +185,9 @@ class SlopeField:
         )
         return np.maximum(deepest.value - taken_off, eased).clip(0)
 
-    def _find_rivals(self) -> dict[tuple[int, Sought], Rivals]:
-        """By sign and by what was sought; none in a design without ditches."""
-        if not self._faces.drawn[CUT].stretches.has_ditch.any():
-            return {}
+    def _rivals_of(self, sign: int, held: Indices) -> Rivals:
         deepest = np.maximum(self._found[FILL, Sought.DEEPEST], self._found[CUT, Sought.DEEPEST])
-        # Each search has its own: a face that was only laid bare must not cut or fill old ground.
-        return {
-            (sign, sought): Rivals.among(
-                self._nodes, self._faces.built[sign], self._found[sign, sought], deepest
-            )
-            for sign in _SIGNS
-            for sought in _RIVALLED
-        }
+        return Rivals.among(self._nodes, self._faces.built[sign], held, deepest)
 
     def target_at(self, points: Floats) -> Indices:
         """The target whose face is at each point, or -1."""
@@ -245,7 +240,15 @@ class SlopeField:
 
         parts = slices(max(1, len(is_asked)), 2 * CACHE_ELEMENTS)
         seeds = Candidates.joined(*in_parallel(first_candidates, parts, progress.quiet()))
-        best = spread(len(is_asked), seeds, score, neighbours, nodes.pace, progress)
+        best = BestFaces.none(len(is_asked))
+        while len(seeds.place):
+            best = spread(best, seeds, score, neighbours, nodes.pace, progress)
+            if (sign, Sought.DEEPEST) not in self._rivals or sought != Sought.LAID_BARE:
+                break
+            # A face may pass through a neck between two nodes, and open out again beyond it.
+            self._rivals[sign, sought] = rivals = self._rivals_of(sign, best.stretch)
+            seeds = Candidates(np.searchsorted(nodes.keys, rivals.keys), rivals.stretch)
+            seeds = best.beaten_by(score, seeds.where(is_asked[seeds.place]))
         self._found[sign, sought] = best.stretch
         return best
 

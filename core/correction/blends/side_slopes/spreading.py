@@ -86,6 +86,10 @@ class BestFaces(NamedTuple):
         stretch[len(self.stretch) :] = -1
         return BestFaces(with_room(self.value, count), stretch)
 
+    def beaten_by(self, score: Score, candidates: Candidates) -> Candidates:
+        """Those of some candidates that would be kept."""
+        return BestFaces(self.value.copy(), self.stretch.copy()).improve(score, candidates)[0]
+
     def improve(self, score: Score, candidates: Candidates) -> tuple[Candidates, Floats]:
         """Keep the candidates that beat the best so far; returns those, and their distances."""
         kept = [candidates.where(slice(0))]
@@ -142,7 +146,7 @@ def sliding(score: Score, stretches: Stretches, may_enter: Mask | None = None) -
 
 
 def spread(
-    count: int,
+    best: BestFaces,
     seeds: Candidates,
     score: Score,
     neighbours: Callable[[Indices], Indices],
@@ -155,15 +159,14 @@ def spread(
 
     Parameters
     ----------
-    count
-        How many places there are so far; ``neighbours`` may bring more.
+    best
+        What the places hold so far; ``neighbours`` may bring more places.
     neighbours
         Gives the (4, n) neighbours of n places, and -1 where there is none.
     pace
         How far from the edges the front moves each round. Advancing evenly, a place mostly meets
         its best face first, and has to hand on only that.
     """
-    best = BestFaces.none(count)
     front, distance = best.improve(score, seeds)
     reached = ties.OFF_ROUND * pace
     while len(distance):
