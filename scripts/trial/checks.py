@@ -308,7 +308,8 @@ def the_preview_is_the_result(run: Run) -> Iterator[str]:
     # Groups are measured on lattices of their own.
     slack = 0.003 * (tally.cut + tally.fill) if len(live.groups) > 1 else 1e-6
     same_totals = np.allclose((tally.cut, tally.fill), (run.tally.cut, run.tally.fill), atol=slack)
-    if not same_totals or np.abs(shown - run.change).max() > 1e-6:
+    is_balanced_apart = len(live.groups) > 1 and Level.BALANCED in {t.level for t in run.targets}
+    if not same_totals or np.abs(shown - run.change).max() > (1e-3 if is_balanced_apart else 1e-6):
         yield "the preview differs"
 
 

@@ -191,10 +191,7 @@ def test_every_setting_is_a_field_of_a_target_with_the_same_default():
         pad(0, 0, 1, 0, mode=3)
 
 
-RUNS_AWAY = pytest.mark.xfail(reason="a slope that runs away ends elsewhere on other cells")
-
-
-@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=RUNS_AWAY), 2, 3, 4])
+@pytest.mark.parametrize("seed", range(5))
 @pytest.mark.slow
 def test_the_field_trial_is_clean_on_mountains_with_cliffs(seed):
     rng = np.random.default_rng(seed)

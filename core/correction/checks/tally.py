@@ -11,7 +11,7 @@ from ...errors import name_some
 from ...options import Balance, Kind, Mode
 from ...units import METRE, Unit
 from ..grading import imbalance_notes, site_imbalance_notes
-from ..model.concerns import Concern, Note, Place, notes_for
+from ..model.concerns import Caveat, Concern, Note, Place, notes_for
 from ..model.targets import HEIGHT_TOLERANCE
 from ..quantities.earthworks import Earthworks, Measured, Quantities
 from ..quantities.integrating import Integral
@@ -102,13 +102,10 @@ class Tally(Measured):
             pairs = [
                 f"{a} under {b} by {self.unit.length(gap)}" for a, b, gap in self.named_conflicts()
             ]
-            lines.append(f"Overlapping targets disagree in height: {name_some(pairs)}; {remedy}.")
+            lines.append(Caveat.OVERLAP.text(self.unit, name_some(pairs), remedy))
         lost = [outcome.target.name for outcome in applied if _is_lost_in_a_cell(outcome)]
         if lost and self._unlikeness > _UNLIKE:
-            lines.append(
-                f"{name_some(lost)}: it is narrower than a cell, so the DEM is too coarse to show "
-                "it, though the quantities hold; set a smaller pixel size (PIXEL_SIZE)."
-            )
+            lines.append(Caveat.COARSE.text(self.unit, name_some(lost)))
         return lines
 
     def log(self) -> list[str]:

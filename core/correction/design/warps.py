@@ -32,7 +32,7 @@ from .carriageways import Beside, Carriageways
 from .junctions import SAME_LEVEL, STEEP, Junction, junctions_of
 from .layout import Layout
 
-_HALF = 16  # columns of a table on either side of the centreline; its rows are as far apart
+_HALF = 8  # columns of a table on either side of the centreline; its rows are as far apart
 _FADE = 3 * 2 * _HALF  # rows in three widths
 _LONGEST_MOUTH = 10  # times the two half widths, for a branch that leaves at a sharp angle
 _MOST_WARP = 0.2  # times the half width: a pad that differs by more is another target, not the host

@@ -16,6 +16,7 @@ from ...options import Kind
 from ...work import SILENT, Progress
 from ..correction import Correction
 from ..lines.reading import read
+from ..model.concerns import Caveat
 from ..model.targets import Target
 from .names import cad_names
 
@@ -59,11 +60,8 @@ def _compare(
     finished = read(correction, places[:, :2], progress).height
     difference = np.nan_to_num(np.abs(finished - places[:, 2] - _rise_at_centre(road)))
     if difference.max() * unit.metres > _OFF_THE_SURFACE:
-        progress.warn(
-            f"The profile of the alignment {name} is up to {unit.length(difference.max())} off the "
-            f"finished surface, at chainage {unit.length(along[difference.argmax()])}, where its "
-            "mode, its section or another target sets the level; build from the surface there."
-        )
+        worst = difference.argmax()
+        progress.warn(Caveat.PROFILE_OFF.text(unit, name, difference[worst], along[worst]))
 
 
 def _rise_at_centre(road: Target) -> float:

@@ -20,6 +20,7 @@ from ...geometry.triangles import signed_areas
 from ...work import Progress
 from ..correction import Correction
 from ..lines.reading import Readings, read
+from ..model.concerns import Caveat
 
 _SPACING = 0.35  # metres between the places that are tried
 _MOST_INSIDE, _MOST_ON_A_SIDE = 1000, 200
@@ -82,11 +83,8 @@ class Prober:
         self._spacing = max(self._spacing, float(np.sqrt(area / _MOST_IN_ALL)))
         coarseness = max(1.0, self._spacing * metres / _SPACING)
         if coarseness > _SPARSE:
-            progress.warn(
-                "The design is so large that its finished surface is checked only every "
-                f"{correction.terrain.metric.unit.length(round(self._spacing, 1))}, and may pass "
-                "its tolerance between those places; hand it over in parts."
-            )
+            unit = correction.terrain.metric.unit
+            progress.warn(Caveat.SPARSELY_CHECKED.text(unit, round(self._spacing, 1)))
 
     def read(self, plan: Floats) -> Readings:
         """At places in the TIN's own plan."""

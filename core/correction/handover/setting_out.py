@@ -18,8 +18,7 @@ from ...geometry.simplifying import across
 from ...options import Kind
 from ...work import SILENT, Progress
 from ..correction import Correction
-from ..lines.bisection import close_in
-from ..lines.daylight import DaylightLines
+from ..lines.daylight import DaylightLines, onto_daylight
 from ..lines.reading import read
 from ..model.targets import HEIGHT_TOLERANCE, Target
 from ..roads.centreline import Centreline
@@ -32,7 +31,7 @@ _SAME_STATION = 0.05  # metres
 _BEYOND = 0.01  # of a unit: past a corner, or outside an edge
 #: Shares of the way from an edge to its toe. Most must be on a slope, and none on a target.
 _ON_THE_WAY = np.array([[0.05], [0.3], [0.6], [0.9]])
-_HALVINGS = 16
+_PRECISION = 0.0002  # metres
 
 
 class Stations(NamedTuple):
@@ -231,23 +230,8 @@ def _daylight_beside(
     is_own = lines.vertex_owner[lines.links[link]] == target[peg]
     is_own &= is_slope.mean(axis=0) > 0.5
     is_own &= (found.owner < 0).reshape(is_slope.shape).all(axis=0)
-    met = _exactly(correction, on_the_way[1], met, outward[peg], progress)
+    met = onto_daylight(correction, met, -outward[peg], _PRECISION, progress)
     heights = read(correction, met, progress).height
     codes = np.where(daylight.is_fill[lines.chain[lines.links[link]]], "TOE", "TOP").tolist()
     rows = zip(peg.tolist(), met.tolist(), heights.tolist(), codes, is_own & np.isfinite(heights))
     return {number: ((x, y, z), code) for number, (x, y), z, code, counts in rows if counts}
-
-
-def _exactly(
-    correction: Correction, inside: Floats, met: Floats, outward: Floats, progress: Progress
-) -> Floats:
-    """The first untouched ground near where rays ``met`` the daylight lines, which cut corners."""
-
-    def is_earthworks(places: Floats) -> Mask:
-        return read(correction, places, progress).is_earthworks
-
-    outside = met + outward / correction.terrain.metric.unit.metres
-    is_between = is_earthworks(inside) & ~is_earthworks(outside)
-    return np.where(
-        is_between[:, None], close_in(is_earthworks, inside, outside, _HALVINGS)[1], met
-    )

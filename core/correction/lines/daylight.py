@@ -1,7 +1,13 @@
-"""Traces the daylight line, where the earthworks meet the ground that they are built on."""
+"""Finds the toes of fill and the tops of cut, where the earthworks meet the ground.
+
+Every one that is drawn, pegged or handed over comes from here. `daylight_lines` traces them from
+node to node of a lattice. Its chords cut across the true line, so `onto_daylight` moves any place
+on a chord onto that.
+"""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -18,8 +24,10 @@ from ..correction import Correction
 from ..staging.fitted import fit_points
 from ..staging.stage import Stage
 from .bisection import close_in
+from .reading import read
 
 HALVINGS = 8
+_FARTHEST = 4.0  # metres from a traced line, within which the true one is sought
 _MOST_NODES = 2_000_000
 #: The two triangles between four nodes, as (row, column) from the first.
 _HALVES = np.array([[(0, 0), (0, 1), (1, 1)], [(0, 0), (1, 1), (1, 0)]])
@@ -48,6 +56,34 @@ def daylight_lines(
         found.append(_trace(stage, later, corners, is_inside, share.part(0.3, 1), halvings))
     lines, is_fill = zip(*found)
     return DaylightLines(Chains.joined(*lines), np.concatenate(is_fill))
+
+
+def onto_daylight(
+    correction: Correction, places: Floats, inward: Floats, precision: float, progress: Progress
+) -> Floats:
+    """The first untouched ground beside each of some (n, 2) places; or else the place itself.
+
+    It is sought along ``inward``, a map step of one unit into the earthworks, to a ``precision``
+    in metres.
+    """
+    metres = correction.terrain.metric.unit.metres
+
+    def is_inside(points: Floats) -> Mask:
+        return read(correction, points, progress).is_earthworks
+
+    starts_inside = is_inside(places)
+    moved = places.copy()
+    sought = np.arange(len(places))
+    for fourfold in range(round(math.log(_FARTHEST / precision, 4)) + 1):
+        distance = precision * 4.0**fourfold / metres
+        was_inside = starts_inside[sought, None]
+        tried = places[sought] + np.where(was_inside, -distance, distance) * inward[sought]
+        is_across = is_inside(tried) != was_inside[:, 0]
+        inner, outer = np.where(was_inside, (places[sought], tried), (tried, places[sought]))
+        _, untouched = close_in(is_inside, inner[is_across], outer[is_across], 2 * fourfold)
+        moved[sought[is_across]] = untouched
+        sought = sought[~is_across]
+    return moved
 
 
 def _crossed_triangles(stage: Stage, progress: Progress) -> tuple[Floats, Mask]:

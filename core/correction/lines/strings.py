@@ -16,7 +16,7 @@ from ...arrays import Floats, greatest_per_group, norm, ratio
 from ...geometry import segments
 from ...geometry.chains import Chains, join_segments
 from ...geometry.polygons import widen
-from ...geometry.simplifying import only_links, with_steps_of
+from ...geometry.simplifying import across, only_links, with_steps_of
 from ...options import Kind
 from ...work import Progress
 from ..blends import BLENDS
@@ -24,14 +24,15 @@ from ..correction import Correction
 from ..design.heights import simplified
 from ..staging.stage import Stage
 from .breaklines import facet_folds, folds_in_basins, section_strings
-from .daylight import DaylightLines
+from .daylight import DaylightLines, onto_daylight
 from .reading import read
-from .toes import on_true_toes
 
 _STEP = 0.5  # metres between the places at which a line is tried
 _ASIDE = 0.06  # metres to either side of those
 _CREASE = 0.03  # the least change of slope across a line
 _MOST_BENCHES = 40
+_PRECISION = 0.004  # metres, of a toe
+_BUILT_UP = 0.01  # metres off the old ground
 
 
 class Feature(IntEnum):
@@ -66,9 +67,24 @@ def strings_of(
         points = proposed.take(proposed.sizes == 1)
         toes = _owned(daylight.lines.without_repeats(), Feature.DAYLIGHT, 0)
         if BLENDS[correction.blend].has_faces:
-            toes = on_true_toes(correction, toes, step, scale, progress)
+            toes = _on_true_toes(correction, toes, step, scale, progress)
         return Chains.joined(_seen(correction, lines, scale, progress), points, toes)
     return _seen(correction, lines, scale, progress)
+
+
+def _on_true_toes(
+    correction: Correction, toes: Chains, step: Floats, scale: Floats, progress: Progress
+) -> Chains:
+    """With a vertex at every ``step``: the strip under a longer chord takes hundreds of slivers."""
+    # A toe on an earlier stage has earthworks on both sides, and must stay where it is.
+    ground = correction.terrain.heights(toes.vertices[:, :2], progress.quiet())
+    toes = with_steps_of(toes.with_heights(np.abs(toes.vertices[:, 2] - ground)), step)
+    is_on_ground = toes.vertices[:, 2] * correction.terrain.metric.unit.metres < _BUILT_UP
+    plan = toes.vertices * (1, 1, 0)
+    inward = across(toes, scale)[is_on_ground]
+    places = plan[is_on_ground, :2]
+    plan[is_on_ground, :2] = onto_daylight(correction, places, inward, _PRECISION, progress)
+    return replace(toes, vertices=plan)
 
 
 def _owned(lines: Chains, feature: Feature, first: int) -> Chains:

@@ -9,6 +9,7 @@ import numpy as np
 from ...arrays import Floats, Indices
 from ...geometry.noding import earliest_twin
 from ...work import Progress
+from ..model.concerns import Caveat
 from .result import CorrectedMesh
 from .sizes import are_new
 
@@ -41,9 +42,5 @@ def parted_again(
 
     touched = mesh.parent[is_touched]
     gap = np.abs(points[joined[touched], 2] - points[given[touched], 2]).max(initial=0)
-    unit = mesh.correction.terrain.metric.unit
-    progress.warn(
-        "Each face had nodes of its own, and those of equal height were joined. In the faces that "
-        f"the targets change, all were joined; their heights differed by up to {unit.length(gap)}."
-    )
+    progress.warn(Caveat.WELDED.text(mesh.correction.terrain.metric.unit, gap))
     return replace(mesh, faces=faces)

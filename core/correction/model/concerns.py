@@ -2,7 +2,7 @@
 
 The steps of a correction only make records: a `Note` is a `Concern`, a target, some sizes and a
 place. Each concern has its words here, once. One with a remedy is a warning, as there is something
-to change. One without is a line of the log.
+to change. One without is a line of the log. A `Caveat` is a warning about an output as a whole.
 """
 
 from __future__ import annotations
@@ -298,6 +298,47 @@ class Concern(Enum):
     NARROW = Words("it is narrower than a cell", so="the DEM shows it a cell wide")
     SLOPES_JUST_CROSS = Words("its side slopes cross others slightly", figures=_BY)
     DOUBLED_VERTEX = Words("a doubled vertex was dropped")
+
+
+class Caveat(Enum):
+    """Numbers in these are lengths, unless they have a format."""
+
+    OVERLAP = "Overlapping targets disagree in height: {}; {}."
+    COARSE = (
+        "{}: it is narrower than a cell, so the DEM is too coarse to show it, though the "
+        "quantities hold; set a smaller pixel size (PIXEL_SIZE)."
+    )
+    WELDED = (
+        "Each face had nodes of its own, and those of equal height were joined. In the faces that "
+        "the targets change, all were joined; their heights differed by up to {}."
+    )
+    MESH_REPAIRED = (
+        "The mesh was repaired near the targets: {:,} vertices were merged with others at the same "
+        "place, whose heights differ by up to {}, and {:,} faces that had no area or overlapped "
+        "were replaced."
+    )
+    NARROW_CREST = (
+        "Where a target is narrower than the faces, nodes beside it take its height. A solver "
+        "that averages the bed over each face sees such a crest as lower, and can let water "
+        "over it; widen the target, or insert it (REFINE) with a small MIN_EDGE."
+    )
+    LARGE_ELEMENTS = (
+        "To keep the size of its elements, the mesh is up to {} from the exact surface, where the "
+        "tolerance is {}."
+    )
+    PROFILE_OFF = (
+        "The profile of the alignment {} is up to {} off the finished surface, at chainage {}, "
+        "where its mode, its section or another target sets the level; build from the surface "
+        "there."
+    )
+    SPARSELY_CHECKED = (
+        "The design is so large that its finished surface is checked only every {}, and may pass "
+        "its tolerance between those places; hand it over in parts."
+    )
+
+    def text(self, unit: Unit, *figures: float | str) -> str:
+        """With its names and numbers filled in."""
+        return self.value.format(*(f if isinstance(f, str) else _Size(f, unit) for f in figures))
 
 
 class Note(NamedTuple):

@@ -23,6 +23,7 @@ from ....grid import CELL_TOLERANCE, Grid
 from ....raster import OUTWARD, Raster
 from ....work import Progress, in_chunks, in_parallel
 from ...design import Design, Edges
+from ...model.targets import HEIGHT_TOLERANCE
 from . import ditches
 from .faces import FILL, Faces, Stretches
 from .lattice import OPEN, VOID, Lattice
@@ -42,7 +43,7 @@ class Spread(NamedTuple):
     cut_short
         Those of the nodes that have a neighbour without ground.
     is_live
-        Which stretches have a face that changes a node beside them.
+        Which stretches have such a face.
     """
 
     keys: Indices
@@ -125,7 +126,7 @@ def daylight(
     seeds = seeds.where(lattice.state[seeds.place] == OPEN)
 
     def follow(of_one_sign: Faces) -> Spread:
-        return _follow(of_one_sign, lattice.fork(), seeds, pace, progress.quiet())
+        return _follow(of_one_sign, design.edges, lattice.fork(), seeds, pace, progress.quiet())
 
     spreads = dict(zip(faces, in_parallel(follow, faces.values(), progress.part(0.3, 0.8))))
     keys = np.concatenate([found.keys for found in spreads.values()])
@@ -140,7 +141,7 @@ def cell_side(design: Design, grid: Grid) -> float:
 
 
 def _follow(
-    faces: Faces, lattice: Lattice, seeds: Candidates, pace: float, progress: Progress
+    faces: Faces, edges: Edges, lattice: Lattice, seeds: Candidates, pace: float, progress: Progress
 ) -> Spread:
     grid = lattice.grid
     beside_a_void = [seeds.place[:0]]
@@ -158,17 +159,8 @@ def _follow(
     def keys_of(node: Indices) -> Indices:
         return _keys(grid, *lattice.cells(node))
 
-    # A face that changes nothing beside its own stretch has met the ground already, and no other
-    # may slide onto it further out.
-    without_sliding = depth_score(faces, np.zeros(len(faces.target), bool), locate)
-
-    def changes_ground(rows: Indices) -> Mask:
-        return without_sliding(*seeds.where(rows)).value > 0
-
-    seeds = seeds.where(in_chunks(changes_ground, np.arange(len(seeds.place)), CACHE_ELEMENTS))
-    is_live = marked(seeds.stretch, len(faces.target))
-    if faces.sign != FILL:  # a ditch may cut between the nodes
-        is_live |= faces.stretches.has_ditch
+    is_live = _live(faces, edges)
+    seeds = seeds.where(is_live[seeds.stretch])
     score = depth_score(faces, is_live, locate)
     best = spread(BestFaces.none(len(lattice)), seeds, score, neighbours, pace, progress)
 
@@ -180,6 +172,17 @@ def _follow(
     return Spread(
         keys, lattice.ground[node], best.value[node], best.stretch[node], cut_short, is_live
     )
+
+
+def _live(faces: Faces, edges: Edges) -> Mask:
+    """Which stretches have these faces: an edge in cut has no fill face, and the other way round.
+
+    One whose face has met the ground at the edge itself may not come out of it further off.
+    """
+    stretches = faces.stretches
+    rise = faces.sign * edges.correction[stretches.links].T
+    is_live = marked(stretches.of_link[(rise > -HEIGHT_TOLERANCE).any(axis=0)], len(faces.target))
+    return is_live if faces.sign == FILL else is_live | stretches.has_ditch
 
 
 def depth_score(faces: Faces, is_live: Mask | None, locate: Locate) -> Score:

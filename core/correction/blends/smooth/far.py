@@ -18,7 +18,7 @@ from ....work import checkpoint
 from ...design import Design
 from ..hills import decay
 
-_WIDTHS = 4.5  # a Gaussian is left out beyond this many widths, where it is 2e-9
+_WIDTHS = 5.5  # a Gaussian is left out beyond this many widths, where it is 7e-14
 _FEWEST_PER_CHAIN = 16  # runs, so that a small target's cut and fill are not averaged away
 _TERMS_AT_ONCE = 256
 _BUCKET = 32  # spacings along the side of a bundle of the narrowest terms

@@ -12,6 +12,7 @@ from ....volumes.prisms import depths_over
 from ....work import Progress
 from ...checks.tally import Tally
 from ...correction import Correction
+from ...model.concerns import Caveat
 from ...model.targets import HEIGHT_TOLERANCE
 from ..measuring import measure
 from ..probing import misses
@@ -121,11 +122,7 @@ def _finished(
     heights[used] = correction.heights(plan[used], ground[used], progress.quiet())
     vertices = np.column_stack([plan, with_crests(correction, plan, near, ground, heights)])
     if (np.abs(vertices[:, 2] - heights) > HEIGHT_TOLERANCE).any():
-        progress.warn(
-            "Where a target is narrower than the faces, nodes beside it take its height. A solver "
-            "that averages the bed over each face sees such a crest as lower, and can let water "
-            "over it; widen the target, or insert it (REFINE) with a small MIN_EDGE."
-        )
+        progress.warn(Caveat.NARROW_CREST.value)
 
     old_surface = Tin(old[terrain.triangles])
     if faces is not job.polygons:
@@ -142,14 +139,10 @@ def _finished(
 
 def _warn_of_misses(job: Job, correction: Correction, surface: Floats, progress: Progress) -> None:
     """Say where the (n, 3, 3) triangles of the result are too coarse for the design."""
-    metric = job.terrain.metric
     above = misses(correction, surface, progress.quiet())
     worst = float(np.abs(above).max(initial=0))
     if worst > job.tolerance:
-        progress.warn(
-            f"To keep the size of its elements, the mesh is up to {metric.unit.length(worst)} from "
-            f"the exact surface, where the tolerance is {metric.unit.length(job.tolerance)}."
-        )
+        progress.warn(Caveat.LARGE_ELEMENTS.text(job.terrain.metric.unit, worst, job.tolerance))
 
 
 def _measured(

@@ -14,6 +14,7 @@ from ....metric import Metric
 from ....work import Progress, run_cancellably
 from ...correction import Correction
 from ...lines.breaklines import breaklines, shortest_edge
+from ...model.concerns import Caveat
 from ..measuring import measure
 from ..result import CorrectedMesh, Job, in_parents_order
 from ..terrain import TinTerrain
@@ -101,14 +102,10 @@ def _open_around(
 
 
 def _report_repairs(points: Floats, repaired: Repaired, metric: Metric, progress: Progress) -> None:
-    welded = np.count_nonzero(repaired.vertex != np.arange(len(points)))
+    welded = int(np.count_nonzero(repaired.vertex != np.arange(len(points))))
     if welded or repaired.flawed.any():
         step = np.abs(points[repaired.vertex, 2] - points[:, 2]).max()
-        progress.warn(
-            f"The mesh was repaired near the targets: {welded:,} vertices were merged with "
-            f"others at the same place, whose heights differ by up to {metric.unit.length(step)}, "
-            f"and {repaired.flawed.sum():,} faces that had no area or overlapped were replaced."
-        )
+        progress.warn(Caveat.MESH_REPAIRED.text(metric.unit, welded, step, repaired.flawed.sum()))
 
 
 def _merge_vertices(
