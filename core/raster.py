@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Floats, Indices, as_heights
+from .arrays import Floats, Indices, as_heights, groups
 from .errors import InputError
 from .extrapolation import MARGIN, with_fringe
-from .grid import CELL_TOLERANCE, Grid, Window
+from .grid import CELL_TOLERANCE, TILE_SIZE, Grid, Window
 from .transfer import sample_raster
 from .work import SILENT, Progress, in_parallel
 
@@ -67,6 +67,17 @@ class Raster:
         on_data = doubtful[np.isfinite(sample_raster(grid, self.read, centres, quiet))]
         wider = grid.crop(Window(-1, -1, grid.height + 2, grid.width + 2))
         heights[on_data] = sample_raster(wider, self._read_wider, points[on_data], quiet)
+        return heights
+
+    def at_cells(self, cells: Indices) -> Floats:
+        """The heights of some cells, given by flat index; each tile is read once."""
+        row, column = np.divmod(cells, self.grid.width)
+        heights = np.empty(len(cells))
+        for some in groups(row // TILE_SIZE, column // TILE_SIZE):
+            rows, columns = row[some], column[some]
+            top, left = int(rows.min()), int(columns.min())
+            window = Window(top, left, int(rows.max()) + 1 - top, int(columns.max()) + 1 - left)
+            heights[some] = self.read(window)[rows - top, columns - left]
         return heights
 
     def _read_wider(self, window: Window) -> Floats:

@@ -40,6 +40,7 @@ def correct_mesh(
     kept_edges: ArrayLike = (),
     bed: Floats | None = None,
     balance: Balance = Balance.EACH,
+    per_target: bool = True,
     progress: Progress = SILENT,
 ) -> CorrectedMesh:
     """Fit a mesh to targets, subdividing it until it follows the correction.
@@ -64,6 +65,8 @@ def correct_mesh(
         Pairs of nodes that, with a ``min_edge``, stay where they are and stay joined.
     bed
         The height of each face, for a solver that reads those rather than the nodes'.
+    per_target
+        As for `correct_blocks`.
 
     Examples
     --------
@@ -85,7 +88,7 @@ def correct_mesh(
         if min_edge and any(target.mode for target in targets):
             # A face over two old beds could not keep to a mode on both.
             kept = np.vstack([kept, edges_between(polygons, bed)])
-    job = Job(terrain, polygons, face, tolerance, min_edge, kept)
+    job = Job(terrain, polygons, face, tolerance, min_edge, kept, per_target)
     way = keep_nodes if refine == Refine.HEIGHTS_ONLY else remesh if min_edge else subdivide
 
     correction = Correction(

@@ -15,6 +15,7 @@ from ..checks.tally import Tally
 from ..correction import Correction
 from ..model.concerns import Concern, notes_for
 from ..quantities.marks import marks_of
+from .result import Job
 from .terrain import TinTerrain
 
 
@@ -24,7 +25,7 @@ def measure(
     ground: Floats,
     triangles: Indices,
     steps: Floats,
-    tolerance: float,
+    job: Job,
     progress: Progress,
 ) -> Tally:
     """The design's tally, with what the ``triangles`` that may have moved show of it.
@@ -32,7 +33,7 @@ def measure(
     ``ground`` is the old height under each vertex, and ``steps`` are places that miss the surface.
     """
     metric = correction.terrain.metric
-    tally = tally_of(correction, True, progress)
+    tally = tally_of(correction, job.per_target, progress)
     progress = progress.quiet()
     middles = vertices[triangles].mean(axis=1)
     centres = middles[:, :2]
@@ -71,5 +72,5 @@ def measure(
     found = result.heights(checks.points, progress)
     is_untouched = np.isnan(found)
     found[is_untouched] = correction.terrain.stored_heights(checks.points[is_untouched])
-    tally.set_residuals(checks.residuals(found), tolerance)
+    tally.set_residuals(checks.residuals(found), job.tolerance)
     return tally

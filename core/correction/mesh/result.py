@@ -34,6 +34,7 @@ class Job:
     tolerance: float
     min_edge: float | None
     kept_edges: Indices
+    per_target: bool = True
 
     def in_reach(self, correction: Correction, lines: Floats | None = None) -> tuple[Mask, Mask]:
         """Which triangles the targets' edges may cross, and which may change at all."""

@@ -13,7 +13,6 @@ import numpy as np
 
 from ....arrays import Floats, Indices, Mask, expand, marked, run_starts
 from ....raster import Raster
-from ....transfer import sample_raster
 from ...design import Design
 from .faces import Faces
 
@@ -56,14 +55,15 @@ def excess(
     of_row = expand(np.diff(asked, append=len(key)))[0]
     tried = stretch[point[asked]]
     held = held[asked]
-    places = lattice.grid.centres_of(lattice.grid.whole, key[asked].astype(np.int64))
+    nodes = key[asked].astype(np.int64)
+    places = lattice.grid.centres_of(lattice.grid.whole, nodes)
     x, y = places.T
 
     is_bare = held < 0
     is_by_bare = marked(point[is_bare[of_row]], count)
     is_needed = marked(of_row[is_by_bare[point]], len(asked))
     at_nodes = np.zeros(len(asked))
-    at_nodes[is_needed] = faces.sign * sample_raster(lattice.grid, lattice.read, places[is_needed])
+    at_nodes[is_needed] = faces.sign * lattice.at_cells(nodes[is_needed])
     is_free = is_bare & np.isfinite(at_nodes)
     is_free[is_free] = is_open(design, places[is_free])
     surface = np.where(is_free, at_nodes, np.inf)

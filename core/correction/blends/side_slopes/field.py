@@ -14,6 +14,7 @@ from ....arrays import (
     Mask,
     expand,
     greatest_per_group,
+    marked,
     positions_in,
     run_starts,
     slices,
@@ -126,11 +127,46 @@ class SlopeField:
         """The correction at (n, 2) points in its rows, whose ground heights are given."""
         point, keys, weight = self._corners(points)
         node = positions_in(self._nodes.keys, keys)
+        is_by_an_edge = positions_in(self._nodes.seed_keys, keys) >= 0
+        amount = np.zeros(len(points))
+        is_left = marked(point[(node >= 0) | is_by_an_edge], len(points)) & np.isfinite(ground)
+        if not self._rivals:
+            inner = np.flatnonzero((is_left & ~marked(point[is_by_an_edge], len(points)))[point])
+            settled, rise = self._on_one_face(points, ground, point[inner], node[inner])
+            amount[settled] = rise
+            is_left[settled] = False
+        if len(rows := np.flatnonzero(is_left[point])):
+            point = (is_left.cumsum() - 1)[point[rows]]
+            corners = Corners(point, keys[rows], weight[rows], node[rows])
+            amount[is_left] = self._among_faces(points[is_left], ground[is_left], corners)
+        return without_negligible(amount)
+
+    def _on_one_face(
+        self, points: Floats, ground: Floats, point: Indices, node: Indices
+    ) -> tuple[Indices, Floats]:
+        """The points whose nodes all hold one face and no other, as most do; and their rise."""
+        stretch = {search: held[node.clip(0)] for search, held in self._held.items() if len(node)}
+        is_lone = (node >= 0) & (sum(held >= 0 for held in stretch.values()) == 1)
+        found: list[tuple[Indices, Floats]] = [(point[:0], ground[:0])]
+        for sign in _SIGNS if is_lone.any() else ():
+            held = np.where(is_lone, stretch[sign, Sought.DEEPEST], -1)
+            common = np.full(len(points), -1)
+            common[point] = held
+            common[point[held != common[point]]] = -1
+            place = np.flatnonzero(common >= 0)
+            score = depth_score(self._faces.drawn[sign], None, partial(_located, points, ground))
+            face = score(place, common[place])
+            stays = face.stretch == common[place]
+            found.append((place[stays], sign * face.value[stays].clip(0)))
+        settled, rise = map(np.concatenate, zip(*found))
+        return settled, rise
+
+    def _among_faces(self, points: Floats, ground: Floats, of_nodes: Corners) -> Floats:
+        """The correction at any points; their corners' ``held`` are the nodes there, or -1."""
+        point, keys, weight, node = of_nodes
         changed = np.flatnonzero(node >= 0)
         seeds = self._nodes.seeds_at(keys)
-
-        def locate(place: Indices) -> tuple[Floats, Floats, Floats]:
-            return points[place, 0], points[place, 1], ground[place]
+        locate = partial(_located, points, ground)
 
         def search(sign: int, sought: Sought, score: Score, is_asked: Mask) -> BestFaces:
             """Try, at each point, the faces that the four corners of its cell hold."""
@@ -166,7 +202,7 @@ class SlopeField:
             held[changed] = self._held[sign, Sought.DEEPEST][node[changed]]
             corners = Corners(point, keys, weight, held)
             depth[sign] = self._eased(sign, deepest, corners, locate, ground)
-        return without_negligible(resolve(self._faces.built, locate, depth, search).amount)
+        return resolve(self._faces.built, locate, depth, search).amount
 
     def _eased(
         self, sign: int, deepest: BestFaces, corners: Corners, locate: Locate, ground: Floats
@@ -319,3 +355,7 @@ class SlopeField:
         self._amount = self._amount[kept].copy()
         self._held = {search: _Runs(held[kept]) for search, held in self._found.items()}
         self._found = {}
+
+
+def _located(points: Floats, ground: Floats, place: Indices) -> tuple[Floats, Floats, Floats]:
+    return points[place, 0], points[place, 1], ground[place]

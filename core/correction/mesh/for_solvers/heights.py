@@ -153,4 +153,4 @@ def _measured(
         corners = job.terrain.vertices[job.terrain.triangles[0]]
         ground = corners[:, 2]
     triangles = np.arange(len(corners)).reshape(-1, 3)
-    return measure(correction, corners, ground, triangles, _NO_STEPS, job.tolerance, progress)
+    return measure(correction, corners, ground, triangles, _NO_STEPS, job, progress)

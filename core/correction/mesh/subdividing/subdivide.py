@@ -57,9 +57,7 @@ def subdivide(job: Job, correction: Correction, progress: Progress) -> Corrected
     pieces = index[refined.triangles]
     parent = job.face[inside][refined.parent]
     moved = np.vstack([pieces, repaired.vertex[triangles[reached & ~inside]]])
-    tally = measure(
-        correction, vertices, ground, moved, refined.steps, job.tolerance, progress.part(0.9, 1)
-    )
+    tally = measure(correction, vertices, ground, moved, refined.steps, job, progress.part(0.9, 1))
 
     # Pieces turn as their faces did, and those of a flawed face as the mesh does.
     area = np.bincount(job.face, signed_areas(terrain.plan.corners))
