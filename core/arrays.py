@@ -172,6 +172,11 @@ def norm(u: Array) -> Array:
     return np.sqrt(dot(u, u))
 
 
+def unit_vectors(u: Array) -> Array:
+    """Each vector at a length of one, or of none if it has none."""
+    return ratio(u, norm(u)[..., None])
+
+
 def ratio(top: Array, bottom: Array, otherwise: float = 0.0) -> Array:
     """``top / bottom``, and ``otherwise`` where ``bottom`` is zero."""
     result = np.full(np.broadcast(top, bottom).shape, otherwise, float)

@@ -60,6 +60,7 @@ class Level(Choice):
     BEST_FIT_PLANE = 5, "Best-fit plane"
     SPANNED = 6, "Spanned from the outline"
     ALONG_CHANNEL = 7, "Spanned along the channel"
+    FROM_POINTS = 8, "From the points on it"
 
 
 class Profile(Choice):
@@ -70,6 +71,20 @@ class Profile(Choice):
     LEAST_EARTHWORKS = 2, "Least earthworks"
     DOWNHILL = 3, "Downhill only"
     FROM_POINTS = 4, "From the points on it"
+
+
+class LineEnds(Choice):
+    """The shape of a line's ends, where they meet nothing."""
+
+    ROUND = 0, "Round"
+    SQUARE = 1, "Square"
+
+
+class InPads(Choice):
+    """What a road does from the edge of a pad in which it ends."""
+
+    BECOMES_THE_PAD = 0, "Arrive at its edge, at its level"
+    RAMPS_ON = 1, "Ramp on to the drawn end"
 
 
 class Mode(Choice):

@@ -1,10 +1,11 @@
 """Dynamic terrain correction: fit a DEM or a TIN to target polygons, lines, points and surfaces."""
 
-from ..options import Balance, Blend, Kind, Level, Mode, Overlaps, Profile, Refine
+from ..options import Balance, Blend, InPads, Kind, Level, LineEnds, Mode, Overlaps, Profile, Refine
 from .checks.outcome import Outcome
 from .checks.tally import Tally
 from .correction import Correction
 from .mesh import CorrectedMesh, TinTerrain, correct_mesh
+from .model.edge_slopes import EdgeSlope
 from .model.targets import Target
 from .model.work_area import WorkArea
 from .raster import CorrectedBlock, RasterTerrain, correct_array, correct_blocks
@@ -15,8 +16,11 @@ __all__ = [
     "CorrectedBlock",
     "CorrectedMesh",
     "Correction",
+    "EdgeSlope",
+    "InPads",
     "Kind",
     "Level",
+    "LineEnds",
     "Mode",
     "Outcome",
     "Overlaps",

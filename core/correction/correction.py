@@ -28,6 +28,7 @@ from .model.work_area import WorkArea
 from .quantities.earthworks import Quantities
 from .quantities.formation import Formation
 from .quantities.integrating import integrate
+from .quantities.walls import Wall, measure_walls
 from .staging.build_order import build_order, is_staged
 from .staging.fitted import Fitted, fit_points, fit_window
 from .staging.stage import Stage
@@ -87,6 +88,8 @@ class Correction:
     >>> Correction(plain, [pad], Blend.SIDE_SLOPES)([(15, 15), (23, 15), (40, 15)]).tolist()
     [2.0, 1.0, 0.0]
     """
+
+    _walls: list[Wall] | None
 
     def __init__(
         self,
@@ -159,6 +162,12 @@ class Correction:
         fitted = self.at_points(points, self.terrain.heights(points))
         return fitted.targets(np.arange(len(points)), points)
 
+    def walls(self, progress: Progress = SILENT) -> list[Wall]:
+        """Its vertical faces, which are measured only once."""
+        if self._walls is None:
+            self._walls = measure_walls(self.stages, BLENDS[self.blend], progress.quiet())
+        return self._walls
+
     @property
     def boxes(self) -> tuple[Floats, Floats]:
         """The lowest and highest corners of map boxes over all that may change."""
@@ -172,6 +181,7 @@ class Correction:
         self.skipped: list[str] = []
         self.notes: list[Note] = list(self.order.notes)
         self.stages: list[Stage] = []
+        self._walls = None
         for members in groups(self.order.stage):
             first = int(members[0])
             last = int(members[-1]) + 1

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Indices, Mask, least_per_group
+from ..arrays import Floats, Indices, Mask, least_per_group, norm
 from . import segments
 from .boxes import BoxIndex
 from .chains import Chains
@@ -60,3 +60,25 @@ def crossings(lines: Chains) -> tuple[OnLines, OnLines]:
 
 def _links(lines: Chains) -> tuple[Floats, Floats]:
     return lines.vertices[lines.links, :2], lines.vertices[lines.links + 1, :2]
+
+
+def with_vertices_near(
+    lines: Chains, places: Floats, reach: float, hair: float
+) -> tuple[Chains, OnLines]:
+    """The lines with a vertex square to each of some (n, 2) places within ``reach`` of a link.
+
+    None is added within a ``hair`` of another. With them come the places of the new vertices.
+    """
+    start, end = _links(lines)
+    boxes = BoxIndex(np.minimum(start, end), np.maximum(start, end))
+    link, place = boxes.pairs(BoxIndex(places - reach, places + reach))
+    share, gap = segments.project(places[place], start[link], end[link])
+    length = norm(end - start)[link]
+    is_new = (gap <= reach) & (np.minimum(share, 1 - share) * length > hair)
+    order = np.flatnonzero(is_new)[np.lexsort((share[is_new], link[is_new]))]
+    is_apart = np.diff(share[order], prepend=-1) * length[order] > hair
+    order = order[is_apart | (np.diff(link[order], prepend=-1) > 0)]
+    added = OnLines(lines.links[link[order]], share[order])
+    vertices = np.insert(lines.vertices, added.vertex + 1, added.of(lines.vertices), axis=0)
+    more = np.bincount(lines.chain[added.vertex], minlength=len(lines))
+    return Chains(vertices, lines.sizes + more, lines.owner), added

@@ -61,7 +61,9 @@ def divide(start: Array, end: Array, counts: Array) -> tuple[Array, Array, Array
     start = start[segment]
     end = end[segment]
     counts = counts[segment]
-    return segment, lerp(start, end, piece / counts), lerp(start, end, (piece + 1) / counts)
+    is_last = (piece + 1 == counts)[:, None]
+    ends = np.where(is_last, end, lerp(start, end, (piece + 1) / counts))
+    return segment, lerp(start, end, piece / counts), ends
 
 
 def index_segments(

@@ -54,7 +54,7 @@ def cross_section(
     terrain = correction.terrain
     target = centred(correction.drawn[line.target], terrain)
     depth = abs(np.nan_to_num(line.design - line.ground)[station])
-    run = max(target.cut_slope, target.fill_slope)
+    run = max(target.slopes)
     half = target.width + _REACH * depth * run / 2 + 5 * terrain.spacing
     offsets = np.linspace(-half, half, 401)
     places = line.points[station] + offsets[:, None] * line.right[station]

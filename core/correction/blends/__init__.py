@@ -72,7 +72,7 @@ BLENDS = {
     ),
     Blend.SIDE_SLOPES: BlendTraits(
         SideSlopes,
-        lambda target: min(target.cut_slope, target.fill_slope),
+        lambda target: target.steepest_slope,
         has_faces=True,
         is_local=True,
     ),

@@ -11,6 +11,7 @@ from scipy.spatial import cKDTree
 
 from ...arrays import Floats, Indices, Mask, marked, slices
 from ...geometry.boxes import BoxIndex, quick_tree, touching
+from ...geometry.chains import Chains
 from ...grid import Grid, Window
 from ...work import checkpoint
 from ..design import Design
@@ -77,6 +78,14 @@ class Blender(ABC):
         if len(edges) == 0 or len(self.design.layout) == 1:
             return np.full(len(points), np.argmax(self.design.screening.is_applied))
         return edges.target[self.nearest_edge(points)[1]]
+
+    def slope_at(self, points: Floats, is_fill: Mask) -> Floats:
+        """That of the fill or the cut face at each point; NaN if it is its target's own."""
+        return np.full(len(points), np.nan)
+
+    def wings(self) -> Chains:
+        """Lines in plan, away from the targets' edges, along which it may end in a wall."""
+        return Chains.of()
 
     def nearest_edge(self, points: Floats) -> tuple[Floats, Indices]:
         """The ground distance to the nearest edge sample, and that sample."""

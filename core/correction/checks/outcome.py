@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from ..model.concerns import Concern, Note, Place
 from ..model.targets import Target
 from ..quantities.earthworks import Measured
+from ..quantities.walls import Wall
 
 
 @dataclass
@@ -34,8 +35,8 @@ class Outcome(Measured):
         The most that the result, read back at its geometry, misses it by where it wins.
     quantities, errors
         With its side slopes or the hills nearest to it; see `Measured`.
-    wall_length, wall_height
-        Of the walls in which it ends at a limit; the height is the greatest.
+    walls
+        Its vertical faces.
     """
 
     target: Target
@@ -44,13 +45,27 @@ class Outcome(Measured):
     level: float | None = None
     correction: float = 0.0
     residual: float = 0.0
-    wall_length: float = 0.0
-    wall_height: float = 0.0
+    walls: list[Wall] = field(default_factory=list)
     excused: Collection[Concern] = ()
     fall_direction: float | None = None
     centroid: Place | None = None
     stage: int = 0
     built_on: list[Target] = field(default_factory=list)
+
+    @property
+    def wall_length(self) -> float:
+        """That of all its walls, in plan."""
+        return sum((wall.length for wall in self.walls), 0.0)
+
+    @property
+    def wall_height(self) -> float:
+        """That of its highest wall."""
+        return max((wall.height for wall in self.walls), default=0.0)
+
+    @property
+    def wall_area(self) -> float:
+        """That of the faces of all its walls."""
+        return sum((wall.area for wall in self.walls), 0.0)
 
     @property
     def notes(self) -> list[str]:

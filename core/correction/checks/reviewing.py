@@ -17,8 +17,8 @@ from ..model.concerns import Concern
 from ..model.targets import HEIGHT_TOLERANCE, Target
 from ..quantities.formation import undug_ditches, unlikely_settings
 from ..quantities.integrating import integrate
-from ..quantities.walls import cut_off_hills, measure_walls
 from ..staging.relations import Pair
+from .cut_off import cut_off_hills
 from .outcome import Outcome
 from .spills import spill_notes, trench_notes
 from .tally import Tally
@@ -65,11 +65,7 @@ def tally_of(correction: Correction, per_target: bool, progress: Progress) -> Ta
     tally.add(integrate(correction.stages, correction.formation, per_target, progress))
     tally.check_balance(correction.balance)
     progress = progress.quiet()
-    walls = measure_walls(correction, progress)
-    for outcome, length, height in zip(outcomes, walls.length.tolist(), walls.height.tolist()):
-        outcome.wall_length = length
-        outcome.wall_height = height
-    tally.note(walls.notes)
+    tally.add_walls(correction.walls(progress))
     tally.note(cut_off_hills(correction, progress))
     tally.note(spill_notes(correction, progress))
     tally.note(trench_notes(correction))

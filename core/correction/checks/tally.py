@@ -11,10 +11,12 @@ from ...errors import name_some
 from ...options import Balance, Kind, Mode
 from ...units import METRE, Unit
 from ..grading import imbalance_notes, site_imbalance_notes
+from ..lines.wall_lines import Cause
 from ..model.concerns import Caveat, Concern, Note, Place, notes_for
 from ..model.targets import HEIGHT_TOLERANCE
 from ..quantities.earthworks import Earthworks, Measured, Quantities
 from ..quantities.integrating import Integral
+from ..quantities.walls import Wall
 from ..staging.build_order import is_staged
 from ..staging.relations import Pair
 from .conflicts import Conflicts
@@ -78,6 +80,11 @@ class Tally(Measured):
     def max_residual(self) -> float:
         """The most that the result misses any target by."""
         return max((outcome.residual for outcome in self.outcomes), default=0.0)
+
+    @property
+    def wall_area(self) -> float:
+        """That of the faces of all the walls."""
+        return sum((outcome.wall_area for outcome in self.outcomes), 0.0)
 
     @property
     def skipped(self) -> int:
@@ -167,6 +174,16 @@ class Tally(Measured):
             outcome.count_in(Quantities._make(quantities), Quantities._make(errors))
         errors = Quantities._make(np.linalg.norm(part.errors, axis=1).tolist())
         self.count_in(part.quantities.total(), errors)
+
+    def add_walls(self, walls: Iterable[Wall]) -> None:
+        """Hand them to their targets, and warn of those that a limit has made."""
+        for wall in walls:
+            self.outcomes[wall.target].walls.append(wall)
+        for index, outcome in enumerate(self.outcomes):
+            if at_limits := [wall for wall in outcome.walls if wall.cause == Cause.LIMIT]:
+                highest = max(at_limits, key=lambda wall: wall.height)
+                sizes = sum(wall.length for wall in at_limits), highest.height
+                self.note([Note(index, Concern.WALL, sizes, highest.highest_place)])
 
     def add_conflicts(self, conflicts: Conflicts) -> None:
         """Keep the worst of each pair."""

@@ -24,6 +24,7 @@ from ...geometry.chains import Chains
 from ...geometry.shapes import Shape
 from ...options import Kind
 from ..model.concerns import Concern, Note
+from ..model.targets import UPRIGHT
 from .layout import Layout
 
 _HALVINGS = 12
@@ -42,7 +43,7 @@ class Banks(NamedTuple):
         """From the targets' settings."""
         depth = np.where(layout.kind == Kind.POLYGON, layout.setting("depth"), 0.0)
         slope = np.where(depth > 0, layout.setting("cut_slope"), layout.setting("fill_slope"))
-        return cls(depth, layout.setting("crest_width"), slope)
+        return cls(depth, layout.setting("crest_width"), np.maximum(slope, UPRIGHT))
 
     @property
     def to_floor(self) -> Floats:

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...arrays import Array, Floats, Indices, Mask, run_starts
+from ...arrays import Array, Floats, Indices, Mask, marked, run_starts
 from ...geometry.chains import Chains
 from ...options import Kind, Mode
 from ...work import Progress
@@ -19,12 +19,14 @@ from ..model.targets import Target
 from ..model.terrain import Terrain
 from ..model.work_area import WorkArea
 from .drawing import draw
+from .edge_slopes import slopes_of
 from .edges import Edges, exposed, sample_edges
 from .heights import bridged, settle_heights
 from .index import TargetIndex
 from .layout import Layout, lay_out
 from .sampling import Samples
 from .screening import Screening, screen
+from .steps import Links, contacts, step_notes
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,8 @@ class Design:
         The most by which its edge samples are apart.
     edges
         Only those that border free ground within the work area.
+    contacts
+        The other pieces of edge at which the surface may step.
     screening
         What became of every target, applied or not.
     notes
@@ -47,6 +51,7 @@ class Design:
     index: TargetIndex
     spacing: float
     edges: Edges
+    contacts: Links
     screening: Screening
     notes: Sequence[Note]
     work_area: WorkArea | None
@@ -60,6 +65,20 @@ class Design:
     def at_edges(self, setting: str) -> Array:
         """An attribute of `Target`, for each edge sample."""
         return self.layout.setting(setting)[self.edges.target]
+
+    @cached_property
+    def link_slopes(self) -> tuple[Floats, Floats]:
+        """The cut and the fill slope from each edge sample to the next; or else its target's."""
+        edges = self.edges
+        cut, fill = (self.at_edges(name).astype(float) for name in ("cut_slope", "fill_slope"))
+        if self.layout.has_edge_slopes.any():
+            first, last = edges.links().T
+            ends = edges.points[first], edges.points[last]
+            unit = self.terrain.metric.unit
+            cut[first], fill[first], _ = slopes_of(self.layout, *ends, edges.target[first], unit)
+            is_end = ~marked(first, len(edges))[last]
+            cut[last[is_end]], fill[last[is_end]] = cut[first[is_end]], fill[first[is_end]]
+        return cut, fill
 
     def true_hits(self, hits: Hits, ground: Floats) -> Hits:
         """The index's hits with the heights that the result must have; ``ground`` is by place."""
@@ -114,7 +133,7 @@ def build_design(
         """The ``used`` targets with their heights settled, and all their edges, free or not."""
         layout = settle_heights(lay_out(drawing, used, terrain), terrain, progress.part(0, 0.5))
         index = TargetIndex(layout, terrain, earlier)
-        samples = sample_edges(index, terrain.box, spacing, progress.part(0.5, 0.6))
+        samples = sample_edges(index, terrain, spacing, progress.part(0.5, 0.6))
         ground = terrain.heights(samples.vertices[:, :2], progress.part(0.6, 1))
         return index, _on_ground(samples, ground, layout)
 
@@ -129,9 +148,12 @@ def build_design(
         index = index.only(screening.is_applied)
         edges = edges.where(screening.is_applied[edges.target])
     edges = _across_voids(edges, index.layout, terrain)
-    edges = _free(edges, index, work_area, progress.part(0.9, 1))
-    notes = [*layout.notes, *screening.notes]
-    return Design(terrain, index, spacing, edges, screening, notes, work_area, fill_voids)
+    edges = _on_the_site(edges, work_area)
+    is_free = exposed(edges.samples, index, progress.part(0.9, 1))
+    notes = [*layout.notes, *step_notes(layout, terrain.metric.unit), *screening.notes]
+    touching = contacts(edges, is_free, index)
+    free = edges.where(is_free)
+    return Design(terrain, index, spacing, free, touching, screening, notes, work_area, fill_voids)
 
 
 def _on_ground(samples: Samples, ground: Floats, layout: Layout) -> Edges:
@@ -158,14 +180,10 @@ def _across_voids(edges: Edges, layout: Layout, terrain: Terrain) -> Edges:
     return _on_ground(as_drawn, carried, layout)
 
 
-def _free(
-    edges: Edges, index: TargetIndex, work_area: WorkArea | None, progress: Progress
-) -> Edges:
-    """Those that border free ground within the work area."""
+def _on_the_site(edges: Edges, work_area: WorkArea | None) -> Edges:
+    """Those that have ground, within the work area."""
     edges = edges.where(np.isfinite(edges.correction))
-    if work_area is not None:
-        edges = edges.where(work_area.holds(edges.points))
-    return edges.where(exposed(edges.samples, index, progress))
+    return edges if work_area is None else edges.where(work_area.holds(edges.points))
 
 
 def _above_zero(height: Floats, ground: Floats, follows_ground: Mask) -> Floats:

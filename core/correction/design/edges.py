@@ -9,12 +9,16 @@ import numpy as np
 
 from ...arrays import Floats, Indices, Mask, least_per_group, slices
 from ...geometry.chains import Chains
+from ...geometry.meetings import with_vertices_near
 from ...options import Kind
 from ...work import Progress, for_each, in_parallel
+from ..model.terrain import Terrain
+from .edge_slopes import ON_IT, ends_of_lines
 from .index import TargetIndex
-from .sampling import Box, Samples, follow
+from .sampling import Samples, follow
 
 _BATCH = 30_000
+_HAIR = 0.01  # of the spacing
 _SAME_SURFACE = 0.05  # more than a facet rises in one step inward
 
 
@@ -71,9 +75,13 @@ class Edges:
         return links[np.argsort(links[:, 0], kind="stable")]
 
 
-def sample_edges(index: TargetIndex, box: Box, spacing: float, progress: Progress) -> Samples:
+def sample_edges(
+    index: TargetIndex, terrain: Terrain, spacing: float, progress: Progress
+) -> Samples:
     """Samples on every edge that no two polygons share, with heights as in the layout."""
     layout = index.layout
+    box = terrain.box
+    on_it = ON_IT / terrain.metric.unit.metres
 
     def along(lines: Chains, bound_areas: bool) -> Samples:
         return follow(lines, lines.vertex_owner, layout.scale, box, spacing, bound_areas)
@@ -81,15 +89,23 @@ def sample_edges(index: TargetIndex, box: Box, spacing: float, progress: Progres
     def line_heights(part: slice) -> Floats:
         return index.lines.heights(verges.vertices[part, :2], verges.target[part])
 
-    outlines = follow(*layout.facets.outlines(), layout.scale, box, spacing, bound_areas=True)
-    verges = along(layout.verges, bound_areas=True)
+    rings, target = layout.facets.outlines()
+    wide = layout.verges
+    if len(changes := ends_of_lines(layout)):
+        on_map = 1 / layout.scale.min()
+        hair = _HAIR * spacing * on_map
+        rings, added = with_vertices_near(rings, changes, on_it * on_map, hair)
+        target = np.insert(target, added.vertex + 1, target[added.vertex])
+        wide, _ = with_vertices_near(wide, changes, (on_it + layout.radius.max()) * on_map, hair)
+    outlines = follow(rings, target, layout.scale, box, spacing, bound_areas=True)
+    verges = along(wide, bound_areas=True)
     batches = in_parallel(line_heights, slices(len(verges.target), _BATCH), progress)
     verges = verges.with_heights(np.concatenate([np.empty(0), *batches]))
 
     thin = layout.centrelines.take(layout.is_thin[layout.centrelines.owner])
     others = along(Chains.joined(layout.raster_outlines, layout.points, thin), bound_areas=False)
-    for target, raster in layout.rasters.items():
-        is_its = others.target == target
+    for owner, raster in layout.rasters.items():
+        is_its = others.target == owner
         others.vertices[is_its, 2] = raster.at_points(others.vertices[is_its, :2], progress.quiet())
     samples = Samples.joined(outlines, verges, others)
     return samples.where(np.isfinite(samples.vertices[:, 2]))
@@ -99,6 +115,7 @@ def exposed(samples: Samples, index: TargetIndex, progress: Progress) -> Mask:
     """Which samples border free ground, rather than lie under or against another target."""
     count = len(samples.target)
     is_free = np.ones(count, bool)
+    samples = _back_from_their_ends(samples)
 
     def test(part: slice) -> None:
         batch = np.arange(part.start, part.stop)
@@ -114,6 +131,21 @@ def exposed(samples: Samples, index: TargetIndex, progress: Progress) -> Mask:
     is_free[thin] = False
     is_free[strongest] = True
     return is_free
+
+
+def _back_from_their_ends(samples: Samples) -> Samples:
+    """At a step between two lots, an outline ends on the edge of both; so probe short of that."""
+    ends = np.flatnonzero(~samples.is_closed & samples.outward.any(axis=1))
+    ends = ends[
+        (samples.number[ends] == 0) | (samples.number[ends] == samples.chain_size[ends] - 1)
+    ]
+    inner = (ends + np.where(samples.number[ends] == 0, 1, -1)).clip(0, len(samples.chain) - 1)
+    inner = np.where(samples.chain[inner] == samples.chain[ends], inner, ends)
+    if len(ends) == 0:
+        return samples
+    vertices = samples.vertices.copy()
+    vertices[ends] += _HAIR * (vertices[inner] - vertices[ends])
+    return samples._replace(vertices=vertices)
 
 
 def _against_another(samples: Samples, chosen: Indices, index: TargetIndex) -> Indices:

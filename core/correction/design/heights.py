@@ -21,7 +21,6 @@ from .falls import with_falls
 from .index import TargetIndex
 from .layout import Layout
 from .sampling import densified
-from .steps import steps_between_lots
 from .zonal import best_fit_planes, zonal_statistics
 
 #: A polygon that holds only nodata takes its level from the ground around it.
@@ -79,8 +78,6 @@ def settle_heights(layout: Layout, terrain: Terrain, progress: Progress) -> Layo
     for rule in np.unique(level[is_polygon]).tolist():
         layout = LEVELS[Level(rule)](layout, is_polygon & (level == rule), terrain, progress)
     layout = with_falls(replace(layout, level=_levels(layout)), terrain, progress)
-    steps = steps_between_lots(layout)
-    layout = replace(layout, notes=[*layout.notes, *steps])
     return drape_wide_lines(layout, terrain, progress.quiet())
 
 

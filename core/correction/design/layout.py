@@ -88,6 +88,11 @@ class Layout:
         return ~self.setting("has_area")
 
     @cached_property
+    def has_edge_slopes(self) -> Mask:
+        """Which targets have other slopes for stretches of their edges."""
+        return np.array([bool(target.edge_slopes) for target in self.targets])
+
+    @cached_property
     def sections(self) -> dict[int, Section]:
         """The cross-sections of the lines that have one."""
         found = (target.cross_section for target in self.targets)

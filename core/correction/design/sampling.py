@@ -98,10 +98,12 @@ def follow(
     # The edge before each; round a ring, that before the first is the last.
     previous = np.arange(len(first)) - 1
     opens_chain = before == 0
-    previous[opens_chain] += np.bincount(chain, minlength=len(chains))[chain[opens_chain]]
+    around = np.where(is_closed, np.bincount(chain, minlength=len(chains)), 1)
+    previous[opens_chain] += around[chain[opens_chain]]
     direction = (end - start)[:, :2] * own_scale
     apart = norm(direction) / counts
-    length = np.where(step == 0, (apart + apart[previous])[edge] / 2, apart[edge])
+    behind = np.where(opens_chain & ~is_closed[chain], 0, apart[previous])
+    length = np.where(step == 0, (apart + behind)[edge] / 2, apart[edge])
 
     normal = ratio(direction[:, ::-1] * (1, -1), norm(direction)[:, None])
     # At a corner, step along the bisector: either edge's normal can run along the other edge.

@@ -82,7 +82,7 @@ def finished_surface(
         correction, strings_of(correction, daylight, scale, progress), scale, progress
     )
     lines = replace(lines, vertices=(lines.vertices - [*low, 0]) * [*scale, 1])
-    steepest = max(1 / min(target.cut_slope, target.fill_slope, 2) for target in correction.targets)
+    steepest = max(1 / min(target.steepest_slope, 2) for target in correction.targets)
     # Moving a line aside changes the slopes' heights, and must leave it near any step.
     aside = min(tolerance / steepest / 3, _AT_STEPS / 3 / terrain.metric.unit.metres)
     lines = within(lines, aside, tolerance / 2)

@@ -214,7 +214,7 @@ class Concern(Enum):
     # It leaves a step, or spoils a neighbour.
     STEP = Words(
         "it leaves a step against its neighbour",
-        "change its level, draw them as one, or draw them apart",
+        "if that is meant, give that edge a wall; or change its level, or draw them apart",
         "{0} high",
     )
     STEP_IN_MESH = Words(

@@ -15,12 +15,26 @@ from ...errors import InputError
 from ...geometry.arcs import Arc
 from ...geometry.faces import split_faces
 from ...geometry.grades import Grades
-from ...options import SETTINGS, Choice, Kind, Level, Mode, Overlaps, Profile, Setting
+from ...options import (
+    SETTINGS,
+    Choice,
+    InPads,
+    Kind,
+    Level,
+    LineEnds,
+    Mode,
+    Overlaps,
+    Profile,
+    Setting,
+)
 from ...raster import Raster
+from .edge_slopes import EdgeSlope
 from .section import Section, parse_pins
 
 #: Heights closer than this agree.
 HEIGHT_TOLERANCE = 1e-3
+#: The slope that stands for a wall's, where one must be divided by.
+UPRIGHT = 1e-5
 
 
 class Settled(NamedTuple):
@@ -32,11 +46,14 @@ class Settled(NamedTuple):
         Its curves in plan, once it has been laid out; and the grades and parabolas of each part.
     is_stream
         Whether its profile was downhill only. Where two such overlap, the lower bed wins.
+    square_ends
+        Whether its start and its end are square, once it is known what they meet.
     """
 
     arcs: tuple[Arc, ...] | None = None
     grades: tuple[Grades, ...] = ()
     is_stream: bool = False
+    square_ends: tuple[bool, bool] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +75,7 @@ class Target:
     k
         The slope constant: a hill of height a spreads over k·a.
     cut_slope, fill_slope
-        The side slopes' run per unit of rise.
+        The side slopes' run per unit of rise; 0 for a wall.
     level
         Where a polygon's heights come from.
     relative
@@ -100,6 +117,14 @@ class Target:
         Of the ditch at the foot of its cut slopes; the width is that of the bottom.
     snap
         How far each end of a straight line may move, to the lowest ground.
+    ends, junction_radius
+        The shape of a line's free ends, and the radius of the corners where it joins a road.
+    in_pads
+        What a road does from the edge of a pad in which it ends.
+    edge_slopes
+        Other slopes for stretches of its edge.
+    corner_levels
+        (x, y, z) places from which a polygon takes its heights, as from target points.
 
     Examples
     --------
@@ -145,6 +170,11 @@ class Target:
     ditch_depth: float = 0.0
     ditch_width: float = 0.0
     snap: float = 0.0
+    ends: LineEnds = LineEnds.ROUND
+    junction_radius: float = 0.0
+    in_pads: InPads = InPads.BECOMES_THE_PAD
+    edge_slopes: tuple[EdgeSlope, ...] = ()
+    corner_levels: tuple[tuple[float, float, float], ...] = ()
 
     def __post_init__(self) -> None:
         for setting in SETTINGS:
@@ -231,6 +261,17 @@ class Target:
     def ditch_toe(self) -> float:
         """How far from its edge the ditch's bottom ends."""
         return self.ditch_depth * self.fill_slope + self.ditch_width
+
+    @property
+    def slopes(self) -> list[float]:
+        """All that its edges may have, in cut and in fill."""
+        of_edges = [slope for e in self.edge_slopes for slope in (e.cut_slope, e.fill_slope)]
+        return [self.cut_slope, self.fill_slope, *(s for s in of_edges if s is not None)]
+
+    @property
+    def steepest_slope(self) -> float:
+        """The least of those that are not walls; or 1."""
+        return min(filter(None, self.slopes), default=1.0)
 
     @property
     def has_area(self) -> bool:

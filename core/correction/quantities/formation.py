@@ -22,7 +22,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Indices, Mask
+from ...arrays import Floats, Indices, Mask, ratio
 from ...options import Kind
 from ...units import Unit
 from ..blends import BlendTraits
@@ -61,7 +61,11 @@ class Formation:
     """
 
     def __init__(self, targets: Sequence[Target], traits: BlendTraits, unit: Unit) -> None:
-        rows = [(t.topsoil, t.pavement, t.cut_to_fill, *_sloping_areas(t, traits)) for t in targets]
+        rows = [
+            (t.topsoil, t.pavement, t.cut_to_fill, t.cut_slope, t.fill_slope, _bench(t))
+            for t in targets
+        ]
+        self._has_faces = traits.has_faces
         self._columns = np.array(rows, float).T.copy()
         self.is_line = np.array([target.kind == Kind.LINE for target in targets])
         self.has_layers = bool(self._columns[:2].any())
@@ -82,13 +86,18 @@ class Formation:
         rise: Floats,
         cover: Cover,
         target: Indices | int,
+        slope: Floats | float = math.nan,
     ) -> Quantities:
-        """The quantities of some places, each with the plan area that it stands for."""
-        topsoil, pavement, cut_to_fill, per_cut_area, per_fill_area = self._columns[:, target]
+        """The quantities of some places, each with the plan area that it stands for.
+
+        ``slope`` is that of the face there, where it is not its target's own.
+        """
+        topsoil, pavement, cut_to_fill, cut_slope, fill_slope, bench = self._columns[:, target]
+        run = np.where(np.isnan(slope), np.where(cover.fill_slope, fill_slope, cut_slope), slope)
+        # Benches count pro rata.
+        sloping = ratio(np.sqrt(1 + run**2) + bench, run + bench, 1.0) * self._has_faces
         inside = area * cover.inside
-        cut_slopes = area * cover.cut_slope
-        fill_slopes = area * cover.fill_slope
-        slopes = cut_slopes + fill_slopes
+        slopes = area * (cover.cut_slope | cover.fill_slope)
         disturbed = inside + slopes
 
         def depth_of(sign: int, lift: Any) -> Floats:
@@ -115,7 +124,7 @@ class Formation:
             topsoil_back=slopes * topsoil,
             pavement=inside * pavement,
             surplus=cut - fill / cut_to_fill,
-            faces=cut_slopes * per_cut_area + fill_slopes * per_fill_area,
+            faces=slopes * sloping,
             lowered=lowered,
             raised=raised,
             further_cut=further_cut,
@@ -139,10 +148,6 @@ def undug_ditches(targets: Sequence[Target], traits: BlendTraits) -> list[Note]:
     return [] if traits.has_faces else [Note(index, Concern.DITCH_NOT_DUG) for index in asking]
 
 
-def _sloping_areas(target: Target, traits: BlendTraits) -> tuple[float, ...]:
-    """That of a face of cut and of fill, for each unit of plan area; benches count pro rata."""
-    if not traits.has_faces:
-        return 0.0, 0.0
-    bench = target.bench_width / target.bench_height  # for each unit of rise
-    runs = target.cut_slope, target.fill_slope
-    return tuple((math.hypot(1, run) + bench) / (run + bench) for run in runs)
+def _bench(target: Target) -> float:
+    """The width of its benches, for each unit of rise."""
+    return target.bench_width / target.bench_height

@@ -235,7 +235,9 @@ def _sums_on(
     rows, points, target = rows[counts], points[counts], target[counts]
 
     area = grid.cell_area * terrain.metric.scale(points).prod(axis=1)
-    quantities = formation.quantities(area, rise[rows], formation.cover(fitted).where(rows), target)
+    cover = formation.cover(fitted).where(rows)
+    slope = fitted.slopes(rows, points, cover.fill_slope)
+    quantities = formation.quantities(area, rise[rows], cover, target, slope)
     row, column = np.divmod(cells[rows], window.width)
     present, number, places = np.unique(target, return_inverse=True, return_counts=True)
     quarters = quantities.summed(4 * number + 2 * (row % 2) + column % 2, 4 * len(present))

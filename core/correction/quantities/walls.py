@@ -1,163 +1,177 @@
-"""Measures the earthworks where they are cut off: at a limit, or at the edge of the terrain."""
+"""Measures every vertical face of a design, once.
+
+The finished surface is read just to either side of each line that may have one. Where the two
+sides differ, there is a wall; so one that a later stage has buried or dug away is not counted.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, distinct_rows, greatest_per_group, marked, norm, ratio
-from ...geometry.chains import Chains, join_segments
-from ...geometry.polygons import widen
+from ...arrays import Floats, Indices, Mask, distinct_rows, dot, marked, norm, ratio
+from ...geometry import segments
+from ...geometry.boxes import BoxIndex, in_compact_chunks
+from ...geometry.chains import join_segments
 from ...work import Progress
-from ..blends import BLENDS
-from ..correction import Correction
-from ..design import Design
-from ..design.heights import simplified
-from ..design.sampling import Samples, follow
-from ..model.concerns import Concern, Note, notes_at_worst
+from ..blends import BlendTraits
+from ..lines.wall_lines import Cause, Pieces, wall_lines
 from ..model.targets import HEIGHT_TOLERANCE
+from ..staging.fitted import fit_points
+from ..staging.stage import Stage
 
-_NOTABLE, _NOTABLE_SHARE = 0.1, 0.1  # metres, and of the correction
-_HALVINGS = 8
-_PLACES_PER_SIDE = 250
-_CHORD_SLACK = 0.003  # of the reach: the outline's chords lie this near to its arcs
 _STEEPEST = 10  # a rise per unit of run that is still a slope
+_NARROWEST = 5e-4  # of the spacing: the two sides of a line are read no further apart
+_INSET = 1e-3  # of the spacing, by which a piece is read short of its ends
+_PARTS, _ROUNDS = 16, 2  # a piece in which a wall ends is divided so finely, so often
+_SAME_WALL = 0.01  # of the spacing
+_LEAST = 0.01  # metres of height and of length; less is a seam, and no wall
 
 
-class Walls(NamedTuple):
-    """For each target, the length of its walls and their greatest height; and notes of those."""
+class Wall(NamedTuple):
+    """A vertical face of a target, by its index.
 
-    length: Floats
-    height: Floats
-    notes: list[Note]
+    Attributes
+    ----------
+    top, foot
+        The (n, 3) lines along it, which are the same in plan.
+    length, height, area
+        In plan; the greatest; and that of the face.
+    """
 
+    target: int
+    cause: Cause
+    top: Floats
+    foot: Floats
+    length: float
+    height: float
+    area: float
 
-class _Limit(NamedTuple):
-    """Outlines, with the scale and the reach of each of their owners; a work area has no reach."""
-
-    outline: Chains
-    scale: Floats
-    reach: Floats
-
-
-def measure_walls(correction: Correction, progress: Progress) -> Walls:
-    """Walk along every limit, and see where the finished surface jumps across it."""
-    count = len(correction.targets)
-    rows = [(np.empty((0, 2)), np.empty(0), np.empty(0))]
-    for limit, design in _limits(correction, progress.quiet()):
-        samples, across, slack = _samples_along(limit, design)
-        places = samples.vertices[:, :2]
-        inner, jump = _jumps(correction, places - across, places + across, progress.quiet())
-        last_gap = 2 * slack / 2**_HALVINGS
-        is_wall = jump > HEIGHT_TOLERANCE + _STEEPEST * last_gap
-        rows.append((inner[is_wall], jump[is_wall], samples.length[is_wall]))
-    places, jump, lengths = map(np.concatenate, zip(*rows))
-    target = correction.targets_at(places) if len(places) else np.empty(0, np.int64)
-    length = np.bincount(target, lengths, count).astype(float)
-    height = greatest_per_group(jump, target, count)
-
-    def with_size(note: Note) -> Note:
-        return note._replace(sizes=(length[note.target], height[note.target]))
-
-    return Walls(
-        length, height, [*map(with_size, notes_at_worst(target, jump, places, Concern.WALL))]
-    )
+    @property
+    def highest_place(self) -> tuple[float, float]:
+        """Where it has its ``height``."""
+        x, y, _ = self.top[(self.top - self.foot)[:, 2].argmax()].tolist()
+        return x, y
 
 
-def cut_off_hills(correction: Correction, progress: Progress) -> list[Note]:
-    """Name the targets whose hills are still high at the terrain's edge."""
-    if not BLENDS[correction.blend].fades:
+def measure_walls(stages: Sequence[Stage], traits: BlendTraits, progress: Progress) -> list[Wall]:
+    """Those of some stages, which are built in turn."""
+    pieces = wall_lines(stages, traits, progress)
+    found: list[tuple[Pieces, Floats]] = []
+    for _ in range(_ROUNDS + 1):
+        if len(pieces.start) == 0:
+            break
+        sides, is_upright = _sides(stages, pieces, progress)
+        is_whole = is_upright[0] & is_upright[1]
+        found.append((pieces.where(is_whole), sides[is_whole]))
+        pieces = pieces.where(is_upright[0] ^ is_upright[1])
+        piece, start, end = segments.divide(*pieces[:2], np.full(len(pieces.start), _PARTS))
+        pieces = pieces.where(piece)._replace(start=start, end=end)
+    if not any(len(sides) for _, sides in found):
         return []
-    corners = correction.terrain.corners
-    unit = correction.terrain.metric.unit
-    just_inside = corners + 1e-6 * (corners.mean(axis=0) - corners)
-    edge = np.linspace(just_inside, np.roll(just_inside, -1, 0), _PLACES_PER_SIDE, axis=1)
-    notes = []
-    for stage in correction.stages:
-        places = np.vstack([side[stage.blender.reaches(side, side)] for side in edge])
-        if len(places) == 0:
-            continue
-        fit = stage.at_points(places, stage.terrain.heights(places, progress))
-        height = np.where(fit.owner < 0, np.abs(fit.heights - fit.ground), 0)
-        target = stage.blender.target_at(places)
-        share = _NOTABLE_SHARE * np.abs(stage.design.screening.correction[target])
-        is_high = height > np.maximum(share, _NOTABLE / unit.metres)
-        found = notes_at_worst(
-            target[is_high], height[is_high], places[is_high], Concern.HILLS_CUT_OFF
-        )
-        notes += stage.renumbered(found)
-    return notes
+    pieces = Pieces._make(map(np.concatenate, zip(*(part for part, _ in found))))
+    sides = np.concatenate([sides for _, sides in found])
+    is_first = ~_are_repeats(stages[0], pieces, sides)
+    return _joined(stages, pieces.where(is_first), sides[is_first])
 
 
-def _limits(correction: Correction, progress: Progress) -> list[tuple[_Limit, Design]]:
-    """Those at which this correction may end in a wall, each with the design that it limits."""
-    terrain = correction.terrain
-    designs = [stage.design for stage in correction.stages]
-    traits = BLENDS[correction.blend]
-    limits = []
-    if not (traits.fades or traits.steps):
-        limits += [(_at_max_reach(design, progress), design) for design in designs]
-    if correction.work_area is not None:
-        scale = terrain.metric.scale(terrain.corners.mean(axis=0))
-        limits.append((_Limit(correction.work_area.outline, scale[None], np.zeros(1)), designs[0]))
-    return [(limit, design) for limit, design in limits if len(limit.outline)]
-
-
-def _samples_along(limit: _Limit, design: Design) -> tuple[Samples, Floats, Floats]:
-    """Samples, a step outward from each that surely crosses the true limit, and its length."""
-    outline, scale, reach = limit
-    samples = follow(outline, outline.vertex_owner, scale, design.terrain.box, design.spacing, True)
-    if reach.any():  # the reach has an outline on the inside of an edge too
-        held, _ = design.index.holders(samples.vertices[:, :2])
-        samples = samples.where(~marked(held, len(samples.target)))
-    slack = _CHORD_SLACK * reach[samples.target] + 1e-3 * design.spacing
-    outward_length = norm(samples.outward * scale[samples.target])
-    return samples, ratio(samples.outward * slack[:, None], outward_length[:, None]), slack
-
-
-def _at_max_reach(design: Design, progress: Progress) -> _Limit:
-    """Outlines at the maximum reach from the free edges."""
-    edges = design.edges
-    layout = design.layout
-    reach = design.at_edges("max_reach")
-    if np.isinf(reach).all():
-        return _Limit(Chains.of(), np.ones((0, 2)), np.zeros(0))
-    edges = edges.where(np.isfinite(reach))
-    reach = np.maximum(reach[np.isfinite(reach)], 5e-4 * design.spacing)
-    # Edges of one surface and one reach share an outline.
-    kinds, kind = distinct_rows(np.column_stack([layout.facets.surface[edges.target], reach]))
-    scale = np.empty((len(kinds), 2))
-    scale[kind] = layout.scale[edges.target]
-
-    links = edges.links()
-    lone = np.flatnonzero(~marked(links.ravel(), len(edges)))
-    start, end = np.vstack([links, np.column_stack([lone, lone])]).T
-    plan = edges.samples.vertices * (1, 1, 0)
-    paths = join_segments(*(np.column_stack([sample, kind[start]]) for sample in (start, end)))
-    lines = paths.chains(plan[start], plan[end], kind[start]).without_repeats()
-    reaches = kinds[:, 1]
-    return _Limit(widen(simplified(lines, scale), reaches, scale, progress), scale, reaches)
-
-
-def _jumps(
-    correction: Correction, inner: Floats, outer: Floats, progress: Progress
-) -> tuple[Floats, Floats]:
-    """Close in on the largest jump between pairs of points; returns its inner side and its size."""
+def _sides(stages: Sequence[Stage], pieces: Pieces, progress: Progress) -> tuple[Floats, Mask]:
+    """The heights by piece, end, and left or right; and by end and piece, where there is a wall."""
+    terrain = stages[0].terrain
 
     def change(points: Floats) -> Floats:
-        ground = correction.terrain.heights(points, progress)
-        return correction.heights(points, ground, progress) - ground
+        ground = terrain.heights(points)
+        return fit_points(stages, points, ground).heights - ground
 
-    at_inner = change(inner)
-    at_outer = change(outer)
-    pair = np.flatnonzero(np.abs(at_inner - at_outer) > HEIGHT_TOLERANCE)
-    for _ in range(_HALVINGS):
-        middle = (inner[pair] + outer[pair]) / 2
-        at_middle = change(middle)
-        is_in_outer_half = np.abs(at_middle - at_outer[pair]) > np.abs(at_middle - at_inner[pair])
-        inner[pair[is_in_outer_half]] = middle[is_in_outer_half]
-        at_inner[pair[is_in_outer_half]] = at_middle[is_in_outer_half]
-        outer[pair[~is_in_outer_half]] = middle[~is_in_outer_half]
-        at_outer[pair[~is_in_outer_half]] = at_middle[~is_in_outer_half]
-    return inner, np.nan_to_num(np.abs(at_inner - at_outer))
+    def changes(points: Floats) -> Floats:
+        return in_compact_chunks(change, points, progress)
+
+    scale = terrain.metric.scale(pieces.start)
+    step = (pieces.end - pieces.start) * scale
+    length = norm(step)[:, None]
+    # At a corner itself, a step aside could land beyond the next edge.
+    inset = np.minimum(ratio(_INSET * terrain.spacing + 2 * pieces.slack[:, None], length), 0.25)
+    ends = segments.lerp(pieces.start[:, None], pieces.end[:, None], np.hstack([inset, 1 - inset]))
+    aside = ratio(step[:, ::-1] * (-1, 1), length) * pieces.slack[:, None] / scale
+    left, right = ((ends + side * aside[:, None]).reshape(-1, 2) for side in (1, -1))
+    at_left, at_right = changes(np.vstack([left, right])).reshape(2, -1)
+
+    # Close in on the face, so that a slope beside it is not taken for one.
+    gap = 2 * pieces.slack.repeat(2)
+    narrowest = _NARROWEST * terrain.spacing
+    while len(
+        wide := np.flatnonzero((gap > narrowest) & (abs(at_left - at_right) > HEIGHT_TOLERANCE))
+    ):
+        middle = (left[wide] + right[wide]) / 2
+        at_middle = changes(middle)
+        is_on_left = np.abs(at_middle - at_left[wide]) < np.abs(at_middle - at_right[wide])
+        for places, values, moves in ((left, at_left, is_on_left), (right, at_right, ~is_on_left)):
+            places[wide[moves]] = middle[moves]
+            values[wide[moves]] = at_middle[moves]
+        gap[wide] /= 2
+    is_upright = np.abs(at_left - at_right) > HEIGHT_TOLERANCE + _STEEPEST * gap
+    ground = terrain.heights(ends.reshape(-1, 2), progress)
+    sides = np.column_stack([at_left, at_right]) + ground[:, None]
+    return sides.reshape(-1, 2, 2), is_upright.reshape(-1, 2).T
+
+
+def _are_repeats(stage: Stage, pieces: Pieces, sides: Floats) -> Mask:
+    """Which pieces lie on another that counts first: by its cause, or as the higher side's."""
+    terrain = stage.terrain
+    scale = terrain.metric.scale(pieces.start[0])
+    start, end = ((at - pieces.start[0]) * scale for at in pieces[:2])
+    middle = (start + end) / 2
+    reach = _SAME_WALL * terrain.spacing + pieces.slack
+    low, high = np.minimum(start, end) - reach[:, None], np.maximum(start, end) + reach[:, None]
+    other, piece = BoxIndex(low, high).pairs(
+        BoxIndex(middle - reach[:, None], middle + reach[:, None])
+    )
+    share, gap = segments.project(middle[piece], start[other], end[other])
+    heading = ratio(end - start, norm(end - start)[:, None])
+    is_on_it = (gap <= np.maximum(reach[piece], reach[other])) & (share > 0) & (share < 1)
+    is_on_it &= np.abs(dot(heading[piece], heading[other])) > 0.9
+    is_lower = (sides[..., 0] < sides[..., 1]).all(axis=1)
+    rank = np.argsort(np.lexsort((pieces.target, is_lower, pieces.cause)))
+    return marked(piece[is_on_it & (rank[other] < rank[piece])], len(rank))
+
+
+def _joined(stages: Sequence[Stage], pieces: Pieces, sides: Floats) -> list[Wall]:
+    terrain = stages[0].terrain
+    target = pieces.target.copy()
+    if (is_unknown := target < 0).any():
+        target[is_unknown] = _targets_beside(stages, pieces.where(is_unknown))
+    length = norm((pieces.end - pieces.start) * terrain.metric.scale(pieces.start))
+    first, last = (sides[..., 0] - sides[..., 1]).T
+    both = np.abs(first) + np.abs(last)
+    # Where cut turns to fill, the face is two triangles.
+    area = length * np.where(first * last < 0, (first**2 + last**2) / both, both) / 2
+
+    _, kind = distinct_rows(np.column_stack([target, pieces.cause]))
+    paths = join_segments(*(np.column_stack([at, kind]) for at in pieces[:2]))
+    lines = []
+    for heights in (sides.max(axis=2), sides.min(axis=2)):
+        start, end = (np.column_stack([pieces[n], heights[:, n]]) for n in (0, 1))
+        lines.append(paths.chains(start, end, target).split())
+    walls = []
+    least = _LEAST / terrain.metric.unit.metres
+    for rows, top, foot in zip(np.split(paths.order, paths.sizes.cumsum()[:-1]), *lines):
+        height = float(np.abs([first[rows], last[rows]]).max())
+        sizes = float(length[rows].sum()), height, float(area[rows].sum())
+        if min(sizes[:2]) > least:
+            walls.append(
+                Wall(int(target[rows[0]]), Cause(pieces.cause[rows[0]]), top, foot, *sizes)
+            )
+    return sorted(walls, key=lambda wall: (wall.target, -wall.area))
+
+
+def _targets_beside(stages: Sequence[Stage], pieces: Pieces) -> Indices:
+    """Those of the earthworks just to the left of some pieces."""
+    terrain = stages[0].terrain
+    scale = terrain.metric.scale(pieces.start)
+    step = (pieces.end - pieces.start) * scale
+    left = ratio(step[:, ::-1] * (-1, 1), norm(step)[:, None]) / scale
+    places = (pieces.start + pieces.end) / 2 + left * pieces.slack[:, None]
+    fitted = fit_points(stages, places, terrain.heights(places))
+    return fitted.targets(np.arange(len(places)), places)

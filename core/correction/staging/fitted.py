@@ -74,6 +74,16 @@ class Fitted(NamedTuple):
             target[is_its] += stage.first
         return target.clip(0)
 
+    def slopes(self, chosen: Indices, points: Floats, is_fill: Mask) -> Floats:
+        """That of the face at each of them; NaN if it is its target's own."""
+        slope = np.full(len(chosen), np.nan)
+        for number, (stage, _, _) in enumerate(self.steps):
+            if stage.design.layout.has_edge_slopes.any():
+                last_step, holder = self._claims()
+                rows = np.flatnonzero((last_step[chosen] == number) & (holder[chosen] < 0))
+                slope[rows] = stage.blender.slope_at(points[rows], is_fill[rows])
+        return slope
+
     def _claims(self) -> tuple[Indices, Indices]:
         """For each place, the last step that works there, and its target that holds it or -1."""
         last_step = np.zeros(len(self.heights), np.int64)

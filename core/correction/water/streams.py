@@ -23,7 +23,7 @@ from ...geometry.chains import Chains, connected
 from ...geometry.meetings import OnLines, crossings, landings
 from ...work import Progress
 from ..model.concerns import Concern, Note, notes_for
-from ..model.targets import HEIGHT_TOLERANCE, Target
+from ..model.targets import HEIGHT_TOLERANCE, UPRIGHT, Target
 
 _NEAR_MISS = 5.0  # times the resolution, between two beds
 _AS_NEAR = 0.1  # of the resolution: an end meets every reach that is about as near as the nearest
@@ -49,7 +49,7 @@ class Network:
         self._scale = scale[lines.owner]
         self._resolution = resolution
         self._radius = np.array([targets[owner].full_width / 2 for owner in lines.owner])
-        self._slope = np.array([targets[owner].cut_slope for owner in lines.owner])
+        self._slope = np.array([max(targets[owner].cut_slope, UPRIGHT) for owner in lines.owner])
         self._invert = np.array([invert_of(targets[owner]) for owner in lines.owner])[lines.chain]
 
         mouths, on_main = self._meeting(lines.ends)

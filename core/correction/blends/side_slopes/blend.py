@@ -6,8 +6,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ....arrays import Floats, Indices, groups
+from ....arrays import Floats, Indices, Mask, groups, norm
 from ....errors import InputError, name_some
+from ....geometry import segments
+from ....geometry.chains import Chains
 from ....grid import Grid, Window
 from ....work import Progress
 from ...design import Design
@@ -15,7 +17,7 @@ from ..base import Blender
 from .bands import SAMPLES_PER_BAND, follow_in_bands
 from .daylighting import cell_side
 from .ditches import unused_notes
-from .faces import AllFaces
+from .faces import FILL, AllFaces
 from .field import SlopeField
 from .findings import notes_from
 from .lattice import TooManyNodes
@@ -30,7 +32,7 @@ class SideSlopes(Blender):
 
     def __init__(self, design: Design, progress: Progress) -> None:
         super().__init__(design)
-        faces = AllFaces.of(design)
+        self._faces = faces = AllFaces.of(design)
         self._bands = _follow(design, faces, _reach_on_level_ground(design), progress)
         self._grid = self._bands[0].grid
         self.notes = notes_from(design, faces, [band.evidence for band in self._bands])
@@ -64,6 +66,34 @@ class SideSlopes(Blender):
             target[target < 0] = super().target_at(points[target < 0])
         return target
 
+    def slope_at(self, points: Floats, is_fill: Mask) -> Floats:
+        """The slope of the fill or the cut face at each point; NaN if it is its target's own."""
+        slope = np.full(len(points), np.nan)
+        for band, members in self._by_band(points) if self._faces.drawn[FILL].turns else ():
+            slope[members] = band.slope_at(points[members], is_fill[members])
+        return slope
+
+    def wings(self) -> Chains:
+        """In plan, from the end of each wall for as far as its wing may go."""
+        size = np.ptp(np.vstack([self.low, self.high]), axis=0).sum()
+        lines = []
+        owners = []
+        for faces in self._faces.drawn.values():
+            for stretch, start, along in faces.turns.wings() if faces.turns else ():
+                end = self._leaves_its_boxes(start, start + along * size / norm(along))
+                lines.append(np.pad([start, end], ((0, 0), (0, 1))))
+                owners.append(faces.target[stretch])
+        return Chains.of(lines, owners)
+
+    def _leaves_its_boxes(self, start: Floats, end: Floats) -> Floats:
+        """The first place along a segment that it cannot change."""
+        from_each = np.zeros_like(self.low)
+        enter, leave = segments.clip(start + from_each, end + from_each, self.low, self.high)
+        reached = 0.0
+        for first, last in sorted(zip(enter[enter <= leave], leave[enter <= leave])):
+            reached = max(reached, last) if first <= reached else reached
+        return start + reached * (end - start)
+
     def _by_band(self, points: Floats) -> Iterator[tuple[SlopeField, Indices | slice]]:
         if len(self._bands) == 1:
             yield self._bands[0], slice(None)
@@ -77,17 +107,17 @@ class SideSlopes(Blender):
 def _reach_on_level_ground(design: Design) -> Floats:
     """How far the face at each edge sample would run."""
     rise = design.edges.correction
-    run = np.where(rise > 0, design.at_edges("fill_slope"), design.at_edges("cut_slope"))
-    reach = np.abs(rise) * run
+    cut_slope, fill_slope = design.link_slopes
+    reach = np.abs(rise) * np.where(rise > 0, fill_slope, cut_slope)
     if (depth := design.at_edges("ditch_depth")).any():
-        past_ditch = design.at_edges("ditch_toe") + (depth - rise) * design.at_edges("cut_slope")
+        past_ditch = design.at_edges("ditch_toe") + (depth - rise) * cut_slope
         reach = np.where((rise < depth) & (depth > 0), past_ditch, reach)
     return np.minimum(reach, design.at_edges("max_reach"))
 
 
 def _follow(design: Design, faces: AllFaces, reach: Floats, progress: Progress) -> list[SlopeField]:
     """On the finest of the terrain's lattices that will hold them, as far as each ``reach``."""
-    run = np.maximum(design.at_edges("cut_slope"), design.at_edges("fill_slope"))
+    run = np.maximum(*design.link_slopes)
     height = np.abs(design.edges.correction) + design.at_edges("ditch_depth")
     level_reach = np.minimum(
         height * run + design.at_edges("ditch_toe"), design.at_edges("max_reach")

@@ -23,7 +23,9 @@ from ....arrays import Floats, Indices, Mask, marked, norm, ratio
 from ....geometry.chains import join_segments
 from ....options import Kind, Mode
 from ...design import Design
+from ...model.targets import UPRIGHT
 from .ditches import has_ditch, wedges
+from .turning import Turns
 
 FILL, CUT = 1, -1
 _PROBES = 21  # along one spacing of the edge samples
@@ -82,6 +84,8 @@ def straight_stretches(design: Design) -> Stretches:
     is_by_ditch = has_ditch(design)
     is_dug = is_by_ditch[start] & is_by_ditch[end]
     opens[1:] |= is_dug[1:] != is_dug[:-1]
+    for slopes in design.link_slopes:
+        opens[1:] |= np.diff(slopes[start]) != 0
     first, last = start[opens], end[np.roll(opens, -1)]
 
     after = join_segments(first[:, None], last[:, None]).successors()
@@ -129,7 +133,7 @@ class OnFace(NamedTuple):
     Attributes
     ----------
     height
-        Times the faces' sign; −∞ beyond the maximum reach.
+        Times the faces' sign; −∞ where there is none, as beyond the maximum reach.
     distance, run
         From the nearest place on the stretch, and from the place that the face hangs from.
     foot
@@ -158,8 +162,10 @@ class Faces:
     ----------
     target, slope
         Those of each stretch.
-    may_change_ground
-        Which stretches belong to targets whose mode allows such a face.
+    is_wall, may_change_ground
+        Which stretches have a wall in place of such a face; and which may have one.
+    turns
+        How the faces turn where the slope changes, if it does anywhere.
     """
 
     def __init__(
@@ -175,9 +181,12 @@ class Faces:
         self.sign = sign
         self.stretches = stretches
         self.target = target = edges.target[stretches.first]
-        self.slope = layout.setting("fill_slope" if sign == FILL else "cut_slope")[target]
+        slope = design.link_slopes[sign == FILL][stretches.first]
+        self.is_wall = slope == 0
+        self.slope = np.maximum(slope, UPRIGHT)
         forbidding = Mode.CUT_ONLY if sign == FILL else Mode.FILL_ONLY
         self.may_change_ground = layout.setting("mode")[target] != forbidding
+        self.may_change_ground &= ~self.is_wall
         reach = layout.setting("max_reach")[target]
         self._reach = reach * (1 + 1e-9) if np.isfinite(reach).any() else None
         width = layout.setting("bench_width")[target]
@@ -199,6 +208,9 @@ class Faces:
         start = start - heading * back[:, None] / scale
         level = level - grade * back
         length = length + back + onward
+        neighbours = stretches.before, stretches.after
+        self.turns = Turns.of(design, (stretches.first, stretches.last), neighbours, slope)
+        level = np.where(self.is_wall, -np.inf, level)
         self._ditches = None
         if with_ditches:
             level = level + layout.setting("ditch_depth")[target] * stretches.has_ditch
@@ -246,13 +258,24 @@ class Faces:
         run = np.sqrt((along - hung) ** 2 + aside**2)
         if self._ditches is not None:  # beyond its wedge, it must not cut under its neighbour's
             run = np.maximum(run, distance - toe)
-        height = level + hung * grade - fall * self._sloping(run, stretch)
+        height = level + hung * grade
+        if self.turns is None:
+            height -= fall * self._sloping(run, stretch)
+        else:
+            share = self.turns.shares(np.column_stack([x, y]), stretch)
+            height -= fall * self._sloping(ratio(run, share), stretch)
+            height[share == 0] = -np.inf
         if self._reach is not None:
             height[distance > self._reach[stretch]] = -np.inf
         if self._onward is not None and not square:
             wanted = wanted + aside * self._onward[stretch]
         foot = wanted / np.maximum(length, 1e-6)
         return OnFace(height, distance, run, foot)
+
+    def slope_at(self, points: Floats, stretch: Indices) -> Floats:
+        """The run per unit of rise of each ``stretch``'s face at its point, or NaN."""
+        share = 1 if self.turns is None else self.turns.shares(points, stretch)
+        return np.where(self.is_wall[stretch] | (share == 0), np.nan, self.slope[stretch] * share)
 
     def _sloping(self, run: Floats, stretch: Indices) -> Floats:
         """How much of each run from the edge is face, rather than bench."""

@@ -14,6 +14,7 @@ from ....arrays import (
     Mask,
     expand,
     greatest_per_group,
+    least_per_group,
     marked,
     positions_in,
     run_starts,
@@ -237,6 +238,23 @@ class SlopeField:
         target = np.full(len(points), -1)
         target[point] = self._faces.drawn[FILL].target[np.where(is_fill, fill, cut)]
         return target
+
+    def slope_at(self, points: Floats, is_fill: Mask) -> Floats:
+        """That of the fill or the cut face at each point, or NaN."""
+        point, keys, _ = self._corners(points)
+        node = positions_in(self._nodes.keys, keys)
+        changed = np.flatnonzero(node >= 0)
+        slope = np.full(len(points), np.nan)
+        locate = partial(_located, points, np.zeros(len(points)))
+        for sign, faces in self._faces.drawn.items():
+            held = self._held_at(sign, Sought.DEEPEST, changed, node[changed])
+            corner, stretch = Candidates.joined(self._nodes.seeds_at(keys), *held)
+            rows = np.flatnonzero(is_fill[point[corner]] == (sign == FILL))
+            place = point[corner[rows]]
+            found = depth_score(faces, None, locate)(place, stretch[rows])
+            best = least_per_group(-found.value, place)
+            slope[place[best]] = faces.slope_at(points[place[best]], found.stretch[best])
+        return slope
 
     def _gather(self, spreads: dict[int, Spread]) -> tuple[Floats, dict[int, Floats]]:
         """The ground and each sign's depth at all the nodes; the spreads are used up, for room."""

@@ -154,8 +154,8 @@ def _lost_between_nodes(design: Design, sign: int, pace: float) -> Rows:
     edges = design.edges
     least = _ROUGHNESS / design.terrain.metric.unit.metres
     rise = sign * edges.correction
-    slope = design.at_edges("fill_slope" if sign == FILL else "cut_slope")
-    is_coarse = pace / slope > 2 * least  # finer nodes show all that matters
+    slope = design.link_slopes[sign == FILL]
+    is_coarse = (slope > 0) & (pace > 2 * least * slope)  # finer nodes show all that matters
     sample = np.flatnonzero(is_coarse & (rise > least) & edges.samples.outward.any(axis=1))
     sample = sample[:: len(sample) // _MOST_FOLLOWED + 1]
     target = edges.target[sample]
