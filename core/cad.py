@@ -75,12 +75,13 @@ class SetOutPoint(NamedTuple):
 
 
 class Drawing(NamedTuple):
-    """All that a file may hold. Points are numbered from 1, in their order."""
+    """All that a file may hold. Points are numbered from 1; ``walls`` are their tops and feet."""
 
     surfaces: Sequence[Surface]
     alignments: Sequence[Alignment] = ()
     contours: Sequence[Floats] = ()
     points: Sequence[SetOutPoint] = ()
+    walls: Sequence[Breakline] = ()
 
     def with_heights_times(self, factor: float) -> Drawing:
         """The same, with its heights in another unit."""
@@ -98,6 +99,7 @@ class Drawing(NamedTuple):
             ],
             [line * scale for line in self.contours],
             [p._replace(place=(p.place[0], p.place[1], p.place[2] * factor)) for p in self.points],
+            [line._replace(vertices=line.vertices * scale) for line in self.walls],
         )
 
 

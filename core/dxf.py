@@ -18,7 +18,7 @@ from .work import SILENT, Progress
 
 #: The code of $INSUNITS for a unit of so many metres. Its own code for US feet is too new to use.
 _UNITS = {1.0: 6, 0.3048: 2, 0.001: 4, 0.01: 5, 1000.0: 7, 0.0254: 1}
-_COLOURS = {"FACES": 8, "BREAKLINES": 1, "CONTOURS": 32, "POINTS": 3, "LABELS": 3}
+_COLOURS = {"FACES": 8, "BREAKLINES": 1, "CONTOURS": 32, "POINTS": 3, "LABELS": 3, "WALLS": 6}
 _ROWS = 20_000
 _TEXT_HEIGHT = 0.25  # metres
 
@@ -29,6 +29,7 @@ def write_dxf(
     """In a unit that is ``metres`` long. A layer's name is its subject, and then what it holds."""
     layers = [_layer(surface.name, "FACES") for surface in drawing.surfaces]
     layers += [_layer(line.kind, "BREAKLINES") for s in drawing.surfaces for line in s.breaklines]
+    layers += [_layer(line.kind, "WALLS") for line in drawing.walls]
     layers += ["CONTOURS"] if drawing.contours else []
     layers += ["SETOUT-POINTS", "SETOUT-LABELS"] if drawing.points else []
     with path.open("w", encoding="ascii", newline="\r\n") as file:
@@ -38,6 +39,8 @@ def write_dxf(
             file.writelines(_faces(surface, progress))
             for line in surface.breaklines:
                 file.write(_polyline(_layer(line.kind, "BREAKLINES"), line.vertices))
+        for line in drawing.walls:
+            file.write(_polyline(_layer(line.kind, "WALLS"), line.vertices))
         for contour in drawing.contours:
             progress.check()
             file.write(_polyline("CONTOURS", contour))

@@ -25,6 +25,7 @@ from .choices import (
 )
 
 __all__ = [
+    "EDGE_SETTINGS",
     "SETTINGS",
     "Balance",
     "BaseRule",
@@ -464,4 +465,19 @@ SETTINGS = (
         notation=Notation.WHOLE,
         if_empty="From its overlaps",
     ),
+)
+
+#: Those of the lines that give stretches of edge other slopes; their fields are `EdgeSlope`'s.
+EDGE_SETTINGS = tuple(
+    Setting(
+        f"{side}_slope",
+        f"EDGE_{side.upper()}_SLOPE",
+        f"{side.title()} slope of those edges",
+        "Run per unit of rise, or 0 for a wall. If it is empty, an edge keeps its target's.",
+        None,
+        may_be_zero=True,
+        is_advanced=True,
+        notation=Notation.SLOPE,
+    )
+    for side in ("cut", "fill")
 )

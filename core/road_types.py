@@ -14,7 +14,14 @@ from .choices import Choice
 from .units import Unit
 
 #: The fields that are lengths, which are given in metres.
-LENGTHS = ("width", "curve_radius", "vertical_curve", "ditch_depth", "ditch_width")
+LENGTHS = (
+    "width",
+    "curve_radius",
+    "vertical_curve",
+    "ditch_depth",
+    "ditch_width",
+    "junction_radius",
+)
 
 
 def _road(
@@ -28,6 +35,7 @@ def _road(
         "crown": 2.0,
         "ditch_depth": ditch,
         "ditch_width": 0.5,
+        "junction_radius": width,
     }
 
 
@@ -67,7 +75,8 @@ def in_unit(
 def type_of(values: Mapping[str, Any], unit: Unit) -> RoadType | None:
     """The kind of road whose settings a line has, if any."""
     for kind, fields in ROAD_TYPES.items():
-        wanted = in_unit(fields, unit).items()
+        # Its junctions' corners are no part of its kind.
+        wanted = [item for item in in_unit(fields, unit).items() if item[0] != "junction_radius"]
         if not values.get("section") and all(values.get(field) == value for field, value in wanted):
             return kind
     return None

@@ -49,6 +49,7 @@ else:
 QUERY_ERRORS = (QgsException, QgsProviderConnectionException)
 POINT, POINT_Z = QgsWkbTypes.Type.Point, QgsWkbTypes.Type.PointZ
 LINE_Z = QgsWkbTypes.Type.LineStringZ
+MULTI_POLYGON = QgsWkbTypes.Type.MultiPolygon
 POLYGON, POLYGON_Z = QgsWkbTypes.Type.Polygon, QgsWkbTypes.Type.PolygonZ
 
 

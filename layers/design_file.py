@@ -1,9 +1,9 @@
 """A design as one GeoPackage: three ordinary layers with a field for each setting, and a boundary.
 
 A target with a ``height`` lies at that level. Any other takes its heights from the ground, and its
-``offset`` is added to those. Its ``rank`` is its place among those of its layer. The table
-``terrainfit`` holds the version of this format, the blend and the site's topsoil, and the file's
-metadata the unit.
+``offset`` is added to those. Its ``rank`` is its place among those of its layer, and its
+`corners` has what was given for those and for its edges. The table ``terrainfit`` holds the version
+of this format, the blend, the site's topsoil and its balance, and the file's metadata the unit.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ from qgis.core import QgsCoordinateTransformContext, QgsProperty, QgsVectorLayer
 
 from ..core.correction import WorkArea
 from ..core.errors import InputError
-from ..core.options import SETTINGS, Blend, Choice, Kind, Setting
+from ..core.options import SETTINGS, Balance, Blend, Choice, Kind, Setting
 from ..core.units import Unit, unit_named
 from ..core.work import Progress
 from .boundaries import read_boundary
@@ -27,10 +27,10 @@ from .gdal_errors import gdal_errors
 from .targets import TargetLayer, TargetSet, read_targets
 from .terrain import Site
 
-VERSION = 3
+VERSION = 4
 ABOUT = "terrainfit"  # the table that holds the version
 _UNIT_KEY = "TERRAINFIT_UNIT"
-OFFSET, NAME, HEIGHT, RANK = "offset", "name", "height", "rank"
+OFFSET, NAME, HEIGHT, RANK, CORNERS = "offset", "name", "height", "rank", "corners"
 BOUNDARY = "boundary"  # the table of the work area
 TABLES = {Kind.POLYGON: "pads", Kind.LINE: "lines", Kind.POINT: "spots"}
 _SHAPES = {Kind.POLYGON: ogr.wkbPolygon, Kind.LINE: ogr.wkbLineString, Kind.POINT: ogr.wkbPoint}
@@ -45,10 +45,13 @@ class SiteSettings(NamedTuple):
         The one that it was drawn with; a design of version 1 has none.
     topsoil
         The depth that is stripped wherever a target has none of its own.
+    balance
+        What its balanced pads are to balance.
     """
 
     blend: Blend | None
     topsoil: float = 0.0
+    balance: Balance = Balance.EACH
 
 
 def settings_of(kind: Kind) -> list[Setting]:
@@ -71,6 +74,7 @@ def create_design(path: Path, crs: Crs, unit: Unit, blend: Blend) -> None:
         table.CreateField(ogr.FieldDefn("version", ogr.OFTInteger))
         add_levels_and_boundary(store)
         add_site_topsoil(store)
+        add_corners_and_balance(store)
         row = ogr.Feature(table.GetLayerDefn())
         row["version"] = VERSION
         row["blend"] = int(blend)
@@ -97,6 +101,15 @@ def add_site_topsoil(store: gdal.Dataset) -> None:
     store.GetLayerByName(ABOUT).CreateField(ogr.FieldDefn("topsoil", ogr.OFTReal))
 
 
+def add_corners_and_balance(store: gdal.Dataset) -> None:
+    """Add what came with version 4, empty."""
+    for name in TABLES.values():
+        table = store.GetLayerByName(name)
+        if CORNERS not in {field.GetName() for field in table.schema}:
+            table.CreateField(ogr.FieldDefn(CORNERS, ogr.OFTString))
+    store.GetLayerByName(ABOUT).CreateField(ogr.FieldDefn("balance", ogr.OFTInteger))
+
+
 def site_settings(path: Path) -> SiteSettings:
     """Those of a design of the present version."""
     with gdal_errors(f"“{path.name}” cannot be read", "check that it opens in QGIS"):
@@ -105,7 +118,8 @@ def site_settings(path: Path) -> SiteSettings:
     blend = row["blend"]
     if blend is not None and blend not in list(Blend):
         raise InputError(f"“{path.name}” has an unknown blend, {blend}; update TerrainFit.")
-    return SiteSettings(None if blend is None else Blend(blend), row["topsoil"] or 0.0)
+    balance = Balance.SITE if row["balance"] else Balance.EACH
+    return SiteSettings(None if blend is None else Blend(blend), row["topsoil"] or 0.0, balance)
 
 
 def save_site_settings(path: Path, settings: SiteSettings) -> None:
@@ -114,6 +128,7 @@ def save_site_settings(path: Path, settings: SiteSettings) -> None:
         store = gdal.OpenEx(str(path), gdal.OF_VECTOR | gdal.OF_UPDATE)
         set_about(store, "blend", None if settings.blend is None else int(settings.blend))
         set_about(store, "topsoil", settings.topsoil)
+        set_about(store, "balance", int(settings.balance))
 
 
 def set_about(store: gdal.Dataset, field: str, value: float | None) -> None:
@@ -219,6 +234,7 @@ def read_design(
             level_field=HEIGHT,
             rank_field=RANK,
             goes_by_title=goes_by_title,
+            corner_field=CORNERS,
         )
         for kind, source in sources.items()
         if source.featureCount()

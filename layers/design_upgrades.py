@@ -14,11 +14,12 @@ from pathlib import Path
 
 from osgeo import gdal
 
-from ..core.options import Kind, Overlaps
+from ..core.options import InPads, Kind, Overlaps
 from . import design_file
 from .design_file import (
     RANK,
     TABLES,
+    add_corners_and_balance,
     add_levels_and_boundary,
     add_missing_fields,
     add_site_topsoil,
@@ -42,10 +43,20 @@ def _to_version_3(store: gdal.Dataset) -> None:
             table.SetFeature(row)
 
 
+def _to_version_4(store: gdal.Dataset) -> None:
+    """Write in that its roads ramp on into the pads in which they end."""
+    add_corners_and_balance(store)
+    table = store.GetLayerByName(TABLES[Kind.LINE])
+    for row in list(table):
+        row["in_pads"] = int(InPads.RAMPS_ON)
+        table.SetFeature(row)
+
+
 #: By version, what changes the contents of a design of the version before into that one's.
 MIGRATIONS: dict[int, Callable[[gdal.Dataset], None]] = {
     2: add_levels_and_boundary,
     3: _to_version_3,
+    4: _to_version_4,
 }
 _FIRST_WITH_SITE_TOPSOIL = 3
 

@@ -14,17 +14,18 @@ from ..core.arrays import Floats
 from ..core.correction import Outcome, Tally, Target
 from ..core.correction.staging.relations import outer_first
 from ..core.errors import InputError, name_some
-from ..core.options import Choice, Kind, Level, Profile, Setting
-from ..core.typed import read_number, read_option
+from ..core.options import Kind, Level, Profile, Setting
 from ..core.units import Unit
 from ..core.work import Progress
 from .compat import is_null
 from .conversion import NO_COMPARISON, Comparison, height_factor, warn_of_slips
+from .corners import with_corners
 from .crs import Reprojection
 from .entities import LINES, POINTS, POLYGONS
 from .expressions import DataDefined
 from .features import Features
 from .numbers import to_number, why_no_number
+from .settings import Values, as_setting, defined, fixed_settings, has_field, in_words
 from .terrain import Site, warn_of_depths
 from .wkb import parts_of
 
@@ -32,12 +33,11 @@ _GEOMETRY = {Kind.POLYGON: POLYGONS, Kind.LINE: LINES, Kind.POINT: POINTS}
 _NO_HEIGHT = why_no_number(None, "height")
 _FROM_POINTS = "take its heights from the points on it (LINES_PROFILE 4)"
 _WITHOUT_HEIGHTS = {
-    Kind.POLYGON: "or use Grade pads, which takes a typed level or finds one",
+    Kind.POLYGON: "take them from the points on it (POLYGONS_LEVEL 8), or use Grade pads, "
+    "which takes a typed level or finds one",
     Kind.LINE: f"{_FROM_POINTS}, or use Build roads, Build levees or Burn streams",
 }
 
-#: Each setting's value for all targets, or the field or expression that gives it for each.
-Values = Mapping[Setting, Any]
 #: Turns a feature's settings, and whether it has a Z, into the fields of its `Target`. A ``height``
 #: among those stands for every Z, and is in the terrain's unit.
 Rule = Callable[[dict[str, Any], bool], dict[str, Any]]
@@ -65,6 +65,8 @@ class TargetLayer:
         Whether messages also give what its field “name” holds.
     rule
         A tool's, which then settles where the heights come from.
+    corner_field
+        A design's field with what was given for its corners and edges; see `corners`.
     """
 
     features: Features
@@ -77,6 +79,7 @@ class TargetLayer:
     rank_field: str = ""
     goes_by_title: bool = False
     rule: Rule | None = None
+    corner_field: str = ""
 
 
 @dataclass
@@ -145,27 +148,6 @@ def _rank(feature: QgsFeature, field: str) -> float:
     return math.inf if is_null(rank) else float(rank)
 
 
-def for_all(values: Values, context: QgsExpressionContext) -> dict[Setting, Any]:
-    """The values for targets that have no attributes to read, which cannot follow a field."""
-    plain = dict(values)
-    for setting, value in values.items():
-        if isinstance(value, QgsProperty):
-            defined = _defined(setting, value)
-            given = None if defined.fields else defined.value(context)
-            read = _as_setting(setting, given, "The expression")
-            plain[setting] = setting.default if read is None else read
-    return plain
-
-
-def fixed_settings(values: Values, kind: Kind) -> dict[str, Any]:
-    """The `Target` fields for a target of this kind, with defaults where they are data-defined."""
-    return {
-        setting.field: setting.default if isinstance(value, QgsProperty) else value
-        for setting, value in values.items()
-        if setting.kind in (None, kind)
-    }
-
-
 class _LayerReader:
     """Checks a layer as it is made, so that no layer is read before all are known to be usable."""
 
@@ -204,7 +186,9 @@ class _LayerReader:
         if has_heights or needs_heights:
             self._heights = features.height_index(layer.height_field)
         if always_from_ground and layer.height_field and not self._relative:
-            source = "points" if self._fixed.get("profile") == Profile.FROM_POINTS else "ground"
+            of_points = self._fixed.get("profile") == Profile.FROM_POINTS
+            of_points |= self._fixed.get("level") == Level.FROM_POINTS
+            source = "points" if of_points else "ground"
             features.progress.warn(
                 f"The field “{layer.height_field}” is not used, as “{features.name}” takes its "
                 f"heights from the {source}; mark the heights as offsets to add it to those."
@@ -216,14 +200,14 @@ class _LayerReader:
         for setting, value in values.items():
             if setting.field not in self._fixed or not isinstance(value, QgsProperty):
                 continue
-            defined = _defined(setting, value)
-            lacking = [name for name in defined.fields if not _has_field(self.features, name)]
+            source = defined(setting, value)
+            lacking = [name for name in source.fields if not has_field(self.features, name)]
             if not lacking:
-                found[setting] = defined
+                found[setting] = source
             elif not self._layer.has_defaults:
                 self.features.progress.warn(
                     f"“{self.features.name}” has no field “{lacking[0]}”, so its "
-                    f"{setting.in_a_sentence} is {_in_words(setting.default)}; add that field to "
+                    f"{setting.in_a_sentence} is {in_words(setting.default)}; add that field to "
                     "give it another."
                 )
         return found
@@ -256,7 +240,7 @@ class _LayerReader:
         for setting, ids in self._defaulted.items():
             progress.warn(
                 f"“{features.name}” feature {name_some(ids, separator=', ')}: the data-defined "
-                f"{setting.in_a_sentence} gave no number, so {_in_words(setting.default)} was used."
+                f"{setting.in_a_sentence} gave no number, so {in_words(setting.default)} was used."
             )
         if self._kind == Kind.LINE and _NO_HEIGHT in features.skipped:
             features.skipped[f"{_NO_HEIGHT}; give it one, or {_FROM_POINTS}"] = (
@@ -305,7 +289,11 @@ class _LayerReader:
         title = self._title(feature)
         if title and self._layer.goes_by_title:
             name = f"“{title}” ({name})"
-        return Target(self._kind, parts, name, relative=relative, title=title, **settings)
+        target = Target(self._kind, parts, name, relative=relative, title=title, **settings)
+        field = self._layer.corner_field
+        if field and not is_null(feature[field]):
+            return with_corners(target, feature[field], feature.geometry())
+        return target
 
     def _title(self, feature: QgsFeature) -> str:
         title = feature.attribute(self._title_index) if self._title_index >= 0 else None
@@ -321,7 +309,7 @@ class _LayerReader:
         self._context.setFeature(feature)
         where = self.features.label(feature.id())
         for setting, source in self._properties.items():
-            value = _as_setting(setting, source.value(self._context, where), where)
+            value = as_setting(setting, source.value(self._context, where), where)
             if value is not None:
                 settings[setting.field] = value
             elif not self._may_be_empty(setting):
@@ -346,12 +334,6 @@ def _check_levels(targets: Sequence[Target], site: Site, progress: Progress) -> 
     if levelled := [t for t in targets if _has_heights(t) and not t.relative]:
         remedy = "give the level in that"
         warn_of_slips(_compared(levelled, site), 1.0, site.reference, remedy, progress)
-
-
-def _in_words(default: Any) -> str:
-    if isinstance(default, Choice):
-        return default.label.lower()
-    return "none" if default in (None, "", math.inf) else f"{default:g}"
 
 
 def _heights_of(target: Target) -> Floats:
@@ -388,54 +370,3 @@ def _has_both_ends(settings: Mapping[str, Any]) -> bool:
 
 def _from_ground(settings: Mapping[str, Any]) -> bool:
     return bool(settings.get("level") or settings.get("profile"))
-
-
-def _as_setting(setting: Setting, given: Any, where: str) -> Any:
-    """What a field or an expression gave, as a setting's value; None if it gave nothing."""
-    text = "" if given is None else str(given).strip()
-    if not text or given != given:
-        return None
-    if isinstance(setting.default, str):
-        return text
-    if isinstance(given, (int, float)):
-        if not isinstance(setting.default, Choice):
-            return given  # which `Target` checks
-        text = f"{given:g}"
-    subject = f"{where}, {setting.in_a_sentence}"
-    if not isinstance(setting.default, Choice):
-        return read_number(text, subject, setting.notation)
-    options = type(setting.default)
-    if text.upper() in options.__members__:
-        return options[text.upper()]
-    return options(read_option(text, subject, options.labels()))
-
-
-def _defined(setting: Setting, source: QgsProperty) -> DataDefined:
-    return DataDefined(source, f"{setting.label} ({setting.parameter})")
-
-
-def require_fields(layers: Sequence[TargetLayer], values: Values) -> None:
-    """Refuse a setting that is taken from a field which none of its layers has."""
-    for setting, value in values.items():
-        if not isinstance(value, QgsProperty):
-            continue
-        concerned = [layer.features for layer in layers if setting.kind in (None, layer.kind)]
-        for name in _defined(setting, value).fields:
-            if not any(_has_field(features, name) for features in concerned):
-                raise _no_such_field(setting, name, concerned)
-
-
-def _has_field(features: Features, name: str) -> bool:
-    return bool(features.source.fields().lookupField(name) >= 0)
-
-
-def _no_such_field(setting: Setting, name: str, layers: Sequence[Features]) -> InputError:
-    start = f"{setting.label} ({setting.parameter}) is taken from the field “{name}”"
-    if not layers:
-        return InputError(f"{start}, but no layer that it concerns is given; give one value.")
-    names = " or ".join(f"“{layer.name}”" for layer in layers)
-    fields = [f"“{field[:40]}”" for layer in layers for field in layer.source.fields().names()]
-    return InputError(
-        f"{start}, which is not in {names}; choose one that is "
-        f"({name_some(fields, separator=', ') or 'there is none'})."
-    )

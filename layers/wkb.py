@@ -81,3 +81,12 @@ def polygon(corners: Array) -> QgsGeometry:
     header = struct.pack("<BIII", 1, 1003 if corners.shape[1] == 3 else 3, 1, len(corners) + 1)
     corners = corners.astype("<f8", copy=False)
     return from_wkb(header + corners.tobytes() + corners[0].tobytes())
+
+
+def polygons(parts: Sequence[Sequence[Array]]) -> QgsGeometry:
+    """A multipolygon from each part's closed (n, 2) rings."""
+    chunks = [struct.pack("<BII", 1, 6, len(parts))]
+    for rings in parts:
+        chunks.append(struct.pack("<BII", 1, 3, len(rings)))
+        chunks += [struct.pack("<I", len(ring)) + ring.astype("<f8").tobytes() for ring in rings]
+    return from_wkb(b"".join(chunks))

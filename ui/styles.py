@@ -25,12 +25,14 @@ from qgis.core import (
     QgsRendererCategory,
     QgsRendererRange,
     QgsSingleBandPseudoColorRenderer,
+    QgsSingleSymbolRenderer,
     QgsSymbol,
     QgsVectorLayer,
 )
 from qgis.PyQt.QtGui import QColor
 
 CUT_COLOUR, FILL_COLOUR = (202, 60, 40), (33, 102, 172)
+WALL_COLOUR, WATER_COLOUR = (70, 20, 90), (0, 150, 220)
 ORANGE = (226, 113, 29)
 _VIRIDIS = ((68, 1, 84), (59, 82, 139), (33, 145, 140), (94, 201, 98), (253, 231, 37))
 _METRES_PER_DEGREE = 111_120
@@ -153,3 +155,14 @@ def footprint(layer: QgsVectorLayer) -> None:
         QgsRendererCategory(kind, outline(colour), kind.title()) for kind, colour in kinds
     ]
     layer.setRenderer(QgsCategorizedSymbolRenderer("kind", categories))
+
+
+def walls(layer: QgsVectorLayer) -> None:
+    """Heavy lines."""
+    style = {"color": ",".join(map(str, WALL_COLOUR)), "width": "0.9"}
+    layer.setRenderer(QgsSingleSymbolRenderer(QgsLineSymbol.createSimple(style)))
+
+
+def ponds(layer: QgsVectorLayer) -> None:
+    """Water."""
+    layer.setRenderer(QgsSingleSymbolRenderer(outline(WATER_COLOUR, opacity=150)))

@@ -15,6 +15,7 @@ from ...core.correction.handover import (
     alignments_of,
     finished_surface,
     setting_out_points,
+    wall_lines_of,
 )
 from ...core.correction.lines.daylight import DaylightLines
 from ...core.correction.model.targets import require_tolerance
@@ -65,7 +66,7 @@ def hand_over(
     if outputs.wanted("CONTOURS") or has_dxf:
         lines = _contours(run, surfaces[0], reference)
     alignments = alignments_of(correction, run.progress) if has_landxml else []
-    drawing = Drawing(surfaces, alignments, lines, points)
+    drawing = Drawing(surfaces, alignments, lines, points, wall_lines_of(correction))
     for name, path in files.items():
         write_for_cad(path, drawing, reference, run.progress.part(1, 1))
         outputs.show_mesh(name, reference.crs, len(surfaces[0].vertices))

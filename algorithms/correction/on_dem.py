@@ -33,7 +33,7 @@ from ...ui import styles
 from ..framework.run import Run
 from .handing_over import check_files
 from .output_grid import is_regridded, on_output_cells, output_window
-from .reading import Brief
+from .reading import Brief, warn_of_unused_edges
 from .reporting import conclude, read_back, write_dem_findings
 
 
@@ -46,6 +46,7 @@ def correct(
     check_files(run, site)
     brief = read(site, terrain)
     correction = _correction(run, terrain, brief)
+    warn_of_unused_edges(run, brief, correction)
     tally, changed = _write_rasters(run, dem, site, correction)
     results = conclude(run, brief.found, tally)
     write_dem_findings(run, dem, site, correction, brief.found, tally, changed)
@@ -139,6 +140,7 @@ def _write_rasters(
     found = written.at_points(checks.points, run.progress.part(0.9, 0.93))
     is_written = grid.covers(checks.points) | (kept == terrain.grid.whole)
     tally.set_residuals(checks.residuals(np.where(is_written, found, checks.heights)))
+    cells.add_ponds(tally, outputs.wanted("PONDS"), run.progress)
     if changes.footprint is not None:
         polygons = changes.footprint.polygons(run.progress.part(0.93, 0.95))
         schema = Schema(make_fields(kind=str), POLYGON, dem.source.crs)

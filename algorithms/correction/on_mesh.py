@@ -17,7 +17,7 @@ from ...layers.loaded_mesh import LoadedMesh
 from ...layers.meshes import MeshSource
 from ...layers.terrain import Site, mesh_site
 from ..framework.run import Run
-from .reading import Brief
+from .reading import Brief, warn_of_unused_edges
 
 
 def open_mesh(run: Run, source: MeshSource) -> tuple[LoadedMesh, Site]:
@@ -52,6 +52,9 @@ def correct_tin(run: Run, loaded: LoadedMesh, site: Site, brief: Brief) -> Corre
         per_target=any(map(run.outputs.wanted, ("STATIONS", "REPORT"))),
         progress=run.progress.part(0.05, 0.9),
     )
+    warn_of_unused_edges(run, brief, result.correction)
+    if run.outputs.wanted("PONDS"):
+        result.add_ponds(run.progress)
     run.progress.info(
         f"The mesh went from {loaded.mesh.cell_count:,} to {len(result.faces):,} faces."
     )

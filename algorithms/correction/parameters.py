@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from ...core.options import SETTINGS, Balance, Blend, Choice, Kind, Setting
+from ...core.options import EDGE_SETTINGS, SETTINGS, Balance, Blend, Choice, Kind, Setting
 from ..framework import Run, declare
 
 LAYERS = {Kind.POLYGON: "POLYGONS", Kind.LINE: "LINES", Kind.POINT: "POINTS"}
@@ -58,14 +58,15 @@ def targets() -> list[Any]:
         declare.choice(
             "METHOD",
             "Blend",
-            "Automatic is a drawn design's own blend; or else side slopes, if a slope, a bench or "
-            "a ditch is given; or else smooth. Smooth makes natural hills; triangulated is "
-            "Latham's original, with creases; side slopes are straight faces that end at the "
+            "Automatic is a drawn design's own blend; or else side slopes, if a slope, a bench, a "
+            "ditch or an edge is given; or else smooth. Smooth makes natural hills; triangulated "
+            "is Latham's original, with creases; side slopes are straight faces that end at the "
             "daylight line; with no blend only the targets change.",
             [*Blend.labels(), "Automatic"],
             AUTOMATIC,
         ),
         *_settings_for(None),
+        *declare.advanced(*edges()),
         *declare.advanced(
             balance(),
             declare.file(
@@ -216,6 +217,7 @@ def results() -> list[Any]:
             declare.LINES,
             optional=True,
         ),
+        *walls_and_ponds(),
         declare.feature_output(
             "STATIONS",
             "Stations",
@@ -262,6 +264,42 @@ def results() -> list[Any]:
             SKIPPED="Targets skipped",
         ),
         *declare.texts(VOLUME_UNIT="Unit of the volumes"),
+    ]
+
+
+def edges() -> list[Any]:
+    """EDGES, and their slopes."""
+    layer = declare.features(
+        "EDGES",
+        "Edges with other slopes",
+        "Lines along the stretches of a pad's or a road's edge that get another slope, or a wall. "
+        "One on a road's centreline is for both sides.",
+        declare.LINES,
+        optional=True,
+    )
+    return [declare.added(layer), *(declared(setting, "EDGES") for setting in EDGE_SETTINGS)]
+
+
+def walls_and_ponds() -> list[Any]:
+    """WALLS, PONDS and WALL_AREA."""
+    return [
+        declare.feature_output(
+            "WALLS",
+            "Walls",
+            "3D lines along the top of every vertical face, with its length, greatest height and "
+            "area.",
+            declare.LINES,
+            optional=True,
+        ),
+        declare.feature_output(
+            "PONDS",
+            "Trapped water",
+            "Polygons around the hollows over 0.1 m deep that the design makes, other than its "
+            "basins, with the level at which each spills.",
+            declare.POLYGONS,
+            optional=True,
+        ),
+        *declare.numbers(WALL_AREA="Area of the walls' faces"),
     ]
 
 

@@ -8,18 +8,21 @@ from typing import Any, NamedTuple
 
 from qgis.core import QgsProcessingFeatureSource
 
-from ...core.correction import Target, WorkArea
+from ...core.correction import Correction, EdgeSlope, Target, WorkArea
 from ...core.correction.checks.acting import PARTNERS, is_ignored
+from ...core.correction.design.edge_slopes import with_edge_slopes
 from ...core.correction.design.screening import offset_like
-from ...core.errors import InputError
-from ...core.options import SETTINGS, Balance, Blend, Choice, Kind, Level, Setting
+from ...core.errors import InputError, name_some
+from ...core.options import EDGE_SETTINGS, SETTINGS, Balance, Blend, Choice, Kind, Level, Setting
 from ...core.units import Unit
 from ...layers import design_file, targets
 from ...layers.boundaries import read_boundary
 from ...layers.bulk import LayerFile
 from ...layers.design_upgrades import up_to_date
+from ...layers.edges import read_edges
 from ...layers.meshes import MeshSource
 from ...layers.rasters import RasterSource
+from ...layers.settings import Values, fixed_settings, for_all, require_fields
 from ...layers.sources import snapshot
 from ...layers.terrain import OntoSite, Site
 from ..framework.run import Run
@@ -37,6 +40,7 @@ class Brief(NamedTuple):
     work_area: WorkArea | None = None
     balance: Balance = Balance.EACH
     fill_voids: bool = False
+    edges: Sequence[EdgeSlope] = ()
 
 
 def read_brief(run: Run, site: Site, surface: RasterSource | MeshSource | None) -> Brief:
@@ -47,17 +51,17 @@ def read_brief(run: Run, site: Site, surface: RasterSource | MeshSource | None) 
         for kind, name in LAYERS.items()
         if run.has(name)
     ]
-    targets.require_fields(layers, values)
+    require_fields([(layer.kind, layer.features) for layer in layers], values)
     is_relative = bool(layers or surface) and run.switch("RELATIVE")
     brief = Brief(targets.TargetSet(), _chosen_blend(run) if _is_chosen(run) else _implied(run))
     context = run.context.expressionContext()
     if surface is not None:
-        settings = targets.fixed_settings(targets.for_all(values, context), Kind.SURFACE)
+        settings = fixed_settings(for_all(values, context), Kind.SURFACE)
         target = surface_target(run, surface, site, {**settings, "relative": is_relative})
         brief.found.add(target, surface.name)
     surfaces = list(brief.found.targets)
     if run.has("DESIGN"):
-        brief = _with_design(run, site, targets.for_all(values, context), brief)
+        brief = _with_design(run, site, for_all(values, context), brief)
     count = len(brief.found.targets)
     targets.read_targets(brief.found, layers, values, is_relative, site, run.progress.part(0, 0.05))
     features = brief.found.targets[count:]
@@ -74,10 +78,12 @@ def values_of(run: Run, settings: Iterable[Setting]) -> dict[Setting, Any]:
 
 
 def with_limits(run: Run, site: Site, brief: Brief) -> Brief:
-    """The brief with BALANCE, where there is anything to balance, and with WORK_AREA."""
+    """The brief with EDGES, WORK_AREA, and BALANCE where there is anything to balance."""
+    brief = _with_edges(run, site, brief)
     is_balanced = any(target.level == Level.BALANCED for target in brief.found.targets)
     if is_balanced or run.parameters.get("BALANCE"):
-        brief = brief._replace(balance=Balance(run.choice("BALANCE")))
+        brief = brief._replace(balance=max(brief.balance, Balance(run.choice("BALANCE"))))
+        run.used["BALANCE"] = brief.balance
     if not run.has("WORK_AREA"):
         return brief
     if brief.work_area is not None:
@@ -87,6 +93,38 @@ def with_limits(run: Run, site: Site, brief: Brief) -> Brief:
         )
     polygons = read_boundary(run.features("WORK_AREA"), site.crs, site.box, run.progress)
     return brief._replace(work_area=WorkArea(polygons))
+
+
+def _with_edges(run: Run, site: Site, brief: Brief) -> Brief:
+    if not run.has("EDGES"):
+        for setting in filter(lambda setting: run.has(setting.parameter), EDGE_SETTINGS):
+            run.progress.warn(f"{setting.parameter} is not used, as it needs lines (EDGES).")
+        return brief
+    if brief.blend != Blend.SIDE_SLOPES:
+        run.progress.warn(
+            f"EDGES is not used by the blend “{brief.blend.label}”; choose “Side slopes” "
+            "(METHOD 2)."
+        )
+        return brief
+    values = values_of(run, EDGE_SETTINGS)
+    layer = target_layer(run, "EDGES", Kind.LINE)
+    require_fields([(Kind.LINE, layer.features)], values)
+    edges = read_edges(layer.features, values, layer.expressions, site, run.progress)
+    scale = site.metric.scale(edges[0].vertices[0, :2])
+    with_slopes = with_edge_slopes(brief.found.targets, edges, scale, site.metric.unit)
+    for index, target in enumerate(with_slopes):
+        brief.found.replace(index, target)
+    return brief._replace(edges=edges)
+
+
+def warn_of_unused_edges(run: Run, brief: Brief, correction: Correction) -> None:
+    """Name the lines of EDGES that lie on no edge."""
+    used = {line.name for stage in correction.stages for line in stage.design.edge_slopes_used}
+    if unused := [*dict.fromkeys(line.name for line in brief.edges if line.name not in used)]:
+        run.progress.warn(
+            f"{name_some(unused)}: it lies on no free edge of a pad or a road, so its slopes are "
+            "not used; snap it along one."
+        )
 
 
 def refuse_offsets(run: Run, features: Sequence[Target], site: Site, remedy: str) -> None:
@@ -125,6 +163,7 @@ def _implied(run: Run) -> Blend:
     """Side slopes if any of their settings is given, and otherwise smooth."""
     of_slopes = [setting for setting in SETTINGS if setting.blends == (Blend.SIDE_SLOPES,)]
     is_sloped = any(run.parameters.get(setting.parameter) for setting in of_slopes)
+    is_sloped |= any(map(run.has, ("CUT_SLOPE", "FILL_SLOPE", "EDGES")))  # 0 is a wall
     return Blend.SIDE_SLOPES if is_sloped else Blend.SMOOTH
 
 
@@ -140,7 +179,7 @@ def _warn_of_ignored(run: Run, given: Sequence[Target], blend: Blend) -> None:
             )
 
 
-def _with_design(run: Run, site: Site, values: targets.Values, brief: Brief) -> Brief:
+def _with_design(run: Run, site: Site, values: Values, brief: Brief) -> Brief:
     path = Path(run.files["DESIGN"].path)
     tables = (design_file.ABOUT, design_file.BOUNDARY, *design_file.TABLES.values())
     run.outputs.protect(LayerFile(str(path), table) for table in tables)
@@ -161,10 +200,10 @@ def _with_design(run: Run, site: Site, values: targets.Values, brief: Brief) -> 
     _warn_of_unused(run, path, values, brief.found.targets)
     boundary = design_file.open_boundary(path)
     work_area = design_file.read_work_area(snapshot(boundary), transforms, site, progress)
-    return Brief(brief.found, _blend_for(run, path, of_site.blend), work_area)
+    return Brief(brief.found, _blend_for(run, path, of_site.blend), work_area, of_site.balance)
 
 
-def _warn_of_unused(run: Run, path: Path, values: targets.Values, drawn: list[Target]) -> None:
+def _warn_of_unused(run: Run, path: Path, values: Values, drawn: list[Target]) -> None:
     """Name the settings that are given, but which a design's own overrule on every target."""
     kinds = {kind for kind, name in LAYERS.items() if run.has(name)}
     has_others = bool(kinds) or run.has("SURFACE")

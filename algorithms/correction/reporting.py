@@ -16,7 +16,7 @@ from ...core.errors import name_some
 from ...core.grid import Window
 from ...core.units import Unit
 from ...layers import wkb
-from ...layers.compat import LINE_Z, POINT_Z, make_fields
+from ...layers.compat import LINE_Z, MULTI_POLYGON, POINT_Z, make_fields
 from ...layers.crs import Crs
 from ...layers.loaded_mesh import LoadedMesh
 from ...layers.rasters import RasterReader, RasterSource
@@ -62,6 +62,7 @@ def conclude(run: Run, targets: TargetSet, tally: Tally) -> dict[str, Any]:
         "PAVEMENT_VOLUME": tally.pavement,
         "DISTURBED_AREA": tally.area,
         "SURPLUS": tally.surplus,
+        "WALL_AREA": tally.wall_area,
         "VOLUME_UNIT": unit.cubed,
         "MAX_RESIDUAL": tally.max_residual,
         "SKIPPED": tally.skipped,
@@ -129,6 +130,10 @@ def _write_lines(
         stations = stations_along(correction, tally.pieces, run.progress.quiet())
     if wanted("DAYLIGHT"):
         _write_daylight(run, correction, daylight(), reference)
+    if wanted("WALLS"):
+        _write_walls(run, correction, reference)
+    if wanted("PONDS"):
+        _write_ponds(run, tally, reference)
     if wanted("STATIONS"):
         _write_stations(run, correction, stations, reference)
     hand_over(run, correction, reference, daylight)
@@ -178,6 +183,39 @@ def _write_daylight(
     run.outputs.style("DAYLIGHT", styles.daylight)
 
 
+def _write_walls(run: Run, correction: Correction, reference: Reference) -> None:
+    rows = (
+        feature(
+            wkb.line(wall.simplified(correction.terrain.metric)[0]),
+            correction.targets[wall.target].name,
+            wall.cause.name.lower(),
+            wall.length,
+            wall.height,
+            wall.area,
+        )
+        for wall in correction.walls()
+    )
+    fields = make_fields(target=str, kind=str, length=float, height=float, area=float)
+    schema = Schema(fields, LINE_Z, reference.crs)
+    run.outputs.write_features("WALLS", *with_z_unit(schema, rows, reference.known_unit))
+    run.outputs.style("WALLS", styles.walls)
+
+
+def _write_ponds(run: Run, tally: Tally, reference: Reference) -> None:
+    sizes = ("level", "depth", "volume", "area")
+    rows = (
+        feature(
+            wkb.polygons(pond.outline),
+            tally.outcomes[pond.target].target.name,
+            *(getattr(pond, name) for name in sizes),
+        )
+        for pond in tally.ponds
+    )
+    fields = make_fields(target=str, **dict.fromkeys(sizes, float))
+    run.outputs.write_features("PONDS", Schema(fields, MULTI_POLYGON, reference.crs), rows)
+    run.outputs.style("PONDS", styles.ponds)
+
+
 def _write_table(run: Run, targets: TargetSet, tally: Tally) -> None:
     numbers = ("level", "correction", "residual", "cut", "fill")
     walls = ("wall_length", "wall_height")
@@ -194,6 +232,7 @@ def _write_table(run: Run, targets: TargetSet, tally: Tally) -> None:
         fall_direction=float,
         **dict.fromkeys(_PRICED, float),
         name=str,
+        wall_area=float,
     )
     rows = (
         feature(
@@ -209,6 +248,7 @@ def _write_table(run: Run, targets: TargetSet, tally: Tally) -> None:
             outcome.fall_direction,
             *(getattr(outcome, name) for name in _PRICED),
             outcome.target.title,
+            outcome.wall_area,
         )
         for outcome, remark in zip(tally.outcomes, tally.remarks())
     )

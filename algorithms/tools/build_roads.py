@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from ...core.errors import InputError
-from ...core.options import Choice, Kind, Profile, Setting
+from ...core.options import Choice, Kind, LineEnds, Profile, Setting
 from ...core.road_types import ROAD_TYPES, RoadType, in_unit
 from ..correction import parameters
 from ..framework import declare
@@ -42,6 +42,7 @@ class BuildRoads(Tool):
         "section."
     )
     RESULT = "Terrain with roads"
+    HAS_WALLS = True
     LAYERS = (
         Layer(
             "LINES",
@@ -81,6 +82,7 @@ class BuildRoads(Tool):
             for field, meaning in (
                 ("curve_radius", "Of the arc at each corner."),
                 ("vertical_curve", "The length of curve for each 1% change of grade, called K."),
+                ("junction_radius", "Of the corners where it joins another road."),
                 ("crown", "The fall from the centre to each edge."),
                 ("ditch_depth", "At the foot of each cutting; 0 for no ditch."),
                 ("ditch_width", "Of its level bottom."),
@@ -90,13 +92,17 @@ class BuildRoads(Tool):
             "cut_to_fill",
             "The fill that one unit of cut makes, such as 0.9 for soil that compacts.",
         ),
+        tool.advanced("ends", "Where they meet no other road.", default=LineEnds.SQUARE),
         tool.MAX_REACH,
     )
 
     def further(self) -> list[Any]:
         return [
             *declare.advanced(
-                parameters.work_area(), parameters.max_correction(), tool.unit_of_z()
+                *parameters.edges(),
+                parameters.work_area(),
+                parameters.max_correction(),
+                tool.unit_of_z(),
             ),
             *parameters.depths_and_surplus(),
         ]

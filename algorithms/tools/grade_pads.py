@@ -30,6 +30,7 @@ class GradePads(Tool):
     )
     EXAMPLE = "In the example project, choose Ground and Pads, and ask for the cut and fill raster."
     RESULT = "Graded terrain"
+    HAS_WALLS = True
     LAYERS = (
         Layer(
             "POLYGONS",
@@ -66,6 +67,7 @@ class GradePads(Tool):
     def further(self) -> list[Any]:
         return [
             *declare.advanced(
+                *parameters.edges(),
                 parameters.balance(),
                 parameters.work_area(),
                 parameters.max_correction(),

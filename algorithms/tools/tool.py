@@ -78,12 +78,12 @@ def unit_of_z() -> Any:
 
 CUT_SLOPE = shown(
     "cut_slope",
-    "Across for each one up, where earth is dug out: 2 means 2 across to 1 up.",
+    "Across for each one up, where earth is dug out: 2 means 2 across to 1 up, and 0 a wall.",
     label="Cut slope (across for 1 up)",
 )
 FILL_SLOPE = shown(
     "fill_slope",
-    "Across for each one down, where earth is placed: 3 means 3 across to 1 down.",
+    "Across for each one down, where earth is placed: 3 means 3 across to 1 down, and 0 a wall.",
     label="Fill slope (across for 1 down)",
 )
 TOPSOIL = shown("topsoil", "Stripped before any cut or fill, and put back on the slopes.")
@@ -99,6 +99,7 @@ class Tool(Algorithm):
     SETTINGS: ClassVar[tuple[Setting, ...]] = ()
     BLEND: ClassVar[Blend] = Blend.SIDE_SLOPES
     FILLS_VOIDS: ClassVar[bool] = False
+    HAS_WALLS: ClassVar[bool] = False  #: and ponds, as outputs
     #: What to do if a level was meant as an offset.
     FOR_OFFSETS: ClassVar[str] = "use Correct terrain"
 
@@ -124,6 +125,7 @@ class Tool(Algorithm):
                 parameters.band(), parameters.height_unit(), *parameters.output_cells()
             ),
             *parameters.rasters(self.RESULT),
+            *(parameters.walls_and_ponds() if self.HAS_WALLS else ()),
             declare.report("The quantities, plans and settings."),
             *declare.numbers(CUT_VOLUME="Cut volume", FILL_VOLUME="Fill volume"),
             *declare.texts(VOLUME_UNIT="Unit of the volumes"),
@@ -141,6 +143,7 @@ class Tool(Algorithm):
     def brief(self, run: Run, site: Site, terrain: RasterTerrain) -> Brief:
         """What is to be built."""
         from ...layers import targets
+        from ...layers.settings import require_fields
         from ..correction import reading
 
         def rule_for(layer: Layer) -> targets.Rule:
@@ -156,7 +159,7 @@ class Tool(Algorithm):
             if run.has(layer.name)
         ]
         values = reading.values_of(run, self.SETTINGS)
-        targets.require_fields(layers, values)
+        require_fields([(layer.kind, layer.features) for layer in layers], values)
         found = targets.TargetSet()
         targets.read_targets(found, layers, values, False, site, run.progress.part(0, 0.05))
         reading.refuse_offsets(run, found.targets, site, self.FOR_OFFSETS)

@@ -66,12 +66,15 @@ class Rounded(NamedTuple):
     ----------
     digitised_at, digitised_radius
         The (n, 2) vertices of the curves that it had already, and its radius at each.
+    drawn_at
+        The chainage along it that stands for each of the drawn vertices.
     """
 
     vertices: Floats
     arcs: list[Arc]
     digitised_at: Floats
     digitised_radius: Floats
+    drawn_at: Floats
 
 
 def rounded(line: Floats, radius: float, scale: Floats, metres: float = 1.0) -> Rounded:
@@ -92,7 +95,7 @@ def rounded(line: Floats, radius: float, scale: Floats, metres: float = 1.0) -> 
     bends = needed_vertices(plan, 2 * SAG / metres)
     legs = np.diff(plan[bends] @ (1, 1j))
     if len(legs) < 2 or not legs.all():
-        return Rounded(line, [], np.empty((0, 2)), np.empty(0))
+        return Rounded(line, [], np.empty((0, 2)), np.empty(0), along)
     corners = bends[1:-1]
     lengths = np.abs(legs)
     deflection = np.angle(legs[1:] / legs[:-1])
@@ -128,7 +131,8 @@ def rounded(line: Floats, radius: float, scale: Floats, metres: float = 1.0) -> 
         line, along, np.vstack([line[is_kept, :2], added_plan]), old_chainage, metres
     )
 
-    new_spans = np.interp(spans, old_chainage, chainage_along(vertices, scale)).tolist()
+    chainage = chainage_along(vertices, scale)
+    new_spans = np.interp(spans, old_chainage, chainage).tolist()
     arcs = [
         Arc(
             start, end, tuple(line[corners[n], :2].tolist()), float(fitted[n]), float(deflection[n])
@@ -136,7 +140,8 @@ def rounded(line: Floats, radius: float, scale: Floats, metres: float = 1.0) -> 
         for n, (start, end) in zip(chosen, new_spans)
     ]
     radii = _digitised_radii(along[corners], lengths, deflection, is_digitised, _WINDOW / metres)
-    return Rounded(vertices, arcs, line[corners[is_digitised], :2], radii)
+    drawn_at = np.interp(along, old_chainage, chainage)
+    return Rounded(vertices, arcs, line[corners[is_digitised], :2], radii, drawn_at)
 
 
 def _is_digitised(lengths: Floats, deflection: Floats, radius: float) -> Mask:

@@ -30,6 +30,21 @@ class Grades(NamedTuple):
     level: Floats
     length: Floats
 
+    @classmethod
+    def through(cls, chainage: Floats, level: Floats, per_cent: float) -> Grades:
+        """With curves of so long for each 1% of change, or as long as there is room for.
+
+        Examples
+        --------
+        >>> crest = Grades.through(np.array([0, 100, 200]), np.array([98, 102, 100]), 20)
+        >>> crest.heights(np.array([100])).round(6).tolist()
+        [101.1]
+        """
+        length = 100 * per_cent * np.abs(cls(chainage, level, 0 * level).change)
+        needed = (length[:-1] + length[1:]) / 2
+        fits = np.pad(ratio(np.diff(chainage), needed, 1).clip(0, 1), 1, constant_values=1)
+        return cls(chainage, level, length * np.minimum(fits[:-1], fits[1:]))
+
     @property
     def grade(self) -> Floats:
         """The rise per unit of run, from each point to the next."""

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from shapely.geometry import LineString, Point, Polygon
+from shapely.geometry import LineString, Point, Polygon, box
 from shapely.ops import unary_union
 from shapely.validation import explain_validity, make_valid
 
-from ..arrays import Array, Floats, Indices, cross, expand, groups, slices
+from ..arrays import Array, Floats, Indices, Mask, cross, expand, groups, slices
 from ..work import SILENT, Progress
 from .chains import Chains
 from .rings import signed_area
@@ -61,11 +62,13 @@ def widen(
     scale: Floats,
     progress: Progress = SILENT,
     most_sag: float = np.inf,
+    is_square: Mask | None = None,
 ) -> Chains:
     """The outlines of all that lies within ``radius`` of each owner's lines, in plan.
 
     ``radius`` and ``scale``, the ground length of a map unit along x and y, are by owner. The
-    chords of a round end or corner lie no more than ``most_sag`` inside it.
+    chords of a round end or corner lie no more than ``most_sag`` inside it. ``is_square``
+    says which lines' starts and ends are square, as (n, 2).
     """
     if len(lines) == 0:
         return lines
@@ -83,8 +86,11 @@ def widen(
     for parts in groups(lines.owner):
         progress.advance(parts[0] / len(lines))
         owner = lines.owner[parts[0]]
-        shapes = [LineString(drawn[n]) if len(drawn[n]) > 1 else Point(drawn[n][0]) for n in parts]
-        strips = [shape.buffer(radius[owner], int(steps[owner])) for shape in shapes]
+        ends = np.zeros((len(parts), 2), bool) if is_square is None else is_square[parts]
+        strips = [
+            _strip(drawn[n], radius[owner], int(steps[owner]), *square)
+            for n, square in zip(parts, ends.tolist())
+        ]
         for part in polygons_of(unary_union(strips) if len(strips) > 1 else strips[0]):
             rings += part
             owners += [owner] * len(part)
@@ -95,11 +101,34 @@ def widen(
     return found.oriented(np.array(is_outer, bool))
 
 
+def _strip(line: Floats, radius: float, steps: int, starts_square: bool, ends_square: bool) -> Any:
+    if len(line) < 2:
+        return Point(line[0]).buffer(radius, steps)
+    if not (starts_square or ends_square):
+        return LineString(line).buffer(radius, steps)
+    strip = LineString(line).buffer(radius, steps, cap_style=2)
+    if starts_square and ends_square:
+        return strip
+    end, inner = line[[-1, -2]] if starts_square else line[:2]
+    # Half a disc, whose corners are the strip's own; it reaches back so as to overlap that.
+    ahead = complex(*(end - inner)) / abs(complex(*(end - inner)))
+    rim = radius * ahead * np.exp(1j * np.pi * np.linspace(-0.5, 0.5, 2 * steps + 1))
+    cap = np.append(rim, -ahead * min(radius, math.dist(end, inner)) / 2)
+    return strip.union(Polygon(end + np.column_stack([cap.real, cap.imag])))
+
+
 def union_outline(polygons: Sequence[Rings]) -> Chains:
     """The outline of all that some tidy polygons cover, in plan."""
     shapes = [Polygon(rings[0][:, :2], [hole[:, :2] for hole in rings[1:]]) for rings in polygons]
     rings = [ring for part in polygons_of(unary_union(shapes)) for ring in _oriented(part)]
     return _in_plan(rings, [0] * len(rings))
+
+
+def around_cells(is_inside: Mask) -> list[Rings]:
+    """Polygons around the marked cells of a grid, by columns and rows from its outer corner."""
+    row, column = np.nonzero(np.diff(np.pad(is_inside, ((0, 0), (1, 1))), axis=1))
+    runs = zip(row[::2].tolist(), column[::2].tolist(), column[1::2].tolist())
+    return polygons_of(unary_union([box(a, top, b, top + 1) for top, a, b in runs]).simplify(0))
 
 
 def share_an_edge(polygons: Sequence[Rings]) -> bool:

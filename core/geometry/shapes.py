@@ -47,6 +47,12 @@ class Shape:
         ]
         return cls(_union(parts), scale)
 
+    @classmethod
+    def of_strip(cls, line: Floats, radius: float, scale: Floats) -> Shape:
+        """All that lies within a ``radius`` beside a line, with square ends."""
+        strip = LineString(line[:, :2] * scale).buffer(radius, ARC_STEPS, cap_style=2)
+        return cls(stretched(strip, *(1 / scale), origin=(0, 0)), scale)
+
     @property
     def is_empty(self) -> bool:
         """Whether nothing is left of it."""
@@ -89,6 +95,10 @@ class Shape:
     def joined(self, other: Shape) -> Shape:
         """All that either covers."""
         return Shape(_union([self._geometry, other._geometry]), self._scale)
+
+    def without(self, other: Shape) -> Shape:
+        """All that the other does not cover."""
+        return Shape(self._geometry.difference(other._geometry), self._scale)
 
     def holds(self, points: Floats) -> Mask:
         """Which (n, 2) points lie in its areas."""

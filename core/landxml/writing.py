@@ -85,7 +85,19 @@ def write_drawing(
             file.write("<Alignments>\n")
             file.writelines(map(_alignment, drawing.alignments))
             file.write("</Alignments>\n")
+        if drawing.walls:
+            file.write('<PlanFeatures name="Walls">\n')
+            for kind, name, vertices in drawing.walls:
+                line = f"<IrregularLine>{_ends(vertices)}{_point_list(vertices)}</IrregularLine>"
+                names = f'name="{_text(name)} {kind}" desc="Wall {kind}"'
+                file.write(f"<PlanFeature {names}><CoordGeom>{line}</CoordGeom></PlanFeature>\n")
+            file.write("</PlanFeatures>\n")
         file.write("</LandXML>\n")
+
+
+def _ends(vertices: Floats) -> str:
+    start, end = map(_place, vertices[[0, -1]].tolist())
+    return f"<Start>{start}</Start><End>{end}</End>"
 
 
 def _surface(surface: Surface, progress: Progress) -> Iterator[str]:

@@ -25,6 +25,7 @@ _COLUMNS = (
     ("Pavement", "pavement", 3),
     ("Faces", "faces", 2),
     ("Walls", "wall_length", 1),
+    ("Wall faces", "wall_area", 2),
     ("Surplus", "surplus", 3),
 )
 _POWERS = {1: "", 2: "²", 3: "³"}

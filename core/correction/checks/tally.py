@@ -19,6 +19,7 @@ from ..quantities.integrating import Integral
 from ..quantities.walls import Wall
 from ..staging.build_order import is_staged
 from ..staging.relations import Pair
+from ..water.ponds import Pond
 from .conflicts import Conflicts
 from .outcome import Outcome
 from .reading_back import Residuals
@@ -42,6 +43,8 @@ class Tally(Measured):
         In the square and the cube of ``unit``; see `Measured`. Cut and fill are both positive.
     in_cells
         What the output's cells or faces are lowered and raised by, as a check on the design's.
+    ponds
+        The water that it traps, if that was sought.
     pieces
         The places that were summed for the lines.
     conflicts
@@ -59,6 +62,7 @@ class Tally(Measured):
     at_junctions: dict[Pair, float] = field(default_factory=dict)
     in_cells: tuple[float, float] | None = None
     is_mesh: bool = False
+    ponds: list[Pond] = field(default_factory=list, repr=False, compare=False)
     pieces: list[Earthworks] = field(default_factory=list, repr=False, compare=False)
 
     @classmethod
@@ -73,6 +77,7 @@ class Tally(Measured):
                 total.conflicts[pair] = gap
                 total.conflict_places[pair] = tally.conflict_places[loser, winner]
             outcomes += tally.outcomes
+            total.ponds += [pond._replace(target=first + pond.target) for pond in tally.ponds]
             total.count_in(tally.quantities, tally.errors)
         return total
 

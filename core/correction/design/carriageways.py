@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Indices, Mask, ratio
+from ...arrays import Floats, Indices, Mask, dot, ratio, unit_vectors
+from .drawing import square_ends
 from .layout import Layout
+
+_HAIR = 1e-7  # of a unit of length
 
 
 class Beside(NamedTuple):
@@ -37,6 +41,14 @@ class Carriageways:
         self.runs = layout.alignments
         self.goes_on = np.zeros((len(self.runs.length), 2), bool)
         self._sections = layout.sections
+        self._cut_off = [*_square_ends(layout)]
+
+    def is_past_an_end(self, run: Indices, points: Floats) -> Mask:
+        """Which of some (n, 2) points lie beyond a square end, by which their ``run`` is near."""
+        is_past = np.zeros(len(run), bool)
+        for place, outward in self._cut_off:
+            is_past |= dot(points - place[run], outward[run]) > _HAIR
+        return is_past
 
     def beside(self, run: Indices, points: Floats) -> Beside:
         """Each of some (n, 2) points by its ``run``."""
@@ -90,3 +102,18 @@ class Carriageways:
             at_right = self._sections[index].rise(distance[on_line])
             rises[on_line] = at_left + on_right[on_line] * (at_right - at_left)
         return rises
+
+
+def _square_ends(layout: Layout) -> Iterator[tuple[Floats, Floats]]:
+    """For the starts and the ends: by run, the place of one that is near, and the way out or 0."""
+    lines, runs = layout.centrelines, layout.alignments
+    is_square = square_ends(lines, layout.targets)
+    line = np.searchsorted(runs.stations[lines.starts], runs.chainage, side="right") - 1
+    for side, (end, inner) in enumerate([(lines.starts, 1), (lines.ends, -1)]):
+        if is_square[:, side].any():
+            vertex = end[line]
+            place = lines.vertices[vertex, :2]
+            behind = lines.vertices[(vertex + inner) % len(lines.vertices), :2]
+            gap = np.abs(runs.chainage + side * runs.length - runs.stations[vertex])
+            is_near = is_square[line, side] & (gap <= 2 * layout.radius[runs.target])
+            yield place, unit_vectors((place - behind) * runs.scale) * runs.scale * is_near[:, None]

@@ -13,6 +13,7 @@ from ...grid import Grid, Window
 from ..model.hits import Hits
 from ..model.terrain import Terrain
 from .carriageways import Carriageways
+from .fillets import Fillets
 from .layout import Layout
 from .warps import Host, Warps
 
@@ -30,6 +31,7 @@ class LineIndex:
         self._runs = runs = layout.alignments
         self._carriageways = Carriageways(layout)
         self.warps = Warps(layout, self._carriageways, pads, terrain.metric.unit)
+        self.fillets = Fillets(layout, self.warps, terrain)
         self._radius = layout.radius
         self._snap = terrain.snap * layout.scale.max(axis=1)
         every = np.arange(len(runs.length))
@@ -55,7 +57,8 @@ class LineIndex:
             return Hits.none()
         piece, point = self._held.holding(points)
         reach = self._radius * (1 + 1e-9) + self._snap
-        return self._nearest(point, points.take(point, axis=0), piece, reach)
+        on_lines = self._nearest(point, points.take(point, axis=0), piece, reach)
+        return _with_fillets(on_lines, self.fillets.at_points(points))
 
     def holders(self, points: Floats, surely: bool = False) -> tuple[Indices, Indices]:
         """Rows, which may repeat, of a point and a line that holds it.
@@ -66,10 +69,15 @@ class LineIndex:
         reach = self._radius * (1 - OUTLINE_SLACK if surely else 1 + 1e-9) + self._snap
         distance = self._carriageways.beside(self._run[piece], points.take(point, axis=0)).distance
         is_held = distance <= reach[self.target[piece]]
-        return point[is_held], self.target[piece[is_held]]
+        is_held &= ~self._carriageways.is_past_an_end(self._run[piece], points.take(point, axis=0))
+        paved, owner, _ = self.fillets.at_points(points)
+        return np.append(point[is_held], paved), np.append(self.target[piece[is_held]], owner)
 
     def on_window(self, grid: Grid, window: Window) -> Hits:
         """The wide lines that hold the centres of a window's cells."""
+        return _with_fillets(self._on_window(grid, window), self.fillets.on_window(grid, window))
+
+    def _on_window(self, grid: Grid, window: Window) -> Hits:
         near = touching(self.low, self.high, grid.box(window))
         near = near[self._radius[self.target[near]] > 0]
         if len(near) == 0:
@@ -111,9 +119,18 @@ class LineIndex:
         target = self.target[piece]
         beside = self._carriageways.beside(self._run[piece], points)
         held = np.flatnonzero(beside.distance <= reach[target])
+        if np.isfinite(reach).all():
+            held = held[~self._carriageways.is_past_an_end(beside.run[held], points[held])]
         # Between equally near runs, rounding must not choose: the later one wins.
         later = beside.run[held] / max(1, len(self._runs.length))
         score = beside.distance[held] * (1 - 1e-7 * later)
         place_and_target = place[held].astype(np.int64) * len(reach) + target[held]
         held = held[least_per_group(score, place_and_target)]
         return Hits(place[held], target[held], self.warps.heights(beside.where(held)))
+
+
+def _with_fillets(on_lines: Hits, on_fillets: Hits) -> Hits:
+    """A fillet reaches a little way under its roads, so that no crack is left."""
+    if len(on_fillets.place) == 0:
+        return on_lines
+    return Hits.ranked(on_lines, on_fillets.where(~np.isin(on_fillets.place, on_lines.place)))

@@ -13,6 +13,7 @@ from ...geometry.chains import Chains
 from ...options import Kind, Mode
 from ...work import Progress
 from ..model.concerns import Note
+from ..model.edge_slopes import EdgeSlope
 from ..model.hits import Hits
 from ..model.modes import allowed
 from ..model.targets import Target
@@ -79,6 +80,16 @@ class Design:
             is_end = ~marked(first, len(edges))[last]
             cut[last[is_end]], fill[last[is_end]] = cut[first[is_end]], fill[first[is_end]]
         return cut, fill
+
+    @property
+    def edge_slopes_used(self) -> set[EdgeSlope]:
+        """Those of its targets' that lie on a free edge, or on a step."""
+        if not self.layout.has_edge_slopes.any():
+            return set()
+        first, last = self.edges.links().T
+        free = self.edges.points[first], self.edges.points[last], self.edges.target[first]
+        links = Links._make(map(np.concatenate, zip(free, self.contacts)))
+        return slopes_of(self.layout, *links, self.terrain.metric.unit)[2]
 
     def true_hits(self, hits: Hits, ground: Floats) -> Hits:
         """The index's hits with the heights that the result must have; ``ground`` is by place."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...arrays import Floats, Indices, Mask, greatest_per_group, marked, norm
 from ...geometry.chains import Chains
+from ...geometry.meetings import with_vertices_near
 from ...geometry.polygons import crosses_itself, widen
 from ...options import Kind
 from ...raster import Raster
@@ -16,6 +17,7 @@ from ...work import Progress
 from ..model.concerns import Concern, Note, notes_for
 from ..model.targets import HEIGHT_TOLERANCE, Target
 from ..model.terrain import Terrain
+from ..roads.sections import shifted
 from .areas import Shapes, shape_areas
 from .raster_outline import raster_outline
 
@@ -61,6 +63,11 @@ def draw(targets: Sequence[Target], terrain: Terrain, progress: Progress) -> Dra
 
     centrelines, line_notes = _centrelines(drawn.take(is_near & (own_kind == Kind.LINE)))
     wide = centrelines.take(radius[centrelines.owner] > 0)
+    sag = _SAG / terrain.metric.unit.metres
+    is_square = square_ends(wide, targets)
+    verges = widen(wide, radius, scale, progress.part(0.6, 1), sag, is_square)
+    if is_square.any():
+        verges = _with_crowns(verges, wide, is_square, targets, scale, sag)
     rasters = {
         index: cropped
         for index, target in enumerate(targets)
@@ -74,13 +81,38 @@ def draw(targets: Sequence[Target], terrain: Terrain, progress: Progress) -> Dra
         scale,
         shapes,
         centrelines,
-        widen(wide, radius, scale, progress.part(0.6, 1), _SAG / terrain.metric.unit.metres),
+        verges,
         drawn.take(is_near & (own_kind == Kind.POINT)),
         rasters,
         Chains.joined(Chains.of(), *outlines),
         relative & ~is_levelled,
         [*shapes.notes, *line_notes],
     )
+
+
+def square_ends(lines: Chains, targets: Sequence[Target]) -> Mask:
+    """Which of the lines' starts and ends are square, as (n, 2); only a target's outermost are."""
+    asked = np.array([target.settled.square_ends or (False, False) for target in targets])
+    is_new = np.diff(lines.owner, prepend=-1, append=-1) != 0
+    is_outermost = np.column_stack([is_new[:-1], is_new[1:]])
+    return asked[lines.owner] & is_outermost & (lines.sizes > 1)[:, None]
+
+
+def _with_crowns(
+    verges: Chains,
+    lines: Chains,
+    is_square: Mask,
+    targets: Sequence[Target],
+    scale: Floats,
+    hair: float,
+) -> Chains:
+    """With a vertex wherever a section breaks across a square end, as slopes hang from those."""
+    places = [np.empty((0, 2))]
+    for line, owner, square in zip(lines.split(), lines.owner.tolist(), is_square):
+        if (section := targets[owner].cross_section) is not None:
+            for offset in section.offsets[1:-1]:
+                places.append(shifted(line, offset, scale[owner])[[0, -1], :2][square])
+    return with_vertices_near(verges, np.vstack(places), hair / scale.max(), hair / scale.max())[0]
 
 
 def edge_length(targets: Sequence[Target], terrain: Terrain) -> float:

@@ -107,7 +107,8 @@ def sample_edges(
     for owner, raster in layout.rasters.items():
         is_its = others.target == owner
         others.vertices[is_its, 2] = raster.at_points(others.vertices[is_its, :2], progress.quiet())
-    samples = Samples.joined(outlines, verges, others)
+    kerbs = along(index.lines.fillets.kerbs, bound_areas=True)
+    samples = Samples.joined(outlines, verges, others, kerbs)
     return samples.where(np.isfinite(samples.vertices[:, 2]))
 
 
@@ -156,7 +157,8 @@ def _against_another(samples: Samples, chosen: Indices, index: TargetIndex) -> I
     target = samples.target[sample]
     has_inside = samples.outward[sample].any(axis=1)
     may_cover_itself = has_inside & (index.layout.kind[target] == Kind.SURFACE)
-    return sample[(holder != target) | may_cover_itself]
+    paved = chosen[index.lines.fillets.at_points(outside).place]
+    return np.append(sample[(holder != target) | may_cover_itself], paved)
 
 
 def _under_another(samples: Samples, chosen: Indices, index: TargetIndex) -> Indices:

@@ -53,7 +53,7 @@ class TargetIndex:
     def outlines(self) -> Chains:
         """In plan, the edges of all its areas, and of their basins' banks."""
         layout = self.layout
-        edges = layout.facets.rings, layout.verges, layout.raster_outlines
+        edges = layout.facets.rings, layout.verges, self.lines.fillets.kerbs, layout.raster_outlines
         return Chains.joined(*edges, self.basins.strings())
 
     def at_points(self, points: Floats) -> Hits:
@@ -112,6 +112,7 @@ class TargetIndex:
         rows = [
             (self._facets.low, self._facets.high, self.layout.facets.target),
             (self.lines.low, self.lines.high, self.lines.target),
+            (self.lines.fillets.low, self.lines.fillets.high, self.lines.fillets.target),
             (places, places, self.layout.points.vertex_owner),
         ]
         for target, raster in self.layout.rasters.items():

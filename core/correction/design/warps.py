@@ -55,8 +55,8 @@ class Warps:
 
     Attributes
     ----------
-    pairs
-        The targets that meet at each junction: the main road, and the branch.
+    junctions, pairs
+        Where roads meet; and their targets, the main road first.
     notes
         On the branches that their warp makes too steep.
     """
@@ -68,6 +68,7 @@ class Warps:
         self._same_level = SAME_LEVEL / unit.metres
         self._of_line: dict[int, list[_Warp]] = defaultdict(list)
         self.pairs: list[tuple[int, int]] = []
+        self.junctions: list[Junction] = []
         self.notes: list[Note] = []
         lines = layout.centrelines
         is_wide = (layout.radius > 0) & ~layout.follows_ground
@@ -79,7 +80,7 @@ class Warps:
         self._last = self._runs.stations[lines.ends]
         self._line_of_run = np.searchsorted(self._first, self._runs.chainage, side="right") - 1
 
-        junctions = junctions_of(layout, unit) if len(lines) > 1 else []
+        self.junctions = junctions = junctions_of(layout, unit) if len(lines) > 1 else []
         for junction in junctions:
             self._carry_on(junction)
         for chain in roads:
@@ -102,6 +103,19 @@ class Warps:
                 cells = [(stations - first) / step, places.left[chosen] / step + _HALF]
                 heights[chosen] += map_coordinates(table, cells, order=1, mode="nearest")
         return heights
+
+    def beside(self, chain: int, station: float, reach: float, points: Floats) -> Floats:
+        """Rows of the height at a line's edge nearest to some points, and the distance from that.
+
+        Only its part within ``reach`` of a ``station`` counts.
+        """
+        first, last = self._runs_at(station + np.array([-reach, reach]), chain)
+        places = self._carriageways.nearest(np.arange(first, last + 1), points)
+        radius = self._radius(chain)
+        on_edge = places._replace(
+            left=places.left.clip(-radius, radius), distance=places.distance.clip(max=radius)
+        )
+        return np.array([self.heights(on_edge), (places.distance - radius).clip(0)])
 
     def _stations(self, places: Beside, chain: int) -> Floats:
         """Those of places on one line, counted on past its ends."""

@@ -9,9 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Floats, Indices, Mask, marked
-from ...geometry import segments
-from ...geometry.arcs import SAG
-from ...geometry.chainage import chainage_along
 from ...geometry.chains import Chains
 from ...geometry.grades import Grades
 from ...options import Kind, Mode, Profile
@@ -25,10 +22,11 @@ from ..model.terrain import Terrain
 from ..roads.end_levels import Climb, end_levels, missed_levels, with_end_levels
 from ..roads.landings import landed_heights
 from ..roads.least_earthworks import least_earthworks
-from ..roads.lines import chains_of, scales_of, start_chainages, with_vertices_at
+from ..roads.lines import chains_of, scales_of, start_chainages
 from ..roads.pins import pinned, unused_notes
 from ..roads.route import Route
 from ..roads.shortfalls import climbs, shortfall_notes
+from ..roads.vertical_curves import along_curves
 from ..staging.stage import Stage
 from ..water.low_ground import down_to_pits
 from ..water.streams import Network, invert_of
@@ -203,7 +201,7 @@ def _with_lines(
     grades: dict[int, list[Grades]] = {index: [] for index in chosen}
     for number, (owner, line) in enumerate(zip(lines.owner.tolist(), vertices)):
         if (profile := settled.grades.get(number)) is not None:
-            line = _along_curves(line, profile, scale[owner], unit)
+            line = along_curves(line, profile, scale[owner], unit)
             grades[owner].append(profile._replace(chainage=profile.chainage + first[number]))
         parts[owner].append([line])
     result = list(targets)
@@ -215,15 +213,6 @@ def _with_lines(
             is_stream=asked.settled.is_stream or asked.profile == Profile.DOWNHILL,
         )
     return result
-
-
-def _along_curves(line: Floats, profile: Grades, scale: Floats, unit: Unit) -> Floats:
-    """A line with just the vertices that its plan and its parabolas need, on any cells."""
-    line = line[segments.bends((line[:, :2] - line[0, :2]) * scale)]
-    along = chainage_along(line, scale)
-    chord_ends = profile.chord_ends(SAG / unit.metres)
-    line, along = with_vertices_at(line, along, chord_ends)
-    return np.column_stack([line[:, :2], profile.heights(along)])
 
 
 def _has_limits(target: Target) -> bool:

@@ -1,4 +1,4 @@
-"""Gives lines their heights from the target points that lie on them, as TUFLOW's Z shapes have.
+"""Gives lines and polygons their heights from the points on them, as TUFLOW's Z shapes have.
 
 Such a line runs straight in chainage from one point to the next, and level beyond the last. The
 points have then done their work, and make no hills of their own.
@@ -16,17 +16,17 @@ from ...arrays import Floats, Indices, greatest_per_group, groups, norm
 from ...geometry.chainage import chainage_along
 from ...geometry.chains import Chains
 from ...geometry.meetings import landings
-from ...options import Kind, Profile
+from ...options import Kind, Level, Profile
 from ..model.concerns import Concern, Note, notes_for
 from ..model.targets import HEIGHT_TOLERANCE, Target
 from ..model.terrain import Terrain
 from ..roads.lines import chains_of, scales_of, with_vertices_at
+from .corner_levels import ON_IT, SAME_PLACE, through_points
 
 NO_POINTS = (
-    "no target point lies on it to give it heights; snap points to it, or choose another profile"
+    "no target point lies on it to give it heights; snap points to it, or take them from elsewhere"
 )
-_ON_IT, _NEAR_MISS = 0.5, 3.0  # metres
-_SAME_PLACE = 0.01  # metres
+_NEAR_MISS = 3.0  # metres
 
 
 class Lifted(NamedTuple):
@@ -47,19 +47,37 @@ class Lifted(NamedTuple):
 
 
 def lifted(targets: Sequence[Target], terrain: Terrain, max_correction: float | None) -> Lifted:
-    """Give heights to each line whose profile is from the points on it.
+    """Give heights to each line and polygon that takes them from the points on it.
 
     A point beyond the ``max_correction`` is not taken, and so is skipped by itself.
     """
     chosen = [i for i, t in enumerate(targets) if _takes_points(t) and t.parts]
     result = Lifted(list(targets), {}, [], [])
-    if not chosen:
+    polygons = [i for i, t in enumerate(targets) if _is_from_points(t) and t.parts]
+    if not (chosen or polygons):
         return result
+    points = _points_of(targets, terrain, max_correction)
+    taken = [_lift_lines(result, chosen, points, terrain)] if chosen else []
+    for index in polygons:
+        settled, point, notes = through_points(targets[index], index, points.vertices, terrain)
+        result.targets[index] = settled or replace(targets[index], parts=[], level=Level.GIVEN)
+        result.notes.extend(notes)
+        result.bare.extend([] if settled else [index])
+        taken.append((point, np.full(len(point), index)))
+    point, taker = map(np.concatenate, zip(*taken))
+    _take_away(result, points, point, taker)
+    return result
+
+
+def _lift_lines(
+    result: Lifted, chosen: list[int], points: Chains, terrain: Terrain
+) -> tuple[Indices, Indices]:
+    """Give the ``chosen`` their heights; returns the points that were taken, and by which."""
+    targets = result.targets
     scale = scales_of(targets, terrain)
     lines = chains_of(targets, chosen)
-    points = _points_of(targets, terrain, max_correction)
     metres = terrain.metric.unit.metres
-    point, chain, chainage = _on_lines(points, lines, scale, _ON_IT / metres, _SAME_PLACE / metres)
+    point, chain, chainage = _on_lines(points, lines, scale, ON_IT / metres, SAME_PLACE / metres)
     near, beside, _ = _on_lines(points, lines, scale, _NEAR_MISS / metres, 0)
     is_missed = ~np.isin(near, point)
     missed_at = points.vertices[near[is_missed]]
@@ -77,7 +95,7 @@ def lifted(targets: Sequence[Target], terrain: Terrain, max_correction: float | 
         if len(stops) == 0:
             result.notes.append(Note(owner, Concern.BARE_PART, (), (line[0, 0], line[0, 1])))
             continue
-        stops, do_agree = _one_at_each_place(stops, _SAME_PLACE / metres)
+        stops, do_agree = _one_at_each_place(stops, SAME_PLACE / metres)
         if not do_agree:
             result.notes.extend(notes_for(np.array([owner]), Concern.POINTS_DISAGREE))
         parts[owner].append([_through(stops, line, along)])
@@ -86,12 +104,15 @@ def lifted(targets: Sequence[Target], terrain: Terrain, max_correction: float | 
         result.targets[index] = targets[index].with_settled_heights(parts[index])
         if not parts[index]:
             result.bare.append(index)
-    _take_away(result, points, point, lines.owner[chain])
-    return result
+    return point, lines.owner[chain]
 
 
 def _takes_points(target: Target) -> bool:
     return target.kind == Kind.LINE and target.profile == Profile.FROM_POINTS
+
+
+def _is_from_points(target: Target) -> bool:
+    return target.kind == Kind.POLYGON and target.level == Level.FROM_POINTS
 
 
 def _points_of(targets: Sequence[Target], terrain: Terrain, max_correction: float | None) -> Chains:

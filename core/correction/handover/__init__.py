@@ -3,5 +3,13 @@
 from .alignments import alignments_of
 from .finished import Finished, finished_surface
 from .setting_out import Stations, setting_out_points
+from .walls import wall_lines_of
 
-__all__ = ["Finished", "Stations", "alignments_of", "finished_surface", "setting_out_points"]
+__all__ = [
+    "Finished",
+    "Stations",
+    "alignments_of",
+    "finished_surface",
+    "setting_out_points",
+    "wall_lines_of",
+]

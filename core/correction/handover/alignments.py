@@ -10,9 +10,11 @@ from ...arrays import Floats
 from ...cad import Alignment, PlanElement, distinct
 from ...geometry.arcs import SAG, Arc
 from ...geometry.chainage import chainage_along, places_at
+from ...geometry.even_chords import arcs_in, grades_in
 from ...geometry.grades import Grades
 from ...geometry.polygons import needed_vertices, without_repeats
 from ...options import Kind
+from ...units import Unit
 from ...work import SILENT, Progress
 from ..correction import Correction
 from ..lines.reading import read
@@ -38,7 +40,8 @@ def alignments_of(correction: Correction, progress: Progress = SILENT) -> list[A
             chainage = first + chainage_along(line, scale)
             first = chainage[-1]
             slack = SAG / 4 / correction.terrain.metric.unit.metres
-            found.append(_alignment(name, road, line, chainage, float(scale.mean()), slack))
+            arcs, profile = _curves(road, line, chainage, scale, correction.terrain.metric.unit)
+            found.append(_alignment(name, line, chainage, arcs, profile, scale.mean(), slack))
             _compare(name, correction, road, line, chainage, progress)
     of_parts = distinct([alignment.name for alignment in found])
     return [alignment._replace(name=name) for alignment, name in zip(found, of_parts)]
@@ -69,14 +72,29 @@ def _rise_at_centre(road: Target) -> float:
     return 0.0 if section is None else float(section.rise(np.zeros(1))[0])
 
 
+def _curves(
+    road: Target, line: Floats, chainage: Floats, scale: Floats, unit: Unit
+) -> tuple[list[Arc], Grades]:
+    """Those of one of a road's lines: the curves that it was given here, or else came with."""
+    first, last = chainage[[0, -1]]
+    arcs = [arc for arc in road.settled.arcs or () if first <= (arc.start + arc.end) / 2 <= last]
+    if not arcs:
+        found = arcs_in((line[:, :2] - line[0, :2]) * scale, unit.metres)
+        arcs = [arc._replace(start=arc.start + first, end=arc.end + first) for arc in found]
+    given = (p for p in road.settled.grades if abs(p.chainage[0] - first) < 1e-3 * (last - first))
+    profile = next(given, None) or grades_in(chainage, line[:, 2], unit.metres)
+    return arcs, profile._replace(level=profile.level + _rise_at_centre(road))
+
+
 def _alignment(
-    name: str, road: Target, line: Floats, chainage: Floats, scale: float, slack: float
+    name: str,
+    line: Floats,
+    chainage: Floats,
+    arcs: list[Arc],
+    profile: Grades,
+    scale: float,
+    slack: float,
 ) -> Alignment:
-    arcs = [
-        arc
-        for arc in road.settled.arcs or ()
-        if chainage[0] <= (arc.start + arc.end) / 2 <= chainage[-1]
-    ]
     arcs = [arc for arc in arcs if arc.end - arc.start > slack]
     plan: list[PlanElement] = []
     # The line's own chainages run along chords, so they are a little short of the true ones.
@@ -97,21 +115,9 @@ def _alignment(
             ends.append(arc.end)
     along_arcs = chainage[0] / scale + np.append(0, np.cumsum([element.length for element in plan]))
 
-    profile = next(
-        (
-            p
-            for p in road.settled.grades
-            if abs(p.chainage[0] - chainage[0]) < 1e-3 * np.ptp(chainage)
-        ),
-        None,
-    )
-    if profile is None:
-        kept = needed_vertices(np.column_stack([chainage, line[:, 2]]), slack)
-        profile = Grades(chainage[kept], line[kept, 2], np.zeros(len(kept)))
-    level = profile.level + _rise_at_centre(road)
     stations = np.interp(profile.chainage, ends, along_arcs)
     stations[[0, -1]] = along_arcs[[0, -1]]
-    return Alignment(name, plan, Grades(stations, level, profile.length / scale))
+    return Alignment(name, plan, Grades(stations, profile.level, profile.length / scale))
 
 
 def _on_arc(arc: Arc, start: Floats, end: Floats) -> PlanElement:

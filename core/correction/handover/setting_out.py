@@ -23,6 +23,7 @@ from ..lines.reading import read
 from ..model.targets import HEIGHT_TOLERANCE, Target
 from ..roads.centreline import Centreline
 from .names import cad_names
+from .walls import wall_pegs
 
 MOST_POINTS = 1_000_000
 _INWARD = 1e-4  # of a unit: a point on an edge takes the height just inside it
@@ -57,8 +58,8 @@ def setting_out_points(
     """Target by target, with a line's ``stations`` and the ends of its curves.
 
     The codes are COR, BNK and FLR (the top and the foot of a basin's bank), SPOT, CL, EL and ER
-    (the edges to the left and the right), and TOE and TOP (of fill and of cut). A point that a
-    later target covers is left out.
+    (the edges to the left and the right), TOE and TOP (of fill and of cut), and WAL (the top of a
+    wall). A point that a later target covers is left out.
     """
     require_positive("The interval between stations", stations.interval)
     pegs: list[_Peg] = []
@@ -95,6 +96,7 @@ def setting_out_points(
             place, code = toes[number]
             side = {"EL": " left", "ER": " right"}.get(peg.code, "")
             points.append(SetOutPoint(place, code, words + side))
+    points += wall_pegs(correction, stations.interval * stations.unit)
     descriptions = distinct([f"{point.code} {point.description}" for point in points])
     return [point._replace(description=text) for point, text in zip(points, descriptions)]
 

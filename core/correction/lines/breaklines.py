@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...arrays import (
@@ -18,6 +20,8 @@ from ...arrays import (
 from ...geometry import segments
 from ...geometry.boxes import BoxIndex
 from ...geometry.chains import Chains
+from ...geometry.polygons import needed_vertices
+from ...geometry.simplifying import across
 from ...geometry.triangles import signed_areas
 from ..blends import BLENDS
 from ..correction import Correction
@@ -29,6 +33,7 @@ from ..model.targets import HEIGHT_TOLERANCE
 from ..model.terrain import Terrain
 from ..roads.sections import shifted
 from ..staging.stage import Stage
+from .wall_lines import Cause
 
 _SHORTEST = 0.01  # metres
 #: A step is confined to a strip of so many shortest edges.
@@ -52,6 +57,8 @@ def breaklines(correction: Correction) -> Floats:
     ]
     if correction.work_area is not None:
         found.append(_segments(_near_earthworks(correction.work_area.outline, width, correction)))
+    if not BLENDS[correction.blend].steps:
+        found.append(_segments(_beside_walls(correction, width)))
 
     start, end = np.concatenate(found).transpose(1, 0, 2)
     low, high = terrain.box
@@ -65,12 +72,32 @@ def _of_stage(stage: Stage, correction: Correction, step_width: float) -> list[F
     layout = index.layout
     thin = layout.centrelines.take(layout.radius[layout.centrelines.owner] == 0)
     chains = [layout.facets.rings, layout.verges, layout.raster_outlines, layout.points, thin]
-    chains += [*section_strings(layout), index.basins.strings()]
+    chains += [*section_strings(layout), index.basins.strings(), index.lines.fillets.kerbs]
     if BLENDS[correction.blend].steps:
         outlines = layout.facets.outlines()[0], layout.verges
         chains += [_offset(outline, step_width, layout) for outline in outlines]
     folds = [facet_folds(layout.facets), folds_in_basins(layout), *_folds_across_lines(layout)]
     return [_segments(Chains.joined(*chains)), *folds]
+
+
+def _beside_walls(correction: Correction, width: float) -> Chains:
+    """The wings; and a twin for each wall, on the side whose height its own line does not have."""
+    metric = correction.terrain.metric
+    found = [Chains.of()]
+    for wall in correction.walls():
+        if wall.cause != Cause.LIMIT:
+            plan = wall.top[:, :2]
+            scale = metric.scale(plan[0])
+            corners = needed_vertices((plan - plan[0]) * scale, width / 100)
+            line = Chains.of([wall.top[corners]], [0]).without_repeats()
+            aside = np.pad(width * across(line, scale), ((0, 0), (0, 1)))
+            middles = np.array([line.vertices + side * aside for side in (1, 0, -1)])
+            middles = (middles[:, 1:, :2] + middles[:, :-1, :2]) / 2
+            left, on_it, right = correction(middles.reshape(-1, 2)).reshape(3, -1)
+            side = 1 if np.nansum(np.abs(left - on_it) - np.abs(right - on_it)) > 0 else -1
+            found.append(replace(line, vertices=line.vertices + side * aside))
+            found += [line] if wall.cause == Cause.WING else []
+    return Chains.joined(*found)
 
 
 def _segments(chains: Chains) -> Floats:

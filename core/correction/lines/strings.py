@@ -12,9 +12,10 @@ from enum import IntEnum
 
 import numpy as np
 
-from ...arrays import Floats, greatest_per_group, norm, ratio
+from ...arrays import Floats, greatest_per_group, marked, norm, ratio
 from ...geometry import segments
 from ...geometry.chains import Chains, join_segments
+from ...geometry.meetings import landings
 from ...geometry.polygons import widen
 from ...geometry.simplifying import across, only_links, with_steps_of
 from ...options import Kind
@@ -26,6 +27,7 @@ from ..staging.stage import Stage
 from .breaklines import facet_folds, folds_in_basins, section_strings
 from .daylight import DaylightLines, onto_daylight
 from .reading import read
+from .wall_lines import Cause
 
 _STEP = 0.5  # metres between the places at which a line is tried
 _ASIDE = 0.06  # metres to either side of those
@@ -45,6 +47,7 @@ class Feature(IntEnum):
     DITCH = 4
     BENCH = 5
     DAYLIGHT = 6
+    WALL = 7
 
 
 def strings_of(
@@ -59,6 +62,7 @@ def strings_of(
             for feature, lines in _proposed(stage, correction, progress)
         ),
         _ends_of_the_ground(correction, progress),
+        _owned(_walls(correction, Cause.WING), Feature.WALL, 0),
     ).without_repeats()
     low, high = correction.terrain.box
     step = np.maximum(_STEP / metres / scale, (high - low) * 1e-6)
@@ -68,6 +72,7 @@ def strings_of(
         toes = _owned(daylight.lines.without_repeats(), Feature.DAYLIGHT, 0)
         if BLENDS[correction.blend].has_faces:
             toes = _on_true_toes(correction, toes, step, scale, progress)
+            toes = _off_the_walls(correction, toes, scale)
         return Chains.joined(_seen(correction, lines, scale, progress), points, toes)
     return _seen(correction, lines, scale, progress)
 
@@ -87,6 +92,22 @@ def _on_true_toes(
     return replace(toes, vertices=plan)
 
 
+def _walls(correction: Correction, *causes: Cause) -> Chains:
+    walls = [wall for wall in correction.walls() if wall.cause in causes]
+    tops = [wall.simplified(correction.terrain.metric)[0] for wall in walls]
+    return Chains.of(tops, [wall.target for wall in walls])
+
+
+def _off_the_walls(correction: Correction, toes: Chains, scale: Floats) -> Chains:
+    """The earthworks end along a wall too, but that has a line of its own."""
+    walls = _walls(correction, Cause.EDGE, Cause.WING)
+    if len(walls) == 0:
+        return toes
+    reach = _ASIDE / correction.terrain.metric.unit.metres / scale.min()
+    is_on_one = marked(landings(toes.vertices, walls, reach)[0], len(toes.vertices))
+    return only_links(toes, ~(is_on_one[toes.links] & is_on_one[toes.links + 1]))
+
+
 def _owned(lines: Chains, feature: Feature, first: int) -> Chains:
     return replace(lines, owner=(lines.owner + first) * len(Feature) + feature)
 
@@ -98,6 +119,7 @@ def _proposed(
     layout = index.layout
     for lines in (layout.facets.rings, layout.verges, layout.raster_outlines, layout.points):
         yield Feature.EDGE, lines
+    yield Feature.EDGE, index.lines.fillets.kerbs
     yield Feature.CENTRELINE, layout.centrelines
     for lines in section_strings(layout):
         on_centre = layout.centrelines.take(layout.centrelines.owner == lines.owner[0]).split()
@@ -189,8 +211,13 @@ def _seen(correction: Correction, lines: Chains, scale: Floats, progress: Progre
     is_edge = is_own.any(axis=0) & (is_crease | ~is_line | (owner < 0).any(axis=0))
     is_thin = ~np.array([t.has_area for t in correction.targets])[target]
     is_seen = np.select(
-        [feature == Feature.EDGE, feature == Feature.DAYLIGHT, feature >= Feature.DITCH],
-        [is_edge, is_earthworks[0] & ~is_earthworks[2], is_crease & on_slope],
+        [
+            feature == Feature.EDGE,
+            feature == Feature.DAYLIGHT,
+            feature == Feature.WALL,
+            feature >= Feature.DITCH,
+        ],
+        [is_edge, is_earthworks[0] & ~is_earthworks[2], True, is_crease & on_slope],
         is_own[1] | (is_thin & is_earthworks[0] & (owner[0] < 0)),
     )
     if len(first) < 2:

@@ -7,12 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Floats, Indices, Mask, marked, norm
+from ...geometry.faces import split_faces
 from ...geometry.segments import index_segments
+from ...grid import Window
 from ...work import SILENT, Progress
+from ..checks.draining import add_ponds
 from ..checks.tally import Tally
 from ..correction import Correction
 from ..lines.breaklines import breaklines
 from ..lines.daylight import DaylightLines, daylight_lines
+from ..model.targets import HEIGHT_TOLERANCE
 from .terrain import TinTerrain
 
 
@@ -81,6 +85,21 @@ class CorrectedMesh:
     def daylight_lines(self, progress: Progress = SILENT) -> DaylightLines:
         """The lines at which the design meets the untouched ground."""
         return daylight_lines(self.correction, progress)
+
+    def add_ponds(self, progress: Progress = SILENT) -> None:
+        """Add those of the mesh to its tally, from a lattice about a metre apart."""
+        terrain = self.correction.terrain
+        grid = terrain.lattice_over(*self.correction.boxes, terrain.spacing)
+        triangles, _ = split_faces(self.vertices, self.faces)
+        before = terrain.on_grid(grid)
+        after = TinTerrain(self.vertices, triangles, terrain.resolution).on_grid(grid)
+
+        def heights(window: Window) -> tuple[Floats, Floats]:
+            # Pieces of a face give its plane only to rounding.
+            old, new = before.read(window), after.read(window)
+            return old, np.where(np.abs(new - old) < HEIGHT_TOLERANCE / 10, old, new)
+
+        add_ponds(self.tally, self.correction, grid, heights, True, progress)
 
 
 def in_parents_order(faces: Indices, parent: Indices) -> tuple[Indices, Indices]:

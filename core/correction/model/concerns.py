@@ -105,6 +105,12 @@ class Concern(Enum):
         "up to {0} high",
     )
 
+    POND = Words(
+        "it traps water at {}",
+        "give that a culvert or an outfall, or change the levels",
+        "{0} deep",
+    )
+
     # It is not built as it was asked for.
     MISSED = Words(
         "the result misses its height",
@@ -270,6 +276,11 @@ class Concern(Enum):
         "make each part a feature",
         so="its levels hold only where the first starts and the last ends",
     )
+    NO_ROOM_FOR_A_CURVE = Words(
+        "a vertical curve is shorter than was asked",
+        "move its vertices apart, or reduce VERTICAL_CURVE",
+        "down to {0} for each 1%",
+    )
     PIN_BEYOND = Words("a pinned level is beyond its ends", "correct its chainage", "at {0}")
     PIN_OVERRULED = Words(
         "a pin at an end is not used, as that end has a level of its own", "remove one of them"
@@ -295,6 +306,7 @@ class Concern(Enum):
     )
 
     # Only for the log.
+    HOLDS_WATER = Words("it holds water at {}", figures="{0} deep")
     NARROW = Words("it is narrower than a cell", so="the DEM shows it a cell wide")
     SLOPES_JUST_CROSS = Words("its side slopes cross others slightly", figures=_BY)
     DOUBLED_VERTEX = Words("a doubled vertex was dropped")

@@ -14,7 +14,10 @@ import numpy as np
 from ...arrays import Floats, Indices, Mask, distinct_rows, dot, marked, norm, ratio
 from ...geometry import segments
 from ...geometry.boxes import BoxIndex, in_compact_chunks
+from ...geometry.chainage import chainage_along
 from ...geometry.chains import join_segments
+from ...geometry.polygons import needed_vertices
+from ...metric import Metric
 from ...work import Progress
 from ..blends import BlendTraits
 from ..lines.wall_lines import Cause, Pieces, wall_lines
@@ -27,6 +30,7 @@ _NARROWEST = 5e-4  # of the spacing: the two sides of a line are read no further
 _INSET = 1e-3  # of the spacing, by which a piece is read short of its ends
 _PARTS, _ROUNDS = 16, 2  # a piece in which a wall ends is divided so finely, so often
 _SAME_WALL = 0.01  # of the spacing
+_STRAIGHT = 0.002  # metres
 _LEAST = 0.01  # metres of height and of length; less is a seam, and no wall
 
 
@@ -54,6 +58,16 @@ class Wall(NamedTuple):
         """Where it has its ``height``."""
         x, y, _ = self.top[(self.top - self.foot)[:, 2].argmax()].tolist()
         return x, y
+
+    def simplified(self, metric: Metric) -> tuple[Floats, Floats]:
+        """Its top and its foot, with only the vertices that either needs."""
+        scale = metric.scale(self.top[0, :2])
+        slack = _STRAIGHT / metric.unit.metres
+        along = chainage_along(self.top[:, :2], scale)
+        views = [(self.top - self.top[0])[:, :2] * scale]
+        views += [np.column_stack([along, line[:, 2]]) for line in (self.top, self.foot)]
+        kept = np.unique(np.concatenate([needed_vertices(view, slack) for view in views]))
+        return self.top[kept], self.foot[kept]
 
 
 def measure_walls(stages: Sequence[Stage], traits: BlendTraits, progress: Progress) -> list[Wall]:

@@ -16,6 +16,7 @@ from ...metric import PLAIN, Metric
 from ...options import Balance, Blend
 from ...work import SILENT, Progress, in_parallel
 from ..checks.conflicts import Conflicts, conflicts_among
+from ..checks.draining import add_ponds
 from ..checks.reading_back import CheckPoints
 from ..checks.reviewing import tally_of
 from ..checks.tally import Tally
@@ -67,6 +68,14 @@ class CorrectedDem:
     def block(self, window: Window) -> CorrectedBlock:
         """One window."""
         return self._corrected(window)[0]
+
+    def add_ponds(self, tally: Tally, is_asked: bool, progress: Progress) -> None:
+        """Those of its cells; see `add_ponds`."""
+
+        def heights(window: Window) -> tuple[Floats, Floats]:
+            return self.block(window)[1:]
+
+        add_ponds(tally, self.correction, self._dem.grid, heights, is_asked, progress)
 
     def blocks(
         self, windows: Sequence[Window], per_target: bool, progress: Progress

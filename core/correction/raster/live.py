@@ -28,8 +28,8 @@ from ..correction import Correction
 from ..lines.daylight import daylight_lines
 from ..model.targets import Target
 from ..model.work_area import WorkArea
-from ..water.ponds import pond_capacity
-from .apply import CorrectedDem, correct_blocks
+from ..water.capacity import pond_capacity
+from .apply import CorrectedDem
 from .terrain import RasterTerrain, dem_of
 
 _HALVINGS = 2  # which puts a daylight line within an eighth of a cell
@@ -232,9 +232,11 @@ class LiveDesign:
 
 def _measured(correction: Correction, progress: Progress) -> tuple[Tally, list[Floats]]:
     windows = dem_of(correction.terrain).grid.windows_over(*correction.boxes)
-    blocks, tally = correct_blocks(correction, windows, True, progress)
+    cells = CorrectedDem(correction, progress)
+    blocks, tally = cells.blocks(windows, True, progress)
     for _ in blocks:  # drawing them completes the tally
         progress.check()
+    cells.add_ponds(tally, False, progress)
     return tally, daylight_lines(correction, progress, _HALVINGS).lines.split()
 
 

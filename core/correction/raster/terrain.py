@@ -154,10 +154,10 @@ class RasterTerrain(Terrain):
         return self.grid
 
     def lattices(self, least_side: float) -> Iterator[tuple[Grid, int]]:
-        parts = round(self.resolution / self.spacing)
+        parts = round(self.resolution / self.spacing) | 1  # odd, so that each centre is a node
         while parts > 1:
             yield self.grid.divided(parts), _MOST_PARTS
-            parts //= 2
+            parts = parts // 2 | 1
         yield self.grid, _MOST_CELLS
 
     def _given_at(self, points: Floats, progress: Progress) -> Floats:

@@ -59,8 +59,6 @@ def unused_notes(targets: Sequence[Target]) -> list[Note]:
     return [
         Note(index, Concern.PINS_UNUSED)
         for index, target in enumerate(targets)
-        if target.kind == Kind.LINE
-        and target.profile not in ROAD_PROFILES
-        and not target.settled.grades
-        if target.vertical_curve or target.pins.strip()
+        if target.kind == Kind.LINE and target.profile not in ROAD_PROFILES
+        if (target.vertical_curve and not target.settled.grades) or target.pins.strip()
     ]

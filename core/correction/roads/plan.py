@@ -20,6 +20,7 @@ from ...geometry.boxes import quick_tree
 from ...geometry.chainage import chainage_along
 from ...geometry.chains import Chains
 from ...geometry.meetings import landings
+from ...geometry.polygons import without_repeats
 from ...options import Kind, Profile
 from ...work import Progress
 from ..model.concerns import Concern, Note, Place, notes_at_worst
@@ -27,6 +28,7 @@ from ..model.targets import SettledLine, Target
 from ..model.terrain import Terrain
 from .end_levels import lines_of
 from .lines import ROAD_PROFILES, chains_of, road_snap, scales_of
+from .vertical_curves import with_given_curves
 
 _STEEPER = 0.002  # of grade
 _SLACK = 0.02  # of the radius, by which a digitised curve may seem tighter
@@ -60,7 +62,9 @@ def _curved(
 ) -> tuple[Target, list[Note]]:
     unit = terrain.metric.unit
     if target.curve_radius == 0:
-        return SettledLine.of(target, arcs=()), []
+        along = [chainage_along(without_repeats(line), scale) for line in lines_of(target)]
+        straight = SettledLine.of(target, arcs=())
+        return with_given_curves(target, straight, index, along, scale, unit)
     curved = [rounded(line, target.curve_radius, scale, unit.metres) for line in lines_of(target)]
     arcs: list[Arc] = []
     before = 0.0
@@ -88,7 +92,10 @@ def _curved(
         if grade > as_drawn + _STEEPER:
             notes.append(Note(index, Concern.STEEPENED, (grade,), place))
     parts = [[line.vertices] for line in curved]
-    return SettledLine.of(replace(target, parts=parts), arcs=tuple(arcs)), notes
+    road = SettledLine.of(replace(target, parts=parts), arcs=tuple(arcs))
+    drawn_at = [line.drawn_at for line in curved]
+    graded, of_profile = with_given_curves(target, road, index, drawn_at, scale, unit)
+    return graded, notes + of_profile
 
 
 def _steepest(line: Floats, scale: Floats) -> tuple[float, Place]:

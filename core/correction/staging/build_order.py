@@ -24,6 +24,7 @@ from ..grading.spot_heights import NO_POINTS, lifted
 from ..model.concerns import Note
 from ..model.targets import Target
 from ..model.terrain import Terrain
+from ..roads.ends import ended_at_pads, with_square_ends
 from ..roads.plan import laid_out
 from .relations import Pair, Relation, relations_among
 
@@ -88,7 +89,8 @@ def build_order(
     """Put targets in their stages."""
     targets = sorted(targets, key=lambda target: target.kind)
     with_heights, lines_of_point, bare, point_notes = lifted(targets, terrain, max_correction)
-    in_plan, notes = laid_out(with_heights, terrain, progress)
+    in_plan, notes = laid_out(ended_at_pads(with_heights, terrain), terrain, progress)
+    in_plan = with_square_ends(in_plan, terrain)
     notes += point_notes
     if not is_staged(targets):
         stage = np.zeros(len(targets), np.int64)

@@ -58,11 +58,12 @@ def across(design: Design, sample: Indices, spacing: float) -> tuple[Indices, Fl
     return row, edges.points[sample[row]] + _outward(design, sample)[row] * distance[:, None]
 
 
-def wedges(heading: Floats, neighbour: Indices) -> Floats:
+def wedges(heading: Floats, neighbour: Indices, is_dug: Mask) -> Floats:
     """How far each stretch's wedge towards a ``neighbour`` reaches, for each unit aside."""
     other = heading[neighbour]
     half_turn = ratio(norm(other - heading), norm(other + heading), _SHARPEST)
-    return np.where(neighbour >= 0, np.minimum(half_turn, _SHARPEST), 0)
+    ends_square = ~is_dug[neighbour] & (half_turn > 0.5)
+    return np.where((neighbour >= 0) & ~ends_square, np.minimum(half_turn, _SHARPEST), 0)
 
 
 def _outward(design: Design, sample: Indices) -> Floats:
@@ -72,7 +73,7 @@ def _outward(design: Design, sample: Indices) -> Floats:
 
 
 def _is_at_an_end(design: Design, sample: Indices) -> Mask:
-    """Which samples are on the round end of their line, where vehicles drive on."""
+    """Which samples are on the end of their line, where vehicles drive on."""
     layout = design.layout
     lines = layout.centrelines
     edges = design.edges
@@ -87,6 +88,8 @@ def _is_at_an_end(design: Design, sample: Indices) -> Mask:
     ahead = (places - lines.vertices[inner, :2])[end] * scale
     offset = (edges.points[sample[row]] - places[end]) * scale
     is_past = dot(offset, ahead) > 1e-3 * norm(offset) * norm(ahead)
+    outward = edges.samples.outward[sample[row]] * scale
+    is_past |= dot(outward, ahead) > 0.9 * norm(outward) * norm(ahead)  # across a square end
     return marked(row[is_past & (owner[end] == edges.target[sample[row]])], len(sample))
 
 

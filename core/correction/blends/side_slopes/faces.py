@@ -214,7 +214,7 @@ class Faces:
         self._ditches = None
         if with_ditches:
             level = level + layout.setting("ditch_depth")[target] * stretches.has_ditch
-            corners = [wedges(heading, beyond) for beyond in (stretches.before, stretches.after)]
+            corners = [wedges(heading, beyond, stretches.has_ditch) for beyond in neighbours]
             self._ditches = (
                 np.array([layout.setting("ditch_toe")[target], *corners]) * stretches.has_ditch
             )

@@ -23,6 +23,7 @@ from ....work import Progress
 from ...blends import BLENDS
 from ...correction import Correction
 from ...lines.breaklines import STEP_WIDTH, shortest_edge
+from ...lines.wall_lines import Cause
 from ..probing import ProbedSurface
 from ..terrain import TinTerrain
 from .triangulation import WorkingTriangulation
@@ -88,6 +89,7 @@ def refine(
     is_whole = np.bincount(working.parent)[working.parent] == 1
     error = np.where(is_whole, first_errors[working.parent], np.nan)
     has_upright_steps = BLENDS[correction.blend].steps or correction.work_area is not None
+    has_upright_steps |= any(wall.cause != Cause.LIMIT for wall in correction.walls())
     shortest = terrain.resolution / 4
 
     for number in range(_MOST_ROUNDS + 1):
