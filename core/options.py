@@ -80,6 +80,12 @@ class Setting(NamedTuple):
     if_empty: str = "None"
 
     @property
+    def is_length(self) -> bool:
+        """Whether it is in the unit of the heights."""
+        ends = ("depth", "width", "height", "_level", "radius", "reach", "curve")
+        return self.field.endswith(ends) or self.field in ("topsoil", "pavement", "snap")
+
+    @property
     def is_whole(self) -> bool:
         """Whether it must be a whole number."""
         return self.notation == Notation.WHOLE

@@ -7,12 +7,14 @@ from qgis.PyQt.QtCore import QBuffer, QIODevice
 from qgis.PyQt.QtGui import QImage, QTransform
 from scipy.ndimage import grey_closing
 
-from ..core.arrays import Array
+from ..core.arrays import Array, Floats, norm, unit_vectors
 from ..core.grid import Grid
 from ..core.metric import Metric
 from .styles import CUT_COLOUR, FILL_COLOUR
 
 _SUN = np.array([-0.5, 0.5, np.sqrt(0.5)])  # north-west, 45° up
+_MOST_FALLS = 600
+_LEAST_FALL = 0.001
 
 
 def lighting(heights: Array, grid: Grid, metric: Metric) -> Array:
@@ -61,3 +63,15 @@ def to_png(image: QImage) -> bytes:
     buffer.open(QIODevice.OpenModeFlag.WriteOnly)
     image.save(buffer, "PNG")
     return bytes(buffer.data())
+
+
+def falls_of(heights: Floats, grid: Grid, metric: Metric) -> Floats:
+    """(n, 2, 2): places over a surface that is not level, each with another a cell downhill."""
+    every = 1 + int(np.sqrt(np.isfinite(heights).sum() / _MOST_FALLS))
+    per_row, per_column = (rise[::every, ::every] for rise in np.gradient(heights))
+    places = grid.centres(grid.whole)[::every, ::every]
+    scale = metric.scale(places[0, 0])
+    gradient = np.stack([per_column, per_row], axis=-1) @ np.linalg.inv(grid.axes * scale).T
+    does_fall = norm(gradient) > _LEAST_FALL
+    downhill = -unit_vectors(gradient[does_fall]) * norm(grid.axes * scale).min() / scale
+    return np.stack([places[does_fall], places[does_fall] + downhill], axis=1)

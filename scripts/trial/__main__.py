@@ -20,9 +20,11 @@ from .trial import (
     Verdict,
     try_bridge,
     try_design,
+    try_edges,
     try_hand_over,
     try_mode,
     try_network,
+    try_ponds,
     try_route,
     worst_first,
 )
@@ -57,6 +59,7 @@ def main() -> int:
     parser.add_argument("dem", type=Path)
     parser.add_argument("--designs", type=int, default=200, help="how many (200)")
     parser.add_argument("--routes", type=int, default=100, help="how many roads with curves (100)")
+    parser.add_argument("--edges", type=int, default=100, help="with walls, and flooded (100)")
     parser.add_argument("--surfaces", type=int, default=20, help="how many for CAD (20)")
     parser.add_argument("--streams", type=int, default=100, help="networks, and bridges (100)")
     parser.add_argument("--modes", type=int, default=24, help="how many on meshes (24)")
@@ -73,6 +76,8 @@ def main() -> int:
     counts = {
         try_design: options.designs,
         try_route: options.routes,
+        try_edges: options.edges,
+        try_ponds: options.edges,
         try_hand_over: options.surfaces,
         try_network: options.streams,
         try_bridge: options.streams,

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from ...core.arrays import Floats
-from ...core.correction import Level, Mode, Overlaps, Profile, RasterTerrain, Target
+from ...core.correction import InPads, Level, Mode, Overlaps, Profile, RasterTerrain, Target
 
 
 class Site:
@@ -164,6 +164,7 @@ def whole_site(site: Site) -> list[Target]:
         "width": 4 * cell,
         "profile": Profile.LEAST_EARTHWORKS,
         "max_grade": 15,
+        "in_pads": InPads.RAMPS_ON,  # as it does in a run by itself
     }
     road = Target.line(drawn([bend - 30 - 15j, bend, end]), name="Road", **paved)
     branch = Target.line(drawn([bend, bend + 35 - 10j]), name="Branch", **paved)

@@ -10,7 +10,7 @@ from scipy.spatial import cKDTree
 from shapely.geometry import LineString, Point
 
 from ...core.arrays import Floats, Mask, norm
-from ...core.correction import Correction, Kind, Level, Overlaps, Profile, Target
+from ...core.correction import Correction, Kind, Level, LineEnds, Overlaps, Profile, Target
 from ...core.correction.quantities.end_areas import cross_sections
 from ...core.correction.roads.centreline import Centreline
 from .checks import Run, steps_between
@@ -38,6 +38,10 @@ def route(site: Site) -> list[Target]:
         "ditch_width": 0.0,
         "overlaps": Overlaps.BUILD_ON,
     }
+    # From a generator of their own, so that each seed keeps its route.
+    more = np.random.default_rng(rng.bit_generator.state["state"]["state"] % 2**32)
+    if more.random() < 0.5:
+        settings.update(ends=LineEnds.SQUARE, junction_radius=more.choice([3, 6, 10]))
     if settings["ditch_depth"]:
         settings["ditch_width"] = rng.choice([0, 0.5, 1])
 

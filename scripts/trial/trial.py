@@ -16,8 +16,10 @@ from ...core.errors import InputError
 from ...core.grid import Grid, Window
 from .checks import CHECKS, Run
 from .designs import DESIGNS, Site
+from .edges import every_step_is_a_wall, with_edges
 from .hand_over import the_finished_surface_is_the_design
 from .modes import modes_hold_on_meshes
+from .ponds import ponds_are_a_plain_flood
 from .quantities import any_cells_give_the_same
 from .roads import ROAD_CHECKS, route
 from .stages import STAGED_CHECKS
@@ -71,6 +73,29 @@ def try_route(dem: RasterTerrain, seed: int, side: int) -> Iterator[Verdict]:
     except NothingApplies:
         return
     yield _verdict(f"{seed}: route", run, [fault for check in ROAD_CHECKS for fault in check(run)])
+
+
+def try_edges(dem: RasterTerrain, seed: int, side: int) -> Iterator[Verdict]:
+    """The same for slopes and walls by edge."""
+    rng = np.random.default_rng([seed, 6])
+    terrain = _somewhere(dem, rng, side)
+    try:
+        run = Run(terrain, with_edges(Site(terrain, rng)), Blend.SIDE_SLOPES)
+    except NothingApplies:
+        return
+    yield _verdict(f"{seed}: edges", run, [*every_step_is_a_wall(run)])
+
+
+def try_ponds(dem: RasterTerrain, seed: int, side: int) -> Iterator[Verdict]:
+    """The same for the water that a design traps."""
+    rng = np.random.default_rng([seed, 7])
+    terrain = _somewhere(dem, rng, side)
+    design = (*DESIGNS, route)[seed % (len(DESIGNS) + 1)]
+    try:
+        run = Run(terrain, design(Site(terrain, rng)), Blend.SIDE_SLOPES)
+    except NothingApplies:
+        return
+    yield _verdict(f"{seed}: {design.__name__}, flooded", run, [*ponds_are_a_plain_flood(run)])
 
 
 def try_hand_over(dem: RasterTerrain, seed: int, side: int) -> Iterator[Verdict]:

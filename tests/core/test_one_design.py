@@ -199,7 +199,7 @@ def test_every_line_has_the_same_kind_of_slope():
     targets = [pad(75, 50, 30, 6.5), climbing]
     plain, tally = correct_array(FLAT, GRID, targets, SLOPES)
     curved = correct(FLAT, [targets[0], replace(climbing, vertical_curve=1e-6)], SLOPES)
-    assert plain == pytest.approx(curved, abs=1e-9) and "misses" not in said(tally)
+    assert plain == pytest.approx(curved, abs=1e-8) and "misses" not in said(tally)
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -174,7 +174,7 @@ def test_what_the_limits_forbid_is_said_with_the_length_that_it_needs():
     high = built(FLAT, road(ACROSS, pins="50 6", start_level=0))
     assert "a climb of 6 m needs 75 m at 8%, and has 50 m" in notes(high)
     assert "at 300 m: a pinned level is beyond" in notes(built(FLAT, road(ACROSS, pins="300 1")))
-    assert "not used" in notes(built(FLAT, line(ACROSS, vertical_curve=3)))
+    assert "not used" in notes(built(FLAT, line(ACROSS, vertical_curve=3, relative=True)))
     for pins in ("5", "5 1; 5 2", "5 1 3", "a b"):
         with pytest.raises(InputError, match="pinned levels"):
             road(ACROSS, pins=pins)

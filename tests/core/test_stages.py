@@ -9,6 +9,7 @@ from sites import FLAT, GRID, ROUGH, X, Y, as_mesh, correct, from_pad, pad, ring
 from terrainfit.core.correction import (
     Blend,
     Correction,
+    InPads,
     Kind,
     Level,
     Mode,
@@ -54,7 +55,7 @@ YARD = pad(40, 40, 80, 4, name="Yard", fall=1.5, fall_direction=90)
 POND = pad(85, 50, 24, 0, name="Pond", level=Level.MEAN_GROUND, depth=1.5, crest_width=1)
 HOUSE = pad(50, 90, 20, 0.3, name="House", level=Level.HIGHEST_GROUND, relative=True)
 DITCH = line((44, 81), (135, 82), z=-0.5, width=1.5, relative=True, name="Ditch")
-ROAD = road((10, 20), (60, 20), (60, 45), name="Road", max_grade=12)
+ROAD = road((10, 20), (60, 20), (60, 45), name="Road", max_grade=12, in_pads=InPads.RAMPS_ON)
 
 
 @every_blend
@@ -290,13 +291,13 @@ def test_levels_that_cannot_be_met_are_reported():
 def test_a_road_that_is_too_short_still_meets_the_yard():
     site = built_on(pad(60, 60, 60, 6), road((90, 30), (90, 65)))
     correction = Correction(RasterTerrain.from_array(FLAT, GRID), site, SLOPES)
-    assert correction.drawn[1].parts[0][0][[0, -1], 2] == pytest.approx([6 - 0.08 * 35, 6])
+    assert correction.drawn[1].parts[0][0][[0, -1], 2] == pytest.approx([6 - 0.08 * 30, 6])
     (note,) = correction.notes
     assert "keeps an end off the ground" in note.text and note.place == (90, 30)
 
 
 def test_a_road_that_ramps_deep_into_its_yard_is_reported():
-    site = built_on(pad(60, 60, 60, 3), road((90, 10), (90, 100)))
+    site = built_on(pad(60, 60, 60, 3), road((90, 10), (90, 100), in_pads=InPads.RAMPS_ON))
     after, tally = correct_array(FLAT, GRID, site, SLOPES)
     (note,) = tally.outcomes[1].warnings
     assert "in a ramp" in note.text and note.place[1] == pytest.approx(60, abs=1)

@@ -63,7 +63,7 @@ def settle(panel, name):
         "totals": [tally.cut, tally.fill],
         "own": sorted([o.target.kind, o.cut, o.fill] for o in tally.outcomes),
         "modes": sorted([o.target.kind, o.target.mode, o.cut, o.fill] for o in tally.outcomes),
-        "message": panel.results.message.toolTip()[3:-4],
+        "message": panel.results.message.text(),
         "troubles": [[t.headline, t.sentence, t.place] for t in panel.results.troubles.troubles],
         "list": [panel.design.targets.item(n).text() for n in range(panel.design.targets.count())],
         "spare width": panel.scroll_area.viewport().width() - panel.tabs.width(),

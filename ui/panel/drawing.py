@@ -21,13 +21,14 @@ from qgis.PyQt.QtGui import QColor
 from qgis.PyQt.QtWidgets import QApplication
 
 from ...core.errors import InputError
-from ...core.options import Blend, Choice, Kind, Level, Mode, Profile
+from ...core.options import Blend, Choice, Kind, Level, LineEnds, Mode, Profile
 from ...core.road_types import LENGTHS, ROAD_TYPES, RoadType, in_unit
 from ...core.units import Unit
 from ...layers.compat import save_default_style
 from ...layers.crs import Crs
 from ...layers.design_file import (
     BOUNDARY,
+    CORNERS,
     HEIGHT,
     NAME,
     OFFSET,
@@ -67,7 +68,11 @@ TOOLS = {
     ),
     "Road": Tool(
         Kind.LINE,
-        {"profile": Profile.LEAST_EARTHWORKS, **ROAD_TYPES[RoadType.ACCESS_ROAD]},
+        {
+            "profile": Profile.LEAST_EARTHWORKS,
+            "ends": LineEnds.SQUARE,
+            **ROAD_TYPES[RoadType.ACCESS_ROAD],
+        },
         "Draw its centre line by its corners, which get curves. End it on a pad or on another "
         "road to meet that.",
     ),
@@ -214,7 +219,8 @@ def save_design() -> Path | None:
 
 def _label_fields(layer: QgsVectorLayer, kind: Kind) -> None:
     fields = layer.fields()
-    layer.setEditorWidgetSetup(fields.indexOf("fid"), QgsEditorWidgetSetup("Hidden", {}))
+    for field in ("fid", CORNERS):
+        layer.setEditorWidgetSetup(fields.indexOf(field), QgsEditorWidgetSetup("Hidden", {}))
     layer.setFieldAlias(fields.indexOf(NAME), tr("Name"))
     layer.setFieldAlias(fields.indexOf(OFFSET), tr(OFFSET_LABEL))
     layer.setFieldAlias(fields.indexOf(HEIGHT), tr(HEIGHT_LABEL))

@@ -14,28 +14,23 @@ from qgis.PyQt.QtWidgets import (
     QWidget,
 )
 
-from ...core.options import SETTINGS, Blend, Choice, Kind, Setting
+from ...core.options import SETTINGS, Blend, Choice, Kind, Notation, Setting
 from ...layers.compat import is_null
 from ..translation import tr
+from .offering import is_everyday
 from .widgets import NumberBox, OptionalNumber, compact, narrow_form, side_by_side
 
 
 class SettingsForm(QWidget):
     """Emits ``edited`` with a setting's field and its new value, which is None if left empty.
 
-    ``first_rows`` are labels and widgets to stand above the settings, and ``beside`` has a widget
-    to stand beside some of them, by field.
+    ``beside`` has a widget to stand beside some of the settings, by field.
     """
 
     edited = pyqtSignal(str, object)
 
-    def __init__(
-        self,
-        first_rows: Sequence[tuple[str, QWidget]] = (),
-        beside: Mapping[str, QWidget] | None = None,
-    ) -> None:
+    def __init__(self, beside: Mapping[str, QWidget] | None = None) -> None:
         super().__init__()
-        self._first_rows = first_rows
         self._layout = narrow_form(self)
         self._layout.setContentsMargins(0, 0, 0, 0)
         self.more = QCheckBox(tr("Advanced"))
@@ -45,41 +40,54 @@ class SettingsForm(QWidget):
             self._rows[field] = side_by_side(self.widgets[field], other)
             self._rows[field].setParent(self)
             self.widgets[field].show()
-        self._shown: tuple[Sequence[Kind], Blend] = ((), Blend.SMOOTH)
+        self._shown: tuple[Sequence[tuple[str, QWidget]], Sequence[tuple[Setting, bool]], str]
+        self._shown = (), (), ""
         self.more.toggled.connect(self._arrange)
         self.set_values({})
         self._arrange()
 
-    def show_for(self, kinds: Sequence[Kind], blend: Blend) -> None:
+    def show_for(self, kinds: Sequence[Kind], blend: Blend, unit: str) -> None:
         """Show only the settings that concern these kinds of target in this blend."""
-        if (kinds, blend) != self._shown:
-            self._shown = kinds, blend
+        wanted = [s for s in SETTINGS if s.kind in (None, *kinds) and blend in (s.blends or Blend)]
+        self.offer((), [(setting, is_everyday(setting)) for setting in wanted], unit)
+
+    def offer(
+        self,
+        first_rows: Sequence[tuple[str, QWidget]],
+        settings: Sequence[tuple[Setting, bool]],
+        unit: str,
+    ) -> None:
+        """Show labelled widgets, and then settings, each with whether it is above Advanced."""
+        if (first_rows, settings, unit) != self._shown:
+            self._shown = first_rows, settings, unit
             self._arrange()
 
     def _arrange(self, *_: object) -> None:
-        kinds, blend = self._shown
+        first_rows, settings, unit = self._shown
+        rows = [*first_rows, *(self._row(s, unit) for s, is_first in settings if is_first)]
+        rows.append(("", self.more))
+        if self.more.isChecked():
+            rows += [self._row(s, unit) for s, is_first in settings if not is_first]
         layout = self._layout
+        kept = [widget for _, widget in rows]
         while layout.rowCount():  # hidden rows would leave gaps
             row = layout.takeRow(0)
-            row.fieldItem.widget().hide()
+            if row.fieldItem.widget() not in kept:  # hiding the others would take their focus
+                row.fieldItem.widget().hide()
             if row.labelItem:
                 row.labelItem.widget().hide()
                 row.labelItem.widget().deleteLater()
-        wanted = [s for s in SETTINGS if s.kind in (None, *kinds) and blend in (s.blends or Blend)]
-        everyday = [setting for setting in wanted if setting.is_everyday or not setting.is_advanced]
-        for label, widget in self._first_rows:
-            layout.addRow(label, widget)
+        for label, widget in rows:
+            layout.addRow(*([label, widget] if label else [widget]))
             widget.show()
-        self._add_rows(everyday)
-        layout.addRow(self.more)
-        self.more.show()
-        if self.more.isChecked():
-            self._add_rows([setting for setting in wanted if setting not in everyday])
 
-    def _add_rows(self, settings: Sequence[Setting]) -> None:
-        for setting in settings:
-            self._layout.addRow(tr(setting.label), self._rows[setting.field])
-            self._rows[setting.field].show()
+    def _row(self, setting: Setting, unit: str) -> tuple[str, QWidget]:
+        label = tr(setting.label)
+        if setting.is_length:
+            label = label.replace("(", f"({unit} ") if "(" in label else f"{label} ({unit})"
+        elif setting.blends == (Blend.SIDE_SLOPES,):
+            label = f"{label} ({tr('1 in')})"
+        return label, self._rows[setting.field]
 
     def values(self) -> dict[str, Any]:
         """By field."""
@@ -129,7 +137,8 @@ class SettingsForm(QWidget):
         else:
             least = 0 if setting.may_be_zero or setting.is_optional else 0.01
             widget = NumberBox(least, self, setting.notation)
-            widget.setSpecialValueText(tr(setting.if_empty) if setting.is_optional else "")
+            if_zero = "Wall" if setting.notation == Notation.SLOPE and not least else ""
+            widget.setSpecialValueText(tr(setting.if_empty if setting.is_optional else if_zero))
             signal = widget.valueChanged
         signal.connect(lambda *_: self.edited.emit(setting.field, self._value(setting)))
         widget.setToolTip(tr(setting.help))

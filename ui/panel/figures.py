@@ -54,4 +54,5 @@ def _volumes(owner: Tally | Outcome, unit: Unit) -> str:
 
 def _layers(owner: Tally | Outcome, unit: Unit) -> list[str]:
     volumes = {tr("Topsoil"): owner.topsoil, tr("Pavement"): owner.pavement}
-    return [f"{name} {unit.volume(volume)}" for name, volume in volumes.items() if volume]
+    figures = [f"{name} {unit.volume(volume)}" for name, volume in volumes.items() if volume]
+    return figures + ([f"{tr('Walls')} {unit.area(owner.wall_area)}"] if owner.wall_area else [])

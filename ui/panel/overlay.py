@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 from qgis.core import QgsCoordinateTransform, QgsPointXY, QgsProject, QgsRectangle
 from qgis.gui import QgsMapCanvas, QgsMapCanvasItem
 from qgis.PyQt.QtCore import QPointF, QRectF, Qt
-from qgis.PyQt.QtGui import QColor, QImage, QPainter, QPen, QPolygonF, QTransform
+from qgis.PyQt.QtGui import QColor, QImage, QPainter, QPainterPath, QPen, QPolygonF, QTransform
 
 from ...core.arrays import Floats
-from ...core.correction import Outcome
+from ...core.correction import Outcome, Tally, Target
 from ...core.options import Kind
 from ...layers.compat import QgsCsException
 from ...layers.crs import Crs
-from ..styles import ORANGE
+from ..styles import ORANGE, WALL_COLOUR, WATER_COLOUR
 from ..translation import tr
+from .annotating import box_around, draw_falls, draw_label, label, label_contours
 from .task import Picture, Shown
 
 _SMALLEST_DASHED, _SMALLEST_LABELLED = 24, 40  # pixels
@@ -83,10 +84,13 @@ class Overlay(QgsMapCanvasItem):
             QPainter.RenderHint.Antialiasing | QPainter.RenderHint.SmoothPixmapTransform
         )
         painter.setPen(QPen(QColor(25, 25, 25, 170), 0))  # hairlines are by far the quickest
-        for corners, image, contours in shown.pictures:
-            _draw_image(painter, on_screen(corners), image)
-            for contour in contours:
-                painter.drawPolyline(on_screen(contour))
+        contours = []
+        for picture in shown.pictures:
+            _draw_image(painter, on_screen(picture.corners), picture.image)
+            contours += [(line, on_screen(line)) for line in picture.contours]
+        for _, line in contours:
+            painter.drawPolyline(line)
+        _draw_ponds(painter, shown.tally, on_screen)
         painter.setPen(QPen(QColor(20, 20, 20), 1.2, Qt.PenStyle.DashLine))
         screen = QRectF(self._picture.rect())
         for line in map(on_screen, shown.daylight):
@@ -104,15 +108,25 @@ class Overlay(QgsMapCanvasItem):
                 labelled.append(outcome)
         taken: list[QRectF] = []
         for outcome in reversed(labelled):  # those on top have first choice of a place
-            _draw_level(painter, outcome, spot(outcome.centroid), taken)
+            label(painter, f"{outcome.level:,.2f}", spot(outcome.centroid), taken)
+        painter.setPen(QPen(QColor(*WALL_COLOUR), 3, cap=Qt.PenCapStyle.FlatCap))
+        for wall in (wall for outcome in shown.tally.outcomes for wall in outcome.walls):
+            painter.drawPolyline(on_screen(wall.top))
+        if shown.selected is not None:
+            for place, text in _given_by_part(shown.selected.target):
+                label(painter, text, spot(place), taken)
+        label_contours(painter, contours, screen, taken)
+        for picture in shown.pictures:
+            if on_screen(picture.corners).boundingRect().width() > 2 * _SMALLEST_LABELLED:
+                draw_falls(painter, picture.falls, on_screen, screen, taken)
         for trouble in shown.troubles:
             if trouble.place is not None:
                 _warning_sign(painter, spot(trouble.place))
         if shown.pictures:
             caption = f"{tr('Proposed contours every')} {shown.tally.unit.length(shown.interval)}"
-            box = _box_around(painter, caption)
+            box = box_around(painter, caption)
             box.moveBottomLeft(screen.bottomLeft() + QPointF(4, -4))
-            _draw_label(painter, caption, box)
+            draw_label(painter, caption, box)
 
     def _projection(self) -> Callable[[Floats], QPolygonF]:
         """What takes points from the DEM's CRS to the screen, for one drawing."""
@@ -151,28 +165,22 @@ def _draw_target(
             painter.drawEllipse(chain[0], 3, 3)
 
 
-def _draw_level(
-    painter: QPainter, outcome: Outcome, centroid: QPointF, taken: list[QRectF]
-) -> None:
-    """A pad's level, clear of the labels whose boxes are ``taken``."""
-    text = f"{outcome.level:,.2f}"
-    box = _box_around(painter, text)
-    box.moveCenter(centroid)
-    while any(box.intersects(other) for other in taken):
-        box.translate(0, -box.height())
-    taken.append(box)
-    _draw_label(painter, text, box)
+def _draw_ponds(painter: QPainter, tally: Tally, on_screen: Callable[[Floats], QPolygonF]) -> None:
+    water = QPainterPath()
+    for ring in (ring for pond in tally.ponds for rings in pond.outline for ring in rings):
+        water.addPolygon(on_screen(ring))
+    painter.fillPath(water, QColor(*WATER_COLOUR, 170))
 
 
-def _box_around(painter: QPainter, text: str) -> QRectF:
-    metrics = painter.fontMetrics()
-    return QRectF(0, 0, metrics.horizontalAdvance(text) + 6, metrics.height())
-
-
-def _draw_label(painter: QPainter, text: str, box: QRectF) -> None:
-    painter.fillRect(box, QColor(255, 255, 255, 215))
-    painter.setPen(QColor(20, 20, 20))
-    painter.drawText(box, Qt.AlignmentFlag.AlignCenter, text)
+def _given_by_part(target: Target) -> Iterator[tuple[Any, str]]:
+    """The places and the texts of its corners' levels, and of its edges' slopes."""
+    for x, y, level in target.corner_levels:
+        yield (x, y), f"{level:,.2f}"
+    for edge in target.edge_slopes:
+        given = dict.fromkeys(s for s in (edge.cut_slope, edge.fill_slope) if s is not None)
+        if given:
+            words = (f"1:{slope:g}" if slope else tr("Wall") for slope in given)
+            yield np.mean(edge.line, axis=0), " / ".join(words)
 
 
 def _as_line(points: Floats) -> QPolygonF:

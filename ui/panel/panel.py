@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from html import escape
 from typing import Any
 
@@ -24,26 +25,37 @@ from qgis.PyQt.QtWidgets import (
 )
 
 from ...core.arrays import Floats
-from ...core.correction import Blend, Kind
+from ...core.correction import Balance, Blend, Kind
 from ...core.correction.roads.pins import pins_of
 from ...core.errors import InputError, TerrainFitError
 from ...core.units import METRE, round_step
 from ...layers.compat import QgsCsException
 from ...layers.crs import Crs
+from ...layers.design_file import SiteSettings
 from ...layers.rasters import RasterSource
 from ...layers.sources import snapshot
 from ..translation import tr
 from . import arranging
-from .drawing import add_design, boundary_layer, design_layers, design_path, layer_for, save_design
+from .drawing import (
+    add_design,
+    all_design_layers,
+    boundary_layer,
+    design_layers,
+    design_path,
+    layer_for,
+    save_design,
+)
 from .figures import site_details, site_totals, target_figures
 from .form import LayersForm
+from .history import Change, History
 from .making import IN_3D, Making, links_to, mark_out_of_date
 from .open_design import OpenDesign
 from .overlay import Overlay
+from .parts import PartTool
 from .previewing import Previewer
 from .relief import add_relief, relief_layers, remove_relief
 from .results import Results
-from .section import SectionTool
+from .section import SectionDock, SectionTool
 from .selected import DesignForm
 from .task import Request, Shown
 from .troubles import Trouble
@@ -73,6 +85,8 @@ class Panel(QgsDockWidget):
         self._relief_ids: list[str] = []
         self.overlay = Overlay(self._canvas)
         self._section_tool = SectionTool(self._canvas)
+        self.part_tool = PartTool(self._canvas)
+        self._history = History()
         self.previewer = Previewer(self._request)
         self._lay_out()
         self.restore()
@@ -98,7 +112,13 @@ class Panel(QgsDockWidget):
             (self.layers.changed, refresh),
             (self.design.targets.chosen, self._forget_section),
             (self.design.targets.chosen, self.results.let_shrink),
-            (self.design.topsoilChosen, self._keep_topsoil),
+            (self.design.siteChanged, self._change_site),
+            (self.design.undo.clicked, lambda: self._step(self._history.undo)),
+            (self.design.redo.clicked, lambda: self._step(self._history.redo)),
+            (self.design.edges.clicked, self._pick_parts),
+            (self._canvas.mapToolSet, self._show_tool),
+            (self.part_tool.picked, self._select),
+            (self.part_tool.failed, self.results.say),
             (self.design.toolChosen, self._draw),
             (self.design.takeChosen, self._take),
             (self.design.failed, self.results.say),
@@ -123,6 +143,9 @@ class Panel(QgsDockWidget):
         if self._making is not None:
             self._making.cancel()
         self._canvas.unsetMapTool(self._section_tool)
+        self.part_tool.shut_down()
+        self._iface.mainWindow().removeDockWidget(self.section_dock)
+        self.section_dock.deleteLater()
         self._canvas.scene().removeItem(self.overlay)
 
     def algorithm_parameters(self) -> dict[str, Any]:
@@ -140,6 +163,7 @@ class Panel(QgsDockWidget):
         """Show the state that is saved with the project."""
         project = QgsProject.instance()
         self._design_file = None
+        self._history = History()
         state = {}
         with suppress(ValueError):
             state = json.loads(project.readEntry(*_ENTRY)[0])
@@ -171,6 +195,7 @@ class Panel(QgsDockWidget):
         self.relief.setCheckable(True)
         self.relief.setToolTip(tr("Add shaded relief and contours; the DEM keeps its own style."))
         self.results = Results()
+        self.section_dock = SectionDock(self._iface.mainWindow(), self.results.section)
         self.section_button = QPushButton(tr("Section"))
         self.section_button.setToolTip(tr("Click both ends of a line on the map."))
         self.make_button = QPushButton(tr("DEM and report"))
@@ -227,9 +252,12 @@ class Panel(QgsDockWidget):
         if self._is_drawn and self.isVisible():
             self._open_design()
         blend = Blend(self.blend.currentIndex())
-        topsoil = self._design_file.settings.topsoil if self._design_file else 0.0
-        self.design.follow(blend, topsoil, self._unit)
-        self.layers.settings.show_for(list(self.layers.layers()), blend)
+        site = self._design_file.settings if self._design_file else SiteSettings(blend)
+        self.design.follow(blend, site, self._unit)
+        self.layers.settings.show_for(list(self.layers.layers()), blend, self._unit.symbol)
+        self._follow_history()
+        self.part_tool.unit = self._unit.symbol
+        self.part_tool.follow()
         if not self.isVisible():
             return None
         if dem is None or not (layers or self._is_drawn):
@@ -252,7 +280,8 @@ class Panel(QgsDockWidget):
             current and (current[0].name(), current[1]),
             self._section_line,
             None if boundary is None else snapshot(boundary),
-            topsoil,
+            site.topsoil,
+            site.balance if self._is_drawn else Balance.EACH,
         )
         return request, layers
 
@@ -262,6 +291,7 @@ class Panel(QgsDockWidget):
         self.overlay.display(shown, dem.crs() if dem else Crs(), self._section_line)
         unit = self._unit = shown.tally.unit if shown else self._unit
         self.results.section.display(shown and shown.profile, unit.symbol)
+        self.section_dock.follow(self.isVisible())
         road = shown.road if shown and self._section_line is None else None
         pins = pins_of(shown.selected.target) if road and shown and shown.selected else None
         self.results.section.show_road(
@@ -305,9 +335,37 @@ class Panel(QgsDockWidget):
     def _keep_blend(self, *_: object) -> None:
         self._keep(blend=Blend(self.blend.currentIndex()))
 
-    def _keep_topsoil(self, depth: float) -> None:
-        self._keep(topsoil=depth)
+    def _change_site(self, settings: dict[str, Any]) -> None:
+        if self._design_file is not None:
+            before = {name: getattr(self._design_file.settings, name) for name in settings}
+            self._history.add(
+                Change(partial(self._keep, **before), partial(self._keep, **settings))
+            )
+        self._step(partial(self._keep, **settings))
+
+    def _step(self, command: Callable[[], None]) -> None:
+        command()
         self.previewer.refresh()
+
+    def _follow_history(self) -> None:
+        """QGIS's own Undo acts on the active layer, so that follows the steps back."""
+        layer = self._history.follow()
+        if layer is not None and self._iface.activeLayer() in all_design_layers():
+            self._iface.setActiveLayer(layer)
+        self.design.undo.setEnabled(self._history.can_undo)
+        self.design.redo.setEnabled(self._history.can_redo)
+
+    def _pick_parts(self, is_on: bool) -> None:
+        (self._canvas.setMapTool if is_on else self._canvas.unsetMapTool)(self.part_tool)
+        self._tell(tr("Click an edge or a corner on the map.") if is_on else "")
+
+    def _show_tool(self, *_: object) -> None:
+        self.design.edges.setChecked(self._canvas.mapTool() is self.part_tool)
+
+    def _select(self, layer: QgsVectorLayer, feature_id: int) -> None:
+        for other in design_layers().values():
+            other.selectByIds([feature_id] if other is layer else [])
+        self._iface.setActiveLayer(layer)
 
     def _keep(self, **settings: Any) -> None:
         """Save some of the site's settings in the design; Save As may just have copied that."""

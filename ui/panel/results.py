@@ -1,18 +1,17 @@
-"""The part of the panel under the form: the section, the totals, the warnings and the news."""
+"""The part of the panel under the form: the totals, the warnings and the news."""
 
 from __future__ import annotations
 
-from html import escape
 from typing import Any
 
 from qgis.PyQt.QtCore import Qt
-from qgis.PyQt.QtWidgets import QLabel, QVBoxLayout, QWidget
+from qgis.PyQt.QtWidgets import QLabel, QScrollArea, QVBoxLayout, QWidget
 
 from .long_section import LongSection
 from .troubles import TroubleList
 from .widgets import plain_label
 
-_LONGEST_MESSAGE = 260
+_MOST_LINES = 5  # of a message, beyond which it scrolls
 
 
 class Results(QWidget):
@@ -26,22 +25,29 @@ class Results(QWidget):
         self.details = plain_label()
         self.troubles = TroubleList()
         self.message = plain_label()
+        self._message_area = QScrollArea()
+        self._message_area.setWidget(self.message)
+        self._message_area.setWidgetResizable(True)
+        self._message_area.setFrameStyle(0)
+        self._message_area.hide()
         self.news = QLabel()
         self.news.setTextFormat(Qt.TextFormat.RichText)
         self.news.setWordWrap(True)
         self._news_is_of = ""
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
-        for widget in (self.section, self.totals, self.details, self.troubles, self.message):
+        for widget in (self.totals, self.details, self.troubles, self._message_area):
             layout.addWidget(widget)
         layout.addWidget(self.news)
 
     def say(self, text: str) -> None:
         """Show plain text until the next preview."""
-        is_long = len(text) > _LONGEST_MESSAGE
-        self.message.setText(f"{text[:_LONGEST_MESSAGE]}…" if is_long else text)
-        self.message.setToolTip(f"<p>{escape(text)}</p>")
-        self.message.setVisible(bool(text))
+        self.message.setText(text)
+        most = _MOST_LINES * self.fontMetrics().lineSpacing()
+        self._message_area.setFixedHeight(
+            min(max(self.message.heightForWidth(self.width()), 0) + 2, most)
+        )
+        self._message_area.setVisible(bool(text))
 
     def tell(self, html: str, fingerprint: str = "") -> None:
         """Show something for as long as the design is this one, or that of the next preview."""

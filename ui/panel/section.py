@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 from qgis.core import QgsPointXY
-from qgis.gui import QgsMapCanvas, QgsMapTool
+from qgis.gui import QgsDockWidget, QgsMapCanvas, QgsMapTool
 from qgis.PyQt.QtCore import QPointF, QRectF, Qt, pyqtSignal
 from qgis.PyQt.QtGui import QColor, QPainter, QPen, QPolygonF
 from qgis.PyQt.QtWidgets import QWidget
@@ -19,6 +20,7 @@ from ..translation import tr
 
 # A paper of its own, as QGIS's dark themes leave the palette's ink too dim to read.
 PAPER, INK = QColor(250, 250, 250), QColor(30, 30, 30)
+_LINES = 12  # of text, as high as a section opens
 
 
 class SectionTool(QgsMapTool):
@@ -67,28 +69,33 @@ class SectionView(QWidget):
         super().__init__()
         self.profile: Profile | None = None
         self._unit = ""
-        self.setFixedHeight(9 * self.fontMetrics().height())
+        self.setMinimumHeight(_LINES * self.fontMetrics().height())
 
     def display(self, profile: Profile | None, unit: str) -> None:
-        """Show a profile, or hide if there is none with any ground."""
+        """Show a profile, if it has any ground."""
         has_ground = (
             profile is not None and np.isfinite(profile.before).any() and profile.along[-1] > 0
         )
         self.profile = profile if has_ground else None
         self._unit = unit
-        self.setVisible(bool(has_ground))
         self.update()
 
     def paintEvent(self, _event: Any) -> None:
+        painter = QPainter(self)
+        painter.fillRect(self.rect(), PAPER)
         if self.profile is None:
+            painter.setPen(INK)
+            hint = tr("Choose a line in the panel, or draw a section.")
+            painter.drawText(self.rect(), Qt.AlignmentFlag.AlignCenter, hint)
+            painter.end()
             return
         along, before, after = self.profile
         axes = self.axes_of(self.profile)
-        painter = QPainter(self)
-        painter.fillRect(self.rect(), PAPER)
+        width = max(1, math.ceil(axes.frame.width() / len(along)))
         for distance, ground, design in zip(along, before, after):
             if abs(design - ground) > 1e-3:
-                painter.setPen(QColor(*(FILL_COLOUR if design > ground else CUT_COLOUR)))
+                colour = QColor(*(FILL_COLOUR if design > ground else CUT_COLOUR))
+                painter.setPen(QPen(colour, width, cap=Qt.PenCapStyle.FlatCap))
                 painter.drawLine(axes.place(distance, ground), axes.place(distance, design))
         self._draw_axes(painter, axes)
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
@@ -124,7 +131,7 @@ class SectionView(QWidget):
         painter.drawText(QPointF(0, 0.8 * line), f"{tr('Height')} ({self._unit})")
         caption = QRectF(frame.left(), self.height() - line, frame.width(), line)
         painter.drawText(caption, centred, f"{tr('Distance')} ({self._unit})")
-        for distance in _ticks(0, axes.length, 5):
+        for distance in _ticks(0, axes.length, max(5, int(frame.width() / 90))):
             tick = axes.place(distance, axes.low)
             painter.drawLine(tick, tick - QPointF(0, 4))
             painter.drawText(QRectF(tick.x() - 40, tick.y(), 80, line), centred, f"{distance:g}")
@@ -134,6 +141,26 @@ class SectionView(QWidget):
             painter.drawText(
                 QRectF(0, tick.y() - line / 2, tick.x() - 3, line), right, f"{height:g}"
             )
+
+
+class SectionDock(QgsDockWidget):
+    """Holds a section under the map. It stays once it is open, so that the map does not jump."""
+
+    def __init__(self, window: Any, view: SectionView) -> None:
+        super().__init__(tr("TerrainFit section"), window)
+        self.setObjectName("TerrainFitSection")
+        self._view = view
+        self._had_a_profile = False
+        self.setWidget(view)
+        window.addDockWidget(Qt.DockWidgetArea.BottomDockWidgetArea, self)
+        self.hide()
+
+    def follow(self, is_wanted: bool) -> None:
+        """Open it if there is newly something to show; close it unless it ``is_wanted``."""
+        has_a_profile = self._view.profile is not None
+        if not is_wanted or (has_a_profile and not self._had_a_profile):
+            self.setVisible(is_wanted)
+        self._had_a_profile = has_a_profile
 
 
 def _draw_between_voids(painter: QPainter, axes: Axes, along: Floats, heights: Floats) -> None:

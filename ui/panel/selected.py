@@ -22,15 +22,16 @@ from qgis.PyQt.QtWidgets import (
 )
 
 from ...core.errors import TerrainFitError
-from ...core.options import Blend, Kind, Level, Profile
+from ...core.options import SETTINGS, Balance, Blend, Kind, Level
 from ...core.road_types import ROAD_TYPES, RoadType, in_unit, type_of
 from ...core.units import METRE, Unit
 from ...layers.compat import is_null
-from ...layers.design_file import HEIGHT, NAME, OFFSET
+from ...layers.design_file import HEIGHT, NAME, OFFSET, SiteSettings
 from ..translation import tr
 from . import arranging
 from .drawing import HEIGHT_LABEL, OFFSET_LABEL, TOOLS, design_layers, start_editing
 from .fields import SettingsForm
+from .offering import acts, has_corner_levels, is_everyday, is_road
 from .target_list import TargetList
 from .template import TemplateView
 from .widgets import NumberBox, OptionalNumber, compact, plain_label, side_by_side
@@ -47,13 +48,13 @@ class DesignForm(QWidget):
     """Every change is an edit of the target's layer, which QGIS can undo.
 
     It emits the name of a tool to draw with, or to take the selected features as; ``failed`` with
-    a message; and ``topsoilChosen`` with a depth for the whole site, which is in no layer.
+    a message; and ``siteChanged`` with some of the `SiteSettings`, which are in no layer.
     """
 
     toolChosen = pyqtSignal(str)
     takeChosen = pyqtSignal(str)
     failed = pyqtSignal(str)
-    topsoilChosen = pyqtSignal(float)
+    siteChanged = pyqtSignal(dict)
 
     def __init__(self, iface: Any) -> None:
         super().__init__()
@@ -63,6 +64,14 @@ class DesignForm(QWidget):
             for name, tool in TOOLS.items()
         }
         self.take = self._take_button()
+        self.edges = _button(
+            "Edges",
+            "Click an edge to give it a slope or a wall, or a corner to type its level.",
+            None,
+        )
+        self.edges.setCheckable(True)
+        self.undo = _icon_button("Undo", "mActionUndo.svg", None)
+        self.redo = _icon_button("Redo", "mActionRedo.svg", None)
         self.targets = TargetList()
         self.buttons = self._arranging_buttons()
         self.figures = plain_label()
@@ -89,7 +98,17 @@ class DesignForm(QWidget):
         self.own_topsoil.setToolTip(
             tr("Give this target a depth of its own. Otherwise the depth is the whole site's.")
         )
-        self.settings = SettingsForm(self._first_rows(), {"topsoil": self.own_topsoil})
+        self.settings = SettingsForm({"topsoil": self.own_topsoil})
+        self._raising = side_by_side(self.offset, self.balance)
+        self.whole_site = QCheckBox(tr("Balance the whole site"))
+        self.whole_site.setToolTip(
+            tr("All balanced pads rise or fall together, until the site has no surplus.")
+        )
+        self._from_corners = plain_label()
+        self._from_corners.setText(tr("Its levels are at its corners; see Edges."))
+        for widget in (self.level, self._raising, self.whole_site, self._from_corners):
+            widget.setParent(self.settings)
+            widget.hide()
         self._details = QWidget()
         self._lay_out()
 
@@ -98,6 +117,9 @@ class DesignForm(QWidget):
             lambda is_own: self._edit({"topsoil": self._site_topsoil if is_own else None})
         )
         self.targets.chosen.connect(lambda: self._apply(lambda layer, _: start_editing(layer)))
+        self.whole_site.clicked.connect(
+            lambda is_whole: self.siteChanged.emit({"balance": Balance(int(is_whole))})
+        )
         self.road_type.activated.connect(self._choose_road_type)
         self.name.editingFinished.connect(self._rename)
         self.level.entered.connect(lambda value: self._edit({HEIGHT: value}))
@@ -113,10 +135,11 @@ class DesignForm(QWidget):
         """Set the pinned levels of the target that is shown."""
         self._edit({"pins": pins or None})
 
-    def follow(self, blend: Blend, topsoil: float, unit: Unit) -> None:
+    def follow(self, blend: Blend, site: SiteSettings, unit: Unit) -> None:
         """List the design's targets, and show the settings of one."""
         self._unit = unit
-        self._site_topsoil = topsoil
+        self._site_topsoil = site.topsoil
+        self.whole_site.setChecked(site.balance == Balance.SITE)
         feature = self.targets.follow()
         row = self.targets.current()
         self._details.setVisible(feature is not None)
@@ -140,22 +163,34 @@ class DesignForm(QWidget):
             "Duplicate": ("mActionEditCopy.svg", self._duplicate),
             "Delete": ("mActionDeleteSelected.svg", arranging.delete),
         }
-        buttons = {}
-        for title, (icon, command) in commands.items():
-            buttons[title] = _button(title, title, partial(self._apply, command))
-            buttons[title].setIcon(QgsApplication.getThemeIcon(icon))
-            buttons[title].setAutoRaise(True)
-            buttons[title].setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed)
-        return buttons
+        return {
+            title: _icon_button(title, icon, partial(self._apply, command))
+            for title, (icon, command) in commands.items()
+        }
 
-    def _first_rows(self) -> list[tuple[str, QWidget]]:
-        raising = side_by_side(self.offset, self.balance)
-        return [(tr(HEIGHT_LABEL), self.level), (tr(OFFSET_LABEL), raising)]
+    def _first_rows(self, values: dict[str, Any], kind: Kind) -> list[tuple[str, QWidget]]:
+        """Those for its height; a level that is typed overrules the others."""
+        unit = self._unit.symbol
+        if has_corner_levels(values):
+            return [("", self._from_corners)]
+        if (
+            kind == Kind.LINE
+            and is_road(values)
+            and HEIGHT not in values
+            and not values.get(OFFSET)
+        ):
+            return []
+        rows: list[tuple[str, QWidget]] = [(f"{tr(HEIGHT_LABEL)} ({unit})", self.level)]
+        if HEIGHT not in values:
+            rows.append((f"{tr(OFFSET_LABEL)} ({unit})", self._raising))
+            rows += [("", self.whole_site)] if values.get("level") == Level.BALANCED else []
+        return rows
 
     def _lay_out(self) -> None:
         tools = QGridLayout()
         tools.setSpacing(2)
-        for number, button in enumerate([*self.tools.values(), self.take]):
+        undoing = side_by_side(self.undo, self.redo)
+        for number, button in enumerate([*self.tools.values(), self.take, self.edges, undoing]):
             tools.addWidget(button, *divmod(number, _TOOLS_PER_ROW))
         naming = QHBoxLayout()
         naming.setSpacing(0)
@@ -184,26 +219,19 @@ class DesignForm(QWidget):
         values = {name: v for name, v in zip(names, feature.attributes()) if not is_null(v)}
         self.own_topsoil.setChecked("topsoil" in values)
         self.settings.set_values({"topsoil": self._site_topsoil, **values})
-        self.settings.show_for([kind], blend)
+        acting = [setting for setting in SETTINGS if acts(setting, kind, values, blend)]
+        offered = [(setting, is_everyday(setting, values)) for setting in acting]
+        self.settings.offer(self._first_rows(values, kind), offered, self._unit.symbol)
         self.balance.setVisible(kind == Kind.POLYGON)
         self._show_road(values, kind)
         if not self.name.isModified():
             self.name.setText(str(values.get(NAME, "")))
         self.level.setValue(values.get(HEIGHT))
         self.offset.show_value(values.get(OFFSET, 0))
-        # A level that is typed overrules these.
-        for widget in (
-            self.offset,
-            self.settings.widgets["level"],
-            self.settings.widgets["profile"],
-        ):
-            widget.setEnabled(HEIGHT not in values)
 
     def _show_road(self, values: dict[str, Any], kind: Kind) -> None:
-        has_curves = values.get("curve_radius") or values.get("vertical_curve")
-        is_road = bool(has_curves or values.get("profile") == Profile.LEAST_EARTHWORKS)
-        for widget in (self.road_type, self.template):
-            widget.setVisible(kind == Kind.LINE and is_road)
+        self.road_type.setVisible(kind == Kind.LINE and is_road(values))
+        self.template.setVisible(kind == Kind.LINE and is_road(values))
         self.template.display(values, self._unit.symbol)
         self.road_type.setCurrentIndex([*ROAD_TYPES, None].index(type_of(values, self._unit)))
 
@@ -219,7 +247,7 @@ class DesignForm(QWidget):
         elif self.own_topsoil.isChecked():
             self._edit({field: value or 0.0})
         else:
-            self.topsoilChosen.emit(value or 0.0)
+            self.siteChanged.emit({"topsoil": value or 0.0})
 
     def _rename(self) -> None:
         if self.name.isModified():
@@ -255,4 +283,12 @@ def _button(text: str, tip: str, command: Callable[[], object] | None) -> QToolB
     button.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
     if command is not None:
         button.clicked.connect(lambda: command())
+    return button
+
+
+def _icon_button(title: str, icon: str, command: Callable[[], object] | None) -> QToolButton:
+    button = _button(title, title, command)
+    button.setIcon(QgsApplication.getThemeIcon(icon))
+    button.setAutoRaise(True)
+    button.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed)
     return button

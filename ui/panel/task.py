@@ -16,7 +16,7 @@ from qgis.PyQt.QtGui import QImage
 from scipy.ndimage import binary_closing
 
 from ...core.arrays import Floats
-from ...core.correction import Blend, Kind, Outcome, RasterTerrain, Tally, Target, WorkArea
+from ...core.correction import Balance, Blend, Kind, Outcome, RasterTerrain, Tally, Target, WorkArea
 from ...core.correction.raster.finer import finer_grid, pixel_size_for
 from ...core.correction.raster.live import Group, LiveDesign, Profile
 from ...core.errors import TerrainFitError
@@ -30,7 +30,7 @@ from ...layers.rasters import RasterReader, RasterSource
 from ...layers.sources import Source, snapshot
 from ...layers.targets import TargetLayer, TargetSet, read_targets
 from ...layers.terrain import Site, raster_site
-from ..pictures import earthworks_image
+from ..pictures import earthworks_image, falls_of
 from ..translation import tr
 from .troubles import Trouble, troubles_of
 
@@ -38,11 +38,15 @@ _LEAST_CHANGE = 0.005
 
 
 class Picture(NamedTuple):
-    """Earthworks as an image, the map positions of its four corners, and their contours."""
+    """Earthworks as an image, the map positions of its four corners, and their contours.
+
+    ``falls`` are (n, 2, 2): places all over them, each with another just downhill.
+    """
 
     corners: Floats
     image: QImage
     contours: list[Floats]
+    falls: Floats
 
 
 class Request(NamedTuple):
@@ -56,8 +60,8 @@ class Request(NamedTuple):
         The box that the map shows, and the size of one of its pixels.
     selected, section
         The layer's name and the id of a target; and the ends of a line across the ground.
-    boundary, topsoil
-        The features of a drawn design's work area, and the depth that is stripped from its site.
+    boundary, topsoil, balance
+        The features of a drawn design's work area, and its `SiteSettings`.
     """
 
     dem: RasterSource
@@ -69,6 +73,7 @@ class Request(NamedTuple):
     section: Floats | None
     boundary: Source | None
     topsoil: float
+    balance: Balance = Balance.EACH
 
 
 class Finer(NamedTuple):
@@ -245,15 +250,16 @@ class PreviewTask(QgsTask):
         """That of the last preview, unless its cells, its blend or its work area have changed."""
         memory = self._memory
         blend = self._request.blend
+        balance = self._request.balance
         work_area = read_work_area(self._request.boundary, self._transforms, site, progress)
         design = memory.design
         if design is None or memory.pixel_size != pixel_size:
             terrain = dem if pixel_size is None else dem.resampled(finer_grid(dem.grid, pixel_size))
-            design = LiveDesign(terrain, blend, work_area)
+            design = LiveDesign(terrain, blend, work_area, balance)
         before = design.work_area
         is_same_area = before is None if work_area is None else work_area.is_same(before)
-        if design.blend != blend or not is_same_area:
-            design = LiveDesign(design.terrain, blend, work_area)
+        if (design.blend, design.balance) != (blend, balance) or not is_same_area:
+            design = LiveDesign(design.terrain, blend, work_area, balance)
         memory.design = design
         memory.pixel_size = pixel_size
         return design
@@ -320,17 +326,21 @@ class PreviewTask(QgsTask):
         )
         proposed = np.where(is_changed, patch.after, np.nan)
         contours = contours_of(proposed, patch.grid, _interval(design, step))
-        return Picture(patch.grid.corners(patch.grid.whole), image, contours)
+        falls = falls_of(proposed, patch.grid, design.terrain.metric)
+        return Picture(patch.grid.corners(patch.grid.whole), image, contours, falls)
 
 
 def _fingerprint(request: Request, targets: list[Target], work_area: WorkArea | None) -> str:
     """It leaves out ids and folders, which saving changes."""
     digest = hashlib.sha256(f"{Path(request.dem.path).name} {int(request.blend)}".encode())
+    digest.update(bytes(request.balance))
     chains = [work_area.outline.vertices] if work_area else []
     for target in targets:
         settings = [getattr(target, setting.field) for setting in SETTINGS]
         plain = [float(value) if isinstance(value, int) else value for value in settings]
         digest.update(repr((target.title, target.relative, plain)).encode())
+        slopes = [(e.line, e.side, e.cut_slope, e.fill_slope) for e in target.edge_slopes]
+        digest.update("".join(map(repr, [*slopes, *target.corner_levels])).encode())
         chains += [chain for part in target.parts for chain in part]
     for chain in chains:
         digest.update(chain.tobytes())

@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from html import escape
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from qgis.core import QgsApplication
-from qgis.PyQt.QtCore import pyqtSignal
+from qgis.PyQt.QtCore import Qt, pyqtSignal
+from qgis.PyQt.QtWidgets import QListWidget, QListWidgetItem
 
 from ...core.correction import Outcome, Tally
 from ...core.correction.model.concerns import Place
-from .widgets import ShortList
 
-_MOST_LINES = 3
+_MOST_LINES = 5
 _MOST_LISTED = 500
 
 
@@ -67,13 +66,19 @@ def _middle(outcome: Outcome) -> Place | None:
     return x, y
 
 
-class TroubleList(ShortList):
-    """One line for each warning. Emits ``chosen`` with the one that is clicked."""
+class TroubleList(QListWidget):
+    """Each warning in full. Emits ``chosen`` with the one that is clicked."""
 
     chosen = pyqtSignal(object)
 
     def __init__(self) -> None:
-        super().__init__(_MOST_LINES)
+        super().__init__()
+        self.setWordWrap(True)
+        self.setTextElideMode(Qt.TextElideMode.ElideNone)
+        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOn)  # or lines rewrap
+        self.setVerticalScrollMode(QListWidget.ScrollMode.ScrollPerPixel)
+        self.setResizeMode(QListWidget.ResizeMode.Adjust)
         self.troubles: list[Trouble] = []
         self.clicked.connect(lambda index: self.chosen.emit(self.troubles[index.row()]))
         self.hide()
@@ -89,8 +94,22 @@ class TroubleList(ShortList):
         if len(troubles) > _MOST_LISTED:
             more = f"{len(troubles) - _MOST_LISTED:,} more"
             self.troubles.append(Trouble(more, "see the report", "the report has them all"))
-        self.set_lines([trouble.headline for trouble in self.troubles])
-        sign = QgsApplication.getThemeIcon("mIconWarning.svg")
-        for number, trouble in enumerate(self.troubles):
-            self.item(number).setIcon(sign)
-            self.item(number).setToolTip(f"<p>{escape(trouble.sentence)}</p>")
+        sentences = [trouble.sentence for trouble in self.troubles]
+        if sentences != [self.item(number).text() for number in range(self.count())]:
+            self.clear()
+            sign = QgsApplication.getThemeIcon("mIconWarning.svg")
+            for sentence in sentences:
+                self.addItem(QListWidgetItem(sign, sentence))
+        self.setVisible(bool(sentences))
+        self._fit()
+
+    def resizeEvent(self, event: Any) -> None:
+        super().resizeEvent(event)
+        self._fit()
+
+    def _fit(self) -> None:
+        """As tall as its first warning, and the others as far as a few lines hold them."""
+        self.doItemsLayout()
+        heights = [self.visualItemRect(self.item(n)).height() for n in range(min(self.count(), 6))]
+        most = max([_MOST_LINES * self.fontMetrics().lineSpacing(), *heights[:1]])
+        self.setFixedHeight(min(sum(heights), most) + 2 * self.frameWidth())

@@ -10,7 +10,7 @@ from ...arrays import Floats
 from ...cad import Alignment, PlanElement, distinct
 from ...geometry.arcs import SAG, Arc
 from ...geometry.chainage import chainage_along, places_at
-from ...geometry.even_chords import arcs_in, grades_in
+from ...geometry.chords import arcs_in, grades_in
 from ...geometry.grades import Grades
 from ...geometry.polygons import needed_vertices, without_repeats
 from ...options import Kind

@@ -237,7 +237,7 @@ class Concern(Enum):
     )
     RAMP = Words(
         "it leaves the level of the pad that it runs on, in a ramp",
-        "to arrive at that level, end it on the pad's edge",
+        "end it on the pad's edge, or in the pad with no level of its own (IN_PADS 0)",
         _BY,
     )
     SLOPES_CROSS = Words(

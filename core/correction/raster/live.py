@@ -19,7 +19,7 @@ from ...geometry.boxes import BoxIndex
 from ...geometry.chainage import chainage_along, places_at
 from ...geometry.chains import connected
 from ...grid import Grid
-from ...options import Blend, Kind
+from ...options import Balance, Blend, Kind, Level
 from ...work import SILENT, Progress
 from ..blends import BLENDS
 from ..checks.outcome import Outcome
@@ -114,11 +114,16 @@ class LiveDesign:
     """Keeps the groups of a design on a DEM from one edit to the next. One thread at a time."""
 
     def __init__(
-        self, terrain: RasterTerrain, blend: Blend, work_area: WorkArea | None = None
+        self,
+        terrain: RasterTerrain,
+        blend: Blend,
+        work_area: WorkArea | None = None,
+        balance: Balance = Balance.EACH,
     ) -> None:
         self.terrain = terrain
         self.blend = blend
         self.work_area = work_area
+        self.balance = balance
         self.groups: list[Group] = []
 
     def update(self, targets: Sequence[Target], progress: Progress = SILENT) -> Tally:
@@ -129,7 +134,13 @@ class LiveDesign:
     def build(self, targets: Sequence[Target], progress: Progress = SILENT) -> None:
         """Correct the groups that an edit has touched; they can then be drawn."""
         by_key = {_key(target): target for target in targets}
+        is_balanced = any(target.level == Level.BALANCED for target in targets)
+        is_local = BLENDS[self.blend].is_local and not (
+            is_balanced and self.balance == Balance.SITE
+        )
         self.groups = [group for group in self.groups if group.is_among(by_key)]
+        if not is_local and sum(len(group.keys) for group in self.groups) < len(by_key):
+            self.groups = []
         settled = {key for group in self.groups for key in group.keys}
         waiting = [key for key in by_key if key not in settled]
         count = len(waiting)
@@ -137,7 +148,7 @@ class LiveDesign:
         while waiting:
             progress.advance(1 - len(waiting) / count)
             first = [key for key in waiting if cluster[key] == cluster[waiting[0]]]
-            keys = first if BLENDS[self.blend].is_local else by_key
+            keys = first if is_local else by_key
             group = self._grown(frozenset(keys), by_key, progress.quiet())
             self.groups.append(group)
             waiting = [key for key in waiting if key not in group.keys]
@@ -204,7 +215,12 @@ class LiveDesign:
         targets = [by_key[key] for key in in_order]
         try:
             correction = Correction(
-                self.terrain, targets, self.blend, progress=progress, work_area=self.work_area
+                self.terrain,
+                targets,
+                self.blend,
+                progress=progress,
+                work_area=self.work_area,
+                balance=self.balance,
             )
         except InputError as error:
             chains = [chain for target in targets for part in target.parts for chain in part]

@@ -47,7 +47,7 @@ class Pond(NamedTuple):
     outline
         Polygons around its cells.
     is_meant
-        Whether it lies in a pit that was dug as a polygon, behind a levee, or in a channel or ditch.
+        Whether it lies in a polygon's own pit, behind a levee, or in a channel or a ditch.
     """
 
     target: int

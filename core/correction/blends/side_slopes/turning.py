@@ -11,8 +11,8 @@ turns around a corner, or through a right angle if the corner is blunter. In pla
         target          | .  1:1
                         | .
 
-The stretches that lead up to a change turn with the last, and from its end. Such faces are also cut
-off behind their own edge, or a flat one would reach across its target to the steep side.
+The stretches that lead up to a change turn with the last, and from its end. Such faces also turn to
+the vertical behind their own edge, or a flat one would reach across its target to the steep side.
 """
 
 from __future__ import annotations
@@ -34,11 +34,12 @@ from ....arrays import (
     ratio,
     unit_vectors,
 )
+from ....geometry.segments import project
 from ...design import Design
 
 _RIGHT_ANGLE = np.pi / 2
 _TO_THE_VERTICAL = np.pi / 4  # beyond the turn; a concave corner this sharp needs no wing either
-_BEHIND = 1e-6  # a place may be so far behind an edge, and still be on it
+_HAIR = 1e-6  # a place so far past a line is still on it
 
 
 class Ends(NamedTuple):
@@ -46,108 +47,109 @@ class Ends(NamedTuple):
 
     Attributes
     ----------
+    sense
+        +1 for the ends at which the edge goes on, and −1 for those that it comes from.
     neighbour
         The stretch that joins it there, or -1.
-    wall
-        The heading of a wall between two lots that takes over there; or else zero.
+    corner, slope
+        The angle of the corner there, positive if convex; and the slope beyond it.
     """
 
+    sense: int
     place: Floats
+    other_end: Floats
+    scale: Floats
     neighbour: Indices
-    wall: Floats
+    corner: Floats
+    slope: Floats
 
 
 class Changes(NamedTuple):
-    """For each stretch, the next change of slope in one direction along its edge.
+    """For each stretch, the next change of one kind along its edge.
 
     Attributes
     ----------
-    place, heading
-        Where it is, and the way on from there; the heading is zero for a stretch without one.
+    place, onward
+        Where it is, and the way on from there; that is zero for a stretch without one.
     outward
         Square to that, away from the target.
-    turn
-        The angle through which the slope turns; or that at which a wing stands.
-    share
-        The slope beyond, for each unit of this one; 0 for a wall.
+    turn, share
+        The angle through which the slope turns, and the slope beyond for each unit of this one.
     is_own
         Whether it is at the stretch's own end.
     """
 
     place: Floats
-    heading: Floats
+    onward: Floats
     outward: Floats
     turn: Floats
     share: Floats
     is_own: Mask
 
     @classmethod
-    def towards(cls, ends: Ends, heading: Floats, slope: Floats, sense: int) -> Changes:
-        """Those past the stretches' ``ends``; ``sense`` is +1 onward along the edge, −1 back."""
-        beyond = ends.neighbour
-        meets_a_wall = norm(ends.wall) > 0
-        onward = np.where(meets_a_wall[:, None], ends.wall, heading[beyond])
-        next_slope = np.where(meets_a_wall, 0, np.where(beyond >= 0, slope[beyond], slope))
-        corner = np.arctan2(sense * cross(heading, onward), dot(heading, onward))
-        is_wall = next_slope == 0
-        is_change = (slope > 0) & (next_slope != slope)
-        is_change &= ~(is_wall & (corner < -_TO_THE_VERTICAL))
-        turn = np.where(is_wall, (corner - _RIGHT_ANGLE).clip(0), corner.clip(_RIGHT_ANGLE))
+    def of_slope(cls, ends: Ends, heading: Floats, slope: Floats) -> Changes:
+        """From one slope to another."""
+        is_change = (slope > 0) & (ends.slope > 0) & (ends.slope != slope)
+        turn = ends.corner.clip(_RIGHT_ANGLE)
+        return cls._next(ends, heading, is_change, heading, turn, ratio(ends.slope, slope))
 
-        # Each walks on for as long as the edge keeps its slope, and heads the same general way.
-        last = np.arange(len(beyond))
-        walking = np.flatnonzero(~is_change & (beyond >= 0))
-        for _ in range(len(beyond)):
-            ahead = beyond[last[walking]]
-            goes_on = (ahead >= 0) & (slope[ahead] == slope[walking])
-            goes_on &= dot(heading[walking], heading[ahead]) > 1e-3
-            walking = walking[goes_on]
-            last[walking] = ahead[goes_on]
-            walking = walking[~is_change[last[walking]]]
-            if len(walking) == 0:
-                break
-        has_one = is_change[last][:, None]
-        outward = heading[:, ::-1] * (1, -1)
-        share = ratio(next_slope, slope)
-        return cls(
-            ends.place[last],
-            sense * heading[last] * has_one,
-            outward[last],
-            turn[last],
-            share[last],
-            is_change,
-        )
+    @classmethod
+    def to_a_wall(cls, ends: Ends, heading: Floats, slope: Floats) -> Changes:
+        """Their ``outward`` is along the wing."""
+        has_wing = (slope > 0) & (ends.slope == 0) & (ends.corner > -_TO_THE_VERTICAL)
+        turn = ends.sense * (ends.corner - _RIGHT_ANGLE).clip(0)
+        square = heading @ (1, 1j) * np.exp(1j * turn)
+        nothing = np.zeros(len(slope))
+        past = np.column_stack([square.real, square.imag])
+        return cls._next(ends, heading, has_wing, past, nothing, nothing)
 
-    def shares(self, offset: Floats, stretch: Indices) -> Floats:
-        """The slope at some ground offsets from their changes, for each unit of their own."""
-        ahead = dot(offset, self.heading[stretch])
+    @classmethod
+    def _next(
+        cls, ends: Ends, heading: Floats, is_change: Mask, past: Floats, turn: Floats, share: Floats
+    ) -> Changes:
+        """Each stretch looks on along its edge, until that has turned its back on it."""
+        last = np.arange(len(heading))
+        looking = np.flatnonzero(~is_change) if is_change.any() else last[:0]
+        while len(looking):
+            ahead = ends.neighbour[last[looking]]
+            goes_on = (ahead >= 0) & (ahead != looking) & (ends.slope[last[looking]] > 0)
+            goes_on &= dot(heading[looking], heading[ahead]) > np.cos(
+                _RIGHT_ANGLE + _TO_THE_VERTICAL
+            )
+            looking = looking[goes_on]
+            last[looking] = ahead[goes_on]
+            looking = looking[~is_change[last[looking]]]
+        onward = ends.sense * past[last]
+        own_ends = np.array([ends.place, ends.other_end]) - ends.place[last]
+        is_before = (dot(own_ends * ends.scale, onward) <= _HAIR).all(axis=0)
+        onward *= (is_change[last] & is_before)[:, None]
+        outward = past[last, ::-1] * (1, -1)
+        return cls(ends.place[last], onward, outward, turn[last], share[last], is_change)
+
+    def shares(self, points: Floats, stretch: Indices, scale: Floats) -> Floats:
+        """Each ``stretch``'s slope at its point, for each unit of its own."""
+        offset = (points - self.place[stretch]) * scale
+        ahead = dot(offset, self.onward[stretch])
         angle = np.arctan2(ahead, dot(offset, self.outward[stretch]))
         turn, share = self.turn[stretch], self.share[stretch]
         turning = 1 + (share - 1) * ratio(angle, turn)
         steepening = share * (1 - (angle - turn) / _TO_THE_VERTICAL).clip(0)
-        past = np.where(angle <= turn, np.where(share > 0, turning, 1), steepening)
-        return np.where(ahead > _BEHIND, past, 1)
+        return np.where(ahead > _HAIR, np.where(angle <= turn, turning, steepening), 1)
 
 
 class Turns:
-    """The changes at both ends of some stretches, of which those that are ``varied`` have any."""
+    """The changes at both ends of some stretches, of which only the ``is_varied`` have any."""
 
-    def __init__(
-        self, ends: Sequence[Ends], heading: Floats, slope: Floats, scale: Floats, is_varied: Mask
-    ) -> None:
+    def __init__(self, ends: Sequence[Ends], slope: Floats, scale: Floats, is_varied: Mask) -> None:
         self._scale = scale
-        self._is_varied = is_varied
+        self.is_varied = is_varied
         self._start = ends[0].place
+        self._step = (ends[1].place - self._start) * scale
+        heading = unit_vectors(self._step)
         self._outward = heading[:, ::-1] * (1, -1)
-        self._changes = [
-            Changes.towards(
-                end._replace(neighbour=np.where(is_varied, end.neighbour, -1)),
-                heading,
-                slope,
-                sense,
-            )
-            for end, sense in zip(ends, (-1, 1))
-        ]
+        self._to_walls = [Changes.to_a_wall(end, heading, slope) for end in ends]
+        changes = [*self._to_walls, *(Changes.of_slope(end, heading, slope) for end in ends)]
+        self._changes = [change for change in changes if change.is_own.any()]
 
     @classmethod
     def of(
@@ -160,42 +162,56 @@ class Turns:
         """For stretches from their first ``samples`` to their last; None if no slope changes."""
         layout, edges = design.layout, design.edges
         walls = design.contacts.where(design.contacts.are_walls(layout, design.terrain.metric.unit))
-        if not (layout.has_edge_slopes.any() or len(walls.target)):
-            return None
         target = edges.target[samples[0]]
-        start, end = (edges.points[sample] for sample in samples)
+        is_varied = (layout.has_edge_slopes | marked(walls.target, len(layout)))[target]
+        is_varied &= norm(edges.samples.outward[samples[0]]) > 0
+        if not is_varied.any():
+            return None
+        places = [edges.points[sample] for sample in samples]
         scale = layout.scale[target]
+        heading = unit_vectors((places[1] - places[0]) * scale)
         along_walls = unit_vectors((walls.end - walls.start) * layout.scale[walls.target])
-        ends = []
-        for place, neighbour, of_walls in zip((start, end), neighbours, (walls.end, walls.start)):
+
+        def ends(sense: int, place: Floats, neighbour: Indices, of_walls: Floats) -> Ends:
+            """A free edge may also end at a wall between two lots."""
             keys = np.column_stack([np.vstack([place, of_walls]), np.append(target, walls.target)])
             corners, corner = distinct_rows(keys)
-            wall = np.zeros((len(corners), 2))
-            wall[corner[len(place) :]] = along_walls
-            ends.append(
-                Ends(place, neighbour, wall[corner[: len(place)]] * (neighbour < 0)[:, None])
+            wall = np.full(len(corners), -1)
+            wall[corner[len(place) :]] = np.arange(len(of_walls))
+            wall = np.where(neighbour < 0, wall[corner[: len(place)]], -1)
+            beyond = heading[neighbour]
+            beyond[wall >= 0] = along_walls[wall[wall >= 0]]
+            next_slope = np.where(is_varied & (neighbour >= 0), slope[neighbour], slope)
+            angle = np.arctan2(sense * cross(heading, beyond), dot(heading, beyond))
+            return Ends(
+                sense,
+                place,
+                places[sense < 0],
+                scale,
+                neighbour,
+                angle,
+                np.where(wall >= 0, 0, next_slope),
             )
-        is_varied = layout.has_edge_slopes | marked(walls.target, len(layout))
-        is_varied = is_varied[target] & edges.samples.outward[samples[0]].any(axis=1)
-        return cls(ends, unit_vectors((end - start) * scale), slope, scale, is_varied)
+
+        both = map(ends, (-1, 1), places, neighbours, (walls.end, walls.start))
+        return cls([*both], slope, scale, is_varied)
 
     def shares(self, points: Floats, stretch: Indices) -> Floats:
         """Each ``stretch``'s slope at its point, for each unit of its own; 0 for no face."""
         shares = np.ones(len(stretch))
-        rows = np.flatnonzero(self._is_varied[stretch])
+        rows = np.flatnonzero(self.is_varied[stretch])
         points, stretch = points[rows], stretch[rows]
         scale = self._scale[stretch]
-        is_in_front = (
-            dot((points - self._start[stretch]) * scale, self._outward[stretch]) > -_BEHIND
-        )
-        shares[rows] = is_in_front
+        offset = (points - self._start[stretch]) * scale
+        distance = project(offset, np.zeros(2), self._step[stretch])[1]
+        behind = np.arcsin(ratio(-dot(offset, self._outward[stretch]) - _HAIR, distance).clip(0, 1))
+        shares[rows] = (1 - behind / _TO_THE_VERTICAL).clip(0)
         for changes in self._changes:
-            shares[rows] *= changes.shares((points - changes.place[stretch]) * scale, stretch)
+            shares[rows] *= changes.shares(points, stretch, scale)
         return shares
 
     def wings(self) -> Iterator[tuple[int, Floats, Floats]]:
         """Each stretch that ends at a wall, where, and the map step of one unit along its wing."""
-        for place, heading, outward, turn, share, is_own in self._changes:
-            for n in np.flatnonzero(is_own & (share == 0)).tolist():
-                along = np.cos(turn[n]) * outward[n] + np.sin(turn[n]) * heading[n]
-                yield n, place[n], along / self._scale[n]
+        for changes in self._to_walls:
+            for n in np.flatnonzero(changes.is_own).tolist():
+                yield n, changes.place[n], changes.outward[n] / self._scale[n]
