@@ -12,7 +12,7 @@ from pathlib import Path
 import inputs
 import numpy as np
 import real_inputs
-from desktop import build_whole_site, run_desktop
+from desktop import build_on_a_hillside, build_whole_site, run_desktop
 from inputs import FOLDER, SIDE, SOUTH, WEST
 from osgeo import gdal, ogr
 from race import HEADER, agree, missed, race, timed
@@ -319,10 +319,11 @@ def panel():
 def site():
     if not has_real_data():
         return
-    with tempfile.TemporaryDirectory() as folder:
-        found = build_whole_site(Path(folder, "desktop"), real_inputs.DATA, TIMING="1")
-    assert not found["errors"], found["errors"]
-    print_edits(found, "a whole site")
+    for job, name in ((build_whole_site, "a whole site"), (build_on_a_hillside, "a hillside")):
+        with tempfile.TemporaryDirectory() as folder:
+            found = job(Path(folder, "desktop"), real_inputs.DATA, TIMING="1")
+        assert not found["errors"], found["errors"]
+        print_edits(found, name)
 
 
 def print_edits(found, design):

@@ -54,3 +54,10 @@ def build_whole_site(folder, data, **settings):
         dem, middle, level = Path(folder, "example", "ground.tif"), [500_160, 5_200_150], "209.00"
     found = run_desktop(folder, dem, JOB="whole site", MIDDLE=str(middle), LEVEL=level, **settings)
     return {**found, "dem": str(dem), "middle": middle, "level": float(level)}
+
+
+def build_on_a_hillside(folder, data, **settings):
+    """Walls, corner levels and a junction, on the lidar of Slovenia."""
+    dem, middle = Path(data, "slovenia_1m.tif"), [564_240, 146_440]
+    found = run_desktop(folder, dem, JOB="hillside", MIDDLE=str(middle), **settings)
+    return {**found, "dem": str(dem), "middle": middle}

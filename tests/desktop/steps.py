@@ -294,6 +294,70 @@ def build_a_whole_site():
     fence_it(panel, middle)
 
 
+def build_on_a_hillside():
+    """A substation with a wall uphill, two terraced lots, a car park, and a track that forks."""
+    iface.addRasterLayer(os.environ["DEM"], "Ground")
+    project.setFileName(str(FOLDER / "site.qgz"))
+    panel, middle = open_panel(), QgsPointXY(*json.loads(os.environ["MIDDLE"]))
+    form, part = panel.design, panel.part_tool.form
+    QTest.qWait(300)
+    canvas.setExtent(QgsRectangle.fromCenterAndSize(middle, 190, 140))
+    settle(panel, "grey")
+
+    def add(tool, name, corners, level=None):
+        draw(panel, tool, middle, corners)
+        wait_until(lambda: not panel.previewer.is_busy)
+        type_in(form.name, name)
+        if level:
+            type_in(form.level, level)
+        wait_until(lambda: not panel.previewer.is_busy)
+
+    def pick(place):
+        if canvas.mapTool() is not panel.part_tool:
+            QTest.mouseClick(form.edges, LEFT)
+        click(middle, *place)
+        assert part.isVisible(), place
+
+    add("Pad", "Substation", [(-75, 10), (-35, 10), (-35, 45), (-75, 45)], "266.4")
+    pick((-55, 45))
+    QTest.mouseClick(part.wall, LEFT)
+    settle(panel, "wall")
+    add("Pad", "Lower lot", [(-10, 5), (20, 5), (20, 25), (-10, 25)], "268.2")
+    add("Pad", "Upper lot", [(-10, 25), (20, 25), (20, 45), (-10, 45)], "269.7")
+    pick((5, 25))
+    QTest.mouseClick(part.wall, LEFT)
+    corners = [(40, 10), (75, 10), (75, 40), (40, 40)]
+    add("Pad", "Car park", corners)
+    for corner, level in zip(corners, ("269.5", "270", "270.8", "270.4")):
+        pick(corner)
+        type_in(part.level, level)
+    settle(panel, "corners")
+    for name, line in (
+        ("Track", [(-80, -45), (0, -40), (80, -45)]),
+        ("Spur", [(0, -40), (3, -10)]),
+    ):
+        add("Road", name, line)
+        form.road_type.setCurrentIndex(form.road_type.findText("Track", Qt.MatchFlag.MatchContains))
+        form.road_type.activated.emit(form.road_type.currentIndex())
+    settle(panel, "site")
+    tally = panel.overlay.shown.tally
+    found["wall area"], found["details"] = tally.wall_area, panel.results.details.text()
+    found["walls"] = [wall.area for outcome in tally.outcomes for wall in outcome.walls]
+    found["ponds"] = [pond.volume for pond in tally.ponds]
+    if os.environ.get("TIMING"):
+        return time_site_edits(panel, 3)
+    panel.made.connect(lambda results: found.update(results=results))
+    QTest.mouseClick(panel.export_button, LEFT)
+    wait_until(lambda: "results" in found)
+    found["design"] = str(FOLDER / "made.gpkg")
+    copy = import_module("terrainfit.layers.writing.containers").copy_database
+    copy(Path(panel.algorithm_parameters()["DESIGN"]), Path(found["design"]))
+    QTest.mouseClick(panel.section_button, LEFT)
+    click(middle, 5, -5)
+    click(middle, 5, 55)
+    settle(panel, "section")
+
+
 def fence_it(panel, middle):
     """A saved boundary must hold once another layer of the design's file is edited."""
     draw(panel, "Boundary", middle, [(-90, -88), (95, -88), (95, 37), (-90, 37)])
@@ -420,6 +484,7 @@ JOBS = {
     "pad and road": lambda: upset_it(grade_a_site()),
     "200 pads": time_edits,
     "whole site": build_a_whole_site,
+    "hillside": build_on_a_hillside,
 }
 
 

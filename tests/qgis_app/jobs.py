@@ -50,7 +50,7 @@ def make_job(name, tmp_path):
     if name in TOOLS:
         save_layer(layer("Polygon", [polygon(square(20, 20, 15))]), Path(pads))
         save_layer(layer("LineString", [line((15, 30), (45, 32))]), Path(lines))
-        shutil.copy(ROOT / "tests" / "stored" / "design-3.gpkg", design)
+        shutil.copy(ROOT / "tests" / "stored" / "design-4.gpkg", design)
         newer = write_raster(folder / "neuf é.tif", np.full((20, 20), 10.5), (20, 1, 0, 40, 0, -1))
         site = write_raster(folder / "site é.tif", np.full((100, 100), 50.0))
         inputs = {

@@ -63,7 +63,7 @@ def test_each_version_is_stored_and_the_last_has_every_setting(tmp_path):
     for kind, name in TABLES.items():
         stored = {field.GetName() for field in store.GetLayerByName(name).schema}
         settings = {setting.field for setting in settings_of(kind)}
-        assert stored == {"name", "offset", "height", "rank", *settings}
+        assert stored == {"name", "offset", "height", "rank", "corners", *settings}
 
 
 def test_it_gives_the_same_ground_and_is_not_changed(old_design, tmp_path, monkeypatch):

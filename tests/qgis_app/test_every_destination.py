@@ -65,6 +65,16 @@ PLACES = {
 }
 
 
+def walled_and_sunk(name, path):
+    """What gives the job of this ``name`` a wall and a pond."""
+    edge = line((20, 20), (35, 20)) if name == "gradepads" else line((15, 27), (45, 29))
+    if name.startswith("correct"):
+        edge = line((21, 18), (41, 28))
+    save_layer(layer("LineString", [edge]), path)
+    sunk = {"gradepads": {"LEVEL": 9}, "buildroads": {"START_LEVEL": 9, "END_LEVEL": 9}}
+    return {"EDGES": path, "EDGE_CUT_SLOPE": 0, "EDGE_FILL_SLOPE": 0, **sunk.get(name, {})}
+
+
 @pytest.fixture(scope="module")
 def jobs(tmp_path_factory):
     """Each algorithm's inputs, and the contents of its outputs when all are temporary."""
@@ -74,10 +84,12 @@ def jobs(tmp_path_factory):
         if name not in made:
             _, inputs, output = make_job(name, tmp_path_factory.mktemp(name))
             if name in ("correctterrain", "correctmesh"):
-                road = layer("LineStringZ", [line((20, 20, 12), (40, 30, 12))])
+                road = layer("LineStringZ", [line((20, 20, 9), (40, 30, 9))])
                 save_layer(road, output.with_name("road.gpkg"))
                 inputs = {"INPUT": inputs["INPUT"], "LINES": output.with_name("road.gpkg")}
                 inputs.update(LINE_WIDTH=4, METHOD=2, FINISHED_TOLERANCE=0.2)
+            if "WALLS" in OUTPUTS[name] and name != "builddesign":
+                inputs.update(walled_and_sunk(name, output.with_name("edges.gpkg")))
             if name == "surfacefrompoints":
                 inputs["METHOD"] = 11  # one with an uncertainty
             result = run(name, **inputs, **dict.fromkeys(OUTPUTS[name], "TEMPORARY_OUTPUT"))

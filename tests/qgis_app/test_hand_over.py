@@ -400,3 +400,18 @@ def test_the_3d_view_is_opened_on_the_dem(tmp_path, qgis_iface):
     assert len(opened) == 1 and "“Corrected”" in news
     if hasattr(project, "elevationProperties"):  # from QGIS 3.26
         assert project.elevationProperties().terrainProvider().layer().id() == dem.id()
+
+
+def test_an_imported_alignment_is_exported_as_its_own_elements(tmp_path):
+    def elements(path):
+        root = ElementTree.parse(path)
+        parts = (root.find(f".//{name}", XML) for name in ("CoordGeom", "ProfAlign"))
+        return [(e.tag, float(e.get("length", 0))) for part in parts for e in part]
+
+    given = road(tmp_path, VERTICAL_CURVE=8, PINNED_LEVELS="70 50.5")
+    first = run("correctterrain", **given, FINISHED=tmp_path / "first.xml")
+    lines = run("importlandxml", INPUT=first.FINISHED, ALIGNMENTS=TEMPORARY).ALIGNMENTS
+    job = {"INPUT": tmp_path / "dem.tif", "LINES": lines, "LINE_WIDTH": 6, **SLOPES}
+    again = run("correctterrain", **job, FINISHED=tmp_path / "again.xml")
+    (tags, lengths), (wanted, sizes) = (zip(*elements(r.FINISHED)) for r in (again, first))
+    assert tags == wanted and lengths == pytest.approx(sizes, abs=0.05)

@@ -215,7 +215,7 @@ def a_pad_at_its_z_and_at_a_typed_level(run, dem, pads):
     return cubic_metres(run(**given)), cubic_metres(run(**given, LEVEL=105 / dem.z))
 
 
-@job("buildroads", "raster plan", 0.5 * (80 * 6 + np.pi * 3**2), 0.02)
+@job("buildroads", "raster plan", 0.5 * 80 * 6, 0.02)
 def a_road_and_its_pavement(run, dem, road):
     lines = road.features("LineString", [[(20, 90), (100, 90)]])
     lengths = {"LINE_WIDTH": 6 / dem.z, "PAVEMENT": 0.5 / dem.z}

@@ -47,7 +47,8 @@ def test_every_figure_of_a_road_in_the_report(tmp_path):
     )
     html = Path(result.REPORT).read_text(encoding="utf-8")
     (arc,) = table_under("Curves in plan", html)
-    assert arc.pop("Turn") == "Left" and not result.warnings
+    assert arc.pop("Turn") == "Left"
+    assert len(result.warnings.splitlines()) == 1 and "2.52 m" in result.warnings  # in the sag
     wanted = [1, 160, 160 + 20 * np.pi, 40, 40, 20 * np.pi, 90]
     assert [*map(number, arc.values())] == pytest.approx(wanted, abs=0.011)
 

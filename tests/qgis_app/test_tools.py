@@ -39,6 +39,7 @@ ACCESS_ROAD = {
     "CROWN": 2,
     "DITCH_DEPTH": 0.3,
     "DITCH_WIDTH": 0.5,
+    "LINE_ENDS": 1,
 }
 LAYERS = {"TOPSOIL": 0.2, "PAVEMENT": 0.3, "CUT_SLOPE": 1.5, "FILL_SLOPE": 2}
 
@@ -89,6 +90,7 @@ MATCHES = {
             "VERTICAL_CURVE": 1,
             "MAX_GRADE": 15,
             "CROWN": 4,
+            "LINE_ENDS": 1,
             "DITCH_DEPTH": 0.3,
         },
     ),
@@ -233,7 +235,7 @@ def test_a_roads_kind_and_a_levees_crest_are_converted_to_feet(dem):
     ground = dem(np.full((120, 120), 300.0), crs="EPSG:2229")
     straight = layer("LineString", [line((30, 60), (90, 60))], crs="EPSG:2229")
     road = run("buildroads", INPUT=ground, LINES=straight, PAVEMENT=1)
-    assert pytest.approx(60 * 19.7 + np.pi * 9.85**2, rel=0.01) == road.PAVEMENT_VOLUME
+    assert pytest.approx(60 * 19.7, rel=0.01) == road.PAVEMENT_VOLUME
     levee = read_raster(run("buildlevees", INPUT=ground, LINES=straight, HEIGHT=3).OUTPUT).values
     assert np.isclose(levee[:, 60], 303).sum() == 10
 

@@ -28,7 +28,7 @@ from support import (
 from terrainfit.core.correction import Blend
 from terrainfit.core.meshfiles import read_mesh
 from terrainfit.layers.design_file import open_boundary, open_design, site_settings
-from terrainfit.ui.panel import overlay
+from terrainfit.ui.panel import annotating, overlay
 from terrainfit.ui.panel.drawing import design_layers, design_path
 from terrainfit.ui.panel.panel import Panel
 from terrainfit.ui.panel.relief import relief_layers
@@ -236,7 +236,7 @@ def test_a_typed_level_is_the_level_until_it_is_cleared(panel):
         type_in(form.level, text)
         settled(panel)
         assert f"Falls to 90°    Level {level:.2f} m" in form.figures.text()
-        assert form.offset.isEnabled() == (text == "")
+        assert form.offset.isVisibleTo(form) == (text == "")
     assert totals_agree(panel)
 
 
@@ -286,9 +286,12 @@ def test_the_preview_draws_the_proposed_contours_and_the_levels(panel, monkeypat
     on_yard = vertices[(np.abs(vertices[:, 0] - 50) < 29) & (np.abs(vertices[:, 1] - 76) < 3)]
     assert shown.interval == 0.5 and set(on_yard[:, 0].round(1)) == {25, 50, 75}
     labels = []
-    monkeypatch.setattr(overlay, "_draw_label", lambda _, text, __: labels.append(text))
+    for module in (overlay, annotating):
+        monkeypatch.setattr(module, "draw_label", lambda _, text, *__: labels.append(text))
     panel.overlay.redraw()
-    assert labels == ["52.20", "52.00", "Proposed contours every 0.5 m"]
+    assert labels[:2] == ["52.20", "52.00"] and labels[-1] == "Proposed contours every 0.5 m"
+    assert labels[2:-1] and all(50 <= float(text) <= 53 for text in labels[2:-1]), labels
+    assert all(float(text) % 0.5 == 0 for text in labels[2:-1])
 
 
 def test_relief_comes_and_goes(panel):
@@ -319,10 +322,11 @@ def test_the_panel_gives_layers_a_surplus_and_what_a_pond_holds(panel):
     made = run("correctterrain", **panel.algorithm_parameters())
     numbers = -made.SURPLUS, made.DISTURBED_AREA, made.TOPSOIL_VOLUME, made.PAVEMENT_VOLUME
     words = "To bring in {:,.0f} m³    Area {:,.0f} m²\nTopsoil {:,.0f} m³    Pavement {:,.0f} m³"
-    assert (
-        panel.results.details.text() == words.format(*numbers)
-        and "Holds" not in form.figures.text()
-    )
+    first, second = panel.results.details.text().splitlines()[:2]
+    assert first.startswith(words.format(*numbers).splitlines()[0])
+    assert second.startswith(words.format(*numbers).splitlines()[1])
+    assert f"Walls {made.WALL_AREA:,.1f} m²" in panel.results.details.text()  # at the boundary
+    assert "Holds" not in form.figures.text()
 
     form.targets.setCurrentRow(1)
     settled(panel)

@@ -10,7 +10,7 @@ from qgis.core import QgsFeature, QgsGeometry, QgsPointXY, QgsVectorLayer
 from qgis.gui import QgsMapCanvas, QgsMapTool, QgsRubberBand
 from qgis.PyQt.QtCore import QPoint, Qt, pyqtSignal
 from qgis.PyQt.QtGui import QColor
-from qgis.PyQt.QtWidgets import QFormLayout, QFrame, QPushButton
+from qgis.PyQt.QtWidgets import QFrame, QGridLayout, QLabel, QPushButton
 
 from ...core.arrays import Floats, cross, norm, unit_vectors
 from ...core.errors import InputError, TerrainFitError
@@ -65,12 +65,14 @@ class PartForm(QFrame):
         self.wall = QPushButton(tr("Wall"))
         self.reset = QPushButton(tr("As the rest"))
         self._buttons = side_by_side(self.wall, self.reset)
-        self._form = QFormLayout(self)
-        self._form.addRow(self.title)
-        self._form.addRow(tr("Level"), self.level)
-        self._form.addRow(tr("Cut, across for 1 up"), self.cut)
-        self._form.addRow(tr("Fill, across for 1 down"), self.fill)
-        self._form.addRow(self._buttons)
+        self._fields = self.level, self.cut, self.fill
+        self._labels = QLabel(), QLabel(tr("Cut slope (1 in)")), QLabel(tr("Fill slope (1 in)"))
+        grid = QGridLayout(self)  # which, unlike a form, leaves no gap for a hidden row
+        grid.addWidget(self.title, 0, 0, 1, 2)
+        for row, (label, field) in enumerate(zip(self._labels, self._fields), 1):
+            grid.addWidget(label, row, 0)
+            grid.addWidget(field, row, 1)
+        grid.addWidget(self._buttons, 4, 0, 1, 2)
         self.level.entered.connect(lambda value: self.edited.emit({LEVEL: value}))
         self.cut.entered.connect(lambda value: self.edited.emit({self._keys[0]: value}))
         self.fill.entered.connect(lambda value: self.edited.emit({self._keys[1]: value}))
@@ -84,10 +86,10 @@ class PartForm(QFrame):
         self._keys = SLOPES[part.side or 0]
         what = {None: "Corner", 0: "Edge", 1: "Left edge", -1: "Right edge"}[part.side]
         self.title.setText(f"{name}: {tr(what).lower()} {part.vertex + 1}")
-        self._form.labelForField(self.level).setText(f"{tr('Level')} ({unit})")
-        for field, key in zip((self.level, self.cut, self.fill), (LEVEL, *self._keys)):
+        self._labels[0].setText(f"{tr('Level')} ({unit})")
+        for label, field, key in zip(self._labels, self._fields, (LEVEL, *self._keys)):
             field.setValue(values.get(key))
-            for widget in (field, self._form.labelForField(field)):
+            for widget in (label, field):
                 widget.setVisible(is_corner == (field is self.level))
         self._buttons.setVisible(not is_corner)
         self.adjustSize()

@@ -25,6 +25,7 @@ from ..staging.stage import Stage
 _CHORD_SLACK = 0.003  # of its radius: the chords of an outline lie this near to its arcs
 _MOST_PIECES = 10_000  # of one edge
 _HAIR = 1e-4  # of the spacing
+_LEAST_REACH = 5e-4  # of the spacing: one that still has an outline
 
 
 class Cause(IntEnum):
@@ -105,7 +106,8 @@ def _of_stage(stage: Stage, traits: BlendTraits, progress: Progress) -> Iterator
         # The reach has an outline on the inside of an edge too.
         held, _ = design.index.holders((links.start + links.end) / 2)
         links = links.where(~marked(held, len(links.target)))
-        yield _pieces(links, design, reach[links.target], Cause.LIMIT, None)
+        pieces = _pieces(links, design, reach[links.target], Cause.LIMIT, None)
+        yield pieces._replace(slack=pieces.slack + _LEAST_REACH * design.spacing)
 
 
 def _along(lines: Chains, design: Design) -> Links:
@@ -138,7 +140,7 @@ def _at_max_reach(design: Design, progress: Progress) -> tuple[Chains, Floats]:
     layout = design.layout
     reach = design.at_edges("max_reach")
     edges = edges.where(np.isfinite(reach))
-    reach = np.maximum(reach[np.isfinite(reach)], 5e-4 * design.spacing)
+    reach = np.maximum(reach[np.isfinite(reach)], _LEAST_REACH * design.spacing)
     # Edges of one surface and one reach share an outline.
     kinds, kind = distinct_rows(np.column_stack([layout.facets.surface[edges.target], reach]))
     scale = np.empty((len(kinds), 2))

@@ -21,7 +21,7 @@ from ...grid import Grid, Window
 from ...options import Kind, Mode
 from ...work import Progress, in_parallel
 from ..correction import Correction
-from ..model.targets import HEIGHT_TOLERANCE
+from ..model.targets import HEIGHT_TOLERANCE, Target
 
 LEAST_DEPTH = 0.1  #: metres
 MOST_CELLS = 25_000_000  #: in one window
@@ -152,6 +152,17 @@ def _reaches_a_side(is_wet: Mask, window: Window, grid: Grid) -> bool:
     return any(is_open and cells.any() for cells, is_open in sides)
 
 
+def _is_sunk(target: Target, grid: Grid, is_wet: Mask) -> bool:
+    """Whether a target may be a pit: unlike a pad that falls to its bank, it is all under water."""
+    if target.kind != Kind.POLYGON:
+        return target.kind != Kind.LINE
+    corners = np.vstack([rings[0][:, :2] for rings in target.parts])
+    if not grid.covers(corners).all():
+        return False
+    column, row = np.minimum(grid.cell_of(corners), (grid.width - 1, grid.height - 1)).T
+    return bool(ndimage.binary_dilation(is_wet, _AROUND)[row, column].all())
+
+
 def _measured(
     correction: Correction,
     grid: Grid,
@@ -175,15 +186,17 @@ def _measured(
         deepest = int(depths.argmax())
         rise = np.nan_to_num(after[inside] - before[inside])
         rise[~ndimage.binary_dilation(is_wet, _AROUND)] = 0
-        is_dammed = rise.max() > HEIGHT_TOLERANCE
-        cell = rise.argmax() if is_dammed else rise.argmin()
+        cell = rise.argmax() if rise.max() > HEIGHT_TOLERANCE else rise.argmin()
         spots = np.vstack([grid.centres_of(part, np.array([cell])), places[deepest]])
-        maker = int(correction.targets_at(spots[:1])[0])
+        maker, digger = correction.targets_at(spots).tolist()
         floor = correction.at_points(spots[1:], correction.terrain.heights(spots[1:])).owner[0]
         under = correction.targets[floor] if floor >= 0 else None
         if under is not None and under.kind == Kind.POLYGON and under.depth > 0:
             continue
-        is_pit = not is_dammed and under is not None and under.kind != Kind.LINE
+        dug = _depths(np.minimum(before, after)[inside]).take(wet[deepest])
+        is_pit = dug > depths[deepest] / 2 and _is_sunk(
+            correction.targets[digger], grid.crop(part), is_wet
+        )
         is_waterworks = correction.targets[maker].mode != Mode.CUT_AND_FILL
         is_in_a_ditch = depths[deepest] <= _BRIMFUL * correction.targets[maker].ditch_depth
         area = grid.cell_area * correction.terrain.metric.scale(places).prod(axis=1)
