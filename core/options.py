@@ -321,7 +321,7 @@ SETTINGS = (
         "IN_PADS",
         "Ending in a pad",
         "For a road with curves or a profile of least earthworks, which is drawn to end inside a "
-        "pad. By default it is the pad from that one's edge on.",
+        "pad. By default it stops at the pad's edge, at the pad's level.",
         InPads.BECOMES_THE_PAD,
         Kind.LINE,
         is_advanced=True,
@@ -479,7 +479,8 @@ EDGE_SETTINGS = tuple(
         f"{side}_slope",
         f"EDGE_{side.upper()}_SLOPE",
         f"{side.title()} slope of those edges",
-        "Run per unit of rise, or 0 for a wall. If it is empty, an edge keeps its target's.",
+        "Run per unit of rise, or 0 for a wall. If it is empty, an edge keeps the slope "
+        "of its pad or road.",
         None,
         may_be_zero=True,
         is_advanced=True,

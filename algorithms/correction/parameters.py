@@ -271,7 +271,7 @@ def edges() -> list[Any]:
     """EDGES, and their slopes."""
     layer = declare.features(
         "EDGES",
-        "Edges with other slopes",
+        "Edges with a wall or another slope",
         "Lines along the stretches of a pad's or a road's edge that get another slope, or a wall. "
         "One on a road's centreline is for both sides.",
         declare.LINES,
@@ -287,7 +287,7 @@ def walls_and_ponds() -> list[Any]:
             "WALLS",
             "Walls",
             "3D lines along the top of every vertical face, with its length, greatest height and "
-            "area.",
+            "area. That includes the wings, which run on from a wall until the slopes end.",
             declare.LINES,
             optional=True,
         ),

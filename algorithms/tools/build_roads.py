@@ -35,7 +35,8 @@ class BuildRoads(Tool):
     DETAILS = (
         "Draw only the corners. The kind of road gives the width, the curves, the steepest grade, "
         "the crown and the ditches. A road starts and ends on the ground, or on the road that it "
-        "joins. Lengths are in the unit of the DEM's heights."
+        "joins. For one that ends on a pad, draw both in the TerrainFit panel. "
+        "Lengths are in the unit of the DEM's heights."
     )
     EXAMPLE = (
         "In the example project, choose Ground and Road. Ask for the report to see the long "

@@ -145,3 +145,11 @@ def test_a_drawn_polygon_and_a_sawtooth_are_not_curves():
     turns = np.exp(1j * np.arange(12) * np.pi / 12) * 50
     assert arcs_in(np.column_stack([turns.real, turns.imag]), 1) == []
     assert not grades_in(np.arange(8.0) * 20, np.arange(8.0) % 2, 1).length.any()
+
+
+def test_a_point_just_outside_a_corner_is_named():
+    def warned(*places):
+        points = [Target.point(*place) for place in places]
+        return said(correct_array(FLAT, GRID, [CAR_PARK, *points], SLOPES)[1])
+
+    assert "snap that point" in warned((59.3, 60, 1), *CORNERS[1:]) and warned(*CORNERS) == ""

@@ -116,6 +116,27 @@ def test_a_bank_across_a_valley_makes_a_pond(tmp_path):
     assert f"{depth.max():.2f} m" in run("gradepads", INPUT=dem, POLYGONS=bank).warnings
 
 
+@pytest.mark.parametrize(
+    ("crs", "cell", "origin", "depth", "side", "count"),
+    [
+        ("EPSG:32633", 2, (500_000, 0), 1, 20, 1),
+        ("EPSG:2229", 2, (6_500_000, 1_900_000), 0.5, 20, 1),
+        ("EPSG:2229", 2, (6_500_000, 1_900_000), 0.25, 20, 0),  # feet, and so under 0.1 m
+        ("EPSG:4326", 2e-5, (0, 0), 1, np.sqrt(11.132 * 11.057) * 2, 1),
+    ],
+)
+def test_walls_and_ponds_in_any_unit(tmp_path, crs, cell, origin, depth, side, count):
+    x, y = origin
+    place = (x, cell, 0, y + 30 * cell, 0, -cell)
+    dem = write_raster(tmp_path / "dem.tif", np.full((30, 30), 50.0), place, crs=crs)
+    ring = square(x + 10 * cell, y + 10 * cell, 10 * cell, 50 - depth)
+    pit = {"POLYGONS": layer("PolygonZ", [polygon(ring)], crs=crs), "CUT_SLOPE": 0}
+    result = run("gradepads", INPUT=dem, **pit, PONDS=TEMPORARY)
+    assert pytest.approx(4 * side * depth, rel=0.005) == result.WALL_AREA
+    assert column(result.PONDS, "area") == pytest.approx([side**2] * count, rel=0.005)
+    assert column(result.PONDS, "volume") == pytest.approx([side**2 * depth] * count, rel=0.005)
+
+
 def test_a_pad_that_falls_to_its_bank_is_no_pit(tmp_path):
     y = np.arange(100)[::-1, None] + np.full(100, 0.5)
     dem = write_raster(tmp_path / "hill.tif", 50 + 0.1 * y)
@@ -159,7 +180,9 @@ def test_a_hillside_is_built_with_the_mouse(tmp_path, data):
     alone = run("correctterrain", INPUT=found["dem"], DESIGN=found["design"], PONDS=TEMPORARY)
     shown = [*found["site"]["totals"], found["wall area"]]
     for results in (found["results"], vars(alone)):
-        assert shown == pytest.approx([results[k] for k in ("CUT_VOLUME", "FILL_VOLUME", "WALL_AREA")])
+        assert shown == pytest.approx(
+            [results[k] for k in ("CUT_VOLUME", "FILL_VOLUME", "WALL_AREA")]
+        )
     assert f"Walls {alone.WALL_AREA:,.0f} m²" in found["details"]
     assert found["ponds"] == pytest.approx(column(alone.PONDS, "volume"), rel=0.01)
 

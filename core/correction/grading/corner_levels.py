@@ -20,11 +20,11 @@ from ...geometry.meetings import landings, with_vertices_near
 from ...geometry.polygons import tidy_polygons
 from ...geometry.triangulation import triangulate
 from ...options import Level
-from ..model.concerns import Concern, Note
+from ..model.concerns import Concern, Note, notes_for
 from ..model.targets import HEIGHT_TOLERANCE, Target
 from ..model.terrain import Terrain
 
-ON_IT, SAME_PLACE = 0.5, 0.01  #: metres
+ON_IT, SAME_PLACE, NEAR_MISS = 0.5, 0.01, 3.0  #: metres
 _IN_LINE = 0.02  # the width of some points, as a share of their length
 
 
@@ -42,7 +42,8 @@ def through_points(
     scale = terrain.metric.scale(rings.vertices[0, :2])
     on_map = 1 / (terrain.metric.unit.metres * scale.min())
     low, high = bounds(rings.vertices[:, :2])
-    near = touching(points[:, :2], points[:, :2], (low - ON_IT * on_map, high + ON_IT * on_map))
+    margin = NEAR_MISS * on_map
+    near = touching(points[:, :2], points[:, :2], (low - margin, high + margin))
     near = near[np.isfinite(points[near, 2])]
     given = np.vstack([np.reshape(polygon.corner_levels, (-1, 3)), points[near]])
     inside = cover(polygons)
@@ -52,10 +53,11 @@ def through_points(
     taken = near[is_taken[len(polygon.corner_levels) :]]
     if not is_taken.any():
         return None, taken, []
+    missed = given[~is_taken][landings(given[~is_taken], rings, margin)[0]]
+    notes = notes_for(np.full(len(missed), index), Concern.POINT_BESIDE, missed)
     given, is_on_outline = given[is_taken], is_on_outline[is_taken]
     _, place = distinct_rows(np.round((given[:, :2] - low) / (SAME_PLACE * on_map)))
     last = least_per_group(-np.arange(len(given)), place)
-    notes = []
     if np.abs(given[:, 2] - given[last[place], 2]).max() > HEIGHT_TOLERANCE:
         notes.append(Note(index, Concern.POINTS_DISAGREE))
     given, is_on_outline = given[last], is_on_outline[last]

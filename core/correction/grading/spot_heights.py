@@ -21,12 +21,11 @@ from ..model.concerns import Concern, Note, notes_for
 from ..model.targets import HEIGHT_TOLERANCE, Target
 from ..model.terrain import Terrain
 from ..roads.lines import chains_of, scales_of, with_vertices_at
-from .corner_levels import ON_IT, SAME_PLACE, through_points
+from .corner_levels import NEAR_MISS, ON_IT, SAME_PLACE, through_points
 
 NO_POINTS = (
     "no target point lies on it to give it heights; snap points to it, or take them from elsewhere"
 )
-_NEAR_MISS = 3.0  # metres
 
 
 class Lifted(NamedTuple):
@@ -65,6 +64,11 @@ def lifted(targets: Sequence[Target], terrain: Terrain, max_correction: float | 
         result.bare.extend([] if settled else [index])
         taken.append((point, np.full(len(point), index)))
     point, taker = map(np.concatenate, zip(*taken))
+    # A point beside one target is no miss if it is another's.
+    used = {*map(tuple, points.vertices[point, :2].tolist())}
+    result.notes[:] = [
+        n for n in result.notes if n.concern != Concern.POINT_BESIDE or n.place not in used
+    ]
     _take_away(result, points, point, taker)
     return result
 
@@ -78,7 +82,7 @@ def _lift_lines(
     lines = chains_of(targets, chosen)
     metres = terrain.metric.unit.metres
     point, chain, chainage = _on_lines(points, lines, scale, ON_IT / metres, SAME_PLACE / metres)
-    near, beside, _ = _on_lines(points, lines, scale, _NEAR_MISS / metres, 0)
+    near, beside, _ = _on_lines(points, lines, scale, NEAR_MISS / metres, 0)
     is_missed = ~np.isin(near, point)
     missed_at = points.vertices[near[is_missed]]
     result.notes.extend(notes_for(lines.owner[beside[is_missed]], Concern.POINT_BESIDE, missed_at))

@@ -210,7 +210,7 @@ class Concern(Enum):
     )
     UNBALANCED = Words(
         "no level balances its cut and fill",
-        "check its mode and the targets over it, or use steeper slopes",
+        "give it a level or steeper slopes, or balance the whole site (BALANCE 1)",
     )
     UNBALANCED_IN_STAGES = Words(
         "its cut and fill do not balance, as other targets overlap it",

@@ -108,7 +108,7 @@ class SlopeField:
         search = partial(self._search_nodes, progress.quiet())
         crossing = resolve(faces.built, locate, depth, search, progress.quiet())
         self._amount = without_negligible(crossing.amount)
-        self._offer_beyond_their_ends()
+        self._seed_around_turning_faces()
         crossed = crossed_rows(faces.drawn, self._nodes, crossing, kept_keys)
         self.evidence = Evidence(of_spreads, crossed, self._nodes.pace)
         self.reach = np.zeros(len(chosen))
@@ -140,8 +140,8 @@ class SlopeField:
             is_left[settled] = False
         if len(rows := np.flatnonzero(is_left[point])):
             point = (is_left.cumsum() - 1)[point[rows]]
-            corners = Corners(point, keys[rows], weight[rows], node[rows])
-            amount[is_left] = self._among_faces(points[is_left], ground[is_left], corners)
+            corners = point, keys[rows], weight[rows]
+            amount[is_left] = self._among_faces(points[is_left], ground[is_left], *corners)
         return without_negligible(amount)
 
     def _on_one_face(
@@ -164,9 +164,11 @@ class SlopeField:
         settled, rise = map(np.concatenate, zip(*found))
         return settled, rise
 
-    def _among_faces(self, points: Floats, ground: Floats, of_nodes: Corners) -> Floats:
-        """The correction at any points; their corners' ``held`` are the nodes there, or -1."""
-        point, keys, weight, node = of_nodes
+    def _among_faces(
+        self, points: Floats, ground: Floats, point: Indices, keys: Indices, weight: Floats
+    ) -> Floats:
+        """The correction at any points, given a row for each corner of each one's cell."""
+        node = positions_in(self._nodes.keys, keys)
         changed = np.flatnonzero(node >= 0)
         seeds = self._nodes.seeds_at(keys)
         locate = partial(_located, points, ground)
@@ -189,7 +191,7 @@ class SlopeField:
                 of_points = Candidates(point[of_corners.place], of_corners.stretch)
                 best.improve(score, of_points.distinct())
                 return best
-            # Steepness is only a weight, so a corner's can fade out, which leaves no seam.
+            # The steepness from each corner fades with the distance from it, to leave no seam.
             at_corners = BestFaces.none(len(keys))
             at_corners.improve(lambda corner, stretch: score(point[corner], stretch), of_corners)
             fading = np.minimum(len(_CORNERS) * weight, 1)  # the nearest corner counts in full
@@ -224,8 +226,8 @@ class SlopeField:
         )
         return np.maximum(deepest.value - taken_off, eased).clip(0)
 
-    def _offer_beyond_their_ends(self) -> None:
-        """A face that turns, or ends at a wall, may bulge out between two nodes that lack it."""
+    def _seed_around_turning_faces(self) -> None:
+        """Let points near the end of a face that turns try it; it may bulge out between nodes."""
         nodes = self._nodes
         found = [(nodes.seed_keys, nodes.seed_stretches)]
         for sign, faces in self._faces.drawn.items():

@@ -11,8 +11,8 @@ turns around a corner, or through a right angle if the corner is blunter. In pla
         target          | .  1:1
                         | .
 
-The stretches that lead up to a change turn with the last, and from its end. Such faces also turn to
-the vertical behind their own edge, or a flat one would reach across its target to the steep side.
+An edge has many stretches, and all those before a change turn about the place of that change. Their
+faces also steepen behind their own edge, or a flat one would reach across its target.
 """
 
 from __future__ import annotations
@@ -98,6 +98,7 @@ class Changes(NamedTuple):
         """Their ``outward`` is along the wing."""
         has_wing = (slope > 0) & (ends.slope == 0) & (ends.corner > -_TO_THE_VERTICAL)
         turn = ends.sense * (ends.corner - _RIGHT_ANGLE).clip(0)
+        # As complex numbers, so that a product turns the heading until it is square to the wall.
         square = heading @ (1, 1j) * np.exp(1j * turn)
         nothing = np.zeros(len(slope))
         past = np.column_stack([square.real, square.imag])
@@ -107,7 +108,7 @@ class Changes(NamedTuple):
     def _next(
         cls, ends: Ends, heading: Floats, is_change: Mask, past: Floats, turn: Floats, share: Floats
     ) -> Changes:
-        """Each stretch looks on along its edge, until that has turned its back on it."""
+        """Follow the edge from each stretch to its next change, unless it turns by over 135°."""
         last = np.arange(len(heading))
         looking = np.flatnonzero(~is_change) if is_change.any() else last[:0]
         while len(looking):
@@ -186,7 +187,7 @@ class Turns:
             return Ends(
                 sense,
                 place,
-                places[sense < 0],
+                places[1] if sense < 0 else places[0],
                 scale,
                 neighbour,
                 angle,
