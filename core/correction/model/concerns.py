@@ -306,7 +306,7 @@ class Concern(Enum):
     )
 
     # Only for the log.
-    HOLDS_WATER = Words("it holds water at {}", figures="{0} deep")
+    HOLDS_WATER = Words("it holds water at {}")
     NARROW = Words("it is narrower than a cell", so="the DEM shows it a cell wide")
     SLOPES_JUST_CROSS = Words("its side slopes cross others slightly", figures=_BY)
     DOUBLED_VERTEX = Words("a doubled vertex was dropped")

@@ -16,7 +16,7 @@ from ...arrays import Floats, Indices, Mask, bounds
 from ...errors import InputError
 from ...flooding import spill_levels
 from ...geometry.boxes import touching
-from ...geometry.polygons import Rings, around_cells
+from ...geometry.polygons import Rings, around_cells, inside_rings
 from ...grid import Grid, Window
 from ...options import Kind, Mode
 from ...work import Progress, in_parallel
@@ -152,6 +152,13 @@ def _reaches_a_side(is_wet: Mask, window: Window, grid: Grid) -> bool:
     return any(is_open and cells.any() for cells, is_open in sides)
 
 
+def _is_basin_at(target: Target, place: Floats) -> bool:
+    if target.kind != Kind.POLYGON or not target.depth > 0:
+        return False
+    closed = [np.vstack([ring, ring[:1]]) for rings in target.parts for ring in rings]
+    return bool(inside_rings(place, closed)[0])
+
+
 def _is_sunk(target: Target, grid: Grid, is_wet: Mask) -> bool:
     """Whether a target may be a pit: unlike a pad that falls to its bank, it is all under water."""
     if target.kind != Kind.POLYGON:
@@ -189,9 +196,7 @@ def _measured(
         cell = rise.argmax() if rise.max() > HEIGHT_TOLERANCE else rise.argmin()
         spots = np.vstack([grid.centres_of(part, np.array([cell])), places[deepest]])
         maker, digger = correction.targets_at(spots).tolist()
-        floor = correction.at_points(spots[1:], correction.terrain.heights(spots[1:])).owner[0]
-        under = correction.targets[floor] if floor >= 0 else None
-        if under is not None and under.kind == Kind.POLYGON and under.depth > 0:
+        if any(_is_basin_at(target, spots[1:]) for target in correction.targets):
             continue
         dug = _depths(np.minimum(before, after)[inside]).take(wet[deepest])
         is_pit = dug > depths[deepest] / 2 and _is_sunk(
