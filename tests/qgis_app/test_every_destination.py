@@ -21,6 +21,7 @@ from terrainfit.algorithms.provider import ALGORITHMS
 
 RASTER, FEATURES, FILE = "rasterDestination", "sink", "fileDestination"
 SUFFIXES = {"REPORT": ".html", "FINISHED": ".xml", "DRAWING": ".dxf"}
+APART = ("WALLS", "PONDS")  # which need a job of their own, or they would be empty
 AWKWARD_FOLDER = "Val d'Isère\\server"
 
 
@@ -80,25 +81,26 @@ def jobs(tmp_path_factory):
     """Each algorithm's inputs, and the contents of its outputs when all are temporary."""
     made = {}
 
-    def job(name):
-        if name not in made:
-            _, inputs, output = make_job(name, tmp_path_factory.mktemp(name))
+    def job(name, output=None):
+        is_walled = output in APART
+        if (name, is_walled) not in made:
+            _, inputs, path = make_job(name, tmp_path_factory.mktemp(name))
             if name in ("correctterrain", "correctmesh"):
-                road = layer("LineStringZ", [line((20, 20, 9), (40, 30, 9))])
-                save_layer(road, output.with_name("road.gpkg"))
-                inputs = {"INPUT": inputs["INPUT"], "LINES": output.with_name("road.gpkg")}
+                level = 9 if is_walled else 12
+                road = layer("LineStringZ", [line((20, 20, level), (40, 30, level))])
+                save_layer(road, path.with_name("road.gpkg"))
+                inputs = {"INPUT": inputs["INPUT"], "LINES": path.with_name("road.gpkg")}
                 inputs.update(LINE_WIDTH=4, METHOD=2, FINISHED_TOLERANCE=0.2)
-            if "WALLS" in OUTPUTS[name] and name != "builddesign":
-                inputs.update(walled_and_sunk(name, output.with_name("edges.gpkg")))
+            if is_walled and name != "builddesign":
+                inputs.update(walled_and_sunk(name, path.with_name("edges.gpkg")))
             if name == "surfacefrompoints":
                 inputs["METHOD"] = 11  # one with an uncertainty
-            result = run(name, **inputs, **dict.fromkeys(OUTPUTS[name], "TEMPORARY_OUTPUT"))
-            wanted = {
-                key: contents(kind, getattr(result, key)) for key, kind in OUTPUTS[name].items()
-            }
+            kinds = {k: v for k, v in OUTPUTS[name].items() if (k in APART) == is_walled}
+            result = run(name, **inputs, **dict.fromkeys(kinds, "TEMPORARY_OUTPUT"))
+            wanted = {key: contents(kind, getattr(result, key)) for key, kind in kinds.items()}
             assert all(map(len, wanted.values())), wanted
-            made[name] = inputs, wanted, output.suffix
-        return made[name]
+            made[name, is_walled] = inputs, wanted, path.suffix
+        return made[name, is_walled]
 
     return job
 
@@ -173,7 +175,7 @@ def count(path, table):
     ),
 )
 def test_an_output_alone_and_then_over_itself(jobs, tmp_path, name, output, place):
-    inputs, wanted, suffix = jobs(name)
+    inputs, wanted, suffix = jobs(name, output)
     kind = OUTPUTS[name][output]
     (folder := tmp_path / AWKWARD_FOLDER).mkdir()
     destination = PLACES[kind][place](folder)
@@ -190,7 +192,7 @@ def test_an_output_alone_and_then_over_itself(jobs, tmp_path, name, output, plac
 
 
 def layers_of(name):
-    return {output: kind for output, kind in OUTPUTS[name].items() if kind != FILE}
+    return {key: kind for key, kind in OUTPUTS[name].items() if kind != FILE and key not in APART}
 
 
 def in_one_package(name, path):

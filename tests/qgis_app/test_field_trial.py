@@ -81,3 +81,8 @@ def test_a_buried_face_that_passes_through_a_neck_leaves_no_step(faults):
 @pytest.mark.slow
 def test_side_slopes_are_the_same_on_any_cells(faults, name, seed):
     assert faults(partial(trial.try_design, blends=[Blend.SIDE_SLOPES]), name, seed) == []
+
+
+@pytest.mark.slow
+def test_a_slope_does_not_reach_across_its_pad_and_out_beyond_a_wing(faults):
+    assert faults(trial.try_edges, "slovenia_1m", 47) == []

@@ -55,7 +55,11 @@ def test_a_site_is_graded_with_the_mouse(tmp_path):
     _, _, channel, levee, spot = (row[2:] for row in found["others"]["modes"])
     assert levee[0] == channel[1] == spot[0] == 0 and min(levee[1], channel[0]) > 100
     assert spot[1] == pytest.approx(3 * np.pi, rel=0.3)
-    ((headline, sentence, place),) = found["others"]["troubles"]
+    (headline, sentence, place), *ponds = found["others"]["troubles"]
+    assert [pond[0].split(" at ")[0] for pond in ponds] == [
+        "“1. Pad”: traps water",
+        "“2. Road”: traps water",
+    ]
     assert headline == "“4. Channel”: drawn uphill" and "reverse the line" in sentence
     assert place == pytest.approx((5e5 + 230, 52e5 - 215), abs=1)
     assert "“5. Spot”" in str(found["warned"]["troubles"]) and "Fill" in found["warned"]["figures"]

@@ -77,6 +77,9 @@ class Changes(NamedTuple):
         The angle through which the slope turns, and the slope beyond for each unit of this one.
     is_own
         Whether it is at the stretch's own end.
+    is_before
+        Whether the stretch lies before it. One that lies past a wing, across its target, is only
+        kept from reaching out beyond that wing.
     """
 
     place: Floats
@@ -85,6 +88,7 @@ class Changes(NamedTuple):
     turn: Floats
     share: Floats
     is_own: Mask
+    is_before: Mask
 
     @classmethod
     def of_slope(cls, ends: Ends, heading: Floats, slope: Floats) -> Changes:
@@ -122,10 +126,12 @@ class Changes(NamedTuple):
             looking = looking[~is_change[last[looking]]]
         onward = ends.sense * past[last]
         own_ends = np.array([ends.place, ends.other_end]) - ends.place[last]
-        is_before = (dot(own_ends * ends.scale, onward) <= _HAIR).all(axis=0)
-        onward *= (is_change[last] & is_before)[:, None]
         outward = past[last, ::-1] * (1, -1)
-        return cls(ends.place[last], onward, outward, turn[last], share[last], is_change)
+        is_before, is_across = (
+            (dot(own_ends * ends.scale, way) <= _HAIR).all(axis=0) for way in (onward, outward)
+        )
+        onward *= (is_change[last] & (is_before | is_across & (share[last] == 0)))[:, None]
+        return cls(ends.place[last], onward, outward, turn[last], share[last], is_change, is_before)
 
     def shares(self, points: Floats, stretch: Indices, scale: Floats) -> Floats:
         """Each ``stretch``'s slope at its point, for each unit of its own."""
@@ -135,7 +141,8 @@ class Changes(NamedTuple):
         turn, share = self.turn[stretch], self.share[stretch]
         turning = 1 + (share - 1) * ratio(angle, turn)
         steepening = share * (1 - (angle - turn) / _TO_THE_VERTICAL).clip(0)
-        return np.where(ahead > _HAIR, np.where(angle <= turn, turning, steepening), 1)
+        is_past = (ahead > _HAIR) & (self.is_before[stretch] | (angle < _RIGHT_ANGLE))
+        return np.where(is_past, np.where(angle <= turn, turning, steepening), 1)
 
 
 class Turns:
