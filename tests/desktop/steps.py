@@ -4,6 +4,7 @@ The environment gives DEM, a FOLDER for the project, the screenshots and the res
 THEME.
 """
 
+import faulthandler
 import json
 import os
 import shutil
@@ -279,6 +280,8 @@ def build_a_whole_site():
         form.settings.widgets["topsoil"].setValue(0.2)
         form.settings.widgets["pavement"].setValue(0.4 if row in (0, 1, 4) else 0)
     form.targets.setCurrentRow(0)
+    wait_until(lambda: not panel.previewer.is_busy)
+    panel.section_dock.close()
     settle(panel, "site")
     found["kept its style"] = dem.renderer().type() == style and panel.dem.currentLayer() is dem
     found["contours"] = sum(len(picture.contours) for picture in panel.overlay.shown.pictures)
@@ -503,6 +506,8 @@ def main():
     except Exception:
         found["errors"].append(traceback.format_exc())
         window.grab().save(str(FOLDER / "failure.png"))
+        with (FOLDER / "threads.txt").open("w") as file:
+            faulthandler.dump_traceback(file)
     (FOLDER / "found.json").write_text(json.dumps(found, default=float))
     os._exit(0)
 

@@ -138,13 +138,17 @@ class LiveDesign:
         is_local = BLENDS[self.blend].is_local and not (
             is_balanced and self.balance == Balance.SITE
         )
-        self.groups = [group for group in self.groups if group.is_among(by_key)]
+        dropped = [group for group in self.groups if not group.is_among(by_key)]
+        self.groups = [group for group in self.groups if group not in dropped]
         if not is_local and sum(len(group.keys) for group in self.groups) < len(by_key):
             self.groups = []
         settled = {key for group in self.groups for key in group.keys}
         waiting = [key for key in by_key if key not in settled]
         count = len(waiting)
-        cluster = dict(zip(waiting, _clusters([by_key[key] for key in waiting])))
+        # An edit seldom parts a group, and to grow it again would correct it several times.
+        is_an_edit = count == sum(len(group.keys) for group in dropped)
+        former = [group.box for group in dropped if is_an_edit]
+        cluster = dict(zip(waiting, _clusters([by_key[key] for key in waiting], former)))
         while waiting:
             progress.advance(1 - len(waiting) / count)
             first = [key for key in waiting if cluster[key] == cluster[waiting[0]]]
@@ -256,14 +260,14 @@ def _measured(correction: Correction, progress: Progress) -> tuple[Tally, list[F
     return tally, daylight_lines(correction, progress, _HALVINGS).lines.split()
 
 
-def _clusters(targets: Sequence[Target]) -> Indices:
-    """A number for each target, the same for all that are joined by overlapping boxes."""
-    boxes = np.zeros((len(targets), 2, 2))
+def _clusters(targets: Sequence[Target], more: Sequence[tuple[Floats, Floats]]) -> Indices:
+    """A number for each target, the same for all that their boxes, or some ``more``, join."""
+    boxes = np.vstack([np.zeros((len(targets), 2, 2)), np.reshape(more, (-1, 2, 2))])
     for index, target in enumerate(targets):
         if target.parts:
             boxes[index] = bounds(np.vstack([part[0] for part in target.parts])[:, :2])
     pairs = BoxIndex(boxes[:, 0], boxes[:, 1]).pairs()
-    return connected(np.array(pairs), len(targets))
+    return connected(np.array(pairs), len(boxes))[: len(targets)]
 
 
 def _key(target: Target) -> Hashable:

@@ -128,7 +128,7 @@ class Changes(NamedTuple):
         own_ends = np.array([ends.place, ends.other_end]) - ends.place[last]
         outward = past[last, ::-1] * (1, -1)
         is_before, is_across = (
-            (dot(own_ends * ends.scale, way) <= _HAIR).all(axis=0) for way in (onward, outward)
+            dot(own_ends * ends.scale, way).max(axis=0) <= _HAIR for way in (onward, outward)
         )
         onward *= (is_change[last] & (is_before | is_across & (share[last] == 0)))[:, None]
         return cls(ends.place[last], onward, outward, turn[last], share[last], is_change, is_before)
