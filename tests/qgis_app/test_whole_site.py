@@ -43,18 +43,22 @@ def test_a_whole_site_is_built_with_the_mouse(tmp_path):
     found = build_whole_site(tmp_path / "desktop", data)
     assert found["errors"] == [] and found["kept its style"] and found["contours"] > 10
     site = found["site"]
-    assert (site["troubles"], site["message"]) == ([], "") and site["spare width"] >= 0
+    assert site["message"] == "" and site["spare width"] >= 0
+    # Inside its bend, the road's bank dams the hillside.
+    assert all("Access road”: traps water" in headline for headline, *_ in site["troubles"])
+    assert site["troubles"] or "slovenia" not in found["dem"]
     on_yard = ["2. Building", "3. Pond", "4. Ditch", "5. Access road"]
     assert site["list"] == ["1. Yard", *(f"{name}, on 1. Yard" for name in on_yard)]
     assert f"Level {found['level']:.2f} m" in site["figures"]
-    assert found["fenced"]["troubles"][0][0] == "“1. Yard”: ends in a wall"
+    assert "“1. Yard”: ends in a wall" in [row[0] for row in found["fenced"]["troubles"]]
     assert found["edited"]["totals"] == pytest.approx(found["fenced"]["totals"])
     assert "Renamed" in str(found["edited"]["list"])
 
     alone = run("correctterrain", INPUT=found["dem"], DESIGN=found["design"])
     for results in (found["results"], vars(alone)):
         assert site["totals"] == pytest.approx([results["CUT_VOLUME"], results["FILL_VOLUME"]])
-    assert not alone.warnings
+    assert alone.warnings.count("traps water") == len(site["troubles"])
+    assert all("traps water" in warning for warning in alone.warnings.splitlines())
     exported = (Path(found["results"][name]) for name in ("FINISHED", "DRAWING", "SETTING_OUT"))
     assert [path.suffix for path in exported if path.stat().st_size] == [".xml", ".dxf", ".csv"]
 

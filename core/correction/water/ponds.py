@@ -29,6 +29,7 @@ _BLOCK = 1024
 #: Cells around the earthworks: for a first look, and for any pond that this has found.
 _MARGIN, _WIDE_MARGIN = 32, 256
 _BRIMFUL = 1.25  # times a ditch's depth, as the ground beside it is seldom level
+_SPILT = 0.25  # of a pond's area: with so much on untouched ground, it has left its ditch
 _AROUND = np.ones((3, 3), bool)
 
 #: Gives the heights in a window, before and after.
@@ -204,6 +205,7 @@ def _measured(
         )
         is_waterworks = correction.targets[maker].mode != Mode.CUT_AND_FILL
         is_in_a_ditch = depths[deepest] <= _BRIMFUL * correction.targets[maker].ditch_depth
+        is_in_a_ditch &= np.mean(rise.take(wet) == 0) < _SPILT
         area = grid.cell_area * correction.terrain.metric.scale(places).prod(axis=1)
         x, y = places[deepest].tolist()
         pond = Pond(
