@@ -357,3 +357,33 @@ def test_a_coarse_dem_is_shown_and_made_on_finer_cells(panel, tmp_path):
     tally = panel.overlay.shown.tally
     assert (tally.cut, tally.fill) == pytest.approx((fine.cut, fine.fill), rel=1e-4)
     assert panel.algorithm_parameters()["PIXEL_SIZE"] == 1
+
+
+def test_one_undo_covers_every_layer_and_the_sites_settings(panel):
+    def state():
+        settled(panel)
+        tally = panel.overlay.shown.tally
+        return round(tally.cut), round(tally.fill), round(tally.topsoil)
+
+    form, states = panel.design, [state()]
+    for row, field, value in ((0, "fall", 1), (2, "width", 8), (0, "topsoil", 0.2)):
+        form.targets.setCurrentRow(row)
+        settled(panel)
+        form.settings.widgets[field].setValue(value)
+        states.append(state())
+    assert len(set(states)) == 4
+    for button, wanted in ((form.undo, states[-2::-1]), (form.redo, states[1:])):
+        assert [button.click() or state() for _ in wanted] == wanted
+
+
+def test_the_whole_site_is_balanced_from_the_panel(panel):
+    form = panel.design
+    form.targets.setCurrentRow(0)
+    type_in(form.level, "")
+    settled(panel)
+    form.balance.click()
+    settled(panel)
+    form.whole_site.click()
+    assert totals_agree(panel)
+    tally = panel.overlay.shown.tally
+    assert tally.cut == pytest.approx(tally.fill, rel=0.005) and tally.cut > 100

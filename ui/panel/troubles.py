@@ -109,7 +109,8 @@ class TroubleList(QListWidget):
 
     def _fit(self) -> None:
         """As tall as its first warning, and the others as far as a few lines hold them."""
-        self.doItemsLayout()
+        self.scheduleDelayedItemsLayout()
+        self.executeDelayedItemsLayout()
         heights = [self.visualItemRect(self.item(n)).height() for n in range(min(self.count(), 6))]
         most = max([_MOST_LINES * self.fontMetrics().lineSpacing(), *heights[:1]])
         self.setFixedHeight(min(sum(heights), most) + 2 * self.frameWidth())
