@@ -139,6 +139,7 @@ def test_a_ditch_narrower_than_a_cell_draws_a_warning():
     [[(0, 0), (160, 160)], [(0, 160), (160, 0)], [(0, 0.5), (160, 80.5)], [(30, 0), (30, 160)]],
 )
 @pytest.mark.parametrize("width", [0, 1, 2.01])
+@pytest.mark.slow
 def test_a_levee_is_tight_for_flow_in_eight_directions(ends, width):
     out = correct(FLAT, [Target.line([(*end, 2) for end in ends], width=width)], Blend.NONE)
     assert ndimage.label(out < 2, np.ones((3, 3)))[1] == 2

@@ -181,6 +181,7 @@ def test_a_line_without_width_has_both_its_faces_on_a_mesh(y):
 
 
 @pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.slow
 def test_a_design_that_is_followed_in_bands_gives_the_same(seed, monkeypatch):
     """On a hillside, so that some slopes run on far beyond the first guess at their reach."""
     rng = np.random.default_rng(seed)

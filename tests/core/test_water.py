@@ -45,6 +45,7 @@ def test_the_flood_finds_a_pond_and_its_depth():
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_a_stream_in_pieces_has_the_bed_of_one_line(seed):
     rng = np.random.default_rng(seed)
     stops = [0.5, *np.sort(rng.choice(158, 40, replace=False)) + 1.5, 159.5]

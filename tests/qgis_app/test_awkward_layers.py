@@ -224,6 +224,7 @@ class TestTargets:
         )
         assert "disagree" not in result.warnings
 
+    @pytest.mark.slow
     def test_tangled_and_curved_lines(self, outcome, name):
         ridge = line((6, 20, 12), (34, 20, 12))
         lines = [

@@ -217,6 +217,7 @@ def test_a_stream_never_rises_out_of_a_pit(dem, seed):
     assert np.diff(bed).max() < 2e-3 and bed[-1] < 100.7
 
 
+@pytest.mark.slow
 def test_reaches_that_cross_are_joined_only_at_a_shared_vertex(dem):
     ground = dem(np.where(abs(Y - 60) < 4, 104 - 0.001 * X, 100 + 0.01 * Y))
 

@@ -155,6 +155,7 @@ def shown_dems():
     return [(node.name(), node.isVisible()) for node in nodes if node.layer() in made_layers()]
 
 
+@pytest.mark.slow
 def test_nothing_stale_looks_current(dock):
     make(dock)
     dock.previewer.refresh()

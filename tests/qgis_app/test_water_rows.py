@@ -58,6 +58,7 @@ def test_a_later_tributary_leaves_no_dam(tmp_path, overlaps, mouth):
     assert "disagree" not in result.warnings
 
 
+@pytest.mark.slow
 def test_the_crests_of_a_z_shape_pass_through_its_points(data, tmp_path):
     lines, spots = (f"{data('z_shape.gpkg')}|layername={name}" for name in ("lines", "points"))
     transform = (292950, 0.5, 0, 6178310, 0, -0.5)
@@ -93,6 +94,7 @@ def levee(*plan, level=102):
     return layer("LineStringZ", [line(*((x, y, level) for x, y in plan))], crs="")
 
 
+@pytest.mark.slow
 def test_a_fill_only_line_leaves_a_higher_bank_of_faces(tmp_path):
     mesh = quads(tmp_path / "in.2dm", lambda x: 104 if 45 < x < 55 else 100)
     job = {"LINES": levee((11, 31), (89, 31)), "MODE": 2, "METHOD": 3, "REFINE": 1}

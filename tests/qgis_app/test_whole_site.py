@@ -205,6 +205,7 @@ def totals_agree(panel):
     return (tally.cut, tally.fill) == pytest.approx((made.CUT_VOLUME, made.FILL_VOLUME), rel=2e-3)
 
 
+@pytest.mark.slow
 def test_targets_are_renamed_reordered_duplicated_and_deleted(panel):
     form = panel.design
     assert settled(panel) == ["1. Yard", "2. Pond, on 1. Yard", "3. Ramp, on 1. Yard", "4. Peg"]
@@ -359,6 +360,7 @@ def test_a_coarse_dem_is_shown_and_made_on_finer_cells(panel, tmp_path):
     assert panel.algorithm_parameters()["PIXEL_SIZE"] == 1
 
 
+@pytest.mark.slow
 def test_one_undo_covers_every_layer_and_the_sites_settings(panel):
     def state():
         settled(panel)
@@ -376,6 +378,7 @@ def test_one_undo_covers_every_layer_and_the_sites_settings(panel):
         assert [button.click() or state() for _ in wanted] == wanted
 
 
+@pytest.mark.slow
 def test_the_whole_site_is_balanced_from_the_panel(panel):
     form = panel.design
     form.targets.setCurrentRow(0)
