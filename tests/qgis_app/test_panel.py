@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from desktop import run_desktop
-from qgis.core import QgsGeometry, QgsProject, QgsVectorLayer
+from qgis.core import QgsApplication, QgsGeometry, QgsProject, QgsVectorLayer
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtTest import QTest
 from support import column, polygon, refusal, run, square, write_raster
@@ -188,3 +188,11 @@ def test_unsaved_edits_are_followed_and_bad_input_is_explained(panel):
     panel.layers.boxes[Kind.POLYGON].setLayer(flat)
     assert preview(panel) is None and "“<b>plan” has no heights" in panel.results.message.text()
     assert panel.results.message.textFormat() == Qt.TextFormat.PlainText
+
+
+def test_a_preview_is_shown_once_qgis_has_let_go_of_its_task(panel):
+    """A run starts from there, and QGIS may lose a task that is added as another one ends."""
+    held = []
+    panel.updated.connect(lambda: held.append(QgsApplication.taskManager().count()))
+    preview(panel)
+    assert held and not any(held)

@@ -6,11 +6,11 @@ import gc
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import Any, cast
 
 from qgis.core import QgsApplication, QgsMapLayer, QgsVectorLayer
 from qgis.PyQt import sip
-from qgis.PyQt.QtCore import QObject, QTimer, pyqtSignal
+from qgis.PyQt.QtCore import QObject, Qt, QTimer, pyqtSignal
 
 from ...core.errors import TerrainFitError
 from ...core.options import Kind
@@ -38,6 +38,7 @@ class Previewer(QObject):
     shown = pyqtSignal(object, list)
     working = pyqtSignal(float)
     sketched = pyqtSignal(object, object)
+    _ended = pyqtSignal(int)  # with the milliseconds that the task took
 
     def __init__(
         self, ask: Callable[[], tuple[Request, Mapping[Kind, QgsVectorLayer]] | None]
@@ -54,6 +55,8 @@ class Previewer(QObject):
         self._clock = QTimer(self)
         self._clock.timeout.connect(self._report)
         self.shown.connect(self._clock.stop)
+        # Queued, as a run may start from there: QGIS can lose a task added while it ends another.
+        self._ended.connect(self._finish, Qt.ConnectionType.QueuedConnection)
 
     @property
     def is_busy(self) -> bool:
@@ -98,7 +101,8 @@ class Previewer(QObject):
             self._connections.append((layer, signal, slot))
 
     def _report(self) -> None:
-        self.working.emit(self._task.progress() if self._task is not None else 0.0)
+        task = self._task
+        self.working.emit(0.0 if task is None or sip.isdeleted(task) else task.progress())
 
     def _forget(self, *_: object) -> None:
         self._memory = Memory()
@@ -107,7 +111,7 @@ class Previewer(QObject):
     def _start(self) -> None:
         try:
             wanted = self._ask()
-            self._task = wanted and PreviewTask(*wanted, self._memory, self._finish)
+            self._task = wanted and PreviewTask(*wanted, self._memory, self._ended.emit)
         except TerrainFitError as error:
             self.shown.emit(None, [str(error)])
             return
@@ -121,14 +125,14 @@ class Previewer(QObject):
             self._task.sketched.connect(self.sketched)
             QgsApplication.taskManager().addTask(self._task)
 
-    def _finish(self, task: PreviewTask) -> None:
-        self._task = None
+    def _finish(self, elapsed: int) -> None:
+        task, self._task = cast(PreviewTask, self._task), None
         if task.is_stale:
             self._timer.start(0)
         else:
             has_imported = len(sys.modules) > self._modules
             self._modules = len(sys.modules)
-            if has_imported or task.elapsedTime() > _LONG_MS:
+            if has_imported or elapsed > _LONG_MS:
                 # Python would otherwise sweep all that it made during some later edit, for 0.1 s.
                 gc.collect()
             self.shown.emit(task.result, task.messages)

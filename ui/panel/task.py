@@ -143,7 +143,7 @@ class PreviewTask(QgsTask):
     """Make it on the main thread. Only one may run at a time on the same `Memory`.
 
     It emits ``sketched`` with the new pictures, and the daylight lines that still hold, before it
-    measures anything.
+    measures anything. ``when_done`` gets the milliseconds that it took.
     """
 
     sketched = pyqtSignal(object, object)
@@ -153,7 +153,7 @@ class PreviewTask(QgsTask):
         request: Request,
         layers: Mapping[Kind, QgsVectorLayer],
         memory: Memory,
-        when_done: Callable[[PreviewTask], None],
+        when_done: Callable[[int], None],
     ) -> None:
         # Hidden from the task bar where QGIS can do that (3.26): previews are many and brief.
         flags: Any = QgsTask.Flag.CanCancel | getattr(
@@ -185,7 +185,7 @@ class PreviewTask(QgsTask):
         return True
 
     def finished(self, _succeeded: bool) -> None:
-        self._when_done(self)
+        self._when_done(self.elapsedTime())
 
     def _compute(self, progress: Progress) -> Shown:
         site, dem = self._open()
