@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ...core.arrays import Floats
-from ...core.correction import Blend, Mode, RasterTerrain
+from ...core.correction import Blend, Mode, RasterTerrain, Target
 from ...core.correction.design import NothingApplies
 from ...core.correction.staging.build_order import is_staged
 from ...core.errors import InputError
@@ -66,52 +66,33 @@ def try_design(
 
 def try_route(dem: RasterTerrain, seed: int, side: int) -> Iterator[Verdict]:
     """The same for a road with curves and its branches, with side slopes."""
-    rng = np.random.default_rng([seed, 1])
-    terrain = _somewhere(dem, rng, side)
-    try:
-        run = Run(terrain, route(Site(terrain, rng)), Blend.SIDE_SLOPES)
-    except NothingApplies:
-        return
-    yield _verdict(f"{seed}: route", run, [fault for check in ROAD_CHECKS for fault in check(run)])
+    for run in _with_slopes(route, dem, [seed, 1], side):
+        faults = [fault for check in ROAD_CHECKS for fault in check(run)]
+        yield _verdict(f"{seed}: route", run, faults)
 
 
 def try_edges(dem: RasterTerrain, seed: int, side: int) -> Iterator[Verdict]:
     """The same for slopes and walls by edge."""
-    rng = np.random.default_rng([seed, 6])
-    terrain = _somewhere(dem, rng, side)
-    try:
-        run = Run(terrain, with_edges(Site(terrain, rng)), Blend.SIDE_SLOPES)
-    except NothingApplies:
-        return
-    yield _verdict(f"{seed}: edges", run, [*every_step_is_a_wall(run)])
+    for run in _with_slopes(with_edges, dem, [seed, 6], side):
+        yield _verdict(f"{seed}: edges", run, [*every_step_is_a_wall(run)])
 
 
 def try_ponds(dem: RasterTerrain, seed: int, side: int) -> Iterator[Verdict]:
     """The same for the water that a design traps."""
-    rng = np.random.default_rng([seed, 7])
-    terrain = _somewhere(dem, rng, side)
     design = (*DESIGNS, route)[seed % (len(DESIGNS) + 1)]
-    try:
-        run = Run(terrain, design(Site(terrain, rng)), Blend.SIDE_SLOPES)
-    except NothingApplies:
-        return
-    yield _verdict(f"{seed}: {design.__name__}, flooded", run, [*ponds_are_a_plain_flood(run)])
+    for run in _with_slopes(design, dem, [seed, 7], side):
+        yield _verdict(f"{seed}: {design.__name__}, flooded", run, [*ponds_are_a_plain_flood(run)])
 
 
 def try_hand_over(dem: RasterTerrain, seed: int, side: int) -> Iterator[Verdict]:
     """The same for the finished surface of a design with side slopes."""
-    rng = np.random.default_rng([seed, 2])
-    terrain = _somewhere(dem, rng, side)
     design = (*DESIGNS, route)[seed % (len(DESIGNS) + 1)]
-    try:
-        run = Run(terrain, design(Site(terrain, rng)), Blend.SIDE_SLOPES)
-    except NothingApplies:
-        return
-    try:
-        faults = [*the_finished_surface_is_the_design(run)]
-    except InputError as error:
-        faults = [str(error)] if run.tally.cut + run.tally.fill > 0 else []
-    yield _verdict(f"{seed}: {design.__name__}, handed over", run, faults)
+    for run in _with_slopes(design, dem, [seed, 2], side):
+        try:
+            faults = [*the_finished_surface_is_the_design(run)]
+        except InputError as error:
+            faults = [str(error)] if run.tally.cut + run.tally.fill > 0 else []
+        yield _verdict(f"{seed}: {design.__name__}, handed over", run, faults)
 
 
 def try_network(dem: RasterTerrain, seed: int, side: int) -> Iterator[Verdict]:
@@ -146,6 +127,18 @@ def try_mode(dem: RasterTerrain, seed: int, side: int) -> Iterator[Verdict]:
     except NothingApplies:
         return
     yield _verdict(f"{seed}: {design.__name__}, {mode.label.lower()}", run, faults)
+
+
+def _with_slopes(
+    design: Callable[[Site], list[Target]], dem: RasterTerrain, seed: list[int], side: int
+) -> list[Run]:
+    """A design's run on a random square; or none, if it lies wholly in a void."""
+    rng = np.random.default_rng(seed)
+    terrain = _somewhere(dem, rng, side)
+    try:
+        return [Run(terrain, design(Site(terrain, rng)), Blend.SIDE_SLOPES)]
+    except NothingApplies:
+        return []
 
 
 def _somewhere(dem: RasterTerrain, rng: np.random.Generator, side: int) -> RasterTerrain:

@@ -37,8 +37,6 @@ def add_ponds(
     for pond in tally.ponds[:_MOST_NAMED]:
         concern = Concern.HOLDS_WATER if pond.is_meant and not is_asked else Concern.POND
         place = "({:.{digits}f}, {:.{digits}f})".format(*pond.place, digits=digits)
-        if concern == Concern.HOLDS_WATER:  # the log has no figures of its own
-            place += f", {tally.unit.length(round(pond.depth, 2))} deep"
         tally.note([Note(pond.target, concern, (round(pond.depth, 2),), pond.place, place)])
     if len(tally.ponds) > _MOST_NAMED:
         progress.info(f"The {_MOST_NAMED} largest of {len(tally.ponds):,} ponds are named.")

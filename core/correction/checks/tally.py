@@ -123,7 +123,7 @@ class Tally(Measured):
     def log(self) -> list[str]:
         """A sentence for each thing that is worth knowing, and needs no change."""
         lines = _sentences(
-            (outcome.target.name, note.finding)
+            (note.with_figures(outcome.target.name, self.unit), note.finding)
             for outcome in self.outcomes
             for note in outcome.records.values()
             if not outcome.skipped and note not in outcome.warnings

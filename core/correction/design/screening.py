@@ -66,7 +66,8 @@ def screen(
     needs_inside &= layout.is_present
     inside = ZonalStatistics.none(count)
     if needs_inside.any():
-        inside = zonal_statistics(index.only(needs_inside), terrain, progress)
+        # Away from the edges, a plane is furthest from the ground at some cell's centre.
+        inside = zonal_statistics(index.only(needs_inside), terrain.cell_by_cell(), progress)
     has_ground |= np.isfinite(inside.highest)
     cut = np.fmax(cut, inside.deepest_cut).clip(0)
     fill = np.fmax(fill, inside.highest_fill).clip(0)

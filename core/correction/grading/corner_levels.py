@@ -20,7 +20,7 @@ from ...geometry.meetings import landings, with_vertices_near
 from ...geometry.polygons import tidy_polygons
 from ...geometry.triangulation import triangulate
 from ...options import Level
-from ..model.concerns import Concern, Note, notes_for
+from ..model.concerns import Concern, Note, notes_at_each
 from ..model.targets import HEIGHT_TOLERANCE, Target
 from ..model.terrain import Terrain
 
@@ -54,7 +54,7 @@ def through_points(
     if not is_taken.any():
         return None, taken, []
     missed = given[~is_taken][landings(given[~is_taken], rings, margin)[0]]
-    notes = notes_for(np.full(len(missed), index), Concern.POINT_BESIDE, missed)
+    notes = notes_at_each(np.full(len(missed), index), Concern.POINT_BESIDE, missed)
     given, is_on_outline = given[is_taken], is_on_outline[is_taken]
     _, place = distinct_rows(np.round((given[:, :2] - low) / (SAME_PLACE * on_map)))
     last = least_per_group(-np.arange(len(given)), place)

@@ -17,7 +17,7 @@ from ...geometry.chainage import chainage_along
 from ...geometry.chains import Chains
 from ...geometry.meetings import landings
 from ...options import Kind, Level, Profile
-from ..model.concerns import Concern, Note, notes_for
+from ..model.concerns import Concern, Note, notes_at_each, notes_for
 from ..model.targets import HEIGHT_TOLERANCE, Target
 from ..model.terrain import Terrain
 from ..roads.lines import chains_of, scales_of, with_vertices_at
@@ -85,7 +85,9 @@ def _lift_lines(
     near, beside, _ = _on_lines(points, lines, scale, NEAR_MISS / metres, 0)
     is_missed = ~np.isin(near, point)
     missed_at = points.vertices[near[is_missed]]
-    result.notes.extend(notes_for(lines.owner[beside[is_missed]], Concern.POINT_BESIDE, missed_at))
+    result.notes.extend(
+        notes_at_each(lines.owner[beside[is_missed]], Concern.POINT_BESIDE, missed_at)
+    )
     on_chain = {int(chain[rows[0]]): rows for rows in groups(chain) if len(rows)}
 
     parts: dict[int, list[list[Floats]]] = {index: [] for index in chosen}

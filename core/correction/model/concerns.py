@@ -306,7 +306,7 @@ class Concern(Enum):
     )
 
     # Only for the log.
-    HOLDS_WATER = Words("it holds water at {}")
+    HOLDS_WATER = Words("it holds water at {}", figures="{0} deep")
     NARROW = Words("it is narrower than a cell", so="the DEM shows it a cell wide")
     SLOPES_JUST_CROSS = Words("its side slopes cross others slightly", figures=_BY)
     DOUBLED_VERTEX = Words("a doubled vertex was dropped")
@@ -430,7 +430,12 @@ def notes_for(targets: Indices, concern: Concern, places: Floats | None = None) 
     found, first = np.unique(targets, return_index=True)
     if places is None:
         return [Note(target, concern) for target in found.tolist()]
-    rows = zip(found.tolist(), places[first, :2].tolist())
+    return notes_at_each(found, concern, places[first])
+
+
+def notes_at_each(targets: Indices, concern: Concern, places: Floats) -> list[Note]:
+    """The same note at every one of some ``places``, for the target of each."""
+    rows = zip(targets.tolist(), places[:, :2].tolist())
     return [Note(target, concern, (), (x, y)) for target, (x, y) in rows]
 
 

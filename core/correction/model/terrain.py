@@ -120,6 +120,12 @@ class Terrain(ABC):
         ground.spacing = max(self.spacing, ground._sparsest)
         return ground
 
+    def cell_by_cell(self) -> Terrain:
+        """The same ground, read no more than once in each cell."""
+        ground = copy(self)
+        ground.spacing = max(self.spacing, self.resolution)
+        return ground
+
     def edge_spacing(self, parts: int) -> float:
         """That of the samples along edges, for a blend that wants so many to each `spacing`."""
         return max(min(self.spacing / parts, 2 * self.resolution), self._sparsest)
