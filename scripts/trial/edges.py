@@ -16,7 +16,7 @@ from .roads import route
 
 _STEP = 0.25  # cells between the places at which the surface is read
 _LEAST_STEP, _ON_A_WALL = 0.03, 0.03  # metres
-_MOST_ACROSS = 500
+_MOST_ACROSS, _CLOSER = 500, 6
 
 
 def with_edges(site: Site) -> list[Target]:
@@ -55,11 +55,17 @@ def _slopes(target: Target, rng: np.random.Generator) -> Iterator[EdgeSlope]:
 
 def every_step_is_a_wall(run: Run) -> Iterator[str]:
     """Along the rows and the columns of a fine grid; their steps also add up to the walls' area."""
+    faults = [*_on_a_grid(run, 1)]
+    # Two walls between the same two places of the grid hide each other, so look more closely.
+    yield from _on_a_grid(run, _CLOSER) if faults and "no wall" not in faults[0] else faults
+
+
+def _on_a_grid(run: Run, parts: int) -> Iterator[str]:
     surface = run.correction
     changed = run.centres[(run.change != 0) | run.is_held]
     scale = run.terrain.metric.scale(changed[0])
     low, high = bounds(changed) + np.array([[-2], [2]]) * run.terrain.cell_size / scale
-    step = max(_STEP * run.terrain.cell_size, ((high - low) * scale).max() / _MOST_ACROSS)
+    step = max(_STEP * run.terrain.cell_size, ((high - low) * scale).max() / _MOST_ACROSS) / parts
     places = np.stack(np.meshgrid(*map(np.arange, low + 0.013, high, step / scale)), axis=-1)
     heights = surface(places.reshape(-1, 2)).reshape(places.shape[:2])
     found = [

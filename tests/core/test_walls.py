@@ -161,10 +161,7 @@ def test_a_negative_slope_is_refused():
         EdgeSlope.along(EAST, fill_slope=-1, name="Kerb")
 
 
-CROSSING = pytest.mark.xfail(strict=True, reason="0.16 m, where two lots' turning slopes cross")
-
-
-@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=CROSSING), 2, 3, 4, 5])
+@pytest.mark.parametrize("seed", range(6))
 def test_every_step_of_a_random_design_is_a_wall(seed):
     (verdict,) = try_edges(RasterTerrain.from_array(ROUGH, GRID), seed, 160)
     assert verdict.faults == []

@@ -24,6 +24,9 @@ from ..staging.stage import Stage
 
 _CHORD_SLACK = 0.003  # of its radius: the chords of an outline lie this near to its arcs
 _MOST_PIECES = 10_000  # of one edge
+#: To a spacing, within which a whole wing may rise and fall. Odd, so that the middle of a piece
+#: of another line along it falls on no joint.
+_WING_PARTS = 7
 _HAIR = 1e-4  # of the spacing
 _LEAST_REACH = 5e-4  # of the spacing: one that still has an outline
 
@@ -92,7 +95,8 @@ def _of_stage(stage: Stage, traits: BlendTraits, progress: Progress) -> Iterator
     is_bare &= ~layout.is_thin[edges.target[first]]
     first, last = first[is_bare], last[is_bare]
     yield of_edges(Links(edges.points[first], edges.points[last], edges.target[first]), Cause.EDGE)
-    yield _pieces(_along(stage.blender.wings(), design), design, 0, Cause.WING, stage.first)
+    wings = _along(stage.blender.wings(), design, _WING_PARTS)
+    yield _pieces(wings, design, 0, Cause.WING, stage.first)
 
     banks = Banks.of(layout)
     if (is_tank := (banks.slope == UPRIGHT) & (banks.depth != 0)).any():
@@ -110,12 +114,12 @@ def _of_stage(stage: Stage, traits: BlendTraits, progress: Progress) -> Iterator
         yield pieces._replace(slack=pieces.slack + _LEAST_REACH * design.spacing)
 
 
-def _along(lines: Chains, design: Design) -> Links:
-    """In steps of the terrain's spacing, where they are over it."""
+def _along(lines: Chains, design: Design, parts: int = 1) -> Links:
+    """In so many steps to the terrain's spacing, where they are over it."""
     terrain = design.terrain
     scale = terrain.metric.scale(terrain.corners.mean(axis=0))
     scales = np.tile(scale, (lines.owner.max(initial=0) + 1, 1))
-    lines = densified(lines.without_repeats(), scales, terrain.box, terrain.spacing)
+    lines = densified(lines.without_repeats(), scales, terrain.box, terrain.spacing / parts)
     first = lines.links
     return Links(
         lines.vertices[first, :2], lines.vertices[first + 1, :2], lines.vertex_owner[first]

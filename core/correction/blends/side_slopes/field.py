@@ -26,17 +26,16 @@ from ....work import Progress, in_chunks, in_parallel
 from ...design import Design
 from ..base import NEGLIGIBLE, without_negligible
 from .crossing import Sought, resolve
-from .daylighting import Spread, daylight, depth_score, distinct_pairs
+from .daylighting import Spread, daylight, depth_score
 from .easing import Corners, excess
 from .faces import CUT, FILL, AllFaces
 from .findings import Evidence, crossed_rows, spread_rows
-from .rivals import Rivals
+from .rivals import Rivals, seeded_where_faces_turn
 from .spreading import BestFaces, Candidates, Locate, Score, spread
 
 _SIGNS = (FILL, CUT)
 _BOX = 16  # nodes along the side of the boxes that cover the changes
 _PACKING = 1 << 32
-_NEARBY = np.indices((5, 5)).reshape(2, -1).T - 2
 _CORNERS = np.array([(0, 0), (1, 0), (0, 1), (1, 1)])
 
 
@@ -108,7 +107,8 @@ class SlopeField:
         search = partial(self._search_nodes, progress.quiet())
         crossing = resolve(faces.built, locate, depth, search, progress.quiet())
         self._amount = without_negligible(crossing.amount)
-        self._seed_around_turning_faces()
+        deepest = {sign: self._found[sign, Sought.DEEPEST] for sign in _SIGNS}
+        self._nodes = seeded_where_faces_turn(self._nodes, faces.drawn, deepest)
         crossed = crossed_rows(faces.drawn, self._nodes, crossing, kept_keys)
         self.evidence = Evidence(of_spreads, crossed, self._nodes.pace)
         self.reach = np.zeros(len(chosen))
@@ -225,25 +225,6 @@ class SlopeField:
             self._design, self._raster, faces, corners, of_nodes.stretch, ground
         )
         return np.maximum(deepest.value - taken_off, eased).clip(0)
-
-    def _seed_around_turning_faces(self) -> None:
-        """Let points near the end of a face that turns try it; it may bulge out between nodes."""
-        nodes = self._nodes
-        found = [(nodes.seed_keys, nodes.seed_stretches)]
-        for sign, faces in self._faces.drawn.items():
-            if faces.turns is not None:
-                held = self._found[sign, Sought.DEEPEST]
-                node = np.flatnonzero((held >= 0) & faces.turns.is_varied[held])
-                beside = np.append(held, -1)[nodes.around(node)]
-                node = node[
-                    ((beside < 0) | (faces.slope[beside] != faces.slope[held[node]])).any(0)
-                ]
-                cells = self.grid.cell_of(np.column_stack(nodes.places(nodes.keys[node])))
-                keys = nodes.key(cells + _NEARBY[:, None])
-                found.append((keys[keys >= 0], np.broadcast_to(held[node], keys.shape)[keys >= 0]))
-        if len(found) > 1:
-            keys, stretches = distinct_pairs(*map(np.concatenate, zip(*found)))
-            self._nodes = nodes._replace(seed_keys=keys, seed_stretches=stretches)
 
     def _rivals_of(self, sign: int, held: Indices) -> Rivals:
         deepest = np.maximum(self._found[FILL, Sought.DEEPEST], self._found[CUT, Sought.DEEPEST])

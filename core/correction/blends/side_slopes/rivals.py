@@ -7,7 +7,7 @@ offers its *rivals*: the faces of nearby nodes that come from another part of th
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ from .spreading import Candidates
 _SLIDE = 3  # stretches; a face finds one that is nearer than this by `sliding`
 _RINGS = 3  # of nodes around the last that holds it, by when most wedges have thinned out
 _MOST_RINGS = 10
+_NEARBY = np.indices((5, 5)).reshape(2, -1).T - 2
 
 
 class Rivals(NamedTuple):
@@ -38,6 +39,34 @@ class Rivals(NamedTuple):
     def at(self, keys: Indices) -> Candidates:
         """Those of the nodes with these keys, as candidates for the keys' indices."""
         return stretches_at(keys, self.keys, self.stretch)
+
+
+def seeded_where_faces_turn(
+    nodes: Nodes, faces: Mapping[int, Faces], deepest: Mapping[int, Indices]
+) -> Nodes:
+    """Let places near a change of slope try the stretches there, whose faces bulge between nodes.
+
+    ``deepest`` is the stretch at each node, or -1, by sign.
+    """
+    found = [(nodes.seed_keys, nodes.seed_stretches)]
+    for sign, of_sign in faces.items():
+        if of_sign.turns is None:
+            continue
+        held = deepest[sign]
+        node = np.flatnonzero((held >= 0) & of_sign.turns.is_varied[held])
+        beside = np.append(held, -1)[nodes.around(node)]
+        is_at_a_change = (beside < 0) | (of_sign.slope[beside] != of_sign.slope[held[node]])
+        node = node[is_at_a_change.any(axis=0)]
+        cells = nodes.grid.cell_of(np.column_stack(nodes.places(nodes.keys[node])))
+        keys = nodes.key(cells + _NEARBY[:, None])
+        own = held[node]
+        for stretch in (own, of_sign.stretches.before[own], of_sign.stretches.after[own]):
+            exists = (keys >= 0) & (stretch >= 0)
+            found.append((keys[exists], np.broadcast_to(stretch, keys.shape)[exists]))
+    if len(found) == 1:
+        return nodes
+    keys, stretches = distinct_pairs(*map(np.concatenate, zip(*found)))
+    return nodes._replace(seed_keys=keys, seed_stretches=stretches)
 
 
 def _handed_on(
