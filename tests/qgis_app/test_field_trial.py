@@ -65,6 +65,18 @@ def test_water_flows_and_modes_hold(faults, attempt, name, seed):
     assert faults(attempt, name, seed) == []
 
 
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(22, id="a short flat stretch"),
+        pytest.param(125, id="a slope between two walls, narrower than a cell"),
+        pytest.param(137, id="a thin wedge of a turning face"),
+    ],
+)
+def test_slopes_by_edge_leave_no_step(faults, seed):
+    assert faults(trial.try_edges, "slovenia_1m", seed) == []
+
+
 @pytest.mark.slow
 def test_a_buried_face_that_passes_through_a_neck_leaves_no_step(faults):
     # Its main road is 7 mm out under a crossing whose grade breaks, which fails the check on grade.

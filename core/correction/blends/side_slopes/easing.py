@@ -15,6 +15,7 @@ from ....arrays import Floats, Indices, Mask, expand, marked, run_starts
 from ....raster import Raster
 from ...design import Design
 from .faces import Faces
+from .spreading import Candidates, Score, Scores
 
 
 class Corners(NamedTuple):
@@ -78,6 +79,31 @@ def excess(
         np.bincount(point, weight * values[of_row], count) for values in (gain, at_nodes, is_free)
     )
     return past_daylight + np.nan_to_num(between_nodes - faces.sign * ground).clip(0) * share_free
+
+
+def fading(
+    score: Score, point: Indices, weight: Floats, seeds: Candidates, held: Candidates
+) -> Score:
+    """The score of a face that is narrower than a cell fades out past the last node to seed it.
+
+    The candidates' places are corners, each with its ``point`` and its ``weight``.
+    """
+    offered = Candidates.joined(seeds, held)
+    share = np.append(weight[seeds.place], np.ones(len(held.place)))
+    pairs, pair = np.unique(_packed(point[offered.place], offered.stretch), return_inverse=True)
+    shares = np.minimum(4 * np.bincount(pair, share), 1)  # the nearest corner counts in full
+
+    def faded(place: Indices, stretch: Indices) -> Scores:
+        found = score(place, stretch)
+        return found._replace(
+            value=found.value * shares[np.searchsorted(pairs, _packed(place, stretch))]
+        )
+
+    return faded
+
+
+def _packed(point: Indices, stretch: Indices) -> Indices:
+    return point.astype(np.int64) << 32 | stretch
 
 
 def is_open(design: Design, places: Floats) -> Mask:

@@ -27,7 +27,7 @@ from ...design import Design
 from ..base import NEGLIGIBLE, without_negligible
 from .crossing import Sought, resolve
 from .daylighting import Spread, daylight, depth_score
-from .easing import Corners, excess
+from .easing import Corners, excess, fading
 from .faces import CUT, FILL, AllFaces
 from .findings import Evidence, crossed_rows, spread_rows
 from .rivals import Rivals, seeded_where_faces_turn
@@ -189,13 +189,15 @@ class SlopeField:
             best = BestFaces.none(len(points))
             if sought != Sought.STEEPEST:
                 of_points = Candidates(point[of_corners.place], of_corners.stretch)
+                if self._faces.drawn[sign].turns is not None:
+                    score = fading(score, point, weight, seeds, Candidates.joined(*held))
                 best.improve(score, of_points.distinct())
                 return best
             # The steepness from each corner fades with the distance from it, to leave no seam.
             at_corners = BestFaces.none(len(keys))
             at_corners.improve(lambda corner, stretch: score(point[corner], stretch), of_corners)
-            fading = np.minimum(len(_CORNERS) * weight, 1)  # the nearest corner counts in full
-            best.value[:] = greatest_per_group(fading * at_corners.value, point, len(points))
+            share = np.minimum(len(_CORNERS) * weight, 1)  # the nearest corner counts in full
+            best.value[:] = greatest_per_group(share * at_corners.value, point, len(points))
             return best
 
         depth = {}
