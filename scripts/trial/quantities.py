@@ -21,6 +21,7 @@ from ...core.correction import (
     correct_mesh,
 )
 from ...core.correction.raster.cells import crossed_cells
+from ...core.correction.roads.sections import centred
 from ...core.errors import InputError
 from ...core.geometry.chains import Chains
 from ...core.grid import Grid
@@ -62,7 +63,8 @@ def any_cells_give_the_same(run: Run) -> Iterator[str]:
         on_mesh = correct_mesh(*mesh, targets, run.blend, metric=metric, refine=Refine.HEIGHTS_ONLY)
     except InputError:
         return
-    apart = np.ptp(changes, axis=0)[~_may_be_stamped(targets, coarse)].max()
+    stamped = _may_be_stamped([centred(target, run.terrain) for target in targets], coarse)
+    apart = np.ptp(changes, axis=0)[~stamped].max()
     if apart > _HEIGHTS * np.abs(changes).max():
         yield f"other cells move it by {apart:.3g}, in a change of {np.abs(changes).max():.3g}"
     found = np.array([_billed(tally) for tally in (*tallies, on_mesh.tally)])

@@ -70,6 +70,7 @@ def test_water_flows_and_modes_hold(faults, attempt, name, seed):
     [
         pytest.param(22, id="a short flat stretch"),
         pytest.param(125, id="a slope between two walls, narrower than a cell"),
+        pytest.param(217, id="a wing's line on the far side of its pad"),
         pytest.param(137, id="a thin wedge of a turning face"),
     ],
 )

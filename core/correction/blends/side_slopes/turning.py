@@ -141,6 +141,8 @@ class Changes(NamedTuple):
         turn, share = self.turn[stretch], self.share[stretch]
         turning = 1 + (share - 1) * ratio(angle, turn)
         steepening = share * (1 - (angle - turn) / _TO_THE_VERTICAL).clip(0)
+        # Straight behind the change it is whole again, for a stretch on the target's far side.
+        steepening = np.maximum(steepening, 1 - (np.pi - angle) / _TO_THE_VERTICAL)
         is_past = (ahead > _HAIR) & (self.is_before[stretch] | (angle < _RIGHT_ANGLE))
         return np.where(is_past, np.where(angle <= turn, turning, steepening), 1)
 
