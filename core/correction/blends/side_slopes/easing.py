@@ -94,10 +94,10 @@ def fading(
     shares = np.minimum(4 * np.bincount(pair, share), 1)  # the nearest corner counts in full
 
     def faded(place: Indices, stretch: Indices) -> Scores:
-        found = score(place, stretch)
-        return found._replace(
-            value=found.value * shares[np.searchsorted(pairs, _packed(place, stretch))]
-        )
+        # Backwards, or `sliding` would leave a neighbour to its own row, where it may be faded.
+        found = Scores._make(column[::-1] for column in score(place[::-1], stretch[::-1]))
+        share = shares[np.searchsorted(pairs, _packed(place, stretch))]
+        return found._replace(value=found.value * share)
 
     return faded
 
