@@ -37,11 +37,11 @@ def read_edges(
             as_setting(s, sources[s].value(context, name), name) if s in sources else value
             for s, value in values.items()
         )
-        if cut is None and fill is None:
+        parts = layer.parts(feature, reprojection, 0.0)
+        if parts and cut is None and fill is None:
             raise InputError(
                 f"{name} has no slope; give EDGE_CUT_SLOPE or EDGE_FILL_SLOPE, or 0 for a wall."
             )
-        parts = layer.parts(feature, reprojection, 0.0)
         found += [EdgeSlope.along(line, cut, fill, name=name) for line, *_ in parts]
     layer.report(anything_left=bool(found))
     return found

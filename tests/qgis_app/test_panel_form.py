@@ -227,3 +227,12 @@ def test_each_project_has_its_own_design_beside_it(tmp_path):
     assert len(found["sources"]) == 6 and all("/elsewhere/" in path for path in found["sources"])
     assert column(f"{tmp_path}/desktop/first/design-2.gpkg|layername=pads", "offset") == [3]
     assert found["without the panel"].endswith("third/design-1.gpkg|layername=pads")
+
+
+def test_a_target_shows_the_area_of_its_walls(dock):
+    for field in ("cut_slope", "fill_slope"):
+        dock.design.settings.widgets[field].setValue(0)
+    settled(dock)
+    outcome = dock.overlay.shown.selected
+    assert outcome.wall_area > 1.2 * outcome.wall_length > 0
+    assert f"Walls {outcome.wall_area:,.0f} m²" in dock.design.figures.text()

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from desktop import build_on_a_hillside
 from osgeo import ogr
-from qgis.core import QgsGeometry
+from qgis.core import QgsGeometry, QgsProperty
 from support import (
     ROOT,
     column,
@@ -61,6 +61,7 @@ def test_a_line_along_an_edge_makes_it_a_wall(flat, name):
     assert pytest.approx(WALL + WINGS, rel=0.002) == result.WALL_AREA
     assert sorted(column(result.WALLS, "area")) == pytest.approx([9, 9, WALL], abs=0.05)
     assert sorted(column(result.WALLS, "length")) == pytest.approx([6, 6, 20], abs=0.05)
+    assert column(result.WALLS, "height") == pytest.approx([3, 3, 3], abs=0.01)
 
 
 def test_an_edge_may_have_a_slope_of_its_own(flat):
@@ -68,6 +69,12 @@ def test_an_edge_may_have_a_slope_of_its_own(flat):
     heights = read_raster(result.OUTPUT).values[::-1].T
     assert (heights[50, 64], heights[50, 35]) == pytest.approx((53 - 4.5 / 4, 53 - 4.5 / 2))
     assert (result.WALL_AREA, result.warnings) == (0, "")
+
+
+def test_a_blank_row_among_the_edges_is_left_out(flat):
+    edges = layer("LineString", [(line((40, 60), (60, 60)), 0), (None, None)], "slope:double")
+    job = {**walled_pad(flat), "EDGES": edges, "EDGE_FILL_SLOPE": QgsProperty.fromField("slope")}
+    assert pytest.approx(WALL + WINGS, rel=0.002) == run("gradepads", **job).WALL_AREA
 
 
 def test_edges_that_do_nothing_are_named(flat):
@@ -113,6 +120,7 @@ def test_a_bank_across_a_valley_makes_a_pond(tmp_path):
     depth = (53 - read_raster(result.OUTPUT).values)[y > 30].clip(0)
     assert column(result.PONDS, "volume") == pytest.approx([depth.sum()], rel=1e-3)
     assert column(result.PONDS, "depth") == pytest.approx([depth.max()], abs=1e-3)
+    assert column(result.PONDS, "level") == pytest.approx([53], abs=1e-3)
     assert f"{depth.max():.2f} m" in run("gradepads", INPUT=dem, POLYGONS=bank).warnings
 
 

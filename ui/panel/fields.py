@@ -86,7 +86,7 @@ class SettingsForm(QWidget):
         if setting.is_length:
             label = label.replace("(", f"({unit} ") if "(" in label else f"{label} ({unit})"
         elif setting.blends == (Blend.SIDE_SLOPES,):
-            label = f"{label} ({tr('1 in')})"
+            label = f"{label} (1:n)"
         return label, self._rows[setting.field]
 
     def values(self) -> dict[str, Any]:

@@ -22,6 +22,7 @@ from .annotating import box_around, draw_falls, draw_label, label, label_contour
 from .task import Picture, Shown
 
 _SMALLEST_DASHED, _SMALLEST_LABELLED = 24, 40  # pixels
+_ABOVE_A_PART = 14  # pixels, clear of the mark of the one that is picked
 _WARNING = QColor(255, 205, 0)
 
 
@@ -114,7 +115,7 @@ class Overlay(QgsMapCanvasItem):
             painter.drawPolyline(on_screen(wall.top))
         if shown.selected is not None:
             for place, text in _given_by_part(shown.selected.target):
-                label(painter, text, spot(place), taken)
+                label(painter, text, spot(place) - QPointF(0, _ABOVE_A_PART), taken)
         label_contours(painter, contours, screen, taken)
         for picture in shown.pictures:
             if on_screen(picture.corners).boundingRect().width() > 2 * _SMALLEST_LABELLED:

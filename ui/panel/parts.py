@@ -58,7 +58,7 @@ class PartForm(QFrame):
         self.setCursor(Qt.CursorShape.ArrowCursor)
         self._keys = SLOPES[0]
         self.title = plain_label()
-        self.level = OptionalNumber(tr("From the others"))
+        self.level = OptionalNumber(tr("From the other corners"))
         self.level.setToolTip(tr("A pad with levels at its corners is made of triangles."))
         self.cut = OptionalNumber(tr("As the rest"), notation=Notation.SLOPE)
         self.fill = OptionalNumber(tr("As the rest"), notation=Notation.SLOPE)
@@ -66,7 +66,7 @@ class PartForm(QFrame):
         self.reset = QPushButton(tr("As the rest"))
         self._buttons = side_by_side(self.wall, self.reset)
         self._fields = self.level, self.cut, self.fill
-        self._labels = QLabel(), QLabel(tr("Cut slope (1 in)")), QLabel(tr("Fill slope (1 in)"))
+        self._labels = QLabel(), QLabel(tr("Cut slope (1:n)")), QLabel(tr("Fill slope (1:n)"))
         grid = QGridLayout(self)  # which, unlike a form, leaves no gap for a hidden row
         grid.addWidget(self.title, 0, 0, 1, 2)
         for row, (label, field) in enumerate(zip(self._labels, self._fields), 1):

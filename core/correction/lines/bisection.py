@@ -1,4 +1,4 @@
-"""Closes in on the edge of the earthworks. Every toe and every top of a cut is found here."""
+"""Closes in on the edge between two kinds of place, for `daylight`."""
 
 from __future__ import annotations
 
