@@ -134,3 +134,15 @@ class ErrorModel(Choice):
     SHIFT = 1, "Shift"
     TILT = 2, "Tilt"
     SMOOTH = 3, "Smooth surface, such as a dome"
+
+
+#: What a bill may price besides strata, by the names that rates have, and in a client's words.
+ITEMS = {
+    "topsoil": "Strip topsoil",
+    "cut": "Cut",
+    "fill": "Fill",
+    "import": "Earth to bring in",
+    "export": "Earth to take away",
+    "pavement": "Pavement",
+    "wall": "Wall faces",
+}

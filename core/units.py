@@ -7,7 +7,7 @@ import re
 import unicodedata
 from typing import NamedTuple
 
-_CUBIC_FEET_PER_YARD = 27
+CUBIC_FEET_PER_YARD = 27
 _LENGTHS = {"m": 1, "ft": 0.3048, "cm": 0.01, "mm": 0.001, "km": 1000, "inch": 0.0254}
 
 
@@ -73,7 +73,7 @@ class Unit(NamedTuple):
         """A volume with its unit; cubic feet also in yards, in which earth is priced."""
         text = f"{figure(value)} {self.cubed}"
         return (
-            f"{text} ({figure(value / _CUBIC_FEET_PER_YARD)} yd³)" if self.symbol == "ft" else text
+            f"{text} ({figure(value / CUBIC_FEET_PER_YARD)} yd³)" if self.symbol == "ft" else text
         )
 
 

@@ -8,6 +8,7 @@ from .mesh import CorrectedMesh, TinTerrain, correct_mesh
 from .model.edge_slopes import EdgeSlope
 from .model.targets import Target
 from .model.work_area import WorkArea
+from .quantities.strata import Stratum
 from .raster import CorrectedBlock, RasterTerrain, correct_array, correct_blocks
 
 __all__ = [
@@ -27,6 +28,7 @@ __all__ = [
     "Profile",
     "RasterTerrain",
     "Refine",
+    "Stratum",
     "Tally",
     "Target",
     "TinTerrain",

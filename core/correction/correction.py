@@ -28,6 +28,7 @@ from .model.work_area import WorkArea
 from .quantities.earthworks import Quantities
 from .quantities.formation import Formation
 from .quantities.integrating import integrate
+from .quantities.strata import Stratum, highest_first
 from .quantities.walls import Wall, measure_walls
 from .staging.build_order import build_order, is_staged
 from .staging.fitted import Fitted, fit_points, fit_window
@@ -57,6 +58,8 @@ class Correction:
         Whether targets also write over nodata.
     balance
         Whether each balanced polygon balances its own earthworks, or all together the site's.
+    strata
+        The materials by which the cut is split, in any order and with different names.
 
     Attributes
     ----------
@@ -102,6 +105,7 @@ class Correction:
         work_area: WorkArea | None = None,
         fill_voids: bool = False,
         balance: Balance = Balance.EACH,
+        strata: Sequence[Stratum] = (),
     ) -> None:
         require_positive("The maximum correction", max_correction, or_zero=True)
         if not targets:
@@ -124,6 +128,8 @@ class Correction:
             )
             progress = progress.part(0.8, 1)
         self._build(levelled, progress)
+        if strata:
+            self.formation.strata = highest_first(strata, np.mean(self.boxes, axis=0))
 
     def __call__(self, points: ArrayLike, progress: Progress = SILENT) -> Floats:
         """The corrected heights at (n, 2) points; NaN where there is no terrain."""

@@ -8,7 +8,7 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
-from shapely.geometry import LineString, Polygon
+from shapely.geometry import LineString, MultiPoint, Polygon
 
 from ...core.arrays import Floats
 from ...core.correction import Correction, Kind, Overlaps, Target
@@ -44,9 +44,12 @@ def plain_stages(run: Run) -> list[int]:
     for a, b in combinations(range(len(shapes)), 2):
         slack = _SLIVER if run.targets[b].kind == Kind.POLYGON else _SLACK
         one, other = shapes[a], shapes[b]
+        other_ends = MultiPoint(_on_the_ground(run, run.targets[b].parts[0][0][[0, -1]]))
         if run.targets[a].profile and run.targets[b].profile:  # the road and its branch
             together.append((a, b))
         elif one.buffer(-slack).intersects(other) or other.buffer(-slack).intersects(one):
+            overlapping.append((a, b))
+        elif run.targets[b].kind == Kind.LINE and other_ends.distance(one) < _SLIVER:
             overlapping.append((a, b))
         elif shapes[a].distance(shapes[b]) < _SLACK:
             together.append((a, b))

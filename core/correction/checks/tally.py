@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
@@ -16,6 +17,7 @@ from ..model.concerns import Caveat, Concern, Note, Place, notes_for
 from ..model.targets import HEIGHT_TOLERANCE
 from ..quantities.earthworks import Earthworks, Measured, Quantities
 from ..quantities.integrating import Integral
+from ..quantities.strata import InStratum
 from ..quantities.walls import Wall
 from ..staging.build_order import is_staged
 from ..staging.relations import Pair
@@ -29,6 +31,7 @@ _OVERLAP_REMEDY = "to grade the upper one to the lower, set Overlaps to build on
 #: The shares by which the output's own change may differ from the design's: without a word, and
 #: without a warning.
 _ALIKE, _UNLIKE = 0.02, 0.5
+_A_TRACE = 0.001  # of the area
 
 
 @dataclass
@@ -78,7 +81,7 @@ class Tally(Measured):
                 total.conflict_places[pair] = tally.conflict_places[loser, winner]
             outcomes += tally.outcomes
             total.ponds += [pond._replace(target=first + pond.target) for pond in tally.ponds]
-            total.count_in(tally.quantities, tally.errors)
+            total.count_in(tally.quantities, tally.errors, tally.strata)
         return total
 
     @property
@@ -115,6 +118,9 @@ class Tally(Measured):
                 f"{a} under {b} by {self.unit.length(gap)}" for a, b, gap in self.named_conflicts()
             ]
             lines.append(Caveat.OVERLAP.text(self.unit, name_some(pairs), remedy))
+        for name, (_, unknown) in self.strata.items():
+            if unknown > _A_TRACE * self.area:
+                lines.append(Caveat.STRATUM_UNKNOWN.text(self.unit, name, self.unit.area(unknown)))
         lost = [outcome.target.name for outcome in applied if _is_lost_in_a_cell(outcome)]
         if lost and self._unlikeness > _UNLIKE:
             lines.append(Caveat.COARSE.text(self.unit, name_some(lost)))
@@ -175,10 +181,12 @@ class Tally(Measured):
         """Count in some earthworks."""
         self.pieces += part.pieces
         rows = zip(np.transpose(part.quantities).tolist(), np.transpose(part.errors).tolist())
-        for outcome, (quantities, errors) in zip(self.outcomes, rows):
-            outcome.count_in(Quantities._make(quantities), Quantities._make(errors))
+        for index, (outcome, (quantities, errors)) in enumerate(zip(self.outcomes, rows)):
+            strata = {n: InStratum(s.cut[index], s.unknown[index]) for n, s in part.strata.items()}
+            outcome.count_in(Quantities._make(quantities), Quantities._make(errors), strata)
         errors = Quantities._make(np.linalg.norm(part.errors, axis=1).tolist())
-        self.count_in(part.quantities.total(), errors)
+        strata = {name: InStratum(*map(math.fsum, of_one)) for name, of_one in part.strata.items()}
+        self.count_in(part.quantities.total(), errors, strata)
 
     def add_walls(self, walls: Iterable[Wall]) -> None:
         """Hand them to their targets, and warn of those that a limit has made."""

@@ -16,6 +16,7 @@ from ..blends import BLENDS
 from ..correction import Correction
 from ..model.targets import Target, as_mesh, require_tolerance
 from ..model.work_area import WorkArea
+from ..quantities.strata import Stratum
 from .for_solvers import keep_nodes, on_faces, remesh
 from .result import CorrectedMesh, Job
 from .subdividing import subdivide
@@ -40,6 +41,7 @@ def correct_mesh(
     kept_edges: ArrayLike = (),
     bed: Floats | None = None,
     balance: Balance = Balance.EACH,
+    strata: Sequence[Stratum] = (),
     per_target: bool = True,
     progress: Progress = SILENT,
 ) -> CorrectedMesh:
@@ -51,7 +53,7 @@ def correct_mesh(
     ----------
     vertices, faces
         (n, 3) points, and rows of their indices that are padded with -1.
-    targets, blend, max_correction, work_area, balance
+    targets, blend, max_correction, work_area, balance, strata
         As for `Correction`.
     tolerance
         How far the mesh may be from the exact surface, in the unit of the heights.
@@ -99,6 +101,7 @@ def correct_mesh(
         progress.part(0, 0.15),
         work_area=work_area,
         balance=balance,
+        strata=strata,
     )
     mesh = way(job, correction, progress)
     if bed is not None:

@@ -343,6 +343,10 @@ class Caveat(Enum):
         "where its mode, its section or another target sets the level; build from the surface "
         "there."
     )
+    STRATUM_UNKNOWN = (
+        "The stratum “{}” has no data under {} of the cut, and is taken to be absent there; if it "
+        "is not, extend it."
+    )
     SPARSELY_CHECKED = (
         "The design is so large that its finished surface is checked only every {}, and may pass "
         "its tolerance between those places; hand it over in parts."

@@ -6,11 +6,15 @@ Totals, stations, balancing, the preview and the report are all sums of `Quantit
 from __future__ import annotations
 
 import math
+import operator
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...arrays import Floats, Indices
+from .strata import InStratum
 
 #: A likely error in a DEM's heights, in metres.
 HIGHER = 0.1
@@ -94,18 +98,26 @@ class Measured:
         All of them together.
     errors
         How far the integrator may be out in each: three of its standard errors.
+    strata
+        The part of the cut that is in each, by its name.
     """
 
     quantities = Quantities()
     errors = Quantities()
+    strata: Mapping[str, InStratum] = MappingProxyType({})
 
     def __getattr__(self, name: str) -> float:
         if name not in Quantities._fields:
             raise AttributeError(name)
         return float(getattr(self.quantities, name))
 
-    def count_in(self, quantities: Quantities, errors: Quantities) -> None:
+    def count_in(
+        self, quantities: Quantities, errors: Quantities, strata: Mapping[str, InStratum]
+    ) -> None:
         """Add those of another part, whose errors are its own."""
+        for name, part in strata.items():
+            earlier = self.strata.get(name, InStratum())
+            self.strata = {**self.strata, name: InStratum(*map(operator.add, earlier, part))}
         self.quantities = self.quantities.plus(quantities)
         self.errors = Quantities._make(map(math.hypot, self.errors, errors))
 
@@ -128,7 +140,3 @@ class Earthworks(NamedTuple):
     def where(self, keep: Any) -> Earthworks:
         """Some of the pieces, by mask or by index."""
         return Earthworks(self.points[keep], self.target[keep], self.quantities.where(keep))
-
-    def by_target(self, count: int) -> Quantities:
-        """The sums for each of ``count`` targets."""
-        return self.quantities.summed(self.target, count)

@@ -30,6 +30,7 @@ from ..model.concerns import Concern, Note
 from ..model.targets import HEIGHT_TOLERANCE, Target
 from ..staging.fitted import Fitted
 from .earthworks import HIGHER, Quantities
+from .strata import InStratum, Stratum, cut_by_stratum
 
 _FOOT_OF_A_HILL = 0.01  # metres; a hill itself never ends
 _DEEPEST, _MOST_BULKING = 2.0, 2.5  # metres of a layer, and a factor: more is likely a slip
@@ -58,6 +59,8 @@ class Formation:
         Whether any has topsoil or pavement.
     least_change
         A slope or a hill ends where it changes the ground by less.
+    strata
+        Those by which the cut is split, highest first.
     """
 
     def __init__(self, targets: Sequence[Target], traits: BlendTraits, unit: Unit) -> None:
@@ -65,6 +68,7 @@ class Formation:
             (t.topsoil, t.pavement, t.cut_to_fill, t.cut_slope, t.fill_slope, _bench(t))
             for t in targets
         ]
+        self.strata: Sequence[Stratum] = ()
         self._has_faces = traits.has_faces
         self._columns = np.array(rows, float).T.copy()
         self.is_line = np.array([target.kind == Kind.LINE for target in targets])
@@ -129,6 +133,18 @@ class Formation:
             raised=raised,
             further_cut=further_cut,
         )
+
+    def in_strata(
+        self, points: Floats, ground: Floats, area: Floats, found: Quantities
+    ) -> InStratum:
+        """Split the cut that was ``found`` at some places, as `cut_by_stratum` does."""
+        stripped = ground - found.topsoil / area
+        return cut_by_stratum(self.strata, points, stripped, found.cut / area, area)
+
+    def depth_under(self, cover: Cover, target: Indices) -> Floats:
+        """How far the formation is under the finished surface, at some places."""
+        topsoil, pavement = self._columns[:2, target]
+        return np.where(cover.inside, pavement, topsoil * (cover.cut_slope | cover.fill_slope))
 
 
 def unlikely_settings(targets: Sequence[Target], unit: Unit) -> list[Note]:

@@ -26,14 +26,17 @@ from ..staging.fitted import fit_window
 from ..staging.stage import Stage
 from .earthworks import Earthworks, Quantities
 from .formation import Formation
+from .strata import InStratum
 
 #: The standard error that is aimed at, as a share of each volume; and that for a large design.
 _AIM, _AIM_IF_LARGE = 0.001, 0.003
 _OF_AREAS = 1.5  # times that, as three such errors are then under 0.5%
 #: Places in all, or stages on them: beyond which a design is large, and at which the search ends.
 _MANY, _MOST = 500_000, 4_000_000
+_OWN = len(Quantities._fields)  # rows of sums, after which come those of the strata
 _FIRST = 3000  # places for each target, on the first lattice
 _FEWEST = 100  # in a target's earthworks, for their error to be known
+_DEARER = 5  # times as much as earth, that a little rock may well cost
 _SLIVER = 0.02  # of the mean of all targets
 _FINEST = 0.002  # metres between places
 _USUAL_RUN = 4  # of a slope or a hill, for each unit of its height
@@ -53,11 +56,23 @@ class Integral(NamedTuple):
         For each target; an error is three standard ones.
     pieces
         The places that were summed for its lines, for sharing those out by chainage.
+    strata
+        For each target, by the name of each stratum.
     """
 
     quantities: Quantities
     errors: Quantities
     pieces: list[Earthworks]
+    strata: dict[str, InStratum]
+
+    @classmethod
+    def of(
+        cls, sums: Floats, errors: Floats, pieces: list[Earthworks], formation: Formation
+    ) -> Integral:
+        """From the rows of `sums_by_group`."""
+        in_strata = zip(formation.strata, *sums[_OWN:].reshape(2, -1, sums.shape[1]))
+        strata = {stratum.name: InStratum(cut, unknown) for stratum, cut, unknown in in_strata}
+        return cls(Quantities._make(sums[:_OWN]), Quantities._make(errors[:_OWN]), pieces, strata)
 
 
 class _Boxes(NamedTuple):
@@ -74,7 +89,7 @@ class _Sums(NamedTuple):
     Attributes
     ----------
     quarters
-        (quantities, targets, 4): the sums over each of the four interleaved lattices.
+        (rows, targets, 4): the `sums_by_group` over each of the four interleaved lattices.
     patches
         (n, 3): the x, the y and the target of squares that hold earthworks.
     repeats
@@ -104,7 +119,7 @@ def integrate(
     # Every stage is worked out at each place, so a tall pile of them starts with few.
     octave = _first_octave(stages[0], low, high, count // len(stages))
     octave = min(octave, _narrow_enough(stages, footprints, formation.is_line))
-    quantities, errors, before = np.zeros((3, len(Quantities._fields), count))
+    quantities, errors, before = np.zeros((3, _OWN + 2 * len(formation.strata), count))
     is_waiting = np.ones(count, bool)
     pieces: list[Earthworks] = []
     spent = 0
@@ -154,10 +169,16 @@ def integrate(
         pieces += [part.pieces.where(is_settled[part.pieces.target]) for part in found]
         is_waiting = is_waiting & ~is_settled
         if not is_waiting[near.target].any():
-            return Integral(Quantities._make(quantities), Quantities._make(3 * errors), pieces)
+            return Integral.of(quantities, 3 * errors, pieces, formation)
         low, high = (np.clip(ends[is_waiting[near.target]], *terrain.box) for ends in near[:2])
         before = sums
         octave -= 1
+
+
+def sums_by_group(found: Quantities, in_strata: InStratum, group: Indices, count: int) -> Floats:
+    """A row for each quantity, then for each stratum's cut, and then for its unknown area."""
+    rows = [*found, *in_strata.cut, *in_strata.unknown]
+    return np.array([np.bincount(group, values, count) for values in rows], float)
 
 
 def _footprints(stages: Sequence[Stage]) -> _Boxes:
@@ -240,7 +261,9 @@ def _sums_on(
     quantities = formation.quantities(area, rise[rows], cover, target, slope)
     row, column = np.divmod(cells[rows], window.width)
     present, number, places = np.unique(target, return_inverse=True, return_counts=True)
-    quarters = quantities.summed(4 * number + 2 * (row % 2) + column % 2, 4 * len(present))
+    in_strata = formation.in_strata(points, ground.take(cells[rows]), area, quantities)
+    quarter = 4 * number + 2 * (row % 2) + column % 2
+    quarters = sums_by_group(quantities, in_strata, quarter, 4 * len(present))
     patch = row // _PATCH * TILE_SIZE + column // _PATCH
     one_each = np.unique(patch * len(present) + number, return_index=True)[1]
     middles = np.column_stack([column, row])[one_each] // _PATCH * _PATCH + (_PATCH - 1) / 2
@@ -255,13 +278,15 @@ def _sums_on(
 
 def _is_within(values: Floats, errors: Floats, share: float) -> Mask:
     """Whether the areas and volumes are known so well; both have a row for each quantity."""
-    found = Quantities._make(values)
-    error = Quantities._make(errors)
+    found = Quantities._make(values[:_OWN])
+    error = Quantities._make(errors[:_OWN])
+    of_strata = slice(_OWN, (_OWN + len(values)) // 2)
     # A little cut beside a great fill need not be right to its own share.
     least = (found.cut + found.fill) / 4
     volumes = np.maximum(found.cut, least), np.maximum(found.fill, least)
-    sizes = *volumes, _OF_AREAS * found.area, _OF_AREAS * found.pavement
-    doubts = error.cut, error.fill, error.area, error.pavement
+    strata = np.maximum(values[of_strata], least / _DEARER)
+    sizes = *volumes, _OF_AREAS * found.area, _OF_AREAS * found.pavement, *strata
+    doubts = error.cut, error.fill, error.area, error.pavement, *errors[of_strata]
     # Nor need a target of which only a sliver is left.
     allowed = [share * np.maximum(size, _SLIVER * np.mean(size)) + 1e-9 for size in sizes]
     return np.asarray(np.less_equal(doubts, allowed).all(axis=0))

@@ -10,9 +10,9 @@ import numpy as np
 from ...arrays import Floats, Indices
 from ..blends import BLENDS
 from ..correction import Correction
-from .earthworks import Earthworks, Quantities
+from .earthworks import Earthworks
 from .formation import Cover
-from .integrating import Integral
+from .integrating import Integral, sums_by_group
 
 
 def marks_of(
@@ -25,13 +25,13 @@ def marks_of(
     points, target = points[rows], target[rows]
     # Just beside the middle, through which the target itself may pass.
     beside = points + correction.terrain.snap * np.array([30, 18.5])
-    rise = np.nan_to_num(
-        shown[rows] - correction.heights(beside, correction.terrain.heights(points))
-    )
+    ground = correction.terrain.heights(points)
+    rise = np.nan_to_num(shown[rows] - correction.heights(beside, ground))
     is_held = np.array([not each.mode for each in correction.targets])[target] | (rise != 0)
     no_slope = np.zeros(len(rows), bool)
     found = correction.formation.quantities(
         area[rows], rise, Cover(is_held, no_slope, no_slope), target
     )
-    pieces = Earthworks(points, target, found)
-    return Integral(pieces.by_target(count), Quantities.zeros(count), [pieces])
+    in_strata = correction.formation.in_strata(points, ground, area[rows], found)
+    sums = sums_by_group(found, in_strata, target, count)
+    return Integral.of(sums, 0 * sums, [Earthworks(points, target, found)], correction.formation)

@@ -25,6 +25,7 @@ from ..model.concerns import Concern, Note, notes_for
 from ..model.targets import Target
 from ..model.work_area import WorkArea
 from ..quantities.marks import marks_of
+from ..quantities.strata import Stratum
 from ..staging.fitted import Fitted, Step
 from .stamps import Stamps
 from .terrain import RasterTerrain, dem_of
@@ -190,6 +191,7 @@ def correct_array(
     work_area: WorkArea | None = None,
     fill_voids: bool = False,
     balance: Balance = Balance.EACH,
+    strata: Sequence[Stratum] = (),
     block_size: int = BLOCK_SIZE,
     progress: Progress = SILENT,
 ) -> tuple[Floats, Tally]:
@@ -199,7 +201,7 @@ def correct_array(
     ----------
     heights
         Of the ``grid``'s shape, with NaN or a mask for nodata. They are not changed.
-    targets, blend, max_correction, work_area, fill_voids, balance
+    targets, blend, max_correction, work_area, fill_voids, balance, strata
         As for `Correction`.
     metric
         The ground length of a map unit, if that is not the unit of the heights.
@@ -229,6 +231,7 @@ def correct_array(
         work_area=work_area,
         fill_voids=fill_voids,
         balance=balance,
+        strata=strata,
     )
     windows = grid.whole.blocks(block_size)
     blocks, tally = correct_blocks(correction, windows, True, progress.part(0.3, 1))

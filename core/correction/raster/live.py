@@ -28,6 +28,7 @@ from ..correction import Correction
 from ..lines.daylight import daylight_lines
 from ..model.targets import Target
 from ..model.work_area import WorkArea
+from ..quantities.strata import Stratum
 from ..water.capacity import pond_capacity
 from .apply import CorrectedDem
 from .terrain import RasterTerrain, dem_of
@@ -119,11 +120,13 @@ class LiveDesign:
         blend: Blend,
         work_area: WorkArea | None = None,
         balance: Balance = Balance.EACH,
+        strata: Sequence[Stratum] = (),
     ) -> None:
         self.terrain = terrain
         self.blend = blend
         self.work_area = work_area
         self.balance = balance
+        self.strata = strata
         self.groups: list[Group] = []
 
     def update(self, targets: Sequence[Target], progress: Progress = SILENT) -> Tally:
@@ -225,6 +228,7 @@ class LiveDesign:
                 progress=progress,
                 work_area=self.work_area,
                 balance=self.balance,
+                strata=self.strata,
             )
         except InputError as error:
             chains = [chain for target in targets for part in target.parts for chain in part]
