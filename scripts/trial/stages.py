@@ -47,9 +47,11 @@ def plain_stages(run: Run) -> list[int]:
         other_ends = MultiPoint(_on_the_ground(run, run.targets[b].parts[0][0][[0, -1]]))
         if run.targets[a].profile and run.targets[b].profile:  # the road and its branch
             together.append((a, b))
-        elif one.buffer(-slack).intersects(other) or other.buffer(-slack).intersects(one):
-            overlapping.append((a, b))
-        elif run.targets[b].kind == Kind.LINE and other_ends.distance(one) < _SLIVER:
+        elif (
+            one.buffer(-slack).intersects(other)
+            or other.buffer(-slack).intersects(one)
+            or (run.targets[b].kind == Kind.LINE and other_ends.distance(one) < _SLIVER)
+        ):
             overlapping.append((a, b))
         elif shapes[a].distance(shapes[b]) < _SLACK:
             together.append((a, b))

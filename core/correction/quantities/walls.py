@@ -77,7 +77,7 @@ def measure_walls(stages: Sequence[Stage], traits: BlendTraits, progress: Progre
     for _ in range(_ROUNDS + 1):
         if len(pieces.start) == 0:
             break
-        sides, is_upright = _sides(stages, pieces, progress)
+        sides, is_upright = _sides(stages, pieces, traits, progress)
         is_whole = is_upright[0] & is_upright[1]
         found.append((pieces.where(is_whole), sides[is_whole]))
         pieces = pieces.where(is_upright[0] ^ is_upright[1])
@@ -91,12 +91,17 @@ def measure_walls(stages: Sequence[Stage], traits: BlendTraits, progress: Progre
     return _joined(stages, pieces.where(is_first), sides[is_first])
 
 
-def _sides(stages: Sequence[Stage], pieces: Pieces, progress: Progress) -> tuple[Floats, Mask]:
+def _sides(
+    stages: Sequence[Stage], pieces: Pieces, traits: BlendTraits, progress: Progress
+) -> tuple[Floats, Mask]:
     """The heights by piece, end, and left or right; and by end and piece, where there is a wall."""
     terrain = stages[0].terrain
 
     def change(points: Floats) -> Floats:
         ground = terrain.heights(points)
+        if traits.fades:  # hills have no step, and are slow to read at a few places
+            held = np.concatenate([stage.areas.holders(points)[0] for stage in stages])
+            ground = np.where(marked(held, len(points)), ground, np.nan)
         return fit_points(stages, points, ground).heights - ground
 
     def changes(points: Floats) -> Floats:
