@@ -74,14 +74,39 @@ class SetOutPoint(NamedTuple):
     description: str
 
 
+class Text(NamedTuple):
+    """A label of some ``kind``, centred on (x, y); the height of its capitals is on the map."""
+
+    kind: str
+    text: str
+    place: tuple[float, float]
+    degrees: float
+    height: float
+
+
 class Drawing(NamedTuple):
-    """All that a file may hold. Points are numbered from 1; ``walls`` are their tops and feet."""
+    """All that a file may hold.
+
+    Attributes
+    ----------
+    points
+        They are numbered from 1.
+    walls
+        Their tops and their feet.
+    existing
+        The contours of the ground as it was.
+    marks, texts
+        The plan's ticks and arrows, which are flat, and its labels.
+    """
 
     surfaces: Sequence[Surface]
     alignments: Sequence[Alignment] = ()
     contours: Sequence[Floats] = ()
     points: Sequence[SetOutPoint] = ()
     walls: Sequence[Breakline] = ()
+    existing: Sequence[Floats] = ()
+    marks: Sequence[Breakline] = ()
+    texts: Sequence[Text] = ()
 
     def with_heights_times(self, factor: float) -> Drawing:
         """The same, with its heights in another unit."""
@@ -100,6 +125,9 @@ class Drawing(NamedTuple):
             [line * scale for line in self.contours],
             [p._replace(place=(p.place[0], p.place[1], p.place[2] * factor)) for p in self.points],
             [line._replace(vertices=line.vertices * scale) for line in self.walls],
+            [line * scale for line in self.existing],
+            self.marks,
+            self.texts,
         )
 
 

@@ -13,12 +13,22 @@ from pathlib import Path
 import numpy as np
 
 from .arrays import Floats, bounds, slices
-from .cad import Drawing, Surface
+from .cad import Drawing, Surface, Text
 from .work import SILENT, Progress
 
 #: The code of $INSUNITS for a unit of so many metres. Its own code for US feet is too new to use.
 _UNITS = {1.0: 6, 0.3048: 2, 0.001: 4, 0.01: 5, 1000.0: 7, 0.0254: 1}
-_COLOURS = {"FACES": 8, "BREAKLINES": 1, "CONTOURS": 32, "POINTS": 3, "LABELS": 3, "WALLS": 6}
+_COLOURS = {
+    "FACES": 8,
+    "BREAKLINES": 1,
+    "CONTOURS": 32,
+    "POINTS": 3,
+    "LABELS": 3,
+    "WALLS": 6,
+    "MARKS": 7,
+    "TEXT": 7,
+}
+_EXISTING, _GREY = "EXISTING-CONTOURS", 9
 _ROWS = 20_000
 _TEXT_HEIGHT = 0.25  # metres
 
@@ -31,6 +41,9 @@ def write_dxf(
     layers += [_layer(line.kind, "BREAKLINES") for s in drawing.surfaces for line in s.breaklines]
     layers += [_layer(line.kind, "WALLS") for line in drawing.walls]
     layers += ["CONTOURS"] if drawing.contours else []
+    layers += [_EXISTING] if drawing.existing else []
+    layers += [_layer(line.kind, "MARKS") for line in drawing.marks]
+    layers += [_layer(text.kind, "TEXT") for text in drawing.texts]
     layers += ["SETOUT-POINTS", "SETOUT-LABELS"] if drawing.points else []
     with path.open("w", encoding="ascii", newline="\r\n") as file:
         file.write(_header(drawing, metres) + _tables([*dict.fromkeys(layers)]))
@@ -41,9 +54,13 @@ def write_dxf(
                 file.write(_polyline(_layer(line.kind, "BREAKLINES"), line.vertices))
         for line in drawing.walls:
             file.write(_polyline(_layer(line.kind, "WALLS"), line.vertices))
-        for contour in drawing.contours:
-            progress.check()
-            file.write(_polyline("CONTOURS", contour))
+        for layer, contours in (("CONTOURS", drawing.contours), (_EXISTING, drawing.existing)):
+            for contour in contours:
+                progress.check()
+                file.write(_polyline(layer, contour))
+        for line in drawing.marks:
+            file.write(_polyline(_layer(line.kind, "MARKS"), line.vertices))
+        file.writelines(map(_text, drawing.texts))
         for number, point in enumerate(drawing.points, 1):
             place = _place(0, *point.place)
             file.write(_groups(0, "POINT", 8, "SETOUT-POINTS") + place)
@@ -66,6 +83,25 @@ def _layer(subject: str, holds: str) -> str:
     return f"{words or 'SURFACE'}-{holds}"
 
 
+def _colour(layer: str) -> int:
+    return _GREY if layer.startswith("EXISTING-") else _COLOURS[layer.rpartition("-")[2]]
+
+
+def _text(text: Text) -> str:
+    """Centred on its place. Other signs than plain ones go by number, so that none is a code."""
+    signs = re.sub(
+        r"[^ -~]|[\\^]|%(?=%)", lambda sign: f"\\U+{min(ord(sign[0]), 0xFFFD):04X}", text.text
+    )
+    place = _place(0, *text.place, 0.0)
+    shape = _groups(40, text.height, 1, signs, 50, round(text.degrees, 3), 72, 1, 73, 2)
+    return (
+        _groups(0, "TEXT", 8, _layer(text.kind, "TEXT"))
+        + place
+        + shape
+        + _place(1, *text.place, 0.0)
+    )
+
+
 def _header(drawing: Drawing, metres: float) -> str:
     code = next((c for size, c in _UNITS.items() if math.isclose(size, metres, rel_tol=1e-4)), 0)
     low, high = bounds(np.vstack([surface.vertices for surface in drawing.surfaces]))
@@ -82,8 +118,7 @@ def _header(drawing: Drawing, metres: float) -> str:
 def _tables(layers: list[str]) -> str:
     solid = _groups(0, "LTYPE", 2, "CONTINUOUS", 70, 0, 3, "Solid line", 72, 65, 73, 0, 40, 0.0)
     rows = [
-        _groups(0, "LAYER", 2, name, 70, 0, 62, _COLOURS[name.rpartition("-")[2]], 6, "CONTINUOUS")
-        for name in layers
+        _groups(0, "LAYER", 2, name, 70, 0, 62, _colour(name), 6, "CONTINUOUS") for name in layers
     ]
     return (
         _groups(0, "SECTION", 2, "TABLES", 0, "TABLE", 2, "LTYPE", 70, 1)

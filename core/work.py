@@ -131,8 +131,15 @@ def for_each(
 
 def run_cancellably(task: Callable[[], Result], progress: Progress) -> Result:
     """Run a library call that cannot be interrupted; on cancelling, leave it to end by itself."""
+    return run_elsewhere(task, lambda call: threading.Thread(target=call).start(), progress)
+
+
+def run_elsewhere(
+    task: Callable[[], Result], hand_over: Callable[[Callable[[], None]], None], progress: Progress
+) -> Result:
+    """The same, on whichever thread ``hand_over`` gives it to."""
     outcome: Future[Result] = Future()
-    threading.Thread(target=_fulfil, args=(outcome, task)).start()
+    hand_over(partial(_fulfil, outcome, task))
     return _awaited(outcome, progress)
 
 
@@ -151,9 +158,7 @@ class LastingThread:
                 self._waiting = SimpleQueue()
                 self._thread = threading.Thread(target=self._serve, daemon=True)
                 self._thread.start()
-        outcome: Future[Result] = Future()
-        self._waiting.put(partial(_fulfil, outcome, task))
-        return _awaited(outcome, progress)
+        return run_elsewhere(task, self._waiting.put, progress)
 
     def _serve(self) -> None:
         while True:

@@ -10,10 +10,12 @@ from qgis.core import (  # type: ignore[attr-defined]
     QgsException,
     QgsField,
     QgsFields,
+    QgsPalLayerSettings,
     QgsProcessing,
     QgsProcessingFeatureSource,
     QgsProcessingParameterDefinition,
     QgsProviderConnectionException,
+    QgsUnitTypes,
     QgsWkbTypes,
 )
 from qgis.core import QgsCsException as QgsCsException  # type: ignore[attr-defined]
@@ -27,6 +29,7 @@ if TYPE_CHECKING or Qgis.versionInt() >= 33800:
     ANY_GEOMETRY = Qgis.ProcessingSourceType.VectorAnyGeometry
     TABLE = Qgis.ProcessingSourceType.Vector
     RASTER, MESH = Qgis.ProcessingSourceType.Raster, Qgis.ProcessingSourceType.Mesh
+    ANY_LAYER = Qgis.ProcessingSourceType.MapLayer
     ADVANCED = Qgis.ProcessingParameterFlag.Advanced
     OPTIONAL = Qgis.ProcessingParameterFlag.Optional
     INVALID_GEOMETRIES_TOO = Qgis.ProcessingFeatureSourceFlag.SkipGeometryValidityChecks
@@ -39,16 +42,24 @@ else:
     ANY_GEOMETRY = QgsProcessing.SourceType.TypeVectorAnyGeometry
     TABLE = QgsProcessing.SourceType.TypeVector
     RASTER, MESH = QgsProcessing.SourceType.TypeRaster, QgsProcessing.SourceType.TypeMesh
+    ANY_LAYER = QgsProcessing.SourceType.TypeMapLayer
     ADVANCED = QgsProcessingParameterDefinition.Flag.FlagAdvanced
     OPTIONAL = QgsProcessingParameterDefinition.Flag.FlagOptional
     INVALID_GEOMETRIES_TOO = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
     GDAL_WKT = QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED_GDAL
     _FIELD_TYPES = QVariant.Type.Double, QVariant.Type.LongLong, QVariant.Type.String
 
+if TYPE_CHECKING or Qgis.versionInt() >= 33000:
+    MAP_UNITS, MILLIMETRES = Qgis.DistanceUnit.Unknown, Qgis.RenderUnit.Millimeters
+else:
+    MAP_UNITS = QgsUnitTypes.DistanceUnit.DistanceUnknownUnit
+    MILLIMETRES = QgsUnitTypes.RenderUnit.RenderMillimeters
+OVER_POINT: Any = getattr(Qgis, "LabelPlacement", QgsPalLayerSettings).OverPoint  # from 3.26
+
 #: What a query on a server raises; QGIS 3.22 gives the first.
 QUERY_ERRORS = (QgsException, QgsProviderConnectionException)
 POINT, POINT_Z = QgsWkbTypes.Type.Point, QgsWkbTypes.Type.PointZ
-LINE_Z = QgsWkbTypes.Type.LineStringZ
+LINE, LINE_Z = QgsWkbTypes.Type.LineString, QgsWkbTypes.Type.LineStringZ
 MULTI_POLYGON = QgsWkbTypes.Type.MultiPolygon
 POLYGON, POLYGON_Z = QgsWkbTypes.Type.Polygon, QgsWkbTypes.Type.PolygonZ
 

@@ -3,11 +3,13 @@
 A target with a ``height`` lies at that level. Any other takes its heights from the ground, and its
 ``offset`` is added to those. Its ``rank`` is its place among those of its layer, and its
 `corners` has what was given for those and for its edges. The table ``terrainfit`` holds the version
-of this format, the blend, the site's topsoil and its balance, and the file's metadata the unit.
+of this format and the `SiteSettings`, and the file's metadata the unit.
 """
 
 from __future__ import annotations
 
+import json
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -24,12 +26,14 @@ from .boundaries import read_boundary
 from .crs import Crs, spatial_reference
 from .features import Features
 from .gdal_errors import gdal_errors
+from .strata import StratumFile
 from .targets import TargetLayer, TargetSet, read_targets
 from .terrain import Site
 
-VERSION = 4
+VERSION = 5
 ABOUT = "terrainfit"  # the table that holds the version
 _UNIT_KEY = "TERRAINFIT_UNIT"
+_TITLE = "job", "revision", "option"
 OFFSET, NAME, HEIGHT, RANK, CORNERS = "offset", "name", "height", "rank", "corners"
 BOUNDARY = "boundary"  # the table of the work area
 TABLES = {Kind.POLYGON: "pads", Kind.LINE: "lines", Kind.POINT: "spots"}
@@ -47,11 +51,20 @@ class SiteSettings(NamedTuple):
         The depth that is stripped wherever a target has none of its own.
     balance
         What its balanced pads are to balance.
+    rates, strata
+        Rows of an item and its rate, as that was typed; and the layers that split the cut.
+    job, revision, option
+        For the title of its sheets and its report; the last tells it from its alternatives.
     """
 
     blend: Blend | None
     topsoil: float = 0.0
     balance: Balance = Balance.EACH
+    rates: tuple[tuple[str, str], ...] = ()
+    strata: tuple[StratumFile, ...] = ()
+    job: str = ""
+    revision: str = ""
+    option: str = ""
 
 
 def settings_of(kind: Kind) -> list[Setting]:
@@ -75,6 +88,7 @@ def create_design(path: Path, crs: Crs, unit: Unit, blend: Blend) -> None:
         add_levels_and_boundary(store)
         add_site_topsoil(store)
         add_corners_and_balance(store)
+        add_prices_and_title(store)
         row = ogr.Feature(table.GetLayerDefn())
         row["version"] = VERSION
         row["blend"] = int(blend)
@@ -110,6 +124,12 @@ def add_corners_and_balance(store: gdal.Dataset) -> None:
     store.GetLayerByName(ABOUT).CreateField(ogr.FieldDefn("balance", ogr.OFTInteger))
 
 
+def add_prices_and_title(store: gdal.Dataset) -> None:
+    """Add what came with version 5, empty. The rates and the strata are JSON."""
+    for field in ("rates", "strata", *_TITLE):
+        store.GetLayerByName(ABOUT).CreateField(ogr.FieldDefn(field, ogr.OFTString))
+
+
 def site_settings(path: Path) -> SiteSettings:
     """Those of a design of the present version."""
     with gdal_errors(f"“{path.name}” cannot be read", "check that it opens in QGIS"):
@@ -119,7 +139,29 @@ def site_settings(path: Path) -> SiteSettings:
     if blend is not None and blend not in list(Blend):
         raise InputError(f"“{path.name}” has an unknown blend, {blend}; update TerrainFit.")
     balance = Balance.SITE if row["balance"] else Balance.EACH
-    return SiteSettings(None if blend is None else Blend(blend), row["topsoil"] or 0.0, balance)
+    try:
+        rates = tuple((str(item), str(rate)) for item, rate in json.loads(row["rates"] or "[]"))
+        strata = tuple(_stratum(path, **kept) for kept in json.loads(row["strata"] or "[]"))
+    except (ValueError, TypeError):
+        raise InputError(
+            f"The rates or the strata of “{path.name}” cannot be read; empty those fields of its "
+            f"table “{ABOUT}”."
+        ) from None
+    of_ground = None if blend is None else Blend(blend), row["topsoil"] or 0.0, balance
+    return SiteSettings(*of_ground, rates, strata, *(row[field] or "" for field in _TITLE))
+
+
+def _stratum(design: Path, relative: str, path: str, **others: Any) -> StratumFile:
+    """Where it lay from the design, as their folder may have moved; or else where it was."""
+    places = design.parent / relative, Path(path), design.with_name(Path(relative).name)
+    return StratumFile(path=str(next(filter(Path.is_file, places), path)), **others)
+
+
+def _relative(file: str, design: Path) -> str:
+    try:
+        return Path(os.path.relpath(file, design.parent)).as_posix()
+    except ValueError:  # on another drive
+        return Path(file).name
 
 
 def save_site_settings(path: Path, settings: SiteSettings) -> None:
@@ -129,9 +171,14 @@ def save_site_settings(path: Path, settings: SiteSettings) -> None:
         set_about(store, "blend", None if settings.blend is None else int(settings.blend))
         set_about(store, "topsoil", settings.topsoil)
         set_about(store, "balance", int(settings.balance))
+        set_about(store, "rates", json.dumps(settings.rates))
+        strata = [{**s._asdict(), "relative": _relative(s.path, path)} for s in settings.strata]
+        set_about(store, "strata", json.dumps(strata))
+        for field in _TITLE:
+            set_about(store, field, getattr(settings, field))
 
 
-def set_about(store: gdal.Dataset, field: str, value: float | None) -> None:
+def set_about(store: gdal.Dataset, field: str, value: float | str | None) -> None:
     """Change the one row of the table that describes a design."""
     about = store.GetLayerByName(ABOUT)
     row = about.GetNextFeature()

@@ -22,6 +22,7 @@ from .design_file import (
     add_corners_and_balance,
     add_levels_and_boundary,
     add_missing_fields,
+    add_prices_and_title,
     add_site_topsoil,
     set_about,
     version_of,
@@ -57,6 +58,7 @@ MIGRATIONS: dict[int, Callable[[gdal.Dataset], None]] = {
     2: add_levels_and_boundary,
     3: _to_version_3,
     4: _to_version_4,
+    5: add_prices_and_title,
 }
 _FIRST_WITH_SITE_TOPSOIL = 3
 

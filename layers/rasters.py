@@ -195,6 +195,11 @@ class RasterReader:
         """Whether any has been met so far."""
         return bool(self._rule.undeclared)
 
+    def band_names(self) -> dict[int, str]:
+        """The description of each band of its file, by number; an alpha band is left out."""
+        bands = (band for band in range(1, self.band_count + 1) if band != self._alpha)
+        return {band: self._dataset.GetRasterBand(band).GetDescription().strip() for band in bands}
+
     def reference(self, progress: Progress, is_height: bool = True) -> Reference:
         """Where it lies, and what it says of the unit of its values."""
         source = self.source

@@ -87,7 +87,7 @@ class OntoSite:
     Attributes
     ----------
     chosen, parameter
-        The unit of their heights, if the user has chosen one; and where that is done.
+        The unit of their heights, if the user has chosen one; and what to set in order to.
     """
 
     site: Site

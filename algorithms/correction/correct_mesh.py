@@ -97,7 +97,8 @@ class CorrectMesh(Algorithm):
         run.outputs.write_mesh(
             "OUTPUT", loaded, result.vertices, (result.faces, result.parent), result.bed
         )
-        results = reporting.conclude(run, brief.found, result.tally)
+        results, bill = reporting.conclude(run, brief, result.tally)
         sizes, figures = on_mesh.element_sizes(run, loaded, result)
-        reporting.write_mesh_findings(run, loaded, site, result, figures)
+        built = reporting.Built(brief, result.correction, result.tally, bill)
+        reporting.write_mesh_findings(run, loaded, site, built, result, figures)
         return {**results, **sizes}

@@ -1,15 +1,17 @@
-"""Writes a correction's finished surface, its contours and its points to set out."""
+"""Writes a correction's finished surface, its contours, its points to set out and its sheets."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import cache
 
 import numpy as np
 from qgis.core import QgsFeature
 
 from ...core.arrays import Floats
 from ...core.cad import Drawing, SetOutPoint, Surface
-from ...core.correction import Correction
+from ...core.correction import Correction, drawings
+from ...core.correction.drawings.for_cad import annotated
 from ...core.correction.handover import (
     Stations,
     alignments_of,
@@ -19,17 +21,22 @@ from ...core.correction.handover import (
 )
 from ...core.correction.lines.daylight import DaylightLines
 from ...core.correction.model.targets import require_tolerance
+from ...core.errors import InputError
 from ...core.geometry.contouring import contours
 from ...core.units import round_step
 from ...layers import wkb
 from ...layers.compat import LINE_Z, POINT_Z, make_fields
+from ...layers.main_thread import step_on_main_thread
 from ...layers.reference import Reference
 from ...layers.terrain import Site
 from ...layers.writing.cad import check_destinations, write_for_cad
 from ...layers.writing.vectors import Schema, feature, with_z_unit
+from ...ui.sheets.printing import write_sheets
+from ...ui.title import Title
 from ..framework.run import Run
 
 _FILES = ("FINISHED", "DRAWING")
+_SHEETS = {"SHEETS": ".pdf", "LAYOUT": ".qgz"}
 _CONTOURS, _LEAST_INTERVAL = 20, 0.1  # about so many by default, at least so many metres apart
 _STATIONS = {"m": 10.0, "ft": 25.0}
 _DOUBTFUL_VOLUME = 0.005
@@ -39,12 +46,19 @@ def check_files(run: Run, site: Site) -> None:
     """Refuse a file that cannot be written, or not so finely, before any work."""
     if run.has("FINISHED_TOLERANCE"):
         require_tolerance("The finished surface's tolerance", run.parameters["FINISHED_TOLERANCE"])
+    for name, suffix in _SHEETS.items():
+        if run.outputs.wanted(name) and run.outputs.suffix(name) != suffix:
+            raise InputError(f"“{run.outputs.path(name).name}” ({name}) must end in {suffix}.")
     paths = [run.outputs.path(name) for name in filter(run.outputs.wanted, _FILES)]
     check_destinations(paths, site, run.progress)
 
 
 def hand_over(
-    run: Run, correction: Correction, reference: Reference, daylight: Callable[[], DaylightLines]
+    run: Run,
+    correction: Correction,
+    reference: Reference,
+    daylight: Callable[[], DaylightLines],
+    title: Title,
 ) -> None:
     """Write those of the outputs that are wanted."""
     outputs = run.outputs
@@ -58,18 +72,41 @@ def hand_over(
         points = setting_out_points(correction, daylight(), stations, run.progress.quiet())
     if outputs.wanted("SETTING_OUT"):
         _write_points(run, points, reference)
-    if not (files or outputs.wanted("CONTOURS")):
+    has_sheets = any(map(outputs.wanted, _SHEETS))
+    if not (files or has_sheets or outputs.wanted("CONTOURS")):
         return
 
     surfaces = _surfaces(run, correction, daylight())
+    site = cache(lambda: _on_paper(run, correction, daylight(), surfaces[0]))
+    if has_sheets:
+        _write_sheets(run, site(), reference, title)
     lines = []
     if outputs.wanted("CONTOURS") or has_dxf:
         lines = _contours(run, surfaces[0], reference)
     alignments = alignments_of(correction, run.progress) if has_landxml else []
     drawing = Drawing(surfaces, alignments, lines, points, wall_lines_of(correction))
+    if has_dxf:
+        drawing = annotated(drawing, site(), reference.plan_unit or reference.unit)
     for name, path in files.items():
         write_for_cad(path, drawing, reference, run.progress.part(1, 1))
         outputs.show_mesh(name, reference.crs, len(surfaces[0].vertices))
+
+
+def _on_paper(
+    run: Run, correction: Correction, daylight: DaylightLines, finished: Surface
+) -> drawings.Site:
+    paper = drawings.PAPERS[run.parameters.get("SHEET_SIZE", 0)]
+    scale = run.optional_number("SHEET_SCALE")
+    return drawings.Site(correction, daylight, finished, paper, scale, run.progress)
+
+
+def _write_sheets(run: Run, site: drawings.Site, reference: Reference, title: Title) -> None:
+    interval = run.optional_number("CONTOUR_INTERVAL")
+    found = drawings.sheets_of(site, interval, run.progress.part(0.97, 0.98))
+    pdf, project = (run.outputs.path(n) if run.outputs.wanted(n) else None for n in _SHEETS)
+    steps = write_sheets(found, title, reference.crs, pdf, project)
+    step_on_main_thread(steps, run.progress.part(0.98, 1))
+    run.progress.info(f"There are {len(found.sheets)} sheets, with the plan at {site.plot.scale}.")
 
 
 def _stations(run: Run, correction: Correction, reference: Reference) -> Stations:
@@ -86,7 +123,7 @@ def _surfaces(run: Run, correction: Correction, daylight: DaylightLines) -> list
     unit = correction.terrain.metric.unit
     tolerance = run.optional_number("FINISHED_TOLERANCE")
     tolerance = 0.02 / unit.metres if tolerance is None else tolerance
-    finished = finished_surface(correction, daylight, tolerance, run.progress.part(0.95, 1))
+    finished = finished_surface(correction, daylight, tolerance, run.progress.part(0.95, 0.97))
     run.progress.info(
         f"The finished surface has {len(finished.surface.triangles):,} faces, and is within "
         f"{unit.length(tolerance)} of the design."

@@ -34,7 +34,7 @@ from ..framework.run import Run
 from .handing_over import check_files
 from .output_grid import is_regridded, on_output_cells, output_window
 from .reading import Brief, warn_of_unused_edges
-from .reporting import conclude, read_back, write_dem_findings
+from .reporting import Built, conclude, read_back, write_dem_findings
 
 
 def correct(
@@ -48,8 +48,8 @@ def correct(
     correction = _correction(run, terrain, brief)
     warn_of_unused_edges(run, brief, correction)
     tally, changed = _write_rasters(run, dem, site, correction)
-    results = conclude(run, brief.found, tally)
-    write_dem_findings(run, dem, site, correction, brief.found, tally, changed)
+    results, bill = conclude(run, brief, tally)
+    write_dem_findings(run, dem, site, Built(brief, correction, tally, bill), changed)
     return results
 
 
@@ -91,6 +91,7 @@ def _correction(run: Run, terrain: RasterTerrain, brief: Brief) -> Correction:
         work_area=brief.work_area,
         fill_voids=brief.fill_voids,
         balance=brief.balance,
+        strata=brief.prices.strata,
     )
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from ...core.choices import ITEMS
 from ...core.options import EDGE_SETTINGS, SETTINGS, Balance, Blend, Choice, Kind, Setting
 from ..framework import Run, declare
 
@@ -66,7 +67,8 @@ def targets() -> list[Any]:
             AUTOMATIC,
         ),
         *_settings_for(None),
-        *declare.advanced(*edges()),
+        *prices(),
+        *declare.advanced(*edges(), *title()),
         *declare.advanced(
             balance(),
             declare.file(
@@ -88,6 +90,76 @@ def targets() -> list[Any]:
             ),
             max_correction(),
         ),
+    ]
+
+
+def prices() -> list[Any]:
+    """RATES and STRATA."""
+    rates = declare.pairs(
+        "RATES",
+        "Rates",
+        "The price of each item, in any currency: walls by the area of their faces, and the rest "
+        "by volume, in the unit of the heights. In feet, 12/yd3 is a price for a cubic yard. "
+        "Import and export are earth that is brought in or taken away. Add a row for each stratum.",
+        ("Item", "Rate for one m³, m², ft³ or ft²"),
+        [*ITEMS],
+    )
+    strata = declare.surfaces(
+        "STRATA",
+        "Tops of rock and other strata",
+        "Rasters or meshes of levels, such as the result of Stack layers. The cut in each gets a "
+        "row of the bill, under the name of its band or else of its layer.",
+    )
+    return [rates, *declare.advanced(strata)]
+
+
+def title() -> list[Any]:
+    """JOB and REVISION."""
+    return [
+        declare.text("JOB", "Job", "Its name, for the report and the sheets."),
+        declare.text("REVISION", "Revision", "Such as A, for the report and the sheets."),
+    ]
+
+
+def bill_and_sheets() -> list[Any]:
+    """BILL, COST, SHEETS and LAYOUT, and the settings of the sheets."""
+    return [
+        *declare.advanced(
+            declare.added(
+                declare.choice(
+                    "SHEET_SIZE", "Size of the sheets", "All lie on their long side.", ("A3", "A1")
+                )
+            ),
+            declare.number(
+                "SHEET_SCALE",
+                "Scale of the plan",
+                "500 for 1:500, or 240 for 20 ft to the inch. By default a standard one that fits "
+                "the site on a sheet, or a long road on several.",
+                least=1,
+            ),
+        ),
+        declare.feature_output(
+            "BILL",
+            "Bill",
+            "A row for each item, with its unit, quantity, rate and amount.",
+            declare.TABLE,
+            optional=True,
+        ),
+        declare.file_output(
+            "SHEETS",
+            "Sheets",
+            "Drawings to issue: the plan, cut and fill, long sections and cross-sections.",
+            "PDF (*.pdf)",
+            optional=True,
+        ),
+        declare.file_output(
+            "LAYOUT",
+            "Sheets to edit",
+            "A QGIS project that holds the same as layers and a print layout.",
+            "QGIS project (*.qgz)",
+            optional=True,
+        ),
+        *declare.numbers(COST="Cost of the items that have a rate"),
     ]
 
 
@@ -255,7 +327,8 @@ def results() -> list[Any]:
             declare.POINTS,
             optional=True,
         ),
-        declare.report("A bill of quantities, plans, sections of the lines, and the settings."),
+        *bill_and_sheets(),
+        declare.report("The priced bill, the plan and the assumptions, with the details after."),
         *declare.numbers(CUT_VOLUME="Cut volume", FILL_VOLUME="Fill volume"),
         *depths_and_surplus(),
         *declare.numbers(

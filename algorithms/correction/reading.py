@@ -27,9 +27,11 @@ from ...layers.sources import snapshot
 from ...layers.terrain import OntoSite, Site
 from ..framework.run import Run
 from .parameters import AUTOMATIC, LAYERS
+from .pricing import Prices, read_prices
 
 #: The settings that a design's targets take from the run, where they have none.
 _IF_EMPTY = ("overlaps", "topsoil", "pavement")
+_NO_DESIGN, _NO_PRICES = design_file.SiteSettings(None), Prices()
 
 
 class Brief(NamedTuple):
@@ -41,6 +43,8 @@ class Brief(NamedTuple):
     balance: Balance = Balance.EACH
     fill_voids: bool = False
     edges: Sequence[EdgeSlope] = ()
+    stored: design_file.SiteSettings = _NO_DESIGN
+    prices: Prices = _NO_PRICES
 
 
 def read_brief(run: Run, site: Site, surface: RasterSource | MeshSource | None) -> Brief:
@@ -78,8 +82,8 @@ def values_of(run: Run, settings: Iterable[Setting]) -> dict[Setting, Any]:
 
 
 def with_limits(run: Run, site: Site, brief: Brief) -> Brief:
-    """The brief with EDGES, WORK_AREA, and BALANCE where there is anything to balance."""
-    brief = _with_edges(run, site, brief)
+    """The brief with its prices, EDGES, WORK_AREA, and BALANCE if there is anything to balance."""
+    brief = _with_edges(run, site, brief)._replace(prices=read_prices(run, site, brief.stored))
     is_balanced = any(target.level == Level.BALANCED for target in brief.found.targets)
     if is_balanced or run.parameters.get("BALANCE"):
         brief = brief._replace(balance=max(brief.balance, Balance(run.choice("BALANCE"))))
@@ -200,7 +204,8 @@ def _with_design(run: Run, site: Site, values: Values, brief: Brief) -> Brief:
     _warn_of_unused(run, path, values, brief.found.targets)
     boundary = design_file.open_boundary(path)
     work_area = design_file.read_work_area(snapshot(boundary), transforms, site, progress)
-    return Brief(brief.found, _blend_for(run, path, of_site.blend), work_area, of_site.balance)
+    blend = _blend_for(run, path, of_site.blend)
+    return Brief(brief.found, blend, work_area, of_site.balance, stored=of_site)
 
 
 def _warn_of_unused(run: Run, path: Path, values: Values, drawn: list[Target]) -> None:

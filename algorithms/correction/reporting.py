@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...core.correction import CorrectedMesh, Correction, Tally
 from ...core.correction.lines.daylight import DaylightLines, daylight_lines
+from ...core.correction.quantities.bill import Row, cost_of
 from ...core.correction.quantities.end_areas import cross_sections
 from ...core.correction.quantities.stations import Stations, stations_along
 from ...core.errors import name_some
@@ -26,19 +27,31 @@ from ...layers.terrain import Site
 from ...layers.writing.vectors import Schema, feature, with_z_unit
 from ...ui import styles
 from ...ui.reports.correction import Findings, write_correction_report
-from ...ui.reports.views import design_views, mesh_views, raster_views
+from ...ui.reports.views import Views, design_views, mesh_views, raster_views
+from ...ui.title import Title
 from ..framework.run import Run
 from .handing_over import hand_over
 from .output_grid import is_regridded
+from .pricing import write_bill
+from .reading import Brief
 
 #: Those of the `Quantities`, besides cut and fill, that the tables have columns for.
 _PRICED = ("area", "topsoil", "topsoil_back", "pavement", "faces", "surplus")
 _COARSE = 1.5  # spacings along a cell, from which the design itself is drawn
 
 
-def conclude(run: Run, targets: TargetSet, tally: Tally) -> dict[str, Any]:
-    """Log a finished tally, and return its numbers."""
-    targets.complete(tally)
+class Built(NamedTuple):
+    """A correction that is done, with what it was asked for and what it comes to."""
+
+    brief: Brief
+    correction: Correction
+    tally: Tally
+    bill: Sequence[Row]
+
+
+def conclude(run: Run, brief: Brief, tally: Tally) -> tuple[dict[str, Any], list[Row]]:
+    """Log a finished tally, and return its numbers and its bill."""
+    brief.found.complete(tally)
     run.report_rasters()
     for line in tally.log():
         run.progress.info(line)
@@ -55,7 +68,9 @@ def conclude(run: Run, targets: TargetSet, tally: Tally) -> dict[str, Any]:
         f"fill {unit.volume(tally.fill)}, surplus {unit.volume(surplus)}; the largest miss "
         f"is {unit.length(miss)}."
     )
-    return {
+    bill = write_bill(run, tally, brief.prices)
+    numbers = {
+        "COST": cost_of(bill),
         "CUT_VOLUME": tally.cut,
         "FILL_VOLUME": tally.fill,
         "TOPSOIL_VOLUME": tally.topsoil,
@@ -67,6 +82,7 @@ def conclude(run: Run, targets: TargetSet, tally: Tally) -> dict[str, Any]:
         "MAX_RESIDUAL": tally.max_residual,
         "SKIPPED": tally.skipped,
     }
+    return numbers, bill
 
 
 def log_levels(run: Run, levels: Mapping[str, Any], unit: Unit) -> None:
@@ -77,37 +93,31 @@ def log_levels(run: Run, levels: Mapping[str, Any], unit: Unit) -> None:
 
 
 def write_dem_findings(
-    run: Run,
-    dem: RasterReader,
-    site: Site,
-    correction: Correction,
-    targets: TargetSet,
-    tally: Tally,
-    changed: Window,
+    run: Run, dem: RasterReader, site: Site, built: Built, changed: Window
 ) -> None:
     """The table, lines and report of a DEM's correction, where they are wanted."""
     if run.outputs.wanted("TARGET_TABLE"):
-        _write_table(run, targets, tally)
-    lines = _write_lines(run, correction, site.reference, tally)
-    if lines is not None:
-        terrain = correction.terrain
+        _write_table(run, built.brief.found, built.tally)
+
+    def views(daylight: DaylightLines) -> Views:
+        terrain = built.correction.terrain
         if is_regridded(run) or terrain.resolution > _COARSE * terrain.spacing:
-            views = design_views(correction, lines[0], run.progress.quiet())
-        else:
-            views = raster_views(dem, read_back(run), changed)
-        found = Findings(correction, tally, views, *lines, {})
-        write_correction_report(run.outputs.path("REPORT"), dem.source.name, found, run.record())
+            return design_views(built.correction, daylight, run.progress.quiet())
+        return raster_views(dem, read_back(run), changed)
+
+    _write_findings(run, site.reference, built, views, {})
 
 
 def write_mesh_findings(
-    run: Run, loaded: LoadedMesh, site: Site, result: CorrectedMesh, figures: Mapping[str, object]
+    run: Run,
+    loaded: LoadedMesh,
+    site: Site,
+    built: Built,
+    result: CorrectedMesh,
+    figures: Mapping[str, object],
 ) -> None:
     """The same for a mesh; ``figures`` go into the report."""
-    correction = result.correction
-    lines = _write_lines(run, correction, site.reference, result.tally)
-    if lines is not None:
-        found = Findings(correction, result.tally, mesh_views(loaded.mesh, result), *lines, figures)
-        write_correction_report(run.outputs.path("REPORT"), loaded.name, found, run.record())
+    _write_findings(run, site.reference, built, lambda _: mesh_views(loaded.mesh, result), figures)
 
 
 def read_back(run: Run) -> RasterReader:
@@ -116,13 +126,15 @@ def read_back(run: Run) -> RasterReader:
     return RasterReader(RasterSource(path.name, str(path), Crs(), is_ours=True))
 
 
-def _write_lines(
+def _write_findings(
     run: Run,
-    correction: Correction,
     reference: Reference,
-    tally: Tally,
-) -> tuple[DaylightLines, list[Stations]] | None:
-    """Write the lines and points, and the hand-over; returns what the report needs, if any."""
+    built: Built,
+    views: Callable[[DaylightLines], Views],
+    figures: Mapping[str, object],
+) -> None:
+    """The lines and points, the hand-over and the report."""
+    brief, correction, tally, bill = built
     wanted = run.outputs.wanted
     daylight = cache(lambda: daylight_lines(correction, run.progress.part(0.95, 0.95)))
     stations = []
@@ -136,8 +148,14 @@ def _write_lines(
         _write_ponds(run, tally, reference)
     if wanted("STATIONS"):
         _write_stations(run, correction, stations, reference)
-    hand_over(run, correction, reference, daylight)
-    return (daylight(), stations) if wanted("REPORT") else None
+    stored = brief.stored
+    job = run.parameters.get("JOB") or stored.job
+    revision = run.parameters.get("REVISION") or stored.revision
+    title = Title.of(job, stored.option, revision, reference)
+    hand_over(run, correction, reference, daylight, title)
+    if wanted("REPORT"):
+        found = Findings(correction, tally, bill, views(daylight()), daylight(), stations, figures)
+        write_correction_report(run.outputs.path("REPORT"), title, found, run.record())
 
 
 def _write_stations(

@@ -138,7 +138,7 @@ class Algorithm(QgsProcessingAlgorithm):
                 run = Run(self, parameters, context, feedback)
                 run.find_input_files()
                 self.gather(run)
-                self._prepared = run.files, run.joined, run.warnings, run.used
+                self._prepared = run.files, run.joined, run.surfaces, run.warnings, run.used
             except TerrainFitError as error:
                 self._problem = str(error)
         return True
@@ -160,7 +160,7 @@ class Algorithm(QgsProcessingAlgorithm):
         from .run import Run
 
         run = Run(self, parameters, context, feedback)
-        run.files, run.joined, run.warnings, run.used = self._prepared
+        run.files, run.joined, run.surfaces, run.warnings, run.used = self._prepared
         try:
             run.outputs.reserve([*run.files.values(), *run.joined])
             results = self.execute(run)

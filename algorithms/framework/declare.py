@@ -19,7 +19,9 @@ from qgis.core import (
     QgsProcessingParameterFile,
     QgsProcessingParameterFileDestination,
     QgsProcessingParameterMapLayer,
+    QgsProcessingParameterMatrix,
     QgsProcessingParameterMeshLayer,
+    QgsProcessingParameterMultipleLayers,
     QgsProcessingParameterNumber,
     QgsProcessingParameterPoint,
     QgsProcessingParameterPointCloudLayer,
@@ -113,6 +115,23 @@ def surface(name: str, label: str, help_text: str, optional: bool = False) -> Pa
     """A raster or a mesh layer."""
     kinds = [compat.RASTER, compat.MESH]
     return _helped(QgsProcessingParameterMapLayer(name, label, None, optional, kinds), help_text)
+
+
+def surfaces(name: str, label: str, help_text: str) -> Parameter:
+    """Any number of raster and mesh layers."""
+    parameter = QgsProcessingParameterMultipleLayers(name, label, compat.ANY_LAYER, optional=True)
+    return _helped(parameter, help_text)
+
+
+def pairs(
+    name: str, label: str, help_text: str, headers: tuple[str, str], keys: Sequence[str]
+) -> Parameter:
+    """A table of two columns, which starts with some ``keys`` and nothing beside them."""
+    default = [cell for key in keys for cell in (key, "")]
+    parameter = QgsProcessingParameterMatrix(
+        name, label, len(keys), False, [*map(tr, headers)], default, optional=True
+    )
+    return _helped(parameter, help_text)
 
 
 def cloud() -> list[Parameter]:

@@ -66,6 +66,8 @@ class Run:
         The file behind each input.
     joined
         The files of the layers that inputs are joined to, or that expressions look up.
+    surfaces
+        The rasters and meshes of each input that takes several.
     """
 
     def __init__(
@@ -83,6 +85,7 @@ class Run:
         self.warnings: list[str] = []
         self.files: dict[str, LayerFile] = {}
         self.joined: list[LayerFile] = []
+        self.surfaces: dict[str, list[RasterSource | MeshSource]] = {}
         self._features: dict[str, Features] = {}
         self._rasters: list[RasterReader] = []
         self._is_cancelled = False
@@ -230,9 +233,12 @@ class Run:
 
     def surface_source(self, name: str) -> RasterSource | MeshSource:
         """A raster or a mesh. Call from ``gather``."""
-        if file := _raster_file(self.parameters.get(name), self.context):
+        return self._surface(name, self.parameters[name])
+
+    def _surface(self, name: str, value: Any) -> RasterSource | MeshSource:
+        if file := _raster_file(value, self.context):
             return file
-        layer = self._loaded(name, self._surface_layer(name))
+        layer = self._loaded(name, self._surface_layer(name, value), value)
         if isinstance(layer, QgsMeshLayer):
             return MeshSource.of(layer)
         if not isinstance(layer, QgsRasterLayer):
@@ -242,17 +248,15 @@ class Run:
             )
         return RasterSource.of(layer)
 
-    def _surface_layer(self, name: str) -> Any:
-        value = self.parameters[name]
+    def _surface_layer(self, name: str, value: Any) -> Any:
         hints = QgsProcessingUtils.LayerHint
-        if not isinstance(value, str):
-            return self._ask("Layer", name)
         # Left to guess, QGIS tries a path as a vector layer first.
         found = (
             QgsProcessingUtils.mapLayerFromString(value, self.context, True, hint)
-            for hint in (hints.Raster, hints.Mesh)
+            for hint in ((hints.Raster, hints.Mesh) if isinstance(value, str) else ())
         )
-        return next(filter(None, found), None) or self._ask("Layer", name)
+        layer = next(filter(None, found), None)
+        return layer or self.algorithm.parameterAsLayer({name: value}, name, self.context)
 
     def mesh_source(self) -> MeshSource:
         """The mesh in INPUT or INPUT_FILE. Call from ``gather``."""
@@ -304,6 +308,9 @@ class Run:
             if isinstance(self.parameters.get(name), QgsProperty) and project is not None:
                 for other in named_layers(self.parameters[name].asExpression(), project):
                     self.joined += [LayerFile.of(other), *joined_files(other, project)]
+            if kind == "multilayer" and self.has(name):
+                self.surfaces[name] = [self._surface(name, one) for one in self.parameters[name]]
+                self.joined += map(file_of, self.surfaces[name])
             if not self.has(name) or kind not in (*_LAYER_TYPES, "file"):
                 continue
             value = self.parameters[name]
@@ -320,7 +327,7 @@ class Run:
                 source = value.source.valueAsString(self.context.expressionContext())[0]
                 layer = QgsProcessingUtils.mapLayerFromString(source, self.context)
             elif kind == "layer":
-                layer = self._surface_layer(name)
+                layer = self._surface_layer(name, value)
             else:
                 layer = self._ask(_LAYER_TYPES[kind], name)
             if isinstance(layer, QgsMeshLayer):
@@ -332,14 +339,19 @@ class Run:
                 if warning := dropped_rows(layer):
                     self.progress.warn(warning)
 
-    def _loaded(self, name: str, layer: Any) -> Any:
+    def _loaded(self, name: str, layer: Any, value: Any = None) -> Any:
         if layer is None:
             label = label_of(self.algorithm.parameterDefinition(name))
             raise InputError(
-                f"{label} cannot be loaded from “{self.parameters.get(name)}”; "
+                f"{label} cannot be loaded from “{value or self.parameters.get(name)}”; "
                 "check that it exists and opens in QGIS."
             )
         return layer
+
+
+def file_of(source: RasterSource | MeshSource) -> LayerFile:
+    """What no output may replace, of a raster or a mesh."""
+    return LayerFile(str(source.path or ""), is_raster=isinstance(source, RasterSource))
 
 
 def _raster_file(value: Any, context: QgsProcessingContext) -> RasterSource | None:

@@ -139,14 +139,42 @@ def _switch(value: Any, definition: Any) -> bool:
 
 
 def _string(value: Any, definition: Any) -> str:
-    items = value if isinstance(value, (list, tuple)) else [value]
-    return ";".join(_text(item, definition) for item in items)
+    return ";".join(_text(item, definition) for item in _as_list(value))
 
 
 def _fields(value: Any, definition: Any) -> str | list[str]:
     if not definition.allowMultiple():
         return _text(value, definition)
     return list(value) if isinstance(value, (list, tuple)) else str(value).split(";")
+
+
+def _pairs(value: Any, definition: Any) -> list[str]:
+    """The cells of a table of two columns, row by row. Text that starts with a word is divided."""
+    rows = value.items() if isinstance(value, Mapping) else _as_list(value)
+    texts = (
+        "" if is_null(cell) else _text(cell, definition) for row in rows for cell in _as_list(row)
+    )
+    cells = [
+        part
+        for text in texts
+        for part in (re.split("[,;=]", text) if text.strip()[:1].isalpha() else [text])
+    ]
+    if len(cells) % 2:
+        first, second = (header.lower() for header in definition.headers())
+        raise InputError(
+            f"{label_of(definition)}: “{','.join(cells)[:60]}” cannot be read; give each {first} "
+            f"and then its {second.partition(' ')[0]}, with a decimal point."
+        )
+    return cells
+
+
+def _layers(value: Any, _definition: Any) -> list[Any]:
+    given = (item.split(";") if isinstance(item, str) else [item] for item in _as_list(value))
+    return [item for items in given for item in items if not _is_empty(item)]
+
+
+def _as_list(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, (list, tuple)) else [value]
 
 
 def _place(value: Any, definition: Any, context: QgsProcessingContext) -> Any:
@@ -174,4 +202,6 @@ _READERS: dict[str, Callable[[Any, Any], Any]] = {
     "boolean": _switch,
     "string": _string,
     "field": _fields,
+    "matrix": _pairs,
+    "multilayer": _layers,
 }

@@ -35,6 +35,7 @@ class BuildLevees(Tool):
     )
     EXAMPLE = "In the example project, choose Ground and Road, with a height of 2."
     RESULT = "Terrain with levees"
+    IS_PRICED = True
     LAYERS = (Layer("LINES", Kind.LINE, "Crest lines", "Along the middle of each crest."),)
     SETTINGS = (
         tool.level("Crest level", "The same all along, such as a flood level and its freeboard."),

@@ -43,7 +43,7 @@ class BuildRoads(Tool):
         "section."
     )
     RESULT = "Terrain with roads"
-    HAS_WALLS = True
+    HAS_WALLS = IS_PRICED = True
     LAYERS = (
         Layer(
             "LINES",

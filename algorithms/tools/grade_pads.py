@@ -30,7 +30,7 @@ class GradePads(Tool):
     )
     EXAMPLE = "In the example project, choose Ground and Pads, and ask for the cut and fill raster."
     RESULT = "Graded terrain"
-    HAS_WALLS = True
+    HAS_WALLS = IS_PRICED = True
     LAYERS = (
         Layer(
             "POLYGONS",

@@ -100,6 +100,7 @@ class Tool(Algorithm):
     BLEND: ClassVar[Blend] = Blend.SIDE_SLOPES
     FILLS_VOIDS: ClassVar[bool] = False
     HAS_WALLS: ClassVar[bool] = False  #: and ponds, as outputs
+    IS_PRICED: ClassVar[bool] = False  #: and drawn on sheets
     #: What to do if a level was meant as an offset.
     FOR_OFFSETS: ClassVar[str] = "use Correct terrain"
 
@@ -120,12 +121,15 @@ class Tool(Algorithm):
                 for name, kind, label, help_text, is_optional in self.LAYERS
             ),
             *(parameters.declared(setting, self.LAYERS[0].name) for setting in self.SETTINGS),
+            *(parameters.prices() if self.IS_PRICED else ()),
             *self.further(),
+            *declare.advanced(*parameters.title() if self.IS_PRICED else ()),
             *declare.advanced(
                 parameters.band(), parameters.height_unit(), *parameters.output_cells()
             ),
             *parameters.rasters(self.RESULT),
             *(parameters.walls_and_ponds() if self.HAS_WALLS else ()),
+            *(parameters.bill_and_sheets() if self.IS_PRICED else ()),
             declare.report("The quantities, plans and settings."),
             *declare.numbers(CUT_VOLUME="Cut volume", FILL_VOLUME="Fill volume"),
             *declare.texts(VOLUME_UNIT="Unit of the volumes"),

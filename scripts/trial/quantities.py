@@ -24,6 +24,7 @@ from ...core.correction.raster.cells import crossed_cells
 from ...core.correction.roads.sections import centred
 from ...core.errors import InputError
 from ...core.geometry.chains import Chains
+from ...core.geometry.polygons import inside_rings
 from ...core.grid import Grid
 from .checks import Run
 
@@ -93,11 +94,10 @@ def _mesh_of(ground: Floats, grid: Grid) -> tuple[Floats, Floats]:
 
 def _may_be_stamped(targets: list[Target], grid: Grid) -> Mask:
     """The cells that lines cross, and those of polygons that are too small to hold a centre."""
-    chains = [
-        target.parts[0][0]
-        for target in targets
-        if target.kind == Kind.LINE or np.ptp(grid.to_cells(target.parts[0][0]), axis=0).min() < 2
-    ]
+    centres = grid.centres(grid.whole).reshape(-1, 2)
+    drawn = ((target.kind, target.parts[0][0]) for target in targets)
+    closed = ((k, np.vstack([at, at[:1]]) if k == Kind.POLYGON else at) for k, at in drawn)
+    chains = [at for k, at in closed if k != Kind.POLYGON or not inside_rings(centres, [at]).any()]
     is_stamped = np.zeros(grid.whole.shape, bool)
     if chains:
         places, _ = crossed_cells(Chains.of(chains, [0] * len(chains)), grid)

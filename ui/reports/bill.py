@@ -1,20 +1,23 @@
-"""The bill of quantities with which the report of a correction opens."""
+"""The priced bill with which the report of a correction opens, and its quantities by target."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from operator import attrgetter
+from typing import Any
 
 import numpy as np
 
 from ...core.arrays import Floats
 from ...core.correction import Outcome, Tally
-from ...core.correction.quantities.earthworks import HIGHER
+from ...core.correction.quantities.bill import Row, cost_of, unpriced
+from ...core.units import CUBIC_FEET_PER_YARD
 from .page import Figure, Page
 
 MOST_ROWS = 2000
 _DIGITS = 4  # of the largest volume: no ground is known better
-_CUBIC_FEET_PER_YARD = 27
+_CENT = 0.01
 #: The title of each column, its attribute, and the power of its unit.
 _COLUMNS = (
     ("Area", "area", 2),
@@ -23,8 +26,8 @@ _COLUMNS = (
     ("Cut", "cut", 3),
     ("Fill", "fill", 3),
     ("Pavement", "pavement", 3),
-    ("Faces", "faces", 2),
-    ("Walls", "wall_length", 1),
+    ("Slope faces", "faces", 2),
+    ("Wall length", "wall_length", 1),
     ("Wall faces", "wall_area", 2),
     ("Surplus", "surplus", 3),
 )
@@ -36,91 +39,118 @@ def title_of(outcome: Outcome) -> str:
     return outcome.target.title or outcome.target.name
 
 
-def add_bill(page: Page, tally: Tally) -> None:
-    """The quantities by target, what leaves or comes to the site, and how sure they are."""
+def step_of(tally: Tally) -> float:
+    """That to which all its volumes are rounded."""
     largest = max(tally.cut, tally.fill, tally.topsoil, tally.pavement, 1e-3)
-    step = 10.0 ** max(-2, math.floor(math.log10(largest)) + 1 - _DIGITS)
+    return float(10.0 ** max(-2, math.floor(math.log10(largest)) + 1 - _DIGITS))
+
+
+def volume_in_words(tally: Tally, volume: float) -> str:
+    """Rounded as the tables are; cubic feet also in yards."""
+    step = step_of(tally)
+    text = f"{Figure.rounded(volume, step)} {tally.unit.cubed}"
+    if tally.unit.symbol != "ft":
+        return text
+    return f"{text} ({Figure.rounded(volume / CUBIC_FEET_PER_YARD, step / 10)} yd³)"
+
+
+def add_bill(page: Page, tally: Tally, bill: Sequence[Row]) -> None:
+    """The items of which there are any. With rates, each row multiplies out and the rows add up."""
+    is_priced = any(row.rate is not None for row in bill)
+    step = _CENT if is_priced else step_of(tally)
+    rows = [row for row in bill if row.quantity >= _CENT / 2 or row.item in ("cut", "fill")]
+    columns: dict[str, list[Any]] = {
+        "Item": [row.title for row in rows],
+        "Unit": [row.unit for row in rows],
+        "Quantity": [_rounded(row.quantity, step, row.unit.endswith("³")) for row in rows],
+    }
+    if tally.unit.symbol == "ft":
+        yards = (r.quantity / CUBIC_FEET_PER_YARD if r.unit == "ft³" else None for r in rows)
+        columns["In yd³"] = [
+            None if y is None else Figure.rounded(y, max(step / 10, _CENT)) for y in yards
+        ]
+    total = None
+    if is_priced:
+        cost = cost_of(bill)
+        money = _CENT if abs(cost) < 100 else 1.0
+        amounts = rounded_to_add_up(np.array([row.amount or 0.0 for row in rows]), money, cost)
+        columns["Rate"] = ["Not priced" if r.rate is None else _rate(r.rate) for r in rows]
+        columns["Amount"] = [
+            None if row.rate is None else Figure.rounded(amount, money)
+            for row, amount in zip(rows, amounts)
+        ]
+        name = "Total of the priced items" if unpriced(bill) else "Total"
+        total = [name, *[""] * (len(columns) - 2), Figure.rounded(cost, money)]
     page.heading("Bill of quantities")
-    _add_rows(page, tally, step)
+    page.table([*columns], zip(*columns.values()), total)
+
+
+def _rounded(value: float, step: float, is_a_volume: bool) -> Figure:
+    return Figure.rounded(value, step if is_a_volume else min(step, 1))
+
+
+def _rate(rate: float) -> Figure:
+    """To the cent; or as finely as it takes, for a price per yard that is shown per foot."""
+    return Figure(f"{rate:,.2f}" if round(rate, 2) == rate else f"{rate:,.8g}")
+
+
+def billed(tally: Tally, name: str) -> Floats:
+    """Each target's volume, rounded so that they add up to the rounded total."""
+    values = np.array([*map(attrgetter(name), tally.outcomes)])
+    return rounded_to_add_up(values, step_of(tally), values.sum())
+
+
+def add_by_target(page: Page, tally: Tally) -> None:
+    """With a column for the part of the cut that is in each stratum."""
+    step = step_of(tally)
+    outcomes = tally.outcomes
+    columns = {}
+    for title, name, power in _COLUMNS:
+        own_step = step if power == 3 else min(step, 1)
+        heading = f"{title} ({tally.unit.symbol}{_POWERS[power]})"
+        columns[heading] = [*map(attrgetter(name), outcomes)], own_step
+        for stratum in tally.strata if name == "cut" else ():
+            cuts = [o.strata[stratum].cut for o in outcomes]
+            columns[f"Of that, {stratum} ({tally.unit.cubed})"] = cuts, step
+
+    shown = [n for n, outcome in enumerate(outcomes[:MOST_ROWS]) if not outcome.skipped]
+    names: list[tuple[int | str, str]] = [(n + 1, title_of(outcomes[n])) for n in shown]
+    if len(outcomes) > MOST_ROWS:
+        names.append(("", f"{len(outcomes) - MOST_ROWS:,} more"))
+    figures = []
+    for values, own_step in columns.values():
+        rounded = rounded_to_add_up(np.array(values), own_step, sum(values))
+        sums = [*rounded[shown], rounded[MOST_ROWS:].sum()][: len(names)]
+        figures.append([Figure.rounded(value, own_step) for value in (*sums, rounded.sum())])
+    *rows, totals = zip(*figures)
+    page.heading("Quantities by target")
+    body = [(*name, *row) for name, row in zip(names, rows)]
+    page.table(("No.", "Target", *columns), body, total=("", "Total", *totals))
     page.paragraph(
-        f"Rounded to {step:,g} {tally.unit.cubed}, so that each column adds up. Cut and fill lie "
-        "between the stripped ground and the formation. The area is in plan, and the faces are "
-        "the sloping area of the side slopes, with any benches pro rata and ditches at the cut "
-        "slope. Surplus = cut − (fill ÷ cut-to-fill factor), as measured in the ground."
+        f"Rounded to {step:,g} {tally.unit.cubed}, so that each column adds up. The area is in "
+        "plan. Slope faces are the sloping area of the side slopes, with any benches pro rata and "
+        "ditches at the cut slope."
     )
-    page.paragraph(_how_sure(tally))
     _add_balance(page, tally, step)
 
 
-def _how_sure(tally: Tally) -> str:
-    unit = tally.unit
-
-    def within(error: float) -> Figure:
-        step = 10.0 ** max(-2, math.floor(math.log10(max(error, 1e-9))))
-        return Figure.rounded(max(1, math.ceil(error / step)) * step, step)
-
-    errors = tally.errors
-    return (
-        f"Before rounding, the cut is within {within(errors.cut)} {unit.cubed} of the design's, "
-        f"the fill within {within(errors.fill)} {unit.cubed} and the area within "
-        f"{within(errors.area)} {unit.symbol}², 99 times in 100. That takes the ground as exact."
-    )
-
-
-def _add_rows(page: Page, tally: Tally, step: float) -> None:
-    listed = enumerate(tally.outcomes[:MOST_ROWS], 1)
-    items: list[tuple[int | str, str, Sequence[Outcome]]] = [
-        (number, title_of(outcome), [outcome]) for number, outcome in listed if not outcome.skipped
-    ]
-    if others := tally.outcomes[MOST_ROWS:]:
-        items.append(("", f"{len(others):,} more", others))
-
-    columns = []
-    for _, name, power in _COLUMNS:
-        values = np.array([sum(getattr(o, name) for o in outcomes) for *_, outcomes in items])
-        own_step = step if power == 3 else min(step, 1)
-        rounded = _rounded_to_add_up(values, own_step)
-        columns.append([Figure.rounded(value, own_step) for value in (*rounded, rounded.sum())])
-    *figures, totals = zip(*columns)
-    rows = [(number, title, *own) for (number, title, _), own in zip(items, figures)]
-    titles = (f"{title} ({tally.unit.symbol}{_POWERS[power]})" for title, _, power in _COLUMNS)
-    page.table(("No.", "Target", *titles), rows, total=("", "Total", *totals))
-
-
-def _rounded_to_add_up(values: Floats, step: float) -> Floats:
-    """Multiples of a step that add up to the rounded sum: the largest remainders go up."""
+def rounded_to_add_up(values: Floats, step: float, total: float) -> Floats:
+    """Multiples of a step that add up to the rounded ``total``: the largest remainders go up."""
     steps = np.floor(values / step)
-    lacking = round(round(float(values.sum() / step), 6)) - int(steps.sum())
-    steps[np.argsort(steps - values / step, kind="stable")[:lacking]] += 1
+    lacking = round(round(float(total / step), 6)) - int(steps.sum())
+    steps[np.argsort(steps - values / step, kind="stable")[: max(lacking, 0)]] += 1
     return steps * step
 
 
 def _add_balance(page: Page, tally: Tally, step: float) -> None:
-    unit = tally.unit
-
-    def volume(value: float) -> str:
-        text = f"{Figure.rounded(value, step)} {unit.cubed}"
-        if unit.symbol != "ft":
-            return text
-        return f"{text} ({Figure.rounded(value / _CUBIC_FEET_PER_YARD, step / 10)} yd³)"
-
-    def billed(value: float) -> float:
+    def as_billed(value: float) -> float:
         return round(round(value / step, 6)) * step
 
-    earth = "Earth to take away" if tally.surplus >= 0 else "Earth to bring in"
+    volumes = {
+        "Earth to take away" if tally.surplus >= 0 else "Earth to bring in": abs(tally.surplus),
+        "Topsoil to take away": as_billed(tally.topsoil) - as_billed(tally.topsoil_back),
+        "Pavement to bring in": tally.pavement,
+        "Net volume added to the terrain": tally.raised - tally.lowered,
+    }
     page.heading("To and from the site")
-    page.figures(
-        {
-            earth: volume(abs(tally.surplus)),
-            "Topsoil to take away": volume(billed(tally.topsoil) - billed(tally.topsoil_back)),
-            "Pavement to bring in": volume(tally.pavement),
-            "Net volume added to the terrain": volume(tally.raised - tally.lowered),
-        }
-    )
-    higher = HIGHER / unit.metres
-    less_fill = higher * tally.area - tally.further_cut
-    page.paragraph(
-        f"If the ground is {unit.length(higher)} higher and the design stays at its levels, the "
-        f"cut grows by about {volume(tally.further_cut)} and the fill shrinks by about "
-        f"{volume(less_fill)}."
-    )
+    page.figures({name: volume_in_words(tally, volume) for name, volume in volumes.items()})

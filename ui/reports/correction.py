@@ -11,15 +11,19 @@ import numpy as np
 from ...core.arrays import Array, Floats, bounds
 from ...core.correction import Correction, Kind, Outcome, Tally, Target
 from ...core.correction.lines.daylight import DaylightLines
+from ...core.correction.quantities.bill import Row
 from ...core.correction.quantities.stations import Stations
+from ...core.correction.water.capacity import pond_capacity
 from ...core.errors import name_some
 from ...core.units import Unit, round_step
 from ..pictures import hillshade, to_png
-from .bill import MOST_ROWS, add_bill, title_of
+from ..title import Title
+from .assumptions import assumptions
+from .bill import MOST_ROWS, add_bill, add_by_target, title_of
 from .page import Figure, Page, Record
 from .plan import MOST_LABELS, Plan
 from .plots import add_plots
-from .roads import add_cross_sections, add_curves
+from .roads import add_curves, add_end_areas
 from .sections import add_line_plots, add_typical_sections
 from .settings import add_target_settings
 from .views import Views
@@ -34,20 +38,46 @@ class Findings(NamedTuple):
 
     correction: Correction
     tally: Tally
+    bill: Sequence[Row]
     views: Views
     daylight: DaylightLines
     stations: Sequence[Stations]
     figures: Mapping[str, object]
 
 
-def write_correction_report(path: Path, terrain_name: str, found: Findings, record: Record) -> None:
-    """Write the bill of quantities, the plans, the sections of lines, and the settings."""
-    page = Page(f"Earthworks on {terrain_name}")
+def write_correction_report(path: Path, title: Title, found: Findings, record: Record) -> None:
+    """Three pages for a client: the bill, the plan and the assumptions. The details follow."""
+    page = Page(title.job)
     tally = found.tally
-    add_bill(page, tally)
+    heads = {"Option": title.option, "Revision": title.revision, "Date": title.date}
+    heads = {name: text for name, text in heads.items() if text}
+    page.table([*heads, "CRS", "Datum"], [[*heads.values(), title.crs, title.datum]])
+    add_bill(page, tally, found.bill)
     page.warnings(record.warnings)
+    page.new_page()
+    plan, inches = _plan(found)
+    page.heading("Plan")
+    add_plots(page, {"Plan": plan.draw}, inches)
+    names = (f"{number}: {title_of(tally.outcomes[number - 1])}" for number, _ in plan.labels)
+    page.paragraph(" · ".join(names))
+    _add_ponds(page, found)
+    page.new_page()
+    page.heading("Assumptions")
+    page.items(assumptions(tally, found.bill, found.correction.blend, title.ground))
+    page.new_page()
+    page.heading("Appendix")
+    _add_details(page, found, record, plan, inches)
+    page.save(path)
+
+
+def _add_details(
+    page: Page, found: Findings, record: Record, plan: Plan, inches: tuple[float, float]
+) -> None:
+    tally = found.tally
+    add_by_target(page, tally)
     _add_targets(page, tally)
-    _add_plans(page, found)
+    _add_walls(page, tally)
+    _add_depths(page, found, plan, inches)
     lines = sorted(found.stations, key=lambda line: -line.cut[-1] - line.fill[-1])
     if len(lines) > _MOST_LINES:
         page.paragraph(f"Sections follow for the {_MOST_LINES} lines that move the most earth.")
@@ -57,7 +87,7 @@ def write_correction_report(path: Path, terrain_name: str, found: Findings, reco
     page.heading("Checks")
     page.figures(
         {
-            "Largest miss of a target's height": tally.unit.length(tally.max_residual),
+            "Largest miss of a target's height": tally.unit.length(round(tally.max_residual, 4)),
             "Targets applied": len(tally.outcomes) - tally.skipped,
             "Targets skipped": tally.skipped,
             **found.figures,
@@ -65,21 +95,47 @@ def write_correction_report(path: Path, terrain_name: str, found: Findings, reco
     )
     page.inputs(record)
     add_target_settings(page, tally, found.correction.blend)
-    page.save(path)
 
 
 def _add_line(page: Page, found: Findings, line: Stations) -> None:
     correction = found.correction
     drawn = correction.drawn[line.target]
     add_line_plots(page, correction, line)
+    add_typical_sections(page, correction, line)
     if drawn.is_road:
         add_curves(page, drawn, found.tally.unit)
-        add_cross_sections(page, correction, line.target, found.tally.outcomes[line.target])
-    else:
-        add_typical_sections(page, correction, line)
+        add_end_areas(page, correction, line, found.tally)
 
 
-def _add_plans(page: Page, found: Findings) -> None:
+def _add_ponds(page: Page, found: Findings) -> None:
+    """What each basin holds; the water that is trapped is among the warnings."""
+    tally = found.tally
+    basins = [
+        (n, o) for n, o in enumerate(tally.outcomes, 1) if o.target.depth > 0 and not o.skipped
+    ]
+    rows = []
+    for number, outcome in basins[:MOST_LABELS]:
+        if (held := pond_capacity(found.correction, outcome.target)) is not None:
+            level = Figure.rounded(held.spill_level, 0.01)
+            rows.append((number, title_of(outcome), level, Figure(tally.unit.volume(held.volume))))
+    if rows:
+        page.heading("Ponds")
+        page.table(("No.", "Pond", f"Spills at ({tally.unit.symbol})", "Holds"), rows)
+
+
+def _add_walls(page: Page, tally: Tally) -> None:
+    rows = [
+        (number, title_of(o), Figure.rounded(o.wall_height, 0.01))
+        for number, o in enumerate(tally.outcomes[:MOST_ROWS], 1)
+        if o.walls
+    ]
+    if rows:
+        page.heading("Walls")
+        page.table(("No.", "Target", f"Greatest height ({tally.unit.symbol})"), rows)
+
+
+def _plan(found: Findings) -> tuple[Plan, tuple[float, float]]:
+    """With its size in inches."""
     grid, before, after = found.views
     metric = found.correction.terrain.metric
     labels = [
@@ -87,12 +143,16 @@ def _add_plans(page: Page, found: Findings) -> None:
         for number, target in enumerate(found.correction.targets[:MOST_LABELS], 1)
         if target.parts
     ]
-    plan = Plan(grid, metric, after, after - before, found.daylight.lines.split(), labels)
+    walls = [wall.top for wall in found.correction.walls()]
+    plan = Plan(grid, metric, after, after - before, found.daylight.lines.split(), labels, walls)
     width, height = np.ptp(grid.corners(grid.whole), axis=0)
-    inches = 10, float(np.clip(8.5 * height / width, 3.5, 8))
-    page.heading("Plans")
-    add_plots(page, {"Plan": plan.draw}, inches)
+    return plan, (10, float(np.clip(8.5 * height / width, 3.5, 8)))
 
+
+def _add_depths(page: Page, found: Findings, plan: Plan, inches: tuple[float, float]) -> None:
+    grid, before, after = found.views
+    metric = found.correction.terrain.metric
+    page.heading("Depths")
     spacing, spots = _grid_of_depths(found)
     caption = (
         f"Depths of cut (−) and fill (+) to the finished surface, in {metric.unit.symbol}, every "
@@ -152,7 +212,7 @@ def _add_targets(page: Page, tally: Tally) -> None:
     if max(len(rows), len(tally.conflicts)) > MOST_ROWS:
         page.paragraph(f"Tables stop at {MOST_ROWS:,} rows; the target table output has them all.")
         rows.sort(key=lambda row: not row[-1])
-    names = "Level", "Largest correction", "Topsoil", "Pavement"
+    names = "Level", "Deepest cut (−) or fill", "Topsoil", "Pavement"
     lengths = (f"{name} ({unit.symbol})" for name in names)
     page.table(("No.", "Target", *lengths, "Cut-to-fill factor", "Remarks"), rows[:MOST_ROWS])
     if len({outcome.stage for outcome in tally.outcomes}) > 1:

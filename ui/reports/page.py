@@ -23,7 +23,8 @@ td { overflow-wrap: break-word; max-width: 46em } th.number { white-space: norma
 @page { size: A4; margin: 15mm }
 @media print { body { font-size: 9pt; margin: 0; padding: 0 } figure { flex-basis: 12em }
                th, td { padding: .2em .4em } td { max-width: 36em }
-               figure, tr { break-inside: avoid } h2 { break-after: avoid } }
+               figure, tr { break-inside: avoid } h2 { break-after: avoid }
+               hr { break-after: page; border: 0; margin: 0 } }
 """
 
 
@@ -57,8 +58,14 @@ class Page:
 
     def warnings(self, warnings: Sequence[str]) -> None:
         self.heading("Warnings")
-        items = "".join(f"<li>{escape(warning)}</li>" for warning in warnings)
+        self.items(warnings)
+
+    def items(self, sentences: Iterable[str]) -> None:
+        items = "".join(f"<li>{escape(sentence)}</li>" for sentence in sentences)
         self._body.append(f"<ul>{items}</ul>" if items else "<p>None.</p>")
+
+    def new_page(self) -> None:
+        self._body.append("<hr>")
 
     def inputs(self, record: Record) -> None:
         self.heading("Inputs and settings")

@@ -13,14 +13,14 @@ from ...core.arrays import Floats
 from ...core.grid import Grid
 from ...core.metric import Metric
 from ..pictures import lighting
-from ..styles import CUT_COLOUR, FILL_COLOUR
+from ..styles import CUT_COLOUR, FILL_COLOUR, WALL_COLOUR
 
-CUT, FILL = (tuple(np.divide(colour, 255)) for colour in (CUT_COLOUR, FILL_COLOUR))
+CUT, FILL, WALL = (tuple(np.divide(c, 255)) for c in (CUT_COLOUR, FILL_COLOUR, WALL_COLOUR))
 MOST_LABELS = 40
 
 
 class Plan(NamedTuple):
-    """A surface and its depths on a small grid, with daylight lines and numbered places.
+    """A surface and its depths on a small grid, with daylight lines, walls and numbered places.
 
     With ``spots``, (n, 3) places and depths, those are written out and the colours are pale.
     """
@@ -31,6 +31,7 @@ class Plan(NamedTuple):
     depths: Floats
     daylight: Sequence[Floats] = ()
     labels: Sequence[tuple[int, Floats]] = ()
+    walls: Sequence[Floats] = ()
     spots: Floats | None = None
 
     def draw(self, axes: Any) -> None:
@@ -61,12 +62,14 @@ class Plan(NamedTuple):
         else:
             shade(alpha=0.35)
             _write_depths(axes, (self.spots[:, :2] - origin) * scale, self.spots[:, 2])
-        if len(self.daylight):
-            lines = [(line[:, :2] - origin) * scale for line in self.daylight]
-            axes.add_collection(
-                LineCollection(lines, colors="k", linewidths=0.8, label="Daylight line")
-            )
-            axes.legend(loc="lower right")
+        pens = {"Daylight line": (self.daylight, "k", 0.8), "Wall": (self.walls, [WALL], 2.5)}
+        for name, (lines, colour, width) in pens.items():
+            if len(lines):
+                lines = [(line[:, :2] - origin) * scale for line in lines]
+                axes.add_collection(
+                    LineCollection(lines, colors=colour, linewidths=width, label=name)
+                )
+                axes.legend(loc="lower right")
         paper = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 2}
         for number, place in self.labels:
             axes.annotate(

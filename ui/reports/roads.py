@@ -1,4 +1,4 @@
-"""A road's tables of curves, and its cross-sections with their areas."""
+"""A road's tables of curves, and of its end areas."""
 
 from __future__ import annotations
 
@@ -7,17 +7,16 @@ from functools import partial
 
 import numpy as np
 
-from ...core.correction import Correction, Outcome, Target
-from ...core.correction.quantities.end_areas import CrossSections, cross_sections
+from ...core.correction import Correction, Tally, Target
+from ...core.correction.drawings.paper import section_interval
+from ...core.correction.quantities.end_areas import cross_sections
+from ...core.correction.quantities.stations import Stations
 from ...core.correction.roads.centreline import Centreline
-from ...core.units import Unit, round_step
+from ...core.units import Unit
+from .bill import billed, rounded_to_add_up, step_of
 from .page import Figure, Page
-from .plots import add_plots
-from .sections import draw_section
 
-_DRAWN = 12  # sections, at most
-_TABULATED = (40, 100, 250)  # at most; more only if fewer would not give the volumes
-_AGREED = 0.02
+_MOST_SECTIONS = 250
 
 
 def add_curves(page: Page, road: Target, unit: Unit) -> None:
@@ -59,50 +58,35 @@ def _vertical_rows(road: Target) -> list[tuple[object, ...]]:
     return rows
 
 
-def add_cross_sections(page: Page, correction: Correction, target: int, outcome: Outcome) -> None:
-    """Some drawn, and more in a table whose end areas are set beside the measured volumes."""
-    unit = correction.terrain.metric.unit
-    line = Centreline(correction, target)
+def add_end_areas(page: Page, correction: Correction, stations: Stations, tally: Tally) -> None:
+    """At the usual interval, each with the volumes since the last, which add up to the bill's."""
+    unit = tally.unit
+    line = Centreline(correction, stations.target)
     if line.length == 0:
         return
-    page.heading("Cross-sections")
-    drawn = cross_sections(correction, target, line.every(round_step(line.length / _DRAWN))[:-1])
-    square = f"{unit.symbol}²"
-    plots = {}
-    for chainage, offsets, ground, design, cut, fill in zip(*drawn[:4], drawn.cut, drawn.fill):
-        caption = f"At {unit.length(chainage)}: cut {cut:,.2f} {square}, fill {fill:,.2f} {square}"
-        plots[caption] = partial(draw_section, offsets, ground, design, unit)
-    add_plots(page, plots, (4, 2.4))
-
-    for most in _TABULATED:
-        interval = round_step(line.length / most)
-        sections = cross_sections(correction, target, line.every(interval))
-        if _agree(sections, outcome):
-            break
-    cut, fill = sections.volumes()
+    interval = section_interval(line.length, _MOST_SECTIONS, unit)
+    sections = cross_sections(correction, stations.target, line.every(interval))
+    middle = sections.offsets.shape[1] // 2
+    levels = sections.ground[:, middle], sections.design[:, middle]
+    columns = [
+        _to(0.01, *values) for values in (sections.chainage, *levels, sections.cut, sections.fill)
+    ]
+    step = step_of(tally)
+    totals = []
+    for name in ("cut", "fill"):
+        running = np.interp(sections.chainage, stations.chainage, getattr(stations, name))
+        total = billed(tally, name)[stations.target]
+        columns.append(_to(step, *rounded_to_add_up(np.diff(running, prepend=0), step, total)))
+        totals.append(Figure.rounded(total, step))
     page.heading("End areas")
     page.paragraph(
-        f"Every {unit.length(interval)}, between the stripped ground and the formation. Averaged, "
-        f"and allowing for the curves, they give a cut of {unit.volume(cut)} and a fill of "
-        f"{unit.volume(fill)}. The bill has {unit.volume(outcome.cut)} and "
-        f"{unit.volume(outcome.fill)}."
+        f"Every {unit.length(interval)}, between the stripped ground and the formation. Each "
+        "volume is all the earth since the section before, measured on the design. So it is not "
+        "quite the average of two end areas times their distance."
     )
-    if not _agree(sections, outcome):
-        page.paragraph(
-            "Price from the bill. Sections miss the earth around the road's ends and corners, and "
-            "slopes that run on sideways."
-        )
-    middle = sections.offsets.shape[1] // 2
-    columns = sections.chainage, sections.ground[:, middle], sections.design[:, middle]
-    rows = np.column_stack([*columns, sections.cut, sections.fill])
     titles = _titled(unit.symbol, "Chainage", "Ground", "Design")
-    page.table((*titles, *_titled(square, "Cut", "Fill")), [_to(0.01, *r) for r in rows])
-
-
-def _agree(sections: CrossSections, outcome: Outcome) -> bool:
-    measured = np.array([outcome.cut, outcome.fill])
-    allowed = _AGREED * np.maximum(measured, measured.sum() / 10)  # a trace of fill need not
-    return bool((np.abs(sections.volumes() - measured) <= allowed).all())
+    titles += _titled(f"{unit.symbol}²", "Cut", "Fill") + _titled(unit.cubed, "Cut", "Fill")
+    page.table(titles, zip(*columns), total=("Total", "", "", "", "", *totals))
 
 
 def _titled(symbol: str, *titles: str) -> list[str]:

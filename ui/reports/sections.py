@@ -9,9 +9,11 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.correction import Correction
+from ...core.correction.drawings.sections import Surfaces
 from ...core.correction.quantities.stations import Stations
 from ...core.correction.roads.sections import centred
 from ...core.units import Unit
+from ...core.work import SILENT
 from .page import Page
 from .plan import CUT, FILL
 from .plots import add_plots
@@ -29,7 +31,7 @@ def add_line_plots(page: Page, correction: Correction, line: Stations) -> None:
 
 
 def add_typical_sections(page: Page, correction: Correction, line: Stations) -> None:
-    """Those at its middle, its deepest cut and its highest fill."""
+    """Those at its middle, its deepest cut and its highest fill, all at one scale."""
     unit = correction.terrain.metric.unit
     depth = np.nan_to_num(line.design - line.ground)
     typical = {
@@ -37,34 +39,29 @@ def add_typical_sections(page: Page, correction: Correction, line: Stations) -> 
         "the deepest cut" if depth.min() < -1e-3 else "": int(depth.argmin()),
         "the highest fill" if depth.max() > 1e-3 else "": int(depth.argmax()),
     }
-    across = {
-        f"Cross-section at {unit.length(line.chainage[station])}, {words}": partial(
-            draw_section, *cross_section(correction, line, station), unit
+    stations = {words: station for words, station in typical.items() if words}
+    target = centred(correction.drawn[line.target], correction.terrain)
+    run = np.abs(depth[[*stations.values()]]).max() * max(target.slopes)
+    offsets = (target.width + _REACH * run / 2 + 5 * correction.terrain.spacing) * np.linspace(
+        -1, 1, 401
+    )
+    found = {
+        f"Cross-section at {unit.length(line.chainage[n])}, {words}": Surfaces.at(
+            correction, line.points[n] + offsets[:, None] * line.right[n], SILENT
         )
-        for words, station in typical.items()
-        if words
+        for words, n in stations.items()
     }
-    add_plots(page, across, (4, 2.8))
+    height = 1.2 * max(np.ptp(surfaces.span) for surfaces in found.values()) or 1.0
+    plots = {name: partial(_draw_across, offsets, one, height, unit) for name, one in found.items()}
+    add_plots(page, plots, (4, 2.8))
 
 
-def cross_section(
-    correction: Correction, line: Stations, station: int
-) -> tuple[Floats, Floats, Floats]:
-    """Offsets to the right of a station, with the ground and the design at each."""
-    terrain = correction.terrain
-    target = centred(correction.drawn[line.target], terrain)
-    depth = abs(np.nan_to_num(line.design - line.ground)[station])
-    run = max(target.slopes)
-    half = target.width + _REACH * depth * run / 2 + 5 * terrain.spacing
-    offsets = np.linspace(-half, half, 401)
-    places = line.points[station] + offsets[:, None] * line.right[station]
-    ground = terrain.heights(places)
-    return offsets, ground, correction.heights(places, ground)
-
-
-def draw_section(offsets: Floats, ground: Floats, design: Floats, unit: Unit, axes: Any) -> None:
-    """A cross-section, with its cut and its fill shaded."""
-    _draw(offsets, ground, design, "Offset to the right", unit, axes)
+def _draw_across(offsets: Floats, surfaces: Surfaces, height: float, unit: Unit, axes: Any) -> None:
+    _draw(offsets, surfaces.ground, surfaces.finished, "Offset to the right", unit, axes)
+    if np.isfinite(surfaces.formation).any():
+        axes.plot(offsets, surfaces.formation, ":k", lw=1, label="Formation")
+        axes.legend(handles=axes.lines[-1:], fontsize="small")
+    axes.set_ylim(np.mean(surfaces.span) + height * np.array([-0.5, 0.5]))
 
 
 def _draw(x: Floats, ground: Floats, design: Floats, label: str, unit: Unit, axes: Any) -> None:

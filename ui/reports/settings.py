@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from itertools import groupby
 
 import numpy as np
@@ -38,7 +39,19 @@ def _settings_in_words(outcome: Outcome, blend: Blend, unit: Unit) -> str:
         return "Skipped"
     target = outcome.target
     words = [_in_words(setting, target, unit) for setting in acting_settings(outcome, blend)]
-    return " · ".join(filter(None, [*words, _heights_in_words(target, unit)])) or "None"
+    words += [_heights_in_words(target, unit), *_parts_in_words(target, unit)]
+    return " · ".join(filter(None, words)) or "None"
+
+
+def _parts_in_words(target: Target, unit: Unit) -> Iterator[str]:
+    """The levels that were typed at its corners, and the slopes of single edges."""
+    if target.corner_levels:
+        levels = ", ".join(f"{level:.7g}" for *_, level in target.corner_levels)
+        yield f"Levels at its corners: {levels} {unit.symbol}"
+    for name in ("cut", "fill"):
+        given = {getattr(edge, f"{name}_slope") for edge in target.edge_slopes} - {None}
+        if slopes := [f"1:{slope:.6g}" if slope else "a wall" for slope in sorted(given)]:
+            yield f"On some edges, in {name}: {', '.join(slopes)}"
 
 
 def _in_words(setting: Setting, target: Target, unit: Unit) -> str:

@@ -111,6 +111,12 @@ def read_rates(typed: Iterable[tuple[str, str]], strata: Sequence[str], unit: Un
     return rates
 
 
+def stored_rates(typed: Iterable[tuple[str, str]], strata: Sequence[str], unit: Unit) -> Rates:
+    """The same for a design's, which keeps those of strata that are not in use."""
+    items = {item.lower() for item in (*ITEMS, *strata)}
+    return read_rates([row for row in typed if row[0].lower() in items], strata, unit)
+
+
 def _rate(text: str, item: str, unit: Unit) -> float:
     where = f"The rate for “{item}”"
     figure, is_per_yard = _PER_YARD.subn("", text)

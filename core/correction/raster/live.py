@@ -189,7 +189,8 @@ class LiveDesign:
         for group in self.groups:
             correction = group.correction
             if correction is not None and _key(target) in group.keys:
-                return pond_capacity(correction, target)
+                held = pond_capacity(correction, target)
+                return None if held is None else held.volume
         return None
 
     def as_built(self, target: Target) -> Target | None:

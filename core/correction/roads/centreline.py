@@ -23,6 +23,8 @@ class Centreline:
         (n, 3), with the heights of its profile if it has one; and the chainage of each.
     scale
         The ground length of a map unit.
+    width, grades
+        Its full width; and where each of its grades starts and ends, with that grade.
     """
 
     def __init__(self, correction: Correction, target: int) -> None:
@@ -35,6 +37,12 @@ class Centreline:
         self.chainage = np.concatenate(chainages)
         self.length = float(self.chainage[-1])
         self._ends = np.cumsum([len(part) for part in parts])
+        self.width = correction.drawn[target].full_width
+        self.grades = [
+            (start + first, start + last, grade)
+            for profile, (start, *_) in zip(correction.drawn[target].settled.grades, chainages[1:])
+            for first, last, grade in zip(profile.chainage, profile.chainage[1:], profile.grade)
+        ]
         arcs = correction.drawn[target].settled.arcs or ()
         self._arcs = [arc for arc in arcs if arc.end - arc.start > 10 * _NEAR]
 

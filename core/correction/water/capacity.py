@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...arrays import Floats, bounds, norm
@@ -17,15 +19,25 @@ _AROUND = 600  # places along its outline
 _TURN = 0.56  # radians: keeps the rows of places from running along a bank
 
 
-def pond_capacity(correction: Correction, target: Target) -> float | None:
-    """Up to the lowest place on its outline, where it spills; None if it is no basin."""
+class Capacity(NamedTuple):
+    """What a pond holds up to the lowest place on its outline; of several parts, their lowest."""
+
+    volume: float
+    spill_level: float
+
+
+def pond_capacity(correction: Correction, target: Target) -> Capacity | None:
+    """None if it is no basin."""
     if target.kind != Kind.POLYGON or target.depth <= 0:
         return None
     polygons, _ = tidy_polygons([list(part) for part in target.parts])
-    return sum(_held(correction, rings) for rings in polygons) if polygons else None
+    parts = [_held(correction, rings) for rings in polygons]
+    if not parts:
+        return None
+    return Capacity(sum(part.volume for part in parts), min(part.spill_level for part in parts))
 
 
-def _held(correction: Correction, rings: Rings) -> float:
+def _held(correction: Correction, rings: Rings) -> Capacity:
     outline = rings[0][:, :2]
     lengths = norm(np.diff(outline, axis=0))
     along = segments.divide(outline[:-1], outline[1:], lengths / lengths.sum() * _AROUND)[1]
@@ -38,4 +50,5 @@ def _held(correction: Correction, rings: Rings) -> float:
     places: Floats = np.stack(np.meshgrid(*lines), axis=-1).reshape(-1, 2) @ turning + outline[0]
     places = places[np.unique(cover([rings]).holding(places)[0])]
     area = spacing**2 * correction.terrain.metric.scale(places).prod(axis=1)
-    return float(np.nansum(area * np.maximum(spill_level - correction(places), 0)))
+    volume = np.nansum(area * np.maximum(spill_level - correction(places), 0))
+    return Capacity(float(volume), float(spill_level))

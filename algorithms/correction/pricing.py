@@ -1,0 +1,63 @@
+"""Reads the strata and the rates of a correction, and writes its bill."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from types import MappingProxyType
+from typing import NamedTuple
+
+from ...core.correction import Stratum, Tally
+from ...core.correction.quantities.bill import (
+    Rates,
+    Row,
+    bill_of,
+    cost_of,
+    read_rates,
+    stored_rates,
+    unpriced,
+)
+from ...layers.compat import make_fields
+from ...layers.design_file import SiteSettings
+from ...layers.strata import read_strata
+from ...layers.terrain import OntoSite, Site
+from ...layers.writing.vectors import Schema, feature
+from ..framework.run import Run, file_of
+
+
+class Prices(NamedTuple):
+    """What a correction's bill is made with."""
+
+    strata: Sequence[Stratum] = ()
+    rates: Rates = MappingProxyType({})
+
+
+def read_prices(run: Run, site: Site, stored: SiteSettings) -> Prices:
+    """Those that are ``stored`` in a design, unless the run has other strata or other rates."""
+    sources = run.surfaces.get("STRATA") or [file.source() for file in stored.strata]
+    run.outputs.protect(map(file_of, sources))
+    transforms = run.context.transformContext()
+    onto_site = OntoSite(site, transforms, None, "the unit of its band", run.progress.part(0, 0))
+    strata = read_strata(sources, onto_site, run.open_raster)
+    names = [stratum.name for stratum in strata]
+    if names:
+        run.used["STRATA"] = ", ".join(names)
+    unit = site.metric.unit
+    cells = run.parameters.get("RATES", ())
+    given = read_rates(zip(cells[::2], cells[1::2]), names, unit)
+    return Prices(strata, {**stored_rates(stored.rates, names, unit), **given})
+
+
+def write_bill(run: Run, tally: Tally, prices: Prices) -> list[Row]:
+    """Log its cost, and write its table if that is wanted."""
+    bill = bill_of(tally, [stratum.name for stratum in prices.strata], prices.rates, tally.unit)
+    for stratum in prices.strata:
+        volume = next(row.quantity for row in bill if row.item == stratum.name)
+        run.progress.info(f"Of the cut, {tally.unit.volume(volume)} is in “{stratum.name}”.")
+    if prices.rates:
+        without = f", without {', '.join(unpriced(bill))}, for which there is no rate"
+        run.progress.info(f"The cost is {cost_of(bill):,.0f}{without if unpriced(bill) else ''}.")
+    if run.outputs.wanted("BILL"):
+        fields = make_fields(item=str, unit=str, quantity=float, rate=float, amount=float)
+        rows = (feature(None, r.item, r.unit, r.quantity, r.rate, r.amount) for r in bill)
+        run.outputs.write_features("BILL", Schema(fields), rows)
+    return bill

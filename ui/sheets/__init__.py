@@ -1,0 +1,1 @@
+"""A design's sheets, as styled layers in a QGIS print layout."""
