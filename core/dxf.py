@@ -29,6 +29,8 @@ _COLOURS = {
     "TEXT": 7,
 }
 _EXISTING, _GREY = "EXISTING-CONTOURS", 9
+#: Signs that go by number: those beyond Latin-1, and those that would start a code.
+_NOT_PLAIN = re.compile(r"[^ -~\xa0-\xff]|[\\^]|%(?=%)")
 _ROWS = 20_000
 _TEXT_HEIGHT = 0.25  # metres
 
@@ -45,7 +47,7 @@ def write_dxf(
     layers += [_layer(line.kind, "MARKS") for line in drawing.marks]
     layers += [_layer(text.kind, "TEXT") for text in drawing.texts]
     layers += ["SETOUT-POINTS", "SETOUT-LABELS"] if drawing.points else []
-    with path.open("w", encoding="ascii", newline="\r\n") as file:
+    with path.open("w", encoding="cp1252", newline="\r\n") as file:
         file.write(_header(drawing, metres) + _tables([*dict.fromkeys(layers)]))
         file.write(_groups(0, "SECTION", 2, "ENTITIES"))
         for surface in drawing.surfaces:
@@ -88,10 +90,8 @@ def _colour(layer: str) -> int:
 
 
 def _text(text: Text) -> str:
-    """Centred on its place. Other signs than plain ones go by number, so that none is a code."""
-    signs = re.sub(
-        r"[^ -~]|[\\^]|%(?=%)", lambda sign: f"\\U+{min(ord(sign[0]), 0xFFFD):04X}", text.text
-    )
+    """Centred on its place."""
+    signs = _NOT_PLAIN.sub(lambda sign: f"\\U+{min(ord(sign[0]), 0xFFFD):04X}", text.text)
     place = _place(0, *text.place, 0.0)
     shape = _groups(40, text.height, 1, signs, 50, round(text.degrees, 3), 72, 1, 73, 2)
     return (
@@ -107,7 +107,7 @@ def _header(drawing: Drawing, metres: float) -> str:
     low, high = bounds(np.vstack([surface.vertices for surface in drawing.surfaces]))
     return (
         _groups(0, "SECTION", 2, "HEADER", 9, "$ACADVER", 1, "AC1009", 9, "$INSUNITS", 70, code)
-        + _groups(9, "$EXTMIN")
+        + _groups(9, "$DWGCODEPAGE", 3, "ANSI_1252", 9, "$EXTMIN")
         + _place(0, *low.tolist())
         + _groups(9, "$EXTMAX")
         + _place(0, *high.tolist())

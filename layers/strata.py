@@ -8,18 +8,19 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from qgis.core import QgsMapLayer, QgsMeshLayer
+from qgis.core import QgsCoordinateTransformContext, QgsMapLayer, QgsMeshLayer
 
 from ..core.correction import Stratum
 from ..core.correction.quantities.bill import as_items
 from ..core.errors import InputError
 from ..core.geometry.boxes import spread_over
 from ..core.volumes import Tin
+from ..core.work import Progress
 from .crs import Crs, to_wkt
 from .meshes import MeshSource, mesh_path
 from .names import name_of
 from .rasters import RasterReader, RasterSource
-from .terrain import OntoSite
+from .terrain import OntoSite, Site
 
 #: Metres: tops that are all under the first, and so far below the ground, look like depths.
 _LARGEST_DEPTH, _FAR_BELOW = 10.0, 30.0
@@ -59,10 +60,13 @@ class StratumFile(NamedTuple):
 
 def read_strata(
     sources: Sequence[RasterSource | MeshSource],
-    onto_site: OntoSite,
+    site: Site,
+    transforms: QgsCoordinateTransformContext,
+    progress: Progress,
     open_raster: Callable[[RasterSource, int], RasterReader] = RasterReader,
 ) -> list[Stratum]:
     """One for each mesh and each band, under a name that a rate can have."""
+    onto_site = OntoSite(site, transforms, None, "the unit of its band", progress)
     found = [stratum for source in sources for stratum in _of(source, onto_site, open_raster)]
     names = as_items([stratum.name for stratum in found])
     for stratum, name in zip(found, names):

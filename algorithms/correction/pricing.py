@@ -19,7 +19,7 @@ from ...core.correction.quantities.bill import (
 from ...layers.compat import make_fields
 from ...layers.design_file import SiteSettings
 from ...layers.strata import read_strata
-from ...layers.terrain import OntoSite, Site
+from ...layers.terrain import Site
 from ...layers.writing.vectors import Schema, feature
 from ..framework.run import Run, file_of
 
@@ -36,8 +36,7 @@ def read_prices(run: Run, site: Site, stored: SiteSettings) -> Prices:
     sources = run.surfaces.get("STRATA") or [file.source() for file in stored.strata]
     run.outputs.protect(map(file_of, sources))
     transforms = run.context.transformContext()
-    onto_site = OntoSite(site, transforms, None, "the unit of its band", run.progress.part(0, 0))
-    strata = read_strata(sources, onto_site, run.open_raster)
+    strata = read_strata(sources, site, transforms, run.progress.part(0, 0), run.open_raster)
     names = [stratum.name for stratum in strata]
     if names:
         run.used["STRATA"] = ", ".join(names)

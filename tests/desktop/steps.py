@@ -144,7 +144,7 @@ def grade_a_site():
     settle(panel, "reopened")
     found["widths"].append(panel.layers.parameters()["LINE_WIDTH"])
     panel.made.connect(lambda results: found.update(results=results))
-    QTest.mouseClick(panel.make_button, LEFT)
+    QTest.mouseClick(panel.maker.buttons["corrected"], LEFT)
     wait_until(lambda: "results" in found)
     settle(panel, "made")
     found["layers"] = sorted(layer.name() for layer in project.mapLayers().values())
@@ -288,7 +288,7 @@ def build_a_whole_site():
     if os.environ.get("TIMING"):
         return time_site_edits(panel)
     panel.made.connect(lambda results: found.update(results=results))
-    QTest.mouseClick(panel.export_button, LEFT)
+    QTest.mouseClick(panel.maker.buttons["export"], LEFT)
     wait_until(lambda: "results" in found)
     settle(panel, "made")
     found["design"] = str(FOLDER / "made.gpkg")
@@ -350,7 +350,7 @@ def build_on_a_hillside():
     if os.environ.get("TIMING"):
         return time_site_edits(panel, 3)
     panel.made.connect(lambda results: found.update(results=results))
-    QTest.mouseClick(panel.export_button, LEFT)
+    QTest.mouseClick(panel.maker.buttons["export"], LEFT)
     wait_until(lambda: "results" in found)
     found["design"] = str(FOLDER / "made.gpkg")
     copy = import_module("terrainfit.layers.writing.containers").copy_database
@@ -428,7 +428,7 @@ def keep_designs_apart():
     settle(panel, "pad")
     type_in(panel.design.offset, "1")
     panel.made.connect(lambda results: found.update(results=results))
-    QTest.mouseClick(panel.make_button, LEFT)
+    QTest.mouseClick(panel.maker.buttons["corrected"], LEFT)
     wait_until(lambda: "results" in found)
     draw(panel, "Road", middle, [(-110, -70), (-40, -45), (105, -15)])
     settle(panel, "road")

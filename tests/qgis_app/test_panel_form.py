@@ -20,7 +20,7 @@ from terrainfit.core.options import Kind
 from terrainfit.core.units import METRE
 from terrainfit.layers.design_upgrades import upgrade_in_place
 from terrainfit.ui.panel.drawing import design_layers, layer_for
-from terrainfit.ui.panel.making import made_layers
+from terrainfit.ui.panel.made import made_layers
 
 
 @pytest.fixture
@@ -141,7 +141,7 @@ def test_an_upgrade_gives_the_site_its_commonest_depth_and_changes_no_quantity(f
 def make(dock):
     results = []
     dock.made.connect(results.append)
-    dock.make_button.click()
+    dock.maker.buttons["corrected"].click()
     for _ in range(6000):
         if results:
             settled(dock)

@@ -15,7 +15,7 @@ from qgis.core import QgsProperty
 from support import column, layer, line, polygon, run, square, write_raster
 
 from terrainfit.core.correction import Tally
-from terrainfit.ui.reports.bill import _how_sure
+from terrainfit.ui.reports.assumptions import how_sure
 
 # A pad's prism, the wedges along its sides and the cone of its corners.
 WEST_FILL = 20 * 20 * 2 + 80 * (6 * 2 / 2) + np.pi * 6**2 * 2 / 3
@@ -52,7 +52,7 @@ def table_under(heading, html):
     """The rows of a table, each by its columns' titles."""
     table = re.search(f"<h2>{heading}</h2>.*?<table>(.*?)</table>", html, re.S)[1]
     rows = [re.findall("<t[hd][^>]*>(.*?)</t[hd]>", row) for row in table.splitlines()]
-    return [dict(zip(rows[0], map(unescape, row))) for row in rows[1:]]
+    return [dict(zip(map(unescape, rows[0]), map(unescape, row))) for row in rows[1:]]
 
 
 def picture_of(caption, html):
@@ -78,12 +78,12 @@ def test_every_figure_of_the_bill(correct):
         "Cut (m³)": ("cut", 0, cut),
         "Fill (m³)": ("fill", fill, 0),
         "Pavement (m³)": ("pavement", 200, 90),
-        "Faces (m²)": ("faces", west * 10**0.5 / 3, east * 5**0.5 / 2),
-        "Walls (m)": ("wall_length", 0, 0),
+        "Slope faces (m²)": ("faces", west * 10**0.5 / 3, east * 5**0.5 / 2),
+        "Wall length (m)": ("wall_length", 0, 0),
         "Surplus (m³)": ("surplus", -fill / 0.8, cut),
     }
     assert result.html.index("Bill of quantities") == result.html.index("<h2>") + 4
-    bill = table_under("Bill of quantities", result.html)
+    bill = table_under("Quantities by target", result.html)
     assert [row["Target"] for row in bill] == ["<b>Barn", "Pit", "Total"]
     assert "<b>" not in result.html and "Rounded to 1 m³" in result.html
     for label, (field, *expected) in wanted.items():
@@ -112,7 +112,7 @@ def test_every_figure_of_the_bill(correct):
     assert net == pytest.approx(site["Net volume added to the terrain"], abs=3)
 
     sure = re.search(
-        r"cut is within (.*?) m³ of .* fill within (.*?) m³ .* within (.*?) m²", result.html
+        r"cut is right to (.*?) m³, the fill to (.*?) m³ .* area to (.*?) m²", result.html
     )
     of_cut, of_fill, of_area = map(number, sure.groups())
     assert 0 < of_cut < 0.004 * cut and 0 < of_fill < 0.004 * fill and 0 < of_area < 12
@@ -120,7 +120,7 @@ def test_every_figure_of_the_bill(correct):
     toe = (80 + 12 * np.pi) * 0.3 * 0.1 / 2  # the fill that is under 0.1 m deep turns into cut
     expected = 0.1 * (900 + east) + toe, 0.1 * (400 + west) - toe
     assert [*map(number, said.groups())] == pytest.approx(expected, abs=1)
-    labels = "Level (m)", "Largest correction (m)", "Topsoil (m)", "Pavement (m)"
+    labels = "Level (m)", "Deepest cut (−) or fill (m)", "Topsoil (m)", "Pavement (m)"
     used = [
         [number(row[label]) for label in (*labels, "Cut-to-fill factor")]
         for row in table_under("Targets", result.html)
@@ -133,7 +133,7 @@ def test_a_site_that_is_short_of_earth_and_its_checks(correct):
     first = table_under("To and from the site", html)[0]
     feet, yards = map(number, first["Value"].replace("ft³ (", "").split()[:2])
     assert first["Figure"] == "Earth to bring in" and yards == pytest.approx(feet / 27, abs=0.1)
-    area = number(table_under("Bill of quantities", html)[0]["Area (ft²)"])
+    area = number(table_under("Quantities by target", html)[0]["Area (ft²)"])
     said = re.search(r"0.328 ft higher.*by about (.*?) .*by about (.*?) ", html).groups()
     assert sum(map(number, said)) == pytest.approx(0.328 * area, rel=0.005)
     toe = 4 * 20 / 0.3048 + 12 * np.pi
@@ -242,7 +242,7 @@ def test_a_walls_length_and_height(correct):
     remarks = table_under("Targets", result.html)[0]["Remarks"]
     said = re.search(r"([\d.]+) m long, up to ([\d.]+) m high", remarks).groups()
     assert [float(figure) for figure in said] == expected
-    billed = number(table_under("Bill of quantities", result.html)[0]["Walls (m)"])
+    billed = number(table_under("Quantities by target", result.html)[0]["Wall length (m)"])
     assert billed == pytest.approx(80 + 2 * np.pi * 2, rel=0.01)
     assert [column(result.TARGET_TABLE, f"wall_{name}")[0] for name in ("length", "height")] == (
         expected
@@ -344,5 +344,5 @@ def test_offsets_levels_and_the_slope_of_a_bank_in_any_blend(tmp_path):
 def test_the_bill_rounds_each_of_the_integrators_errors_up():
     tally = Tally([])
     tally.errors = tally.errors._replace(cut=12.1, fill=0.031, area=4)
-    said = re.findall(r"the (\w+) (?:is )?within ([\d.]+) m[²³]", _how_sure(tally))
+    said = re.findall(r"he (\w+) (?:is right )?to ([\d.]+) m[²³]", how_sure(tally))
     assert said == [("cut", "20"), ("fill", "0.04"), ("area", "4")]

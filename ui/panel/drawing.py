@@ -8,10 +8,12 @@ from typing import Any, NamedTuple
 
 from qgis.core import (
     QgsApplication,
+    QgsDataProvider,
     QgsDefaultValue,
     QgsEditFormConfig,
     QgsEditorWidgetSetup,
     QgsExpression,
+    QgsMapLayer,
     QgsProject,
     QgsSymbol,
     QgsVectorLayer,
@@ -123,7 +125,21 @@ def all_design_layers() -> list[QgsVectorLayer]:
 def design_path() -> Path | None:
     """The file of the project's design, if it has one."""
     layers = all_design_layers()
-    return Path(layers[0].source().split("|")[0]) if layers else None
+    return file_of(layers[0]) if layers else None
+
+
+def file_of(layer: QgsMapLayer) -> Path:
+    """The file that holds a layer."""
+    return Path(layer.source().partition("|")[0])
+
+
+def point_at(layer: QgsMapLayer, file: Path) -> None:
+    """Have a layer read the same table of another file. Its style and its unsaved edits stay."""
+    crs = layer.crs()
+    source = "".join([str(file), *layer.source().partition("|")[1:]])
+    options = QgsDataProvider.ProviderOptions()
+    layer.setDataSource(source, layer.name(), layer.providerType(), options)
+    layer.setCrs(crs)
 
 
 def unsaved_folder() -> Path:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from ...core.correction import Outcome, Tally
+from ...core.correction.quantities.bill import cost_of, unpriced
 from ...core.units import Unit
 from ..translation import tr
 from .task import Shown
@@ -11,8 +12,12 @@ _GAP = "    "
 
 
 def site_totals(shown: Shown) -> str:
-    """The earthworks of the whole design."""
-    return _volumes(shown.tally, shown.tally.unit)
+    """The earthworks of the whole design, and their cost if anything has a rate."""
+    volumes = _volumes(shown.tally, shown.tally.unit)
+    if all(row.rate is None for row in shown.bill):
+        return volumes
+    partly = f", {tr('not all priced')}" if unpriced(shown.bill) else ""
+    return f"{volumes}\n{tr('Cost')} {cost_of(shown.bill):,.0f}{partly}"
 
 
 def site_details(shown: Shown) -> str:

@@ -8,36 +8,40 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsDataProvider, QgsMapLayer, QgsProject
+from qgis.core import QgsMapLayer, QgsProject
 
 from ...layers.writing.containers import copy_database, flush_database
 from .drawing import (
     all_design_layers,
     design_path,
+    file_of,
     free_path,
+    point_at,
     save_design,
     unsaved_folder,
     wait_for_maps,
 )
-from .making import made_layers
+from .made import made_layers
+from .options import other_options
 
 
 def save_with_project(earlier_file: str) -> None:
     """Call as the project is written; ``earlier_file`` is where it was read from or last saved."""
     project = QgsProject.instance()
     has_a_folder = bool(project.homePath())
-    for layer in made_layers():
-        if has_a_folder and _is_in_the_profile(Path(layer.source())):
-            _copy_made(layer)
-    path = design_path()
-    if path is None:
+    in_the_profile = [layer for layer in made_layers() if _is_in_the_profile(file_of(layer))]
+    for stem in {file_of(layer).stem for layer in in_the_profile if has_a_folder}:
+        _copy_made([layer for layer in in_the_profile if file_of(layer).stem == stem])
+    if design_path() is None:
         return
     is_another_project = bool(earlier_file) and earlier_file != project.fileName()
-    if is_another_project or (has_a_folder and _is_in_the_profile(path)):
-        _copy_design(path)
-        if not earlier_file:  # so no other project can know of it
-            with suppress(OSError):
-                path.unlink()
+    for layers in (all_design_layers(), *([option] for option in other_options())):
+        file = file_of(layers[0])
+        if is_another_project or (has_a_folder and _is_in_the_profile(file)):
+            _copy_design(layers)
+            if not earlier_file:  # so no other project can know of it
+                with suppress(OSError):
+                    file.unlink()
     if saved := save_design():
         flush_database(saved)
 
@@ -46,36 +50,26 @@ def _is_in_the_profile(path: Path) -> bool:
     return path.parent == unsaved_folder() and path.is_file()
 
 
-def _copy_design(path: Path) -> None:
+def _copy_design(layers: list[Any]) -> None:
     """Edits that are not yet saved go with the copy, and never reach the first file."""
-    layers: list[Any] = all_design_layers()
     if any(layer.dataProvider().transaction() for layer in layers):
         for layer in layers:  # those edits are in the first file already, and cannot be moved
             layer.commitChanges()
     copy = free_path("design", ".gpkg")
-    copy_database(path, copy)
+    copy_database(file_of(layers[0]), copy)
     wait_for_maps()
     for layer in layers:
-        _point_at(layer, str(copy) + layer.source()[layer.source().index("|") :])
+        point_at(layer, copy)
         if layer.isEditable():
             layer.dataProvider().enterUpdateMode()
 
 
-def _copy_made(layer: QgsMapLayer) -> None:
-    """A DEM that the panel made, with its report and its files for CAD."""
-    dem = Path(layer.source())
-    files = list(dem.parent.glob(f"{glob.escape(dem.stem)}.*"))
-    stem = dem.stem.partition("-")[0]
-    copy = free_path(stem, dem.suffix, *(file.suffix for file in files))
+def _copy_made(layers: list[QgsMapLayer]) -> None:
+    """What the panel made in one run, with its report and its other files."""
+    first = file_of(layers[0])
+    files = list(first.parent.glob(f"{glob.escape(first.stem)}.*"))
+    copy = free_path(first.stem.partition("-")[0], first.suffix, *(file.suffix for file in files))
     for file in files:
-        shutil.copyfile(file, copy.with_name(copy.stem + file.name[len(dem.stem) :]))
-    _point_at(layer, str(copy))
-
-
-def _point_at(layer: QgsMapLayer, source: str) -> None:
-    """Its style, its name and its unsaved edits stay."""
-    crs = layer.crs()
-    layer.setDataSource(
-        source, layer.name(), layer.providerType(), QgsDataProvider.ProviderOptions()
-    )
-    layer.setCrs(crs)
+        shutil.copyfile(file, copy.with_name(copy.stem + file.name[len(first.stem) :]))
+    for layer in layers:
+        point_at(layer, copy.with_suffix(file_of(layer).suffix))

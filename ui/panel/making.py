@@ -1,131 +1,142 @@
-"""Runs Correct terrain in the background, and adds what it makes to the project."""
+"""The buttons that run Correct terrain in the background, and the links to what that makes."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from functools import partial
 from html import escape
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from qgis.core import (
-    QgsApplication,
-    QgsMapLayer,
-    QgsProcessingAlgRunnerTask,
-    QgsProcessingContext,
-    QgsProcessingFeedback,
-    QgsProject,
-    QgsRasterLayer,
-)
-from qgis.PyQt.QtCore import QUrl
+from qgis.core import QgsProcessingUtils, QgsProject
+from qgis.PyQt.QtCore import QObject, QUrl, pyqtSignal
+from qgis.PyQt.QtGui import QDesktopServices
+from qgis.PyQt.QtWidgets import QPushButton
 
-from ..styles import shaded_relief
 from ..translation import tr
 from .drawing import free_path
-from .relief import add_above, relief_layers
+from .made import add_dem, add_sheets
+from .running import Running
+from .view3d import action_for_3d, show_in_3d
 
-ALGORITHM = "terrainfit:correctterrain"
-IN_3D = "#3d"  # the address of the link that opens the 3D view
-_MARK = "terrainfit/made"  # holds the fingerprint of the design that a DEM was made from
-_OUT_OF_DATE = " (out of date)"
-_FOR_CAD = {"FINISHED": ".xml", "DRAWING": ".dxf", "SETTING_OUT": ".csv"}
-
-
-class _Errors(QgsProcessingFeedback):
-    def __init__(self) -> None:
-        super().__init__()
-        self.errors: list[str] = []
-
-    def reportError(self, error: Any, fatalError: bool = False) -> None:
-        self.errors.append(error)
+_IN_3D, _LAYOUT = "#3d", "#layout"  # the addresses of the links that stay in QGIS
+_SAVES = "It saves the design, which cannot be undone beyond that."
 
 
-class Making:
-    """One run. ``when_done`` gets its results, which are empty if it failed, and its errors.
+class Product(NamedTuple):
+    """A button, the stem of its files, and their suffixes by output besides the DEM and report."""
 
-    With ``for_cad`` it also writes the files that are handed over.
+    label: str
+    help: str
+    stem: str
+    suffixes: Mapping[str, str]
 
-    Attributes
-    ----------
-    layer_id
-        That of the corrected DEM, once it is in the project.
-    fingerprint
-        That of the design which it makes.
+
+DEM = Product("DEM and report", "Make the corrected DEM and the priced report.", "corrected", {})
+SHEETS = Product(
+    "Sheets",
+    "Make the plans and sections as a PDF and as a print layout, with the DEM and the report.",
+    "sheets",
+    {"SHEETS": ".pdf"},
+)
+FOR_CAD = Product(
+    "Export",
+    "Make a LandXML, a DXF and a CSV of points to set out, with the DEM and the report.",
+    "export",
+    {"FINISHED": ".xml", "DRAWING": ".dxf", "SETTING_OUT": ".csv"},
+)
+
+
+class Maker(QObject):
+    """A click emits ``asked``; the panel then previews once more, and calls `start`.
+
+    ``made`` sends a run's results, which are empty if it has failed; ``linked`` its links as HTML,
+    with the fingerprint of its design; and ``said`` anything else that there is to say.
     """
 
-    def __init__(
-        self,
-        parameters: Mapping[str, Any],
-        fingerprint: str,
-        when_done: Callable[[dict[str, Any], list[str]], None],
-        for_cad: bool = False,
-    ) -> None:
-        suffixes = {"OUTPUT": ".tif", "REPORT": ".html", **(_FOR_CAD if for_cad else {})}
-        path = free_path("export" if for_cad else "corrected", *suffixes.values())
+    asked = pyqtSignal()
+    made = pyqtSignal(dict)
+    linked = pyqtSignal(str, str)
+    said = pyqtSignal(str)
+
+    def __init__(self, iface: Any) -> None:
+        super().__init__()
+        self._iface = iface
+        self._asked_for: Product | None = None
+        self._running: Running | None = None
+        self._dem_id = self._layout = ""
+        self.buttons = {}
+        for product in (DEM, SHEETS, FOR_CAD):
+            button = self.buttons[product.stem] = QPushButton(tr(product.label))
+            button.setToolTip(f"{tr(product.help)} {tr(_SAVES)}")
+            button.clicked.connect(partial(self._ask, product))
+
+    def take_request(self) -> Product | None:
+        """What was last asked for, once."""
+        product, self._asked_for = self._asked_for, None
+        return product
+
+    def allow(self, is_allowed: bool) -> None:
+        """Never while a run is under way."""
+        for button in self.buttons.values():
+            button.setEnabled(is_allowed and not (self._running and self._running.is_running))
+
+    def start(self, product: Product, parameters: Mapping[str, Any], fingerprint: str) -> None:
+        """With the parameters of Correct terrain, and the fingerprint of that design."""
+        suffixes = {"OUTPUT": ".tif", "REPORT": ".html", **product.suffixes}
+        path = free_path(product.stem, *suffixes.values(), ".gpkg")
         outputs = {name: str(path.with_suffix(suffix)) for name, suffix in suffixes.items()}
-        self.layer_id = ""
-        self.fingerprint = fingerprint
-        self.is_running = True
-        self._name = path.stem
-        self._dem = parameters["INPUT"]
-        self._when_done = when_done
-        self._feedback = _Errors()
-        self._context = QgsProcessingContext()
-        self._context.setProject(QgsProject.instance())
-        algorithm = QgsApplication.processingRegistry().algorithmById(ALGORITHM)
-        self._task = QgsProcessingAlgRunnerTask(
-            algorithm, {**parameters, **outputs}, self._context, self._feedback
-        )
-        self._task.executed.connect(self._finish)
-        QgsApplication.taskManager().addTask(self._task)
+        if product is SHEETS:
+            outputs["LAYOUT"] = QgsProcessingUtils.generateTempFilename("sheets.qgz")
+        finish = partial(self._finish, parameters["INPUT"], fingerprint)
+        self._running = Running("correctterrain", {**parameters, **outputs}, finish)
+        self.allow(False)
 
     def cancel(self) -> None:
-        """Stop it, and wait for that."""
-        self._feedback.cancel()
-        while self.is_running:
-            QgsApplication.processEvents()
+        """Stop any run, and wait for that."""
+        if self._running is not None:
+            self._running.cancel()
 
-    def _finish(self, succeeded: bool, results: dict[str, Any]) -> None:
-        self.is_running = False
-        if succeeded and not self._feedback.isCanceled():
-            layer = QgsRasterLayer(results["OUTPUT"], self._name)
-            shaded_relief(layer)
-            layer.setCustomProperty(_MARK, self.fingerprint)
-            shading = [other for other in relief_layers() if other.renderer().type() == "hillshade"]
-            covering = {self._dem, *(other.id() for other in (*shading, *made_layers()))}
-            from_the_top = QgsProject.instance().layerTreeRoot().findLayerIds()
-            add_above(next((other for other in from_the_top if other in covering), ""), layer)
-            self.layer_id = layer.id()
-        self._when_done(results if succeeded else {}, self._feedback.errors)
+    def follow_link(self, address: str) -> None:
+        """One of those that were ``linked``."""
+        project = QgsProject.instance()
+        if address == _IN_3D and (dem := project.mapLayer(self._dem_id)):
+            self.linked.emit(escape(show_in_3d(self._iface, dem)), "")
+        elif address == _LAYOUT and (layout := project.layoutManager().layoutByName(self._layout)):
+            self._iface.openLayoutDesigner(layout)
+        elif not address.startswith("#"):
+            QDesktopServices.openUrl(QUrl(address))
 
+    def _ask(self, product: Product, *_: object) -> None:
+        self._asked_for = product
+        self.allow(False)
+        self.asked.emit()
 
-def made_layers() -> list[QgsMapLayer]:
-    """The corrected DEMs that the panel has added to the project."""
-    layers = QgsProject.instance().mapLayers().values()
-    return [layer for layer in layers if layer.customProperty(_MARK)]
+    def _finish(self, ground_id: str, fingerprint: str, results: dict[str, Any]) -> None:
+        self.allow(True)
+        if results:
+            dem = Path(results["OUTPUT"])
+            self._dem_id = add_dem(dem, ground_id, fingerprint).id()
+            if "LAYOUT" in results:
+                self._layout = add_sheets(results["LAYOUT"], dem.with_suffix(".gpkg"), fingerprint)
+            self.linked.emit(self._links_to(results), fingerprint)
+        elif self._running is not None:
+            self.said.emit(" ".join(self._running.feedback.errors))
+        self.made.emit(results)
 
+    def _links_to(self, results: Mapping[str, Any]) -> str:
+        def address(path: str) -> str:
+            return bytes(QUrl.fromLocalFile(path).toEncoded()).decode()
 
-def mark_out_of_date(fingerprint: str, ground: QgsMapLayer) -> None:
-    """Hide and label those of another design than this one; an undo may bring one back."""
-    tree = QgsProject.instance().layerTreeRoot()
-    label = tr(_OUT_OF_DATE)
-    for layer in made_layers():
-        is_stale = layer.customProperty(_MARK) != fingerprint and layer != ground
-        if is_stale != layer.name().endswith(label):
-            layer.setName(layer.name() + label if is_stale else layer.name().removesuffix(label))
-            if (node := tree.findLayer(layer.id())) is not None:
-                node.setItemVisibilityChecked(not is_stale)
-
-
-def links_to(results: Mapping[str, Any], has_3d: bool) -> str:
-    """As HTML: the report, the folder of any exported files, and the 3D view."""
-
-    def address(path: str) -> str:
-        return bytes(QUrl.fromLocalFile(path).toEncoded()).decode()
-
-    links = {tr("Open the report"): address(results["REPORT"])}
-    if "FINISHED" in results:
-        finished = Path(results["FINISHED"])
-        links[f"{finished.name}, .dxf, .csv"] = address(str(finished.parent))
-    if has_3d:
-        links[tr("Show in 3D")] = IN_3D
-    return " · ".join(f'<a href="{escape(to)}">{escape(text)}</a>' for text, to in links.items())
+        links = {tr("Open the report"): address(results["REPORT"])}
+        if "SHEETS" in results:
+            links[tr("Open the sheets")] = address(results["SHEETS"])
+            links[tr("Edit them")] = _LAYOUT
+        if "FINISHED" in results:
+            finished = Path(results["FINISHED"])
+            links[f"{finished.name}, .dxf, .csv"] = address(str(finished.parent))
+        if action_for_3d(self._iface) is not None:
+            links[tr("Show in 3D")] = _IN_3D
+        return " · ".join(
+            f'<a href="{escape(to)}">{escape(text)}</a>' for text, to in links.items()
+        )

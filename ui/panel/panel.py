@@ -12,12 +12,10 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsMapLayerProxyModel, QgsPointXY, QgsProject, QgsRectangle, QgsVectorLayer
 from qgis.gui import QgsDockWidget, QgsMapLayerComboBox, QgsScrollArea
-from qgis.PyQt.QtCore import Qt, QUrl, pyqtSignal
-from qgis.PyQt.QtGui import QDesktopServices
+from qgis.PyQt.QtCore import Qt, pyqtSignal
 from qgis.PyQt.QtWidgets import (
     QComboBox,
     QHBoxLayout,
-    QPushButton,
     QTabWidget,
     QToolButton,
     QVBoxLayout,
@@ -25,10 +23,10 @@ from qgis.PyQt.QtWidgets import (
 )
 
 from ...core.arrays import Floats
-from ...core.correction import Balance, Blend, Kind
+from ...core.correction import Blend, Kind
 from ...core.correction.roads.pins import pins_of
 from ...core.errors import InputError, TerrainFitError
-from ...core.units import METRE, round_step
+from ...core.units import METRE
 from ...layers.compat import QgsCsException
 from ...layers.crs import Crs
 from ...layers.design_file import SiteSettings
@@ -47,20 +45,20 @@ from .drawing import (
 )
 from .figures import site_details, site_totals, target_figures
 from .form import LayersForm
-from .history import Change, History
-from .making import IN_3D, Making, links_to, mark_out_of_date
+from .made import mark_out_of_date
+from .making import Maker, Product
 from .open_design import OpenDesign
 from .overlay import Overlay
 from .parts import PartTool
 from .previewing import Previewer
-from .relief import add_relief, relief_layers, remove_relief
+from .pricing import PriceForm
+from .relief import ReliefButton
 from .results import Results
 from .section import SectionDock, SectionTool
 from .selected import DesignForm
 from .task import Request, Shown
 from .troubles import Trouble
-from .view3d import action_for_3d, show_in_3d
-from .widgets import compact, narrow_form, wheel_needs_focus
+from .widgets import compact, narrow_form, side_by_side, wheel_needs_focus
 
 _ENTRY = ("TerrainFit", "panel")  # in the project file
 _ZOOMED_CELLS = 80  # across the map, around a warning
@@ -79,14 +77,11 @@ class Panel(QgsDockWidget):
         self._canvas = iface.mapCanvas()
         self._unit = METRE
         self._section_line: Floats | None = None
-        self._design_file: OpenDesign | None = None
-        self._making: Making | None = None
-        self._asked_for_cad: bool | None = None  # whether a run that is waiting hands over too
-        self._relief_ids: list[str] = []
+        self._open = OpenDesign()
+        self.maker = Maker(iface)
         self.overlay = Overlay(self._canvas)
         self._section_tool = SectionTool(self._canvas)
         self.part_tool = PartTool(self._canvas)
-        self._history = History()
         self.previewer = Previewer(self._request)
         self._lay_out()
         self.restore()
@@ -113,8 +108,8 @@ class Panel(QgsDockWidget):
             (self.design.targets.chosen, self._forget_section),
             (self.design.targets.chosen, self.results.let_shrink),
             (self.design.siteChanged, self._change_site),
-            (self.design.undo.clicked, lambda: self._step(self._history.undo)),
-            (self.design.redo.clicked, lambda: self._step(self._history.redo)),
+            (self.design.undo.clicked, lambda: self._step(self._open.history.undo)),
+            (self.design.redo.clicked, lambda: self._step(self._open.history.redo)),
             (self.design.edges.clicked, self._pick_parts),
             (self._canvas.mapToolSet, self._show_tool),
             (self.part_tool.picked, self._select),
@@ -128,9 +123,16 @@ class Panel(QgsDockWidget):
             (self.results.section.pinned, self.design.pin),
             (self._section_tool.drawn, self._set_section),
             (self.section_button.clicked, lambda: self._canvas.setMapTool(self._section_tool)),
-            (self.make_button.clicked, lambda: self._make(for_cad=False)),
-            (self.export_button.clicked, lambda: self._make(for_cad=True)),
-            (self.results.news.linkActivated, self._follow_link),
+            (self.prices.siteChanged, self._change_prices),
+            (self.prices.failed, self.results.say),
+            (self.prices.options.switched, self._take_up_option),
+            (self.prices.options.failed, self._tell),
+            (self.maker.asked, self._prepare_to_make),
+            (self.maker.said, self.results.say),
+            (self.maker.linked, self.results.tell),
+            (self.maker.linked, refresh),  # as the design may have changed meanwhile
+            (self.maker.made, self.made),
+            (self.results.news.linkActivated, self.maker.follow_link),
         ]
         for signal, slot in self._connections:
             signal.connect(slot)
@@ -140,8 +142,8 @@ class Panel(QgsDockWidget):
         for signal, slot in self._connections:
             signal.disconnect(slot)
         self.previewer.shut_down()
-        if self._making is not None:
-            self._making.cancel()
+        self.maker.cancel()
+        self.prices.options.shut_down()
         self._canvas.unsetMapTool(self._section_tool)
         self.part_tool.shut_down()
         self._iface.mainWindow().removeDockWidget(self.section_dock)
@@ -157,13 +159,13 @@ class Panel(QgsDockWidget):
         shown = self.overlay.shown
         if shown is not None and shown.finer is not None:
             targets["PIXEL_SIZE"] = shown.finer.pixel_size
+        targets["SHEET_SIZE"] = self.prices.paper.currentIndex()
         return {"INPUT": dem and dem.id(), "METHOD": self.blend.currentIndex(), **targets}
 
     def restore(self, *_: object) -> None:
         """Show the state that is saved with the project."""
         project = QgsProject.instance()
-        self._design_file = None
-        self._history = History()
+        self._open = OpenDesign()
         state = {}
         with suppress(ValueError):
             state = json.loads(project.readEntry(*_ENTRY)[0])
@@ -171,13 +173,14 @@ class Panel(QgsDockWidget):
             self.dem.setLayer(dem)
         self.blend.setCurrentIndex(state.get("METHOD", int(Blend.SIDE_SLOPES)))
         self.tabs.setCurrentIndex(state.get("tab", 0))
+        self.prices.paper.setCurrentIndex(state.get("SHEET_SIZE", 0))
         self.layers.restore(state)
         self._tell("")
         self._forget_section()
 
     @property
     def _is_drawn(self) -> bool:
-        return self.tabs.currentWidget() is self.design
+        return self.tabs.currentWidget() is not self.layers
 
     def _lay_out(self) -> None:
         self.dem = compact(QgsMapLayerComboBox())
@@ -190,25 +193,17 @@ class Panel(QgsDockWidget):
         self.tabs = QTabWidget()
         self.tabs.addTab(self.design, tr("Draw"))
         self.tabs.addTab(self.layers, tr("Your layers"))
-        self.relief = QToolButton()
-        self.relief.setText(tr("Relief"))
-        self.relief.setCheckable(True)
-        self.relief.setToolTip(tr("Add shaded relief and contours; the DEM keeps its own style."))
+        self.prices = PriceForm()
+        self.tabs.addTab(self.prices, tr("Price"))
+        self.relief = ReliefButton(self.dem)
         self.results = Results()
         self.section_dock = SectionDock(self._iface.mainWindow(), self.results.section)
-        self.section_button = QPushButton(tr("Section"))
+        self.section_button = QToolButton()
+        self.section_button.setText(tr("Section"))
         self.section_button.setToolTip(tr("Click both ends of a line on the map."))
-        self.make_button = QPushButton(tr("DEM and report"))
-        self.export_button = QPushButton(tr("Export"))
-        self.export_button.setToolTip(
-            tr("Make those, and for CAD and the surveyor a LandXML, a DXF and a CSV of points.")
-        )
 
         self.scroll_area = scroll = QgsScrollArea()
         top = narrow_form()
-        ground = QHBoxLayout()
-        ground.addWidget(self.dem, 1)
-        ground.addWidget(self.relief)
         buttons = QHBoxLayout()
         scroll.setWidget(self.tabs)
         scroll.setWidgetResizable(True)
@@ -219,11 +214,10 @@ class Panel(QgsDockWidget):
         scroll.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         forms = max(42 * self.fontMetrics().averageCharWidth(), self.tabs.minimumSizeHint().width())
         scroll.setMinimumWidth(forms + scroll.verticalScrollBar().sizeHint().width() + 8)
-        top.addRow(tr("DEM"), ground)
-        top.addRow(tr("Blend"), self.blend)
-        buttons.addWidget(self.section_button)
-        buttons.addWidget(self.make_button, 1)
-        buttons.addWidget(self.export_button)
+        top.addRow(tr("DEM"), side_by_side(self.dem, self.relief))
+        top.addRow(tr("Blend"), side_by_side(self.blend, self.section_button))
+        for button in self.maker.buttons.values():
+            buttons.addWidget(button)
         self.setWidget(QWidget())
         layout = QVBoxLayout(self.widget())
         layout.addLayout(top)
@@ -248,12 +242,13 @@ class Panel(QgsDockWidget):
         boundary = boundary_layer() if self._is_drawn else None
         watched = (*layers.values(), boundary, dem)
         self.previewer.watch([layer for layer in watched if layer is not None])
-        self._follow_relief()
+        self.relief.follow()
         if self._is_drawn and self.isVisible():
             self._open_design()
         blend = Blend(self.blend.currentIndex())
-        site = self._design_file.settings if self._design_file else SiteSettings(blend)
+        site = self._open.settings
         self.design.follow(blend, site, self._unit)
+        self.prices.follow(site, dem)
         self.layers.settings.show_for(list(self.layers.layers()), blend, self._unit.symbol)
         self._follow_history()
         self.part_tool.unit = self._unit.symbol
@@ -280,8 +275,7 @@ class Panel(QgsDockWidget):
             current and (current[0].name(), current[1]),
             self._section_line,
             None if boundary is None else snapshot(boundary),
-            site.topsoil,
-            site.balance if self._is_drawn else Balance.EACH,
+            site if self._is_drawn else SiteSettings(blend),
         )
         return request, layers
 
@@ -301,59 +295,65 @@ class Panel(QgsDockWidget):
         self.results.totals.setText(site_totals(shown) if shown and has_targets else hint)
         self.results.details.setText(site_details(shown) if shown and has_targets else "")
         self.design.figures.setText(target_figures(shown) if shown else "")
-        self._allow_making(has_targets and not (self._making and self._making.is_running))
-        if shown and has_targets and self._is_drawn and self._design_file:
-            messages = [self._design_file.unit_warning(unit), *messages]
+        self.maker.allow(has_targets)
+        if shown and self._is_drawn:
+            self.prices.show_bill(shown.bill, unit)
+        if shown and has_targets and self._is_drawn:
+            messages = [self._open.unit_warning(unit), *messages]
         renamed = self.design.targets.with_own_names if self._is_drawn else str
         self.results.say(renamed(" ".join(filter(None, messages))))
         self.results.troubles.display(shown.troubles if shown else [], renamed)
         self.design.targets.show_stages(shown.tally.outcomes if shown else [])
-        for_cad = self._asked_for_cad
-        self._asked_for_cad = None
+        product = self.maker.take_request()
         if shown is not None:
             self.results.follow(shown.fingerprint)
             mark_out_of_date(shown.fingerprint, dem)
-            if for_cad is not None:
-                self._start_making(shown.fingerprint, for_cad)
+            if product is not None:
+                self._start_making(product, shown.fingerprint)
         elif messages:
             self.results.tell("")
         self.updated.emit()
 
     def _open_design(self) -> None:
         """Take up the project's design if it is new to the panel, and show its blend."""
-        path = design_path()
-        if path is None:
-            self._design_file = None
-        elif self._design_file is None or self._design_file.path != path:
-            self._design_file = OpenDesign(path)
-            self._tell(self._design_file.news)
-        if self._design_file is not None and self._design_file.settings.blend is not None:
+        if news := self._open.follow():
+            self._tell(news)
+        if self._open.settings.blend is not None:
             self.blend.blockSignals(True)
-            self.blend.setCurrentIndex(self._design_file.settings.blend)
+            self.blend.setCurrentIndex(self._open.settings.blend)
             self.blend.blockSignals(False)
 
     def _keep_blend(self, *_: object) -> None:
-        self._keep(blend=Blend(self.blend.currentIndex()))
+        if self._is_drawn:
+            with self._saying_errors():
+                self._open.keep(blend=Blend(self.blend.currentIndex()))
 
     def _change_site(self, settings: dict[str, Any]) -> None:
-        if self._design_file is not None:
-            before = {name: getattr(self._design_file.settings, name) for name in settings}
-            self._history.add(
-                Change(partial(self._keep, **before), partial(self._keep, **settings))
-            )
-        self._step(partial(self._keep, **settings))
+        self._step(partial(self._open.change, **settings))
+
+    def _change_prices(self, settings: dict[str, Any]) -> None:
+        """They may come before anything is drawn; and any report that is linked is stale."""
+        with self._saying_errors():
+            self._complete_design()
+            self._open.change(**settings)
+            self._tell("")
+
+    def _take_up_option(self) -> None:
+        self._open = OpenDesign()
+        self._tell("")
 
     def _step(self, command: Callable[[], None]) -> None:
-        command()
-        self.previewer.refresh()
+        with self._saying_errors():
+            command()
+            self.previewer.refresh()
 
     def _follow_history(self) -> None:
         """QGIS's own Undo acts on the active layer, so that follows the steps back."""
-        layer = self._history.follow()
+        layer = self._open.history.follow()
         if layer is not None and self._iface.activeLayer() in all_design_layers():
             self._iface.setActiveLayer(layer)
-        self.design.undo.setEnabled(self._history.can_undo)
-        self.design.redo.setEnabled(self._history.can_redo)
+        self.design.undo.setEnabled(self._open.history.can_undo)
+        self.design.redo.setEnabled(self._open.history.can_redo)
 
     def _pick_parts(self, is_on: bool) -> None:
         (self._canvas.setMapTool if is_on else self._canvas.unsetMapTool)(self.part_tool)
@@ -367,28 +367,9 @@ class Panel(QgsDockWidget):
             other.selectByIds([feature_id] if other is layer else [])
         self._iface.setActiveLayer(layer)
 
-    def _keep(self, **settings: Any) -> None:
-        """Save some of the site's settings in the design; Save As may just have copied that."""
-        if self._is_drawn and self._design_file is not None and (path := design_path()):
-            with self._saying_errors():
-                self._design_file.path = path
-                self._design_file.keep(self._design_file.settings._replace(**settings))
-
-    def _follow_relief(self) -> None:
-        added = relief_layers()
-        self.relief.setChecked(bool(added))
-        # By id, and never read back: the box keeps pointers to layers that have been deleted.
-        if (ids := [layer.id() for layer in added]) != self._relief_ids:
-            self._relief_ids = ids
-            self.dem.setExceptedLayerList(added)
-
     def _toggle_relief(self) -> None:
-        dem = self.dem.currentLayer()
-        if relief_layers():
-            remove_relief()
-        elif dem is not None and self.overlay.shown is not None:
-            add_relief(dem, round_step(self.overlay.shown.cell_size), self._unit.symbol)
-        self._follow_relief()
+        shown = self.overlay.shown
+        self.relief.switch(shown and shown.cell_size, self._unit.symbol)
         self._canvas.refresh()
 
     def _zoom_to(self, trouble: Trouble) -> None:
@@ -458,41 +439,17 @@ class Panel(QgsDockWidget):
         self._section_line = None
         self.previewer.refresh()
 
-    def _make(self, for_cad: bool) -> None:
+    def _prepare_to_make(self) -> None:
         """It starts after one more preview, which tells what design it is of."""
-        self._asked_for_cad = for_cad
-        self._allow_making(False)
         with self._saying_errors():
             if self._is_drawn:
                 # The run reads the whole file, so the preview must show the whole file too.
                 self._complete_design()
         self.previewer.refresh()
 
-    def _start_making(self, fingerprint: str, for_cad: bool) -> None:
+    def _start_making(self, product: Product, fingerprint: str) -> None:
         with self._saying_errors():
             if self._is_drawn:
                 save_design()
                 self._keep_blend()
-            parameters = self.algorithm_parameters()
-            self._making = Making(parameters, fingerprint, self._finish_making, for_cad)
-            self._allow_making(False)
-
-    def _allow_making(self, is_allowed: bool) -> None:
-        self.make_button.setEnabled(is_allowed)
-        self.export_button.setEnabled(is_allowed)
-
-    def _follow_link(self, address: str) -> None:
-        if address != IN_3D:
-            QDesktopServices.openUrl(QUrl(address))
-        elif dem := QgsProject.instance().mapLayer(self._making.layer_id if self._making else ""):
-            self._tell(show_in_3d(self._iface, dem))
-
-    def _finish_making(self, results: dict[str, Any], errors: list[str]) -> None:
-        self._allow_making(True)
-        if results:
-            links = links_to(results, action_for_3d(self._iface) is not None)
-            self.results.tell(links, self._making.fingerprint)
-            self.previewer.refresh()  # as the design may have changed meanwhile
-        else:
-            self.results.say(" ".join(errors))
-        self.made.emit(results)
+            self.maker.start(product, self.algorithm_parameters(), fingerprint)

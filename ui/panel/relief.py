@@ -5,7 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 from qgis.core import Qgis, QgsLineSymbol, QgsProject, QgsRasterContourRenderer, QgsRasterLayer
+from qgis.gui import QgsMapLayerComboBox
+from qgis.PyQt.QtWidgets import QToolButton
 
+from ...core.units import round_step
 from ..styles import shaded_relief
 from ..translation import tr
 
@@ -19,12 +22,37 @@ def relief_layers() -> list[QgsRasterLayer]:
     return [layer for layer in layers if layer.customProperty(_MARK)]
 
 
-def remove_relief() -> None:
-    """Take them out again."""
-    QgsProject.instance().removeMapLayers([layer.id() for layer in relief_layers()])
+class ReliefButton(QToolButton):
+    """Adds the relief of the DEM that a box shows, and takes it out again."""
+
+    def __init__(self, dem: QgsMapLayerComboBox) -> None:
+        super().__init__()
+        self._dem = dem
+        self._ids: list[str] = []
+        self.setText(tr("Relief"))
+        self.setCheckable(True)
+        self.setToolTip(tr("Add shaded relief and contours; the DEM keeps its own style."))
+
+    def follow(self) -> None:
+        """Show whether there is any, and keep it out of the box."""
+        added = relief_layers()
+        self.setChecked(bool(added))
+        # By id, and never read back: the box keeps pointers to layers that have been deleted.
+        if (ids := [layer.id() for layer in added]) != self._ids:
+            self._ids = ids
+            self._dem.setExceptedLayerList(added)
+
+    def switch(self, cell_size: float | None, unit: str) -> None:
+        """Contours are about a cell apart; without a ``cell_size`` nothing is added."""
+        dem: Any = self._dem.currentLayer()
+        if added := relief_layers():
+            QgsProject.instance().removeMapLayers([layer.id() for layer in added])
+        elif dem is not None and cell_size:
+            _add_relief(dem, round_step(cell_size), unit)
+        self.follow()
 
 
-def add_relief(dem: QgsRasterLayer, interval: float, unit: str) -> None:
+def _add_relief(dem: QgsRasterLayer, interval: float, unit: str) -> None:
     """Put both just above the DEM."""
     relief = _another(dem, tr("Relief"))
     shaded_relief(relief)

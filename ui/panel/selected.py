@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from qgis.core import QgsApplication, QgsFeature, QgsVectorLayer
+from qgis.core import QgsFeature, QgsVectorLayer
 from qgis.PyQt.QtCore import Qt, pyqtSignal
 from qgis.PyQt.QtWidgets import (
     QCheckBox,
@@ -15,7 +15,6 @@ from qgis.PyQt.QtWidgets import (
     QHBoxLayout,
     QLineEdit,
     QMenu,
-    QSizePolicy,
     QToolButton,
     QVBoxLayout,
     QWidget,
@@ -34,7 +33,15 @@ from .fields import SettingsForm
 from .offering import acts, has_corner_levels, is_everyday, is_road
 from .target_list import TargetList
 from .template import TemplateView
-from .widgets import NumberBox, OptionalNumber, compact, plain_label, side_by_side
+from .widgets import (
+    NumberBox,
+    OptionalNumber,
+    compact,
+    icon_button,
+    plain_label,
+    side_by_side,
+    tool_button,
+)
 
 #: Does something to the target with an id in a layer.
 Command = Callable[[QgsVectorLayer, int], None]
@@ -60,18 +67,18 @@ class DesignForm(QWidget):
         super().__init__()
         self._iface = iface
         self.tools = {
-            name: _button(name, tool.help, partial(self.toolChosen.emit, name))
+            name: tool_button(name, tool.help, partial(self.toolChosen.emit, name))
             for name, tool in TOOLS.items()
         }
         self.take = self._take_button()
-        self.edges = _button(
+        self.edges = tool_button(
             "Edges",
             "Click an edge to give it a slope or a wall, or a corner to type its level.",
             None,
         )
         self.edges.setCheckable(True)
-        self.undo = _icon_button("Undo", "mActionUndo.svg", None)
-        self.redo = _icon_button("Redo", "mActionRedo.svg", None)
+        self.undo = icon_button("Undo", "mActionUndo.svg", None)
+        self.redo = icon_button("Redo", "mActionRedo.svg", None)
         self.targets = TargetList()
         self.buttons = self._arranging_buttons()
         self.figures = plain_label()
@@ -83,7 +90,7 @@ class DesignForm(QWidget):
         self.level = OptionalNumber(tr("From the ground"))
         self.level.setToolTip(tr("The height of all of it; with a fall, that of its centroid."))
         self.offset = NumberBox(-99_999)
-        self.balance = _button(
+        self.balance = tool_button(
             "Balance", "Level it so that its cut pays for its fill.", self._balance
         )
         self.road_type = compact(QComboBox())
@@ -147,7 +154,9 @@ class DesignForm(QWidget):
             self._show_settings(feature, row.kind, blend)
 
     def _take_button(self) -> QToolButton:
-        button = _button("Take", "Copy the features that are selected in any other layer.", None)
+        button = tool_button(
+            "Take", "Copy the features that are selected in any other layer.", None
+        )
         button.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
         menu = QMenu(button)
         for name in TOOLS:
@@ -164,7 +173,7 @@ class DesignForm(QWidget):
             "Delete": ("mActionDeleteSelected.svg", arranging.delete),
         }
         return {
-            title: _icon_button(title, icon, partial(self._apply, command))
+            title: icon_button(title, icon, partial(self._apply, command))
             for title, (icon, command) in commands.items()
         }
 
@@ -274,21 +283,3 @@ class DesignForm(QWidget):
             command(layer, feature_id)
         except TerrainFitError as error:
             self.failed.emit(str(error))
-
-
-def _button(text: str, tip: str, command: Callable[[], object] | None) -> QToolButton:
-    button = QToolButton()
-    button.setText(tr(text))
-    button.setToolTip(tr(tip))
-    button.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
-    if command is not None:
-        button.clicked.connect(lambda: command())
-    return button
-
-
-def _icon_button(title: str, icon: str, command: Callable[[], object] | None) -> QToolButton:
-    button = _button(title, title, command)
-    button.setIcon(QgsApplication.getThemeIcon(icon))
-    button.setAutoRaise(True)
-    button.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed)
-    return button

@@ -16,7 +16,8 @@ from qgis.PyQt.QtGui import QImage
 from scipy.ndimage import binary_closing
 
 from ...core.arrays import Floats
-from ...core.correction import Balance, Blend, Kind, Outcome, RasterTerrain, Tally, Target, WorkArea
+from ...core.correction import Blend, Kind, Outcome, RasterTerrain, Stratum, Tally, Target, WorkArea
+from ...core.correction.quantities.bill import Row, bill_of, stored_rates
 from ...core.correction.raster.finer import finer_grid, pixel_size_for
 from ...core.correction.raster.live import Group, LiveDesign, Profile
 from ...core.errors import TerrainFitError
@@ -24,10 +25,11 @@ from ...core.options import SETTINGS
 from ...core.units import round_step
 from ...core.work import Progress, on_one_thread
 from ...layers.contours import contours_of
-from ...layers.design_file import read_design, read_work_area
+from ...layers.design_file import SiteSettings, read_design, read_work_area
 from ...layers.features import Features
 from ...layers.rasters import RasterReader, RasterSource
 from ...layers.sources import Source, snapshot
+from ...layers.strata import StratumFile, read_strata
 from ...layers.targets import TargetLayer, TargetSet, read_targets
 from ...layers.terrain import Site, raster_site
 from ..pictures import earthworks_image, falls_of
@@ -60,7 +62,7 @@ class Request(NamedTuple):
         The box that the map shows, and the size of one of its pixels.
     selected, section
         The layer's name and the id of a target; and the ends of a line across the ground.
-    boundary, topsoil, balance
+    boundary, site
         The features of a drawn design's work area, and its `SiteSettings`.
     """
 
@@ -72,8 +74,7 @@ class Request(NamedTuple):
     selected: tuple[str, int] | None
     section: Floats | None
     boundary: Source | None
-    topsoil: float
-    balance: Balance = Balance.EACH
+    site: SiteSettings
 
 
 class Finer(NamedTuple):
@@ -112,6 +113,7 @@ class Shown(NamedTuple):
     capacity: float | None
     road: Target | None
     fingerprint: str
+    bill: list[Row]
 
 
 @dataclass
@@ -121,7 +123,7 @@ class Memory:
     Attributes
     ----------
     remarks
-        The warnings about the DEM itself.
+        The warnings about the DEM and the strata themselves.
     terms
         The DEM, layers and settings with which the ``known`` targets were read.
     pictures
@@ -133,6 +135,8 @@ class Memory:
     terrain: RasterTerrain | None = None
     pixel_size: float | None = None
     design: LiveDesign | None = None
+    strata_files: tuple[StratumFile, ...] = ()
+    strata: list[Stratum] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
     terms: object = None
     known: dict[tuple[Kind, int], tuple[QgsFeature, Target]] = field(default_factory=dict)
@@ -205,6 +209,8 @@ class PreviewTask(QgsTask):
         profile = None if line is None else design.profile(line)
         daylight = _daylight(design)
         interval = _interval(design, step)
+        strata = [stratum.name for stratum in design.strata]
+        rates = stored_rates(self._request.site.rates, strata, tally.unit)
         return Shown(
             tally,
             pictures,
@@ -218,6 +224,7 @@ class PreviewTask(QgsTask):
             None if selected is None else design.capacity(selected.target),
             road,
             _fingerprint(self._request, found.targets, design.work_area),
+            bill_of(tally, strata, rates, tally.unit),
         )
 
     def _selected(self, found: TargetSet, tally: Tally) -> Outcome | None:
@@ -234,13 +241,17 @@ class PreviewTask(QgsTask):
     def _open(self) -> tuple[Site, RasterTerrain]:
         memory = self._memory
         request = self._request
-        if memory.dem != request.dem or memory.site is None or memory.terrain is None:
+        is_the_same = (memory.dem, memory.strata_files) == (request.dem, request.site.strata)
+        if not is_the_same or memory.site is None or memory.terrain is None:
+            memory.dem = None
             dem = RasterReader(request.dem)
             memory.remarks = []
             progress = Progress(warn=memory.remarks.append)
             memory.site, memory.terrain = raster_site(dem, None, progress)
+            sources = [file.source() for file in request.site.strata]
+            memory.strata = read_strata(sources, memory.site, self._transforms, progress)
             memory.design = None
-            memory.dem = request.dem
+            memory.dem, memory.strata_files = request.dem, request.site.strata
         self.messages += memory.remarks
         return memory.site, memory.terrain
 
@@ -250,16 +261,16 @@ class PreviewTask(QgsTask):
         """That of the last preview, unless its cells, its blend or its work area have changed."""
         memory = self._memory
         blend = self._request.blend
-        balance = self._request.balance
+        balance = self._request.site.balance
         work_area = read_work_area(self._request.boundary, self._transforms, site, progress)
         design = memory.design
         if design is None or memory.pixel_size != pixel_size:
             terrain = dem if pixel_size is None else dem.resampled(finer_grid(dem.grid, pixel_size))
-            design = LiveDesign(terrain, blend, work_area, balance)
+            design = LiveDesign(terrain, blend, work_area, balance, memory.strata)
         before = design.work_area
         is_same_area = before is None if work_area is None else work_area.is_same(before)
         if (design.blend, design.balance) != (blend, balance) or not is_same_area:
-            design = LiveDesign(design.terrain, blend, work_area, balance)
+            design = LiveDesign(design.terrain, blend, work_area, balance, memory.strata)
         memory.design = design
         memory.pixel_size = pixel_size
         return design
@@ -270,7 +281,7 @@ class PreviewTask(QgsTask):
         request = self._request
         warnings_before = len(self.messages)
         layers = [(source.name, source.crs) for source in self._sources.values()]
-        terms = request.dem, request.parameters, request.topsoil, layers, self._transforms
+        terms = request.dem, request.parameters, request.site.topsoil, layers, self._transforms
         found = TargetSet(known=memory.known if terms == memory.terms else {})
         memory.terms = None
         self._read(found, site, progress)
@@ -284,7 +295,7 @@ class PreviewTask(QgsTask):
         given = self._request.parameters
         if given is None:
             if any(source.featureCount() for source in self._sources.values()):
-                if_empty = {"topsoil": self._request.topsoil}
+                if_empty = {"topsoil": self._request.site.topsoil}
                 read_design(found, self._sources, self._transforms, site, progress, if_empty)
             return
         layers = [
@@ -333,7 +344,7 @@ class PreviewTask(QgsTask):
 def _fingerprint(request: Request, targets: list[Target], work_area: WorkArea | None) -> str:
     """It leaves out ids and folders, which saving changes."""
     digest = hashlib.sha256(f"{Path(request.dem.path).name} {int(request.blend)}".encode())
-    digest.update(bytes(request.balance))
+    digest.update(bytes(request.site.balance))
     chains = [work_area.outline.vertices] if work_area else []
     for target in targets:
         settings = [getattr(target, setting.field) for setting in SETTINGS]

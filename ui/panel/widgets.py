@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from html import escape
 from typing import Any
 
+from qgis.core import QgsApplication
 from qgis.PyQt.QtCore import QEvent, QLocale, QObject, Qt, pyqtSignal
 from qgis.PyQt.QtGui import QValidator
 from qgis.PyQt.QtWidgets import (
@@ -14,11 +15,15 @@ from qgis.PyQt.QtWidgets import (
     QDoubleSpinBox,
     QFormLayout,
     QHBoxLayout,
+    QHeaderView,
     QLabel,
     QLineEdit,
     QListWidget,
     QSizePolicy,
     QTabBar,
+    QTableWidget,
+    QTableWidgetItem,
+    QToolButton,
     QToolTip,
     QWidget,
 )
@@ -156,6 +161,52 @@ class ShortList(QListWidget):
         self.setVisible(bool(lines))
 
 
+class FigureTable(QTableWidget):
+    """A column of names, and then columns of figures. Only one that is ``editable`` is typed in."""
+
+    def __init__(self, editable: int = -1) -> None:
+        super().__init__()
+        self._editable = editable
+        self.verticalHeader().hide()
+        self.verticalHeader().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
+        self.setEditTriggers(QTableWidget.EditTrigger.AllEditTriggers)
+        self.setSelectionMode(QTableWidget.SelectionMode.NoSelection)
+        self.setWordWrap(False)
+
+    def display(self, headers: Sequence[str], rows: Sequence[Sequence[str]], bold: int) -> None:
+        """In place and without a signal, so that nothing that is being typed is lost."""
+        self.blockSignals(True)
+        self.setColumnCount(len(headers))
+        self.setHorizontalHeaderLabels(headers)
+        self.setRowCount(len(rows))
+        for row, texts in enumerate(rows):
+            for column, text in enumerate(texts):
+                self._show(row, column, text, is_bold=row == bold)
+        self.blockSignals(False)
+        self.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
+        self.horizontalHeader().setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
+
+    def _show(self, row: int, column: int, text: str, is_bold: bool) -> None:
+        if self.item(row, column) is None:
+            self.setItem(row, column, QTableWidgetItem())
+        cell: Any = self.item(row, column)
+        flags: Any = Qt.ItemFlag.ItemIsEnabled
+        is_typed = column == self._editable and not is_bold
+        font = self.font()
+        font.setBold(is_bold)
+        # Any change to a cell would put its old text back into its editor.
+        if cell.data(Qt.ItemDataRole.UserRole) != [text, is_bold] or cell.text() != text:
+            cell.setData(Qt.ItemDataRole.UserRole, [text, is_bold])
+            cell.setText(text)
+            cell.setFont(font)
+            cell.setFlags(flags | Qt.ItemFlag.ItemIsEditable if is_typed else flags)
+            cell.setBackground(
+                self.palette().base() if is_typed or self._editable < 0 else self.palette().window()
+            )
+            if column:
+                cell.setTextAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+
+
 def narrow_form(parent: QWidget | None = None) -> QFormLayout:
     """A form that puts a field under its label rather than grow wider than the panel."""
     form = QFormLayout(parent)
@@ -210,3 +261,23 @@ def compact(box: Any) -> Any:
     """A combo box that does not widen the panel to fit its longest entry."""
     box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
     return box
+
+
+def tool_button(text: str, tip: str, command: Callable[[], object] | None) -> QToolButton:
+    """One that shares the width of its row."""
+    button = QToolButton()
+    button.setText(tr(text))
+    button.setToolTip(tr(tip))
+    button.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
+    if command is not None:
+        button.clicked.connect(lambda: command())
+    return button
+
+
+def icon_button(title: str, icon: str, command: Callable[[], object] | None) -> QToolButton:
+    """A small one, with an icon of the theme."""
+    button = tool_button(title, title, command)
+    button.setIcon(QgsApplication.getThemeIcon(icon))
+    button.setAutoRaise(True)
+    button.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed)
+    return button

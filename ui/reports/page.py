@@ -23,7 +23,7 @@ td { overflow-wrap: break-word; max-width: 46em } th.number { white-space: norma
 @page { size: A4; margin: 15mm }
 @media print { body { font-size: 9pt; margin: 0; padding: 0 } figure { flex-basis: 12em }
                th, td { padding: .2em .4em } td { max-width: 36em }
-               figure, tr { break-inside: avoid } h2 { break-after: avoid }
+               figure, tr { break-inside: avoid } h2, tr:first-child { break-after: avoid }
                hr { break-after: page; border: 0; margin: 0 } }
 """
 

@@ -58,6 +58,7 @@ STYLES = {
     Mark.NOTE: Style("Names and falls", _PLAN),
     Mark.PROPOSED_LEVEL: Style("Labels of proposed contours", _PLAN, _BROWN),
     Mark.EXISTING_LEVEL: Style("Labels of existing contours", _PLAN, (100, 100, 100)),
+    Mark.COORDINATES: Style("Coordinates", _PLAN, (100, 100, 100)),
     Mark.DEPTH: Style("Depths", _DEPTHS),
     Mark.SPOT: Style("Places of depths", _DEPTHS),
     Mark.FALL: Style("Arrows and section marks", _PLAN, width=0.25),

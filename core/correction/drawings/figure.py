@@ -40,6 +40,7 @@ class Mark(Enum):
     LEVEL = auto()
     CHAINAGE = auto()
     NOTE = auto()
+    COORDINATES = auto()
 
     BAND = auto()
     SPOT = auto()

@@ -21,6 +21,7 @@ _TEXTS = {
     Mark.PROPOSED_LEVEL: "contour",
     Mark.EXISTING_LEVEL: "existing",
     Mark.NOTE: "note",
+    Mark.COORDINATES: "grid",
 }
 
 

@@ -8,7 +8,6 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from ...arrays import Floats, bounds, norm, unit_vectors
-from ...geometry.chainage import chainage_along, places_at
 from ...geometry.chains import Chains
 from ...geometry.polygons import needed_vertices
 from ...geometry.simplifying import only_links
@@ -42,7 +41,7 @@ def plan_of(
     unit: Unit,
     sections: Mapping[str, Floats] | None = None,
 ) -> Figure:
-    """On paper. No label overlaps another: the levels have the first choice of a place.
+    """On paper. No label overlaps another: names and levels have the first choice of a place.
 
     Parameters
     ----------
@@ -55,9 +54,9 @@ def plan_of(
     """
     figure = Figure(_outlines(site) + batter_ticks(site))
     factor = site.unit.factor_to(unit)
-    _write_levels(figure, site, factor)
     for pad in site.pads:
         _name_pad(figure, site, pad)
+    _write_levels(figure, site, factor)
     for target, line in site.lines.items():
         _write_chainages(figure, site, line, unit)
         _write_grades(figure, site, target, line)
@@ -141,7 +140,7 @@ def _write_levels(figure: Figure, site: Site, factor: float) -> None:
         label = Label(Mark.LEVEL, text, corner, site.upright_at(corner))
         # On its own side, so that the levels of two lots at one corner are told apart.
         inward = unit_vectors(ways[own].sum(axis=0)[None])[0] if len(own) > 1 else _AROUND[0]
-        clear = (_across(label, inward, gap) for gap in (0.6, 3.0))
+        clear = (_across(label, way, gap) for way in (inward, -inward) for gap in (0.6, 3.0))
         if figure.write(clear):
             _cross(figure, corner, label.angle + math.pi / 4)
 
@@ -220,15 +219,14 @@ def _write_walls(figure: Figure, site: Site, unit: Unit) -> None:
         if wall.cause == Cause.WING or wall.length * site.plot.scale.per_unit < _SHORTEST_WALL:
             continue
         top = site.plot.to_paper(wall.top)
-        along = chainage_along(top)
+        corners = top[needed_vertices(top, _CORNER)]
+        longest = norm(np.diff(corners, axis=0)).argmax()
+        start, end = corners[longest : longest + 2]
         text = f"Wall, up to {wall.height * site.unit.factor_to(unit):.1f} {unit.symbol}"
-        choices = []
-        for share in (0.5, 0.25, 0.75):
-            start, end = places_at(share * along[-1] + np.array([-1, 1]), along, top)
-            label = Label(Mark.NOTE, text, (start + end) / 2, angle_of(end - start))
-            aside = turned(np.array([0.0, 1]), label.angle)
-            choices += [label.beside(side * aside, 0.6) for side in (-1, 1)]
-        figure.write(choices)
+        aside = turned(np.array([0.0, 1]), angle_of(end - start))
+        places = (start + share * (end - start) for share in (0.5, 0.25, 0.75))
+        labels = (Label(Mark.NOTE, text, place, angle_of(end - start)) for place in places)
+        figure.write(label.beside(side * aside, 0.6) for label in labels for side in (-1, 1))
 
 
 def _write_coordinates(figure: Figure, site: Site) -> None:
@@ -237,11 +235,11 @@ def _write_coordinates(figure: Figure, site: Site) -> None:
     for frame in site.frames:
         low, high = bounds(site.plot.to_map(frame.corners)) / np.array(step)
         lines = np.meshgrid(*map(np.arange, np.ceil(low), high))
-        points = np.stack(lines, axis=-1).reshape(-1, 2) * step
+        points = np.stack(lines, axis=-1).reshape(-1, 2) * step + 0.0  # and not −0
         places = site.plot.to_paper(points)
         is_clear = frame.holds(places, 20) & ~site.read(places).is_earthworks
         for (x, y), place in zip(points[is_clear], places[is_clear]):
-            label = Label(Mark.EXISTING_LEVEL, f"E {x:.10g}  N {y:.10g}", place, frame.angle, 1.8)
+            label = Label(Mark.COORDINATES, f"E {x:.10g}  N {y:.10g}", place, frame.angle, 1.8)
             if figure.write([label.beside(turned(np.array([0.0, -1]), frame.angle), 2)]):
                 _cross(figure, place, 0, 2)
 
