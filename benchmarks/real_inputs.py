@@ -1,6 +1,7 @@
 """The benchmark's files that come from real data sets, in the folder TERRAINFIT_DATA."""
 
 import os
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -56,6 +57,15 @@ def m3_design(path):
     write_layer(
         path, ogr.wkbPolygon25D, (("POLYGON Z (({}))", own) for own in rings.tolist()), 3875
     )
+
+
+@kept(".gpkg")
+def substation_design(path):
+    shutil.copy(DATA / "substation_design.gpkg", path)
+
+
+def substation():
+    return {"INPUT": str(DATA / "slovenia_1m.tif"), "DESIGN": substation_design()}
 
 
 def lidar_cells():

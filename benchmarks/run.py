@@ -26,6 +26,7 @@ from verifying import (
     verify_finished,
     verify_mesh,
     verify_real,
+    verify_sheets,
 )
 
 from terrainfit.core.meshfiles import read_mesh
@@ -213,6 +214,19 @@ def has_real_data():
             file=sys.stderr,
         )
     return real_inputs.DATA.is_dir()
+
+
+@group
+def sheets():
+    if has_real_data():
+        site = {**real_inputs.substation(), "OUTPUT": THEIRS}
+        pdf = FOLDER / "ours.pdf"
+        ours, alone = (
+            ("algorithm", "terrainfit:correctterrain", parameters, "scipy")
+            for parameters in ({**site, "SHEETS": str(pdf)}, site)
+        )
+        check = partial(verify_sheets, pdf)
+        race("A substation's sheets", ours, "its correction alone", alone, 20, check)
 
 
 @group

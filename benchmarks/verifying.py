@@ -3,6 +3,8 @@
 Places in plan are complex numbers.
 """
 
+import subprocess
+
 import numpy as np
 from osgeo import gdal, ogr
 from scipy.spatial import Delaunay, cKDTree
@@ -241,3 +243,11 @@ def verify_finished(path, dem):
             misses.append(abs(heights_in(ring, centre)[0] - height))
     assert len(misses) > 50 and max(misses) < 0.02, f"it is {max(misses):.3g} off"
     return f"{len(misses):,} within {1000 * max(misses):.0f} mm"
+
+
+def verify_sheets(path):
+    """Poppler finds each kind of sheet in the PDF."""
+    words = subprocess.check_output(["pdftotext", str(path), "-"], text=True)
+    assert all(title in words for title in ("Plan", "Cut and fill", "Cross-sections")), words
+    sheets = words.count("\f")
+    return f"{sheets} sheets"

@@ -75,11 +75,11 @@ class SetOutPoint(NamedTuple):
 
 
 class Text(NamedTuple):
-    """A label of some ``kind``, centred on (x, y); the height of its capitals is on the map."""
+    """A label of some ``kind``, centred on a place; the height of its capitals is on the map."""
 
     kind: str
     text: str
-    place: tuple[float, float]
+    place: tuple[float, float, float]
     degrees: float
     height: float
 
@@ -96,7 +96,7 @@ class Drawing(NamedTuple):
     existing
         The contours of the ground as it was.
     marks, texts
-        The plan's ticks and arrows, which are flat, and its labels.
+        The plan's ticks and arrows, and its labels.
     """
 
     surfaces: Sequence[Surface]
@@ -126,8 +126,8 @@ class Drawing(NamedTuple):
             [p._replace(place=(p.place[0], p.place[1], p.place[2] * factor)) for p in self.points],
             [line._replace(vertices=line.vertices * scale) for line in self.walls],
             [line * scale for line in self.existing],
-            self.marks,
-            self.texts,
+            [line._replace(vertices=line.vertices * scale) for line in self.marks],
+            [t._replace(place=(t.place[0], t.place[1], t.place[2] * factor)) for t in self.texts],
         )
 
 

@@ -92,14 +92,9 @@ def _colour(layer: str) -> int:
 def _text(text: Text) -> str:
     """Centred on its place."""
     signs = _NOT_PLAIN.sub(lambda sign: f"\\U+{min(ord(sign[0]), 0xFFFD):04X}", text.text)
-    place = _place(0, *text.place, 0.0)
+    place = _place(0, *text.place)
     shape = _groups(40, text.height, 1, signs, 50, round(text.degrees, 3), 72, 1, 73, 2)
-    return (
-        _groups(0, "TEXT", 8, _layer(text.kind, "TEXT"))
-        + place
-        + shape
-        + _place(1, *text.place, 0.0)
-    )
+    return _groups(0, "TEXT", 8, _layer(text.kind, "TEXT")) + place + shape + _place(1, *text.place)
 
 
 def _header(drawing: Drawing, metres: float) -> str:

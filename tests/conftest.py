@@ -23,7 +23,7 @@ if "terrainfit" not in sys.modules:
 
 
 def pytest_collection_modifyitems(config, items):
-    if not importlib.import_module("matrices").RUNS_ALL:
+    if not importlib.import_module("matrices").RUNS_SLOW:
         config.hook.pytest_deselected(items=[i for i in items if i.get_closest_marker("slow")])
         items[:] = [item for item in items if not item.get_closest_marker("slow")]
 

@@ -5,6 +5,7 @@ import random
 from itertools import combinations
 
 RUNS_ALL = os.environ.get("TERRAINFIT_TESTS") == "all"
+RUNS_SLOW = RUNS_ALL or os.environ.get("TERRAINFIT_TESTS") == "slow"
 
 
 def pairwise(cases):

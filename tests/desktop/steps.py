@@ -294,7 +294,37 @@ def build_a_whole_site():
     found["design"] = str(FOLDER / "made.gpkg")
     copy = import_module("terrainfit.layers.writing.containers").copy_database
     copy(Path(panel.algorithm_parameters()["DESIGN"]), Path(found["design"]))
+    price_it(panel)
     fence_it(panel, middle)
+
+
+def price_it(panel):
+    """Type the rates, and make the sheets."""
+    bar, table = panel.tabs.tabBar(), panel.prices.table
+    QTest.mouseClick(bar, LEFT, pos=bar.tabRect(2).center())
+    settle(panel, "unpriced")
+    for row, rate in enumerate(("3", "5", "6.5", "20", "12", "40", "350")):
+        QTest.mouseClick(
+            table.viewport(), LEFT, pos=table.visualItemRect(table.item(row, 2)).center()
+        )
+        type_in(table.indexWidget(table.currentIndex()), rate)
+        QTest.qWait(20)
+    type_in(panel.prices.texts["job"], "Hill Farm yard")
+    type_in(panel.prices.texts["revision"], "A")
+    settle(panel, "priced")
+    panel.made.connect(lambda results: found.update(issued=results))
+    exported = found["results"]
+    QTest.mouseClick(panel.maker.buttons["sheets"], LEFT)
+    wait_until(lambda: "issued" in found)
+    found["results"] = exported
+    settle(panel, "sheets")
+    panel.maker.follow_link("#layout")
+    QTest.qWait(1500)
+    (designer,) = iface.openLayoutDesigners()
+    designer.window().grab().save(str(FOLDER / "layout.png"))
+    found["pages"] = designer.layout().pageCollection().pageCount()
+    designer.close()
+    QTest.mouseClick(bar, LEFT, pos=bar.tabRect(0).center())
 
 
 def build_on_a_hillside():

@@ -22,13 +22,15 @@ from terrainfit.algorithms.provider import ALGORITHMS
 RASTER, FEATURES, FILE = "rasterDestination", "sink", "fileDestination"
 SUFFIXES = {"REPORT": ".html", "FINISHED": ".xml", "DRAWING": ".dxf"}
 APART = ("WALLS", "PONDS")  # which need a job of their own, or they would be empty
+DRAWN = ("SHEETS", "LAYOUT")  # which are slow and no text; test_sheets.py does the same for them
 AWKWARD_FOLDER = "Val d'Isère\\server"
 
 
 def outputs_of(algorithm):
     instance = algorithm()
     instance.initAlgorithm()
-    return {output.name(): output.type() for output in instance.destinationParameterDefinitions()}
+    outputs = instance.destinationParameterDefinitions()
+    return {output.name(): output.type() for output in outputs if output.name() not in DRAWN}
 
 
 OUTPUTS = {algorithm.ID: outputs_of(algorithm) for algorithm in ALGORITHMS}
@@ -181,8 +183,8 @@ def test_an_output_alone_and_then_over_itself(jobs, tmp_path, name, output, plac
     destination = PLACES[kind][place](folder)
     if kind == FILE:
         destination = destination.with_suffix(SUFFIXES.get(output, suffix))
-    if place == "shp" and output in ("TARGET_TABLE", "OUTPUT"):
-        is_table = output == "TARGET_TABLE" or name in TABULATING
+    if place == "shp" and output in ("TARGET_TABLE", "BILL", "OUTPUT"):
+        is_table = output != "OUTPUT" or name in TABULATING
         destination = destination.with_suffix(".dbf" if is_table else ".shp")
     for _ in range(2):
         result = getattr(run(name, **inputs, **{output: destination}), output)

@@ -10,6 +10,7 @@ from qgis.PyQt.QtTest import QTest
 from qgis.PyQt.QtWidgets import QInputDialog
 from support import run, write_raster
 from test_prices import bill_in
+from test_report_figures import number
 from test_whole_site import design, flat, panel, settled, type_in  # noqa: F401
 
 from terrainfit.layers.design_file import site_settings
@@ -66,12 +67,14 @@ def test_the_panel_shows_the_bill_of_the_run(dock, tmp_path):
     (action,) = menu.actions()
     action.trigger()
     settled(dock)
-    price(dock, "Cut in Granite", "80")
+    price(dock, "Granite", "80")
     result = built(dock)
     bill = bill_in(result.BILL).values()
     *rows, total = cells(dock.prices.table)
-    assert [row[1] for row in rows] == [f"{row['quantity']:,.0f} {row['unit']}" for row in bill]
-    assert [row[3] for row in rows if row[3]] == [f"{r['amount']:,.0f}" for r in bill if r["rate"]]
+    assert [row[1] for row in rows] == [f"{row['quantity']:,.2f} {row['unit']}" for row in bill]
+    amounts = [number(row[3]) for row in rows if row[2]]
+    assert amounts == pytest.approx([row["amount"] for row in bill if row["rate"]], abs=1)
+    assert sum(amounts) == number(total[3])
     assert [row[2] for row in rows if row[2]] == ["80", "6,5"] and total[3] == f"{result.COST:,.0f}"
     assert dock.results.totals.text().endswith(f"Cost {total[3]}, not all priced")
 
@@ -88,7 +91,7 @@ def test_options_are_copied_switched_and_compared(dock, monkeypatch):
     dock.design.targets.setCurrentRow(0)
     settled(dock)
     type_in(dock.design.level, "53")
-    price(dock, "Earth to bring in", "2")
+    price(dock, "Import", "2")
     second = built(dock)
     assert second.FILL_VOLUME > 1.3 * first.FILL_VOLUME and design_path() != first_path
     copy(dock, "option a", monkeypatch)
@@ -99,9 +102,8 @@ def test_options_are_copied_switched_and_compared(dock, monkeypatch):
     wait_for(lambda: not options.comparison.is_running)
     rows = {title: figures for title, _, *figures in cells(options.comparison.table)}
     costs = [6.5 * one.FILL_VOLUME - 2 * one.SURPLUS for one in (second, first)]
-    assert rows["Fill"] == [
-        f"{n * one.FILL_VOLUME:,.0f}" for one in (second, first) for n in (1, 6.5)
-    ]
+    wanted = [n * one.FILL_VOLUME for one in (second, first) for n in (1, 6.5)]
+    assert [*map(number, rows["Fill"])] == pytest.approx(wanted, abs=1)
     assert rows["Total"][1::2] == [f"{cost:,.0f}" for cost in costs]
     assert rows["Over the cheapest"][1::2] == [f"{round(costs[0]) - round(costs[1]):,}", "0"]
     assert rows["Warnings"][3] == str(len(first.warnings.splitlines()))

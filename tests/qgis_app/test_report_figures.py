@@ -4,6 +4,7 @@ import base64
 import io
 import re
 import shutil
+from datetime import date
 from html import unescape
 from pathlib import Path
 
@@ -193,6 +194,34 @@ def test_sections_shade_a_cutting_as_cut(correct, plots):
         assert shaded == ["Cut"] and lowest == pytest.approx({"Ground": 50, "Design": 49})
 
 
+def test_sections_are_at_one_scale_with_their_formation(correct, plots):
+    road = layer("LineStringZ", [line((50, 60, 47), (250, 60, 51))])
+    correct(LINES=road, LINE_WIDTH=6, PAVEMENT=0.4)
+    across = [own for own in plots if own.get_xlabel().startswith("Offset")]
+    sizes = [np.ptp([axes.get_xlim(), axes.get_ylim()], axis=1) for axes in across]
+    assert len(across) == 3 and np.ptp(sizes, axis=0) == pytest.approx([0, 0])
+    formations = [np.nanmedian(axes.lines[-1].get_ydata()) for axes in across]
+    assert formations == pytest.approx([48.6, 46.6, 50.6], abs=0.01)
+
+
+def test_the_first_three_pages(correct):
+    depths = {"DEPTH": QgsProperty.fromField("d"), "TOPSOIL": 0.2, "CUT_TO_FILL": 0.9}
+    pads = layer("PolygonZ", [(WEST, "Tarn", 1.5), (EAST, "Pit", None)], "name:string d:double")
+    html = correct(POLYGONS=pads, **depths, JOB="A & B", REVISION="C", CUT_SLOPE=1.5).html
+    pages = [re.findall("<h2>(.*?)</h2>", page) for page in html.split("<hr>")]
+    assert pages[:3] == [["Bill of quantities", "Warnings"], ["Plan", "Ponds"], ["Assumptions"]]
+    assert "<h1>A &amp; B</h1>" in html and f"<td>C</td><td>{date.today()}</td>" in html
+    (pond,) = table_under("Ponds", html)
+    frustum = 1.5 / 3 * (20**2 + 20 * 15.5 + 15.5**2)
+    assert (pond["Pond"], pond["Spills at (m)"]) == ("Tarn", "52.00")
+    assert number(pond["Holds"]) == pytest.approx(frustum, rel=0.005)
+    for words in ("1:1.5 in cut, and 1:3 in fill", "stripped 0.2 m deep", "makes 0.9", "No rock"):
+        assert words in html.split("<hr>")[2]
+    billed = {row["Item"]: row["Quantity"] for row in table_under("Bill of quantities", html)}
+    totals = table_under("Quantities by target", html)[-1]
+    assert [billed["Cut"], billed["Fill"]] == [totals["Cut (m³)"], totals["Fill (m³)"]]
+
+
 def test_measured_volumes_stand_under_their_own_labels(tmp_path):
     heights = np.full((20, 30), 50.0)
     heights[2:6, 2:7], heights[10:13, 20:23], heights[18, :7] = 52, 47, np.nan
@@ -244,6 +273,7 @@ def test_a_walls_length_and_height(correct):
     assert [float(figure) for figure in said] == expected
     billed = number(table_under("Quantities by target", result.html)[0]["Wall length (m)"])
     assert billed == pytest.approx(80 + 2 * np.pi * 2, rel=0.01)
+    assert number(table_under("Walls", result.html)[0]["Greatest height (m)"]) == 2.33
     assert [column(result.TARGET_TABLE, f"wall_{name}")[0] for name in ("length", "height")] == (
         expected
     )

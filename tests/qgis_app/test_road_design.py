@@ -1,6 +1,5 @@
 """Roads through the algorithm, in the report and in the panel."""
 
-import re
 from pathlib import Path
 
 import numpy as np
@@ -71,16 +70,14 @@ def test_every_figure_of_a_road_in_the_report(tmp_path):
     def cut_area(depth):
         return 6 * depth + 2 * (1.5 * (depth + 0.25) + (depth + 0.5) + (depth + 0.5) ** 2)
 
-    rows = np.array([[*map(number, row.values())] for row in table_under("End areas", html)])
-    chainage, ground, design, cut, fill = rows[1:-2].T
-    assert (np.diff(chainage) == 10).all() and (ground == 50).all() and not fill.any()
-    assert design[9] == 48 and cut == pytest.approx(cut_area(50 - design), rel=0.015)
-    drawn = float(re.search(r"At 100 m: cut ([\d.]+) m², fill 0.00", html)[1])
-    assert drawn == pytest.approx(cut_area(2), rel=0.005)
-    by_areas, billed = (
-        number(text) for text in re.findall(r"(?:a cut of|The bill has) (\S+)", html)
-    )
-    assert billed == round(result.CUT_VOLUME) and by_areas == pytest.approx(billed, rel=0.02)
+    *rows, total = table_under("End areas", html)
+    rows = np.array([[*map(number, row.values())] for row in rows])
+    chainage, ground, design, cut, fill, volume, _ = rows[1:-2].T
+    assert (np.diff(chainage) == 20).all() and (ground == 50).all() and not fill.any()
+    assert design[4] == 48 and cut == pytest.approx(cut_area(50 - design), rel=0.015)
+    assert volume[1:] == pytest.approx((cut[1:] + cut[:-1]) / 2 * 20, rel=0.03)  # a sag
+    billed = number(table_under("Quantities by target", html)[0]["Cut (m³)"])
+    assert number(total["Cut (m³)"]) == rows[:, 5].sum() == billed == round(result.CUT_VOLUME)
     at_pin = column(result.STATIONS, "chainage").index(100)
     assert column(result.STATIONS, "cut_area")[at_pin] == pytest.approx(cut_area(2), rel=0.005)
     assert column(result.STATIONS, "fill_area")[at_pin] == 0

@@ -24,6 +24,7 @@ from support import (
     square,
     write_raster,
 )
+from test_every_destination import AWKWARD_FOLDER, assert_tidy
 
 from terrainfit.core.correction import Blend, Correction, Profile, RasterTerrain, Target, drawings
 from terrainfit.core.correction.drawings import Mark, SheetKind
@@ -251,8 +252,13 @@ def yard(tmp_path):
 @needs_poppler
 def test_the_title_block_and_the_project_that_can_be_edited(yard, tmp_path):
     job = "[% 6 * 7 %] $CURRENT_DATE " + "long " * 25 + "end"
-    files = {"SHEETS": tmp_path / "a.pdf", "LAYOUT": tmp_path / "a.qgz"}
+    (folder := tmp_path / AWKWARD_FOLDER).mkdir()
+    files = {"SHEETS": folder / "a.pdf", "LAYOUT": folder / "a.qgz"}
+    for earlier in files.values():
+        earlier.write_text("earlier")
     result = run("correctterrain", **yard, **files, JOB=job, REVISION="P02", SHEET_SIZE="A1")
+    assert_tidy(tmp_path)
+    assert {*folder.iterdir()} == {*files.values()}
     pages = pages_of(result.SHEETS)
     for number, (text, _, boxes) in enumerate(pages, 1):
         assert job in text and f"{number} of {len(pages)}" in text and "P02" in text
@@ -326,4 +332,7 @@ def test_the_dxf_has_the_existing_contours_and_the_labels(yard, tmp_path):
         assert float(text) == pytest.approx(
             min(contours, key=lambda c: c[0].distance(Point(place)))[1]
         )
-    assert r"Cour à \U+010D \U+0025%c" in [text for text, _ in found["NOTE-TEXT"]] and found["BATTER-MARKS"]
+    assert (
+        r"Cour à \U+010D \U+0025%c" in [text for text, _ in found["NOTE-TEXT"]]
+        and found["BATTER-MARKS"]
+    )

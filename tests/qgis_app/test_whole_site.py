@@ -62,6 +62,10 @@ def test_a_whole_site_is_built_with_the_mouse(tmp_path):
     exported = (Path(found["results"][name]) for name in ("FINISHED", "DRAWING", "SETTING_OUT"))
     assert [path.suffix for path in exported if path.stat().st_size] == [".xml", ".dxf", ".csv"]
 
+    assert found["priced"]["text"].endswith(f"Cost {found['issued']['COST']:,.0f}")
+    assert found["issued"]["COST"] > 100_000 and found["priced"]["spare width"] >= 0
+    assert found["pages"] >= 4 and Path(found["issued"]["SHEETS"]).is_file()
+
     before, after = read_raster(found["dem"]), read_raster(alone.OUTPUT)
     for axis in (0, 1):  # no step: nothing is steeper than the cut slope, unless it was before
         old, new = (np.abs(np.diff(z.values, axis=axis)) for z in (before, after))

@@ -12,6 +12,7 @@ from qgis.PyQt.QtCore import pyqtSignal
 from qgis.PyQt.QtWidgets import QComboBox, QDialog, QInputDialog, QVBoxLayout, QWidget
 
 from ...core.choices import ITEMS
+from ...core.correction.quantities.bill import rounded_amounts
 from ...core.errors import TerrainFitError
 from ...layers.compat import is_null
 from ..translation import tr
@@ -142,20 +143,15 @@ class Comparison(QDialog):
                 columns.append((name, [*blank, tr("Working…") if run.is_running else "–", "", ""]))
                 continue
             rows = [self._bills[name].get(item) for item in units]
-            quantities, amounts = (
-                [_figure(row and row[key]) for row in rows] for key in ("quantity", "amount")
+            quantities = [f"{row['quantity']:,.2f}" if row else "–" for row in rows]
+            amounts = rounded_amounts(
+                [None if not row or is_null(row["amount"]) else row["amount"] for row in rows]
             )
-            cost, warned = self._costs[name], str(len(run.feedback.warnings))
-            over = round(cost) - round(min(self._costs.values()))
+            over = round(self._costs[name]) - round(min(self._costs.values()))
+            last = f"{over:,}", str(len(run.feedback.warnings))
             columns.append((f"{name}\n{tr('Quantity')}", [*quantities, "", "", ""]))
-            columns.append(
-                (f"{name}\n{tr('Amount')}", [*amounts, _figure(cost), _figure(over), warned])
-            )
+            columns.append((f"{name}\n{tr('Amount')}", [*amounts, *last]))
         headers, cells = zip(*columns)
         self.table.display(headers, [*zip(*cells)], bold=len(units))
         errors = (f"{name}: {e}" for name, run in self._runs.items() for e in run.feedback.errors)
         self.message.setText(" ".join(errors))
-
-
-def _figure(value: Any) -> str:
-    return "–" if is_null(value) else f"{value:,.0f}"

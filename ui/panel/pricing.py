@@ -12,8 +12,9 @@ from qgis.core import QgsMapLayer, QgsMeshLayer, QgsProcessingUtils, QgsProject,
 from qgis.PyQt.QtCore import Qt, pyqtSignal
 from qgis.PyQt.QtWidgets import QComboBox, QLineEdit, QMenu, QToolButton, QVBoxLayout, QWidget
 
+from ...core.choices import ITEMS
 from ...core.correction.drawings import PAPERS
-from ...core.correction.quantities.bill import Row, cost_of, read_rates
+from ...core.correction.quantities.bill import Row, read_rates, rounded_amounts
 from ...core.errors import TerrainFitError
 from ...core.units import METRE, Unit
 from ...layers.design_file import SiteSettings
@@ -74,19 +75,18 @@ class PriceForm(QWidget):
         """With each rate as it was typed."""
         self._bill, self._unit = bill, unit
         typed = {item.lower(): rate for item, rate in self._site.rates}
+        *amounts, cost = rounded_amounts([row.amount for row in bill])
         rows = [
             (
-                tr(row.title),
-                f"{row.quantity:,.0f} {row.unit}",
+                tr(row.item.title()) if row.item in ITEMS else row.item,
+                f"{row.quantity:,.2f} {row.unit}",
                 typed.get(row.item.lower(), ""),
-                "" if row.amount is None else f"{row.amount:,.0f}",
+                amount,
             )
-            for row in bill
+            for row, amount in zip(bill, amounts)
         ]
         headers = [*map(tr, ("Item", "Quantity", "Rate", "Amount"))]
-        self.table.display(
-            headers, [*rows, (tr("Total"), "", "", f"{cost_of(bill):,.0f}")], len(rows)
-        )
+        self.table.display(headers, [*rows, (tr("Total"), "", "", cost)], bold=len(rows))
         heights = (
             self.table.verticalHeader().length(),
             self.table.horizontalHeader().sizeHint().height(),

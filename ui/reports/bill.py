@@ -11,7 +11,7 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.correction import Outcome, Tally
-from ...core.correction.quantities.bill import Row, cost_of, unpriced
+from ...core.correction.quantities.bill import Row, rounded_amounts, rounded_to_add_up, unpriced
 from ...core.units import CUBIC_FEET_PER_YARD
 from .page import Figure, Page
 
@@ -71,16 +71,11 @@ def add_bill(page: Page, tally: Tally, bill: Sequence[Row]) -> None:
         ]
     total = None
     if is_priced:
-        cost = cost_of(bill)
-        money = _CENT if abs(cost) < 100 else 1.0
-        amounts = rounded_to_add_up(np.array([row.amount or 0.0 for row in rows]), money, cost)
+        *amounts, cost = map(Figure, rounded_amounts([row.amount for row in rows]))
         columns["Rate"] = ["Not priced" if r.rate is None else _rate(r.rate) for r in rows]
-        columns["Amount"] = [
-            None if row.rate is None else Figure.rounded(amount, money)
-            for row, amount in zip(rows, amounts)
-        ]
+        columns["Amount"] = amounts
         name = "Total of the priced items" if unpriced(bill) else "Total"
-        total = [name, *[""] * (len(columns) - 2), Figure.rounded(cost, money)]
+        total = [name, *[""] * (len(columns) - 2), cost]
     page.heading("Bill of quantities")
     page.table([*columns], zip(*columns.values()), total)
 
@@ -132,14 +127,6 @@ def add_by_target(page: Page, tally: Tally) -> None:
         "ditches at the cut slope."
     )
     _add_balance(page, tally, step)
-
-
-def rounded_to_add_up(values: Floats, step: float, total: float) -> Floats:
-    """Multiples of a step that add up to the rounded ``total``: the largest remainders go up."""
-    steps = np.floor(values / step)
-    lacking = round(round(float(total / step), 6)) - int(steps.sum())
-    steps[np.argsort(steps - values / step, kind="stable")[: max(lacking, 0)]] += 1
-    return steps * step
 
 
 def _add_balance(page: Page, tally: Tally, step: float) -> None:

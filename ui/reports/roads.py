@@ -9,11 +9,12 @@ import numpy as np
 
 from ...core.correction import Correction, Tally, Target
 from ...core.correction.drawings.paper import section_interval
+from ...core.correction.quantities.bill import rounded_to_add_up
 from ...core.correction.quantities.end_areas import cross_sections
 from ...core.correction.quantities.stations import Stations
 from ...core.correction.roads.centreline import Centreline
 from ...core.units import Unit
-from .bill import billed, rounded_to_add_up, step_of
+from .bill import billed, step_of
 from .page import Figure, Page
 
 _MOST_SECTIONS = 250

@@ -160,7 +160,7 @@ def _pen(style: Style) -> Any:
 
 def _brush(colour: Colour, strength: float) -> Any:
     """Opaque, as QGIS prints what is transparent as a picture."""
-    pale = (255 + strength * (np.array(colour) - 255)).round().astype(int).tolist()
+    pale = (255 + strength * (np.array(colour) - 255)).round().astype(np.int64).tolist()
     return QgsFillSymbol.createSimple({"color": QColor(*pale).name(), "outline_style": "no"})
 
 

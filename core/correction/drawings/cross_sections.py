@@ -59,12 +59,12 @@ def pad_lines(site: Site) -> dict[str, tuple[int, Floats]]:
 
 
 def _crossed(site: Site, pad: int, way: Floats) -> set[int]:
-    """A pad, and those that a line from its middle goes through before it leaves the targets."""
+    """A pad, and those that a line from its middle crosses before it leaves the earthworks."""
     found = {pad}
     for step in (way, -way):
         places = site.middle_of(pad) + np.outer(np.arange(site.paper.width), step)
-        owner = site.read(places).owner
-        found.update(owner[np.logical_and.accumulate(owner >= 0)].tolist())
+        there = site.read(places)
+        found.update(there.owner[np.logical_and.accumulate(there.is_earthworks)].tolist())
     return found.intersection(site.pads)
 
 

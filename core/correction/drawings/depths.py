@@ -84,5 +84,4 @@ def _write_depths(figure: Figure, site: Site, worked: Floats) -> None:
         label = Label(Mark.DEPTH, signed(depth), place, site.upright_at(place), _TYPE)
         up = turned(np.array([0.0, 1]), label.angle)
         if np.isfinite(depth) and figure.write([label.beside(up, _DOT)], 0.5):
-            for arm in turned(_DOT * np.eye(2), label.angle):
-                figure.draw(Mark.SPOT, place - arm, place + arm)
+            figure.cross(Mark.SPOT, place, _DOT, label.angle)

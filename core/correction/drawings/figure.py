@@ -116,11 +116,16 @@ class Figure:
         """A line through some places."""
         self.lines.append(Line(mark, np.array(vertices, float)))
 
+    def cross(self, mark: Mark, place: Floats, arm: float, angle: float = 0.0) -> None:
+        """Two strokes that meet at a place."""
+        for step in turned(arm * np.eye(2), angle):
+            self.draw(mark, place - step, place + step)
+
     def write(self, choices: Iterable[Label], room: float = 0.0) -> Label | None:
         """The first of some labels that has ``room`` around it, if any has."""
         for label in choices:
             corners = label.corners(room)
-            low, high = (np.floor(end / _SQUARE).astype(int) for end in bounds(corners))
+            low, high = (np.floor(end / _SQUARE).astype(np.int64) for end in bounds(corners))
             squares = [*product(range(low[0], high[0] + 1), range(low[1], high[1] + 1))]
             box = Polygon(corners)
             if not any(box.intersects(other) for s in squares for other in self._boxes[s]):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
@@ -11,26 +10,24 @@ from ...arrays import Floats, bounds, norm, unit_vectors
 from ...geometry.chains import Chains
 from ...geometry.polygons import needed_vertices
 from ...geometry.simplifying import only_links
-from ...options import Kind
 from ...units import Unit, round_step
 from ..lines.wall_lines import Cause
 from ..roads.centreline import Centreline
 from .batters import batter_ticks
 from .contours import draw_contours
 from .figure import TITLE_TYPE, Figure, Label, Line, Mark, angle_of, turned
+from .levels import write_levels
 from .paper import round_interval
 from .site import Site
 
 #: Millimetres on paper.
 _BETWEEN_CHAINAGES, _BETWEEN_CROSSES = 18.0, 90.0
-_TICK, _CROSS, _ARROW, _BARB = 1.2, 0.8, 9.0, 1.4
-_CORNER = 1.0  # off the line of its neighbours, from which a vertex has its level written
+_TICK, _CROSS, _ARROW, _BARB = 1.2, 2.0, 9.0, 1.4
+_CORNER = 1.0  # off the line of its neighbours, from which a vertex is a wall's corner
 _SHORTEST_GRADE, _SHORTEST_WALL = 20.0, 10.0
 _SECTION_MARK = 4.0
 _INSIDE = 0.01
 _LEAST_FALL = 0.0005
-_MOST_PADS = 2000  # with levels at their corners
-_AROUND = [turned(np.array([1.0, 0]), eighth * math.pi / 4) for eighth in (1, 3, 7, 5, 2, 6, 0, 4)]
 _BREAKS = ("basin", "ditch", "bench")
 
 
@@ -56,7 +53,7 @@ def plan_of(
     factor = site.unit.factor_to(unit)
     for pad in site.pads:
         _name_pad(figure, site, pad)
-    _write_levels(figure, site, factor)
+    write_levels(figure, site, factor)
     for target, line in site.lines.items():
         _write_chainages(figure, site, line, unit)
         _write_grades(figure, site, target, line)
@@ -108,53 +105,6 @@ def _write_chainages(figure: Figure, site: Site, line: Centreline, unit: Unit) -
         figure.draw(Mark.GUIDE, place - _TICK * right, place + _TICK * right)
         label = Label(Mark.CHAINAGE, f"{round(distance * factor, 2):.10g}", place, angle_of(right))
         figure.write(label.beside(side * right, clear) for side in (-1, 1))
-
-
-def _write_levels(figure: Figure, site: Site, factor: float) -> None:
-    """At the corners of polygons and of basins' floors, and at spot heights."""
-    correction = site.correction
-    rings = [
-        (target, ring)
-        for target in site.applied(Kind.POLYGON)[:_MOST_PADS]
-        for part in correction.targets[target].parts
-        for ring in part
-    ]
-    for stage in correction.stages:
-        floors = stage.design.index.basins.floors()
-        rings += zip((floors.owner + stage.first).tolist(), floors.split())
-    spots = [(t, part[0]) for t in site.applied(Kind.POINT) for part in correction.targets[t].parts]
-    corners = [(t, c) for t, ring in rings for c in _corners(site.plot.to_paper(ring))]
-    corners += [(target, site.plot.to_paper(spot[0])) for target, spot in spots]
-    if not corners:
-        return
-    # Each is read all round, since a neighbour may hold the corner itself.
-    ways = np.array([np.zeros(2), *_AROUND])
-    tried = np.array([corner for _, corner in corners])[:, None] + _INSIDE * ways
-    found = site.read(tried.reshape(-1, 2))
-    owners, heights = (column.reshape(len(corners), -1) for column in (found.owner, found.height))
-    for (target, corner), owner, height in zip(corners, owners, heights):
-        own = np.flatnonzero((owner == target) & np.isfinite(height))
-        if len(own) == 0:
-            continue
-        text = f"{height[own[0]] * factor:.2f}"
-        label = Label(Mark.LEVEL, text, corner, site.upright_at(corner))
-        # On its own side, so that the levels of two lots at one corner are told apart.
-        inward = unit_vectors(ways[own].sum(axis=0)[None])[0] if len(own) > 1 else _AROUND[0]
-        clear = (_across(label, way, gap) for way in (inward, -inward) for gap in (0.6, 3.0))
-        if figure.write(clear):
-            _cross(figure, corner, label.angle + math.pi / 4)
-
-
-def _across(label: Label, way: Floats, gap: float) -> Label:
-    """Moved into the quarter that a unit vector points at, until it is clear of its place."""
-    local = turned(way, -label.angle)
-    shift = np.clip(2 * local, -1, 1) * (label.extent / 2 + gap)
-    return label._replace(place=label.place + turned(shift, label.angle))
-
-
-def _corners(ring: Floats) -> Floats:
-    closed = ring if (ring[0] == ring[-1]).all() else np.vstack([ring, ring[:1]])
-    return closed[needed_vertices(closed, _CORNER)][:-1]
 
 
 def _name_pad(figure: Figure, site: Site, pad: int) -> None:
@@ -241,9 +191,4 @@ def _write_coordinates(figure: Figure, site: Site) -> None:
         for (x, y), place in zip(points[is_clear], places[is_clear]):
             label = Label(Mark.COORDINATES, f"E {x:.10g}  N {y:.10g}", place, frame.angle, 1.8)
             if figure.write([label.beside(turned(np.array([0.0, -1]), frame.angle), 2)]):
-                _cross(figure, place, 0, 2)
-
-
-def _cross(figure: Figure, place: Floats, angle: float, arm: float = _CROSS) -> None:
-    for step in turned(arm * np.eye(2), angle):
-        figure.draw(Mark.GUIDE, place - step, place + step)
+                figure.cross(Mark.GUIDE, place, _CROSS)

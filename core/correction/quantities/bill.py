@@ -7,6 +7,9 @@ import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from ...arrays import Floats
 from ...cad import distinct
 from ...choices import ITEMS
 from ...errors import InputError
@@ -26,6 +29,7 @@ _QUANTITIES: dict[str, Callable[[Any], float]] = {
     "pavement": lambda found: found.pavement,
     "wall": lambda found: found.wall_area,
 }
+_SMALL_COST = 100
 _PER_YARD = re.compile(r"\s*(/|per)\s*(yd3|yd³|cy|cu\.? ?yd)\s*$", re.IGNORECASE)
 
 
@@ -61,6 +65,29 @@ def bill_of(found: Any, strata: Sequence[str], rates: Rates, unit: Unit) -> list
 def cost_of(bill: Iterable[Row]) -> float:
     """The sum of the rows that are priced."""
     return math.fsum(row.amount or 0.0 for row in bill)
+
+
+def rounded_to_add_up(values: Floats, step: float, total: float) -> Floats:
+    """Multiples of a step that add up to the rounded ``total``: the largest remainders go up."""
+    steps = np.floor(values / step)
+    lacking = round(round(float(total / step), 6)) - int(steps.sum())
+    steps[np.argsort(steps - values / step, kind="stable")[: max(lacking, 0)]] += 1
+    return steps * step
+
+
+def rounded_amounts(amounts: Sequence[float | None]) -> list[str]:
+    """As text, with their total last: whole unless that is small, and such that they add up.
+
+    Examples
+    --------
+    >>> rounded_amounts([1000.4, None, 20.3])
+    ['1,001', '–', '20', '1,021']
+    """
+    values = np.array([amount or 0.0 for amount in amounts])
+    decimals = 2 if abs(values.sum()) < _SMALL_COST else 0
+    rounded = rounded_to_add_up(values, 10.0**-decimals, values.sum())
+    texts = (f"{value + 0.0:,.{decimals}f}" for value in (*rounded, rounded.sum()))
+    return ["–" if amount is None else text for amount, text in zip((*amounts, 0), texts)]
 
 
 def unpriced(bill: Sequence[Row]) -> list[str]:

@@ -138,8 +138,8 @@ class Formation:
         self, points: Floats, ground: Floats, area: Floats, found: Quantities
     ) -> InStratum:
         """Split the cut that was ``found`` at some places, as `cut_by_stratum` does."""
-        stripped = ground - found.topsoil / area
-        return cut_by_stratum(self.strata, points, stripped, found.cut / area, area)
+        stripped = ground - ratio(found.topsoil, area)
+        return cut_by_stratum(self.strata, points, stripped, ratio(found.cut, area), area)
 
     def depth_under(self, cover: Cover, target: Indices) -> Floats:
         """How far the formation is under the finished surface, at some places."""
