@@ -246,8 +246,8 @@ def verify_finished(path, dem):
 
 
 def verify_sheets(path):
-    """Poppler finds each kind of sheet in the PDF."""
+    """Poppler finds the plans and the sections in the PDF."""
     words = subprocess.check_output(["pdftotext", str(path), "-"], text=True)
-    assert all(title in words for title in ("Plan", "Cut and fill", "Cross-sections")), words
+    assert all(title in words for title in ("Plan", "Long sections", "Cross-sections"))
     sheets = words.count("\f")
     return f"{sheets} sheets"

@@ -309,7 +309,7 @@ def results() -> list[Any]:
         declare.file_output(
             "DRAWING",
             "Drawing",
-            "The same surface with its breaklines, contours and points, on named layers.",
+            "The same surface for CAD, with its breaklines, contours, walls, points and labels.",
             "DXF (*.dxf)",
             optional=True,
         ),
