@@ -32,6 +32,6 @@ class Title(NamedTuple):
             revision.strip(),
             datetime.date.today().isoformat(),
             ", ".join(names) or ("Custom" if crs.isValid() else _NOT_STATED),
-            terrain.datum or f"As in “{terrain.name}”",
+            terrain.datum or f"That of the ground model “{terrain.name}”",
             terrain.name,
         )

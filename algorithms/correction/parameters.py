@@ -98,9 +98,10 @@ def prices() -> list[Any]:
     rates = declare.pairs(
         "RATES",
         "Rates",
-        "The price of each item, in any currency: walls by the area of their faces, and the rest "
-        "by volume, in the unit of the heights. In feet, 12/yd3 is a price for a cubic yard. "
-        "Import and export are earth that is brought in or taken away. Add a row for each stratum.",
+        "In any currency: walls by the area of their faces, and the rest by volume, in the unit of "
+        "the heights. In feet, 12/yd3 is a price for a cubic yard. Topsoil is priced as it is "
+        "stripped. Import and export come on top of the fill and the cut. Rock is not priced as "
+        "cut: add a row with its layer's name.",
         ("Item", "Rate for one m³, m², ft³ or ft²"),
         [*ITEMS],
     )
@@ -110,7 +111,7 @@ def prices() -> list[Any]:
         "Rasters or meshes of levels, such as the result of Stack layers. The cut in each gets a "
         "row of the bill, under the name of its band or else of its layer.",
     )
-    return [rates, *declare.advanced(strata)]
+    return [rates, strata]
 
 
 def title() -> list[Any]:
@@ -122,12 +123,12 @@ def title() -> list[Any]:
 
 
 def bill_and_sheets() -> list[Any]:
-    """BILL, COST, SHEETS and LAYOUT, and the settings of the sheets."""
+    """BILL, COST, SHEETS, LAYOUT and DRAWING, and the settings of the sheets."""
     return [
         *declare.advanced(
             declare.added(
                 declare.choice(
-                    "SHEET_SIZE", "Size of the sheets", "All lie on their long side.", ("A3", "A1")
+                    "SHEET_SIZE", "Size of the sheets", "They are in landscape.", ("A3", "A1")
                 )
             ),
             declare.number(
@@ -157,6 +158,13 @@ def bill_and_sheets() -> list[Any]:
             "Sheets to edit",
             "A QGIS project that holds the same as layers and a print layout.",
             "QGIS project (*.qgz)",
+            optional=True,
+        ),
+        declare.file_output(
+            "DRAWING",
+            "Drawing for CAD",
+            "A DXF of the finished surface, with breaklines, contours, walls, points and labels.",
+            "DXF (*.dxf)",
             optional=True,
         ),
         *declare.numbers(COST="Cost of the items that have a rate"),
@@ -304,13 +312,6 @@ def results() -> list[Any]:
             "A light TIN of the disturbed area, with the design's own edges. LandXML also holds "
             "its breaklines, the formation, the roads' alignments and the points to set out.",
             declare.CAD_SURFACES,
-            optional=True,
-        ),
-        declare.file_output(
-            "DRAWING",
-            "Drawing",
-            "The same surface for CAD, with its breaklines, contours, walls, points and labels.",
-            "DXF (*.dxf)",
             optional=True,
         ),
         declare.feature_output(

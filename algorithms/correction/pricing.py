@@ -52,11 +52,17 @@ def write_bill(run: Run, tally: Tally, prices: Prices) -> list[Row]:
     for stratum in prices.strata:
         volume = next(row.quantity for row in bill if row.item == stratum.name)
         run.progress.info(f"Of the cut, {tally.unit.volume(volume)} is in “{stratum.name}”.")
+        if "cut" in prices.rates and stratum.name in unpriced(bill):
+            run.progress.warn(
+                f"The cost leaves out {tally.unit.volume(volume)} of cut in “{stratum.name}”, as "
+                f"the rate for cut does not cover it; add a rate for “{stratum.name}”."
+            )
     if prices.rates:
         without = f", without {', '.join(unpriced(bill))}, for which there is no rate"
         run.progress.info(f"The cost is {cost_of(bill):,.0f}{without if unpriced(bill) else ''}.")
     if run.outputs.wanted("BILL"):
-        fields = make_fields(item=str, unit=str, quantity=float, rate=float, amount=float)
-        rows = (feature(None, r.item, r.unit, r.quantity, r.rate, r.amount) for r in bill)
+        figures = dict.fromkeys(("quantity", "rate", "amount"), float)
+        fields = make_fields(item=str, title=str, unit=str, **figures)
+        rows = (feature(None, *row, row.amount) for row in bill)
         run.outputs.write_features("BILL", Schema(fields), rows)
     return bill

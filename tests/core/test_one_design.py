@@ -123,7 +123,7 @@ def test_the_stated_error_holds_the_closed_form_and_is_not_idle(blend):
         assert tally.errors.area < 0.008 * area and tally.errors.fill < 0.0031 * tally.fill
         ratios.append(abs(tally.area - area) / tally.errors.area)
         assert tally.outcomes[0].errors == pytest.approx(tally.errors)
-    # The bill says 99 times in 100.
+    # The report says 99% confidence.
     assert np.sum(np.greater(ratios, 1)) <= 1 and max(ratios) < 2 and np.mean(ratios) > 0.05
 
 

@@ -59,6 +59,13 @@ def copy(dock, name, monkeypatch):
     settled(dock)
 
 
+def test_rates_that_are_typed_faster_than_the_preview_are_all_kept(dock):
+    for row, text in ((0, "3"), (1, "5")):
+        dock.prices.table.item(row, 2).setText(text)
+    settled(dock)
+    assert dict(site_settings(design_path()).rates) == {"topsoil": "3", "cut": "5", "fill": "6,5"}
+
+
 def test_the_panel_shows_the_bill_of_the_run(dock, tmp_path):
     rock = write_raster(tmp_path / "rock.tif", np.full((100, 100), 49.5))
     QgsProject.instance().addMapLayer(QgsRasterLayer(rock, "Granite"))

@@ -88,9 +88,10 @@ def test_every_row_of_the_bill_and_of_the_report(site, tmp_path, is_short):
         assert row["quantity"] == pytest.approx(quantity, rel=0.004, abs=2 * bool(quantity))
         assert (row["unit"], row["rate"]) == ("m²" if item == "wall" else "m³", rates[item])
         assert row["amount"] == pytest.approx(row["quantity"] * rates[item])
+        assert row["title"] == title
         if quantity:
             figures = [number(shown[title][key]) for key in ("Quantity", "Rate", "Amount")]
-            assert figures[:2] == [round(row["quantity"], 2), rates[item]]
+            assert figures[:2] == pytest.approx([row["quantity"], rates[item]], abs=0.00501)
             assert figures[2] == pytest.approx(row["amount"], abs=1)
             assert shown[title]["Unit"] == row["unit"]
     assert pytest.approx(sum(row["amount"] for row in result.bill.values())) == result.COST
@@ -118,7 +119,7 @@ def test_rates_as_they_are_typed(site, rates):
 @pytest.mark.parametrize(
     ("rates", "words"),
     [
-        ("rock,60", "“rock”, which is no item"),
+        ("rock,60", "“rock”, which is not in the bill"),
         ("cut,5,5,fill,3", "cannot be read"),
         (["cut", "€5"], "“€5” cannot be read"),
         (["cut", "1,250"], "ambiguous"),
@@ -130,6 +131,18 @@ def test_rates_as_they_are_typed(site, rates):
 def test_rates_that_are_refused(site, rates, words):
     pad = layer("PolygonZ", [polygon(square(40, 40, 20, 47))])
     assert words in refusal("gradepads", INPUT=site.top("dem", 50), POLYGONS=pad, RATES=rates)
+
+
+def test_what_is_taken_away_allows_for_compaction(site):
+    lots = layer("PolygonZ", [polygon(square(10, 40, 20, 47)), polygon(square(60, 40, 20, 51))])
+    result = site(POLYGONS=lots, FILL_SLOPE=0, CUT_TO_FILL=0.8)
+    assert result.quantities["export"] == pytest.approx(pit(3) - 400 / 0.8, rel=0.003)
+
+
+def test_rock_without_a_rate_is_warned_of_if_the_other_cut_has_one(site):
+    rock = site.top("rock", 48)
+    assert "leaves out 484 m³ of cut in “rock”" in site(STRATA=rock, RATES="cut,5").warnings
+    assert site(STRATA=rock).warnings == ""
 
 
 def test_rates_and_strata_in_feet(site, tmp_path):

@@ -11,7 +11,7 @@ import pytest
 from matplotlib.image import imread
 from osgeo import ogr
 from qgis.core import QgsLayoutItemMap, QgsProject
-from shapely.geometry import LineString, Point
+from shapely.geometry import LineString, Point, Polygon
 from support import (
     ROOT,
     Log,
@@ -135,6 +135,10 @@ def test_what_the_plan_says(cutting):
         one.vertices for one in marked(found.plans.lines, Mark.FALL) if len(one.vertices) > 2
     )
     assert arrow[1, 0] > arrow[0, 0] + 5
+    crosses = marked(found.plans.labels, Mark.COORDINATES)
+    said = np.array([label.text.split()[1::2] for label in crosses], float)
+    assert said == pytest.approx(np.array([label.place for label in crosses]), abs=4) and crosses
+    assert "Side slopes are 1:2 in cut, and 1:3 in fill." in found.sheets[0].notes
     ticks = np.array([tick.vertices for tick in marked(found.plans.lines, Mark.BATTER)])
     of_road, of_pad = (ticks[np.abs(ticks[:, 0, 0] - 110) < 9][:, :, 1] - y for y in (20, 70))
     for offsets, is_outward in (
@@ -205,6 +209,35 @@ def test_what_the_sections_say(cutting):
     ]
     assert np.median(widths) == pytest.approx(6 * across.scale.per_unit, abs=0.3)
     assert {"Section A–A: Yard", "Section B–B: Yard"} <= set(texts)
+
+
+def test_the_curves_of_a_road_and_the_earth_that_its_sections_shade():
+    ground = RasterTerrain.from_array(np.full((200, 300), 50.0), Grid.covering((0, 0, 300, 200), 1))
+    shape = {"width": 6, "curve_radius": 40, "vertical_curve": 10, "topsoil": 0.3, "pavement": 0.5}
+    corners = [(20, 20, 47), (120, 20, 49), (220, 20, 47), (280, 80, 47)]
+    _, found = sheets_of(ground, [Target.line(corners, title="Lane", **shape)])
+    (radius,) = (label for label in found.plans.labels if label.text.startswith("R "))
+    assert radius.text == "R 40" and radius.place == pytest.approx((223, 15), abs=6)
+    arrows = [one.vertices for one in marked(found.plans.lines, Mark.FALL)]
+    assert [np.sign(tip[0] - tail[0]) for tail, tip, *_ in arrows] == [-1, 1]
+
+    labels = {label.text: label.place for label in found.sections.labels}
+    crest = 1000 * (2 / 100 + 2 / (100 - 40 * (np.tan(np.pi / 8) - np.pi / 8)))
+    assert labels[f"{crest:.1f} m"] == pytest.approx(
+        (labels["100"][0], labels["Vertical curve"][1])
+    )
+
+    per_unit = found.sheets[-1].scale.per_unit
+    x, y = labels["Lane, chainage 20"]
+    is_near = lambda place: abs(place[0] - x) < 25 and 0 < place[1] - y < 40  # noqa: E731
+    (shade,) = (
+        Polygon(*one.rings) for one in found.sections.areas if is_near(one.rings[0].mean(0))
+    )
+    assert shade.area / per_unit**2 == pytest.approx(6 * 2.8 + 2 * 2.6**2, rel=0.01)
+    on_its_base = (one for one in found.sections.labels if abs(one.place[1] - y - 7.5) < 0.01)
+    datum = max((one for one in on_its_base if one.place[0] < x), key=lambda one: one.place[0])
+    lowest = float(datum.text) + (shade.bounds[1] - datum.place[1]) / per_unit
+    assert lowest == pytest.approx(47.4 - 0.5, abs=0.01)
 
 
 @pytest.mark.parametrize("seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in (1, 2))])

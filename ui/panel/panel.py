@@ -336,6 +336,8 @@ class Panel(QgsDockWidget):
         with self._saying_errors():
             self._complete_design()
             self._open.change(**settings)
+            # At once, as the next rate may be typed before the next preview starts.
+            self.prices.follow(self._open.settings, self.dem.currentLayer())
             self._tell("")
 
     def _take_up_option(self) -> None:

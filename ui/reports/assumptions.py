@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
-from ...core.correction import Blend, Tally, Target
+from ...core.correction import Blend, Tally
+from ...core.correction.model.words import range_in_words, slopes_in_words
 from ...core.correction.quantities.bill import Row, unpriced
 from ...core.correction.quantities.earthworks import HIGHER
 from .bill import volume_in_words
@@ -23,26 +24,25 @@ def assumptions(tally: Tally, bill: Sequence[Row], blend: Blend, ground: str) ->
     unit = tally.unit
     targets = [outcome.target for outcome in tally.outcomes if not outcome.skipped]
     yield f"The existing ground is “{ground}”, and is taken as exact."
-    yield _OF_BLENDS.get(blend) or _slopes(targets)
+    yield _OF_BLENDS.get(blend) or slopes_in_words(targets)
     if tally.topsoil:
-        depth = _range(target.topsoil for target in targets)
+        depth = range_in_words(target.topsoil for target in targets)
         yield f"Topsoil is stripped {depth} {unit.symbol} deep, and put back on the side slopes."
     if tally.pavement:
-        depth = _range(target.pavement for target in targets if target.pavement)
+        depth = range_in_words(target.pavement for target in targets if target.pavement)
         yield f"Where there is pavement, it is {depth} {unit.symbol} thick."
     if tally.topsoil or tally.pavement:
         yield "Cut and fill lie between the stripped ground and the underside of those layers."
     else:
         yield "No topsoil or pavement is allowed for: cut and fill go to the finished surface."
-    factor = _range(target.cut_to_fill for target in targets)
-    yield (
-        f"All the cut{', that in the strata too,' * bool(tally.strata)} is fit for fill, and one "
-        f"unit of it makes {factor}. Earth to take away or bring in is measured as it lies in the "
-        "ground, before it bulks."
-    )
+    factor = range_in_words(target.cut_to_fill for target in targets)
+    yield f"All the cut can be used as fill{', whatever its stratum' * bool(tally.strata)}."
+    yield f"1 {unit.cubed} of cut makes {factor} {unit.cubed} of fill."
+    yield "Earth to take away or bring in is measured as it lies in the ground, before it bulks."
     for name, (_, unknown) in tally.strata.items():
         lacking = f" It has no data under {unit.area(unknown)} of the cut, and is absent there."
-        yield f"“{name}” goes from its top down to any next stratum.{lacking * (unknown >= 1)}"
+        lies = f"All cut below the surface “{name}” counts as that, down to any deeper stratum."
+        yield lies + lacking * (unknown >= 1)
     if not tally.strata:
         yield "No rock is allowed for."
     if tally.wall_area:
@@ -53,6 +53,8 @@ def assumptions(tally: Tally, bill: Sequence[Row], blend: Blend, ground: str) ->
     if any(row.rate is not None for row in bill):
         without = f" These have no rate, and are not in the total: {', '.join(unpriced(bill))}."
         yield f"Rates are for one unit of each item.{without * bool(unpriced(bill))}"
+        if tally.topsoil:
+            yield "The rate for topsoil covers putting it back, and taking away what is left."
     yield how_sure(tally)
     higher = HIGHER / unit.metres
     less_fill = higher * tally.area - tally.further_cut
@@ -76,22 +78,5 @@ def how_sure(tally: Tally) -> str:
         "The quantities are measured on the design itself, and not on the cells or faces of the "
         f"terrain. The cut is right to {within(errors.cut)} {unit.cubed}, the fill to "
         f"{within(errors.fill)} {unit.cubed} and the area to {within(errors.area)} "
-        f"{unit.symbol}², 99 times in 100."
-    )
-
-
-def _slopes(targets: Sequence[Target]) -> str:
-    def of(name: str) -> str:
-        given = [
-            getattr(part, name) for target in targets for part in (target, *target.edge_slopes)
-        ]
-        return _range(filter(None, given), "1:") or "walls"
-
-    return f"Side slopes are {of('cut_slope')} in cut, and {of('fill_slope')} in fill."
-
-
-def _range(values: Iterable[float], prefix: str = "") -> str:
-    ordered = sorted(values)
-    return " to ".join(
-        dict.fromkeys(f"{prefix}{value:.4g}" for value in ordered[:1] + ordered[-1:])
+        f"{unit.symbol}², with 99% confidence."
     )

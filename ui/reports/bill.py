@@ -16,7 +16,7 @@ from ...core.units import CUBIC_FEET_PER_YARD
 from .page import Figure, Page
 
 MOST_ROWS = 2000
-_DIGITS = 4  # of the largest volume: no ground is known better
+_DIGITS = 4  # of the largest volume, on a small site
 _CENT = 0.01
 #: The title of each column, its attribute, and the power of its unit.
 _COLUMNS = (
@@ -40,9 +40,9 @@ def title_of(outcome: Outcome) -> str:
 
 
 def step_of(tally: Tally) -> float:
-    """That to which all its volumes are rounded."""
+    """That to which its figures are rounded: never above 1, or they would belie the priced bill."""
     largest = max(tally.cut, tally.fill, tally.topsoil, tally.pavement, 1e-3)
-    return float(10.0 ** max(-2, math.floor(math.log10(largest)) + 1 - _DIGITS))
+    return float(10.0 ** np.clip(math.floor(math.log10(largest)) + 1 - _DIGITS, -2, 0))
 
 
 def volume_in_words(tally: Tally, volume: float) -> str:
@@ -62,7 +62,7 @@ def add_bill(page: Page, tally: Tally, bill: Sequence[Row]) -> None:
     columns: dict[str, list[Any]] = {
         "Item": [row.title for row in rows],
         "Unit": [row.unit for row in rows],
-        "Quantity": [_rounded(row.quantity, step, row.unit.endswith("³")) for row in rows],
+        "Quantity": [Figure.rounded(row.quantity, step) for row in rows],
     }
     if tally.unit.symbol == "ft":
         yards = (r.quantity / CUBIC_FEET_PER_YARD if r.unit == "ft³" else None for r in rows)
@@ -78,10 +78,6 @@ def add_bill(page: Page, tally: Tally, bill: Sequence[Row]) -> None:
         total = [name, *[""] * (len(columns) - 2), cost]
     page.heading("Bill of quantities")
     page.table([*columns], zip(*columns.values()), total)
-
-
-def _rounded(value: float, step: float, is_a_volume: bool) -> Figure:
-    return Figure.rounded(value, step if is_a_volume else min(step, 1))
 
 
 def _rate(rate: float) -> Figure:
@@ -101,22 +97,21 @@ def add_by_target(page: Page, tally: Tally) -> None:
     outcomes = tally.outcomes
     columns = {}
     for title, name, power in _COLUMNS:
-        own_step = step if power == 3 else min(step, 1)
         heading = f"{title} ({tally.unit.symbol}{_POWERS[power]})"
-        columns[heading] = [*map(attrgetter(name), outcomes)], own_step
+        columns[heading] = [*map(attrgetter(name), outcomes)]
         for stratum in tally.strata if name == "cut" else ():
             cuts = [o.strata[stratum].cut for o in outcomes]
-            columns[f"Of that, {stratum} ({tally.unit.cubed})"] = cuts, step
+            columns[f"Of that, {stratum} ({tally.unit.cubed})"] = cuts
 
     shown = [n for n, outcome in enumerate(outcomes[:MOST_ROWS]) if not outcome.skipped]
     names: list[tuple[int | str, str]] = [(n + 1, title_of(outcomes[n])) for n in shown]
     if len(outcomes) > MOST_ROWS:
         names.append(("", f"{len(outcomes) - MOST_ROWS:,} more"))
     figures = []
-    for values, own_step in columns.values():
-        rounded = rounded_to_add_up(np.array(values), own_step, sum(values))
+    for values in columns.values():
+        rounded = rounded_to_add_up(np.array(values), step, sum(values))
         sums = [*rounded[shown], rounded[MOST_ROWS:].sum()][: len(names)]
-        figures.append([Figure.rounded(value, own_step) for value in (*sums, rounded.sum())])
+        figures.append([Figure.rounded(value, step) for value in (*sums, rounded.sum())])
     *rows, totals = zip(*figures)
     page.heading("Quantities by target")
     body = [(*name, *row) for name, row in zip(names, rows)]

@@ -32,6 +32,7 @@ class Section(NamedTuple):
     captions: tuple[str, ...]
     offsets: Floats
     surfaces: Surfaces
+    is_of_a_pad: bool = False
 
 
 def pad_lines(site: Site) -> dict[str, tuple[int, Floats]]:
@@ -74,7 +75,8 @@ def sections_of(site: Site, through_pads: dict[str, tuple[int, Floats]]) -> Iter
         places = np.linspace(ends[0], ends[1], _ACROSS)
         offsets = norm(places - places[0]) / site.plot.scale.per_unit
         surfaces = Surfaces.at(site.correction, site.plot.to_map(places), site.progress)
-        yield Section((f"Section {letter}–{letter}: {site.name(pad)}",), offsets, surfaces)
+        title = f"Section {letter}–{letter}: {site.name(pad)}"
+        yield Section((title,), offsets, surfaces, is_of_a_pad=True)
     length = sum(line.length for line in site.lines.values())
     for target, line in site.lines.items():
         most = math.ceil(MOST_SECTIONS * line.length / length)
@@ -110,8 +112,8 @@ def at_one_scale(site: Site, sections: list[Section], room: Floats) -> tuple[lis
     A pad's may take two rows, rather than shrink those of a road to nothing.
     """
     room = room - (_DATUM, _CAPTIONS + 4 * _UNDER + _BETWEEN_TICKS)
-    rows = (2 if site.lines else 1, 1)
-    size = np.max([(np.ptp(s.offsets), np.ptp(s.surfaces.span)) for s in sections], axis=0) / rows
+    widths = (np.ptp(s.offsets) / (2 if s.is_of_a_pad and site.lines else 1) for s in sections)
+    size = np.array([max(widths), max(np.ptp(s.surfaces.span) for s in sections)])
     largest = min(_LARGEST, site.plot.scale.denominator / _SMALL_SITE)
     scale = next(
         scale
@@ -126,9 +128,8 @@ def _parts(section: Section, widest: float) -> Iterator[Section]:
     if np.ptp(section.offsets) <= widest:
         yield section
         return
-    title, *others = section.captions
     for side, half in (("left", slice(_ACROSS // 2 + 1)), ("right", slice(_ACROSS // 2, None))):
-        captions = f"{title}, {side} half", *others
+        captions = (f"{section.captions[0]}, {side} half",)
         yield Section(captions, section.offsets[half], section.surfaces.where(half))
 
 
@@ -140,7 +141,7 @@ def _drawn(section: Section, scale: Scale) -> Figure:
     step = round_step(_UNDER / per_unit)
     datum = math.floor((low - _UNDER / per_unit) / step) * step
     figure = Figure()
-    section.surfaces.draw(figure, x, datum, per_unit)
+    section.surfaces.draw(figure, x, datum, per_unit, as_billed=True)
     figure.draw(Mark.RULE, (x[0], 0), (x[-1], 0))
     if x[0] < 0 < x[-1]:
         figure.draw(Mark.RULE, (0, 0), (0, (high - datum) * per_unit + 2))

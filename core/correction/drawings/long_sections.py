@@ -20,9 +20,10 @@ from .site import Site
 #: Millimetres on paper.
 _HEADINGS, _STEP, _BETWEEN_STATIONS, _NEAREST = 34.0, 0.25, 10.0, 3.5
 _UNDER, _ABOVE = 6.0, 12.0  # between the datum and the lowest place, and for the title
-_GRADES, _ROW = 12.0, 14.0  # the heights of the band's rows
+_SPANS, _ROW = 12.0, 14.0  # the heights of the band's rows
 _ROWS = "Design level", "Ground level", "Cut (−), fill (+)", "Chainage"
-_BAND = _GRADES + len(_ROWS) * _ROW
+_SPAN_ROWS = "Grade", "Vertical curve"
+_BAND = len(_SPAN_ROWS) * _SPANS + len(_ROWS) * _ROW
 _EXAGGERATIONS = (10, 5, 2)
 _DATUM_STEP = 10.0  # millimetres, at least, between round levels
 _OF_A_GRADE = 0.02  # metres by which a line without a profile may leave a straight one
@@ -101,10 +102,11 @@ def _drawn(site: Site, strip: _Strip, interval: float, up: float) -> Figure:
         )
         write(f"{level:.8g}", -_NEAREST - 8, (level - datum) * up)
     figure.draw(Mark.RULE, (-_NEAREST, top), (-_NEAREST, -_BAND))
-    middles = -_GRADES - _ROW * (np.arange(len(_ROWS)) + 0.5)
-    for text, y in zip((f"Datum {datum:.8g}", "Grade", *_ROWS), (2.5, -_GRADES / 2, *middles)):
+    rules = -np.cumsum([0, *[_SPANS] * len(_SPAN_ROWS), *[_ROW] * len(_ROWS)])
+    middles = (rules[:-1] + rules[1:]) / 2
+    for text, y in zip((f"Datum {datum:.8g}", *_SPAN_ROWS, *_ROWS), (2.5, *middles)):
         write(text, -(_HEADINGS + _NEAREST) / 2, y)
-    for y in (0, -_GRADES, *(middles - _ROW / 2)):
+    for y in rules:
         figure.draw(Mark.RULE, (-_HEADINGS, y), (right, y))
     for x in (-_HEADINGS, right):
         figure.draw(Mark.RULE, (x, 0), (x, -_BAND))
@@ -119,20 +121,25 @@ def _drawn(site: Site, strip: _Strip, interval: float, up: float) -> Figure:
         if math.isfinite(new - old):
             figure.draw(Mark.RULE, (x, 0), (x, (min(old, new) - datum) * up))
             texts = f"{new:.2f}", f"{old:.2f}", signed(round(new, 2) - round(old, 2))
-            for text, y in zip(texts, middles):
+            for text, y in zip(texts, middles[len(_SPAN_ROWS) :]):
                 write(text, x, y, math.pi / 2)
 
-    for first, last, grade in _grades(site, line, strip):
-        left, far = (np.clip((first, last), start, end) - start) * per_unit
-        if far > left:
-            for x in (left, far):
-                figure.draw(Mark.RULE, (x, 0), (x, -_GRADES))
-            label = Label(
-                Mark.CAPTION, f"{signed(100 * grade)}%", np.array([(left + far) / 2, -_GRADES / 2])
-            )
-            turns = zip((0, math.pi / 2), label.extent)
-            figure.write(label._replace(angle=angle) for angle, wide in turns if wide < far - left)
+    grades = [(a, b, f"{signed(100 * grade)}%") for a, b, grade in _grades(site, line, strip)]
+    curves = [(a, b, f"{b - a:.1f} {site.unit.symbol}") for a, b in line.vertical_curves]
+    for y, spans in zip(middles, (grades, curves)):
+        for *ends, text in spans:
+            _write_span(figure, (np.clip(ends, start, end) - start) * per_unit, y, text)
     return figure
+
+
+def _write_span(figure: Figure, ends: Floats, y: float, text: str) -> None:
+    """Between two rules across a row of the band, on its side if it is short of room."""
+    if (width := np.ptp(ends)) > 0:
+        for x in ends:
+            figure.draw(Mark.RULE, (x, y - _SPANS / 2), (x, y + _SPANS / 2))
+        label = Label(Mark.CAPTION, text, np.array([ends.mean(), y]))
+        turns = zip((0, math.pi / 2), label.extent)
+        figure.write(label._replace(angle=angle) for angle, wide in turns if wide < width)
 
 
 def _grades(site: Site, line: Centreline, strip: _Strip) -> list[tuple[float, float, float]]:

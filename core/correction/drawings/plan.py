@@ -56,7 +56,7 @@ def plan_of(
     write_levels(figure, site, factor)
     for target, line in site.lines.items():
         _write_chainages(figure, site, line, unit)
-        _write_grades(figure, site, target, line)
+        _describe_line(figure, site, target, line, factor)
     for letter, ends in (sections or {}).items():
         _mark_section(figure, site, letter, ends)
     _write_walls(figure, site, unit)
@@ -135,21 +135,28 @@ def _write_fall(figure: Figure, place: Floats, downhill: Floats, fall: float) ->
     return True
 
 
-def _write_grades(figure: Figure, site: Site, target: int, line: Centreline) -> None:
-    """Its name, and an arrow in the middle of each grade that is long enough."""
+def _describe_line(
+    figure: Figure, site: Site, target: int, line: Centreline, factor: float
+) -> None:
+    """Its name, each curve's radius, and an arrow on each grade that is long enough."""
+    clear = line.width / 2 * site.plot.scale.per_unit + 3
 
     def at(chainage: float) -> tuple[Floats, Floats]:
         right = unit_vectors(line.right(np.array([chainage])) * site.plot.per_map_unit)[0]
         return site.plot.to_paper(line.places(np.array([chainage])))[0], right[::-1] * (-1, 1)
 
     def names() -> Iterator[Label]:
-        clear = line.width / 2 * site.plot.scale.per_unit + 3
         for share in (0.5, 0.3, 0.7, 0.15, 0.85):
             place, ahead = at(share * line.length)
             name = Label(Mark.NOTE, site.name(target), place, angle_of(ahead), TITLE_TYPE)
             yield name.beside(ahead[::-1] * (1, -1), clear)
 
     figure.write(names())
+    for arc in line.arcs:
+        place, ahead = at((arc.start + arc.end) / 2)
+        radius = Label(Mark.NOTE, f"R {round(arc.radius * factor, 1):g}", place, angle_of(ahead))
+        outward = np.sign(arc.deflection) * ahead[::-1] * (1, -1)
+        figure.write(radius.beside(outward, clear + further) for further in (0, 4, 8))
     for start, end, grade in line.grades:
         if (end - start) * site.plot.scale.per_unit > _SHORTEST_GRADE and abs(grade) > _LEAST_FALL:
             place, ahead = at((start + end) / 2)

@@ -23,8 +23,8 @@ class Surfaces(NamedTuple):
 
     Attributes
     ----------
-    formation
-        Only where it differs from the finished surface.
+    formation, stripped
+        Only where they differ from the finished surface, and from the ground.
     strata
         The top of each, where it lies under the ground.
     """
@@ -32,6 +32,7 @@ class Surfaces(NamedTuple):
     ground: Floats
     finished: Floats
     formation: Floats
+    stripped: Floats
     strata: Floats
     is_earthworks: Mask
 
@@ -44,14 +45,15 @@ class Surfaces(NamedTuple):
         formation = correction.formation
         cover = formation.cover(fitted)
         worked = np.flatnonzero(np.any(cover, axis=0))
-        under = np.zeros(len(points))
-        under[worked] = formation.depth_under(
-            cover.where(worked), fitted.targets(worked, points[worked])
-        )
+        targets = fitted.targets(worked, points[worked])
+        under, topsoil = np.zeros((2, len(points)))
+        under[worked] = formation.depth_under(cover.where(worked), targets)
+        topsoil[worked] = formation.topsoil[targets]
         tops = np.reshape([stratum.top(points) for stratum in formation.strata], (-1, len(points)))
         lowered = np.where(under > 0, fitted.heights - under, np.nan)
         tops = np.where(tops < ground - _A_TRACE, tops, np.nan)
-        return cls(ground, fitted.heights, lowered, tops, fitted.is_earthworks)
+        stripped = np.where(topsoil > 0, ground - topsoil, np.nan)
+        return cls(ground, fitted.heights, lowered, stripped, tops, fitted.is_earthworks)
 
     def where(self, keep: Mask | slice) -> Surfaces:
         """At some of the places."""
@@ -60,17 +62,25 @@ class Surfaces(NamedTuple):
     @property
     def span(self) -> tuple[float, float]:
         """The lowest and the highest, other than of the strata; zero if there is no ground."""
-        heights = np.ravel(self[:3])
+        heights = np.ravel(self[:4])
         heights = heights[np.isfinite(heights)]
         return (float(heights.min()), float(heights.max())) if len(heights) else (0.0, 0.0)
 
-    def draw(self, figure: Figure, x: Floats, datum: float, per_unit: float) -> None:
-        """Above a ``datum``, which is at y = 0, with the cut and the fill shaded."""
-        ground, finished, formation, strata = ((heights - datum) * per_unit for heights in self[:4])
-        rise = self.finished - self.ground
+    def draw(
+        self, figure: Figure, x: Floats, datum: float, per_unit: float, as_billed: bool = False
+    ) -> None:
+        """Above a ``datum``, which is at y = 0, with the cut and the fill shaded.
+
+        ``as_billed`` shades those between the stripped ground and the formation.
+        """
+        ground, finished, formation, stripped, strata = ((z - datum) * per_unit for z in self[:5])
+        before, after = ground, finished
+        if as_billed:
+            before, after = np.fmin(ground, stripped), np.fmin(finished, formation)
+        rise = (after - before) / per_unit
         for mark, is_shaded in ((Mark.CUT, rise < -_A_TRACE), (Mark.FILL, rise > _A_TRACE)):
             for run in _runs(is_shaded):
-                sides = [_simplified(x[run], y[run]) for y in (ground, finished)]
+                sides = [_simplified(x[run], y[run]) for y in (before, after)]
                 figure.areas.append(
                     Area(mark, [np.vstack([sides[0], sides[1][::-1], sides[0][:1]])])
                 )

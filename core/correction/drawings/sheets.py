@@ -9,13 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Floats
+from ...errors import name_some
 from ...geometry.contouring import contours
 from ...options import Kind
 from ...work import Progress
+from ..model.words import slopes_in_words
 from . import cross_sections
 from .contours import existing_contours
 from .depths import depths_of
-from .figure import Figure
+from .figure import Figure, Mark, shortened
 from .frames import Frame
 from .long_sections import long_sections
 from .paper import Paper, Scale
@@ -80,8 +82,10 @@ def sheets_of(site: Site, interval: float | None, progress: Progress) -> SheetSe
     progress.advance(0.6)
 
     in_unit = f"Levels and chainages are in {unit.symbol}."
+    has_slopes = any(line.mark == Mark.BATTER for line in plans.lines)
+    slopes = [slopes_in_words(site.correction.drawn)] if has_slopes else []
     notes = {
-        SheetKind.PLAN: [in_unit, f"Contours are {unit.length(interval)} apart."],
+        SheetKind.PLAN: [in_unit, f"Contours are {unit.length(interval)} apart.", *slopes],
         SheetKind.DEPTHS: [
             f"Depths are in {unit.symbol}, from the ground to the finished surface.",
             "Cut is − and fill is +.",
@@ -101,6 +105,8 @@ def sheets_of(site: Site, interval: float | None, progress: Progress) -> SheetSe
         for frame in site.frames
     ]
     sections = Figure()
+    strata = [shortened(stratum.name) for stratum in site.correction.formation.strata]
+    of_strata = [f"Strata, from the top: {name_some(strata, separator=', ')}."] if strata else []
     room = site.paper.frame - 2 * _MARGIN
 
     def add(kind: SheetKind, figures: Sequence[Figure], scale: Scale, *said: str) -> None:
@@ -109,7 +115,8 @@ def sheets_of(site: Site, interval: float | None, progress: Progress) -> SheetSe
             corner = centre + room * (-0.5, 0.5)
             for figure, shift in page:
                 sections.add(figure, (corner + shift).__add__)
-            sheets.append(Sheet(kind, kind.value, scale, centre, 0.0, 1.0, [in_unit, *said]))
+            all_said = [in_unit, *said, *of_strata]
+            sheets.append(Sheet(kind, kind.value, scale, centre, 0.0, 1.0, all_said))
 
     strips, of_heights = long_sections(site, room)
     add(SheetKind.LONG, strips, site.plot.scale, f"Heights are drawn at {of_heights}.")
@@ -118,8 +125,9 @@ def sheets_of(site: Site, interval: float | None, progress: Progress) -> SheetSe
         figures, scale = cross_sections.at_one_scale(site, across, room)
         said = [
             "The number on the left of each base line is its level.",
-            "Lines are seen looking up the chainage. Pads have west, or else south, on the left.",
-            "Areas lie between the stripped ground and the formation.",
+            "Sections of a line look the way that its chainage runs.",
+            "Sections of a pad run from west to east, or from south to north.",
+            "Cut and fill lie between the stripped ground and the formation.",
         ]
         add(SheetKind.CROSS, figures, scale, *said)
     left_out = (

@@ -55,7 +55,8 @@ def bill_of(found: Any, strata: Sequence[str], rates: Rates, unit: Unit) -> list
         symbol = f"{unit.symbol}²" if item == "wall" else unit.cubed
         if item == "cut" and strata:
             title += " above the strata"
-        rows.append(Row(item, title, symbol, _QUANTITIES[item](found), rates.get(item)))
+        quantity = round(_QUANTITIES[item](found), 6)  # a balanced site's surplus is then 0
+        rows.append(Row(item, title, symbol, quantity, rates.get(item)))
         for name in strata if item == "cut" else ():
             cut = found.strata[name].cut if name in found.strata else 0.0
             rows.append(Row(name, f"Cut in {name}", symbol, cut, rates.get(name)))
@@ -129,8 +130,8 @@ def read_rates(typed: Iterable[tuple[str, str]], strata: Sequence[str], unit: Un
         item = items.get(" ".join(name.lower().split()))
         if item is None:
             raise InputError(
-                f"The rate {text.strip()[:20]} is for “{name.strip()[:40]}”, which is no item; "
-                f"give one of {', '.join(items.values())}, or add that stratum (STRATA)."
+                f"The rate {text.strip()[:20]} is for “{name.strip()[:40]}”, which is not in the "
+                f"bill; use {', '.join(items.values())}, or give that stratum's top (STRATA)."
             )
         rate = _rate(text, item, unit)
         if rates.setdefault(item, rate) != rate:

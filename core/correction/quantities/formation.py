@@ -55,8 +55,8 @@ class Formation:
     ----------
     is_line
         Which are lines.
-    has_layers
-        Whether any has topsoil or pavement.
+    topsoil, has_layers
+        The depth of each one's topsoil; and whether any has topsoil or pavement.
     least_change
         A slope or a hill ends where it changes the ground by less.
     strata
@@ -72,6 +72,7 @@ class Formation:
         self._has_faces = traits.has_faces
         self._columns = np.array(rows, float).T.copy()
         self.is_line = np.array([target.kind == Kind.LINE for target in targets])
+        self.topsoil = self._columns[0]
         self.has_layers = bool(self._columns[:2].any())
         self._higher = HIGHER / unit.metres
         self.least_change = _FOOT_OF_A_HILL / unit.metres if traits.fades else HEIGHT_TOLERANCE

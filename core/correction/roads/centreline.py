@@ -25,6 +25,8 @@ class Centreline:
         The ground length of a map unit.
     width, grades
         Its full width; and where each of its grades starts and ends, with that grade.
+    arcs, vertical_curves
+        Its curves in plan; and where each of its profile's starts and ends.
     """
 
     def __init__(self, correction: Correction, target: int) -> None:
@@ -38,13 +40,20 @@ class Centreline:
         self.length = float(self.chainage[-1])
         self._ends = np.cumsum([len(part) for part in parts])
         self.width = correction.drawn[target].full_width
+        profiles = [*zip(correction.drawn[target].settled.grades, chainages[1:])]
+        self.vertical_curves = [
+            (start + middle - length / 2, start + middle + length / 2)
+            for profile, (start, *_) in profiles
+            for middle, length in zip(profile.chainage, profile.length)
+            if length > 0
+        ]
         self.grades = [
             (start + first, start + last, grade)
-            for profile, (start, *_) in zip(correction.drawn[target].settled.grades, chainages[1:])
+            for profile, (start, *_) in profiles
             for first, last, grade in zip(profile.chainage, profile.chainage[1:], profile.grade)
         ]
         arcs = correction.drawn[target].settled.arcs or ()
-        self._arcs = [arc for arc in arcs if arc.end - arc.start > 10 * _NEAR]
+        self.arcs = [arc for arc in arcs if arc.end - arc.start > 10 * _NEAR]
 
     def parts(self) -> Iterator[Centreline]:
         """Each alone, at the chainages that it has in the whole."""
@@ -53,7 +62,7 @@ class Centreline:
             part.vertices = self.vertices[first:last]
             part.chainage = self.chainage[first:last]
             start, end = part.chainage[[0, -1]]
-            part._arcs = [arc for arc in self._arcs if start < (arc.start + arc.end) / 2 < end]
+            part.arcs = [arc for arc in self.arcs if start < (arc.start + arc.end) / 2 < end]
             yield part
 
     def every(self, interval: float) -> Floats:
@@ -67,7 +76,7 @@ class Centreline:
     def right(self, chainage: Floats) -> Floats:
         """The map step of one unit to its right, at some chainages."""
         heading = (self.places(chainage + _NEAR) - self.places(chainage - _NEAR)) * self.scale
-        for arc in self._arcs:
+        for arc in self.arcs:
             # An arc is kept as chords, whose directions are not quite its own.
             on_arc = (chainage > arc.start - _NEAR) & (chainage < arc.end + _NEAR)
             first, last = self.places(np.array([arc.start, arc.end])) * self.scale
