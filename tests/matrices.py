@@ -1,4 +1,4 @@
-"""Thins a matrix of cases, unless TERRAINFIT_TESTS is "all"."""
+"""Thins seeds and matrices of cases, unless TERRAINFIT_TESTS asks for more."""
 
 import os
 import random
@@ -6,6 +6,11 @@ from itertools import combinations
 
 RUNS_ALL = os.environ.get("TERRAINFIT_TESTS") == "all"
 RUNS_SLOW = RUNS_ALL or os.environ.get("TERRAINFIT_TESTS") == "slow"
+
+
+def seeds(count):
+    """So many with the slow tests, and otherwise a third of them."""
+    return range(count if RUNS_SLOW else count // 3)
 
 
 def pairwise(cases):

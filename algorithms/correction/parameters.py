@@ -101,7 +101,7 @@ def prices() -> list[Any]:
         "In any currency: walls by the area of their faces, and the rest by volume, in the unit of "
         "the heights. In feet, 12/yd3 is a price for a cubic yard. Topsoil is priced as it is "
         "stripped. Import and export come on top of the fill and the cut. Rock is not priced as "
-        "cut: add a row with its layer's name.",
+        "cut: give its top under Advanced, and add a row here with that layer's name.",
         ("Item", "Rate for one m³, m², ft³ or ft²"),
         [*ITEMS],
     )
@@ -111,7 +111,7 @@ def prices() -> list[Any]:
         "Rasters or meshes of levels, such as the result of Stack layers. The cut in each gets a "
         "row of the bill, under the name of its band or else of its layer.",
     )
-    return [rates, strata]
+    return [rates, *declare.advanced(strata)]
 
 
 def title() -> list[Any]:

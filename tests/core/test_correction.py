@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from matrices import seeds
 from scipy import ndimage
 from shapely.geometry import LineString, Point, Polygon, box
 from sites import FLAT, GRID, ROUGH, X, Y, correct, pad, ring, steepest
@@ -209,7 +210,7 @@ def test_untouched_blocks_are_passed_on_as_they_are():
     assert [block.after is block.before for block in blocks] == [False] + [True] * 15
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", seeds(8))
 def test_smooth_never_overshoots(seed):
     rng = np.random.default_rng(seed)
     heights = rng.uniform(-3 * (seed % 2), 5, 12)
@@ -357,7 +358,7 @@ def test_stand_ins_for_unknown_heights_draw_a_warning(z):
 
 
 @every_blend
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", seeds(12))
 def test_random_tangles_of_targets_stay_finite_and_exact(blend, seed):
     rng = np.random.default_rng(seed)
 

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from matrices import seeds
 from scipy.integrate import quad
 from sites import FLAT, GRID, ROUGH, X, Y, as_mesh, pad, said
 
@@ -167,7 +168,7 @@ def test_every_step_of_a_random_design_is_a_wall(seed):
     assert verdict.faults == []
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", seeds(20))
 def test_vertices_are_known_again_after_any_edits(seed):
     rng = np.random.default_rng(seed)
     before = 30 * np.column_stack([f(np.arange(7) * 2 * np.pi / 7) for f in (np.cos, np.sin)])

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from jobs import make_job
-from matrices import pairwise
+from matrices import RUNS_SLOW, pairwise
 from osgeo import gdal, ogr
 from qgis.core import QgsDataSourceUri, QgsFeature, QgsGeometry, QgsVectorLayer
 from support import column, layer, line, points, read_raster, refusal, run, save_layer
@@ -23,6 +23,8 @@ RASTER, FEATURES, FILE = "rasterDestination", "sink", "fileDestination"
 SUFFIXES = {"REPORT": ".html", "FINISHED": ".xml", "DRAWING": ".dxf"}
 APART = ("WALLS", "PONDS")  # which need a job of their own, or they would be empty
 DRAWN = ("SHEETS", "LAYOUT")  # which are slow and no text; test_sheets.py does the same for them
+#: Their outputs are written by the same code as those of Correct terrain and Grade pads.
+SLOW = ("builddesign", "buildroads", "buildlevees", "correctmesh")
 AWKWARD_FOLDER = "Val d'Isère\\server"
 
 
@@ -33,7 +35,7 @@ def outputs_of(algorithm):
     return {output.name(): output.type() for output in outputs if output.name() not in DRAWN}
 
 
-OUTPUTS = {algorithm.ID: outputs_of(algorithm) for algorithm in ALGORITHMS}
+OUTPUTS = {a.ID: outputs_of(a) for a in ALGORITHMS if RUNS_SLOW or a.ID not in SLOW}
 
 
 def table_uri(path, table):

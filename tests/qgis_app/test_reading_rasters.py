@@ -47,7 +47,7 @@ def test_heights_in_feet_on_a_grid_in_metres(tmp_path, declared_by):
     result = run("correctterrain", INPUT=dem, POLYGONS=pad(), METHOD=2, REPORT=tmp_path / "r.html")
     assert pytest.approx(165_355, rel=1e-3) == result.FILL_VOLUME and result.VOLUME_UNIT == "ft³"
     yards = f"{result.FILL_VOLUME:,.0f} ft³ ({result.FILL_VOLUME / 27:,.0f} yd³)"
-    rounded = f"{round(result.FILL_VOLUME, -2):,.0f} ft³ ({round(result.FILL_VOLUME / 27, -1):,.0f}"
+    rounded = f"{result.FILL_VOLUME:,.0f} ft³ ({result.FILL_VOLUME / 27:,.1f}"
     assert yards in result.log and f"{rounded} yd³)" in (tmp_path / "r.html").read_text()
     assert "are in ft, as its" in result.log and not result.warnings
 
