@@ -13,15 +13,15 @@ def seeds(count):
     return range(count if RUNS_SLOW else count // 3)
 
 
-def pairwise(cases):
+def pairwise(cases, in_whole=RUNS_ALL):
     """Enough of some tuples that any two values which meet in one of them still meet."""
     cases = list(cases)
-    if RUNS_ALL:
+    if in_whole:
         return cases
     pairs = {case: set(combinations(enumerate(case), 2)) for case in cases}
     shuffled = random.Random(0).sample(cases, len(cases))
     met, chosen = set(), set()
-    for least_gain in range(max(map(len, pairs.values())), 0, -1):
+    for least_gain in range(max(map(len, pairs.values()), default=0), 0, -1):
         for case in shuffled:
             if len(pairs[case] - met) >= least_gain:
                 chosen.add(case)

@@ -31,7 +31,7 @@ from .checks import Run
 _COARSEST, _MOST_ACROSS = 10, 40  # metres along a coarse cell, and such cells along the site
 #: Odd, so that the coarse centres are fine ones too, and the ground is the very same.
 _PARTS = (1, 3, 19)
-_OF_THE_MESH = 2  # squares along half a coarse cell
+_OF_THE_MESH = 4  # squares along half a coarse cell; with fewer, flat faces are another ground
 _HEIGHTS, _QUANTITIES = 0.01, 0.005
 #: These are read at the centres of a DEM's cells, and so are no part of the check.
 _OF_CELLS = set(Level) - {Level.GIVEN, Level.BALANCED}

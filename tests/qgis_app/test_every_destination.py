@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from jobs import make_job
-from matrices import RUNS_SLOW, pairwise
+from matrices import RUNS_ALL, pairwise
 from osgeo import gdal, ogr
 from qgis.core import QgsDataSourceUri, QgsFeature, QgsGeometry, QgsVectorLayer
 from support import column, layer, line, points, read_raster, refusal, run, save_layer
@@ -35,7 +35,7 @@ def outputs_of(algorithm):
     return {output.name(): output.type() for output in outputs if output.name() not in DRAWN}
 
 
-OUTPUTS = {a.ID: outputs_of(a) for a in ALGORITHMS if RUNS_SLOW or a.ID not in SLOW}
+OUTPUTS = {a.ID: outputs_of(a) for a in ALGORITHMS if RUNS_ALL or a.ID not in SLOW}
 
 
 def table_uri(path, table):
@@ -168,15 +168,20 @@ def count(path, table):
     return store.GetLayerByName(table).GetFeatureCount()
 
 
-@pytest.mark.parametrize(
-    ("name", "output", "place"),
-    pairwise(
+def destinations(is_slow):
+    return (
         (name, output, place)
         for name, outputs in OUTPUTS.items()
         for output, kind in outputs.items()
         for place in PLACES[kind]
+        if (name in SLOW) == is_slow
         if (output, place) != ("SETTING_OUT", "csv")  # a PNEZD file, which has its own test
-    ),
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "output", "place"),
+    pairwise(destinations(False)) + pairwise(destinations(True), in_whole=False),
 )
 def test_an_output_alone_and_then_over_itself(jobs, tmp_path, name, output, place):
     inputs, wanted, suffix = jobs(name, output)

@@ -131,7 +131,7 @@ class Panel(QgsDockWidget):
             (self.maker.said, self.results.say),
             (self.maker.linked, self.results.tell),
             (self.maker.linked, refresh),  # as the design may have changed meanwhile
-            (self.maker.made, self.made),
+            (self.maker.made, self.made.emit),
             (self.results.news.linkActivated, self.maker.follow_link),
         ]
         for signal, slot in self._connections:
