@@ -14,7 +14,10 @@ def seeds(count):
 
 
 def pairwise(cases, in_whole=RUNS_ALL):
-    """Enough of some tuples that any two values which meet in one of them still meet."""
+    """Enough of some tuples that any two values which meet in one of them still meet.
+
+    Without the slow tests, only a third of those are kept.
+    """
     cases = list(cases)
     if in_whole:
         return cases
@@ -26,4 +29,4 @@ def pairwise(cases, in_whole=RUNS_ALL):
             if len(pairs[case] - met) >= least_gain:
                 chosen.add(case)
                 met |= pairs[case]
-    return [case for case in cases if case in chosen]
+    return [case for case in cases if case in chosen][:: 1 if RUNS_SLOW else 3]
