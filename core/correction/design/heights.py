@@ -52,7 +52,7 @@ def _level_at(
 
 
 def _best_fit_plane(layout: Layout, chosen: Mask, terrain: Terrain, progress: Progress) -> Layout:
-    origin, level, gradient = best_fit_planes(layout, chosen, terrain, progress)
+    origin, level, gradient = best_fit_planes(layout, chosen, terrain, progress, exactly=True)
 
     def heights(vertices: Floats, target: Indices) -> Floats:
         plane = level[target] + dot(vertices[:, :2] - origin[target], gradient[target])

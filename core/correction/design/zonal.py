@@ -64,11 +64,12 @@ def zonal_statistics(index: TargetIndex, terrain: Terrain, progress: Progress) -
 
 
 def best_fit_planes(
-    layout: Layout, chosen: Mask, terrain: Terrain, progress: Progress
+    layout: Layout, chosen: Mask, terrain: Terrain, progress: Progress, exactly: bool = False
 ) -> tuple[Floats, Floats, Floats]:
     """Least squares to the ground in each ``chosen`` target: a place, its height, and the gradient.
 
-    The height is NaN for a target without ground.
+    The height is NaN for a target without ground. Fine cells are read at their centres, as stored
+    designs' mean levels and falls rest on that; or ``exactly``, right up to the outline.
     """
     count = len(layout)
     origin = np.zeros((count, 2))  # a corner of each, as map coordinates would lose digits
@@ -76,7 +77,7 @@ def best_fit_planes(
 
     # The integrals of the products of 1, x and y with 1, x, y and z.
     integrals = np.zeros((count, 3, 4))
-    for readings in _all_over(layout, chosen, terrain, progress):
+    for readings in _all_over(layout, chosen, terrain, exactly, progress):
         points, target, _, ground, area = readings.on_ground()
         terms = np.column_stack([np.ones(len(area)), points - origin[target], ground])
         for row, column in np.ndindex(3, 4):
@@ -96,13 +97,13 @@ def best_fit_planes(
 
 
 def _all_over(
-    layout: Layout, chosen: Mask, terrain: Terrain, progress: Progress
+    layout: Layout, chosen: Mask, terrain: Terrain, exactly: bool, progress: Progress
 ) -> Iterator[Readings]:
-    """The ground under some polygons; a small one on coarse cells is divided into equal parts."""
+    """The ground under some polygons; a small one may be divided into equal parts."""
     facets = layout.facets
     area = np.abs(signed_areas(facets.corners[..., :2])) * layout.scale[facets.target].prod(axis=1)
     is_small = np.bincount(facets.target, area, len(layout)) < _MANY_CELLS * terrain.cell_size**2
-    is_small &= terrain.cell_size > _COARSE * terrain.spacing
+    is_small &= exactly or terrain.cell_size > _COARSE * terrain.spacing
     if (chosen & ~is_small).any():
         yield from terrain.readings(TargetIndex(layout.only(chosen & ~is_small), terrain), progress)
     divided = np.flatnonzero((chosen & is_small)[facets.target])
