@@ -63,18 +63,20 @@ def widen(
     progress: Progress = SILENT,
     most_sag: float = np.inf,
     is_square: Mask | None = None,
+    coarser: float = 1.0,
 ) -> Chains:
     """The outlines of all that lies within ``radius`` of each owner's lines, in plan.
 
     ``radius`` and ``scale``, the ground length of a map unit along x and y, are by owner. The
     chords of a round end or corner lie no more than ``most_sag`` inside it. ``is_square``
-    says which lines' starts and ends are square, as (n, 2).
+    says which lines' starts and ends are square, as (n, 2). All chords are made so
+    many times ``coarser``.
     """
     if len(lines) == 0:
         return lines
     # A chord that subtends the angle a sags by radius · a² / 8.
     steps_needed = np.pi / 2 * np.sqrt(radius.clip(0) / (8 * most_sag))
-    steps = np.ceil(steps_needed).clip(ARC_STEPS, _MOST_ARC_STEPS)
+    steps = np.ceil(steps_needed.clip(ARC_STEPS, _MOST_ARC_STEPS) / coarser)
     rings = []
     owners = []
     is_outer = []

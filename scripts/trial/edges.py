@@ -16,7 +16,7 @@ from .roads import route
 
 _STEP = 0.25  # cells between the places at which the surface is read
 _LEAST_STEP, _ON_A_WALL = 0.03, 0.03  # metres
-_MOST_ACROSS, _CLOSER = 500, 6
+_MOST_ACROSS, _CLOSER = 500, 12
 
 
 def with_edges(site: Site) -> list[Target]:

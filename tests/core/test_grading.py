@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.interpolate import RegularGridInterpolator
 from scipy.optimize import linprog
 
 from terrainfit.core.correction import (
@@ -76,10 +77,12 @@ def test_the_level_that_is_reported_includes_the_offset():
 
 
 def test_the_best_fit_plane_is_least_squares():
+    x, y = np.mgrid[70.05:120:0.1, 80.05:110:0.1].reshape(2, -1)
+    ground = RegularGridInterpolator((Y[::-1, 0], X[0]), HILLS[::-1])((y, x))
     terms = np.c_[X[INSIDE], Y[INSIDE], np.ones(INSIDE.sum())]
-    wanted = terms @ np.linalg.lstsq(terms, HILLS[INSIDE], rcond=None)[0]
+    wanted = terms @ np.linalg.lstsq(np.c_[x, y, np.ones(len(x))], ground, rcond=None)[0]
     pad = Target.polygon(PAD, level=Level.BEST_FIT_PLANE)
-    np.testing.assert_allclose(corrected(HILLS, pad)[0][INSIDE], wanted)
+    np.testing.assert_allclose(corrected(HILLS, pad)[0][INSIDE], wanted, atol=5e-4)
     mesh = correct_mesh(*as_mesh(HILLS, 2), [pad]).correction
     np.testing.assert_allclose(mesh(terms[:, :2]), wanted, atol=0.02)
 

@@ -2,11 +2,13 @@
 
 import numpy as np
 import pytest
+from shapely.geometry import Polygon
 
 from terrainfit.core.arrays import least_per_group
 from terrainfit.core.correction import Blend, Target, correct_array
 from terrainfit.core.deformation import Kernel
 from terrainfit.core.geometry.boxes import BoxGrid
+from terrainfit.core.geometry.separation import separation
 from terrainfit.core.grid import Grid
 from terrainfit.core.surfaces import Method, Settings, cross_validate, gather_samples
 from terrainfit.core.transfer import sample_raster
@@ -92,3 +94,18 @@ def test_cross_validation_can_stop_at_the_fold_that_holds_out_enough():
     (whole,), (part,) = (cross_validate(samples, methods, enough=n) for n in (None, 150))
     is_held_out = np.isin(whole.samples.source, part.samples.source)
     assert is_held_out.sum() == 200 and (whole.predicted[is_held_out] == part.predicted).all()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_gap_between_small_polygons_is_never_more_than_shapely_finds(seed):
+    rng = np.random.default_rng(seed)
+    rings = [5e6 + rng.integers(0, 5, 3) + rng.integers(0, 4, (3, 3)) for _ in range(30)]
+    rings = [ring for ring in rings if Polygon(ring).area]
+    pairs = np.column_stack(np.triu_indices(len(rings), 1))
+    gap, share_a_corner = separation([[[ring]] for ring in rings], pairs)
+    for n, (one, other) in enumerate(pairs):
+        first, second = Polygon(rings[one]), Polygon(rings[other])
+        assert gap[n] <= first.distance(second) + 1e-9
+        assert (gap[n] < -1e-9) == (first.intersection(second).area > 1e-7)
+        corners = [{tuple(corner[:2]) for corner in rings[own]} for own in (one, other)]
+        assert share_a_corner[n] == bool(corners[0] & corners[1])

@@ -51,6 +51,14 @@ def test_a_wall_has_two_wings_and_leaves_the_ground_in_front():
     assert not after[Y > 90].any()
 
 
+def test_a_bump_between_two_edge_samples_gets_its_wall():
+    ground = np.where((X == 80.5) & (abs(Y - 90) < 1), 0.3, 0.0)
+    tally = correct_array(ground, GRID, [pad(70, 70, 20, 0.2, cut_slope=0)], SLOPES)[1]
+    # The ridge rises 0.3 in a metre, so 0.1 of it stands over the pad, for two thirds of a metre.
+    ((area, length, _),) = walls(tally)
+    assert (area, length) == pytest.approx((0.1 / 3, 2 / 3), rel=0.05)
+
+
 @pytest.mark.parametrize("side", ["cut_slope", "fill_slope"])
 def test_a_slope_of_zero_is_a_wall_all_round(side):
     tally = measured(pad(70, 70, 20, 2 if side == "fill_slope" else -2, **{side: 0}))

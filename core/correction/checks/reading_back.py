@@ -168,7 +168,7 @@ class _Places(NamedTuple):
 
 def _all_over(design: Design) -> Floats:
     layout = design.layout
-    edges = design.edges.samples.where(np.s_[::_EVERY_NTH_EDGE_SAMPLE])
+    edges = design.edges.samples.where(np.arange(len(design.edges)) % _EVERY_NTH_EDGE_SAMPLE == 0)
     lines = layout.centrelines
     found = [
         (_IN_FACET @ layout.facets.corners[..., :2]).reshape(-1, 2),

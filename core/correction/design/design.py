@@ -175,8 +175,7 @@ def _on_ground(samples: Samples, ground: Floats, layout: Layout) -> Edges:
 
 def _across_voids(edges: Edges, layout: Layout, terrain: Terrain) -> Edges:
     """With ground carried along them under each void, which would otherwise notch their blend."""
-    is_lacking = np.isnan(edges.ground)
-    if not (terrain.has_voids and is_lacking.any()):
+    if not (terrain.has_voids and terrain.covers(edges.points[np.isnan(edges.ground)]).any()):
         return edges
     samples = edges.samples
     starts = run_starts(samples.chain)

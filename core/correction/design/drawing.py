@@ -16,7 +16,7 @@ from ...raster import Raster
 from ...work import Progress
 from ..model.concerns import Concern, Note, notes_for
 from ..model.targets import HEIGHT_TOLERANCE, Target
-from ..model.terrain import Terrain
+from ..model.terrain import USUAL_SPACING, Terrain
 from ..roads.sections import shifted
 from .areas import Shapes, shape_areas
 from .raster_outline import raster_outline
@@ -65,7 +65,9 @@ def draw(targets: Sequence[Target], terrain: Terrain, progress: Progress) -> Dra
     wide = centrelines.take(radius[centrelines.owner] > 0)
     sag = _SAG / terrain.metric.unit.metres
     is_square = square_ends(wide, targets)
-    verges = widen(wide, radius, scale, progress.part(0.6, 1), sag, is_square)
+    # A vast design is read more sparsely, and its chords may sag by as much more.
+    coarser = max(terrain.spacing * terrain.metric.unit.metres / USUAL_SPACING, 1) ** 0.5
+    verges = widen(wide, radius, scale, progress.part(0.6, 1), sag, is_square, coarser)
     if is_square.any():
         verges = _with_crowns(verges, wide, is_square, targets, scale, sag)
     rasters = {

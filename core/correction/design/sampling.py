@@ -55,9 +55,11 @@ class Samples(NamedTuple):
             np.empty((0, 3)), whole, whole, whole, whole, np.empty(0), np.empty((0, 2)), whole > 0
         )
 
-    def where(self, keep: Mask | Indices | slice) -> Samples:
+    def where(self, keep: Mask) -> Samples:
         """Some of the samples."""
-        chosen = np.arange(len(self.target))[keep]  # taking rows is far quicker than masking them
+        if keep.all():
+            return self
+        chosen = np.flatnonzero(keep)  # taking rows is far quicker than masking them
         return Samples._make(column.take(chosen, axis=0) for column in self)
 
     def with_heights(self, heights: Floats) -> Samples:
@@ -67,6 +69,9 @@ class Samples(NamedTuple):
     @classmethod
     def joined(cls, *parts: Samples) -> Samples:
         """The samples of all parts, with their chains kept apart."""
+        filled = [part for part in parts if len(part.target)]
+        if len(filled) == 1:
+            return filled[0]
         before = np.cumsum([0, *(part.chain.max(initial=0) + 1 for part in parts)])
         renumbered = [part._replace(chain=part.chain + n) for part, n in zip(parts, before)]
         return cls._make(np.concatenate(column) for column in zip(*renumbered))

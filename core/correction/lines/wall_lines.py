@@ -27,6 +27,7 @@ _MOST_PIECES = 10_000  # of one edge
 #: To a spacing, within which a whole wing may rise and fall. Odd, so that the middle of a piece
 #: of another line along it falls on no joint.
 _WING_PARTS = 7
+_BUMP = 0.5  # of the spacing: as high as ground at 45° gets between two samples
 _HAIR = 1e-4  # of the spacing
 _LEAST_REACH = 5e-4  # of the spacing: one that still has an outline
 
@@ -94,7 +95,11 @@ def _of_stage(stage: Stage, traits: BlendTraits, progress: Progress) -> Iterator
         is_bare = np.minimum(*design.link_slopes)[first] == 0
     is_bare &= ~layout.is_thin[edges.target[first]]
     first, last = first[is_bare], last[is_bare]
-    yield of_edges(Links(edges.points[first], edges.points[last], edges.target[first]), Cause.EDGE)
+    # Where the edge is near the ground, a bump between two samples may need a wall of its own.
+    is_low = np.abs(edges.correction[[first, last]]).min(axis=0) < _BUMP * design.spacing
+    counts = np.where(is_low, _WING_PARTS, 1)
+    whole, start, end = segments.divide(edges.points[first], edges.points[last], counts)
+    yield of_edges(Links(start, end, edges.target[first[whole]]), Cause.EDGE)
     wings = _along(stage.blender.wings(), design, _WING_PARTS)
     yield _pieces(wings, design, 0, Cause.WING, stage.first)
 

@@ -12,6 +12,7 @@ from ...arrays import Floats, Mask, bounds, distinct_rows, norm
 from ...geometry.boxes import BoxIndex
 from ...geometry.polygons import inside_rings
 from ...geometry.segments import project
+from ...geometry.separation import separation
 from ...geometry.shapes import Shape
 from ...geometry.triangles import Triangles
 from ...options import Kind, Level, Overlaps, Profile
@@ -25,6 +26,7 @@ from ..roads.sections import centred
 _SLACK = 0.01
 _SLIVER = 0.5  # metres by which neighbouring lots may overlap, as when drawn by hand
 _NESTED = 0.9  # the share of a polygon that is on another, if it lies in that
+_ROUNDING = 1e-6  # of a polygon's size
 _MOST_BOXES = 8  # along a line
 _PROBES = 48  # along each side of a target's box, to see whether it lies on a design surface
 
@@ -56,7 +58,17 @@ def relations_among(
     owner = np.repeat(present, [len(of_one) for of_one in boxes])
     low, high = np.vstack(boxes).transpose(1, 0, 2)
     near = distinct_rows(np.sort(owner[np.column_stack(BoxIndex(low, high).pairs())], axis=1))[0]
-    for weaker, stronger in near[near[:, 0] < near[:, 1]].tolist():
+    near = near[near[:, 0] < near[:, 1]]
+
+    gap, share_a_corner = separation(
+        [t.parts if t.kind == Kind.POLYGON else [] for t in targets], near
+    )
+    slack = _SLACK / terrain.metric.unit.metres
+    scale = terrain.metric.scale(terrain.corners)
+    only_touch = share_a_corner & (gap * scale.max() > -slack)
+    for weaker, stronger in near[only_touch].tolist():
+        yield (weaker, stronger), Relation.TOUCH
+    for weaker, stronger in near[~only_touch & (gap * scale.min() <= slack)].tolist():
         progress.check()
         relation = plans[stronger].relation_to(plans[weaker])
         if relation is not None:
@@ -256,6 +268,8 @@ def outer_first(polygons: Sequence[Target]) -> list[int]:
     pairs = np.where((size[pairs[:, 0]] > size[pairs[:, 1]])[:, None], pairs[:, ::-1], pairs)
     shared = (high[pairs].min(axis=1) - low[pairs].max(axis=1)).clip(0).prod(axis=1)
     pairs = pairs[shared > size[pairs[:, 0]] / 2]
+    gap = separation([polygon.parts for polygon in polygons], pairs).gap
+    pairs = pairs[gap < -_ROUNDING * np.sqrt(size[pairs[:, 0]])]
     place: list[tuple[int, ...]] = [(index,) for index in range(len(polygons))]
     # The larger first, so that a yard has its own place before its pond follows it.
     for inner, outer in pairs[np.argsort(-size[pairs[:, 0]])].tolist():

@@ -18,7 +18,7 @@ from ....work import checkpoint
 from ...design import Design
 from ..hills import decay
 
-_WIDTHS = 5.5  # a Gaussian is left out beyond this many widths, where it is 7e-14
+_WIDTHS = 5  # a Gaussian is left out beyond this many widths, where it is 1e-11
 _FEWEST_PER_CHAIN = 16  # runs, so that a small target's cut and fill are not averaged away
 _TERMS_AT_ONCE = 256
 _BUCKET = 32  # spacings along the side of a bundle of the narrowest terms
@@ -82,11 +82,6 @@ class FarTerms:
         near = touching(self._low, self._high, grid.box(window))
         origin = window.column, window.row
         size = window.width, window.height
-        least, most = grid.cell_boxes(self._low[near], self._high[near])
-        first = np.clip(np.ceil(least - origin), 0, size).astype(np.int64)
-        last = np.clip(np.floor(most - origin) + 1, 0, size).astype(np.int64)
-        has_cells = (last > first).all(axis=1)
-        near = near[has_cells]
         terms = self._in_bundles(near)
         centre = (grid.to_cells(self._centre.take(terms, 1).T) - origin).T
         fade = np.tensordot(grid.axes**2, self._fade.take(terms, 2), 1)
@@ -99,9 +94,15 @@ class FarTerms:
             return decay(squared * fade[axis, :, some, None])
 
         sums = np.zeros((2, *window.shape))
-        ends = np.cumsum([0, *np.diff(self._ends)[near].tolist()]).tolist()
-        boxes = np.hstack([first, last])[has_cells].tolist()
-        for begin, end, (left, top, right, bottom) in zip(ends, ends[1:], boxes):
+        if len(near) == 0:
+            return sums
+        # Boxes on the grid itself, as those on the map grow by half when they are turned.
+        ends = np.cumsum([0, *np.diff(self._ends)[near]])
+        margin = _WIDTHS / np.sqrt(-fade[:, 0])
+        first = np.ceil(np.minimum.reduceat((centre - margin).T, ends[:-1])).clip(0, size)
+        last = np.floor(np.maximum.reduceat((centre + margin).T, ends[:-1]) + 1).clip(0, size)
+        bundles = np.column_stack([ends[:-1], ends[1:], first, last])[(last > first).all(axis=1)]
+        for begin, end, left, top, right, bottom in bundles.astype(np.int64).tolist():
             for start in range(begin, end, _TERMS_AT_ONCE):
                 checkpoint()
                 some = slice(start, min(start + _TERMS_AT_ONCE, end))

@@ -32,6 +32,7 @@ from ..hills import decay
 _REACH = 1.7  # spacings: (1 − (d/reach)²)² is then within 0.08 of these terms' share of all
 #: Σ σ⁻ⁿ·exp(−d²/σ²) over all octaves is about Γ(n/2) / (2·ln 2·dⁿ).
 _OF_AN_EDGE, _OF_A_POINT = (math.gamma(n / 2) / math.log(4) for n in (4, 3))
+_RUN = 32  # links that share a box
 _NODES, _WEIGHTS = (values[:, None] for values in np.polynomial.legendre.leggauss(3))
 
 
@@ -51,6 +52,9 @@ class NearTerms:
         heading = np.where(length[:, None] > 0, ratio(step, length[:, None]), (1, 0))
         self._reach = _REACH * design.spacing
         self._middle = (start + end) / 2
+        runs = np.arange(0, len(start), _RUN)
+        self._low = np.minimum.reduceat(self._middle, runs)
+        self._high = np.maximum.reduceat(self._middle, runs)
         self._margin = ((self._reach + length[:, None] / 2) / scale).max(axis=0)
         # One row for each link, as one look-up then fetches all that it needs.
         axes = heading * scale, heading[:, ::-1] * (1, -1) * scale
@@ -88,7 +92,12 @@ class NearTerms:
         return sums.reshape(2, *window.shape)
 
     def _links_near(self, low: Floats, high: Floats) -> Indices:
-        return touching(self._middle, self._middle, (low - self._margin, high + self._margin))
+        box = low - self._margin, high + self._margin
+        runs = touching(self._low, self._high, box)
+        link = (_RUN * runs[:, None] + np.arange(_RUN)).ravel()
+        link = link[link < len(self._middle)]
+        middle = self._middle.take(link, 0)
+        return link[touching(middle, middle, box)]
 
     def _add(self, sums: Floats, point: Indices, places: Floats, link: Indices) -> None:
         """Add to the sums what each ``link`` gives its ``point``, which is at its place."""
