@@ -61,6 +61,7 @@ class Level(Choice):
     SPANNED = 6, "Spanned from the outline"
     ALONG_CHANNEL = 7, "Spanned along the channel"
     FROM_POINTS = 8, "From the points on it"
+    GRADED = 9, "Graded within the maximum grade"
 
 
 class Profile(Choice):
@@ -107,6 +108,7 @@ class Balance(Choice):
 
     EACH = 0, "Each balanced polygon by itself"
     SITE = 1, "The whole site"
+    LEAST_COST = 2, "The levels of least cost"
 
 
 class Refine(Choice):

@@ -8,11 +8,13 @@ from any hollow to an outlet is its lowest way out.
 from __future__ import annotations
 
 import numpy as np
+from scipy.ndimage import binary_erosion
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 
 from .arrays import Floats, Indices, Mask, least_per_group
 
+LEAST_POND = 0.1  #: metres; shallower water is no pond
 _FIRST, _LAST, _ALL = slice(None, -1), slice(1, None), slice(None)
 #: Each pair of neighbouring cells, diagonal ones included, as two views of a grid.
 NEIGHBOURS = [
@@ -21,6 +23,14 @@ NEIGHBOURS = [
     ((_FIRST, _FIRST), (_LAST, _LAST)),
     ((_FIRST, _LAST), (_LAST, _FIRST)),
 ]
+
+
+def water_depths(heights: Floats) -> Floats:
+    """That on each cell, if water runs off at the grid's sides and into NaN."""
+    is_void = np.isnan(heights)
+    is_outlet = ~binary_erosion(~is_void, np.ones((3, 3), bool))
+    ground = np.where(is_void, np.nanmin(heights, initial=0) - 1, heights)
+    return spill_levels(ground, is_outlet) - ground
 
 
 def spill_levels(heights: Floats, is_outlet: Mask) -> Floats:

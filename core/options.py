@@ -53,8 +53,8 @@ class Setting(NamedTuple):
         Its name in `Target`, and in the algorithms.
     default
         A number, infinite for "no limit" and None for "not given"; a `Choice`; or text.
-    kind
-        The only kind of target that it concerns, if there is one.
+    kind, other_kind
+        The only kind of target that it concerns, if there is one; or the only two.
     blends
         The only blends that it concerns, if there are any.
     is_advanced, is_everyday
@@ -78,6 +78,11 @@ class Setting(NamedTuple):
     may_be_negative: bool = False
     notation: Notation = Notation.PLAIN
     if_empty: str = "None"
+    other_kind: Kind | None = None
+
+    def concerns(self, kind: Kind) -> bool:
+        """Whether a target of this kind has it."""
+        return self.kind in (None, kind) or self.other_kind == kind
 
     @property
     def is_length(self) -> bool:
@@ -112,8 +117,8 @@ SETTINGS = (
         "Polygon level",
         "All but the first need no heights; with offsets, these are added. A spanned polygon "
         "uses only the ground around it: from the outline to erase a building, and along the "
-        "channel to erase a bridge. The last is made of triangles between the target points on "
-        "it and in it.",
+        "channel to erase a bridge. One from points is made of triangles between those on it and "
+        "in it. A graded one stays as near to the ground as its maximum grade allows.",
         Level.GIVEN,
         Kind.POLYGON,
     ),
@@ -137,6 +142,17 @@ SETTINGS = (
         may_be_zero=True,
         is_advanced=True,
         is_everyday=True,
+    ),
+    Setting(
+        "min_grade",
+        "MIN_GRADE",
+        "Least fall (%)",
+        "A graded polygon falls at least this much everywhere, and its edge lets the water out.",
+        0,
+        Kind.POLYGON,
+        notation=Notation.GRADE,
+        may_be_zero=True,
+        is_advanced=True,
     ),
     Setting(
         "fall_direction",
@@ -226,9 +242,10 @@ SETTINGS = (
         "max_grade",
         "MAX_GRADE",
         "Maximum grade (%)",
-        "For the profile of least earthworks.",
+        "For a line's profile of least earthworks, and for a graded polygon.",
         8,
         Kind.LINE,
+        other_kind=Kind.POLYGON,
         notation=Notation.GRADE,
         may_be_zero=True,
         is_advanced=True,

@@ -69,7 +69,7 @@ class SiteSettings(NamedTuple):
 
 def settings_of(kind: Kind) -> list[Setting]:
     """Those that have a field in the layer of this kind."""
-    return [setting for setting in SETTINGS if setting.kind in (None, kind)]
+    return [setting for setting in SETTINGS if setting.concerns(kind)]
 
 
 def create_design(path: Path, crs: Crs, unit: Unit, blend: Blend) -> None:

@@ -35,7 +35,7 @@ def fixed_settings(values: Values, kind: Kind) -> dict[str, Any]:
     return {
         setting.field: setting.default if isinstance(value, QgsProperty) else value
         for setting, value in values.items()
-        if setting.kind in (None, kind)
+        if setting.concerns(kind)
     }
 
 
@@ -76,7 +76,7 @@ def require_fields(layers: Sequence[tuple[Kind, Features]], values: Values) -> N
     for setting, value in values.items():
         if not isinstance(value, QgsProperty):
             continue
-        concerned = [layer for kind, layer in layers if setting.kind in (None, kind)]
+        concerned = [layer for kind, layer in layers if setting.concerns(kind)]
         for name in defined(setting, value).fields:
             if not any(has_field(features, name) for features in concerned):
                 raise _no_such_field(setting, name, concerned)

@@ -214,7 +214,9 @@ def _warn_of_unused(run: Run, path: Path, values: Values, drawn: list[Target]) -
     has_others = bool(kinds) or run.has("SURFACE")
     unused = ["RELATIVE"] if run.parameters.get("RELATIVE") and not has_others else []
     for setting, value in values.items():
-        is_for_others = setting.kind in kinds if setting.kind is not None else has_others
+        is_for_others = (
+            any(map(setting.concerns, kinds)) if setting.kind is not None else has_others
+        )
         is_taken = any(getattr(target, setting.field) == value for target in drawn)
         if value != setting.default and not (is_for_others or is_taken):
             unused.append(setting.parameter)

@@ -10,9 +10,9 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, Indices, as_points, groups, require_positive
+from ..arrays import Floats, Indices, as_points, bounds, groups, require_positive
 from ..errors import InputError
-from ..geometry.boxes import in_compact_chunks
+from ..geometry.boxes import in_compact_chunks, spread_over
 from ..grid import Grid, Window
 from ..options import Balance, Blend, Level, Overlaps
 from ..work import SILENT, Progress
@@ -20,11 +20,15 @@ from .blends import BLENDS
 from .design import NothingApplies, build_design
 from .design.drawing import edge_length
 from .grading import balanced, balanced_together, grade
-from .model.concerns import Note
+from .grading.graded import GradedSurface, graded, is_graded
+from .levels import Built, least_cost_levels
+from .model.concerns import Concern, Note
 from .model.modes import allowed
 from .model.targets import Target
 from .model.terrain import Terrain
 from .model.work_area import WorkArea
+from .quantities.bill import Rates
+from .quantities.costs import to_search_by
 from .quantities.earthworks import Quantities
 from .quantities.formation import Formation
 from .quantities.integrating import integrate
@@ -33,6 +37,8 @@ from .quantities.walls import Wall, measure_walls
 from .staging.build_order import build_order, is_staged
 from .staging.fitted import Fitted, fit_points, fit_window
 from .staging.stage import Stage
+
+_PROBES = 50  # along each side of a graded polygon, to tell whether its ground has changed
 
 
 class Correction:
@@ -57,9 +63,13 @@ class Correction:
     fill_voids
         Whether targets also write over nodata.
     balance
-        Whether each balanced polygon balances its own earthworks, or all together the site's.
+        Whether each balanced polygon balances its own earthworks, or all together the site's; or
+        whether each gets the level of least cost.
     strata
         The materials by which the cut is split, in any order and with different names.
+    rates
+        By item, for the levels of least cost. Without any, those move the least earth and leave no
+        surplus.
 
     Attributes
     ----------
@@ -106,6 +116,7 @@ class Correction:
         fill_voids: bool = False,
         balance: Balance = Balance.EACH,
         strata: Sequence[Stratum] = (),
+        rates: Rates | None = None,
     ) -> None:
         require_positive("The maximum correction", max_correction, or_zero=True)
         if not targets:
@@ -115,6 +126,7 @@ class Correction:
         self.work_area = work_area
         self._max_correction = max_correction
         self._fill_voids = fill_voids
+        self._graded: dict[tuple[Target, bytes], GradedSurface] = {}
         self.order = build_order(targets, terrain, progress.quiet(), max_correction)
         self.targets = self.order.targets
         self.balance = Balance(balance)
@@ -127,9 +139,21 @@ class Correction:
                 levelled, self.order.built_on, self._try_site, terrain.metric, search
             )
             progress = progress.part(0.8, 1)
+        of_search: list[Note] = []
+        if self.balance == Balance.LEAST_COST:
+            by_item = to_search_by(rates or {}, [stratum.name for stratum in strata])
+            levelled, of_search = least_cost_levels(
+                levelled,
+                self.order.built_on,
+                terrain,
+                by_item,
+                partial(self._built, strata),
+                progress.part(0, 0.95),
+            )
+            progress = progress.part(0.95, 1)
         self._build(levelled, progress)
-        if strata:
-            self.formation.strata = highest_first(strata, np.mean(self.boxes, axis=0))
+        self.notes += of_search
+        self._split_by(strata)
 
     def __call__(self, points: ArrayLike, progress: Progress = SILENT) -> Floats:
         """The corrected heights at (n, 2) points; NaN where there is no terrain."""
@@ -210,32 +234,67 @@ class Correction:
         progress: Progress,
     ) -> None:
         """Build the targets from the ``first`` on, on the ground that is there by then."""
-        drawn, graded, notes = grade(targets, ground, self.stages, progress.part(0, 0.05))
+        if any(map(is_graded, targets)):
+            surfaces = self._surfaces_of(targets, ground, progress.part(0, 0.8))
+            targets = [surface.target for surface in surfaces]
+            self.notes += [
+                Note(index, Concern.DRAINED, (to_drain,), about=ground.metric.unit.cubed)
+                for index, (_, to_drain) in enumerate(surfaces, first)
+                if to_drain >= 1
+            ]
+            progress = progress.part(0.8, 1)
+        drawn, settled, notes = grade(targets, ground, self.stages, progress.part(0, 0.05))
         self.drawn += drawn
 
-        share = 0.8 if any(target.level == Level.BALANCED for target in graded) else 0.05
+        share = 0.8 if any(target.level == Level.BALANCED for target in settled) else 0.05
         try_out = partial(self._try_out, ground)
         try:
-            graded = balanced(graded, try_out, ground.metric, progress.part(0.05, share))
-            progress = progress.part(share, 1)
-            design = build_design(
-                graded,
-                ground,
-                ground.edge_spacing(BLENDS[self.blend].samples),
-                self._max_correction,
-                self.work_area,
-                self._fill_voids,
-                progress.part(0, 0.6),
-                [stage.design.index for stage in self.stages],
-            )
+            settled = balanced(settled, try_out, ground.metric, progress.part(0.05, share))
+            stage = self._stage(settled, first, ground, progress.part(share, 1))
         except NothingApplies as error:
             self.skipped += error.skipped
             return
-        stage = Stage(design, first, self.blend, progress.part(0.6, 1))
+        design = stage.design
         self.stages.append(stage)
         self.levels[first : first + len(targets)] = design.layout.level
         self.skipped += design.screening.skipped
         self.notes += stage.renumbered([*notes, *design.notes, *stage.blender.notes])
+
+    def _stage(
+        self, targets: list[Target], first: int, ground: Terrain, progress: Progress
+    ) -> Stage:
+        design = build_design(
+            targets,
+            ground,
+            ground.edge_spacing(BLENDS[self.blend].samples),
+            self._max_correction,
+            self.work_area,
+            self._fill_voids,
+            progress.part(0, 0.6),
+            [stage.design.index for stage in self.stages],
+        )
+        return Stage(design, first, self.blend, progress.part(0.6, 1))
+
+    def _surfaces_of(
+        self, targets: list[Target], ground: Terrain, progress: Progress
+    ) -> list[GradedSurface]:
+        """Those of the graded polygons are found, and again only if their ground changes."""
+
+        def build(target: Target) -> Stage:
+            return self._stage([target], 0, ground, progress.quiet())
+
+        def surface_of(target: Target, number: int) -> GradedSurface:
+            corners = np.vstack([part[0] for part in target.parts])[:, :2]
+            key = target, ground.heights(spread_over(*bounds(corners), _PROBES)).tobytes()
+            if key not in self._graded:
+                share = progress.part(number / len(targets), (number + 1) / len(targets))
+                self._graded[key] = graded(target, ground, build, share)
+            return self._graded[key]
+
+        return [
+            surface_of(target, number) if is_graded(target) else GradedSurface(target)
+            for number, target in enumerate(targets)
+        ]
 
     def _try_out(self, ground: Terrain, targets: list[Target], progress: Progress) -> Quantities:
         """What each target of one stage would move."""
@@ -254,6 +313,15 @@ class Correction:
 
     def _try_site(self, targets: list[Target], progress: Progress) -> Quantities:
         """What all the stages would move."""
-        trial = copy(self)
-        trial._build(targets, progress.quiet())
+        trial = self._built((), targets, progress.quiet())
         return integrate(trial.stages, trial.formation, True, progress).quantities.total()
+
+    def _built(self, strata: Sequence[Stratum], targets: list[Target], progress: Progress) -> Built:
+        """Its own targets at other levels."""
+        trial = copy(self)
+        trial._build(targets, progress)
+        trial._split_by(strata)
+        return Built(trial.stages, trial.drawn, trial.formation, BLENDS[self.blend])
+
+    def _split_by(self, strata: Sequence[Stratum]) -> None:
+        self.formation.strata = highest_first(strata, np.mean(self.boxes, axis=0))

@@ -48,7 +48,11 @@ class SettingsForm(QWidget):
 
     def show_for(self, kinds: Sequence[Kind], blend: Blend, unit: str) -> None:
         """Show only the settings that concern these kinds of target in this blend."""
-        wanted = [s for s in SETTINGS if s.kind in (None, *kinds) and blend in (s.blends or Blend)]
+        wanted = [
+            s
+            for s in SETTINGS
+            if (s.kind is None or any(map(s.concerns, kinds))) and blend in (s.blends or Blend)
+        ]
         self.offer((), [(setting, is_everyday(setting)) for setting in wanted], unit)
 
     def offer(

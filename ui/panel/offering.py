@@ -82,7 +82,7 @@ def acts(setting: Setting, kind: Kind, fields: Fields, blend: Blend) -> bool:
     is_in_blend = blend in (setting.blends or Blend) or (shapes_a_bank and fields.get("depth"))
     needs_an_area = kind == Kind.POINT and setting.field in ("pavement", "ditch_depth")
     is_acting = _ACTS.get(setting.field, lambda _: True)(fields)
-    return bool(setting.kind in (None, kind) and is_in_blend and is_acting and not needs_an_area)
+    return bool(setting.concerns(kind) and is_in_blend and is_acting and not needs_an_area)
 
 
 def is_everyday(setting: Setting, fields: Fields | None = None) -> bool:

@@ -214,6 +214,8 @@ class Tally(Measured):
     def check_balance(self, balance: Balance = Balance.EACH) -> None:
         """Warn of balanced polygons that are not, once all volumes are in."""
         targets = [outcome.target for outcome in self.outcomes]
+        if balance == Balance.LEAST_COST:
+            return
         if balance == Balance.SITE:
             self.note(site_imbalance_notes(targets, self.quantities))
             return

@@ -50,10 +50,10 @@ def balanced(
     areas = np.array([_area(target, metric) if _is_balanced(target) else 0 for target in targets])
 
     def excess_at(rise: Floats, share: Progress) -> tuple[Floats, Floats]:
-        found = measure(_levelled(targets, rise, with_offsets=False), share)
+        found = measure(levelled(targets, rise, with_offsets=False), share)
         return np.where(is_chosen, found.fill - cut_to_fill * found.cut, 0), found.fill
 
-    return _levelled(targets, _zeros(excess_at, areas, progress), with_offsets=True)
+    return levelled(targets, _zeros(excess_at, areas, progress), with_offsets=True)
 
 
 def balanced_together(
@@ -68,23 +68,29 @@ def balanced_together(
     ``built_on`` pairs a target with one that is built on it. ``measure`` gives the totals
     of a trial design.
     """
-    rises = np.array([_is_balanced(target) for target in targets])
-    if not rises.any():
-        raise InputError(
-            "No polygon has a level that balances, so the site cannot be balanced; give one that "
-            "level (POLYGONS_LEVEL 4), or set BALANCE to 0."
-        )
-    for under, over in built_on:
-        if _is_balanced(targets[under]):
-            rises[over] = False  # it rises with its ground
+    rises = rising_by_themselves(targets, built_on)
     area = sum(_area(targets[index], metric) for index in np.flatnonzero(rises))
 
     def excess_at(rise: Floats, share: Progress) -> tuple[Floats, Floats]:
-        found = measure(_levelled(targets, rise * rises, with_offsets=True), share)
+        found = measure(levelled(targets, rise * rises, with_offsets=True), share)
         return np.array([-found.surplus]), found.fill
 
     rise = _zeros(excess_at, np.array([area]), progress)
-    return _levelled(targets, rise * rises, with_offsets=True)
+    return levelled(targets, rise * rises, with_offsets=True)
+
+
+def rising_by_themselves(targets: Sequence[Target], built_on: Sequence[tuple[int, int]]) -> Mask:
+    """Which are balanced polygons, and do not rise with another on which they are built."""
+    rises = np.array([_is_balanced(target) and bool(target.parts) for target in targets])
+    if not rises.any():
+        raise InputError(
+            "No polygon has a level that balances, so the site's levels cannot be found; give one "
+            "that level (POLYGONS_LEVEL 4), or set BALANCE to 0."
+        )
+    for under, over in built_on:
+        if _is_balanced(targets[under]):
+            rises[over] = False
+    return rises
 
 
 def _zeros(
@@ -216,12 +222,13 @@ def _area(target: Target, metric: Metric) -> float:
     return sum(abs(signed_area(ring)) * float(metric.scale(ring[0]).prod()) for ring in rings)
 
 
-def _levelled(targets: Sequence[Target], rise: Floats, with_offsets: bool) -> list[Target]:
-    """The balanced polygons at ``rise`` above the mean ground, plus their offsets if asked."""
+def levelled(targets: Sequence[Target], rise: Floats, with_offsets: Mask | bool) -> list[Target]:
+    """The balanced polygons at ``rise`` above the mean ground, plus their offsets where asked."""
 
-    def level(target: Target, by: float) -> Target:
-        kept = (1, 1, 1) if with_offsets and target.relative else (1, 1, 0)
+    def level(target: Target, by: float, has_offset: bool) -> Target:
+        kept = (1, 1, has_offset and target.relative)
         parts = [[ring * kept + (0, 0, by) for ring in part] for part in target.parts]
         return replace(target, parts=parts, level=Level.MEAN_GROUND, relative=True)
 
-    return [level(t, by) if _is_balanced(t) else t for t, by in zip(targets, rise.tolist())]
+    rows = zip(targets, rise.tolist(), np.broadcast_to(with_offsets, len(targets)).tolist())
+    return [level(*row) if _is_balanced(row[0]) else row[0] for row in rows]

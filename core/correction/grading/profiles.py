@@ -17,6 +17,7 @@ from ...work import Progress
 from ..design.heights import ground_along, simplified
 from ..design.sampling import densified
 from ..model.concerns import Concern, Note, notes_for
+from ..model.leeway import Leeway
 from ..model.targets import HEIGHT_TOLERANCE, SettledLine, Target
 from ..model.terrain import Terrain
 from ..roads.end_levels import Climb, end_levels, missed_levels, with_end_levels
@@ -101,6 +102,7 @@ class _Settled(NamedTuple):
     grades: dict[int, Grades]
     needs: dict[int, Climb]
     notes: list[Note]
+    leeway: Leeway | None = None
 
 
 def _is_end(lines: Chains) -> Mask:
@@ -187,6 +189,7 @@ def _roads_together(
         {roads[line]: grades for line, grades in found.grades.items()},
         {int(on_road[vertex]): climb for vertex, climb in climbs(route, found).items()},
         shortfall_notes(route, found),
+        found.leeway,
     )
 
 
@@ -210,6 +213,7 @@ def _with_lines(
         result[index] = SettledLine.of(
             replace(asked.with_settled_heights(parts[index]), pins=""),
             grades=tuple(grades[index]),
+            leeway=settled.leeway,
             is_stream=asked.settled.is_stream or asked.profile == Profile.DOWNHILL,
         )
     return result

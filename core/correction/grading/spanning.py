@@ -11,12 +11,11 @@ from scipy.sparse.linalg import spsolve
 
 from ...arrays import Floats, Indices, Mask, bounds, cross, dot, groups, marked, ratio
 from ...geometry.areas import cover
-from ...geometry.boxes import BoxIndex, quick_tree
+from ...geometry.boxes import BoxIndex
 from ...geometry.chains import Chains, connected
 from ...geometry.polygons import Rings, inside_rings, tidy_polygons
 from ...geometry.shapes import Shape
 from ...geometry.triangles import signed_areas
-from ...geometry.triangulation import triangulate
 from ...options import Kind, Level
 from ...volumes import Tin
 from ...volumes.prisms import overlay
@@ -25,6 +24,7 @@ from ..design.sampling import densified
 from ..model.concerns import Concern, Note, notes_at_worst
 from ..model.targets import Target
 from ..model.terrain import Terrain
+from .meshing import mesh_of
 
 _NODES_ACROSS = 60
 _WALL = 2.0  # metres from one cell to the next, beyond a slope of 1:1
@@ -121,30 +121,18 @@ def _union(areas: Sequence[Sequence[Rings]], terrain: Terrain) -> list[Rings]:
 
 def _sheet(polygons: Sequence[Rings], terrain: Terrain, progress: Progress) -> Floats | None:
     """The membrane's (n, 3, 3) triangles."""
-    rings = [ring for polygon in polygons for ring in polygon]
-    scale = terrain.metric.scale(rings[0][0, :2])
-    inside = cover(polygons, progress)
-    outline = densified(
-        Chains.of(rings, [0] * len(rings)), scale[None], terrain.box, terrain.resolution
+    corners = np.vstack([rings[0][:, :2] for rings in polygons])
+    size = np.ptp(corners, axis=0) * terrain.metric.scale(corners[0])
+    spacing = max(float(size.max()) / _NODES_ACROSS, 2 * terrain.resolution)
+    places, plan, triangles, outline = mesh_of(
+        polygons, terrain, terrain.resolution, spacing, progress
     )
-    origin = outline.vertices[0, :2]
-    edge = (outline.vertices[:, :2] - origin) * scale
-    low, high = bounds(edge)
-    spacing = max(float((high - low).max()) / _NODES_ACROSS, 2 * terrain.resolution)
-    lines = (np.arange(a, b, spacing) + spacing / 2 for a, b in zip(low, high))
-    nodes = np.stack(np.meshgrid(*lines), axis=-1).reshape(-1, 2)
-    nodes = nodes[quick_tree(edge).query(nodes)[0] > 0.6 * spacing]
-
-    links = np.column_stack([outline.links, outline.links + 1])
-    mesh = triangulate(np.vstack([edge, nodes]), links, progress=progress)
-    places = np.vstack([outline.vertices[:, :2], origin + mesh.points[len(edge) :] / scale])
-    triangles = mesh.triangles[inside.locate(places[mesh.triangles].mean(axis=1))[0] >= 0]
-
+    on_edge = slice(len(outline.vertices))
     heights = np.full(len(places), np.nan)
-    heights[: len(edge)] = terrain.heights_outside(places[: len(edge)], inside)
+    heights[on_edge] = terrain.heights_outside(places[on_edge], cover(polygons, progress))
     if np.isnan(heights).all():
         return None
-    return np.column_stack([places, _membrane(mesh.points, triangles, heights)])[triangles]
+    return np.column_stack([places, _membrane(plan, triangles, heights)])[triangles]
 
 
 def _membrane(points: Floats, triangles: Indices, heights: Floats) -> Floats:

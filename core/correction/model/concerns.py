@@ -208,6 +208,10 @@ class Concern(Enum):
     SITE_UNBALANCED = Words(
         "no level balances the site", "check the modes and the limits, or use steeper slopes"
     )
+    NO_LEAST_COST = Words(
+        "the cost still fell when the search for its level ended",
+        "give a rate to all that can grow, such as cut, fill, import, export and wall",
+    )
     UNBALANCED = Words(
         "no level balances its cut and fill",
         "give it a level or steeper slopes, or balance the whole site (BALANCE 1)",
@@ -307,6 +311,10 @@ class Concern(Enum):
 
     # Only for the log.
     HOLDS_WATER = Words("it holds water at {}", figures="{0} deep")
+    DRAINED = Words(
+        "its edge is raised or lowered to let water out, which takes more earth, in {}",
+        figures="{0:,.0f}",
+    )
     NARROW = Words("it is narrower than a cell", so="the DEM shows it a cell wide")
     SLOPES_JUST_CROSS = Words("its side slopes cross others slightly", figures=_BY)
     DOUBLED_VERTEX = Words("a doubled vertex was dropped")

@@ -29,6 +29,7 @@ from ...options import (
 )
 from ...raster import Raster
 from .edge_slopes import EdgeSlope
+from .leeway import Leeway
 from .section import Section, parse_pins
 
 #: Heights closer than this agree.
@@ -48,12 +49,15 @@ class Settled(NamedTuple):
         Whether its profile was downhill only. Where two such overlap, the lower bed wins.
     square_ends
         Whether its start and its end are square, once it is known what they meet.
+    leeway
+        That of all the roads whose profiles were found with its own.
     """
 
     arcs: tuple[Arc, ...] | None = None
     grades: tuple[Grades, ...] = ()
     is_stream: bool = False
     square_ends: tuple[bool, bool] | None = None
+    leeway: Leeway | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,8 +96,10 @@ class Target:
         The fill that one unit of cut makes.
     topsoil, pavement
         The depth that is stripped from it and its slopes, and that which is laid inside it.
-    profile, max_grade
-        Where a line's heights come from, and for least earthworks the steepest grade in %.
+    profile
+        Where a line's heights come from.
+    max_grade, min_grade
+        In %: the steepest for least earthworks or a graded polygon; and the latter's least fall.
     section
         A line's cross-section as ``offset rise; …``, in place of its width.
     bench_height, bench_width
@@ -175,6 +181,7 @@ class Target:
     in_pads: InPads = InPads.BECOMES_THE_PAD
     edge_slopes: tuple[EdgeSlope, ...] = ()
     corner_levels: tuple[tuple[float, float, float], ...] = ()
+    min_grade: float = 0.0
 
     def __post_init__(self) -> None:
         for setting in SETTINGS:
@@ -193,6 +200,11 @@ class Target:
                 )
         if math.isfinite(self.bench_height) != (self.bench_width > 0):
             raise InputError(f"{self.name}: benches need both a height and a width; give both.")
+        if self.level == Level.GRADED and self.min_grade > self.max_grade:
+            raise InputError(
+                f"{self.name}: it cannot fall at least {self.min_grade:g}% and at most "
+                f"{self.max_grade:g}%; lower MIN_GRADE, or raise MAX_GRADE."
+            )
         if self.section.strip():
             Section.parse(self.section, self.name)
         parse_pins(self.pins, self.name)

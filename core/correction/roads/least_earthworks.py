@@ -22,6 +22,7 @@ from ...arrays import Floats, Indices, Mask, least_per_group, marked, norm, rati
 from ...geometry.grades import Grades
 from ...geometry.meetings import OnLines, crossings, landings
 from ...work import Progress
+from ..model.leeway import Leeway
 from ..model.terrain import Terrain
 from ..staging.stage import Stage
 from .fewest_curves import Yardstick, fewest_curves
@@ -66,6 +67,7 @@ class Profiles(NamedTuple):
     grades: dict[int, Grades]
     ties: Ties
     breaks: Breaks
+    leeway: Leeway
 
 
 class _Joints(NamedTuple):
@@ -102,7 +104,8 @@ def least_earthworks(
         yardstick = problem.yardstick(line, profile)
         grades[line] = fewest_curves(profile, route.per_change[line], yardstick, progress)
         heights[chain == line] = grades[line].heights(route.along[chain == line])
-    return Profiles(heights, problem.held_at, grades, problem.ties, problem.breaks(found))
+    leeway = problem.leeway(most_rise)
+    return Profiles(heights, problem.held_at, grades, problem.ties, problem.breaks(found), leeway)
 
 
 class _Problem:
@@ -136,7 +139,12 @@ class _Problem:
         on_other, other = self._landings(others, terrain)
         at_junctions = self._rows(lines.chain[ends[joined]], route.along[ends[joined]])
         self._shared = SharedStretches(route, self._is_road, self._step)
-        at_crossings, self._over_crowns = self._crossings()
+        at_crossings, (crown_rows, crown_rises) = self._crossings()
+        pins = np.setdiff1d(np.flatnonzero(np.isfinite(route.levels)), ends)
+        self._pinned = (
+            vstack([self._rows(lines.chain[pins], route.along[pins]), crown_rows]),
+            np.append(route.levels[pins], crown_rises),
+        )
         self.joints = vstack([at_junctions - self._rows_on(on_main), at_crossings]).tocsr()
 
         is_given = np.isfinite(route.levels)
@@ -156,20 +164,33 @@ class _Problem:
 
     def aims(self) -> Aims:
         """Bends within their limits, ties, pinned levels, and crossings over a crown."""
-        route, ties = self._route, self.ties
+        ties = self.ties
         on_a_tie = 2 * self._on_the_ground * (ties.end - ties.start)
         tied = Aims(ties.rows, ties.grade, on_a_tie, np.full(len(on_a_tie), np.inf))
 
-        pins = np.setdiff1d(np.flatnonzero(np.isfinite(route.levels)), route.ends)
-        crown_rows, crown_rises = self._over_crowns
-        rows = vstack([self._rows(route.lines.chain[pins], route.along[pins]), crown_rows])
-        levels = np.append(route.levels[pins], crown_rises)
+        rows, levels = self._pinned
         firmly = np.full(len(levels), self._firmest)
         return Aims.joined(
             *self._bends(),
             tied,
             Aims(rows, levels, firmly, firmly * np.inf),
             self._shared.aims(self.knots, self._step),
+        )
+
+    def leeway(self, most_rise: Floats) -> Leeway:
+        """All that must hold for no road to be warned of."""
+        route, knots, ties = self._route, self.knots, self.ties
+        changes, limit = self._changes(knots.curved)
+        held = route.ends[np.isfinite(self.held_at[route.ends])]
+        at_ends = knots.heights_at(route.lines.chain[held], route.along[held])
+        # A break of grade lifts what follows by so much, before a curve has made it good.
+        reach = np.maximum(route.max_grade * route.per_change, self._step)[ties.chain] * 2
+        return Leeway(
+            vstack([knots.rises(), changes, self.joints]).tocsr(),
+            np.concatenate([most_rise, limit, np.zeros(self.joints.shape[0])]),
+            vstack([at_ends, self._pinned[0], scaled(reach, ties.rows)]).tocsr(),
+            np.concatenate([self.held_at[held], self._pinned[1], reach * ties.grade]),
+            route.lines.vertices[held, :2],
         )
 
     def breaks(self, heights: Floats) -> Breaks:

@@ -6,7 +6,7 @@ The unknowns are the fill and the cut at each knot, both positive, which makes t
 from __future__ import annotations
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import bmat, csr_matrix, hstack, identity, vstack
@@ -44,26 +44,29 @@ def least_change(
     progress: Progress,
 ) -> Floats:
     """z − ``wanted``, with |``rises``·z| ≤ ``most_rise`` and ``joints``·z = 0."""
-    from scipy.optimize import linprog  # which takes longer to import than a pad to correct
-
     # Each aim adds two more unknowns: by how much it is over, and by how much under.
     count = len(aims.value)
     misses = hstack([-identity(count), identity(count)]) if count else csr_matrix((0, 0))
     up_or_down = vstack([rises, -rises]).tocsr()
     unused = csr_matrix((up_or_down.shape[0], 2 * count))
     most = np.concatenate([np.full(2 * len(wanted), np.inf), aims.most, aims.most])
-    solve = partial(
-        linprog,
+    found = solved(
+        progress,
         np.concatenate([weight, weight, aims.weight, aims.weight]),
         A_ub=hstack([up_or_down, -up_or_down, unused]),
         b_ub=np.tile(most_rise, 2) - up_or_down @ wanted,
         A_eq=bmat([[joints, -joints, None], [aims.rows, -aims.rows, misses]]),
         b_eq=np.append(-(joints @ wanted), aims.value - aims.rows @ wanted),
         bounds=np.column_stack([np.zeros(len(most)), most]),
-        method="highs",
     )
-    found = _SOLVER.run(solve, progress)
     if not found.success:
         raise TerrainFitError(f"No profile was found ({found.message}); give the lines heights.")
     fill, cut = np.split(found.x[: 2 * len(wanted)], 2)
     return fill - cut
+
+
+def solved(progress: Progress, prices: Floats, **limits: Any) -> Any:
+    """What SciPy's `linprog` gives, in a way that can be cancelled."""
+    from scipy.optimize import linprog  # which takes longer to import than a pad to correct
+
+    return _SOLVER.run(partial(linprog, prices, method="highs", **limits), progress)

@@ -14,7 +14,7 @@ from scipy import ndimage
 
 from ...arrays import Floats, Indices, Mask, bounds
 from ...errors import InputError
-from ...flooding import spill_levels
+from ...flooding import LEAST_POND, water_depths
 from ...geometry.boxes import touching
 from ...geometry.polygons import Rings, around_cells, inside_rings
 from ...grid import Grid, Window
@@ -23,7 +23,6 @@ from ...work import Progress, in_parallel
 from ..correction import Correction
 from ..model.targets import HEIGHT_TOLERANCE, Target
 
-LEAST_DEPTH = 0.1  #: metres
 MOST_CELLS = 25_000_000  #: in one window
 _BLOCK = 1024
 #: Cells around the earthworks: for a first look, and for any pond that this has found.
@@ -90,7 +89,7 @@ def windows_to_flood(correction: Correction, grid: Grid) -> list[Window]:
 def ponds_of(
     correction: Correction, grid: Grid, heights: Heights, progress: Progress
 ) -> list[Pond]:
-    """Those deeper than `LEAST_DEPTH`, other than basins, from the largest.
+    """Those deeper than `LEAST_POND`, other than basins, from the largest.
 
     Water runs to any of a cell's eight neighbours, and off into nodata.
     """
@@ -110,7 +109,7 @@ def ponds_of(
 def _hollows_around(
     correction: Correction, grid: Grid, heights: Heights, core: Window
 ) -> list[_Hollow]:
-    least = LEAST_DEPTH / correction.terrain.metric.unit.metres
+    least = LEAST_POND / correction.terrain.metric.unit.metres
     margin = _MARGIN
     while True:
         window = grid.clip(core, margin)
@@ -120,8 +119,8 @@ def _hollows_around(
                 "limit; leave PONDS out, or use larger cells."
             )
         before, after = (surface.astype(float) for surface in heights(window))
-        depth = _depths(after)
-        gain = depth - _depths(before) if depth.max() > HEIGHT_TOLERANCE else depth
+        depth = water_depths(after)
+        gain = depth - water_depths(before) if depth.max() > HEIGHT_TOLERANCE else depth
         label, _ = ndimage.label(depth > 0, _AROUND)
         is_changed = np.zeros(window.shape, bool)
         is_changed[core.within(window)] = (np.abs(after - before) > 0)[core.within(window)]
@@ -132,13 +131,6 @@ def _hollows_around(
         if is_whole and (len(deep) == 0 or margin >= _WIDE_MARGIN or window == grid.whole):
             return [*_measured(correction, grid, window, label, deep, depth, before, after)]
         margin = max(2 * margin, _WIDE_MARGIN)
-
-
-def _depths(heights: Floats) -> Floats:
-    is_void = np.isnan(heights)
-    is_outlet = ~ndimage.binary_erosion(~is_void, _AROUND)
-    ground = np.where(is_void, np.nanmin(heights, initial=0) - 1, heights)
-    return spill_levels(ground, is_outlet) - ground
 
 
 def _reaches_a_side(is_wet: Mask, window: Window, grid: Grid) -> bool:
@@ -199,7 +191,7 @@ def _measured(
         maker, digger = correction.targets_at(spots).tolist()
         if any(_is_basin_at(target, spots[1:]) for target in correction.targets):
             continue
-        dug = _depths(np.minimum(before, after)[inside]).take(wet[deepest])
+        dug = water_depths(np.minimum(before, after)[inside]).take(wet[deepest])
         is_pit = dug > depths[deepest] / 2 and _is_sunk(
             correction.targets[digger], grid.crop(part), is_wet
         )
