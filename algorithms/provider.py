@@ -29,6 +29,7 @@ from .tools.build_design import BuildDesign
 from .tools.build_levees import BuildLevees
 from .tools.build_roads import BuildRoads
 from .tools.burn_streams import BurnStreams
+from .tools.find_route import FindRoute
 from .tools.flatten_water import FlattenWater
 from .tools.grade_pads import GradePads
 from .tools.merge_dems import MergeDems
@@ -66,6 +67,7 @@ ALGORITHMS = (
     TinFromRaster,
     RiverBed,
     StackLayers,
+    FindRoute,
 )
 
 

@@ -30,7 +30,7 @@ from .strata import StratumFile
 from .targets import TargetLayer, TargetSet, read_targets
 from .terrain import Site
 
-VERSION = 5
+VERSION = 6
 ABOUT = "terrainfit"  # the table that holds the version
 _UNIT_KEY = "TERRAINFIT_UNIT"
 _TITLE = "job", "revision", "option"

@@ -166,3 +166,10 @@ def walls(layer: QgsVectorLayer) -> None:
 def ponds(layer: QgsVectorLayer) -> None:
     """Water."""
     layer.setRenderer(QgsSingleSymbolRenderer(outline(WATER_COLOUR, opacity=150)))
+
+
+def route(layer: QgsVectorLayer) -> None:
+    """A bold line, as the design's own have."""
+    renderer: Any = layer.renderer()
+    renderer.symbol().setColor(QColor(*ORANGE))
+    renderer.symbol().setWidth(0.7)

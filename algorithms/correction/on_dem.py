@@ -92,6 +92,7 @@ def _correction(run: Run, terrain: RasterTerrain, brief: Brief) -> Correction:
         fill_voids=brief.fill_voids,
         balance=brief.balance,
         strata=brief.prices.strata,
+        rates=brief.prices.rates,
     )
 
 

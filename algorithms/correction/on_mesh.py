@@ -49,6 +49,7 @@ def correct_tin(run: Run, loaded: LoadedMesh, site: Site, brief: Brief) -> Corre
         kept_edges=loaded.mesh.kept_edges() if run.has("MIN_EDGE") else (),
         balance=brief.balance,
         strata=brief.prices.strata,
+        rates=brief.prices.rates,
         bed=loaded.mesh.bed,
         per_target=any(map(run.outputs.wanted, ("STATIONS", "REPORT"))),
         progress=run.progress.part(0.05, 0.9),

@@ -93,17 +93,24 @@ def targets() -> list[Any]:
     ]
 
 
-def prices() -> list[Any]:
-    """RATES and STRATA."""
-    rates = declare.pairs(
+def rates(more_help: str) -> Any:
+    """RATES."""
+    return declare.pairs(
         "RATES",
         "Rates",
         "In any currency: walls by the area of their faces, and the rest by volume, in the unit of "
         "the heights. In feet, 12/yd3 is a price for a cubic yard. Topsoil is priced as it is "
-        "stripped. Import and export come on top of the fill and the cut. Rock is not priced as "
-        "cut: give its top under Advanced, and add a row here with that layer's name.",
+        f"stripped. Import and export come on top of the fill and the cut. {more_help}",
         ("Item", "Rate for one m³, m², ft³ or ft²"),
         [*ITEMS],
+    )
+
+
+def prices() -> list[Any]:
+    """RATES and STRATA."""
+    of_rock = (
+        "Rock is not priced as cut: give its top under Advanced, and add a row here with that "
+        "layer's name."
     )
     strata = declare.surfaces(
         "STRATA",
@@ -111,7 +118,7 @@ def prices() -> list[Any]:
         "Rasters or meshes of levels, such as the result of Stack layers. The cut in each gets a "
         "row of the bill, under the name of its band or else of its layer.",
     )
-    return [rates, *declare.advanced(strata)]
+    return [rates(of_rock), *declare.advanced(strata)]
 
 
 def title() -> list[Any]:
@@ -175,7 +182,9 @@ def balance() -> Any:
     """BALANCE."""
     help_text = (
         "For the whole site, all balanced polygons rise or fall together until there is no "
-        "surplus, with the roads and all other targets counted."
+        "surplus, with the roads and all other targets counted. For the least cost, each gets the "
+        "level at which the whole bill is least and the roads keep their limits; without rates, "
+        "that moves the least earth and leaves no surplus."
     )
     return declare.added(declare.choice("BALANCE", "Balance", help_text, Balance.labels()))
 
@@ -400,8 +409,8 @@ def _settings_for(kind: Kind | None) -> list[Any]:
     ]
 
 
-def declared(setting: Setting, layer: str, is_empty: bool = False) -> Any:
-    """A setting's parameter, which the features of a ``layer`` may give."""
+def declared(setting: Setting, layer: str = "", is_empty: bool = False) -> Any:
+    """A setting's parameter, which the features of any ``layer`` may give."""
     named = (setting.parameter, setting.label, setting.help)
     default = setting.default
     if isinstance(default, Choice):
@@ -414,7 +423,8 @@ def declared(setting: Setting, layer: str, is_empty: bool = False) -> Any:
         least = None if setting.may_be_negative else 0
         shown = None if setting.is_optional or is_empty else default
         parameter = declare.number(*named, shown, least, setting.notation)
-    declare.per_feature(parameter, layer)
+    if layer:
+        declare.per_feature(parameter, layer)
     if setting.parameter not in _MANDATORY:
         declare.added(parameter)
     return declare.advanced(parameter)[0] if setting.is_advanced else parameter

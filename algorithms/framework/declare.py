@@ -179,8 +179,8 @@ def extent(name: str, label: str, help_text: str) -> Parameter:
     return _helped(QgsProcessingParameterExtent(name, label, optional=True), help_text)
 
 
-def point(name: str, label: str, help_text: str) -> Parameter:
-    return _helped(QgsProcessingParameterPoint(name, label, optional=True), help_text)
+def point(name: str, label: str, help_text: str, optional: bool = False) -> Parameter:
+    return _helped(QgsProcessingParameterPoint(name, label, optional=optional), help_text)
 
 
 def number(

@@ -12,7 +12,15 @@ from ..framework import declare
 from . import tool
 from .tool import Feature, Layer, Tool
 
-_AS_ITS_KIND = "If it is empty, that of the kind of road."
+AS_ITS_KIND = "If it is empty, that of the kind of road."
+KIND = Setting(
+    "kind",
+    "ROAD_TYPE",
+    "Kind of road",
+    "A track is 3.5 m wide and climbs up to 15%; an access road is 6 m and 10%. Faster roads are "
+    "wider and flatter, with longer curves. These follow no standard.",
+    RoadType.ACCESS_ROAD,
+)
 
 
 class RoadProfile(Choice):
@@ -54,16 +62,9 @@ class BuildRoads(Tool):
         ),
     )
     SETTINGS = (
-        Setting(
-            "kind",
-            "ROAD_TYPE",
-            "Kind of road",
-            "A track is 3.5 m wide and climbs up to 15%; an access road is 6 m and 10%. Faster "
-            "roads are wider and flatter, with longer curves. These follow no standard.",
-            RoadType.ACCESS_ROAD,
-        ),
-        tool.shown("width", f"From edge to edge. {_AS_ITS_KIND}", label="Width", default=None),
-        tool.shown("max_grade", _AS_ITS_KIND, default=None),
+        KIND,
+        tool.shown("width", f"From edge to edge. {AS_ITS_KIND}", label="Width", default=None),
+        tool.shown("max_grade", AS_ITS_KIND, default=None),
         tool.CUT_SLOPE,
         tool.FILL_SLOPE,
         tool.TOPSOIL,
@@ -79,7 +80,7 @@ class BuildRoads(Tool):
         ),
         tool.advanced("end_level", "By default that of the ground, or of the road that it joins."),
         *(
-            tool.advanced(field, f"{meaning} {_AS_ITS_KIND}")
+            tool.advanced(field, f"{meaning} {AS_ITS_KIND}")
             for field, meaning in (
                 ("curve_radius", "Of the arc at each corner."),
                 ("vertical_curve", "The length of curve for each 1% change of grade, called K."),

@@ -17,9 +17,9 @@ from qgis.core import (
 )
 
 from ...core.errors import InputError
-from ...core.options import Kind
+from ...core.options import Choice, Kind
 from ...layers.compat import QgsCsException, is_null
-from ...layers.design_file import NAME, RANK
+from ...layers.design_file import NAME, OFFSET, RANK
 from ...layers.entities import LINES, POINTS, POLYGONS, kind_of
 from ...layers.targets import in_order
 from ..translation import tr
@@ -40,9 +40,26 @@ def _one_step(layer: QgsVectorLayer, title: str) -> Iterator[None]:
 
 def change(layer: QgsVectorLayer, feature_id: int, values: Mapping[str, Any]) -> None:
     """Set some of a target's fields."""
-    with _one_step(layer, "Change a target's settings"):
-        for field, value in values.items():
-            layer.changeAttributeValue(feature_id, layer.fields().indexOf(field), value)
+    change_all(layer, {feature_id: values}, "Change a target's settings")
+
+
+def change_all(layer: QgsVectorLayer, changes: Mapping[Any, Mapping[str, Any]], title: str) -> None:
+    """The same for several, by their ids."""
+    with _one_step(layer, title):
+        for feature_id, values in changes.items():
+            for field, value in values.items():
+                layer.changeAttributeValue(feature_id, layer.fields().indexOf(field), value)
+
+
+def add(layer: QgsVectorLayer, geometry: QgsGeometry, crs: Any, values: Mapping[str, Any]) -> None:
+    """Add a target that is drawn in a ``crs``, with these fields and no others but its name."""
+    geometry.transform(QgsCoordinateTransform(crs, layer.crs(), QgsProject.instance()))
+    made = QgsFeature(layer.fields())
+    made.setGeometry(geometry)
+    for field, value in {NAME: tr("Road"), OFFSET: 0.0, **values}.items():
+        made[field] = int(value) if isinstance(value, Choice) else value
+    with _one_step(layer, "Find a route"):
+        layer.addFeature(made)
 
 
 def delete(layer: QgsVectorLayer, feature_id: int) -> None:

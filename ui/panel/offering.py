@@ -35,6 +35,10 @@ def _is_level(fields: Fields) -> bool:
     return is_flat and not has_corner_levels(fields)
 
 
+def _is_graded(fields: Fields) -> bool:
+    return takes_the_ground(fields) and fields.get("level") == Level.GRADED
+
+
 def _has_profile(*profiles: Profile) -> Callable[[Fields], bool]:
     return lambda fields: takes_the_ground(fields) and fields.get("profile") in profiles
 
@@ -47,10 +51,15 @@ _ACTS: dict[str, Callable[[Fields], object]] = {
     "level": takes_the_ground,
     "profile": takes_the_ground,
     "fall": _is_level,
-    "fall_direction": lambda fields: _is_level(fields) and fields.get("fall"),
+    "fall_direction": lambda fields: (
+        fields.get("min_grade") if _is_graded(fields) else _is_level(fields) and fields.get("fall")
+    ),
+    "min_grade": _is_graded,
     "crest_width": lambda fields: fields.get("depth"),
     "snap": _has_profile(Profile.STRAIGHT),
-    "max_grade": _has_profile(Profile.LEAST_EARTHWORKS),
+    "max_grade": lambda fields: (
+        _is_graded(fields) or _has_profile(Profile.LEAST_EARTHWORKS)(fields)
+    ),
     "vertical_curve": _has_profile(*_ROAD_PROFILES),
     "pins": _has_profile(*_ROAD_PROFILES),
     "in_pads": is_road,
@@ -66,7 +75,8 @@ _ACTS: dict[str, Callable[[Fields], object]] = {
 _IS_EVERYDAY: dict[str, Callable[[Fields], object]] = {
     "depth": lambda fields: fields.get("depth"),
     "curve_radius": is_road,
-    "max_grade": is_road,
+    "max_grade": lambda fields: is_road(fields) or _is_graded(fields),
+    "min_grade": _is_graded,
     "profile": lambda fields: not is_road(fields),
     "start_level": lambda fields: not is_road(fields) or "start_level" in fields,
     "end_level": lambda fields: not is_road(fields) or "end_level" in fields,

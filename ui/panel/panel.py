@@ -44,6 +44,7 @@ from .drawing import (
     save_design,
 )
 from .figures import site_details, site_totals, target_figures
+from .finding import EndsTool, Finder
 from .form import LayersForm
 from .made import mark_out_of_date
 from .making import Maker, Product
@@ -82,6 +83,8 @@ class Panel(QgsDockWidget):
         self.overlay = Overlay(self._canvas)
         self._section_tool = SectionTool(self._canvas)
         self.part_tool = PartTool(self._canvas)
+        self.ends_tool = EndsTool(self._canvas)
+        self.finder = Finder()
         self.previewer = Previewer(self._request)
         self._lay_out()
         self.restore()
@@ -111,6 +114,11 @@ class Panel(QgsDockWidget):
             (self.design.undo.clicked, lambda: self._step(self._open.history.undo)),
             (self.design.redo.clicked, lambda: self._step(self._open.history.redo)),
             (self.design.edges.clicked, self._pick_parts),
+            (self.design.find_route.clicked, self._pick_ends),
+            (self.ends_tool.chosen, self._find_route),
+            (self.design.optimise.clicked, self._optimise),
+            (self.finder.told, self._tell),
+            (self.finder.failed, self._tell),
             (self._canvas.mapToolSet, self._show_tool),
             (self.part_tool.picked, self._select),
             (self.part_tool.failed, self.results.say),
@@ -142,6 +150,8 @@ class Panel(QgsDockWidget):
         for signal, slot in self._connections:
             signal.disconnect(slot)
         self.previewer.shut_down()
+        self.finder.shut_down()
+        self.ends_tool.shut_down()
         self.maker.cancel()
         self.prices.options.shut_down()
         self._canvas.unsetMapTool(self._section_tool)
@@ -195,6 +205,7 @@ class Panel(QgsDockWidget):
         self.tabs.addTab(self.layers, tr("Your layers"))
         self.prices = PriceForm()
         self.tabs.addTab(self.prices, tr("Price"))
+        self.tabs.setCornerWidget(side_by_side(self.design.undo, self.design.redo))
         self.relief = ReliefButton(self.dem)
         self.results = Results()
         self.section_dock = SectionDock(self._iface.mainWindow(), self.results.section)
@@ -223,6 +234,7 @@ class Panel(QgsDockWidget):
         layout.addLayout(top)
         layout.addWidget(scroll, 1)
         layout.addWidget(self.results)
+        layout.addWidget(self.finder.bar)
         layout.addLayout(buttons)
         wheel_needs_focus(self)
 
@@ -363,6 +375,27 @@ class Panel(QgsDockWidget):
 
     def _show_tool(self, *_: object) -> None:
         self.design.edges.setChecked(self._canvas.mapTool() is self.part_tool)
+        self.design.find_route.setChecked(self._canvas.mapTool() is self.ends_tool)
+
+    def _pick_ends(self, is_on: bool) -> None:
+        (self._canvas.setMapTool if is_on else self._canvas.unsetMapTool)(self.ends_tool)
+        self._tell(tr("Click the road's start on the map, and then its end.") if is_on else "")
+
+    def _find_route(self, *ends: QgsPointXY) -> None:
+        self._canvas.unsetMapTool(self.ends_tool)
+        with self._saying_errors(), suppress(QgsCsException):
+            settings = self.design.road_settings()
+            self._complete_design()
+            to_dem = partial(
+                self._canvas.mapSettings().mapToLayerCoordinates, self.dem.currentLayer()
+            )
+            if wanted := self._request():
+                self.finder.find_route(wanted[0], [*map(to_dem, ends)], settings)
+
+    def _optimise(self, *_: object) -> None:
+        with self._saying_errors():
+            if wanted := self._request():
+                self.finder.optimise(wanted[0])
 
     def _select(self, layer: QgsVectorLayer, feature_id: int) -> None:
         for other in design_layers().values():

@@ -21,7 +21,7 @@ from qgis.PyQt.QtWidgets import (
 )
 
 from ...core.errors import TerrainFitError
-from ...core.options import SETTINGS, Balance, Blend, Kind, Level
+from ...core.options import SETTINGS, Balance, Blend, Kind, Level, Profile
 from ...core.road_types import ROAD_TYPES, RoadType, in_unit, type_of
 from ...core.units import METRE, Unit
 from ...layers.compat import is_null
@@ -48,6 +48,8 @@ Command = Callable[[QgsVectorLayer, int], None]
 
 _TOOLS_PER_ROW = 4
 _FIGURES_LINES = 3
+_GRADES = {"max_grade": 5.0, "min_grade": 1.0}  # as for a car park
+_OF_ONE_ROAD = {"pins", "start_level", "end_level", "stage"}
 _GAP = 0.05  # between a target and its copy, as a share of the map's width
 
 
@@ -77,6 +79,19 @@ class DesignForm(QWidget):
             None,
         )
         self.edges.setCheckable(True)
+        self.find_route = tool_button(
+            "Find route",
+            "Click a start and an end, for the cheapest road between them. It is an access road, "
+            "or like the road that is selected.",
+            None,
+        )
+        self.find_route.setCheckable(True)
+        self.optimise = tool_button(
+            "Optimise",
+            "Give the pads the levels of least cost, within the roads' limits. A pad with a typed "
+            "level stays.",
+            None,
+        )
         self.undo = icon_button("Undo", "mActionUndo.svg", None)
         self.redo = icon_button("Redo", "mActionRedo.svg", None)
         self.targets = TargetList()
@@ -93,6 +108,10 @@ class DesignForm(QWidget):
         self.balance = tool_button(
             "Balance", "Level it so that its cut pays for its fill.", self._balance
         )
+        self.graded = tool_button(
+            "Graded", "Follow the ground within a maximum grade, and drain.", self._grade
+        )
+        self._levelling = side_by_side(self.level, self.graded)
         self.road_type = compact(QComboBox())
         self.road_type.addItems([*map(tr, RoadType.labels()), tr("Your own settings")])
         self.road_type.setToolTip(
@@ -113,7 +132,7 @@ class DesignForm(QWidget):
         )
         self._from_corners = plain_label()
         self._from_corners.setText(tr("Its levels are at its corners; see Edges."))
-        for widget in (self.level, self._raising, self.whole_site, self._from_corners):
+        for widget in (self._levelling, self._raising, self.whole_site, self._from_corners):
             widget.setParent(self.settings)
             widget.hide()
         self._details = QWidget()
@@ -137,6 +156,16 @@ class DesignForm(QWidget):
         row = self.targets.current()
         layer = None if row is None else design_layers().get(row.kind)
         return None if row is None or layer is None else (layer, row.feature_id)
+
+    def road_settings(self) -> dict[str, Any]:
+        """The fields for a road that is to be found: the selected road's, or else a new one's."""
+        values = in_unit(TOOLS["Road"].fields, self._unit)
+        if (current := self.current()) and is_road(
+            own := _filled(current[0].getFeature(current[1]))
+        ):
+            values = {**own, "profile": Profile.LEAST_EARTHWORKS}
+        fields = {setting.field for setting in SETTINGS} - _OF_ONE_ROAD
+        return {field: value for field, value in values.items() if field in fields}
 
     def pin(self, pins: str) -> None:
         """Set the pinned levels of the target that is shown."""
@@ -189,7 +218,7 @@ class DesignForm(QWidget):
             and not values.get(OFFSET)
         ):
             return []
-        rows: list[tuple[str, QWidget]] = [(f"{tr(HEIGHT_LABEL)} ({unit})", self.level)]
+        rows: list[tuple[str, QWidget]] = [(f"{tr(HEIGHT_LABEL)} ({unit})", self._levelling)]
         if HEIGHT not in values:
             rows.append((f"{tr(OFFSET_LABEL)} ({unit})", self._raising))
             rows += [("", self.whole_site)] if values.get("level") == Level.BALANCED else []
@@ -198,8 +227,8 @@ class DesignForm(QWidget):
     def _lay_out(self) -> None:
         tools = QGridLayout()
         tools.setSpacing(2)
-        undoing = side_by_side(self.undo, self.redo)
-        for number, button in enumerate([*self.tools.values(), self.take, self.edges, undoing]):
+        others = self.take, self.edges, self.find_route, self.optimise
+        for number, button in enumerate([*self.tools.values(), *others]):
             tools.addWidget(button, *divmod(number, _TOOLS_PER_ROW))
         naming = QHBoxLayout()
         naming.setSpacing(0)
@@ -224,14 +253,14 @@ class DesignForm(QWidget):
         layout.addStretch()
 
     def _show_settings(self, feature: QgsFeature, kind: Kind, blend: Blend) -> None:
-        names = feature.fields().names()
-        values = {name: v for name, v in zip(names, feature.attributes()) if not is_null(v)}
+        values = _filled(feature)
         self.own_topsoil.setChecked("topsoil" in values)
         self.settings.set_values({"topsoil": self._site_topsoil, **values})
         acting = [setting for setting in SETTINGS if acts(setting, kind, values, blend)]
         offered = [(setting, is_everyday(setting, values)) for setting in acting]
         self.settings.offer(self._first_rows(values, kind), offered, self._unit.symbol)
         self.balance.setVisible(kind == Kind.POLYGON)
+        self.graded.setVisible(kind == Kind.POLYGON)
         self._show_road(values, kind)
         if not self.name.isModified():
             self.name.setText(str(values.get(NAME, "")))
@@ -266,6 +295,9 @@ class DesignForm(QWidget):
     def _balance(self) -> None:
         self._edit({"level": int(Level.BALANCED), OFFSET: 0.0, HEIGHT: None})
 
+    def _grade(self) -> None:
+        self._edit({"level": int(Level.GRADED), OFFSET: 0.0, HEIGHT: None, "fall": None, **_GRADES})
+
     def _duplicate(self, layer: QgsVectorLayer, feature_id: int) -> None:
         settings = self._iface.mapCanvas().mapSettings()
         view = settings.outputExtentToLayerExtent(layer, settings.visibleExtent())
@@ -283,3 +315,8 @@ class DesignForm(QWidget):
             command(layer, feature_id)
         except TerrainFitError as error:
             self.failed.emit(str(error))
+
+
+def _filled(feature: QgsFeature) -> dict[str, Any]:
+    names = feature.fields().names()
+    return {name: value for name, value in zip(names, feature.attributes()) if not is_null(value)}

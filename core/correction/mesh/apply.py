@@ -16,6 +16,7 @@ from ..blends import BLENDS
 from ..correction import Correction
 from ..model.targets import Target, as_mesh, require_tolerance
 from ..model.work_area import WorkArea
+from ..quantities.bill import Rates
 from ..quantities.strata import Stratum
 from .for_solvers import keep_nodes, on_faces, remesh
 from .result import CorrectedMesh, Job
@@ -42,6 +43,7 @@ def correct_mesh(
     bed: Floats | None = None,
     balance: Balance = Balance.EACH,
     strata: Sequence[Stratum] = (),
+    rates: Rates | None = None,
     per_target: bool = True,
     progress: Progress = SILENT,
 ) -> CorrectedMesh:
@@ -53,7 +55,7 @@ def correct_mesh(
     ----------
     vertices, faces
         (n, 3) points, and rows of their indices that are padded with -1.
-    targets, blend, max_correction, work_area, balance, strata
+    targets, blend, max_correction, work_area, balance, strata, rates
         As for `Correction`.
     tolerance
         How far the mesh may be from the exact surface, in the unit of the heights.
@@ -102,6 +104,7 @@ def correct_mesh(
         work_area=work_area,
         balance=balance,
         strata=strata,
+        rates=rates,
     )
     mesh = way(job, correction, progress)
     if bed is not None:

@@ -231,6 +231,10 @@ class Concern(Enum):
         "the surface has a step at or near it, which the mesh cannot follow to the tolerance",
         "make the heights agree where targets meet",
     )
+    IN_AVOIDED = Words(
+        "its earthworks reach into an area to avoid",
+        "give it more room there, or use steeper slopes or walls",
+    )
     SPILLS = Words(
         "its slope spills onto {}",
         "move them apart, or use a steeper slope",

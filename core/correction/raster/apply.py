@@ -24,6 +24,7 @@ from ..correction import Correction
 from ..model.concerns import Concern, Note, notes_for
 from ..model.targets import Target
 from ..model.work_area import WorkArea
+from ..quantities.bill import Rates
 from ..quantities.marks import marks_of
 from ..quantities.strata import Stratum
 from ..staging.fitted import Fitted, Step
@@ -192,6 +193,7 @@ def correct_array(
     fill_voids: bool = False,
     balance: Balance = Balance.EACH,
     strata: Sequence[Stratum] = (),
+    rates: Rates | None = None,
     block_size: int = BLOCK_SIZE,
     progress: Progress = SILENT,
 ) -> tuple[Floats, Tally]:
@@ -201,7 +203,7 @@ def correct_array(
     ----------
     heights
         Of the ``grid``'s shape, with NaN or a mask for nodata. They are not changed.
-    targets, blend, max_correction, work_area, fill_voids, balance, strata
+    targets, blend, max_correction, work_area, fill_voids, balance, strata, rates
         As for `Correction`.
     metric
         The ground length of a map unit, if that is not the unit of the heights.
@@ -232,6 +234,7 @@ def correct_array(
         fill_voids=fill_voids,
         balance=balance,
         strata=strata,
+        rates=rates,
     )
     windows = grid.whole.blocks(block_size)
     blocks, tally = correct_blocks(correction, windows, True, progress.part(0.3, 1))
