@@ -39,7 +39,7 @@ class FindRoute(Algorithm):
     GROUP = "earthworks"
     TAGS = (
         "road, track, haul road, access, forest road, alignment, least cost path, switchback, "
-        "hairpin, optimise, corridor, earthworks, dem"
+        "hairpin, cheapest route, optimise, corridor, earthworks, dem"
     )
     SUMMARY = "Finds the cheapest road between two points, within its grade and its radius."
     DETAILS = (

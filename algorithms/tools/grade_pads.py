@@ -18,8 +18,8 @@ class GradePads(Tool):
     GROUP = "earthworks"
     TAGS = (
         "building pad, platform, flatten, level, grading, terrace, yard, pit, excavation, pond, "
-        "basin, quarry, car park, field, solar farm, optimise, cut and fill, balance, batter, "
-        "earthworks, volume, dem"
+        "basin, quarry, car park, field, solar farm, cheapest levels, optimise, cut and fill, "
+        "balance, batter, earthworks, volume, dem"
     )
     SUMMARY = (
         "Levels the ground inside polygons, slopes it back to the DEM, and measures the cut and "

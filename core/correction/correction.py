@@ -321,7 +321,7 @@ class Correction:
         trial = copy(self)
         trial._build(targets, progress)
         trial._split_by(strata)
-        return Built(trial.stages, trial.drawn, trial.formation, BLENDS[self.blend])
+        return Built(trial.stages, trial.drawn, trial.notes, trial.formation, BLENDS[self.blend])
 
     def _split_by(self, strata: Sequence[Stratum]) -> None:
         self.formation.strata = highest_first(strata, np.mean(self.boxes, axis=0))

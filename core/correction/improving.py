@@ -17,16 +17,15 @@ from ..work import Progress
 from .checks.reviewing import tally_of
 from .checks.tally import Tally
 from .correction import Correction
-from .model.concerns import Concern
 from .model.targets import Target
 from .model.terrain import Terrain
 from .model.work_area import WorkArea
 from .quantities.bill import Rates, bill_of, cost_of
 from .quantities.costs import to_search_by
+from .roads.shortfalls import TOO_SHORT
 from .routes import FoundRoute, find_route
 
 _FROM_THE_GROUND = Level.MEAN_GROUND, Level.LOWEST_GROUND, Level.HIGHEST_GROUND, Level.BALANCED
-_OF_LEVELS = Concern.END_OFF_THE_GROUND, Concern.END_OFF_ITS_TARGET, Concern.GRADE_BREAKS
 _OUTSIDE = 0.02  # of the spacing, beyond a pad's edge
 
 
@@ -73,7 +72,7 @@ def better_levels(design: Correction, rates: Rates, progress: Progress) -> Bette
     names = [stratum.name for stratum in strata]
 
     def rank(tally: Tally) -> tuple[int, float]:
-        missed = [n for o in tally.outcomes for n in o.warnings if n.concern in _OF_LEVELS]
+        missed = [n for o in tally.outcomes for n in o.warnings if n.concern in TOO_SHORT]
         return len(missed), cost_of(bill_of(tally, names, to_search_by(rates, names), tally.unit))
 
     if rank(before) <= rank(after):

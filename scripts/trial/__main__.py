@@ -21,7 +21,10 @@ from .trial import (
     try_bridge,
     try_design,
     try_edges,
+    try_found_route,
+    try_graded,
     try_hand_over,
+    try_levels,
     try_mode,
     try_network,
     try_ponds,
@@ -63,6 +66,7 @@ def main() -> int:
     parser.add_argument("--surfaces", type=int, default=20, help="how many for CAD (20)")
     parser.add_argument("--streams", type=int, default=100, help="networks, and bridges (100)")
     parser.add_argument("--modes", type=int, default=24, help="how many on meshes (24)")
+    parser.add_argument("--found", type=int, default=30, help="of each that is found (30)")
     parser.add_argument("--first", type=int, default=0, help="the first seed (0)")
     parser.add_argument("--every", type=int, default=1, help="the step between seeds (1)")
     parser.add_argument("--side", type=int, default=300, help="cells around each design (300)")
@@ -82,6 +86,7 @@ def main() -> int:
         try_network: options.streams,
         try_bridge: options.streams,
         try_mode: options.modes,
+        **dict.fromkeys((try_graded, try_levels, try_found_route), options.found),
     }
     for attempt, count in counts.items():
         for seed in range(options.first, options.first + options.every * count, options.every):

@@ -11,9 +11,11 @@ import numpy as np
 from ...core.arrays import Floats
 from ...core.correction import Blend, Mode, RasterTerrain, Target
 from ...core.correction.design import NothingApplies
+from ...core.correction.routes.finding import LIMITS, find_route
 from ...core.correction.staging.build_order import is_staged
 from ...core.errors import InputError
 from ...core.grid import Grid, Window
+from . import finding
 from .checks import CHECKS, Run
 from .designs import DESIGNS, Site
 from .edges import every_step_is_a_wall, with_edges
@@ -21,7 +23,7 @@ from .hand_over import the_finished_surface_is_the_design
 from .modes import modes_hold_on_meshes
 from .ponds import ponds_are_a_plain_flood
 from .quantities import any_cells_give_the_same
-from .roads import ROAD_CHECKS, route
+from .roads import ROAD_CHECKS, limits_hold_or_are_reported, route
 from .stages import STAGED_CHECKS
 from .water import bridge, network, no_pond_at_the_bridge, no_pond_on_the_network
 
@@ -127,6 +129,31 @@ def try_mode(dem: RasterTerrain, seed: int, side: int) -> Iterator[Verdict]:
     except NothingApplies:
         return
     yield _verdict(f"{seed}: {design.__name__}, {mode.label.lower()}", run, faults)
+
+
+def try_graded(dem: RasterTerrain, seed: int, side: int) -> Iterator[Verdict]:
+    """The same for a graded surface."""
+    for run in _with_slopes(finding.field, dem, [seed, 8], side):
+        yield _verdict(f"{seed}: graded", run, [*finding.graded_keeps_its_promises(run)])
+
+
+def try_levels(dem: RasterTerrain, seed: int, side: int) -> Iterator[Verdict]:
+    """The same for the levels of least cost of two to five lots."""
+    rng = np.random.default_rng([seed, 9])
+    estate = finding.Estate.drawn(Site(_somewhere(dem, rng, side), rng), 2 + seed % 4)
+    levels = estate.cheapest()
+    run = Run(estate.terrain, estate.at(levels), Blend.SIDE_SLOPES)
+    yield _verdict(f"{seed}: levels", run, [*finding.no_move_is_cheaper(estate, levels)])
+
+
+def try_found_route(dem: RasterTerrain, seed: int, side: int) -> Iterator[Verdict]:
+    """The same for a route that is found, which may be warned of nothing to do with its limits."""
+    rng = np.random.default_rng([seed, 10])
+    terrain = _somewhere(dem, rng, max(side, round(900 / dem.cell_size)))
+    found = find_route(terrain, finding.far_apart(Site(terrain, rng)), finding.OF_A_TRACK)
+    run = Run(terrain, [found.road], Blend.SIDE_SLOPES)
+    of_limits = [note.text for note in run.correction.notes if note.concern in LIMITS]
+    yield _verdict(f"{seed}: found route", run, [*of_limits, *limits_hold_or_are_reported(run)])
 
 
 def _with_slopes(

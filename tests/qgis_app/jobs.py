@@ -78,6 +78,7 @@ def make_job(name, tmp_path):
         "comparemethods": ({"INPUT": survey, "METHODS": [0, 3]}, "gpkg"),
         # One band, as several formats hold no more.
         "stacklayers": ({"INPUT": holes, "FIELDS": ["base"], "TEMPLATE": dem}, "tif"),
+        "findroute": ({"INPUT": dem, "START": "15,30", "END": "45,32"}, "gpkg"),
         "buildtin": ({"INPUT": survey}, "ply"),
         "tinfromraster": ({"INPUT": dem, "TOLERANCE": 0.3}, "ply"),
         "riverbed": ({**river, "TEMPLATE": dem}, "tif"),

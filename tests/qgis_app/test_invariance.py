@@ -224,6 +224,14 @@ def a_road_and_its_pavement(run, dem, road):
     )
 
 
+@job("findroute", "raster plan", 2 * np.hypot(25, 12), 0.03)
+def a_route_through_a_point(run, dem, via):
+    start, end = ("{:.12f},{:.12f}".format(*at) for at in dem.to_map([(30, 60), (80, 60)]))
+    ends = {"START": start, "END": end, "VIA": via.features("Point", [(55, 72)])}
+    result = run(INPUT=dem.raster_file(ground), **ends)
+    return result.LENGTH * {"m³": 1, "ft³": FOOT}[result.VOLUME_UNIT]
+
+
 @job("buildlevees", "raster plan", BANK_FILL)
 def a_level_levee(run, dem, crest):
     given = {"INPUT": dem.raster_file(ground), "LINES": crest.features("LineString", [CREST])}

@@ -153,4 +153,4 @@ def test_the_toolbox_finds_each_recipe():
     algorithms = QgsApplication.processingRegistry().providerById("terrainfit").algorithms()
     tags = {tag.strip() for algorithm in algorithms for tag in algorithm.tags()}
     recipes = re.findall("^## (.*)", (ROOT / "docs" / "recipes.md").read_text(), re.MULTILINE)
-    assert len(recipes) == 15 and {recipe.lower() for recipe in recipes} <= tags
+    assert len(recipes) == 18 and {recipe.lower() for recipe in recipes} <= tags

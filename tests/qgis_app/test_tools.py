@@ -320,7 +320,9 @@ RECIPES = re.findall("^terrainfit:.*", (ROOT / "docs" / "recipes.md").read_text(
 
 
 def test_every_tool_has_a_recipe():
-    assert {recipe.split()[0] for recipe in RECIPES} == {f"terrainfit:{name}" for name in JOBS}
+    assert {recipe.split()[0] for recipe in RECIPES} == {
+        f"terrainfit:{name}" for name in (*JOBS, "findroute")
+    }
 
 
 @pytest.mark.parametrize("recipe", RECIPES)

@@ -33,13 +33,8 @@ class Step(NamedTuple):
     surplus: float
 
 
-def best_step(
-    at: Trial, curves: Curves, reach: float, surplus: float, rates: Rates, progress: Progress
-) -> Step:
-    """From a trial that is taken to have a ``surplus``.
-
-    A pad goes further than the ``reach``, within which its curve holds, only for a road's sake.
-    """
+def best_step(at: Trial, curves: Curves, reach: float, rates: Rates, progress: Progress) -> Step:
+    """A pad goes further than the ``reach``, within which its curve holds, only for a road."""
     count = len(at.rise)
     bend = curves.bend.clip(0)
     walls = at.steps
@@ -56,7 +51,7 @@ def best_step(
     on_steps = vstack([identity(count), csr_matrix(curves.surplus), between, -follows])
     on_knots = vstack([csr_matrix((on_steps.shape[0] - len(value), tied.shape[1])), tied])
     amounts = block_diag([in_pieces, identity(1 + len(walls.pad) + len(value))])
-    wanted = np.concatenate([np.zeros(count), [-surplus], -walls.height, value])
+    wanted = np.concatenate([np.zeros(count), [-at.surplus], -walls.height, value])
 
     def prices(of_surplus: float) -> Floats:
         misses = np.full(len(value), _OUTWEIGHS * count * beyond)
@@ -83,7 +78,7 @@ def best_step(
     if not found.success:
         raise TerrainFitError(f"No levels were found ({found.message}); set BALANCE to 1.")
     change = found.x[:count]
-    left_over = surplus + float(curves.surplus @ change)
+    left_over = at.surplus + float(curves.surplus @ change)
     higher_walls = walls.length @ (np.abs(walls.height + between @ change) - np.abs(walls.height))
     dearer = curves.slope @ change + bend @ change**2 / 2 + rates["wall"] * higher_walls
     dearer += haulage(left_over, rates) - haulage(at.surplus, rates)
@@ -96,7 +91,7 @@ def _roads(at: Trial, curves: Curves) -> tuple[csr_matrix, Floats, csr_matrix, F
     if not at.roads:
         none = csr_matrix((0, 1))
         return none, np.empty(0), none, np.empty(0), csr_matrix((0, count))
-    limited, most, tied, value, _ = zip(*at.roads)
+    limited, most, tied, value, *_ = zip(*at.roads)
     is_end = np.concatenate([np.arange(len(road.value)) < len(road.ends) for road in at.roads])
     follows = csr_matrix(
         (curves.end_share, (np.flatnonzero(is_end), curves.end_pad)), (len(is_end), count)

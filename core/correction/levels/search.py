@@ -20,8 +20,10 @@ from .trials import Built, Curves, Site, Trial
 _FIRST, _WIDEST, _CLOSEST = 0.5, 1.0, 0.004
 _TRUSTED = 4  # times that, as far as a curve is followed
 _WORTH = 3e-4  # of the cost: a smaller saving is lost in the quantities' own error
-_CLOSE_ENOUGH = 0.02  # of the cost: a curve that bends by no more is as good as a parabola
+_NEAR = 0.005  # of the cost: after a round that saves less, the next would save far less still
+_GENTLE = 0.02  # of the cost: a curve that bends by no more is as good as a parabola
 _MOST_ROUNDS, _MOST_TRIES = 12, 4
+_MOST_IDLE = 2  # rounds in a row that save next to nothing
 
 
 def least_cost_levels(
@@ -43,30 +45,31 @@ def least_cost_levels(
     best = site.trial(np.zeros(len(pads)), progress.quiet())
     # While they are far from their levels, it is enough to move all the pads together.
     teams = [np.arange(len(pads))]
+    idle = 0
     for number in range(_MOST_ROUNDS):
         share = progress.part(1 - 0.7**number, 1 - 0.7 ** (number + 1))
         curves = site.curves(best, teams, by, share)
-        worth = _WORTH * max(abs(best.cost), best.earth * min(rates["cut"], rates["fill"]))
-        step = best_step(best, curves, _TRUSTED * by, best.surplus, rates, share.quiet())
-        found = best
-        # The first trial need not keep the roads' limits, and so may be cheaper than any that does.
-        if number == 0 or step.saving > worth:
-            found = _taken(site, best, curves, step, _TRUSTED * by, rates, worth, share.quiet())
-            found = found if number == 0 or found.cost < best.cost else best
+        size = max(abs(best.cost), best.earth * min(rates["cut"], rates["fill"]))
+        step = best_step(site.as_known(best), curves, _TRUSTED * by, rates, share.quiet())
+        found = curves.best
+        if step.saving > _WORTH * size or (best.too_short and step.change.any()):
+            taken = _taken(site, best, curves, step, by, rates, _WORTH * size, share.quiet())
+            found = min(found, taken, key=lambda trial: trial.rank)
+        saved = best.cost - found.cost
         moved = float(np.abs(found.rise - best.rise).max())
-        is_near = number > 0 and best.cost - found.cost < worth / _WORTH * _CLOSE_ENOUGH / 4
-        is_foreseen = abs(best.cost - found.cost - step.saving) <= 3 * worth
-        is_fine = curves.bend.max() * by**2 / 2 <= worth / _WORTH * _CLOSE_ENOUGH
-        is_at_closest = by <= _CLOSEST / metres and found is best
+        is_near = found.too_short == best.too_short and saved < _NEAR * size
+        # The curves can be believed if they foretold the saving, and bend little.
+        is_sure = abs(saved - step.saving) <= 3 * _WORTH * size
+        is_sure &= np.abs(curves.bend).max() * by**2 / 2 <= _GENTLE * size
+        is_exact = len(teams) == len(site.teams)
+        idle = idle + 1 if is_exact and is_near and saved < 3 * _WORTH * size else 0
         best = found
-        if len(teams) == len(site.teams) and (
-            (is_near and is_foreseen and is_fine) or is_at_closest
-        ):
-            return site.targets_at(best.rise, True), []
-        if moved < _TRUSTED * by * 0.9:
+        if (is_near and is_sure and is_exact) or idle == _MOST_IDLE:
+            break
+        if moved < 0.9 * _TRUSTED * by:
             teams = site.teams
         by = float(np.clip(moved / 2, max(by / 4, _CLOSEST / metres), _WIDEST / metres))
-    notes = notes_for(pads, Concern.NO_LEAST_COST) if not is_near else []
+    notes = [] if is_near else notes_for(pads, Concern.NO_LEAST_COST)
     return site.targets_at(best.rise, True), notes
 
 
@@ -80,16 +83,17 @@ def _taken(
     worth: float,
     progress: Progress,
 ) -> Trial:
-    """The trial of a step. A cost turns sharply where the site balances, so that is made exact."""
+    """The trial of a step, put right where it misses the site's balance or a road's limit."""
     tried = []
-    surplus = at.surplus
     for _ in range(_MOST_TRIES):
-        tried.append(site.trial(at.rise + step.change, progress))
-        if abs(haulage(tried[-1].surplus, rates) - haulage(step.surplus, rates)) <= worth:
+        at = site.trial(at.rise + step.change, progress)
+        tried.append(at)
+        site.remember(at)
+        is_balanced = abs(haulage(at.surplus, rates) - haulage(step.surplus, rates)) <= worth
+        if is_balanced and not at.too_short:
             break
-        surplus += tried[-1].surplus - step.surplus
-        again = best_step(at, curves, reach, surplus, rates, progress)
-        if np.allclose(again.change, step.change, atol=reach / 1000):
+        curves = curves._replace(slope=curves.slope + curves.bend.clip(0) * step.change)
+        step = best_step(site.as_known(at), curves, reach, rates, progress)
+        if np.abs(step.change).max() < reach / 1000:
             break
-        step = again
-    return min(tried, key=lambda trial: trial.cost)
+    return min(tried, key=lambda trial: trial.rank)

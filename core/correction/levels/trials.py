@@ -16,6 +16,7 @@ from ...work import Progress
 from ..blends import BlendTraits
 from ..design.sampling import densified
 from ..grading.balance import levelled
+from ..model.concerns import Note
 from ..model.leeway import Leeway
 from ..model.targets import Target
 from ..model.terrain import Terrain
@@ -24,6 +25,7 @@ from ..quantities.costs import Costs, costs_of, haulage
 from ..quantities.formation import Formation
 from ..quantities.integrating import integrate
 from ..quantities.walls import measure_walls
+from ..roads.shortfalls import TOO_SHORT
 from ..staging.fitted import fit_points
 from ..staging.stage import Stage
 
@@ -33,10 +35,11 @@ _PIECE, _ASIDE = 2.0, 0.01  # of the spacing: along an outline, and to either si
 
 
 class Built(NamedTuple):
-    """A design's stages, its targets with their profiles, and what measures them."""
+    """A design's stages, its targets with their profiles, its notes, and what measures it."""
 
     stages: Sequence[Stage]
     drawn: Sequence[Target]
+    notes: Sequence[Note]
     formation: Formation
     traits: BlendTraits
 
@@ -55,6 +58,8 @@ class Trial(NamedTuple):
 
     Attributes
     ----------
+    too_short
+        How many roads cannot keep their limits.
     cost, surplus, earth
         Those of the whole site; the last is its cut and its fill.
     costs
@@ -62,12 +67,18 @@ class Trial(NamedTuple):
     """
 
     rise: Floats
+    too_short: int
     cost: float
     surplus: float
     earth: float
     costs: Costs
     steps: Steps
     roads: list[Leeway]
+
+    @property
+    def rank(self) -> tuple[int, float]:
+        """The better of two has the lower."""
+        return self.too_short, self.cost
 
 
 class Curves(NamedTuple):
@@ -77,6 +88,8 @@ class Curves(NamedTuple):
     ----------
     end_pad, end_share
         For each of the roads' held ends: the pad that it follows, and how much of that one's rise.
+    best
+        The cheapest of the trials from which they come, of those with no more roads too short.
     """
 
     slope: Floats
@@ -84,6 +97,7 @@ class Curves(NamedTuple):
     surplus: Floats
     end_pad: Indices
     end_share: Floats
+    best: Trial
 
 
 class Site:
@@ -108,6 +122,7 @@ class Site:
         self._terrain = terrain
         self._rates = rates
         self._build = build
+        self._stuck_at: dict[tuple[int, int], Floats] = {}
         self._scale = terrain.metric.scale(targets[pads[0]].parts[0][0][0, :2])
         self._number = np.full(len(targets) + 1, -1)  # by target, and for none
         self._number[pads] = np.arange(len(pads))
@@ -134,7 +149,9 @@ class Site:
 
     def trial(self, rise: Floats, progress: Progress) -> Trial:
         """Build it, and price it."""
-        stages, drawn, formation, traits = self._build(self.targets_at(rise, False), progress)
+        stages, drawn, notes, formation, traits = self._build(
+            self.targets_at(rise, False), progress
+        )
         found = integrate(stages, formation, True, progress)
         rates = self._rates
         walls = measure_walls(stages, traits, progress) if rates["wall"] else []
@@ -146,6 +163,7 @@ class Site:
         roads = {id(t.settled.leeway): t.settled.leeway for t in drawn}
         return Trial(
             rise,
+            len({note.target for note in notes if note.concern in TOO_SHORT}),
             cost,
             total.surplus,
             total.cut + total.fill,
@@ -154,16 +172,34 @@ class Site:
             [leeway for leeway in roads.values() if leeway is not None],
         )
 
+    def remember(self, trial: Trial) -> None:
+        """Note the junctions that are stuck in it, so that no later step counts on moving them."""
+        for number, road in enumerate(trial.roads):
+            key = number, len(road.stuck_at)
+            earlier = self._stuck_at.get(key, road.stuck_at)
+            self._stuck_at[key] = np.where(np.isnan(road.stuck_at), earlier, road.stuck_at)
+
+    def as_known(self, trial: Trial) -> Trial:
+        """A trial, with its roads held at the junctions that were remembered."""
+        roads = [
+            road.holding(self._stuck_at.get((number, len(road.stuck_at)), road.stuck_at))
+            for number, road in enumerate(trial.roads)
+        ]
+        return trial._replace(roads=roads)
+
     def curves(self, at: Trial, teams: list[Indices], by: float, progress: Progress) -> Curves:
         """From trials with each team ``by`` so much lower and higher."""
         count = len(at.rise)
         direct, surplus = np.zeros((2, 3, count))
         ends = np.vstack([np.empty((0, 2)), *(road.ends for road in at.roads)])
         end_pad, end_share = np.zeros(len(ends), np.int64), np.zeros(len(ends))
+        best = at
         for number, team in enumerate(teams):
             progress.advance(number / len(teams))
             move = by * marked(team, count)
             lower, higher = (self.trial(at.rise + step, progress.quiet()) for step in (-move, move))
+            allowed = (trial for trial in (lower, higher) if trial.too_short <= at.too_short)
+            best = min([best, *allowed], key=lambda trial: trial.cost)
             nearest = self._finder(team)
             for row, (places, target, *sums) in enumerate((lower.costs, at.costs, higher.costs)):
                 pad = self._number[target]
@@ -181,6 +217,7 @@ class Site:
             (surplus[2] - surplus[0]) / (2 * by),
             end_pad,
             end_share,
+            best,
         )
 
     def _finder(self, team: Indices) -> Callable[[Floats], Indices]:

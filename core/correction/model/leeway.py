@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from scipy.sparse import csr_matrix
+import numpy as np
+from scipy.sparse import csr_matrix, vstack
 
 from ...arrays import Floats
 
@@ -20,6 +21,9 @@ class Leeway(NamedTuple):
         ``tied``·z should be that, in height: the ends that are held, then pins and ties.
     ends
         The (n, 2) places of those ends.
+    junctions, stuck_at
+        Rows that give the height of each end that lies on another road; and that height, if the
+        other would rather leave it with a broken grade than move any further, or else NaN.
     """
 
     limited: csr_matrix
@@ -27,3 +31,11 @@ class Leeway(NamedTuple):
     tied: csr_matrix
     value: Floats
     ends: Floats
+    junctions: csr_matrix
+    stuck_at: Floats
+
+    def holding(self, heights: Floats) -> Leeway:
+        """With its junctions tied to those of these heights that are not NaN."""
+        known = np.flatnonzero(np.isfinite(heights))
+        tied = vstack([self.tied, self.junctions[known]]).tocsr()
+        return self._replace(tied=tied, value=np.append(self.value, heights[known]))

@@ -38,6 +38,7 @@ _MAIN_ROAD = 5  # times a branch's weight, so that a main road gets no hump to s
 _STRAIGHT = 1e-4  # what is left of the ground's weight for a straight line
 #: For fewer curves, the earth may grow by this share, or the mean depth by so many metres.
 _ALLOWANCE, _LEAST_ALLOWANCE = 0.04, 0.0005
+BROKEN = 0.001  #: a break of grade that is worth a word
 _SLACK = 0.0009  # metres by which fewer curves may move a level that is met
 
 
@@ -104,8 +105,9 @@ def least_earthworks(
         yardstick = problem.yardstick(line, profile)
         grades[line] = fewest_curves(profile, route.per_change[line], yardstick, progress)
         heights[chain == line] = grades[line].heights(route.along[chain == line])
-    leeway = problem.leeway(most_rise)
-    return Profiles(heights, problem.held_at, grades, problem.ties, problem.breaks(found), leeway)
+    breaks = problem.breaks(found)
+    leeway = problem.leeway(most_rise, found, breaks.chain[breaks.size > BROKEN])
+    return Profiles(heights, problem.held_at, grades, problem.ties, breaks, leeway)
 
 
 class _Problem:
@@ -177,12 +179,14 @@ class _Problem:
             self._shared.aims(self.knots, self._step),
         )
 
-    def leeway(self, most_rise: Floats) -> Leeway:
-        """All that must hold for no road to be warned of."""
+    def leeway(self, most_rise: Floats, heights: Floats, broken: Indices) -> Leeway:
+        """What must hold for no road to be warned of. At these ``heights``, some are broken."""
         route, knots, ties = self._route, self.knots, self.ties
         changes, limit = self._changes(knots.curved)
         held = route.ends[np.isfinite(self.held_at[route.ends])]
         at_ends = knots.heights_at(route.lines.chain[held], route.along[held])
+        joined = np.setdiff1d(route.ends, held)
+        at_junctions = knots.heights_at(route.lines.chain[joined], route.along[joined])
         # A break of grade lifts what follows by so much, before a curve has made it good.
         reach = np.maximum(route.max_grade * route.per_change, self._step)[ties.chain] * 2
         return Leeway(
@@ -191,6 +195,8 @@ class _Problem:
             vstack([at_ends, self._pinned[0], scaled(reach, ties.rows)]).tocsr(),
             np.concatenate([self.held_at[held], self._pinned[1], reach * ties.grade]),
             route.lines.vertices[held, :2],
+            at_junctions,
+            np.where(np.isin(route.lines.chain[joined], broken), at_junctions @ heights, np.nan),
         )
 
     def breaks(self, heights: Floats) -> Breaks:

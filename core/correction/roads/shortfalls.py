@@ -10,11 +10,12 @@ from ...arrays import Indices, least_per_group
 from ...geometry.chainage import places_at
 from ..model.concerns import Concern, Note
 from .end_levels import Climb
-from .least_earthworks import Profiles
+from .least_earthworks import BROKEN, Profiles
 from .route import Route
 
 _MISSED = 0.01  # of height
-_BROKEN = 0.001  # of grade
+#: A road that is warned of these is too short for the levels at its ends.
+TOO_SHORT = Concern.END_OFF_THE_GROUND, Concern.END_OFF_ITS_TARGET, Concern.GRADE_BREAKS
 
 
 def climbs(route: Route, found: Profiles) -> dict[int, Climb]:
@@ -70,14 +71,14 @@ def _steep_notes(route: Route, found: Profiles) -> list[Note]:
     for line, grades in found.grades.items():
         target = int(route.lines.owner[line])
         steepest = float(np.abs(grades.grade).max())
-        if route.is_straight[line] and steepest > route.targets[target].max_grade / 100 + _BROKEN:
+        if route.is_straight[line] and steepest > route.targets[target].max_grade / 100 + BROKEN:
             notes.append(Note(target, Concern.TOO_STEEP, (steepest,)))
     return notes
 
 
 def _break_notes(route: Route, found: Profiles) -> list[Note]:
     chain, chainage, size = found.breaks
-    broken = np.flatnonzero((size > _BROKEN) & (route.per_change[chain] > 0))
+    broken = np.flatnonzero((size > BROKEN) & (route.per_change[chain] > 0))
     notes = []
     for worst in broken[least_per_group(-size[broken], route.lines.owner[chain[broken]])]:
         line = chain[worst]

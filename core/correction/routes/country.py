@@ -19,6 +19,7 @@ from ..model.work_area import WorkArea
 
 _CLOSEST = 1.0  # metres between nodes
 _SPARE = 3e-4  # more than the chords of a curve are shorter than it
+_DRAWS_AWAY = 0.3  # metres of clearance that a road gains, for each metre from a stop
 _MOST_NODES = 4_000_000
 
 
@@ -83,6 +84,18 @@ class Country:
     def clearance(self, places: Array) -> Floats:
         """How far each is from where a road may not go, at least; negative inside that."""
         return self._read(self._clearance, places)
+
+    def trespass(self, places: Array, clearance: Floats, width: float, stops: Array) -> Floats:
+        """How far a road of a ``width`` is where it may not go, at places with this clearance.
+
+        A stop may be anywhere, so from there it need only draw away.
+        """
+        needed = np.full(places.shape, max(width / 2 - self.spacing, self.spacing / 2))
+        is_near = clearance < needed
+        away = np.abs(places[is_near] - stops[:, None])
+        by_stops = self.clearance(stops)[:, None] - self.spacing / 2 + _DRAWS_AWAY * away
+        needed[is_near] = np.minimum(needed[is_near], by_stops.min(axis=0))
+        return np.asarray(np.maximum(needed - clearance, 0))
 
     def places(self, points: Floats) -> Array:
         """Those of (n, 2) points on the map."""

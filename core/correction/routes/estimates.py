@@ -20,6 +20,7 @@ from .road import Road
 
 _APART = 2.0  # metres between stations, unless the country's nodes are further
 _BROKEN = 30  # metres of road, for each metre by which a limit is broken
+_TRESPASS = 100  # times that, as no detour may be dearer than crossing a fence
 _SHARPEST = math.radians(135)  # one corner's; a hairpin has two
 _SHORTEST = 10.5  # metres between corners; any closer, they would be taken for a digitised curve
 _ON_IT = 0.2  # metres from a point that it must pass
@@ -75,7 +76,10 @@ class Stretch(NamedTuple):
         def along(values: Floats) -> Floats:
             return np.asarray((values.sum(axis=1) - (values[:, 0] + values[:, -1]) / 2) * apart)
 
-        squeeze = road.width / 2 + section.reach + _CLEAR - self.country.clearance(place)
+        clearance = self.country.clearance(place)
+        stops = np.append(corners[0, [0, -1]], self.via)
+        broken += _TRESPASS * self.country.trespass(place, clearance, road.width, stops).sum(axis=1)
+        squeeze = road.width / 2 + section.reach + _CLEAR - clearance
         broken += short + along(np.maximum(squeeze, 0)) / road.width / 2
         broken += self._crowding(place, apart, heights, section.reach) + self._misses(stations)
         cost = along(section.cost) + haulage(along(section.surplus), road.rates)

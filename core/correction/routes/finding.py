@@ -36,7 +36,8 @@ _SEARCHES = ((False, 1.0), (True, 1.0), (False, 0.4), (True, 0.4))
 _ROUGHLY, _CLOSER, _CLOSEST = (6.0, 60), (3.0, 100), (1.0, 100)
 _FINALISTS = 3
 _LONGEST = 50_000.0  # metres
-_LIMITS = Concern.END_OFF_THE_GROUND, Concern.NO_ROOM, Concern.DRAWN_TIGHT
+#: What a road is warned of if it breaks its grade or its radius.
+LIMITS = Concern.END_OFF_THE_GROUND, Concern.NO_ROOM, Concern.DRAWN_TIGHT
 
 
 class FoundRoute(NamedTuple):
@@ -213,4 +214,4 @@ def _built(
 
 
 def _broken(tally: Tally) -> list[Note]:
-    return [note for note in tally.outcomes[0].warnings if note.concern in _LIMITS]
+    return [note for note in tally.outcomes[0].warnings if note.concern in LIMITS]

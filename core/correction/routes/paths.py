@@ -185,7 +185,9 @@ class _Search:
         chord = run * np.sinc(_TURN * turn / self._parts / (2 * math.pi))
         ahead = np.exp(1j * _TURN * heading)
         clear = country.clearance(ways.place)[source]
+        looks = 1 + math.ceil(run / country.spacing)
         for _ in range(self._parts):
+            last = place
             place = place + chord * ahead * half_turn
             ahead = ahead * half_turn**2
             left, right = country.heights(place + 1j * ahead * road.offsets[::4, None] / 2)
@@ -198,12 +200,11 @@ class _Search:
             before, clear = clear, country.clearance(place)
             squeeze = np.maximum(road.width / 2 + section.reach - clear, 0)
             cost += run * _SQUEEZED * road.per_metre * np.minimum(squeeze, road.width)
-            # Nothing can lie between two places that are this clear; and a stop may be anywhere.
-            is_barred = before + clear < run
-            is_barred[is_barred] = (
-                np.abs(place[is_barred] - stops[:, None]).min(axis=0) > run + country.spacing
-            )
-            cost[is_barred] = np.inf
+            # Nothing can lie between two places that are clear enough; others are looked into.
+            near = np.flatnonzero(before + clear < run + road.width)
+            between = place[near] + np.outer(np.linspace(0, 1, looks), last[near] - place[near])
+            trespass = country.trespass(between, country.clearance(between), road.width, stops)
+            cost[near[trespass.any(axis=0)]] = np.inf
 
         lag = np.abs(height - middle)
         to_catch_up = self._of_earth * (section.cost - road.per_metre) * lag / road.grade

@@ -23,7 +23,7 @@ _TRIED, _KEPT = 40, 12  # routes in each generation
 _LEARNING = 0.1  # the share of the spread that each generation renews
 _TOGETHER, _BY_ITSELF = 50.0, 0.15  # metres along the route; and the share of a first move
 _PER_CORNER = 0.6  # metres of road that a corner must save
-_TO_SETTLE = 20  # generations, after a corner is dropped
+_CHOICES, _TO_SETTLE = 3, 20  # corners that are tried without, and generations to make up for one
 
 #: Gives a stretch better corners.
 Improvement = Callable[[Stretch, Array], Array]
@@ -105,10 +105,13 @@ def thinned(stretch: Stretch, corners: Array, progress: Progress) -> Array:
             fewer.append(np.delete(corners, corner))
             fewer[-1][corner] = corners[corner : corner + 2].mean()
         costs = stretch.estimate(np.array(fewer), count).cost
-        best = fewer[costs.argmin()]
-        if costs.min() > cost + price:
-            best = moved(stretch, best, 1.0, _TO_SETTLE, progress)
-        if (new := stretch.estimate(best[None], count).cost[0]) > cost + price:
+        for choice in costs.argsort(kind="stable")[:_CHOICES]:
+            best = fewer[choice]
+            if costs[choice] > cost + price:
+                best = moved(stretch, best, 1.5, _TO_SETTLE, progress)
+            if (new := stretch.estimate(best[None], count).cost[0]) <= cost + price:
+                break
+        else:
             break
         corners, cost = best, new
     return corners
