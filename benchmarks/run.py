@@ -12,6 +12,7 @@ from pathlib import Path
 import inputs
 import numpy as np
 import real_inputs
+import searches
 from desktop import build_on_a_hillside, build_whole_site, run_desktop
 from inputs import FOLDER, SIDE, SOUTH, WEST
 from osgeo import gdal, ogr
@@ -39,7 +40,7 @@ BLENDS = ("smooth", "triangulated", "side slopes")
 TIN, INVERSE_DISTANCE, CHUGH, SPLINE, LOCAL_SPLINE = range(5)
 AUTOMATIC = 15
 REPLACING = {"OVERLAPS": 0}  # which the plain loops can check
-GROUPS = {}
+GROUPS = {"levels": searches.levels, "graded": searches.graded, "routes": searches.routes}
 
 
 def group(function):

@@ -34,6 +34,7 @@ _MARGIN = 200.0  # metres around the stops, at least
 _SEARCHES = ((False, 1.0), (True, 1.0), (False, 0.4), (True, 0.4))
 #: For each refinement, the metres of its first moves, and its generations.
 _ROUGHLY, _CLOSER, _CLOSEST = (6.0, 60), (3.0, 100), (1.0, 100)
+_AGAIN = (2.0, 120), (0.5, 120)
 _FINALISTS = 3
 _LONGEST = 50_000.0  # metres
 #: What a road is warned of if it breaks its grade or its radius.
@@ -196,9 +197,14 @@ def _refined(whole: Stretch, paths: list[Array], progress: Progress) -> list[Arr
         corners = refining.by_stretches(whole, corners, partial(refining.thinned, progress=quiet))
         return moved(corners, *_CLOSEST, shift=1)
 
-    rough = in_parallel(roughly, paths, progress.part(0, 0.3))
-    best = sorted(rough, key=partial(refining.cost_of, whole))[:_FINALISTS]
-    return list(in_parallel(closely, best, progress.part(0.3, 1)))
+    rough = in_parallel(roughly, paths, progress.part(0, 0.25))
+    by_estimate = partial(sorted, key=partial(refining.cost_of, whole))
+    best = by_estimate(
+        in_parallel(closely, by_estimate(rough)[:_FINALISTS], progress.part(0.25, 0.8))
+    )
+    # Routes that the estimate cannot tell apart still differ once they are built.
+    again = in_parallel(lambda how: moved(best[0], *how), _AGAIN, progress.part(0.8, 1))
+    return list({corners.tobytes(): corners for corners in (*best, *again)}.values())
 
 
 def _built(
