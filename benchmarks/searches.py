@@ -86,7 +86,13 @@ def graded():
 
     def steepest(side):
         heights = gdal.Open(OURS).ReadAsArray(301, 1701 - side, side - 2, side - 2)
-        grade = 100 * np.hypot(*np.gradient(heights.astype(float))).max()
+        # From cell to cell in eight ways; a gradient from two axes overstates that at a crease.
+        steps = (1, 0), (0, 1), (1, 1), (1, -1), (2, 1), (1, 2), (2, -1), (1, -2)
+        rises = [
+            (np.roll(heights, step, (0, 1)) - heights)[2:-2, 2:-2] / np.hypot(*step)
+            for step in steps
+        ]
+        grade = 100 * np.abs(rises).max()
         assert grade < 5 * 1.02
         return f"at most {grade:.2f}%"
 
