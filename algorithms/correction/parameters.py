@@ -181,10 +181,10 @@ def bill_and_sheets() -> list[Any]:
 def balance() -> Any:
     """BALANCE."""
     help_text = (
-        "For the whole site, all balanced polygons rise or fall together until there is no "
-        "surplus, with the roads and all other targets counted. For the least cost, each gets the "
-        "level at which the whole bill is least and the roads keep their limits; without rates, "
-        "that moves the least earth and leaves no surplus."
+        "For the pads whose levels are to be found. For the whole site, they rise or fall together "
+        "until there is no surplus, with the roads and all other targets counted. For the least "
+        "cost, each gets the level at which the whole bill is least and the roads keep their "
+        "limits; without rates, that moves the least earth and leaves no surplus."
     )
     return declare.added(declare.choice("BALANCE", "Balance", help_text, Balance.labels()))
 

@@ -26,10 +26,10 @@ class GradePads(Tool):
         "fill."
     )
     DETAILS = (
-        "Type a level, or leave it empty for the one at which cut and fill balance. For "
-        "the cheapest levels, type rates, and set Balance under Advanced to the least cost. A pad "
-        "that lies in another, such as a pond in a yard, is built on it. Lengths are in the unit "
-        "of the DEM's heights."
+        "Type a level, or leave it empty for the one at which cut and fill balance. For the "
+        "cheapest levels, type rates, and set Balance under Advanced to the least cost. For a car "
+        "park or a field, give a steepest grade in place of a level. A pad that lies in another, "
+        "such as a pond in a yard, is built on it. Lengths are in the unit of the DEM's heights."
     )
     EXAMPLE = "In the example project, choose Ground and Pads, and ask for the cut and fill raster."
     RESULT = "Graded terrain"
@@ -47,7 +47,6 @@ class GradePads(Tool):
             "Level (empty: the layer's Z, or else balanced)",
             "The finished height, such as 102. With a fall, it is that of the pad's middle.",
         ),
-        tool.shown("fall", "Tilts the pad so that it drains, the way that the ground falls."),
         tool.shown(
             "max_grade",
             "For a car park or a field: in place of one level, the surface follows the ground as "
@@ -56,11 +55,14 @@ class GradePads(Tool):
             default=None,
             kind=Kind.POLYGON,
         ),
+        tool.shown("fall", "Tilts the pad so that it drains, the way that the ground falls."),
         tool.CUT_SLOPE,
         tool.FILL_SLOPE,
         tool.TOPSOIL,
         tool.PAVEMENT,
-        tool.advanced("min_grade", "For a surface that follows the ground; the same as its fall."),
+        tool.advanced(
+            "min_grade", "Only for a surface that follows the ground. If it is empty, Fall is used."
+        ),
         *map(
             tool.advanced,
             (

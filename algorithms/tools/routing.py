@@ -40,6 +40,11 @@ def route(run: Run, source: RasterSource, settings: Sequence[Setting]) -> dict[s
     road = _road(run, site, settings)
     warn_of_lone_settings(run, [road])
     prices = read_prices(run, site, SiteSettings(None))
+    if prices.rates.get("pavement") and not road.pavement:
+        run.progress.warn(
+            "The rate for pavement is not used, so the road's length costs next to nothing; give "
+            "the pavement a depth (PAVEMENT)."
+        )
     avoided = []
     if run.has("AVOID"):
         avoided = read_boundary(run.features("AVOID"), site.crs, site.box, run.progress)
@@ -50,7 +55,7 @@ def route(run: Run, source: RasterSource, settings: Sequence[Setting]) -> dict[s
     for warning in tally.warnings():
         run.progress.warn(warning)
     run.progress.info(
-        f"The route is {unit.length(found.length)} long, with {len(found.corners) - 2} corners: "
+        f"The route is {unit.length(found.length)} long, through {len(found.corners)} points: "
         f"cut {unit.volume(tally.cut)}, fill {unit.volume(tally.fill)}."
     )
     cost = cost_of(write_bill(run, tally, prices))

@@ -238,7 +238,7 @@ class Correction:
             surfaces = self._surfaces_of(targets, ground, progress.part(0, 0.8))
             targets = [surface.target for surface in surfaces]
             self.notes += [
-                Note(index, Concern.DRAINED, (to_drain,), about=ground.metric.unit.cubed)
+                Note(index, Concern.DRAINED, about=ground.metric.unit.volume(to_drain))
                 for index, (_, to_drain) in enumerate(surfaces, first)
                 if to_drain >= 1
             ]

@@ -53,14 +53,15 @@ def better_levels(design: Correction, rates: Rates, progress: Progress) -> Bette
         is_free[over] &= design.targets[under].kind != Kind.POLYGON
     if not any(is_free):
         raise InputError("No pad is free to move; draw one, or empty a pad's Level.")
-    freed = {
-        replace(target, level=Level.BALANCED, relative=False) if is_its else target: target
-        for target, is_its in zip(design.targets, is_free)
-    }
+    tried = [
+        replace(target, level=Level.BALANCED, relative=False) if may_move else target
+        for target, may_move in zip(design.targets, is_free)
+    ]
+    pad_of = {new: old for new, old in zip(tried, design.targets) if new is not old}
     strata = design.formation.strata
     best = Correction(
         design.terrain,
-        list(freed),
+        tried,
         design.blend,
         progress=progress.part(0, 0.9),
         work_area=design.work_area,
@@ -78,9 +79,7 @@ def better_levels(design: Correction, rates: Rates, progress: Progress) -> Bette
     if rank(before) <= rank(after):
         return BetterLevels({}, before, before)
     moved = zip(best.targets, best.drawn)
-    rise = {
-        freed[t]: float(at.parts[0][0][0, 2]) for t, at in moved if freed[t] is not t and at.parts
-    }
+    rise = {pad_of[t]: float(at.parts[0][0][0, 2]) for t, at in moved if t in pad_of and at.parts}
     return BetterLevels(rise, before, after)
 
 
@@ -94,7 +93,8 @@ def further_road(
 ) -> FoundRoute:
     """One between the two ends of ``road``, over any ``design`` and around its pads.
 
-    An end that is in a pad moves to the nearest place on its edge.
+    An end that is well inside a pad moves to its edge, towards the other end. One that is within
+    a road's width of the edge moves to the nearest place there.
     """
     if design is None:
         return find_route(terrain, road, rates, progress=progress, work_area=work_area)
@@ -102,7 +102,9 @@ def further_road(
     pads, _ = tidy_polygons([list(part) for target in drawn for part in target.parts])
     ends = road.parts[0][0][[0, -1], :2]
     start, end = (design.at_points(ends, terrain.heights(ends)).owner >= 0).tolist()
-    moved = np.array([_off_the_pads(place, pads, terrain) for place in ends])
+    moved = np.array(
+        [_off_the_pads(ends[n], ends[1 - n], road.full_width, pads, terrain) for n in (0, 1)]
+    )
     last = design.stages[-1]
     return find_route(
         last.terrain.after(last),
@@ -115,9 +117,13 @@ def further_road(
     )
 
 
-def _off_the_pads(place: Floats, pads: Sequence[Rings], terrain: Terrain) -> Floats:
+def _off_the_pads(
+    place: Floats, other: Floats, width: float, pads: Sequence[Rings], terrain: Terrain
+) -> Floats:
     scale = terrain.metric.scale(place)
     covered = Shape.of_polygons(pads, scale).grown(_OUTSIDE * terrain.spacing) if pads else None
     if covered is None or not covered.holds(place[None])[0]:
         return place
-    return Shape.of_lines(covered.rings, scale).nearest_to(Shape.of_lines([place[None]], scale))
+    edge, here = (Shape.of_lines(lines, scale) for lines in (covered.rings, [place[None]]))
+    beyond = Shape.of_lines([np.array([place, other])], scale).without(covered)
+    return (edge if edge.is_within(width, here) or beyond.is_empty else beyond).nearest_to(here)

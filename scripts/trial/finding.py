@@ -197,9 +197,13 @@ def no_move_is_cheaper(estate: Estate, levels: Floats) -> Iterator[str]:
 
 
 def far_apart(site: Site) -> Target:
-    """A track between two places that have ground, 150 to 700 m apart."""
-    while True:
-        middle, reach = site.anywhere(), site.rng.uniform(75, 350) / site.cell * site.heading()
-        ends = site.on_map([middle - reach, middle + reach])
-        if (site.terrain.heights(ends) > 0).all():
-            return Target.line(np.pad(ends, ((0, 0), (0, 1))), name="Road", **TRACK)
+    """A track between two places 150 to 700 m apart; if it can be, with a climb of 5% of that."""
+    terrain = site.terrain
+    low, high = terrain.box
+    for _ in range(10_000):
+        ends = low + (high - low) * site.rng.uniform(0.05, 0.95, (2, 2))
+        heights = terrain.heights(ends)
+        apart = np.hypot(*(ends[1] - ends[0]) * terrain.metric.scale(low))
+        if 150 < apart < 700 and heights.min() > 0 and np.ptp(heights) > 0.05 * apart:
+            break
+    return Target.line(np.pad(ends, ((0, 0), (0, 1))), name="Road", **TRACK)

@@ -1,5 +1,7 @@
 """Graded surfaces, against closed forms and SciPy's linear programming."""
 
+import re
+
 import numpy as np
 import pytest
 from matrices import seeds
@@ -77,11 +79,12 @@ def test_on_rough_ground_it_keeps_its_promises(seed):
 
 
 def test_an_edge_that_falls_to_a_bank_is_raised_to_let_the_water_out():
-    bank = 0.01 * X + 0.8 * np.exp(-(((X - 48) / 3) ** 2)) * (np.abs(Y - 80) < 45)
-    ground = bank + 0.05 * np.abs(Y - 80).clip(max=40) - 3 * (np.hypot(X - 40, Y - 80) < 7)
-    tilted = field(max_grade=2, min_grade=1, fall_direction=270)
-    after, tally = correct_array(ground, GRID, [tilted], Blend.SIDE_SLOPES)
-    assert not tally.ponds and after[80, 50] >= after[80, 40:50].max() - 0.1
+    # Half of a plane of 1% would be dug into a plain, and hold water; only 0.03 of it may be.
+    after, tally = graded(FLAT, max_grade=1, min_grade=1, fall_direction=270)
+    np.testing.assert_allclose(after[INSIDE], 0.01 * (X[INSIDE] - 50) - 0.03, atol=0.003)
+    further = 60 * (57**2 + 3**2) / 200 - 60 * 2 * 30**2 / 200
+    told = re.search(r"takes ([\d,]+) m³ more earth", " ".join(tally.log()))
+    assert not tally.ponds and float(told[1]) == pytest.approx(further, rel=0.02)
 
 
 @pytest.mark.parametrize(("mode", "sign"), [(Mode.CUT_ONLY, 1), (Mode.FILL_ONLY, -1)])

@@ -89,6 +89,12 @@ def test_on_level_ground_nothing_moves():
     assert cheapest(FLAT, [lot(40)], {"cut": 5, "fill": 1})[0] == pytest.approx([0], abs=1e-3)
 
 
+@pytest.mark.parametrize(("item", "level"), [("cut", 6), ("fill", 4), ("pavement", 5)])
+def test_with_one_rate_it_moves_no_more_earth_than_that_needs(item, level):
+    levels, tally = cheapest(SLOPE, [lot(40)], {item: 5})
+    assert levels == pytest.approx([level], abs=0.1) and said(tally) == ""
+
+
 def test_rates_that_pay_for_digging_are_named():
     _, tally = cheapest(SLOPE, [lot(40)], {"cut": 1, "fill": 1, "export": -5, "import": 9})
     assert "the cost still fell" in said(tally)

@@ -91,7 +91,7 @@ def test_the_estimate_is_near_the_bill(settings):
     [
         (FLAT, track((20, 20), (900, 20)), [], "The end has no ground"),
         (FLAT, track((20, 20), (79.1, 50), (99, 9)), [[FENCE]], "Point 1 to pass lies in an area"),
-        (FLAT, track((20, 20), (21, 20)), [], "The end is at the point before it"),
+        (FLAT, track((20, 20), (21, 20)), [], "The end is within a road's width"),
         (FLAT, track((20, 20), (140, 20)), [[FENCE * (1, 2, 1)]], "No way was found"),
         (Y, track((20, 20), (20, 140), max_grade=0.1), [], "needs at least 120,000 m"),
         (
@@ -124,3 +124,15 @@ def test_a_long_climb_is_refined_in_stretches_and_keeps_its_limits():
     found, line, heights = routed(ground, track((125, 40), (125, 660)), grid=grid)
     assert len(found.corners) > 24 and line.is_simple and said(found.tally) == ""
     assert np.abs(np.diff(heights)).max() < 0.102 and found.length < 1.1 * np.ptp(heights) / 0.1
+
+
+def test_a_fill_that_runs_away_is_priced_as_it_is_built():
+    ground = 0.66 * Y.clip(40, 90)
+    road = track((60, 80), (100, 80))
+    terrain = RasterTerrain.from_array(ground, GRID)
+    country = Country(terrain, terrain.box, (), None, SILENT)
+    corners = country.places(road.parts[0][0][:, :2])
+    whole = Stretch(country, Road.of(road, OF_A_TRACK, 1), country.heights(corners), (0, 0), [])
+    after = correct_array(ground, GRID, [road], Blend.SIDE_SLOPES)[0]
+    per_metre = 60 + 5 * np.abs(after - ground)[:, 80].sum()
+    assert whole.estimate(corners[None], 50).cost[0] == pytest.approx(40 * per_metre, rel=0.1)

@@ -24,6 +24,7 @@ from support import (
 
 from terrainfit.core.options import Kind, Level
 from terrainfit.layers.design_file import TABLES
+from terrainfit.ui.panel import arranging
 from terrainfit.ui.panel.drawing import design_layers
 from terrainfit.ui.panel.panel import Panel
 
@@ -67,14 +68,19 @@ def test_correct_terrain_builds_the_route_for_the_cost_that_was_given(dem):
     assert column(found.OUTPUT, "length") == [found.LENGTH] and 192 < found.LENGTH < 215
     assert pytest.approx(0.3 * (5 * found.LENGTH + 19.6), rel=0.005) == built.PAVEMENT_VOLUME
     assert found.warnings == "" and not re.search("grade|radius", built.warnings)
-    corners = len(next(found.OUTPUT.getFeatures()).geometry().asPolyline()) - 2
-    assert f"{found.LENGTH:.0f} m long, with {corners} corners" in found.log and corners < 10
+    points = len(next(found.OUTPUT.getFeatures()).geometry().asPolyline())
+    said = re.search(
+        r"is (\S+) m long, through (\d+) points: cut (\S+) m³, fill (\S+) m³", found.log
+    )
+    told = found.LENGTH, points, found.CUT_VOLUME, found.FILL_VOLUME
+    assert [*map(float, said.groups())] == pytest.approx(told, abs=0.51) and points < 13
     change = read_raster(built.OUTPUT).values - read_raster(ground).values
     assert not change[45:60, 25:40].any() and change[30, 80]
 
 
 def test_a_route_takes_its_limits_from_its_kind_and_has_no_crown_or_ditch(dem):
     found = run("findroute", INPUT=dem(0 * X + 9), START="20,80", END="80,80", ROAD_TYPE=0)
+    assert not column(found.OUTPUT, "cost")[0] and column(found.OUTPUT, "cost") != [0]
     fields = "width", "max_grade", "curve_radius", "vertical_curve"
     assert [column(found.OUTPUT, name)[0] for name in fields] == [3.5, 15, 7, 1]
     assert pytest.approx((0, 0, 0, 60), abs=0.03) == (
@@ -83,6 +89,11 @@ def test_a_route_takes_its_limits_from_its_kind_and_has_no_crown_or_ditch(dem):
         found.COST,
         found.LENGTH,
     )
+
+
+def test_a_rate_for_pavement_without_a_depth_is_named(dem):
+    found = run("findroute", INPUT=dem(0 * X + 9), START="20,80", END="50,80", RATES=RATES)
+    assert "give the pavement a depth" in found.warnings
 
 
 @pytest.mark.slow
@@ -199,6 +210,16 @@ def test_optimise_says_the_cost_before_and_after_and_can_be_undone(panel):
     assert settled(panel) == pytest.approx([103, 111])
 
 
+def test_without_rates_optimise_gives_the_earth_and_the_surplus(panel):
+    arranging.change(design_layers()[Kind.POLYGON], 1, {"offset": 1.0})
+    panel.design.optimise.click()
+    assert settled(panel) == pytest.approx([103, 111], abs=0.03)
+    figures = [
+        *map(float, re.findall(r"(-?[\d.]+) m³", panel.results.news.text().replace("−", "-")))
+    ]
+    assert figures == pytest.approx([600, 400, -400, 0], abs=2)
+
+
 def test_a_search_is_cancelled_and_changes_nothing(panel):
     panel.design.optimise.click()
     panel.finder.stop.click()
@@ -207,10 +228,12 @@ def test_a_search_is_cancelled_and_changes_nothing(panel):
 
 def test_two_clicks_join_the_pads_by_a_road_within_its_limits(panel):
     panel.design.find_route.click()
-    panel.ends_tool.chosen.emit(QgsPointXY(30, 88), QgsPointXY(110, 88))
+    panel.ends_tool.chosen.emit(QgsPointXY(29, 80), QgsPointXY(110, 88))
     settled(panel)
     (road,) = design_layers()[Kind.LINE].getFeatures()
     assert (road["width"], road["max_grade"], road["curve_radius"]) == (6, 10, 15)
+    start, *_, end = road.geometry().asPolyline()
+    assert (start.x(), end.x(), end.y()) == pytest.approx((40, 110, 90), abs=0.03)
     (built,) = [o for o in panel.overlay.shown.tally.outcomes if o.target.kind == Kind.LINE]
     assert len(built.built_on) == 2 and not re.search("grade|radius", " ".join(built.notes))
     length = float(re.search(r"of ([\d.]+) m", panel.results.news.text())[1])

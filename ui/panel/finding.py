@@ -115,7 +115,7 @@ class Finder(QObject):
             self._task.is_stale = True
 
     def shut_down(self) -> None:
-        """The same, and wait for that."""
+        """Stop any search, and wait until it has ended."""
         self.cancel()
         while self._task is not None:
             QgsApplication.processEvents()
@@ -205,7 +205,7 @@ def _saving(before: Tally, after: Tally, setup: Setup) -> str:
         costs = (cost_of(bill_of(tally, names, setup.rates, unit)) for tally in (before, after))
         return tr("The cost was {:,.0f}, and is now {:,.0f}.").format(*costs)
     earth = (unit.volume(tally.cut + tally.fill) for tally in (before, after))
-    surplus = (unit.volume(round(tally.surplus) + 0) for tally in (before, after))
+    surplus = (unit.volume(round(tally.surplus)) for tally in (before, after))
     words = (
         "Cut and fill were {}, and are now {}; the surplus was {}, and is now {}. For the least "
         "cost, type rates under Price."

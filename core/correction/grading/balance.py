@@ -84,8 +84,9 @@ def rising_by_themselves(targets: Sequence[Target], built_on: Sequence[tuple[int
     rises = np.array([_is_balanced(target) and bool(target.parts) for target in targets])
     if not rises.any():
         raise InputError(
-            "No polygon has a level that balances, so the site's levels cannot be found; give one "
-            "that level (POLYGONS_LEVEL 4), or set BALANCE to 0."
+            "No polygon has a level that balances, so the site's levels cannot be found; set "
+            "BALANCE to 0, or give one that level: in Grade pads by leaving its level and its "
+            "grade empty, and elsewhere with POLYGONS_LEVEL 4."
         )
     for under, over in built_on:
         if _is_balanced(targets[under]):

@@ -32,7 +32,7 @@ from ..staging.stage import Stage
 from .meshing import AreaMesh, mesh_of
 from .outfalls import Outfalls
 
-#: Metres between nodes: between these a mesh has the usual number, and it never has over the most.
+#: Metres between nodes. The spacing aims at the usual number of them, and passes this for the most.
 _CLOSEST, _WIDEST = 5.0, 10.0
 _USUAL_NODES, _MOST_NODES = 2000, 40_000
 _FEWEST_ACROSS = 4

@@ -20,6 +20,7 @@ from .trials import Built, Curves, Site, Trial
 _FIRST, _WIDEST, _CLOSEST = 0.5, 1.0, 0.004
 _TRUSTED = 4  # times that, as far as a curve is followed
 _WORTH = 3e-4  # of the cost: a smaller saving is lost in the quantities' own error
+_OF_THE_EARTH = 0.02  # of its worth stands for the cost, where that comes to next to nothing
 _NEAR = 0.005  # of the cost: after a round that saves less, the next would save far less still
 _GENTLE = 0.02  # of the cost: a curve that bends by no more is as good as a parabola
 _MOST_ROUNDS, _MOST_TRIES = 12, 4
@@ -49,7 +50,7 @@ def least_cost_levels(
     for number in range(_MOST_ROUNDS):
         share = progress.part(1 - 0.7**number, 1 - 0.7 ** (number + 1))
         curves = site.curves(best, teams, by, share)
-        size = max(abs(best.cost), best.earth * min(rates["cut"], rates["fill"]))
+        size = max(abs(best.cost), _OF_THE_EARTH * best.earth * (rates["cut"] + rates["fill"]))
         step = best_step(site.as_known(best), curves, _TRUSTED * by, rates, share.quiet())
         found = curves.best
         if step.saving > _WORTH * size or (best.too_short and step.change.any()):
@@ -57,12 +58,12 @@ def least_cost_levels(
             found = min(found, taken, key=lambda trial: trial.rank)
         saved = best.cost - found.cost
         moved = float(np.abs(found.rise - best.rise).max())
-        is_near = found.too_short == best.too_short and saved < _NEAR * size
+        is_near = found.too_short == best.too_short and saved <= _NEAR * size
         # The curves can be believed if they foretold the saving, and bend little.
         is_sure = abs(saved - step.saving) <= 3 * _WORTH * size
         is_sure &= np.abs(curves.bend).max() * by**2 / 2 <= _GENTLE * size
         is_exact = len(teams) == len(site.teams)
-        idle = idle + 1 if is_exact and is_near and saved < 3 * _WORTH * size else 0
+        idle = idle + 1 if is_exact and is_near and saved <= 3 * _WORTH * size else 0
         best = found
         if (is_near and is_sure and is_exact) or idle == _MOST_IDLE:
             break

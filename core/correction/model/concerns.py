@@ -315,10 +315,7 @@ class Concern(Enum):
 
     # Only for the log.
     HOLDS_WATER = Words("it holds water at {}", figures="{0} deep")
-    DRAINED = Words(
-        "its edge is raised or lowered to let water out, which takes more earth, in {}",
-        figures="{0:,.0f}",
-    )
+    DRAINED = Words("letting water out at its edge takes {} more earth inside its outline")
     NARROW = Words("it is narrower than a cell", so="the DEM shows it a cell wide")
     SLOPES_JUST_CROSS = Words("its side slopes cross others slightly", figures=_BY)
     DOUBLED_VERTEX = Words("a doubled vertex was dropped")

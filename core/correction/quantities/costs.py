@@ -17,6 +17,7 @@ from .walls import Wall
 
 #: Without rates: the least earth, and no surplus, which no saving of earth can pay for.
 LEAST_EARTH = {"cut": 1.0, "fill": 1.0, "import": 3.0, "export": 3.0}
+_TIE_BREAK = 1e-3  # of the highest rate
 
 
 class Costs(NamedTuple):
@@ -48,7 +49,10 @@ class Costs(NamedTuple):
 
 def to_search_by(rates: Rates, strata: Sequence[str] = ()) -> dict[str, float]:
     """A rate for every item. A stratum without one is no cheaper than other cut."""
-    found = {**dict.fromkeys(ITEMS, 0.0), **(rates or LEAST_EARTH)}
+    found = {**dict.fromkeys(ITEMS, 0.0), **(rates if any(rates.values()) else LEAST_EARTH)}
+    # Of levels that cost the same, those that move the least earth are taken.
+    least = _TIE_BREAK * max(map(abs, found.values()))
+    found |= {item: found[item] or least for item in ("cut", "fill")}
     return {**dict.fromkeys(strata, found["cut"]), **found}
 
 

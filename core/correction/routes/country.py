@@ -16,6 +16,7 @@ from ...work import Progress
 from ..design.sampling import densified
 from ..model.terrain import Terrain
 from ..model.work_area import WorkArea
+from .road import Aside
 
 _CLOSEST = 1.0  # metres between nodes
 _SPARE = 3e-4  # more than the chords of a curve are shorter than it
@@ -80,6 +81,10 @@ class Country:
     def heights(self, places: Array) -> Floats:
         """The ground at some places; in a void, that beside it."""
         return self._read(self._heights, places)
+
+    def aside(self, places: Array, ahead: Array) -> Aside:
+        """Reads the ground beside some stations, which face ``ahead``."""
+        return lambda some, left: self.heights(places[some] + 1j * ahead[some] * left)
 
     def clearance(self, places: Array) -> Floats:
         """How far each is from where a road may not go, at least; negative inside that."""

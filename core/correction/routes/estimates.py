@@ -19,8 +19,8 @@ from .country import Country
 from .road import Road
 
 _APART = 2.0  # metres between stations, unless the country's nodes are further
-_BROKEN = 30  # metres of road, for each metre by which a limit is broken
-_TRESPASS = 100  # times that, as no detour may be dearer than crossing a fence
+_CRAMPED = 30  # metres of road, for each metre of room that its slopes lack
+_TRESPASS = 100  # times any other broken limit, as no detour may be dearer than crossing a fence
 _SHARPEST = math.radians(135)  # one corner's; a hairpin has two
 _SHORTEST = 10.5  # metres between corners; any closer, they would be taken for a digitised curve
 _ON_IT = 0.2  # metres from a point that it must pass
@@ -55,6 +55,8 @@ class Stretch(NamedTuple):
         Places that it must pass.
     joints
         Whether the route goes on before its start, and after its end.
+    strictness
+        The metres of road that it costs to break a limit by a metre.
     """
 
     country: Country
@@ -63,6 +65,7 @@ class Stretch(NamedTuple):
     run_outs: tuple[float, float]
     via: Array
     joints: tuple[bool, bool] = (False, False)
+    strictness: float = 30
 
     def estimate(self, corners: Array, count: int) -> Estimate:
         """Of (n, m) ``corners``, at ``count`` stations; the first route is like the others."""
@@ -71,7 +74,7 @@ class Stretch(NamedTuple):
         place, ahead, apart = stations
         ground = self.country.heights(place + 1j * ahead * road.offsets[:, None, None])
         heights, short = self._profile(ground[2], apart)
-        section = road.section(heights, ground)
+        section = road.section(heights, ground, self.country.aside(place, ahead))
 
         def along(values: Floats) -> Floats:
             return np.asarray((values.sum(axis=1) - (values[:, 0] + values[:, -1]) / 2) * apart)
@@ -80,10 +83,14 @@ class Stretch(NamedTuple):
         stops = np.append(corners[0, [0, -1]], self.via)
         broken += _TRESPASS * self.country.trespass(place, clearance, road.width, stops).sum(axis=1)
         squeeze = road.width / 2 + section.reach + _CLEAR - clearance
-        broken += short + along(np.maximum(squeeze, 0)) / road.width / 2
-        broken += self._crowding(place, apart, heights, section.reach) + self._misses(stations)
+        broken += short + self._misses(stations)
+        cramped = along(np.maximum(squeeze, 0)) / road.width / 2
+        cramped += self._crowding(place, apart, heights, section.reach)
         cost = along(section.cost) + haulage(along(section.surplus), road.rates)
-        return Estimate(cost + _BROKEN * road.per_metre * broken, stations, heights)
+        per_metre = along(section.cost) / (apart * (count - 1))
+        return Estimate(
+            cost + per_metre * (self.strictness * broken + _CRAMPED * cramped), stations, heights
+        )
 
     def count_for(self, corners: Array) -> int:
         """The number of stations that suits one route."""

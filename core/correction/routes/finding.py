@@ -35,6 +35,9 @@ _SEARCHES = ((False, 1.0), (True, 1.0), (False, 0.4), (True, 0.4))
 #: For each refinement, the metres of its first moves, and its generations.
 _ROUGHLY, _CLOSER, _CLOSEST = (6.0, 60), (3.0, 100), (1.0, 100)
 _AGAIN = (2.0, 120), (0.5, 120)
+_STRICT = (
+    1000  # for the last refinements; from the first, it would keep a route from changing shape
+)
 _FINALISTS = 3
 _LONGEST = 50_000.0  # metres
 #: What a road is warned of if it breaks its grade or its radius.
@@ -73,9 +76,9 @@ def find_route(
     rates
         By item. Without any, a square metre of road counts as two cubic metres of earth.
     avoided, work_area
-        Its earthworks keep off these polygons and off voids, and within that.
+        Its earthworks keep off the ``avoided`` polygons and off voids, and inside any work area.
     on_pads
-        Whether it must start level, and end so.
+        For its start and its end: whether that lies on a pad, and so needs a level approach.
 
     Raises
     ------
@@ -149,7 +152,9 @@ def _check(terrain: Terrain, points: Floats, road: Target, keep_out: WorkArea | 
             raise InputError(f"{name} lies in an area to avoid; move one of them.")
     apart = norm(np.diff(points, axis=0) * terrain.metric.scale(points[0]))
     if apart.min() < max(road.full_width, terrain.spacing):
-        raise InputError(f"{names[apart.argmin() + 1]} is at the point before it; move it.")
+        raise InputError(
+            f"{names[apart.argmin() + 1]} is within a road's width of the point before; move it."
+        )
     if road.max_grade == 0:
         raise InputError("A route needs a maximum grade above 0; raise MAX_GRADE.")
     climb = np.abs(np.diff(terrain.heights(points)))
@@ -185,15 +190,19 @@ def _refined(whole: Stretch, paths: list[Array], progress: Progress) -> list[Arr
     """The corners of the best few."""
     quiet = progress.quiet()
 
-    def moved(corners: Array, spread: float, generations: int, shift: int = 0) -> Array:
+    strict = whole._replace(strictness=_STRICT)
+
+    def moved(
+        corners: Array, spread: float, generations: int, shift: int = 0, by: Stretch = strict
+    ) -> Array:
         move = partial(refining.moved, spread=spread, generations=generations, progress=quiet)
-        return refining.by_stretches(whole, corners, move, shift)
+        return refining.by_stretches(by, corners, move, shift)
 
     def roughly(path: Array) -> Array:
-        return moved(refining.corners_of(path, whole.road.radius), *_ROUGHLY)
+        return moved(refining.corners_of(path, whole.road.radius), *_ROUGHLY, by=whole)
 
     def closely(corners: Array) -> Array:
-        corners = moved(corners, *_CLOSER, shift=1)
+        corners = moved(corners, *_CLOSER, shift=1, by=whole)
         corners = refining.by_stretches(whole, corners, partial(refining.thinned, progress=quiet))
         return moved(corners, *_CLOSEST, shift=1)
 

@@ -194,7 +194,7 @@ class _Search:
             middle = (left + right) / 2
             height = np.clip(middle, height - road.grade * run, height + road.grade * run)
             across = middle + np.outer(road.offsets, (right - left) / road.offsets[-1])
-            section = road.section((height + middle) / 2, across)
+            section = road.section((height + middle) / 2, across, country.aside(place, ahead))
             cost += run * (road.per_metre + self._of_earth * (section.cost - road.per_metre))
 
             before, clear = clear, country.clearance(place)

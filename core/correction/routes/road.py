@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Floats, Indices
 from ..model.targets import UPRIGHT, Target
 from ..quantities.bill import Rates
 
@@ -14,7 +15,11 @@ from ..quantities.bill import Rates
 #: at least so many. Or a route would wander far to save a little.
 _OF_AN_AREA, _LEAST_OF_AN_AREA = 2.0, 0.1
 _BEYOND = 4.0  # metres from the edge, at which the fall of the ground is read
-_RUNS_AWAY = 0.05  # a face that closes on the ground more slowly is priced as if it did not
+_RUNS_AWAY = 0.05  # the least rate at which a face is taken to close on the ground
+_FURTHER = np.array([4.0, 8, 14, 22, 34, 50, 75, 110, 170])  # metres from the edge
+
+#: Gives the ground at some offsets to the left of the stations with these indices.
+Aside = Callable[[tuple[Indices, ...], Floats], Floats]
 
 
 class Section(NamedTuple):
@@ -33,7 +38,7 @@ class Road(NamedTuple):
     grade, curve
         The steepest, as a rise for a unit of run; and the length of curve for a unit change of it.
     lift
-        How far the formation is above the finished surface, from the stripped ground's view.
+        The topsoil less the pavement: what these add to the depth of a fill.
     rates, per_metre
         For every item; and the cost of a metre that moves no earth.
     """
@@ -84,8 +89,8 @@ class Road(NamedTuple):
         half = self.width / 2
         return np.array([-half - _BEYOND, -half, 0, half, half + _BEYOND])
 
-    def section(self, height: Floats, ground: Floats) -> Section:
-        """At a ``height``, over the ``ground`` at each of the `offsets`."""
+    def section(self, height: Floats, ground: Floats, aside: Aside) -> Section:
+        """At a ``height``, over the ``ground`` at each of the `offsets`; and ``aside`` of those."""
         rise = height + self.lift - ground[1:4]
         weights = self.width * np.array([0.25, 0.5, 0.25])
         fill = np.tensordot(weights, np.maximum(rise, 0), 1)
@@ -99,10 +104,10 @@ class Road(NamedTuple):
             has_ditch = np.clip(1 + (edges - height) / self.ditch_depth, 0, 1)
             cut += (has_ditch * self.ditch_toe * (face + self.ditch_depth / 2)).sum(axis=0)
             face = has_ditch * np.maximum(face + self.ditch_depth + climb * self.ditch_toe, 0)
-        of_bank = bank / np.maximum(1 / self.fill_slope + climb, _RUNS_AWAY)
-        of_face = face / np.maximum(1 / self.cut_slope - climb, _RUNS_AWAY)
-        fill += (bank * of_bank).sum(axis=0) / 2
-        cut += (face * of_face).sum(axis=0) / 2
+        of_bank, in_bank = self._face(bank, climb, edges, self.fill_slope, 1, aside)
+        of_face, in_face = self._face(face, climb, edges, self.cut_slope, -1, aside)
+        fill += in_bank.sum(axis=0)
+        cut += in_face.sum(axis=0)
         reach = np.maximum(of_bank, of_face + self.ditch_toe)
 
         rates = self.rates
@@ -112,3 +117,25 @@ class Road(NamedTuple):
             if slope == UPRIGHT:
                 cost += rates["wall"] * heights.sum(axis=0)
         return Section(cost, cut - fill / self.cut_to_fill, reach.max(axis=0))
+
+    def _face(
+        self, depth: Floats, climb: Floats, edges: Floats, slope: float, sign: int, aside: Aside
+    ) -> tuple[Floats, Floats]:
+        """The reach and the area of a fill (+1) or a cut (−1) on each side, so deep at its edge."""
+        reach = depth / np.maximum(1 / slope + sign * climb, _RUNS_AWAY)
+        area = depth * reach / 2
+        # One that is wider than the ground that was read is followed, as it may run away.
+        is_wide = np.nonzero(reach > _BEYOND)
+        if len(is_wide[0]):
+            side = 2 * is_wide[0] - 1
+            rise = aside(is_wide[1:], side * (self.width / 2 + _FURTHER[:, None])) - edges[is_wide]
+            depths = np.vstack(
+                [depth[is_wide], depth[is_wide] - _FURTHER[:, None] / slope - sign * rise]
+            )
+            near, far = depths[:-1], depths[1:]
+            is_open = np.logical_and.accumulate(near > 0)
+            share = np.where(far > 0, 1, near / np.maximum(near - far, 1e-9)) * is_open
+            widths = np.diff(_FURTHER, prepend=0)[:, None] * share
+            reach[is_wide] = widths.sum(axis=0)
+            area[is_wide] = (widths * (near + np.maximum(far, 0))).sum(axis=0) / 2
+        return reach, area
