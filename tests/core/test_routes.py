@@ -127,7 +127,7 @@ def test_a_long_climb_is_refined_in_stretches_and_keeps_its_limits():
 
 
 def test_a_fill_that_runs_away_is_priced_as_it_is_built():
-    ground = 0.66 * Y.clip(40, 90)
+    ground = 0.61 * Y.clip(40, 90)
     road = track((60, 80), (100, 80))
     terrain = RasterTerrain.from_array(ground, GRID)
     country = Country(terrain, terrain.box, (), None, SILENT)

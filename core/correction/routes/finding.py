@@ -31,7 +31,7 @@ from .road import Road
 
 _MARGIN = 200.0  # metres around the stops, at least
 #: Each search: whether it sets out from the end, and how much of its cost earth counts for.
-_SEARCHES = ((False, 1.0), (True, 1.0), (False, 0.4), (True, 0.4))
+_SEARCHES = [(is_backward, of_earth) for of_earth in (1, 0.4, 2.5) for is_backward in (False, True)]
 #: For each refinement, the metres of its first moves, and its generations.
 _ROUGHLY, _CLOSER, _CLOSEST = (6.0, 60), (3.0, 100), (1.0, 100)
 _AGAIN = (2.0, 120), (0.5, 120)
@@ -120,18 +120,13 @@ def find_route(
         routed = replace(road, parts=[[np.pad(line, ((0, 0), (0, 1)))]])
         return _built(terrain, routed, keep_out, progress.quiet())
 
-    def rank(found: FoundRoute, corners: Array) -> tuple[bool, int, float]:
-        """Without rates there is no bill, and the estimate stands for it."""
+    def rank(found: FoundRoute) -> tuple[bool, int, float]:
         tally = found.tally
         billed = cost_of(bill_of(tally, (), rates or {}, tally.unit))
-        return (
-            bool(_broken(tally)),
-            len(tally.warnings()),
-            billed or refining.cost_of(whole, corners),
-        )
+        unpriced = tally.cut + tally.fill + limits.per_metre * found.length * tally.unit.metres
+        return bool(_broken(tally)), len(tally.warnings()), billed or unpriced
 
-    tried = zip(in_parallel(built, finalists, progress.part(0.9, 1)), finalists)
-    best, _ = min(tried, key=lambda pair: rank(*pair))
+    best = min(in_parallel(built, finalists, progress.part(0.9, 1)), key=rank)
     for note in _broken(best.tally):
         broken = note.with_figures(note.headline, best.tally.unit)
         raise InputError(

@@ -16,6 +16,7 @@ from ..quantities.bill import Rates
 _OF_AN_AREA, _LEAST_OF_AN_AREA = 2.0, 0.1
 _BEYOND = 4.0  # metres from the edge, at which the fall of the ground is read
 _RUNS_AWAY = 0.05  # the least rate at which a face is taken to close on the ground
+_DOUBT = 1.5  # metres by which an estimated profile may be too low
 _FURTHER = np.array([4.0, 8, 14, 22, 34, 50, 75, 110, 170])  # metres from the edge
 
 #: Gives the ground at some offsets to the left of the stations with these indices.
@@ -98,7 +99,9 @@ class Road(NamedTuple):
 
         edges = ground[1::2]
         climb = (ground[::4] - edges) / _BEYOND
-        bank = np.maximum(height - edges, 0)
+        # Where any fill would run away, the true profile must not be able to make one.
+        is_steep = np.clip(1 - (1 / self.fill_slope + climb) / _RUNS_AWAY, 0, 1)
+        bank = np.maximum(height - edges + _DOUBT * is_steep, 0)
         face = np.maximum(edges - height, 0)
         if self.ditch_depth:
             has_ditch = np.clip(1 + (edges - height) / self.ditch_depth, 0, 1)
