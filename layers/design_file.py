@@ -130,8 +130,8 @@ def add_prices_and_title(store: gdal.Dataset) -> None:
         store.GetLayerByName(ABOUT).CreateField(ogr.FieldDefn(field, ogr.OFTString))
 
 
-def site_settings(path: Path) -> SiteSettings:
-    """Those of a design of the present version."""
+def site_settings(path: Path, original: Path | None = None) -> SiteSettings:
+    """Those of a design of the present version; it may be an upgraded copy of an ``original``."""
     with gdal_errors(f"“{path.name}” cannot be read", "check that it opens in QGIS"):
         store = gdal.OpenEx(str(path), gdal.OF_VECTOR)
         row = store.GetLayerByName(ABOUT).GetNextFeature().items()
@@ -141,7 +141,9 @@ def site_settings(path: Path) -> SiteSettings:
     balance = Balance.SITE if row["balance"] else Balance.EACH
     try:
         rates = tuple((str(item), str(rate)) for item, rate in json.loads(row["rates"] or "[]"))
-        strata = tuple(_stratum(path, **kept) for kept in json.loads(row["strata"] or "[]"))
+        strata = tuple(
+            _stratum(original or path, **kept) for kept in json.loads(row["strata"] or "[]")
+        )
     except (ValueError, TypeError):
         raise InputError(
             f"The rates or the strata of “{path.name}” cannot be read; empty those fields of its "

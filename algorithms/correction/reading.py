@@ -189,13 +189,13 @@ def _with_design(run: Run, site: Site, values: Values, brief: Brief) -> Brief:
     run.outputs.protect(LayerFile(str(path), table) for table in tables)
     if warning := design_file.unit_warning(path, site.metric.unit):
         run.progress.warn(warning)
-    path = up_to_date(path, run.outputs.staging.scratch)
+    original, path = path, up_to_date(path, run.outputs.staging.scratch)
 
     progress = run.progress.part(0, 0)
     transforms = run.context.transformContext()
     drawn = design_file.open_design(path)
     sources = {kind: snapshot(layer) for kind, layer in drawn.items()}
-    of_site = design_file.site_settings(path)
+    of_site = design_file.site_settings(path, original)
     if_empty = {s.field: value for s, value in values.items() if s.field in _IF_EMPTY}
     if_empty["topsoil"] = of_site.topsoil or if_empty["topsoil"]
     design_file.read_design(

@@ -32,7 +32,7 @@ class StageStorage(Algorithm):
                 declare.POLYGONS,
                 optional=True,
             ),
-            declare.point("SEED", "Seed", "A point in the water.", optional=True),
+            declare.point("SEED", "Seed", "A point in the water."),
             declare.number(
                 "STEP", "Step", "Between the levels. By default, a round one for up to 50 levels."
             ),

@@ -179,7 +179,7 @@ def extent(name: str, label: str, help_text: str) -> Parameter:
     return _helped(QgsProcessingParameterExtent(name, label, optional=True), help_text)
 
 
-def point(name: str, label: str, help_text: str, optional: bool = False) -> Parameter:
+def point(name: str, label: str, help_text: str, optional: bool = True) -> Parameter:
     return _helped(QgsProcessingParameterPoint(name, label, optional=optional), help_text)
 
 

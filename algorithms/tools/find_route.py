@@ -54,8 +54,8 @@ class FindRoute(Algorithm):
     def declare(self) -> list[Any]:
         return [
             declare.raster("INPUT", "DEM", "The ground as it is. It is not changed."),
-            declare.point("START", "Start", "The road starts on the ground here."),
-            declare.point("END", "End", "The road ends on the ground here."),
+            declare.point("START", "Start", "The road starts on the ground here.", optional=False),
+            declare.point("END", "End", "The road ends on the ground here.", optional=False),
             declare.features(
                 "VIA",
                 "Points to pass",

@@ -91,3 +91,9 @@ def test_the_examples_in_the_python_guide_run(tmp_path, monkeypatch):
     for block in blocks:
         exec(block.partition("```")[0], names)
     assert len(blocks) >= 5 and Path("turned.su2").exists()
+
+
+def test_the_wheel_has_every_package_of_the_core():
+    listed = (ROOT / "pyproject.toml").read_text("utf-8")
+    folders = (path.parent.relative_to(ROOT) for path in (ROOT / "core").rglob("__init__.py"))
+    assert [f for f in folders if f'"terrainfit.{".".join(f.parts)}"' not in listed] == []

@@ -42,6 +42,7 @@ _BREAK = 1.0  # m³, for a change of grade of 100% along a metre
 _OUTWEIGHS = 100  # times the earth that is allowed, for that which a mode forbids
 _HAIR = 1e-6  # of grade, so that some surface lies strictly within the limits
 _MOST_FLOODS = 8
+_FOR_LESS_WATER = 1.25  # times the least earth
 
 
 class GradedSurface(NamedTuple):
@@ -91,8 +92,11 @@ def graded(
         wet.append(outfalls.flood(build(at(tried[-1])), tried[-1], progress.quiet()))
         if wet[-1] in (0, *wet[:-1]):
             break
-    driest = tried[int(np.argmin(wet))]
-    return GradedSurface(at(driest), programme.earth(driest) - programme.earth(tried[0]))
+    earth = np.array([programme.earth(heights) for heights in tried])
+    # If it needs a culvert all the same, it is not worth much more earth to make that smaller.
+    is_worth_it = np.equal(wet, 0) | (earth <= _FOR_LESS_WATER * earth[0])
+    driest = int(np.where(is_worth_it, wet, np.inf).argmin())
+    return GradedSurface(at(tried[driest]), float(earth[driest] - earth[0]))
 
 
 def _spacing(area: float, metres: float) -> float:
