@@ -61,7 +61,7 @@ class Level(Choice):
     SPANNED = 6, "Spanned from the outline"
     ALONG_CHANNEL = 7, "Spanned along the channel"
     FROM_POINTS = 8, "From the points on it"
-    GRADED = 9, "Graded within the maximum grade"
+    GRADED = 9, "Graded"
 
 
 class Profile(Choice):

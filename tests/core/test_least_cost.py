@@ -95,6 +95,7 @@ def test_with_one_rate_it_moves_no_more_earth_than_that_needs(item, level):
     assert levels == pytest.approx([level], abs=0.1) and said(tally) == ""
 
 
+@pytest.mark.slow
 def test_rates_that_pay_for_digging_are_named():
     _, tally = cheapest(SLOPE, [lot(40)], {"cut": 1, "fill": 1, "export": -5, "import": 9})
     assert "the cost still fell" in said(tally)

@@ -56,6 +56,7 @@ def test_it_goes_around(barrier):
     assert found.length < 2 * np.hypot(40, 58)
 
 
+@pytest.mark.slow
 def test_it_passes_its_points_in_order():
     via = (60, 110), (100, 50)
     _, line, _ = routed(ROUGH, track((20, 80), *via, (140, 80)))
@@ -63,6 +64,7 @@ def test_it_passes_its_points_in_order():
     assert line.project(Point(via[0])) < line.project(Point(via[1]))
 
 
+@pytest.mark.slow
 def test_the_same_input_gives_the_same_route(monkeypatch):
     first = routed(3 * ROUGH, track((20, 30), (140, 120)))[0]
     monkeypatch.setenv("TERRAINFIT_THREADS", "1")

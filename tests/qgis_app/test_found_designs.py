@@ -130,6 +130,7 @@ def test_grades_that_disagree_are_refused(dem, given, words):
     assert words in refusal("gradepads", INPUT=dem(), POLYGONS=lots((50, 50)), **given)
 
 
+@pytest.mark.slow
 def test_a_graded_surface_is_handed_over_and_drawn(dem, tmp_path):
     ground = dem(SLOPE + np.sin(X / 9) * np.cos(Y / 7))
     job = {"INPUT": ground, "POLYGONS": lots((60, 60), side=30), "POLYGONS_LEVEL": 9, "METHOD": 2}
@@ -226,6 +227,7 @@ def test_a_search_is_cancelled_and_changes_nothing(panel):
     assert settled(panel) == pytest.approx([103, 111]) and "stopped" in panel.results.news.text()
 
 
+@pytest.mark.slow
 def test_two_clicks_join_the_pads_by_a_road_within_its_limits(panel):
     panel.design.find_route.click()
     panel.ends_tool.chosen.emit(QgsPointXY(29, 80), QgsPointXY(110, 88))

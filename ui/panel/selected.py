@@ -102,7 +102,7 @@ class DesignForm(QWidget):
         self.figures.setAlignment(Qt.AlignmentFlag.AlignTop)
 
         self.name = QLineEdit()
-        self.level = OptionalNumber(tr("From the ground"))
+        self.level = OptionalNumber(tr("Not set"))
         self.level.setToolTip(tr("The height of all of it; with a fall, that of its centroid."))
         self.offset = NumberBox(-99_999)
         self.balance = tool_button(
