@@ -57,7 +57,7 @@ class Country:
         self.spacing = max(_CLOSEST, math.sqrt(sides.prod() / _MOST_NODES))
         self.size = complex(*sides)
         step = self.spacing / self._scale
-        columns, rows = np.ceil(sides / self.spacing).astype(int) + 1
+        columns, rows = np.ceil(sides / self.spacing).astype(np.int64) + 1
         x, y = low - step / 2
         grid = Grid((x, step[0], 0, y, 0, step[1]), rows, columns)
 

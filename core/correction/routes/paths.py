@@ -88,7 +88,7 @@ class _Squares:
 
     def _cells(self, places: Array) -> tuple[Indices, ...]:
         along = places.imag, places.real
-        return tuple((v / self.side).astype(int).clip(0, n) for v, n in zip(along, self._last))
+        return tuple((v / self.side).astype(np.int64).clip(0, n) for v, n in zip(along, self._last))
 
 
 class _Search:

@@ -32,7 +32,7 @@ Improvement = Callable[[Stretch, Array], Array]
 def corners_of(path: Array, radius: float) -> Array:
     """A first few for a path."""
     corners = path[needed_vertices(np.column_stack([path.real, path.imag]), _NEAR_THE_PATH)]
-    parts = np.ceil(np.abs(np.diff(corners)) / max(_LONGEST_LEG, radius)).astype(int).clip(1)
+    parts = np.ceil(np.abs(np.diff(corners)) / max(_LONGEST_LEG, radius)).astype(np.int64).clip(1)
     legs = (np.linspace(a, b, n, endpoint=False) for a, b, n in zip(corners, corners[1:], parts))
     return np.concatenate([*legs, corners[-1:]])
 
