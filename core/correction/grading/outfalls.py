@@ -75,19 +75,17 @@ class Outfalls:
 
         on_edge = self._edge @ heights
         column, row = grid.cell_of(self._places).clip(0, (grid.width - 1, grid.height - 1)).T
-        beside = ndimage.maximum_filter(np.where(np.isin(pond, pond.take(cells)), pond, 0), 3)[
-            row, column
-        ]
-        levels = greatest_per_group(
-            (after + depth).take(cells), pond.take(cells), count + 1, -np.inf
-        )
+        of_cell = pond.take(cells)
+        deep_ponds = np.where(np.isin(pond, of_cell), pond, 0)
+        beside = ndimage.maximum_filter(deep_ponds, 3)[row, column]
+        levels = greatest_per_group((after + depth).take(cells), of_cell, count + 1, -np.inf)
         is_under = (on_edge < levels[beside]) & (on_edge < self._ground)
         self._limit(
             np.flatnonzero(is_under), levels[beside[is_under]] - self._freeboard, is_floor=True
         )
 
         # Any other pond is dammed, and is let out where its bed comes nearest to the edge.
-        cells = cells[~np.isin(pond.take(cells), beside[is_under])]
+        cells = cells[~np.isin(of_cell, beside[is_under])]
         scale = self._terrain.metric.scale(self._places[0])
         places = grid.centres_of(grid.whole, cells) * scale
         distance, nearest = quick_tree(self._places * scale).query(places)

@@ -20,7 +20,8 @@ from .trials import Built, Curves, Site, Trial
 _FIRST, _WIDEST, _CLOSEST = 0.5, 1.0, 0.004
 _TRUSTED = 4  # times that, as far as a curve is followed
 _WORTH = 3e-4  # of the cost: a smaller saving is lost in the quantities' own error
-_OF_THE_EARTH = 0.02  # of its worth stands for the cost, where that comes to next to nothing
+#: Where the cost comes to next to nothing, this share of the earth's price stands for it.
+_OF_THE_EARTH = 0.02
 _NEAR = 0.005  # of the cost: after a round that saves less, the next would save far less still
 _GENTLE = 0.02  # of the cost: a curve that bends by no more is as good as a parabola
 _MOST_ROUNDS, _MOST_TRIES = 12, 4

@@ -86,8 +86,9 @@ class Stretch(NamedTuple):
         broken += short + self._misses(stations)
         cramped = along(np.maximum(squeeze, 0)) / road.width / 2
         cramped += self._crowding(place, apart, heights, section.reach)
-        cost = along(section.cost) + haulage(along(section.surplus), road.rates)
-        per_metre = along(section.cost) / (apart * (count - 1))
+        direct = along(section.cost)
+        cost = direct + haulage(along(section.surplus), road.rates)
+        per_metre = direct / (apart * (count - 1))
         return Estimate(
             cost + per_metre * (self.strictness * broken + _CRAMPED * cramped), stations, heights
         )

@@ -35,9 +35,8 @@ _SEARCHES = [(is_backward, of_earth) for of_earth in (1, 0.4, 2.5) for is_backwa
 #: For each refinement, the metres of its first moves, and its generations.
 _ROUGHLY, _CLOSER, _CLOSEST = (6.0, 60), (3.0, 100), (1.0, 100)
 _AGAIN = (2.0, 120), (0.5, 120)
-_STRICT = (
-    1000  # for the last refinements; from the first, it would keep a route from changing shape
-)
+#: For the last refinements; from the first, it would keep a route from changing shape.
+_STRICT = 1000
 _FINALISTS = 3
 _LONGEST = 50_000.0  # metres
 #: What a road is warned of if it breaks its grade or its radius.

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Floats, Indices
+from ...choices import ITEMS
 from ..model.targets import UPRIGHT, Target
 from ..quantities.bill import Rates
 
@@ -62,8 +63,7 @@ class Road(NamedTuple):
     def of(cls, line: Target, rates: Rates, metres: float) -> Road:
         """From a target's settings, in a unit that is so many ``metres`` long."""
         given = {"cut": 1.0, "fill": 1.0} if not any(rates.values()) else rates
-        items = "cut", "fill", "import", "export", "topsoil", "pavement"
-        per_volume = {item: given.get(item, 0.0) / metres**3 for item in items}
+        per_volume = {item: given.get(item, 0.0) / metres**3 for item in ITEMS if item != "wall"}
         of_earth = (per_volume["cut"] + per_volume["fill"]) / 2
         layers = per_volume["pavement"] * line.pavement + per_volume["topsoil"] * line.topsoil
         least = of_earth * (_LEAST_OF_AN_AREA if given is rates else _OF_AN_AREA)
