@@ -86,15 +86,18 @@ def graded(
     outfalls = Outfalls(mesh, terrain)
     tried = []
     wet = []
+    drains = []
     for flood in range(_MOST_FLOODS):
         share = progress.part(1 - 0.5**flood, 1 - 0.5 ** (flood + 1))
         tried.append(programme.heights(outfalls.limits, share))
-        wet.append(outfalls.flood(build(at(tried[-1])), tried[-1], progress.quiet()))
+        water = outfalls.flood(build(at(tried[-1])), tried[-1], progress.quiet())
+        wet.append(water.wet)
+        drains.append(not water.is_a_pond)
         if wet[-1] in (0, *wet[:-1]):
             break
     earth = np.array([programme.earth(heights) for heights in tried])
     # If it needs a culvert all the same, it is not worth much more earth to make that smaller.
-    is_worth_it = np.equal(wet, 0) | (earth <= _FOR_LESS_WATER * earth[0])
+    is_worth_it = np.array(drains) | (earth <= _FOR_LESS_WATER * earth[0])
     driest = int(np.where(is_worth_it, wet, np.inf).argmin())
     return GradedSurface(at(tried[driest]), float(earth[driest] - earth[0]))
 

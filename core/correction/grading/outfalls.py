@@ -13,6 +13,7 @@ Where its fill dams the ground above, its edge is lowered to that ground. In sec
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -34,6 +35,13 @@ _MOST_CELLS = 3_000_000
 _SHALLOW = 0.9  # of the least pond, as its neighbours' slopes may deepen it a little
 _TO_THE_EDGE = 0.1  # the rise that a unit of distance from the edge counts as
 _FREEBOARD = 0.3  # of the least pond: so much water may stay
+
+
+class Flood(NamedTuple):
+    """How many cells are ``wet`` enough to be let out, and whether any water ``is_a_pond``."""
+
+    wet: int
+    is_a_pond: bool
 
 
 class Outfalls:
@@ -60,8 +68,8 @@ class Outfalls:
         self._places = self._edge @ mesh.places
         self._ground = terrain.heights(self._places)
 
-    def flood(self, stage: Stage, heights: Floats, progress: Progress) -> int:
-        """The cells of deep water on a ``stage`` whose nodes have these heights; adds limits."""
+    def flood(self, stage: Stage, heights: Floats, progress: Progress) -> Flood:
+        """The water on a ``stage`` whose nodes have these heights; adds limits."""
         grid = self._grid_around(stage)
         before = self._terrain.on_grid(grid).read(grid.whole).astype(float)
         after = stage.window_after(grid, grid.whole, before)
@@ -70,8 +78,9 @@ class Outfalls:
         gain = depth - water_depths(before)
         pond, count = ndimage.label(depth > 0, np.ones((3, 3)))
         cells = np.flatnonzero(gain > _SHALLOW * self._least)
-        if (wet := len(cells)) == 0:
-            return 0
+        found = Flood(len(cells), bool((gain > self._least).any()))
+        if not found.wet:
+            return found
 
         on_edge = self._edge @ heights
         column, row = grid.cell_of(self._places).clip(0, (grid.width - 1, grid.height - 1)).T
@@ -92,7 +101,7 @@ class Outfalls:
         lowest = least_per_group(after.take(cells) + _TO_THE_EDGE * distance, pond.take(cells))
         bed = np.fmin(self._ground[nearest[lowest]], after.take(cells[lowest]))
         self._limit(nearest[lowest], bed + self._freeboard, is_floor=False)
-        return wet
+        return found
 
     def _limit(self, place: Indices, level: Floats, is_floor: bool) -> None:
         price, nothing = np.full(len(place), self._price), np.zeros(len(place))
