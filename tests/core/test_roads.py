@@ -214,9 +214,10 @@ def test_a_road_too_short_for_its_curve_breaks_its_grade_and_says_so():
         [(150, 100.5), (150, 190)],
         [(190, 190), (150, 103)],
         [(120, 20), (175, 185)],
+        [(90, 40), (205, 165)],
         [(280.5, 100.5), (280.5, 190)],
     ],
-    ids=["square", "skew, to the edge", "across", "end to end"],
+    ids=["square", "skew, to the edge", "across", "across, skew", "end to end"],
 )
 def test_a_junction_on_a_hill_has_no_step(branch):
     roads = [road(corners, crown=3, name=str(corners), **DITCH) for corners in (ACROSS, branch)]

@@ -28,6 +28,7 @@ def faults(data):
     [
         pytest.param("slovenia_1m", 25, id="ditches that meet"),
         pytest.param("vulcano_5m", 13, id="cut that turns to fill"),
+        pytest.param("pyrenees_srtm", 25, id="a neck, and a crossing that is too steep"),
         pytest.param("pyrenees_srtm", 61, id="a buried face beside a ditch"),
         pytest.param("pyrenees_srtm", 69, id="the outside of a climbing bend"),
     ],
@@ -40,6 +41,7 @@ def test_a_route_has_no_step(faults, name, seed):
 @pytest.mark.parametrize(
     ("name", "seed"),
     [
+        pytest.param("slovenia_1m", 10, id="a dimple where slopes cross"),
         pytest.param("slovenia_1m", 23, id="a crease that runs into a step"),
         pytest.param("vulcano_5m", 18, id="a shallow road on bumpy ground"),
     ],
@@ -76,12 +78,6 @@ def test_water_flows_and_modes_hold(faults, attempt, name, seed):
 )
 def test_slopes_by_edge_leave_no_step(faults, seed):
     assert faults(trial.try_edges, "slovenia_1m", seed) == []
-
-
-@pytest.mark.slow
-def test_a_buried_face_that_passes_through_a_neck_leaves_no_step(faults):
-    # Its main road is 7 mm out under a crossing whose grade breaks, which fails the check on grade.
-    assert not [fault for fault in faults(trial.try_route, "pyrenees_srtm", 25) if "step" in fault]
 
 
 @pytest.mark.parametrize(

@@ -108,7 +108,9 @@ def along_main_roads(
     crossfall = rise / np.maximum((ahead - behind) * to_mouth, 1e-9)
 
     ties = []
-    borders = np.linspace(behind * beyond, ahead * beyond, 4) + meeting.chainage
+    # The meeting itself is a border, or a crossing's mouths would be free of its level.
+    pieces = 3 if sense.any() else 4
+    borders = np.linspace(behind * beyond, ahead * beyond, pieces + 1) + meeting.chainage
     borders = borders.clip(0, route.length[chain])
     for start, end in zip(borders[:-1], borders[1:]):
         ahead_of_meeting = (start + end) / 2 - meeting.chainage

@@ -196,7 +196,8 @@ class SlopeField:
             # The steepness from each corner fades with the distance from it, to leave no seam.
             at_corners = BestFaces.none(len(keys))
             at_corners.improve(lambda corner, stretch: score(point[corner], stretch), of_corners)
-            share = np.minimum(len(_CORNERS) * weight, 1)  # the nearest corner counts in full
+            # The nearest counts in full; a kink there would leave a dimple in the cell's middle.
+            share = 1 - (1 - len(_CORNERS) * weight).clip(0) ** 2
             best.value[:] = greatest_per_group(share * at_corners.value, point, len(points))
             return best
 
