@@ -41,6 +41,8 @@ class GrowingTin:
     ----------
     segments, parent
         The edges that are never flipped, though they may be split; and what each belongs to.
+    origin
+        For each triangle, one of the first that no segment parts it from.
     """
 
     def __init__(
@@ -50,6 +52,7 @@ class GrowingTin:
         self.triangles = triangles.astype(np.int64)
         self.segments = segments
         self.parent = parent
+        self.origin = np.arange(len(triangles))
         self._fixed = np.sort(edge_keys(*segments.T))
         self._twin = np.full(triangles.size, -1)
         self._link(np.arange(triangles.size))
@@ -88,7 +91,8 @@ class GrowingTin:
             beside = np.where(across >= 0, worst.error[across // 3], 0)
             due = due[worst.error[due] >= beside.max(axis=1)]
             due = due[np.argsort(worst.error[due], kind="stable")]
-            changed = self._insert(due, worst.side[due], worst.place[due])
+            _, new = self._insert(due, worst.side[due], worst.place[due])
+            changed = self._restore_delaunay(3 * new)
 
             added = len(self.triangles) - len(worst.error)
             worst = Worst._make(np.concatenate([old, old[:1].repeat(added, 0)]) for old in worst)
@@ -100,8 +104,33 @@ class GrowingTin:
             "help; check it there, or use a larger tolerance."
         )
 
-    def _insert(self, triangle: Indices, side: Indices, place: Floats) -> Indices:
-        """Add points, the later first where two need one triangle; returns all that changed."""
+    def split(self, edges: Indices, place: Floats, among: Indices) -> Indices:
+        """Add a point on each of some ``edges``, by key; returns the triangles that changed.
+
+        Each must be a side of one of the triangles ``among``.
+        """
+        changed = among[:0]
+        # In order, each edge of a strip would have to wait for the next.
+        waiting = np.random.default_rng(0).permutation(len(edges))
+        while len(waiting):
+            half = _halves(np.union1d(among, changed))
+            keys = edge_keys(*self._corners(half)[:2])
+            order = np.argsort(keys)
+            half = half[order[positions_in(keys[order], edges[waiting])]]
+            is_added, new = self._insert(half // 3, half % 3, place[waiting])
+            waiting = waiting[~is_added]
+            changed = np.union1d(changed, new)
+        return self._restore_delaunay(_halves(changed))
+
+    def is_segment(self, edges: Indices) -> Mask:
+        """Which of some edges, by key, are never flipped."""
+        return positions_in(self._fixed, edges) >= 0
+
+    def _insert(self, triangle: Indices, side: Indices, place: Floats) -> tuple[Mask, Indices]:
+        """Which points are added, the later where two need one triangle; and the new triangles.
+
+        The first side of each of those faces its point.
+        """
         half = 3 * triangle + side.clip(0)
         twin = np.where(side == INSIDE, -1, self._twin[half])
         is_free = self._alone(triangle, np.where(twin >= 0, twin // 3, triangle))
@@ -121,14 +150,14 @@ class GrowingTin:
         more = np.vstack([np.column_stack([c, a, point]), np.column_stack([a, b, point])[~on_edge]])
         changed = np.append(old, len(self.triangles) + np.arange(len(more)))
         self.triangles = np.vstack([self.triangles, more])
+        self.origin = np.append(self.origin, self.origin[np.append(old, old[~on_edge])])
         self._twin = np.append(self._twin, np.full(more.size, -1))
         self._link(np.append(_halves(changed), outer))
-        return self._restore_delaunay(changed)
+        return is_free, changed
 
-    def _restore_delaunay(self, changed: Indices) -> Indices:
-        """From the first side of each new triangle outward."""
-        touched = [changed]
-        suspects = 3 * changed
+    def _restore_delaunay(self, suspects: Indices) -> Indices:
+        """From some half-edges outward; returns their triangles, and those that were flipped."""
+        touched = [suspects // 3]
         while len(suspects):
             suspects = suspects[self._twin[suspects] >= 0]
             suspects = np.unique(np.minimum(suspects, self._twin[suspects]))
@@ -149,7 +178,7 @@ class GrowingTin:
 
     def _is_illegal(self, half: Indices) -> Mask:
         a, b, c = self._corners(half)
-        is_loose = positions_in(self._fixed, edge_keys(a, b)) < 0
+        is_loose = ~self.is_segment(edge_keys(a, b))
         d = self._corners(self._twin[half])[2]
         at_a, at_b, at_c, at_d = (self.points[corner, :2] for corner in (a, b, c, d))
         is_convex = (cross(at_a - at_c, at_d - at_c) > 0) & (cross(at_b - at_d, at_c - at_d) > 0)
@@ -183,7 +212,7 @@ class GrowingTin:
     def _split_segments(self, half: Indices, point: Indices) -> None:
         start, end, _ = self._corners(half)
         keys = edge_keys(start, end)
-        if (positions_in(self._fixed, keys) < 0).all():
+        if not self.is_segment(keys).any():
             return
         order = np.argsort(keys)
         found = positions_in(keys[order], edge_keys(*self.segments.T))

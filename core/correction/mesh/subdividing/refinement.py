@@ -96,7 +96,7 @@ def refine(
         progress.advance(1 - 0.8**number)
         fresh = np.isnan(error)
         error[fresh] = surface.errors(working.triangles[fresh])
-        corners = working.local(working.points)[working.triangles]
+        corners = working.plan[working.triangles]
         if has_upright_steps:
             error[inradii(corners) < STEP_WIDTH * shortest_edge(terrain)] = 0
         allowed = surface.allowed(working.triangles, signed_areas(corners), SAFETY * tolerance)
@@ -111,9 +111,10 @@ def refine(
                 f"A tolerance of {tolerance:g} needs more than {MOST_VERTICES:,} vertices, which "
                 "is the limit; use a larger tolerance."
             )
-        former = working.split(edges, share, failing)
+        changed = working.split(edges, share, failing)
         surface.extend(working.points)
-        error = np.where(former >= 0, error[former], np.nan)
+        error = np.pad(error, (0, len(working.triangles) - len(error)))
+        error[changed] = np.nan
 
     original = np.append(used, np.full(len(working.points) - len(used), -1))
     steps = working.points[working.triangles[error > tolerance]].mean(axis=1)
@@ -172,7 +173,4 @@ def _splits(
     is_split[edge[is_halved, length[is_halved].argmax(axis=1)]] = True
 
     least_share = shortest / 2 / edge_length[is_split]
-    share = share[is_split].clip(least_share, 1 - least_share)
-    keys = keys[is_split]
-    apart = working.spaced_apart(keys, share)
-    return keys[apart], share[apart]
+    return keys[is_split], share[is_split].clip(least_share, 1 - least_share)
