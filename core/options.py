@@ -115,10 +115,10 @@ SETTINGS = (
         "level",
         "POLYGONS_LEVEL",
         "Polygon level",
-        "All but the first need no heights; with offsets, these are added. A spanned polygon "
-        "uses only the ground around it: from the outline to erase a building, and along the "
-        "channel to erase a bridge. One from points is made of triangles between those on it and "
-        "in it. A graded one stays as near to the ground as its maximum grade allows.",
+        "Only the first option needs heights; offsets are added to any. A spanned polygon uses "
+        "only the ground around it: from the outline to erase a building, and along the channel "
+        "to erase a bridge. “From the points on it” joins the target points on or inside it with "
+        "triangles. A graded one stays as near to the ground as its maximum grade allows.",
         Level.GIVEN,
         Kind.POLYGON,
     ),
@@ -195,7 +195,7 @@ SETTINGS = (
         "profile",
         "LINES_PROFILE",
         "Line profile",
-        "All but the first need no heights; with offsets, these are added. Straight suits a "
+        "Only the first option needs heights; offsets are added to any. Straight suits a "
         "culvert, least earthworks a road, and downhill only a network of streams drawn from their "
         "sources. The last runs through the target points that lie on the line.",
         Profile.GIVEN,

@@ -58,7 +58,7 @@ def write_bill(run: Run, tally: Tally, prices: Prices) -> list[Row]:
                 f"the rate for cut does not cover it; add a rate for “{stratum.name}”."
             )
     if prices.rates:
-        without = f", without {' or '.join(unpriced(bill))}, for which there is no rate"
+        without = f". These have no rate, and are left out: {', '.join(unpriced(bill))}"
         run.progress.info(f"The cost is {cost_of(bill):,.0f}{without if unpriced(bill) else ''}.")
     if run.outputs.wanted("BILL"):
         figures = dict.fromkeys(("quantity", "rate", "amount"), float)

@@ -122,12 +122,19 @@ def _with_edges(run: Run, site: Site, brief: Brief) -> Brief:
 
 
 def warn_of_unused_edges(run: Run, brief: Brief, correction: Correction) -> None:
-    """Name the lines of EDGES that lie on no edge."""
-    used = {line.name for stage in correction.stages for line in stage.design.edge_slopes_used}
-    if unused := [*dict.fromkeys(line.name for line in brief.edges if line.name not in used)]:
+    """Name the lines of EDGES that lie on no edge, or drift off one."""
+    by_stage = [stage.design.edge_slopes_used for stage in correction.stages]
+    used, drifting = (set().union(*names) for names in zip(*by_stage))
+    names = dict.fromkeys(line.name for line in brief.edges)
+    if unused := [name for name in names if name not in used]:
         run.progress.warn(
-            f"{name_some(unused)}: it lies on no free edge of a pad or a road, so its slopes are "
-            "not used; snap it along one."
+            f"{name_some(unused)}: it lies on no edge of a pad or a road, or on one that another "
+            "covers, so its slopes are not used; snap it along one."
+        )
+    if astray := [name for name in names if name in drifting]:
+        run.progress.warn(
+            f"{name_some(astray)}: it drifts away from its edge, so its slopes are used for only "
+            "part of its length; snap it along that edge."
         )
 
 

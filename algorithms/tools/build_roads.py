@@ -13,6 +13,10 @@ from . import tool
 from .tool import Feature, Layer, Tool
 
 AS_ITS_KIND = "If it is empty, that of the kind of road."
+_VERTICAL_CURVE = (
+    "The length of curve for each 1% change of grade, called K. Given heights get a curve only "
+    "if you type one."
+)
 KIND = Setting(
     "kind",
     "ROAD_TYPE",
@@ -43,7 +47,8 @@ class BuildRoads(Tool):
     DETAILS = (
         "Draw only the corners. The kind of road gives the width, the curves, the steepest grade, "
         "the crown and the ditches. A road starts and ends on the ground, or on the road that it "
-        "joins. For one that ends on a pad, draw both in the TerrainFit panel. "
+        "joins. For one that ends on a pad, draw both in the TerrainFit panel, or give both to "
+        "Correct terrain. "
         "Lengths are in the unit of the DEM's heights."
     )
     EXAMPLE = (
@@ -83,7 +88,7 @@ class BuildRoads(Tool):
             tool.advanced(field, f"{meaning} {AS_ITS_KIND}")
             for field, meaning in (
                 ("curve_radius", "Of the arc at each corner."),
-                ("vertical_curve", "The length of curve for each 1% change of grade, called K."),
+                ("vertical_curve", _VERTICAL_CURVE),
                 ("junction_radius", "Of the corners where it joins another road."),
                 ("crown", "The fall from the centre to each edge."),
                 ("ditch_depth", "At the foot of each cutting; 0 for no ditch."),

@@ -22,6 +22,8 @@ from terrainfit.core.correction import (
 from terrainfit.core.correction.handover import alignments_of
 from terrainfit.core.errors import InputError
 from terrainfit.core.geometry.chords import arcs_in, grades_in
+from terrainfit.core.metric import Metric
+from terrainfit.core.units import FOOT
 
 SLOPES = Blend.SIDE_SLOPES
 CAR_PARK = pad(60, 60, 40, 0, level=Level.FROM_POINTS, name="Car park")
@@ -63,6 +65,32 @@ def test_points_near_its_corners_are_at_them_and_others_keep_their_hills():
     assert design([(131.5, 30)]) == pytest.approx(0.5)
     typed = built(replace(CAR_PARK, corner_levels=tuple(CORNERS)))
     assert typed([(70, 75), (55, 80)]) == pytest.approx(design([(70, 75), (55, 80)]))
+
+
+@pytest.mark.parametrize("turn", [0, 0.3, 1.1, 2])
+def test_four_corners_meet_at_their_mean_however_the_pad_is_turned(turn):
+    ring = 80 + 80j + np.array([-20 - 15j, 20 - 15j, 20 + 15j, -20 + 15j]) * np.exp(1j * turn)
+    corners = np.column_stack([ring.real, ring.imag, [1, 2, 1.5, 2.3]])
+    design = built(Target.polygon(corners, level=Level.FROM_POINTS), *points(*corners))
+    halfway = (corners + (80, 80, 1.7)) / 2
+    assert design([(80, 80), *halfway[:, :2]]) == pytest.approx([1.7, *halfway[:, 2]])
+
+
+def test_an_offset_raises_a_polygon_above_its_points():
+    raised = pad(60, 60, 40, 0.4, level=Level.FROM_POINTS, relative=True)
+    assert built(raised, *points(*CORNERS))([(100, 60)]) == pytest.approx(2.4)
+
+
+def test_a_corner_outside_the_points_takes_the_nearest_place_between_two():
+    # The twist about the middle is level on the whole, so no plane is continued.
+    given = [(80, 70, 1), (90, 80, 3), (80, 90, 1), (70, 80, 3)]
+    assert built(CAR_PARK, *points(*given))([(100, 100), (60, 60)]) == pytest.approx([2, 2])
+
+
+def test_a_point_counts_within_half_a_metre_of_a_corner_in_feet_too():
+    terrain = RasterTerrain.from_array(FLAT, GRID, Metric(unit=FOOT))
+    design = Correction(terrain, [CAR_PARK, *points((59, 59, 2))], SLOPES)
+    assert design([(90, 90)]) == pytest.approx(2)
 
 
 def test_a_polygon_without_points_is_refused_by_name():

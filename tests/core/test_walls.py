@@ -51,6 +51,19 @@ def test_a_wall_has_two_wings_and_leaves_the_ground_in_front():
     assert not after[Y > 90].any()
 
 
+def test_a_step_that_changes_sides_is_two_triangles():
+    tilted = Target.polygon([(90, 70, 1.3), (110, 70, 1.3), (110, 90, 3.3), (90, 90, 3.3)])
+    tally = measured(pad(70, 70, 20, 2), tilted)
+    steps = [wall.area for o in tally.outcomes for wall in o.walls if wall.cause == Cause.STEP]
+    assert sum(steps) == pytest.approx(7 * 0.7 / 2 + 13 * 1.3 / 2, rel=0.001)
+
+
+def test_a_step_that_changes_sides_within_one_piece_is_two_triangles():
+    tilted = Target.polygon([(90, 70, 1.5), (92, 70, 1.5), (92, 70.8, 2.5), (90, 70.8, 2.5)])
+    tally = measured(pad(70, 70, 20, 2), tilted, blend=Blend.SMOOTH)
+    assert tally.wall_area == pytest.approx(2 * 0.4 * 0.5 / 2, rel=0.02)
+
+
 def test_a_bump_between_two_edge_samples_gets_its_wall():
     ground = np.where((X == 80.5) & (abs(Y - 90) < 1), 0.3, 0.0)
     tally = correct_array(ground, GRID, [pad(70, 70, 20, 0.2, cut_slope=0)], SLOPES)[1]

@@ -56,7 +56,10 @@ def test_rock_under_a_pit(site, name):
     assert pytest.approx(5 * wanted["cut"] + 60 * pit(1), rel=0.002) == result.COST
     assert result.bill["export"]["rate"] is result.bill["export"]["amount"] is None
     assert "484 m³ is in “Rock”" in result.log
-    assert f"The cost is {result.COST:,.0f}, without export" in result.log
+    assert (
+        f"The cost is {result.COST:,.0f}. These have no rate, and are left out: export"
+        in result.log
+    )
 
 
 @pytest.mark.parametrize("is_short", [False, True])

@@ -64,6 +64,23 @@ def test_a_line_along_an_edge_makes_it_a_wall(flat, name):
     assert column(result.WALLS, "height") == pytest.approx([3, 3, 3], abs=0.01)
 
 
+@pytest.mark.parametrize(("west", "east"), [(40.3, 59.6), (35, 65)])
+def test_a_line_that_just_misses_the_corners_or_passes_them_is_the_whole_edge(flat, west, east):
+    result = run("gradepads", **walled_pad(flat, ((west, 60.2), (east, 60.2))))
+    assert pytest.approx(FILL, rel=0.002) == result.FILL_VOLUME and result.warnings == ""
+    assert pytest.approx(WALL + WINGS, rel=0.002) == result.WALL_AREA
+
+
+def test_walls_follow_their_tops_and_the_table_has_the_highest(flat):
+    ramp = layer("PolygonZ", [polygon([(40, 40, 51), (60, 40, 53), (60, 60, 53), (40, 60, 51)])])
+    job = {**walled_pad(flat), "POLYGONS": ramp, "TARGET_TABLE": TEMPORARY}
+    result = run("correctterrain", **job, WALLS=TEMPORARY)
+    longest = max(result.WALLS.getFeatures(), key=lambda row: row["length"]).geometry()
+    assert sorted(at.z() for at in longest.vertices()) == pytest.approx([51, 53], abs=0.01)
+    assert column(result.TARGET_TABLE, "wall_height") == pytest.approx([3], abs=0.01)
+    assert column(result.TARGET_TABLE, "wall_length") == pytest.approx([20 + 2 + 6], abs=0.1)
+
+
 def test_an_edge_may_have_a_slope_of_its_own(flat):
     result = run("gradepads", **{**walled_pad(flat), "EDGE_FILL_SLOPE": 4})
     heights = read_raster(result.OUTPUT).values[::-1].T
@@ -79,7 +96,9 @@ def test_a_blank_row_among_the_edges_is_left_out(flat):
 
 def test_edges_that_do_nothing_are_named(flat):
     astray = run("gradepads", **walled_pad(flat, ((5, 5), (25, 5))))
-    assert "feature 1: it lies on no free edge" in astray.warnings and astray.WALL_AREA == 0
+    assert "feature 1: it lies on no edge" in astray.warnings and astray.WALL_AREA == 0
+    skew = run("gradepads", **walled_pad(flat, ((40, 60.1), (60, 61.5))))
+    assert "feature 1: it drifts away from its edge" in skew.warnings
     smooth = {**walled_pad(flat), "METHOD": 0}
     assert "EDGES is not used" in run("correctterrain", **smooth).warnings
 
@@ -115,12 +134,14 @@ def test_a_polygon_takes_its_levels_from_points(flat):
 def test_a_bank_across_a_valley_makes_a_pond(tmp_path):
     x, y = np.meshgrid(np.arange(100) + 0.5, np.arange(100)[::-1] + 0.5)
     dem = write_raster(tmp_path / "valley.tif", 50 + 0.05 * y + 0.2 * np.abs(x - 50.5))
-    bank = layer("PolygonZ", [polygon([(35, 20, 53), (66, 20, 53), (66, 30, 53), (35, 30, 53)])])
+    ring = [(35, 20, 53), (66, 20, 53), (66, 30, 53), (35, 30, 53)]
+    bank = layer("PolygonZ", [polygon(square(5, 3, 4, 60)), polygon(ring)])
     result = run("gradepads", INPUT=dem, POLYGONS=bank, PONDS=TEMPORARY)
     depth = (53 - read_raster(result.OUTPUT).values)[y > 30].clip(0)
     assert column(result.PONDS, "volume") == pytest.approx([depth.sum()], rel=1e-3)
     assert column(result.PONDS, "depth") == pytest.approx([depth.max()], abs=1e-3)
     assert column(result.PONDS, "level") == pytest.approx([53], abs=1e-3)
+    assert column(result.PONDS, "target")[0].endswith("feature 2")
     assert f"{depth.max():.2f} m" in run("gradepads", INPUT=dem, POLYGONS=bank).warnings
 
 

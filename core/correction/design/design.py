@@ -13,14 +13,13 @@ from ...geometry.chains import Chains
 from ...options import Kind, Mode
 from ...work import Progress
 from ..model.concerns import Note
-from ..model.edge_slopes import EdgeSlope
 from ..model.hits import Hits
 from ..model.modes import allowed
 from ..model.targets import Target
 from ..model.terrain import Terrain
 from ..model.work_area import WorkArea
 from .drawing import draw
-from .edge_slopes import slopes_of
+from .edge_slopes import lines_used, slopes_of
 from .edges import Edges, exposed, sample_edges
 from .heights import bridged, settle_heights
 from .index import TargetIndex
@@ -76,20 +75,20 @@ class Design:
             first, last = edges.links().T
             ends = edges.points[first], edges.points[last]
             unit = self.terrain.metric.unit
-            cut[first], fill[first], _ = slopes_of(self.layout, *ends, edges.target[first], unit)
+            cut[first], fill[first] = slopes_of(self.layout, *ends, edges.target[first], unit)
             is_end = ~marked(first, len(edges))[last]
             cut[last[is_end]], fill[last[is_end]] = cut[first[is_end]], fill[first[is_end]]
         return cut, fill
 
     @property
-    def edge_slopes_used(self) -> set[EdgeSlope]:
-        """Those of its targets' that lie on a free edge, or on a step."""
+    def edge_slopes_used(self) -> tuple[set[str], set[str]]:
+        """The names of those that lie on a free edge or a step, and of those that drift off it."""
         if not self.layout.has_edge_slopes.any():
-            return set()
+            return set(), set()
         first, last = self.edges.links().T
         free = self.edges.points[first], self.edges.points[last], self.edges.target[first]
         links = Links._make(map(np.concatenate, zip(free, self.contacts)))
-        return slopes_of(self.layout, *links, self.terrain.metric.unit)[2]
+        return lines_used(self.layout, *links, self.terrain.metric.unit)
 
     def true_hits(self, hits: Hits, ground: Floats) -> Hits:
         """The index's hits with the heights that the result must have; ``ground`` is by place."""

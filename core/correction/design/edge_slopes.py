@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +14,7 @@ from ...arrays import (
     dot,
     groups,
     least_per_group,
+    norm,
     unit_vectors,
 )
 from ...geometry import segments
@@ -42,9 +43,22 @@ def with_edge_slopes(
     near, line = BoxIndex(low, high).pairs(BoxIndex(*of_lines))
     for rows in groups(near) if len(near) else ():
         index = chosen[near[rows[0]]]
-        added = (lines[number] for number in np.sort(line[rows]))
+        added = (_to_corners(lines[n], targets[index], scale, unit) for n in np.sort(line[rows]))
         result[index] = replace(targets[index], edge_slopes=(*targets[index].edge_slopes, *added))
     return result
+
+
+def _to_corners(edge: EdgeSlope, target: Target, scale: Floats, unit: Unit) -> EdgeSlope:
+    """With each end that is on a corner right at it, or a scrap of slope would turn the wing."""
+    if target.kind != Kind.POLYGON or not target.parts:
+        return edge
+    corners = np.vstack([ring[:, :2] for rings in target.parts for ring in rings])
+    plan = edge.vertices[:, :2]
+    for end, inner in ((0, 1), (-1, -2)):
+        gap = norm((corners - plan[end]) * scale)
+        if gap.min() <= min(ON_IT / unit.metres, norm((plan[inner] - plan[end]) * scale) / 3):
+            plan[end] = corners[gap.argmin()]
+    return EdgeSlope.along(plan, edge.cut_slope, edge.fill_slope, edge.side, edge.name)
 
 
 def _has_edges(target: Target) -> bool:
@@ -68,26 +82,42 @@ def ends_of_lines(layout: Layout) -> Floats:
 
 def slopes_of(
     layout: Layout, start: Floats, end: Floats, target: Indices, unit: Unit
-) -> tuple[Floats, Floats, set[EdgeSlope]]:
-    """The cut and the fill slope of some links of edge, with their targets on their left.
-
-    With them come the lines that lie on any.
-    """
+) -> tuple[Floats, Floats]:
+    """The cut and the fill slope of some links of edge, with their targets on their left."""
     cut = layout.setting("cut_slope")[target].astype(float)
     fill = layout.setting("fill_slope")[target].astype(float)
-    used: set[EdgeSlope] = set()
+    for lines, link, number in _lines_on(layout, start, end, target, ON_IT / unit.metres):
+        given = np.array([*((e.cut_slope, e.fill_slope) for e in lines), (None, None)], float)
+        for slopes, of_line in zip((cut, fill), given[number].T):
+            slopes[link] = np.where(np.isnan(of_line), slopes[link], of_line)
+    return cut, fill
+
+
+def lines_used(
+    layout: Layout, start: Floats, end: Floats, target: Indices, unit: Unit
+) -> tuple[set[str], set[str]]:
+    """The names of the lines that lie on such links; and of those that then drift off them."""
+    used: set[str] = set()
+    drifting: set[str] = set()
+    on_it, beside = (_lines_on(layout, start, end, target, n * ON_IT / unit.metres) for n in (1, 2))
+    for (lines, _, number), (_, _, nearby) in zip(on_it, beside):
+        placed = np.unique(number[number >= 0])
+        used.update(lines[n].name for n in placed)
+        drifting.update(lines[n].name for n in np.intersect1d(placed, nearby[number < 0]))
+    return used, drifting
+
+
+def _lines_on(
+    layout: Layout, start: Floats, end: Floats, target: Indices, within: float
+) -> Iterator[tuple[Sequence[EdgeSlope], Indices, Indices]]:
+    """For each target that has any: its lines, its links, and the line on each of those or -1."""
     varied = np.flatnonzero(layout.has_edge_slopes[target])
     for rows in groups(target[varied]) if len(varied) else ():
         link = varied[rows]
         index = int(target[link[0]])
         lines = layout.targets[index].edge_slopes
-        reach = ON_IT / unit.metres + (layout.kind[index] == Kind.LINE) * layout.radius[index]
-        number = _nearest(lines, start[link], end[link], layout.scale[index], reach)
-        used.update(lines[n] for n in np.unique(number[number >= 0]))
-        given = np.array([*((e.cut_slope, e.fill_slope) for e in lines), (None, None)], float)
-        for slopes, of_line in zip((cut, fill), given[number].T):
-            slopes[link] = np.where(np.isnan(of_line), slopes[link], of_line)
-    return cut, fill, used
+        reach = within + (layout.kind[index] == Kind.LINE) * layout.radius[index]
+        yield lines, link, _nearest(lines, start[link], end[link], layout.scale[index], reach)
 
 
 def _nearest(

@@ -30,7 +30,7 @@ class Links(NamedTuple):
 
     def are_walls(self, layout: Layout, unit: Unit) -> Mask:
         """Which were given a wall, in cut or in fill, by either of the targets that share them."""
-        cut, fill, _ = slopes_of(layout, *self, unit)
+        cut, fill = slopes_of(layout, *self, unit)
         _, edge = distinct_rows(self.start + self.end)
         return np.isin(edge, edge[(cut == 0) | (fill == 0)])
 

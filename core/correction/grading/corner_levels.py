@@ -1,7 +1,8 @@
 """Gives polygons their heights from the points on them and in them, by triangles.
 
 Outside those points' hull, a corner continues the plane that fits them best, from the nearest place
-on the hull. So one point makes a polygon level, two tilt it, and three make it a plane.
+on the hull. So one point makes a polygon level, two tilt it, and three make it a plane. Four at the
+corners of a rectangle could fold along either diagonal, so they meet at their mean instead.
 """
 
 from __future__ import annotations
@@ -26,6 +27,7 @@ from ..model.terrain import Terrain
 
 ON_IT, SAME_PLACE, NEAR_MISS = 0.5, 0.01, 3.0  #: metres
 _IN_LINE = 0.02  # the width of some points, as a share of their length
+_ON_A_CIRCLE = np.radians(3)  # as near as a rectangle is drawn by hand
 
 
 def through_points(
@@ -61,6 +63,9 @@ def through_points(
     if np.abs(given[:, 2] - given[last[place], 2]).max() > HEIGHT_TOLERANCE:
         notes.append(Note(index, Concern.POINTS_DISAGREE))
     given, is_on_outline = given[last], is_on_outline[last]
+    if is_on_outline.all() and len(polygons) == 1:
+        given = np.vstack([given, _middle(given, scale)])
+        is_on_outline = np.pad(is_on_outline, (0, len(given) - len(last)))
 
     hair = SAME_PLACE * on_map
     rings, _ = with_vertices_near(rings, given[is_on_outline, :2], hair, hair)
@@ -85,6 +90,20 @@ def _onto(rings: Chains, points: Floats, reach: float) -> tuple[Floats, Mask]:
     is_at_corner = norm(corner - points[point, :2]) <= reach
     moved[point[is_at_corner], :2] = corner[is_at_corner]
     return moved, marked(point, len(points))
+
+
+def _middle(given: Floats, scale: Floats) -> Floats:
+    """The mean of some (n, 3) points if they are four on one circle and in no plane; else none."""
+    if len(given) != 4:
+        return given[:0]
+    plan = (given[:, :2] - given[:, :2].mean(axis=0)) * scale
+    a, b, c, d = plan @ (1, 1j)
+    cross_ratio = (a - b) * (c - d) / ((c - b) * (a - d))  # which is real on a circle, or a line
+    terms = np.column_stack([plan, np.ones(4)])
+    plane, _, rank, _ = np.linalg.lstsq(terms, given[:, 2], rcond=None)
+    is_twisted = rank == 3 and np.abs(terms @ plane - given[:, 2]).max() > HEIGHT_TOLERANCE
+    is_tie = abs(cross_ratio.imag) < _ON_A_CIRCLE * abs(cross_ratio)
+    return given.mean(axis=0, keepdims=True) if is_twisted and is_tie else given[:0]
 
 
 def _heights(given: Floats, levels: Floats, places: Floats) -> Floats:

@@ -224,7 +224,7 @@ class Concern(Enum):
     # It leaves a step, or spoils a neighbour.
     STEP = Words(
         "it leaves a step against its neighbour",
-        "if that is meant, give that edge a wall; or change its level, or draw them apart",
+        "if that is meant, give that edge a wall (EDGES); or change its level, or draw them apart",
         "{0} high",
     )
     STEP_IN_MESH = Words(
@@ -250,7 +250,8 @@ class Concern(Enum):
     )
     SLOPES_CROSS = Words(
         "its side slopes cross others before they meet the ground",
-        "use steeper slopes, or move the targets apart or closer in height",
+        "use steeper slopes, move the targets apart or closer in height, or snap them together "
+        "and give them walls (EDGES)",
         _BY,
         "the ground between is steeper than asked",
     )

@@ -71,7 +71,7 @@ class Wall(NamedTuple):
 
 
 def measure_walls(stages: Sequence[Stage], traits: BlendTraits, progress: Progress) -> list[Wall]:
-    """Those of some stages, which are built in turn."""
+    """The walls that are left once all the ``stages`` are built."""
     pieces = wall_lines(stages, traits, progress)
     found: list[tuple[Pieces, Floats]] = []
     for _ in range(_ROUNDS + 1):
@@ -94,7 +94,10 @@ def measure_walls(stages: Sequence[Stage], traits: BlendTraits, progress: Progre
 def _sides(
     stages: Sequence[Stage], pieces: Pieces, traits: BlendTraits, progress: Progress
 ) -> tuple[Floats, Mask]:
-    """The heights by piece, end, and left or right; and by end and piece, where there is a wall."""
+    """The surface to both sides of each piece's two ends.
+
+    Returns the heights, as (piece, end, side); and whether a wall stands there, as (end, piece).
+    """
     terrain = stages[0].terrain
 
     def change(points: Floats) -> Floats:
