@@ -74,8 +74,8 @@ def targets() -> list[Any]:
             declare.file(
                 "DESIGN",
                 "Drawn design",
-                "The GeoPackage that the panel draws into. Its targets bring their own settings, "
-                "and take the overlaps, topsoil and pavement from here only where it has none. "
+                "The GeoPackage that the panel draws into. Its targets bring their own settings. "
+                "Overlaps, topsoil and pavement are taken from here only if the design has none. "
                 "Its boundary is the work area, and its blend is used unless one is given.",
                 "GeoPackage (*.gpkg)",
                 optional=True,

@@ -65,8 +65,8 @@ def conclude(run: Run, brief: Brief, tally: Tally) -> tuple[dict[str, Any], list
     miss = round(tally.max_residual, 4)
     run.progress.info(
         f"Applied {applied:,} of {len(tally.outcomes):,} targets: cut {unit.volume(tally.cut)}, "
-        f"fill {unit.volume(tally.fill)}, surplus {unit.volume(surplus)}; the largest miss "
-        f"is {unit.length(miss)}."
+        f"fill {unit.volume(tally.fill)}, surplus {unit.volume(surplus)}; no target is missed "
+        f"by more than {unit.length(miss)}."
     )
     bill = write_bill(run, tally, brief.prices)
     numbers = {

@@ -22,6 +22,8 @@ from terrainfit.core.correction import (
 from terrainfit.core.correction.model import terrain
 from terrainfit.core.correction.quantities import integrating
 from terrainfit.core.grid import Grid
+from terrainfit.core.metric import Metric
+from terrainfit.core.units import FOOT
 
 SLOPES = Blend.SIDE_SLOPES
 every_blend = pytest.mark.parametrize("blend", list(Blend), ids=lambda blend: blend.name)
@@ -50,6 +52,34 @@ def test_a_pad_on_a_mountainside_is_one_surface_on_any_cells_and_on_a_mesh(blend
     for tally in tallies:
         assert tally.quantities == pytest.approx(tallies[0].quantities, rel=0.002, abs=2)
     assert tallies[0].in_cells == pytest.approx((tallies[0].lowered, tallies[0].raised), rel=0.03)
+
+
+def test_hills_are_the_same_on_fine_cells_and_at_a_fine_tolerance():
+    targets = [pad(20, 22, 20, 2.4)]
+
+    def on(size):
+        grid = Grid.covering((0, 0, 60, 60), size)
+        return correct_array(grid.centres(grid.whole)[..., 0] / 12, grid, targets)[1]
+
+    corners = [(x, y, x / 12) for x, y in ((0, 0), (60, 0), (60, 60), (0, 60))]
+    tallies = [on(0.4), on(0.3)]
+    tallies += [correct_mesh(corners, [range(4)], targets, tolerance=t).tally for t in (0.1, 0.05)]
+    usual = on(1)
+    for tally in tallies:
+        assert tally.quantities == pytest.approx(usual.quantities, rel=0.005)
+
+
+def test_a_hill_ends_at_the_same_foot_in_feet_and_a_mesh_holds_it_on_the_ground():
+    def on_mesh(metric, heights):
+        corners = [(x, y, 0) for x, y in ((0, 0), (80, 0), (80, 80), (0, 80))]
+        job = corners, [range(4)], [pad(30, 30, 20, heights)]
+        return correct_mesh(*job, metric=metric, tolerance=0.02 * heights).tally
+
+    foot = FOOT.metres
+    in_metres = on_mesh(Metric(), 1)
+    in_feet = on_mesh(Metric(1 / foot, FOOT), 1 / foot)
+    assert in_feet.quantities.area * foot**2 == pytest.approx(in_metres.quantities.area, rel=0.01)
+    assert in_feet.in_cells[1] * foot**3 == pytest.approx(in_metres.raised, rel=0.02)
 
 
 def test_a_profile_and_a_balance_do_not_depend_on_the_cells():

@@ -128,7 +128,11 @@ class Terrain(ABC):
 
     def edge_spacing(self, parts: int) -> float:
         """That of the samples along edges, for a blend that wants so many to each `spacing`."""
-        return max(min(self.spacing / parts, 2 * self.resolution), self._sparsest)
+        wanted = min(self.spacing / parts, 2 * self.resolution)
+        if parts > 1:  # the smooth blend's weights are its octaves, which must not shift
+            metres = self.metric.unit.metres
+            wanted = 2.0 ** round(math.log2(wanted * metres)) / metres
+        return max(wanted, self._sparsest)
 
     def after(self, stage: Built) -> Terrain:
         """The ground once a stage has been built on it."""
