@@ -9,7 +9,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..core.arrays import Floats
-from ..core.correction import Blend, Level, Mode, Profile, Target, correct_array
+from ..core.correction import Blend, Level, Mode, Profile, RasterTerrain, Target, correct_array
+from ..core.correction.routes import find_route
 from ..core.grid import Grid
 from ..core.raster import Raster
 from ..ui.reports.plan import CUT, FILL
@@ -42,6 +43,11 @@ def recipes() -> Iterator[tuple[str, Floats, Floats]]:
         GRID,
     )
     around_deck = (60, 45), (108, 45), (108, 55), (60, 55)
+    field = (30, 20), (130, 20), (130, 80), (30, 80)
+    hill = valley + 0.2 * Y
+    track = Target.line(
+        sketch((30, 10), (45, 90)), width=4, max_grade=10, curve_radius=10, fill_slope=1.5
+    )
     dug: dict[str, Any] = {"relative": True, "mode": Mode.CUT_ONLY}
     jobs = {
         "building-pad": (slope * 2, Target.polygon(sketch(*box), level=Level.BALANCED)),
@@ -80,6 +86,8 @@ def recipes() -> Iterator[tuple[str, Floats, Floats]]:
             Target.polygon(sketch(*around_deck), level=Level.ALONG_CHANNEL),
         ),
         "merge-two-dems": (slope, Target.raster(survey, blend_width=10)),
+        "graded": (slope, Target.polygon(sketch(*field), level=Level.GRADED, max_grade=5)),
+        "route": (hill, find_route(RasterTerrain.from_array(hill, GRID), track).road),
     }
     blends = {"culvert": Blend.NONE, "remove-a-bridge": Blend.NONE, "merge-two-dems": Blend.SMOOTH}
     for name, (ground, target) in jobs.items():

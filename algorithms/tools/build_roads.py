@@ -4,15 +4,19 @@ from __future__ import annotations
 
 from typing import Any
 
+from qgis.core import QgsProperty
+
 from ...core.errors import InputError
 from ...core.options import Choice, Kind, LineEnds, Profile, Setting
 from ...core.road_types import ROAD_TYPES, RoadType, in_unit
 from ..correction import parameters
-from ..framework import declare
+from ..framework import Run, declare
 from . import tool
 from .tool import Feature, Layer, Tool
 
 AS_ITS_KIND = "If it is empty, that of the kind of road."
+#: The settings that Find route writes as fields. A layer that has them all is built with them.
+OF_A_ROUTE = "width", "max_grade", "curve_radius", "vertical_curve"
 _VERTICAL_CURVE = (
     "The length of curve for each 1% change of grade, called K. Given heights get a curve only "
     "if you type one."
@@ -46,10 +50,10 @@ class BuildRoads(Tool):
     SUMMARY = "Builds a road along each line, with the profile that moves the least earth."
     DETAILS = (
         "Draw only the corners. The kind of road gives the width, the curves, the steepest grade, "
-        "the crown and the ditches. A road starts and ends on the ground, or on the road that it "
+        "the crown and the ditches. A line from Find route keeps its own width, grade and curves, "
+        "unless you type others. A road starts and ends on the ground, or on the road that it "
         "joins. For one that ends on a pad, draw both in the TerrainFit panel, or give both to "
-        "Correct terrain. "
-        "Lengths are in the unit of the DEM's heights."
+        "Correct terrain. Lengths are in the unit of the DEM's heights."
     )
     EXAMPLE = (
         "In the example project, choose Ground and Road. Ask for the report to see the long "
@@ -113,6 +117,17 @@ class BuildRoads(Tool):
             ),
             *parameters.depths_and_surplus(),
         ]
+
+    def values(self, run: Run) -> dict[Setting, Any]:
+        values = super().values(run)
+        fields = run.features("LINES").source.fields().names()
+        if not {*OF_A_ROUTE, "length", "cut", "fill", "cost"} <= {*fields}:
+            return values
+        taken = [s for s in values if s.field in OF_A_ROUTE and not run.has(s.parameter)]
+        if taken:
+            names = ", ".join(setting.in_a_sentence for setting in taken)
+            run.progress.info(f"The lines are from Find route, and keep their own: {names}.")
+        return {**values, **{setting: QgsProperty.fromField(setting.field) for setting in taken}}
 
     def target(self, feature: Feature) -> dict[str, Any]:
         given = feature.given

@@ -44,10 +44,10 @@ class FindRoute(Algorithm):
     SUMMARY = "Finds the cheapest road between two points, within its grade and its radius."
     DETAILS = (
         "The result is a line of a few corners, which winds where the climb needs it. You can edit "
-        "it, and then give it to Build roads: choose the same kind of road there. That tool adds "
-        "a crown and ditches, which dig more; to count them here too, give them under Advanced. "
-        "Without rates, a square metre of road counts as two cubic metres of earth. Lengths are in "
-        "the unit of the DEM's heights."
+        "it, and then give it to Build roads, which keeps its width, grade and curves. That tool "
+        "adds a crown and ditches, which dig more; to count them here too, give them under "
+        "Advanced. Without rates, a square metre of road counts as two cubic metres of earth. "
+        "Lengths are in the unit of the DEM's heights."
     )
     EXAMPLE = "In the example project, choose Ground, and click a start and an end on the map."
 

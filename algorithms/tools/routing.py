@@ -28,9 +28,7 @@ from ...ui import styles
 from ..correction.pricing import read_prices, write_bill
 from ..correction.reading import values_of, warn_of_lone_settings
 from ..framework.run import Run
-
-#: What it takes from its kind of road; these are also fields of the output.
-_OF_ITS_KIND = "width", "max_grade", "curve_radius", "vertical_curve"
+from .build_roads import OF_A_ROUTE
 
 
 def route(run: Run, source: RasterSource, settings: Sequence[Setting]) -> dict[str, Any]:
@@ -74,7 +72,7 @@ def _road(run: Run, site: Site, settings: Sequence[Setting]) -> Target:
     given = {setting.field: value for setting, value in values.items() if value is not None}
     of_its_kind = in_unit(ROAD_TYPES[given.pop("kind")], site.metric.unit)
     stops = np.vstack([run.point("START", site.crs), *_via(run, site), run.point("END", site.crs)])
-    fields = {**{field: of_its_kind[field] for field in _OF_ITS_KIND}, **given}
+    fields = {**{field: of_its_kind[field] for field in OF_A_ROUTE}, **given}
     return Target.line(np.pad(stops, ((0, 0), (0, 1))), name="The route", **fields)
 
 
@@ -91,7 +89,7 @@ def _via(run: Run, site: Site) -> list[Floats]:
 
 def _write(run: Run, site: Site, found: FoundRoute, cost: float | None) -> None:
     values = {
-        **{field: getattr(found.road, field) for field in _OF_ITS_KIND},
+        **{field: getattr(found.road, field) for field in OF_A_ROUTE},
         "length": found.length,
         "cut": found.tally.cut,
         "fill": found.tally.fill,

@@ -144,6 +144,12 @@ class Tool(Algorithm):
         results = on_dem.correct(run, self._source, lambda *ground: self.brief(run, *ground))
         return {name: value for name, value in results.items() if self.outputDefinition(name)}
 
+    def values(self, run: Run) -> dict[Setting, Any]:
+        """What was given for each setting, or else its default."""
+        from ..correction.reading import values_of
+
+        return values_of(run, self.SETTINGS)
+
     def brief(self, run: Run, site: Site, terrain: RasterTerrain) -> Brief:
         """What is to be built."""
         from ...layers import targets
@@ -162,7 +168,7 @@ class Tool(Algorithm):
             for layer in self.LAYERS
             if run.has(layer.name)
         ]
-        values = reading.values_of(run, self.SETTINGS)
+        values = self.values(run)
         require_fields([(layer.kind, layer.features) for layer in layers], values)
         found = targets.TargetSet()
         targets.read_targets(found, layers, values, False, site, run.progress.part(0, 0.05))

@@ -7,7 +7,7 @@ from sites import FLAT, GRID, ROUGH, X, Y, said
 
 from terrainfit.core.correction import Blend, Correction, RasterTerrain, Target, correct_array
 from terrainfit.core.correction.roads.centreline import Centreline
-from terrainfit.core.correction.routes import find_route
+from terrainfit.core.correction.routes import find_route, finding
 from terrainfit.core.correction.routes.country import Country
 from terrainfit.core.correction.routes.estimates import Stretch
 from terrainfit.core.correction.routes.road import Road
@@ -65,6 +65,20 @@ def test_it_passes_its_points_in_order():
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(("detour", "is_taken"), [(8, True), (100, False)])
+def test_a_small_detour_is_worth_it_to_avoid_a_warning_and_a_long_one_is_not(
+    monkeypatch, detour, is_taken
+):
+    """The straight way passes over a void, which hardly changes its cost."""
+    ground = np.where((X == 80.5) & (Y == 30.5), np.nan, FLAT)
+    ways = [[(20, 30), (140, 30)], [(20, 30), (80, 30 + detour), (140, 30)]]
+    monkeypatch.setattr(
+        finding, "_refined", lambda whole, *_: [whole.country.places(np.array(w)) for w in ways]
+    )
+    found, _, _ = routed(ground, track(*ways[0]))
+    assert len(found.corners) == 2 + is_taken and (said(found.tally) == "") == is_taken
+
+
 def test_the_same_input_gives_the_same_route(monkeypatch):
     first = routed(3 * ROUGH, track((20, 30), (140, 120)))[0]
     monkeypatch.setenv("TERRAINFIT_THREADS", "1")

@@ -91,6 +91,17 @@ def test_a_route_takes_its_limits_from_its_kind_and_has_no_crown_or_ditch(dem):
     )
 
 
+def test_build_roads_keeps_what_the_route_was_found_for_unless_it_is_typed(dem):
+    job = {"INPUT": dem(100 + 0.13 * X + 0.2 * Y), "ROAD_TYPE": 0, "FILL_SLOPE": 1.5}
+    found = run("findroute", **job, START="20,80", END="100,80", LINE_WIDTH=4)
+    plain = {"INPUT": job["INPUT"], "LINES": found.OUTPUT, "CROWN": 0, "DITCH_DEPTH": 0}
+    built = run("buildroads", **plain, FILL_SLOPE=1.5, LINE_ENDS=0)
+    volumes = found.CUT_VOLUME, found.FILL_VOLUME
+    assert pytest.approx(volumes, rel=0.002) == (built.CUT_VOLUME, built.FILL_VOLUME)
+    assert built.warnings == "" and "keep their own: width, maximum grade" in built.log
+    assert "maximum grade keeps an end" in run("buildroads", **plain, MAX_GRADE=5).warnings
+
+
 def test_a_rate_for_pavement_without_a_depth_is_named(dem):
     found = run("findroute", INPUT=dem(0 * X + 9), START="20,80", END="50,80", RATES=RATES)
     assert "give the pavement a depth" in found.warnings

@@ -38,6 +38,7 @@ _AGAIN = (2.0, 120), (0.5, 120)
 #: For the last refinements; from the first, it would keep a route from changing shape.
 _STRICT = 1000
 _FINALISTS = 3
+_PER_WARNING = 0.1  # of its cost: so much is worth paying for a route without that warning
 _LONGEST = 50_000.0  # metres
 #: What a road is warned of if it breaks its grade or its radius.
 LIMITS = Concern.END_OFF_THE_GROUND, Concern.NO_ROOM, Concern.DRAWN_TIGHT
@@ -119,11 +120,13 @@ def find_route(
         routed = replace(road, parts=[[np.pad(line, ((0, 0), (0, 1)))]])
         return _built(terrain, routed, keep_out, progress.quiet())
 
-    def rank(found: FoundRoute) -> tuple[bool, int, float]:
+    def rank(found: FoundRoute) -> tuple[bool, bool, float]:
         tally = found.tally
         billed = cost_of(bill_of(tally, (), rates or {}, tally.unit))
         unpriced = tally.cut + tally.fill + limits.per_metre * found.length * tally.unit.metres
-        return bool(_broken(tally)), len(tally.warnings()), billed or unpriced
+        concerns = {note.concern for note in tally.outcomes[0].warnings}
+        cost = (billed or unpriced) * (1 + _PER_WARNING * len(concerns))
+        return bool(_broken(tally)), Concern.IN_AVOIDED in concerns, cost
 
     best = min(in_parallel(built, finalists, progress.part(0.9, 1)), key=rank)
     for note in _broken(best.tally):
