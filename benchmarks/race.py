@@ -7,7 +7,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from inputs import FOLDER
 
+from terrainfit.layers.writing.rasters import creation_options
+
+OURS, THEIRS, THEIR_ARRAY = (str(FOLDER / n) for n in ("ours.tif", "theirs.tif", "theirs.npy"))
 HEADER = "| Job | Peer | Ours | The peer's | Ratio (range) | Goal | Difference |\n|" + "---|" * 7
 MOST_ROUNDS, SECONDS_PER_ROW = 5, 45
 missed = []
@@ -75,3 +79,11 @@ def agree(ours, theirs, allowed, quantile=1.0):
     share = np.quantile(np.abs(ours - theirs)[both], quantile) / np.ptp(theirs[both])
     assert both.mean() > 0.95 and share <= allowed, f"the results differ by {share:.1e}"
     return f"{share:.0e}" + ("" if quantile == 1 else f" at {quantile:.1%}")
+
+
+def copy_of(dem, one_core=False):
+    options = [option for option in creation_options() if not (one_core and "THREADS" in option)]
+    words = [word for option in options for word in ("-co", option)]
+    if one_core:
+        words += ["--config", "GDAL_NUM_THREADS", "1"]
+    return "command", "gdal_translate", *words, dem, THEIRS

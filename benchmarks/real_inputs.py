@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -122,3 +123,12 @@ def lidar_pads(path):
         ring = [(x, y, z), (x + 20, y, z), (x + 20, y + 20, z), (x, y + 20, z), (x, y, z)]
         shapes.append(("POLYGON Z (({}))", ring))
     write_layer(path, ogr.wkbPolygon25D, shapes)
+
+
+def has_real_data():
+    if not DATA.is_dir():
+        print(
+            "The real cases are skipped, as TERRAINFIT_DATA does not name their folder.",
+            file=sys.stderr,
+        )
+    return DATA.is_dir()

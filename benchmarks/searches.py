@@ -5,9 +5,9 @@ import numpy as np
 import real_inputs
 from inputs import FOLDER, SOUTH, WEST, kept, write_layer
 from osgeo import gdal, ogr
-from race import race
+from race import OURS, THEIRS, race
 
-OURS, THEIRS, ROUTE = (str(FOLDER / name) for name in ("ours.tif", "theirs.tif", "found.gpkg"))
+ROUTE = str(FOLDER / "found.gpkg")
 RATES = ["cut", 5, "fill", 7, "import", 12, "export", 9, "wall", 150, "pavement", 40]
 TRACK = {
     "LINE_WIDTH": 5,
