@@ -130,6 +130,22 @@ def test_a_junction_has_paved_corners(start, corners):
     assert paved(10) - paved(0) == pytest.approx(corners * 100 * (1 - math.pi / 4), abs=3)
 
 
+def test_a_paved_corner_lies_in_the_plane_of_its_roads():
+    main = road((20, 80, 1), (140, 80, 7), junction_radius=10)
+    branch = road((80, 80, 4), (80, 140, 4), junction_radius=10)
+    places = np.array([(84, 84), (85, 85), (88, 83.5), (75, 85)])
+    # The branch is warped to the main road's grade at its mouth, and slowly comes level.
+    assert built(main, branch)(places) == pytest.approx(0.05 * places[:, 0], abs=0.015)
+
+
+def test_a_paved_corner_inside_a_bend_has_no_step():
+    main = road((30, 40, 0), (40, 80, 5), (140, 80, 17), junction_radius=12, curve_radius=7)
+    branch = road((56, 80, 6.9), (62, 20, 6.9), junction_radius=12)
+    places = np.mgrid[42:53:0.02, 71:77:0.02].transpose(1, 2, 0)
+    heights = built(main, branch)(places.reshape(-1, 2)).reshape(places.shape[:2])
+    assert max(abs(np.diff(heights, axis=axis)).max() for axis in (0, 1)) < 0.02
+
+
 def test_a_road_is_the_pad_from_its_edge_on():
     yard = pad(60, 60, 60, 3, fall=2, fall_direction=180, overlaps=Overlaps.BUILD_ON)
     for line in ([(70, 5, 0), (95, 100, 0)], [(95, 100, 0), (70, 5, 0)]):

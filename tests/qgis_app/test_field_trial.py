@@ -28,6 +28,7 @@ def faults(data):
     [
         pytest.param("slovenia_1m", 25, id="ditches that meet"),
         pytest.param("vulcano_5m", 13, id="cut that turns to fill"),
+        pytest.param("vulcano_5m", 24, id="a fillet of a road that is narrower than a cell"),
         pytest.param("pyrenees_srtm", 25, id="a neck, and a crossing that is too steep"),
         pytest.param("pyrenees_srtm", 61, id="a buried face beside a ditch"),
         pytest.param("pyrenees_srtm", 69, id="the outside of a climbing bend"),

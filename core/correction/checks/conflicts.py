@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Floats, Indices, Mask, least_per_group
+from ...options import Kind
 from ..model.hits import Hits
 from ..model.targets import HEIGHT_TOLERANCE
 from ..staging.stage import Stage
@@ -43,6 +44,8 @@ def conflicts_among(
         rows.append((doubtful[place], loser, winner, gap))
     place, loser, winner, gap = map(np.concatenate, zip(*rows))
     worst = least_per_group(-gap, loser, winner)
+    # A narrow road takes whole cells, whose centres may lie in its own fillets.
+    worst = worst[(loser != winner)[worst] | (design.layout.kind[loser[worst]] != Kind.LINE)]
     return Conflicts(
         loser[worst] + stage.first, winner[worst] + stage.first, gap[worst], places(place[worst])
     )

@@ -4,21 +4,21 @@ r"""Paves the corners between a branch and its main road. In plan::
                main
 ====. . . . . +     +. . . .=====
       ' .  x  |     |  x . '        A fillet, x, is what a circle of the junction's radius
-         ' .  |     |  . '          cannot reach between the two. Its surface leans to the
-             '|     |'              height of the nearer road's edge, and so meets both.
+         ' .  |     |  . '          cannot reach between the two. It is the plane that fits
+             '|     |'              their edges best, bent to meet each of them.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Indices, Mask, ratio
+from ...arrays import Floats, Indices, bounds, norm, slices
 from ...geometry.areas import cover
 from ...geometry.chainage import places_at
 from ...geometry.chains import Chains
+from ...geometry.segments import project
 from ...geometry.shapes import Shape
 from ...geometry.simplifying import only_links
 from ...geometry.triangles import Triangles
@@ -27,16 +27,55 @@ from ..model.hits import Hits
 from ..model.terrain import Terrain
 from .junctions import Junction
 from .layout import Layout
+from .sampling import densified
 from .warps import Warps
 
 _LAP = 0.01  # metres by which a fillet reaches under its roads; thinner slivers are dropped
+_STEP = 1 / 8  # of the branch's half width, between the places at which the roads' edges are read
+_AT_ONCE = 1000  # points
 _TANGENTS = 3  # radii from a junction, within which its fillets end
 
 
-class _Fillet(NamedTuple):
-    junction: Junction
-    reach: float
-    shape: Shape
+class _Fillet:
+    """A ``shape`` between the two roads of a junction, within ``reach`` of that."""
+
+    def __init__(
+        self, junction: Junction, reach: float, shape: Shape, layout: Layout, warps: Warps
+    ) -> None:
+        self.shape = shape
+        self.target = int(layout.centrelines.owner[junction.branch])
+        self._scale = layout.scale[self.target]
+        ring = Chains.of([np.pad(shape.rings[0], ((0, 0), (0, 1)))], [self.target])
+        step = _STEP * layout.radius[self.target]
+        ring = densified(
+            ring.oriented(np.ones(1, bool)), layout.scale, bounds(shape.rings[0]), step
+        )
+        places = ring.vertices[:, :2]
+        of_main, from_main = warps.beside(junction.main, junction.main_station, reach, places)
+        of_branch, from_branch = warps.beside(
+            junction.branch, junction.branch_station, reach, places
+        )
+        heights = np.where(from_main <= from_branch, of_main, of_branch)
+        is_free = (from_main > 0) & (from_branch > 0)
+
+        self._origin = places[0]
+        plan = (places - self._origin) * self._scale
+        terms = np.column_stack([plan, np.ones(len(plan))])
+        self._plane = np.linalg.lstsq(terms[~is_free], heights[~is_free], rcond=None)[0]
+        off_plane = np.column_stack([plan, heights - terms @ self._plane])
+        on_roads = np.flatnonzero(~is_free[:-1] & ~is_free[1:])
+        self._start, self._end = off_plane[on_roads], off_plane[on_roads + 1]
+        self.outline = ring.with_heights(self.heights(places))
+        self.is_kerb = is_free[:-1] & is_free[1:]
+
+    def heights(self, points: Floats) -> Floats:
+        """The plane, and the mean of what the roads' edges add to it; the nearest count most."""
+        plan = (points - self._origin) * self._scale
+        start, end = self._start, self._end
+        share, gap = project(plan[:, None], start[:, :2], end[:, :2])
+        weight = norm((end - start)[:, :2]) / (gap**2 + 1e-30)  # which is linear between two edges
+        added = (weight * (start[:, 2] + share * (end - start)[:, 2])).sum(axis=1)
+        return np.asarray(plan @ self._plane[:2] + self._plane[2] + added / weight.sum(axis=1))
 
 
 class Fillets:
@@ -51,21 +90,18 @@ class Fillets:
     """
 
     def __init__(self, layout: Layout, warps: Warps, terrain: Terrain) -> None:
-        self._warps = warps
-        owner = layout.centrelines.owner
-        self._scale = layout.scale
-        self._lap = lap = _LAP / terrain.metric.unit.metres
-        self._fillets = [fillet for j in warps.junctions for fillet in _fillets_at(j, layout, lap)]
+        lap = _LAP / terrain.metric.unit.metres
+        self._fillets = [f for j in warps.junctions for f in _fillets_at(j, layout, warps, lap)]
         facets = [
             cover([[np.pad(r, ((0, 0), (0, 1))) for r in f.shape.rings]]).corners
             for f in self._fillets
         ]
         self._facets = Triangles(np.concatenate([np.empty((0, 3, 2)), *facets]))
         self._fillet = np.repeat(np.arange(len(facets)), [len(corners) for corners in facets])
-        self._owner = owner[[fillet.junction.branch for fillet in self._fillets]]
+        self._owner = np.array([fillet.target for fillet in self._fillets], np.int64)
         self.low, self.high = self._facets.low, self._facets.high
         self.target = self._owner[self._fillet]
-        self.kerbs = Chains.joined(Chains.of(), *map(self._kerb, range(len(self._fillets))))
+        self.kerbs = Chains.joined(Chains.of(), *(_kerb(f, layout, lap) for f in self._fillets))
 
     def at_points(self, points: Floats) -> Hits:
         """The fillets that hold (n, 2) points."""
@@ -87,27 +123,19 @@ class Fillets:
     def _hits(self, place: Indices, points: Floats, fillet: Indices) -> Hits:
         heights = np.empty(len(place))
         for number in np.unique(fillet).tolist():
-            heights[fillet == number], _ = self._heights(number, points[fillet == number])
+            rows = np.flatnonzero(fillet == number)
+            for part in slices(len(rows), _AT_ONCE):
+                heights[rows[part]] = self._fillets[number].heights(points[rows[part]])
         return Hits(place, self._owner[fillet], heights)
 
-    def _heights(self, number: int, points: Floats) -> tuple[Floats, Mask]:
-        """One fillet's, and which of the points are off both its roads."""
-        (main, branch, on_main, on_branch), reach, _ = self._fillets[number]
-        of_main, from_main = self._warps.beside(main, on_main, reach, points)
-        of_branch, from_branch = self._warps.beside(branch, on_branch, reach, points)
-        share = ratio(from_main, from_main + from_branch)
-        return of_main + share * (of_branch - of_main), (from_main > 0) & (from_branch > 0)
 
-    def _kerb(self, number: int) -> Chains:
-        ring = np.pad(self._fillets[number].shape.rings[0], ((0, 0), (0, 1)))
-        outline = Chains.of([ring], [self._owner[number]]).oriented(np.ones(1, bool))
-        heights, is_free = self._heights(number, outline.vertices[:, :2])
-        # Its tips are rounded, in links that are far shorter than the kerb's.
-        is_long = np.diff(outline.chainages(self._scale)) > self._lap
-        return only_links(outline.with_heights(heights), is_free[:-1] & is_free[1:] & is_long)
+def _kerb(fillet: _Fillet, layout: Layout, lap: float) -> Chains:
+    # Its tips are rounded, in links that are far shorter than the kerb's.
+    is_long = np.diff(fillet.outline.chainages(layout.scale)) > lap
+    return only_links(fillet.outline, fillet.is_kerb & is_long)
 
 
-def _fillets_at(junction: Junction, layout: Layout, lap: float) -> Iterator[_Fillet]:
+def _fillets_at(junction: Junction, layout: Layout, warps: Warps, lap: float) -> Iterator[_Fillet]:
     lines = layout.centrelines
     targets = lines.owner[[junction.main, junction.branch]]
     radius = layout.setting("junction_radius")[targets[1]] + lap
@@ -125,4 +153,4 @@ def _fillets_at(junction: Junction, layout: Layout, lap: float) -> Iterator[_Fil
     corners = both.grown(radius).grown(-radius).without(both).grown(-lap / 2).grown(1.5 * lap)
     for shape in corners.parts:
         if all(shape.is_within(0, road) for road in roads):
-            yield _Fillet(junction, reach, shape)
+            yield _Fillet(junction, reach, shape, layout, warps)
