@@ -15,8 +15,9 @@ from . import tool
 from .tool import Feature, Layer, Tool
 
 AS_ITS_KIND = "If it is empty, that of the kind of road."
-#: The settings that Find route writes as fields. A layer that has them all is built with them.
-OF_A_ROUTE = "width", "max_grade", "curve_radius", "vertical_curve"
+OF_ITS_KIND = "width", "max_grade", "curve_radius", "vertical_curve"
+#: Find route writes these as fields, and its kind. A layer that has them all is built with them.
+OF_A_ROUTE = *OF_ITS_KIND, "cut_slope", "fill_slope", "topsoil", "pavement"
 _VERTICAL_CURVE = (
     "The length of curve for each 1% change of grade, called K. Given heights get a curve only "
     "if you type one."
@@ -50,8 +51,8 @@ class BuildRoads(Tool):
     SUMMARY = "Builds a road along each line, with the profile that moves the least earth."
     DETAILS = (
         "Draw only the corners. The kind of road gives the width, the curves, the steepest grade, "
-        "the crown and the ditches. A line from Find route keeps its own width, grade and curves, "
-        "unless you type others. A road starts and ends on the ground, or on the road that it "
+        "the crown and the ditches. A line from Find route keeps its own settings, but for those "
+        "that you change. A road starts and ends on the ground, or on the road that it "
         "joins. For one that ends on a pad, draw both in the TerrainFit panel, or give both to "
         "Correct terrain. Lengths are in the unit of the DEM's heights."
     )
@@ -121,9 +122,11 @@ class BuildRoads(Tool):
     def values(self, run: Run) -> dict[Setting, Any]:
         values = super().values(run)
         fields = run.features("LINES").source.fields().names()
-        if not {*OF_A_ROUTE, "length", "cut", "fill", "cost"} <= {*fields}:
+        kept = {"kind", *OF_A_ROUTE}
+        if not kept <= {*fields}:
             return values
-        taken = [s for s in values if s.field in OF_A_ROUTE and not run.has(s.parameter)]
+        # A dialog passes its defaults as if they were typed.
+        taken = [s for s, value in values.items() if s.field in kept and value == s.default]
         if taken:
             names = ", ".join(setting.in_a_sentence for setting in taken)
             run.progress.info(f"The lines are from Find route, and keep their own: {names}.")

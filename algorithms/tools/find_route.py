@@ -41,10 +41,10 @@ class FindRoute(Algorithm):
         "road, track, haul road, access, forest road, alignment, least cost path, switchback, "
         "hairpin, cheapest route, optimise, corridor, earthworks, dem"
     )
-    SUMMARY = "Finds the cheapest road between two points, within its grade and its radius."
+    SUMMARY = "Searches for the cheapest road between two points, within its grade and its radius."
     DETAILS = (
         "The result is a line of a few corners, which winds where the climb needs it. You can edit "
-        "it, and then give it to Build roads, which keeps its width, grade and curves. That tool "
+        "it, and then give it to Build roads, which keeps its settings. That tool "
         "adds a crown and ditches, which dig more; to count them here too, give them under "
         "Advanced. Without rates, a square metre of road counts as two cubic metres of earth. "
         "Lengths are in the unit of the DEM's heights."

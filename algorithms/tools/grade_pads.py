@@ -50,7 +50,8 @@ class GradePads(Tool):
         tool.shown(
             "max_grade",
             "For a car park or a field: in place of one level, the surface follows the ground as "
-            "closely as it can, and is nowhere steeper than this. A fall is then its least fall.",
+            "closely as it can, and is nowhere steeper than this. If you also give a fall, it "
+            "falls at least that much everywhere.",
             label="Or follow the ground, no steeper than (%)",
             default=None,
             kind=Kind.POLYGON,

@@ -13,7 +13,7 @@ from ...core.correction import Target
 from ...core.correction.quantities.bill import cost_of
 from ...core.correction.routes import FoundRoute, find_route
 from ...core.options import Setting
-from ...core.road_types import ROAD_TYPES, in_unit
+from ...core.road_types import ROAD_TYPES, RoadType, in_unit
 from ...layers import wkb
 from ...layers.boundaries import read_boundary
 from ...layers.compat import make_fields
@@ -28,7 +28,7 @@ from ...ui import styles
 from ..correction.pricing import read_prices, write_bill
 from ..correction.reading import values_of, warn_of_lone_settings
 from ..framework.run import Run
-from .build_roads import OF_A_ROUTE
+from .build_roads import OF_A_ROUTE, OF_ITS_KIND
 
 
 def route(run: Run, source: RasterSource, settings: Sequence[Setting]) -> dict[str, Any]:
@@ -72,7 +72,7 @@ def _road(run: Run, site: Site, settings: Sequence[Setting]) -> Target:
     given = {setting.field: value for setting, value in values.items() if value is not None}
     of_its_kind = in_unit(ROAD_TYPES[given.pop("kind")], site.metric.unit)
     stops = np.vstack([run.point("START", site.crs), *_via(run, site), run.point("END", site.crs)])
-    fields = {**{field: of_its_kind[field] for field in OF_A_ROUTE}, **given}
+    fields = {**{field: of_its_kind[field] for field in OF_ITS_KIND}, **given}
     return Target.line(np.pad(stops, ((0, 0), (0, 1))), name="The route", **fields)
 
 
@@ -95,8 +95,9 @@ def _write(run: Run, site: Site, found: FoundRoute, cost: float | None) -> None:
         "fill": found.tally.fill,
         "cost": cost,
     }
-    fields = make_fields(**dict.fromkeys(values, float))
-    line = feature(wkb.line(found.corners), *values.values())
+    fields = make_fields(kind=str, **dict.fromkeys(values, float))
+    kind = RoadType(run.choice("ROAD_TYPE")).label
+    line = feature(wkb.line(found.corners), kind, *values.values())
     run.outputs.write_features(
         "OUTPUT", Schema(fields, QgsWkbTypes.Type.LineString, site.crs), [line]
     )

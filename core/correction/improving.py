@@ -26,6 +26,7 @@ from .roads.shortfalls import TOO_SHORT
 from .routes import FoundRoute, find_route
 
 _FROM_THE_GROUND = Level.MEAN_GROUND, Level.LOWEST_GROUND, Level.HIGHEST_GROUND, Level.BALANCED
+_NOT_WORTH_IT = 0.001  # of the cost: the search itself is no closer
 _OUTSIDE = 0.02  # of the spacing, beyond a pad's edge
 
 
@@ -76,7 +77,8 @@ def better_levels(design: Correction, rates: Rates, progress: Progress) -> Bette
         missed = [n for o in tally.outcomes for n in o.warnings if n.concern in TOO_SHORT]
         return len(missed), cost_of(bill_of(tally, names, to_search_by(rates, names), tally.unit))
 
-    if rank(before) <= rank(after):
+    too_short, cost = rank(before)
+    if (too_short, cost - _NOT_WORTH_IT * abs(cost)) <= rank(after):
         return BetterLevels({}, before, before)
     moved = zip(best.targets, best.drawn)
     rise = {pad_of[t]: float(at.parts[0][0][0, 2]) for t, at in moved if t in pad_of and at.parts}
@@ -102,6 +104,9 @@ def further_road(
     pads, _ = tidy_polygons([list(part) for target in drawn for part in target.parts])
     ends = road.parts[0][0][[0, -1], :2]
     start, end = (design.at_points(ends, terrain.heights(ends)).owner >= 0).tolist()
+    scale = terrain.metric.scale(ends[0])
+    if any(Shape.of_polygons([pad], scale).holds(ends).all() for pad in pads):
+        raise InputError("Both ends are in one pad; click one of them outside it.")
     moved = np.array(
         [_off_the_pads(ends[n], ends[1 - n], road.full_width, pads, terrain) for n in (0, 1)]
     )

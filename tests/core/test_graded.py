@@ -83,7 +83,7 @@ def test_an_edge_that_falls_to_a_bank_is_raised_to_let_the_water_out():
     after, tally = graded(FLAT, max_grade=1, min_grade=1, fall_direction=270)
     np.testing.assert_allclose(after[INSIDE], 0.01 * (X[INSIDE] - 50) - 0.03, atol=0.003)
     further = 60 * (57**2 + 3**2) / 200 - 60 * 2 * 30**2 / 200
-    told = re.search(r"takes ([\d,]+) m³ more earth", " ".join(tally.log()))
+    told = re.search(r"moves ([\d,]+) m³ more earth", " ".join(tally.log()))
     assert not tally.ponds and float(told[1]) == pytest.approx(further, rel=0.02)
 
 

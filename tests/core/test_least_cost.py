@@ -1,20 +1,25 @@
 """The levels of least cost, against closed forms and plain searches."""
 
+import numpy as np
 import pytest
 from sites import FLAT, GRID, ROUGH, X, pad, said
 
 from terrainfit.core.correction import (
     Balance,
     Blend,
+    Correction,
     Level,
     Overlaps,
     Profile,
     RasterTerrain,
     Stratum,
     Target,
+    WorkArea,
     correct_array,
 )
+from terrainfit.core.correction.improving import better_levels
 from terrainfit.core.errors import InputError
+from terrainfit.core.work import SILENT
 from terrainfit.scripts.trial.trial import try_levels
 
 SLOPE = 0.1 * X
@@ -110,3 +115,17 @@ def test_a_site_with_no_balanced_pad_is_refused():
 def test_no_move_of_a_random_site_is_cheaper():
     (verdict,) = try_levels(RasterTerrain.from_array(ROUGH + 0.05 * X, GRID), 4, 160)
     assert verdict.faults == []
+
+
+def test_optimising_leaves_ponds_alone_and_keeps_to_the_boundary():
+    """With the boundary on the pad's edge there are no slopes, so the median is cheapest."""
+    ground = np.where(X > 85, 4.0, 0)
+    lot = pad(70, 70, 20, 0, level=Level.MEAN_GROUND, name="Lot")
+    pond = pad(72, 20, 16, 0, level=Level.MEAN_GROUND, depth=1)
+    rates = {"cut": 1, "fill": 1, "wall": 0}
+    terrain = RasterTerrain.from_array(ground, GRID)
+    fenced = WorkArea([[np.vstack([t.parts[0][0], t.parts[0][0][:1]])] for t in (lot, pond)])
+    design = Correction(terrain, [lot, pond], Blend.SIDE_SLOPES, work_area=fenced)
+    rise, _, after = better_levels(design, rates, SILENT)
+    assert rise == {lot: pytest.approx(-1, abs=0.05)}
+    assert after.outcomes[0].quantities.area == pytest.approx(400, rel=0.01)

@@ -64,21 +64,22 @@ def test_it_passes_its_points_in_order():
     assert line.project(Point(via[0])) < line.project(Point(via[1]))
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("detour", "is_taken"), [(8, True), (100, False)])
 def test_a_small_detour_is_worth_it_to_avoid_a_warning_and_a_long_one_is_not(
     monkeypatch, detour, is_taken
 ):
     """The straight way passes over a void, which hardly changes its cost."""
-    ground = np.where((X == 80.5) & (Y == 30.5), np.nan, FLAT)
+    ground = np.where((abs(X - 80) < 2) & (abs(Y - 30) < 2), np.nan, FLAT)
     ways = [[(20, 30), (140, 30)], [(20, 30), (80, 30 + detour), (140, 30)]]
     monkeypatch.setattr(
         finding, "_refined", lambda whole, *_: [whole.country.places(np.array(w)) for w in ways]
     )
+    monkeypatch.setattr(finding, "_paths", lambda *_: ways)
     found, _, _ = routed(ground, track(*ways[0]))
     assert len(found.corners) == 2 + is_taken and (said(found.tally) == "") == is_taken
 
 
+@pytest.mark.slow
 def test_the_same_input_gives_the_same_route(monkeypatch):
     first = routed(3 * ROUGH, track((20, 30), (140, 120)))[0]
     monkeypatch.setenv("TERRAINFIT_THREADS", "1")

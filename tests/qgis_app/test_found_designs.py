@@ -7,7 +7,14 @@ import time
 import numpy as np
 import pytest
 from osgeo import ogr
-from qgis.core import QgsPointXY, QgsProject, QgsRasterLayer, QgsVectorLayer
+from qgis.core import (
+    QgsFeature,
+    QgsGeometry,
+    QgsPointXY,
+    QgsProject,
+    QgsRasterLayer,
+    QgsVectorLayer,
+)
 from qgis.PyQt.QtTest import QTest
 from support import (
     ROOT,
@@ -25,7 +32,7 @@ from support import (
 from terrainfit.core.options import Kind, Level
 from terrainfit.layers.design_file import TABLES
 from terrainfit.ui.panel import arranging
-from terrainfit.ui.panel.drawing import design_layers
+from terrainfit.ui.panel.drawing import all_design_layers, boundary_layer, design_layers
 from terrainfit.ui.panel.panel import Panel
 
 Y, X = np.mgrid[159.5:0:-1, 0.5:160]
@@ -91,15 +98,30 @@ def test_a_route_takes_its_limits_from_its_kind_and_has_no_crown_or_ditch(dem):
     )
 
 
-def test_build_roads_keeps_what_the_route_was_found_for_unless_it_is_typed(dem):
-    job = {"INPUT": dem(100 + 0.13 * X + 0.2 * Y), "ROAD_TYPE": 0, "FILL_SLOPE": 1.5}
-    found = run("findroute", **job, START="20,80", END="100,80", LINE_WIDTH=4)
-    plain = {"INPUT": job["INPUT"], "LINES": found.OUTPUT, "CROWN": 0, "DITCH_DEPTH": 0}
-    built = run("buildroads", **plain, FILL_SLOPE=1.5, LINE_ENDS=0)
-    volumes = found.CUT_VOLUME, found.FILL_VOLUME
-    assert pytest.approx(volumes, rel=0.002) == (built.CUT_VOLUME, built.FILL_VOLUME)
-    assert built.warnings == "" and "keep their own: width, maximum grade" in built.log
+def test_build_roads_keeps_what_the_route_was_found_for_unless_that_is_changed(dem):
+    job = {"INPUT": dem(100 + 0.13 * X + 0.2 * Y), "RATES": RATES}
+    road = {"ROAD_TYPE": 0, "FILL_SLOPE": 1.5, "LINE_WIDTH": 4, "PAVEMENT": 0.3, "TOPSOIL": 0.1}
+    found = run("findroute", **job, **road, START="20,80", END="100,80")
+    as_a_dialog = {"ROAD_TYPE": 1, "CUT_SLOPE": 2, "FILL_SLOPE": 3}
+    plain = {**job, **as_a_dialog, "LINES": found.OUTPUT, "CROWN": 0, "DITCH_DEPTH": 0}
+    built = run("buildroads", **plain, LINE_ENDS=0)
+    figures = found.CUT_VOLUME, found.FILL_VOLUME, found.COST
+    assert pytest.approx(figures, rel=0.002) == (built.CUT_VOLUME, built.FILL_VOLUME, built.COST)
+    assert built.warnings == "" and "keep their own: kind of road, width, max" in built.log
+    assert column(found.OUTPUT, "kind") == ["Track"]
     assert "maximum grade keeps an end" in run("buildroads", **plain, MAX_GRADE=5).warnings
+
+
+@pytest.mark.slow
+def test_a_route_passes_its_points_in_the_order_of_their_ids_and_gives_its_warnings(dem):
+    via = layer("Point", ["Point (110 60)", "Point (50 100)"])
+    ends = {"START": "20,20", "END": "140,140"}
+    found = run("findroute", INPUT=dem(0 * X + 9), **ends, VIA=via, ROAD_TYPE=0)
+    line = next(found.OUTPUT.getFeatures()).geometry()
+    first, second = (line.lineLocatePoint(point.geometry()) for point in via.getFeatures())
+    assert first < second and found.LENGTH > 260
+    steep = run("findroute", INPUT=dem(0.4 * X), START="80,50", END="80,90", ROAD_TYPE=0)
+    assert "its fill slope" in steep.warnings
 
 
 def test_a_rate_for_pavement_without_a_depth_is_named(dem):
@@ -116,6 +138,14 @@ def test_routes_are_cheaper_than_another_programs(data):
     found = run("findroute", INPUT=ground, START=start, END=end, **TRACK)
     theirs = run("correctterrain", INPUT=ground, LINES=peer, LINES_PROFILE=2, **TRACK)
     assert found.COST < 0.83 * theirs.COST and found.warnings == ""
+
+
+@pytest.mark.slow
+def test_where_fill_would_run_away_no_point_to_pass_that_was_guessed_does_better(data):
+    """Through the best of three such points, earth and area came to 6,316 m³."""
+    ends = {"START": "564629.5,146749.5", "END": "564769.5,146769.5"}
+    found = run("findroute", INPUT=data("slovenia_1m.tif"), **ends, ROAD_TYPE=0)
+    assert found.CUT_VOLUME + found.FILL_VOLUME + 2 * 3.5 * found.LENGTH < 6316
 
 
 def test_grade_pads_follows_the_ground_as_correct_terrain_does(dem):
@@ -195,7 +225,7 @@ def panel(qgis_iface, dem, tmp_path):
     yield made
     made.shut_down()
     made.close()
-    for table in design_layers().values():
+    for table in all_design_layers():
         table.rollBack()
     project.clear()
 
@@ -236,6 +266,34 @@ def test_a_search_is_cancelled_and_changes_nothing(panel):
     panel.design.optimise.click()
     panel.finder.stop.click()
     assert settled(panel) == pytest.approx([103, 111]) and "stopped" in panel.results.news.text()
+
+
+def test_an_edit_during_a_search_stops_it(panel):
+    panel.design.optimise.click()
+    arranging.change(design_layers()[Kind.POLYGON], 1, {"offset": 1.0})
+    assert settled(panel) == pytest.approx([104, 111])
+
+
+def test_two_clicks_in_one_pad_add_no_road(panel):
+    panel.ends_tool.chosen.emit(QgsPointXY(28, 80), QgsPointXY(32, 82))
+    settled(panel)
+    assert "in one pad" in panel.results.news.text()
+    assert design_layers()[Kind.LINE].featureCount() == 0
+
+
+@pytest.mark.slow
+def test_the_panels_route_stays_inside_the_boundary(panel):
+    panel.prices.siteChanged.emit({"rates": ()})  # which gives the design all its layers
+    ell = [(45, 5), (95, 5), (95, 60), (75, 60), (75, 25), (45, 25)]
+    boundary = QgsFeature(boundary_layer().fields())
+    boundary.setGeometry(QgsGeometry.fromWkt(polygon(ell)))
+    boundary_layer().startEditing()
+    boundary_layer().addFeature(boundary)
+    settled(panel)
+    panel.ends_tool.chosen.emit(QgsPointXY(52, 15), QgsPointXY(85, 52))
+    settled(panel)
+    (road,) = design_layers()[Kind.LINE].getFeatures()
+    assert QgsGeometry.fromWkt(polygon(ell)).contains(road.geometry())
 
 
 @pytest.mark.slow

@@ -316,7 +316,7 @@ class Concern(Enum):
 
     # Only for the log.
     HOLDS_WATER = Words("it holds water at {}", figures="{0} deep")
-    DRAINED = Words("letting water out at its edge takes {} more earth inside its outline")
+    DRAINED = Words("so that no water stands along its edge, it moves {} more earth")
     NARROW = Words("it is narrower than a cell", so="the DEM shows it a cell wide")
     SLOPES_JUST_CROSS = Words("its side slopes cross others slightly", figures=_BY)
     DOUBLED_VERTEX = Words("a doubled vertex was dropped")

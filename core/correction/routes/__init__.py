@@ -8,6 +8,7 @@
 3. `refining` moves the intersection points of each path, and drops those that save little.
    `estimates` prices thousands of such routes a second, by their curves, profiles and sections.
 4. `finding` builds the best few as a correction does, and takes the cheapest that keeps the limits.
+   If that costs much more than was estimated, it searches again more warily.
 """
 
 from .finding import FoundRoute, find_route

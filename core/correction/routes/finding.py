@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -38,6 +38,8 @@ _AGAIN = (2.0, 120), (0.5, 120)
 #: For the last refinements; from the first, it would keep a route from changing shape.
 _STRICT = 1000
 _FINALISTS = 3
+_AS_EXPECTED = 1.1  # times the estimate, which a route may cost once it is built
+_FLATTER = 1.2, 1.1  # times the slopes' runs, in each further search
 _PER_WARNING = 0.1  # of its cost: so much is worth paying for a route without that warning
 _LONGEST = 50_000.0  # metres
 #: What a road is warned of if it breaks its grade or its radius.
@@ -55,6 +57,16 @@ class FoundRoute(NamedTuple):
     def corners(self) -> Floats:
         """The (n, 2) intersection points, with its ends."""
         return self.road.parts[0][0][:, :2]
+
+
+@dataclass(frozen=True, order=True)
+class _Priced:
+    """The better of two is the less."""
+
+    breaks_a_limit: bool
+    trespasses: bool
+    cost: float
+    route: FoundRoute = field(compare=False)
 
 
 def find_route(
@@ -102,7 +114,7 @@ def find_route(
     for box in _boxes(terrain, points, limits):
         country = Country(terrain, box, avoided, work_area, progress.part(0, 0.05))
         places = country.places(points)
-        if paths := _paths(country, limits, places, progress.part(0.05, 0.45)):
+        if paths := _paths(country, limits, places, progress.part(0.05, 0.35)):
             break
     else:
         raise InputError(
@@ -113,22 +125,27 @@ def find_route(
     run_out = limits.width + limits.curve * limits.grade / 2
     run_outs = run_out * on_pads[0], run_out * on_pads[1]
     whole = Stretch(country, limits, (start, end), run_outs, places[1:-1])
-    finalists = _refined(whole, paths, progress.part(0.45, 0.9))
 
-    def built(corners: Array) -> FoundRoute:
+    def built(corners: Array) -> _Priced:
         line = np.vstack([points[0], country.on_map(corners[1:-1]), points[-1]])
         routed = replace(road, parts=[[np.pad(line, ((0, 0), (0, 1)))]])
-        return _built(terrain, routed, keep_out, progress.quiet())
+        found = _built(terrain, routed, keep_out, progress.quiet())
+        return _priced(found, rates or {}, limits)
 
-    def rank(found: FoundRoute) -> tuple[bool, bool, float]:
-        tally = found.tally
-        billed = cost_of(bill_of(tally, (), rates or {}, tally.unit))
-        unpriced = tally.cut + tally.fill + limits.per_metre * found.length * tally.unit.metres
-        concerns = {note.concern for note in tally.outcomes[0].warnings}
-        cost = (billed or unpriced) * (1 + _PER_WARNING * len(concerns))
-        return bool(_broken(tally)), Concern.IN_AVOIDED in concerns, cost
-
-    best = min(in_parallel(built, finalists, progress.part(0.9, 1)), key=rank)
+    finalists = _refined(whole, paths, progress.part(0.35, 0.65))
+    expected = min(refining.cost_of(whole, corners) for corners in finalists)
+    tried = [*in_parallel(built, finalists, progress.part(0.65, 0.7))]
+    # Slopes that run away cost far more than their sections show. So look again as if they were
+    # flatter, which keeps the route further from steep ground.
+    for number, flatter in enumerate(_FLATTER):
+        if min(tried).cost < _AS_EXPECTED * expected and not min(tried).trespasses:
+            break
+        share = progress.part(0.7, 1).part(number / len(_FLATTER), (number + 1) / len(_FLATTER))
+        wary = whole._replace(road=limits.flatter(flatter))
+        if paths := _paths(country, wary.road, places, share.part(0, 0.5)):
+            finalists = _refined(wary, paths, share.part(0.5, 0.9))
+            tried += in_parallel(built, finalists, share.part(0.9, 1))
+    best = min(tried).route
     for note in _broken(best.tally):
         broken = note.with_figures(note.headline, best.tally.unit)
         raise InputError(
@@ -223,6 +240,15 @@ def _built(
         inside = points[keep_out.holds(points)]
         tally.note(notes_for(np.zeros(len(inside), np.int64), Concern.IN_AVOIDED, inside))
     return FoundRoute(road, Centreline(correction, 0).length, tally)
+
+
+def _priced(found: FoundRoute, rates: Rates, road: Road) -> _Priced:
+    tally = found.tally
+    billed = cost_of(bill_of(tally, (), rates, tally.unit))
+    unpriced = tally.cut + tally.fill + road.per_metre * found.length * tally.unit.metres
+    concerns = {note.concern for note in tally.outcomes[0].warnings}
+    cost = (billed or unpriced) * (1 + _PER_WARNING * len(concerns))
+    return _Priced(bool(_broken(tally)), Concern.IN_AVOIDED in concerns, cost, found)
 
 
 def _broken(tally: Tally) -> list[Note]:

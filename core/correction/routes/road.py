@@ -84,6 +84,11 @@ class Road(NamedTuple):
             width * (max(layers * metres, least) or max(given.values())),
         )
 
+    def flatter(self, times: float) -> Road:
+        """With its slopes so many times as long; a wall stays one."""
+        cut, fill = (s if s == UPRIGHT else s * times for s in (self.cut_slope, self.fill_slope))
+        return self._replace(cut_slope=cut, fill_slope=fill)
+
     @property
     def offsets(self) -> Floats:
         """Those at which a section reads the ground: beyond each edge, at it, and in the middle."""
