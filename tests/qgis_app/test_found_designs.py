@@ -269,6 +269,7 @@ def test_a_search_is_cancelled_and_changes_nothing(panel):
 
 
 def test_an_edit_during_a_search_stops_it(panel):
+    panel.prices.siteChanged.emit({"rates": (("cut", "3"), ("fill", "1"))})
     panel.design.optimise.click()
     arranging.change(design_layers()[Kind.POLYGON], 1, {"offset": 1.0})
     assert settled(panel) == pytest.approx([104, 111])
