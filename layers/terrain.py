@@ -26,7 +26,7 @@ from .position import check_not_degrees
 from .rasters import RasterReader
 from .reference import Reference
 
-_KEPT_BYTES = 256_000_000
+_KEPT_BYTES = 512_000_000
 _PROBES = 7  # along each side of a raster, to see what heights it holds
 
 
