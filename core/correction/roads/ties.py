@@ -109,7 +109,7 @@ def along_main_roads(
 
     ties = []
     # The meeting itself is a border, or a crossing's mouths would be free of its level.
-    pieces = 3 if sense.any() else 4
+    pieces = 3 if sense.any() else 2
     borders = np.linspace(behind * beyond, ahead * beyond, pieces + 1) + meeting.chainage
     borders = borders.clip(0, route.length[chain])
     for start, end in zip(borders[:-1], borders[1:]):
